@@ -1,0 +1,149 @@
+//! The arguments of the commands that work on pictures.
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+
+use super::values::*;
+use super::{BlockArgs, ReadArgs, WriteArgs};
+use crate::{Block, Estimator, Method, Outliers};
+
+#[derive(Args)]
+pub(in crate::cli) struct RestoreArgs {
+    /// Image files, folders of them, or - for standard input
+    #[arg(required = true, value_name = "INPUT")]
+    pub inputs: Vec<PathBuf>,
+    #[command(flatten)]
+    pub write: WriteArgs,
+    #[command(flatten)]
+    pub blocks: BlockArgs,
+    /// Replace only outliers, or every pixel
+    ///
+    /// "predict" is Algorithm 1 of Britos and Ojeda, which replaces each pixel with its prediction from three observed
+    /// neighbours. It shows how well the model fits, but hardly restores anything.
+    #[arg(short, long, value_parser = method(), ignore_case = true, default_value = "repair")]
+    pub method: Method,
+    /// What to look for
+    ///
+    /// "none" only fills known defects, or converts the file.
+    #[arg(long, ignore_case = true, default_value = "both", value_parser = choice(&[
+        ("both", Outliers::Both), ("bright", Outliers::Bright), ("dark", Outliers::Dark), ("none", Outliers::None),
+    ]))]
+    pub outliers: Outliers,
+    /// Higher flags more; 0.1 to 10
+    #[arg(long, value_name = "X", default_value = "1", value_parser = number, allow_negative_numbers = true)]
+    pub sensitivity: f64,
+    /// The widest hit to remove, in pixels; up to 12
+    #[arg(long, value_name = "N", default_value = "1")]
+    pub max_width: usize,
+    /// 1 interpolates from 8 neighbours with the three-parameter fits alone; 2 refines them to 20 neighbours
+    #[arg(long, value_name = "L", default_value = "2", hide_short_help = true)]
+    pub order: usize,
+    /// An image whose non-zero pixels mark known defects
+    #[arg(long, value_name = "PATH")]
+    pub mask_in: Option<PathBuf>,
+    /// Write an image that is 255 where a pixel was replaced
+    #[arg(long, value_name = "PATH")]
+    pub mask_out: Option<PathBuf>,
+    /// Fill NaN, infinities and nodata instead of keeping them
+    #[arg(long)]
+    pub fill_missing: bool,
+    /// Print the scores against this image, before and after
+    #[arg(long, value_name = "PATH")]
+    pub reference: Option<PathBuf>,
+    /// Replace each input with its result
+    #[arg(long, conflicts_with_all = ["output", "format", "skip_existing"])]
+    pub in_place: bool,
+    /// Pass over inputs whose output exists, to resume a run
+    #[arg(long)]
+    pub skip_existing: bool,
+    #[command(flatten)]
+    pub read: ReadArgs,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub(in crate::cli) enum SegmentMethod {
+    /// Each pixel less its prediction (Algorithm 2): signed floats where the format holds them, else a picture
+    Residual,
+    /// Boundaries one pixel wide, 255 on 0
+    Edges,
+    /// One label a pixel, from 0 on
+    Regions,
+}
+
+#[derive(Args)]
+pub(in crate::cli) struct SegmentArgs {
+    /// Image files, folders of them, or - for standard input
+    #[arg(required = true, value_name = "INPUT")]
+    pub inputs: Vec<PathBuf>,
+    #[command(flatten)]
+    pub write: WriteArgs,
+    #[command(flatten)]
+    pub blocks: BlockArgs,
+    /// What to find
+    #[arg(short, long, value_enum, ignore_case = true, default_value = "residual")]
+    pub method: SegmentMethod,
+    /// How many regions there are, or "auto" [default: auto]
+    #[arg(long, value_name = "N", value_parser = regions)]
+    pub regions: Option<Open<usize>>,
+    /// The least strength of an edge [default: automatic]
+    #[arg(long, value_name = "X", value_parser = number, allow_negative_numbers = true)]
+    pub threshold: Option<f64>,
+    /// Write the strength of every candidate edge
+    #[arg(long, value_name = "PATH")]
+    pub strength: Option<PathBuf>,
+    /// Write a colour picture of the result over the input
+    #[arg(long, value_name = "PATH")]
+    pub overlay: Option<PathBuf>,
+    /// Pass over inputs whose output exists, to resume a run
+    #[arg(long)]
+    pub skip_existing: bool,
+    #[command(flatten)]
+    pub read: ReadArgs,
+}
+
+#[derive(Args)]
+pub(in crate::cli) struct ScoreArgs {
+    /// The image to compare with
+    pub reference: PathBuf,
+    /// Image files or folders of them
+    #[arg(required = true, value_name = "IMAGE")]
+    pub inputs: Vec<PathBuf>,
+    /// The step for codispersion and CQ
+    #[arg(long, value_name = "R,C", default_value = "1,1", value_parser = pair::<isize>, allow_hyphen_values = true)]
+    pub lag: (isize, isize),
+    /// The span of possible values [default: that of an integer type, or of a float reference's values]
+    #[arg(long, value_name = "L", value_parser = number, allow_negative_numbers = true)]
+    pub data_range: Option<f64>,
+    /// Write the local SSIM: a file, or a folder for several images
+    #[arg(long, value_name = "PATH")]
+    pub map: Option<PathBuf>,
+    #[command(flatten)]
+    pub read: ReadArgs,
+}
+
+#[derive(Args)]
+pub(in crate::cli) struct CompareArgs {
+    /// The image to restore
+    pub input: PathBuf,
+    /// The report [default: beside the input, ending in .report.html]
+    #[arg(short, long, value_name = "PATH")]
+    pub output: Option<PathBuf>,
+    /// The undamaged image, to score the results against
+    #[arg(long, value_name = "PATH")]
+    pub reference: Option<PathBuf>,
+    /// The estimators to try
+    #[arg(short, long, alias = "estimators", value_parser = estimator(), ignore_case = true, value_delimiter = ',', default_value = "ls,m,gm,ra,bmm")]
+    pub estimator: Vec<Estimator>,
+    /// The block sizes to try
+    #[arg(short, long, alias = "blocks", value_name = "K", value_parser = block, value_delimiter = ',', default_value = "16")]
+    pub block: Vec<Block>,
+    /// The methods to try
+    #[arg(short, long, alias = "methods", value_parser = method(), ignore_case = true, value_delimiter = ',', default_value = "repair")]
+    pub method: Vec<Method>,
+    /// The centre of the part of a large image that is shown [default: its middle]
+    #[arg(long, value_name = "ROW,COLUMN", value_parser = pair::<usize>)]
+    pub at: Option<(usize, usize)>,
+    #[command(flatten)]
+    pub read: ReadArgs,
+}

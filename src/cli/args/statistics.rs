@@ -1,0 +1,225 @@
+//! The arguments of the commands for statisticians.
+
+use std::path::PathBuf;
+
+use clap::builder::PossibleValuesParser;
+use clap::{Args, ValueEnum, value_parser};
+
+use super::values::*;
+use super::{ReadArgs, WriteArgs};
+use crate::study::case::Case;
+use crate::study::presets;
+use crate::{Block, Estimator, Lag, Model, Psi, RaScore};
+
+#[derive(Args)]
+pub(in crate::cli) struct LagArgs {
+    /// Use every lag up to (L,L), in spiral order [default: north, west and north-west]
+    #[arg(long, value_name = "L", value_parser = value_parser!(u8).range(1..=Lag::HIGHEST_ORDER as i64))]
+    order: Option<u8>,
+    /// Use this lag; repeat for more
+    #[arg(long, value_name = "R,C", value_parser = lag, conflicts_with = "order", allow_hyphen_values = true)]
+    lag: Vec<Lag>,
+}
+
+impl LagArgs {
+    pub fn lags(&self) -> Vec<Lag> {
+        match self.order {
+            Some(order) => Lag::up_to(order.into()),
+            None if self.lag.is_empty() => Lag::FIRST_ORDER.to_vec(),
+            None => self.lag.clone(),
+        }
+    }
+
+    pub fn model(&self, phi: &[f64]) -> crate::Result<Model> {
+        let lags = self.lags();
+        let names = lags.iter().map(Lag::to_string).collect::<Vec<_>>().join(" ");
+        crate::error::require!(
+            phi.len() == lags.len(),
+            InvalidOption,
+            "--phi has {} value(s); give one for each of the lags {names}",
+            phi.len()
+        );
+        Model::new(lags.into_iter().zip(phi.iter().copied()))
+    }
+}
+
+#[derive(Args)]
+pub(in crate::cli) struct FitArgs {
+    /// Images, tables, folders of them, or - for standard input
+    ///
+    /// A table is a matrix, or in long form with fields called row and col; --column then picks the values.
+    #[arg(required = true, value_name = "INPUT")]
+    pub inputs: Vec<PathBuf>,
+    /// How to fit
+    #[arg(short, long, value_parser = estimator(), ignore_case = true, default_value = "bmm")]
+    pub estimator: Estimator,
+    #[command(flatten)]
+    pub lags: LagArgs,
+    /// The field's mean if it is known, or "estimate"
+    #[arg(long, value_name = "VALUE", value_parser = mean, default_value = "estimate", allow_hyphen_values = true)]
+    pub mean: Open<f64>,
+    /// Fit each window of this side instead, and write a CSV table of them
+    #[arg(short, long, value_name = "K", value_parser = block)]
+    pub block: Option<Block>,
+    /// Where the table of windows goes: a file, or a folder for several inputs [default: standard output]
+    #[arg(short, long, value_name = "PATH", requires = "block")]
+    pub output: Option<PathBuf>,
+    /// The function that bounds the residuals in RA [default: bisquare]
+    #[arg(long, value_parser = choice(&[("bisquare", Psi::Bisquare), ("huber", Psi::Huber)]), ignore_case = true)]
+    pub psi: Option<Psi>,
+    /// How RA joins two residuals [default: mallows]
+    #[arg(long, value_parser = choice(&[("mallows", RaScore::Mallows), ("hampel", RaScore::Hampel)]), ignore_case = true)]
+    pub score: Option<RaScore>,
+    /// The channel to fit, counted from 1 [default: the mean of the channels]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..), hide_short_help = true)]
+    pub channel: Option<u32>,
+    /// The page of a stack to fit, counted from 1
+    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..), hide_short_help = true)]
+    pub page: Option<u32>,
+    #[command(flatten)]
+    pub read: ReadArgs,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(in crate::cli) enum InnovationLaw {
+    Normal,
+    Student,
+    Mixture,
+}
+
+#[derive(Args)]
+#[command(mut_arg("output", |arg| arg.required(true).long_help(None).help("The file: .tif, .fits or .npy for floats, .csv for a table, .png for a picture")))]
+pub(in crate::cli) struct SimulateArgs {
+    #[command(flatten)]
+    pub write: WriteArgs,
+    /// The size of the field
+    #[arg(long, value_name = "ROWSxCOLUMNS", value_parser = size)]
+    pub size: (usize, usize),
+    /// The coefficients: north, west and north-west, or one for each lag
+    #[arg(long, required = true, value_name = "PHI,...", value_parser = number, value_delimiter = ',', allow_hyphen_values = true)]
+    pub phi: Vec<f64>,
+    #[command(flatten)]
+    pub lags: LagArgs,
+    /// The law of the innovations
+    #[arg(long, value_enum, ignore_case = true, default_value = "normal")]
+    pub innovations: InnovationLaw,
+    /// The degrees of freedom of Student innovations
+    #[arg(long, value_name = "X", value_parser = number, default_value = "3", allow_negative_numbers = true)]
+    pub df: f64,
+    /// The share of wide draws in a mixture
+    #[arg(long, value_name = "SHARE", value_parser = share, default_value = "0.1")]
+    pub mixture_rate: f64,
+    /// How many times wider those draws are
+    #[arg(long, value_name = "X", value_parser = number, default_value = "5")]
+    pub mixture_scale: f64,
+    /// The factor on the innovations
+    #[arg(long, value_name = "X", value_parser = number, default_value = "1", allow_negative_numbers = true)]
+    pub scale: f64,
+    /// The field's mean
+    #[arg(long, value_name = "X", value_parser = number, default_value = "0", allow_hyphen_values = true)]
+    pub mean: f64,
+    /// Start from zeros, without a burn-in; a unit root always does
+    #[arg(long)]
+    pub zero_borders: bool,
+    /// The same seed gives the same field
+    #[arg(long, value_name = "N", default_value = "1")]
+    pub seed: u64,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub(in crate::cli) enum Kind {
+    /// A uniform value from --range
+    #[value(alias = "random-valued")]
+    Random,
+    /// Either end of --range
+    #[value(alias = "salt-and-pepper")]
+    SaltPepper,
+    /// Adds normal noise of standard deviation --scale [default: √50]
+    AdditiveNormal,
+    /// Adds Student noise with --df degrees of freedom, times --scale [default: 1]
+    AdditiveStudent,
+    /// Adds --amount
+    #[value(alias = "shift")]
+    AdditiveConstant,
+    /// White noise around --mean, of standard deviation --scale [default: √50]
+    ReplaceNormal,
+    /// Another AR field with --phi around --mean, with innovations of --scale [default: 1]
+    ReplaceAr,
+}
+
+#[derive(Args)]
+pub(in crate::cli) struct ContaminateArgs {
+    /// An image, a table, or - for standard input
+    pub input: PathBuf,
+    #[command(flatten)]
+    pub write: WriteArgs,
+    /// What happens to a pixel that is hit
+    #[arg(long, value_enum, ignore_case = true)]
+    pub kind: Kind,
+    /// The share of the samples that are hit
+    #[arg(long, value_name = "SHARE", value_parser = share, allow_negative_numbers = true)]
+    pub rate: f64,
+    /// The same seed gives the same outliers
+    #[arg(long, value_name = "N", default_value = "1")]
+    pub seed: u64,
+    /// Write an image that is 255 where a pixel was hit
+    #[arg(long, value_name = "PATH")]
+    pub mask_out: Option<PathBuf>,
+    /// The size of the noise
+    #[arg(long, value_name = "X", value_parser = number, allow_negative_numbers = true)]
+    pub scale: Option<f64>,
+    /// The constant that is added
+    #[arg(long, value_name = "X", value_parser = number, allow_hyphen_values = true)]
+    pub amount: Option<f64>,
+    /// The degrees of freedom of Student noise [default: 2.3]
+    #[arg(long, value_name = "X", value_parser = number)]
+    pub df: Option<f64>,
+    /// The mean of replacements [default: the input's]
+    #[arg(long, value_name = "X", value_parser = number, allow_hyphen_values = true)]
+    pub mean: Option<f64>,
+    /// The north, west and north-west coefficients of the other field [default: 0.1,0.2,0.3]
+    #[arg(long, value_name = "PHI,...", value_parser = number, value_delimiter = ',', allow_hyphen_values = true)]
+    pub phi: Vec<f64>,
+    /// The lowest and highest outlier [default: those of an integer type, or of the values]
+    #[arg(long, value_name = "LOW,HIGH", value_parser = pair::<f64>, allow_hyphen_values = true)]
+    pub range: Option<(f64, f64)>,
+    #[command(flatten)]
+    pub read: ReadArgs,
+}
+
+#[derive(Args)]
+pub(in crate::cli) struct StudyArgs {
+    /// Rerun published experiments, with the published figures beside ours
+    #[arg(long, value_name = "NAME", value_delimiter = ',', ignore_case = true, conflicts_with_all = ["case", "rate", "size", "phi", "order", "lag"],
+        value_parser = PossibleValuesParser::new(presets::NAMES.into_iter().chain(["all"])))]
+    pub preset: Vec<String>,
+    /// clean, additive-normal, additive-student, replace-ar, replace-normal or shift:AMOUNT
+    #[arg(long, alias = "kind", value_delimiter = ',', default_value = "clean,additive-normal")]
+    pub case: Vec<Case>,
+    /// The shares of pixels that are hit
+    #[arg(long, value_name = "SHARE", value_parser = share, value_delimiter = ',', default_value = "0.1")]
+    pub rate: Vec<f64>,
+    /// The sides of the windows
+    #[arg(long, value_name = "K", value_parser = value_parser!(u16).range(4..=4096), value_delimiter = ',', default_value = "32")]
+    pub size: Vec<u16>,
+    /// The estimators [default: all]
+    #[arg(short, long, value_parser = estimator(), ignore_case = true, value_delimiter = ',')]
+    pub estimator: Vec<Estimator>,
+    /// The true coefficients [default: the papers']
+    #[arg(long, value_name = "PHI,...", value_parser = number, value_delimiter = ',', allow_hyphen_values = true)]
+    pub phi: Vec<f64>,
+    #[command(flatten)]
+    pub lags: LagArgs,
+    /// Estimate the mean too, instead of taking it as known
+    #[arg(long)]
+    pub estimate_mean: bool,
+    /// Fields for each experiment
+    #[arg(long, value_name = "N", default_value = "500", value_parser = value_parser!(u32).range(2..=1_000_000))]
+    pub replicates: u32,
+    /// The same seed gives the same results
+    #[arg(long, value_name = "N", default_value = "1")]
+    pub seed: u64,
+    /// Write each study there as CSV, JSON and SVG box plots
+    #[arg(short, long, value_name = "FOLDER")]
+    pub output: Option<PathBuf>,
+}

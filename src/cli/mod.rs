@@ -1,0 +1,104 @@
+//! The command line. `args` declares it, and each command's file joins the file layer to one capability.
+
+mod args;
+mod batch;
+mod compare;
+mod console;
+mod contaminate;
+mod fit;
+mod fit_text;
+mod paths;
+mod restore;
+mod score;
+mod segment;
+mod simulate;
+mod study;
+mod targets;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+
+use args::{Cli, Command};
+use console::Console;
+
+/// A mistake in how the command was called, as opposed to a problem with a file.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+struct Usage(String);
+
+/// Returns early with a [`Usage`] error unless the condition holds.
+macro_rules! usage {
+    ($condition:expr, $($message:tt)+) => {
+        let holds: bool = $condition;
+        if !holds {
+            return Err($crate::cli::Usage(format!($($message)+)).into());
+        }
+    };
+}
+use usage;
+
+/// Runs the command that the process was called with.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let console = Console::new(cli.global.json, cli.global.quiet);
+    match run(cli, &console) {
+        Ok(()) if console.has_failures() => ExitCode::FAILURE,
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            console.message(format_args!("error: {error}"));
+            let is_usage = error.is::<Usage>() || matches!(error.downcast_ref(), Some(crate::Error::InvalidOption(_)));
+            ExitCode::from(if is_usage { 2 } else { 1 })
+        }
+    }
+}
+
+fn run(cli: Cli, console: &Console) -> anyhow::Result<()> {
+    let threads = cli.global.threads.map_or(0, usize::from);
+    rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?;
+    match cli.command {
+        Command::Restore(args) => restore::run(&args, console),
+        Command::Segment(args) => segment::run(&args, console),
+        Command::Score(args) => score::run(&args, console),
+        Command::Compare(args) => compare::run(&args, console),
+        Command::Fit(args) => fit::run(&args, console),
+        Command::Simulate(args) => simulate::run(&args, console),
+        Command::Contaminate(args) => contaminate::run(&args, console),
+        Command::Study(args) => study::run(&args, console),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "ar2d", &mut script);
+            console.print(String::from_utf8_lossy(&script));
+            Ok(())
+        }
+        Command::Man => {
+            console.print(manual_page()?);
+            Ok(())
+        }
+    }
+}
+
+/// One page with a section for each command, since no page of their own is installed for them.
+fn manual_page() -> anyhow::Result<String> {
+    let (command, mut page) = (Cli::command(), Vec::new());
+    let whole = clap_mangen::Man::new(command.clone());
+    whole.render_title(&mut page)?;
+    whole.render_name_section(&mut page)?;
+    whole.render_synopsis_section(&mut page)?;
+    whole.render_description_section(&mut page)?;
+    whole.render_options_section(&mut page)?;
+    let mut page = String::from_utf8(page)?;
+    for subcommand in command.get_subcommands() {
+        let (part, mut text) =
+            (clap_mangen::Man::new(subcommand.clone().bin_name(format!("ar2d {}", subcommand.get_name()))), Vec::new());
+        part.render_synopsis_section(&mut text)?;
+        part.render_description_section(&mut text)?;
+        part.render_options_section(&mut text)?;
+        page += &format!(
+            ".SH AR2D {}\n{}",
+            subcommand.get_name().to_uppercase(),
+            String::from_utf8(text)?.replace(".SH ", ".SS ")
+        );
+    }
+    Ok(page)
+}

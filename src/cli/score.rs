@@ -1,0 +1,127 @@
+//! `ar2d score`
+
+use std::path::Path;
+
+use serde_json::{Value, json};
+
+use super::args::ScoreArgs;
+use super::batch::{self, Turn};
+use super::console::{Console, aligned, extend, fixed, name};
+use super::paths::{Inputs, Placement, check_clashes};
+use crate::io::fault::InFile;
+use crate::io::format::Format;
+use crate::io::limits::Limits;
+use crate::io::reader::ReadOptions;
+use crate::io::rows::Rows;
+use crate::io::writer::{WriteOptions, write_pages};
+use crate::report::picture::floats_or_picture;
+use crate::score::score_pages;
+use crate::{Plane, ScoreOptions, Scores};
+
+/// The pages that others are scored against.
+pub(super) struct Reference(pub Vec<Rows>);
+
+impl Reference {
+    pub fn read(path: &Path, options: &ReadOptions, console: &Console) -> crate::Result<Self> {
+        Ok(Self(batch::open(path, options, console)?.read_pictures()?))
+    }
+
+    /// The data range is that of the reference's type unless the options give one.
+    pub fn score(
+        &self,
+        pages: &[Rows],
+        options: &ScoreOptions,
+        wants_map: bool,
+    ) -> crate::Result<(Scores, Vec<Plane>)> {
+        let options = ScoreOptions { data_range: options.data_range.or(self.0[0].page.data_range()), ..*options };
+        score_pages(&self.0, pages, &options, wants_map)
+    }
+}
+
+pub(super) fn run(args: &ScoreArgs, console: &Console) -> anyhow::Result<()> {
+    let (options, read) =
+        (ScoreOptions { lag: args.lag, data_range: args.data_range }, args.read.options(Limits::WHOLE));
+    options.check()?;
+    let inputs = Inputs::expand(&args.inputs, false, console)?;
+    let place = Placement { given: args.map.as_deref(), mark: "ssim", always_marked: true };
+    let maps: Vec<_> = inputs
+        .files
+        .iter()
+        .filter(|_| args.map.is_some())
+        .map(|input| place.path(&inputs, input, "tif".as_ref()))
+        .collect();
+    let outputs: Vec<_> = inputs.files.iter().zip(&maps).map(|(input, map)| (&**input, &**map)).collect();
+    check_clashes(inputs.files.iter().chain([&args.reference]).map(AsRef::as_ref), &outputs, console)?;
+
+    // A single image is decoded while the reference is.
+    let read_only_image = || (!inputs.is_many).then(|| batch::open(&inputs.files[0], &read, console)?.read_pictures());
+    let (reference, only_image) = rayon::join(|| Reference::read(&args.reference, &read, console), read_only_image);
+    let (reference, only_image) = (reference?, std::sync::Mutex::new(only_image));
+    place.make_folder(&inputs)?;
+
+    let work = |index: usize, turn: &mut Turn| {
+        let input = &inputs.files[index];
+        let ready = crate::stream::lock(&only_image).take();
+        let pages = ready.unwrap_or_else(|| {
+            turn.open(input, &read, batch::whole(if maps.is_empty() { 8 } else { 32 }))?.read_pictures()
+        })?;
+        let (scores, local) = reference.score(&pages, &options, !maps.is_empty())?;
+        let (ours, theirs) = (pages[0].page.data_range(), reference.0[0].page.data_range());
+        if ours.is_some() && theirs.is_some() && ours != theirs {
+            console
+                .note(input, "its bit depth differs from the reference's; the stored values are compared as they are");
+        }
+        if let Some(path) = maps.get(index) {
+            let format = Format::for_output(path).in_file(path)?;
+            let pages: Vec<_> = local.into_iter().map(|map| floats_or_picture(&[map], format, (0.0, 1.0))).collect();
+            write_pages(path, &pages, &WriteOptions { history: "score: local SSIM".into(), ..Default::default() })?;
+        }
+        Ok((name(input), scores))
+    };
+    let mut rows = Vec::new();
+    batch::run(&inputs.files, console, work, |(input, scores)| {
+        if console.wants_json {
+            let mut record = json!({ "input": input });
+            extend(&mut record, json(&scores, args.lag));
+            console.print(record);
+        } else {
+            rows.push((input, scores));
+        }
+    });
+    if !rows.is_empty() {
+        console.print(table(&rows, "image"));
+    }
+    Ok(())
+}
+
+pub(super) fn json(scores: &Scores, lag: (isize, isize)) -> Value {
+    json!({
+        "psnr": scores.psnr,
+        "ssim": scores.ssim,
+        "ssim_global": scores.ssim_global,
+        "codispersion": scores.codispersion,
+        "cq": scores.cq,
+        "cq_max": scores.cq_max,
+        "cq_max_lag": scores.cq_max_lag,
+        "lag": lag,
+        "data_range": scores.data_range,
+        "left_out": scores.left_out,
+    })
+}
+
+pub(super) const HEADINGS: [&str; 7] = ["PSNR", "SSIM", "global SSIM", "codispersion", "CQ", "CQmax", "at lag"];
+
+pub(super) fn cells(scores: &Scores) -> Vec<String> {
+    let indices =
+        [scores.ssim, scores.ssim_global, scores.codispersion, scores.cq, scores.cq_max].map(|value| fixed(value, 4));
+    let lag = scores.cq_max_lag.map_or("n/a".into(), |(rows, cols)| format!("{rows},{cols}"));
+    [fixed(scores.psnr, 2)].into_iter().chain(indices).chain([lag]).collect()
+}
+
+pub(super) fn table(rows: &[(String, Scores)], heading: &str) -> String {
+    let header = [heading].into_iter().chain(HEADINGS).map(String::from).collect();
+    let body = rows.iter().map(|(label, scores)| [vec![label.clone()], cells(scores)].concat());
+    let gaps = rows.iter().filter(|(_, scores)| scores.left_out > 0);
+    let notes = gaps.map(|(label, scores)| format!("\n{label}: {} missing samples are left out", scores.left_out));
+    aligned(&[header].into_iter().chain(body).collect::<Vec<_>>(), 1) + &notes.collect::<String>()
+}

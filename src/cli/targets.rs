@@ -1,0 +1,119 @@
+//! The outputs of a command that makes an image from each input.
+
+use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
+
+use super::args::WriteArgs;
+use super::console::{Console, Outcome, name};
+use super::paths::{Inputs, Placement, check_clashes, lossless_extension};
+use super::usage;
+use crate::io::fault::InFile;
+use crate::io::format::Format;
+use crate::io::input::is_standard_stream;
+use crate::io::reader::Reader;
+use crate::io::writer::WriteOptions;
+
+/// An input with the files that are made from it.
+pub(super) struct Target<const EXTRAS: usize> {
+    pub input: PathBuf,
+    pub output: PathBuf,
+    pub extras: [Option<PathBuf>; EXTRAS],
+}
+
+impl<const EXTRAS: usize> AsRef<Path> for Target<EXTRAS> {
+    fn as_ref(&self) -> &Path {
+        &self.input
+    }
+}
+
+/// What a command writes.
+pub(super) struct Outputs<'a, const EXTRAS: usize> {
+    pub write: &'a WriteArgs,
+    pub mark: &'static str,
+    pub in_place: bool,
+    /// The mark and the user's path of each further output.
+    pub extras: [(&'static str, Option<&'a Path>); EXTRAS],
+    /// Files besides the inputs that are read, and must not be replaced.
+    pub also_read: Vec<&'a Path>,
+}
+
+impl<const EXTRAS: usize> Outputs<'_, EXTRAS> {
+    /// Names every output, refuses clashes, and makes the folders.
+    pub fn plan(&self, inputs: &Inputs, console: &Console) -> anyhow::Result<Vec<Target<EXTRAS>>> {
+        let main = Placement { given: self.write.output.as_deref(), mark: self.mark, always_marked: false };
+        let extras = self.extras.map(|(mark, given)| Placement { given, mark, always_marked: true });
+        let placements = || extras.iter().chain([&main]);
+        let target = |input: &PathBuf| {
+            let extension =
+                self.write.format.map_or_else(|| lossless_extension(input), |format| format.extensions()[0].as_ref());
+            // Further outputs must hold as many pages as the input has.
+            let is_stack = matches!(
+                Format::from_extension(&input.with_extension(extension)),
+                Some(Format::Tiff | Format::Fits | Format::Npy)
+            );
+            let extra = |place: &Placement| {
+                place.given.map(|_| place.path(inputs, input, OsStr::new(if is_stack { "tif" } else { "png" })))
+            };
+            let output = if self.in_place { input.clone() } else { main.path(inputs, input, extension) };
+            Target { input: input.clone(), output, extras: extras.each_ref().map(extra) }
+        };
+        let targets: Vec<_> = inputs.files.iter().map(target).collect();
+
+        for place in placements().filter(|place| place.folder(inputs).is_none()) {
+            let Some(path) = place.given else { continue };
+            usage!(
+                !(inputs.is_many && is_standard_stream(path)),
+                "several images cannot go to standard output; give a folder"
+            );
+            if !is_standard_stream(path) && (self.write.format.is_none() || place.always_marked) {
+                Format::for_output(path).in_file(path).map_err(|error| super::Usage(error.to_string()))?;
+            }
+        }
+        let all = targets.iter().flat_map(|target| {
+            target.extras.iter().flatten().chain([&target.output]).map(|path| (&*target.input, &**path))
+        });
+        let protected = targets.iter().filter(|_| !self.in_place).map(|target| &*target.input);
+        check_clashes(protected.chain(self.also_read.iter().copied()), &all.collect::<Vec<_>>(), console)?;
+        if !targets.is_empty() {
+            placements().try_for_each(|place| place.make_folder(inputs))?;
+        }
+        Ok(targets)
+    }
+}
+
+impl<const EXTRAS: usize> Target<EXTRAS> {
+    /// What to report if every output exists already.
+    pub fn skipped(&self) -> Option<Outcome> {
+        self.extras.iter().flatten().chain([&self.output]).all(|path| path.is_file()).then(|| Outcome {
+            json: serde_json::json!({ "input": name(&self.input), "output": name(&self.output), "skipped": true }),
+            text: format!("{}: skipped, {} exists", self.input.display(), self.output.display()),
+        })
+    }
+}
+
+impl WriteArgs {
+    /// The options for the main output. Without a name of its own, it has the format of the input that `reader` reads.
+    pub(super) fn options(&self, output: &Path, reader: Option<&Reader>, history: String) -> WriteOptions {
+        let is_nameless = is_standard_stream(output) || reader.is_some_and(|reader| reader.path == output);
+        let inherited = reader.map_or(Format::Table, |reader| reader.format.lossless());
+        WriteOptions {
+            format: self.format.or(is_nameless.then_some(inherited)),
+            compression: self.compression,
+            history,
+        }
+    }
+
+    /// The options for a further output, such as a mask.
+    pub(super) fn extra_options(&self, path: &Path) -> WriteOptions {
+        WriteOptions {
+            format: is_standard_stream(path).then_some(Format::Png),
+            compression: self.compression,
+            history: String::new(),
+        }
+    }
+}
+
+/// A path as a summary shows it.
+pub(super) fn shown(output: &Path) -> String {
+    if is_standard_stream(output) { "standard output".into() } else { name(output) }
+}

@@ -1,0 +1,82 @@
+//! Least squares, and the M and GM estimators that reweight it.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::Solution;
+use super::sample::{Sample, TOLERANCE, inverse, solve_normal, weighted};
+use crate::robust::loss::{curvature, leverage_weight, weight};
+
+const MOST_STEPS: usize = 500;
+/// The MAD is not smooth, so it is frozen after this many steps; from then on each step lowers the loss.
+pub(super) const RESCALING_STEPS: usize = 12;
+
+pub(super) fn least_squares(sample: &Sample) -> Solution {
+    let normal = sample.design.tr_mul(&sample.design);
+    let mut parameters = DVector::zeros(normal.nrows());
+    // The second round recovers the digits that the normal equations lose near a unit root.
+    for _ in 0..2 {
+        parameters += solve_normal(&normal, &sample.design.tr_mul(&sample.residuals(&parameters)));
+    }
+    let residuals = sample.residuals(&parameters);
+    let variance = residuals.norm_squared() / (sample.count() - parameters.len() as f64);
+    let covariance = inverse(&normal).map(|inverse| inverse * variance);
+    Solution { parameters, covariance, residuals, scale: variance.sqrt(), converged: true, branch: None }
+}
+
+pub(super) fn m(sample: &Sample) -> Solution {
+    let mut solution = reweight(sample, &DVector::repeat(sample.sites.len(), 1.0), TOLERANCE);
+    solution.covariance = m_covariance(&sample.design, &solution.residuals, solution.scale);
+    solution
+}
+
+pub(super) fn gm(sample: &Sample) -> Solution {
+    let leverage = leverage_weights(sample);
+    let mut solution = reweight(sample, &leverage, TOLERANCE);
+    // No limit law is published for GM; this is the sandwich of its estimating equation.
+    let leveraged = weighted(&sample.design, &leverage);
+    solution.covariance = inverse(&leveraged.tr_mul(&sample.design))
+        .zip(loss_variance(&solution.residuals, solution.scale))
+        .map(|(bread, variance)| &bread * leveraged.tr_mul(&leveraged) * &bread * variance);
+    solution
+}
+
+/// A rough GM estimate, from which the estimators with several local solutions start.
+pub(super) fn robust_start(sample: &Sample) -> DVector<f64> {
+    reweight(sample, &leverage_weights(sample), 1e-3).parameters
+}
+
+/// v (DᵀD)⁻¹, the covariance of an estimate that minimises Σρ2(e / scale).
+pub(super) fn m_covariance(design: &DMatrix<f64>, residuals: &DVector<f64>, scale: f64) -> Option<DMatrix<f64>> {
+    Some(inverse(&design.tr_mul(design))? * loss_variance(residuals, scale)?)
+}
+
+/// v = s² E[η²] / E[η′]².
+fn loss_variance(residuals: &DVector<f64>, scale: f64) -> Option<f64> {
+    let slope = residuals.map(|e| curvature(e / scale)).mean();
+    (slope > 0.0).then(|| residuals.map(|e| (e * weight(e / scale)).powi(2)).mean() / (slope * slope))
+}
+
+fn leverage_weights(sample: &Sample) -> DVector<f64> {
+    let regressors = sample.design.columns(0, sample.lags.len());
+    regressors.map(|value| value * value).column_mean().map(leverage_weight)
+}
+
+fn reweight(sample: &Sample, leverage: &DVector<f64>, tolerance: f64) -> Solution {
+    let mut solution = least_squares(sample);
+    solution.converged = false;
+    for step in 0..MOST_STEPS {
+        if step < RESCALING_STEPS {
+            solution.scale = sample.mad(&solution.residuals);
+        }
+        let weights = solution.residuals.map(|e| weight(e / solution.scale)).component_mul(leverage);
+        let design = weighted(&sample.design, &weights);
+        let change = solve_normal(&design.tr_mul(&sample.design), &design.tr_mul(&solution.residuals));
+        solution.parameters += &change;
+        solution.residuals = sample.residuals(&solution.parameters);
+        if change.amax() < tolerance {
+            solution.converged = true;
+            break;
+        }
+    }
+    solution
+}

@@ -1,0 +1,159 @@
+//! Planes of samples, and how they are cut into windows. Knows nothing of statistics.
+
+pub(crate) mod filter;
+pub(crate) mod pixels;
+pub(crate) mod windows;
+
+use std::ops::{Index, IndexMut};
+
+use crate::error::{Result, require};
+
+/// A rectangle of values stored row by row, indexed by `(row, column)`.
+///
+/// ```
+/// let grid = ar2d::Grid::new(2, 3, vec![1, 2, 3, 4, 5, 6])?;
+/// assert_eq!(grid[(1, 0)], 4);
+/// # Ok::<(), ar2d::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct Grid<T> {
+    rows: usize,
+    cols: usize,
+    values: Vec<T>,
+}
+
+/// One channel of an image, or a lattice of measurements. NaN and infinities are missing values.
+pub type Plane = Grid<f64>;
+
+impl<T> Grid<T> {
+    /// Wraps values given row by row.
+    ///
+    /// # Errors
+    /// If there are not exactly `rows * cols` values, or none.
+    pub fn new(rows: usize, cols: usize, values: Vec<T>) -> Result<Self> {
+        require!(
+            rows.checked_mul(cols) == Some(values.len()) && !values.is_empty(),
+            InvalidOption,
+            "{} values do not make a grid of {rows}x{cols}; give rows times columns values, at least one",
+            values.len()
+        );
+        Ok(Self { rows, cols, values })
+    }
+
+    /// Builds a grid by calling `value(row, column)` in raster order.
+    pub fn from_fn(rows: usize, cols: usize, mut value: impl FnMut(usize, usize) -> T) -> Self {
+        let mut values = Vec::with_capacity(rows * cols);
+        for row in 0..rows {
+            values.extend((0..cols).map(|col| value(row, col)));
+        }
+        Self { rows, cols, values }
+    }
+
+    /// The height.
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    /// The width.
+    pub fn cols(&self) -> usize {
+        self.cols
+    }
+
+    /// All values, row by row.
+    pub fn values(&self) -> &[T] {
+        &self.values
+    }
+
+    /// All values, row by row, for changing.
+    pub fn values_mut(&mut self) -> &mut [T] {
+        &mut self.values
+    }
+
+    /// A grid of the same size with `change` applied to each value.
+    pub fn map<U>(&self, change: impl FnMut(&T) -> U) -> Grid<U> {
+        Grid { rows: self.rows, cols: self.cols, values: self.values.iter().map(change).collect() }
+    }
+
+    pub(crate) fn shape(&self) -> (usize, usize) {
+        (self.rows, self.cols)
+    }
+
+    pub(crate) fn row(&self, row: usize) -> &[T] {
+        &self.values[row * self.cols..][..self.cols]
+    }
+
+    pub(crate) fn row_mut(&mut self, row: usize) -> &mut [T] {
+        &mut self.values[row * self.cols..][..self.cols]
+    }
+
+    pub(crate) fn zip<U, V>(&self, other: &Grid<U>, mut join: impl FnMut(&T, &U) -> V) -> Grid<V> {
+        debug_assert_eq!(self.shape(), other.shape());
+        let values = self.values.iter().zip(&other.values).map(|(a, b)| join(a, b)).collect();
+        Grid { rows: self.rows, cols: self.cols, values }
+    }
+
+    /// The positions among the eight around `(row, col)` that lie inside the grid.
+    pub(crate) fn around(&self, row: usize, col: usize) -> impl Iterator<Item = (usize, usize)> + use<T> {
+        let (rows, cols) = self.shape();
+        [(-1, 0), (0, -1), (0, 1), (1, 0), (-1, -1), (-1, 1), (1, -1), (1, 1)]
+            .into_iter()
+            .map(move |(down, right)| (row.wrapping_add_signed(down), col.wrapping_add_signed(right)))
+            .filter(move |&(row, col)| row < rows && col < cols)
+    }
+}
+
+impl<T: Copy> Grid<T> {
+    pub(crate) fn filled(rows: usize, cols: usize, value: T) -> Self {
+        Self { rows, cols, values: vec![value; rows * cols] }
+    }
+
+    pub(crate) fn crop(&self, top: usize, left: usize, rows: usize, cols: usize) -> Self {
+        Self::from_fn(rows, cols, |row, col| self[(top + row, left + col)])
+    }
+
+    /// The value at a position that may lie outside, with the grid reflected at its borders.
+    pub(crate) fn reflected(&self, row: isize, col: isize) -> T {
+        self[(reflect(row, self.rows), reflect(col, self.cols))]
+    }
+}
+
+impl<T> Index<(usize, usize)> for Grid<T> {
+    type Output = T;
+
+    #[inline]
+    fn index(&self, (row, col): (usize, usize)) -> &T {
+        debug_assert!(col < self.cols);
+        &self.values[row * self.cols + col]
+    }
+}
+
+impl<T> IndexMut<(usize, usize)> for Grid<T> {
+    #[inline]
+    fn index_mut(&mut self, (row, col): (usize, usize)) -> &mut T {
+        debug_assert!(col < self.cols);
+        &mut self.values[row * self.cols + col]
+    }
+}
+
+/// Folds an index into `0..length` by reflection about the end samples: -1 becomes 1.
+#[inline]
+pub(crate) fn reflect(index: isize, length: usize) -> usize {
+    if (index as usize) < length {
+        return index as usize;
+    }
+    let period = (2 * length - 2).max(1);
+    let folded = index.rem_euclid(period as isize) as usize;
+    if folded < length { folded } else { period - folded }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn reflection_does_not_repeat_the_end_sample() {
+        let folded: Vec<_> = (-4..7).map(|index| reflect(index, 3)).collect();
+        assert_eq!(folded, [0, 1, 2, 1, 0, 1, 2, 1, 0, 1, 2]);
+        assert_eq!(reflect(-5, 1), 0);
+    }
+}

@@ -1,0 +1,54 @@
+//! Row-wise access to an image, however it is stored.
+
+use super::Plane;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Shape {
+    pub rows: usize,
+    pub cols: usize,
+    pub channels: usize,
+}
+
+impl std::fmt::Display for Shape {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}x{} pixels in {} channel(s)", self.rows, self.cols, self.channels)
+    }
+}
+
+/// Read access to an image, or to the rows of it that a band needs.
+pub(crate) trait Pixels: Sync {
+    /// The size of the whole image.
+    fn shape(&self) -> Shape;
+
+    /// Reads `values.len()` samples of a row from column `left` on. Missing values are not finite.
+    fn read(&self, channel: usize, row: usize, left: usize, values: &mut [f64]);
+
+    /// The smallest difference that the sample type can hold; zero for floats.
+    fn step(&self) -> f64 {
+        0.0
+    }
+
+    /// The lowest and the highest value of a whole image; infinite if all are missing.
+    fn extremes(&self) -> (f64, f64) {
+        let shape = self.shape();
+        let (mut line, mut extremes) = (vec![0.0; shape.cols], (f64::INFINITY, f64::NEG_INFINITY));
+        for (channel, row) in (0..shape.channels).flat_map(|channel| (0..shape.rows).map(move |row| (channel, row))) {
+            self.read(channel, row, 0, &mut line);
+            extremes = line
+                .iter()
+                .filter(|value| value.is_finite())
+                .fold(extremes, |(low, high), &v| (low.min(v), high.max(v)));
+        }
+        extremes
+    }
+}
+
+impl Pixels for &[Plane] {
+    fn shape(&self) -> Shape {
+        Shape { rows: self[0].rows(), cols: self[0].cols(), channels: self.len() }
+    }
+
+    fn read(&self, channel: usize, row: usize, left: usize, values: &mut [f64]) {
+        values.copy_from_slice(&self[channel].row(row)[left..left + values.len()]);
+    }
+}

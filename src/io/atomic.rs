@@ -1,0 +1,117 @@
+//! Outputs that appear under their name complete or not at all.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
+
+use tempfile::TempPath;
+
+use super::fault::{Fault, InFile, Outcome};
+use super::input::is_standard_stream;
+
+/// How the name of a file that is still being written starts.
+const TEMPORARY_PREFIX: &str = ".ar2d-";
+
+/// A handle to a staged file. It never fails but remembers its first error, because encoders unwrap or drop the errors
+/// of their writer; [`Staged::check`] reports it.
+#[derive(Clone)]
+pub(crate) struct Handle(Arc<(File, OnceLock<Fault>)>);
+
+impl Write for Handle {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let (file, failure) = &*self.0;
+        if failure.get().is_none()
+            && let Err(error) = (&*file).write_all(bytes)
+        {
+            failure.get_or_init(|| error.into());
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Seek for Handle {
+    fn seek(&mut self, position: SeekFrom) -> io::Result<u64> {
+        (&self.0.0).seek(position)
+    }
+}
+
+pub(crate) type Output = BufWriter<Handle>;
+
+enum Destination {
+    /// The temporary file beside the target, and the target.
+    File(TempPath, PathBuf),
+    /// A device or a pipe, which cannot be replaced by renaming.
+    Special(PathBuf),
+    StandardOutput,
+}
+
+/// A file in the making. Dropping it leaves nothing behind.
+pub(crate) struct Staged {
+    handle: Handle,
+    destination: Destination,
+}
+
+impl Staged {
+    pub fn new(path: &Path) -> Outcome<Self> {
+        let existing = fs::metadata(path).ok();
+        let (file, destination) = match &existing {
+            _ if is_standard_stream(path) => (tempfile::tempfile()?, Destination::StandardOutput),
+            Some(metadata) if metadata.is_dir() => return Err(io::Error::from(io::ErrorKind::IsADirectory).into()),
+            Some(metadata) if !metadata.is_file() => (tempfile::tempfile()?, Destination::Special(path.into())),
+            _ => {
+                // Writing through a symbolic link keeps the link.
+                let target = fs::canonicalize(path).unwrap_or_else(|_| path.into());
+                let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+                // Created like any other file, it gets ordinary permissions instead of a temporary file's private ones.
+                let create = |path: &Path| File::options().read(true).write(true).create_new(true).open(path);
+                let (file, temporary) =
+                    tempfile::Builder::new().prefix(TEMPORARY_PREFIX).make_in(folder, create)?.into_parts();
+                if let Some(metadata) = &existing {
+                    // File systems without permissions refuse this, and lose nothing by it.
+                    let _ = file.set_permissions(metadata.permissions());
+                }
+                (file, Destination::File(temporary, target))
+            }
+        };
+        Ok(Self { handle: Handle(Arc::new((file, OnceLock::new()))), destination })
+    }
+
+    pub fn output(&self) -> Output {
+        BufWriter::with_capacity(1 << 18, self.handle.clone())
+    }
+
+    pub fn check(&self) -> Outcome<()> {
+        self.handle.0.1.get().cloned().map_or(Ok(()), Err)
+    }
+
+    /// Puts the file in place. Every [`Output`] must have been dropped.
+    pub fn commit(self) -> Outcome<()> {
+        self.check()?;
+        let mut file = &self.handle.0.0;
+        file.rewind()?;
+        let copied = match self.destination {
+            Destination::File(temporary, target) => {
+                file.sync_all()?;
+                return Ok(temporary.persist(target).map_err(|failure| failure.error)?);
+            }
+            Destination::Special(path) => io::copy(&mut file, &mut File::options().write(true).open(path)?).map(drop),
+            Destination::StandardOutput => {
+                io::copy(&mut file, &mut io::stdout().lock()).and_then(|_| io::stdout().flush())
+            }
+        };
+        // A reader that closes the pipe has all it wants.
+        Ok(copied.or_else(|error| if error.kind() == io::ErrorKind::BrokenPipe { Ok(()) } else { Err(error) })?)
+    }
+}
+
+/// Writes a whole file atomically.
+pub(crate) fn write_bytes(path: &Path, bytes: &[u8]) -> crate::Result<()> {
+    let mut staged = Staged::new(path).in_file(path)?;
+    staged.handle.write_all(bytes).in_file(path)?;
+    staged.commit().in_file(path)
+}

@@ -1,0 +1,94 @@
+//! An open input file, of which any number of sections can be read independently.
+
+use std::fs::File;
+use std::io::{self, BufReader, Read, Seek, SeekFrom};
+use std::path::Path;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use super::fault::{Outcome, intact};
+
+/// The name that stands for standard input or output.
+pub(crate) fn is_standard_stream(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+#[derive(Clone)]
+pub(crate) struct Input {
+    file: Arc<Mutex<File>>,
+    pub length: u64,
+}
+
+impl Input {
+    /// Standard input and other pipes are copied to a temporary file, because most formats must be read out of order.
+    pub fn open(path: &Path) -> Outcome<Self> {
+        let spool = |stream: &mut dyn Read| {
+            let mut file = tempfile::tempfile()?;
+            io::copy(stream, &mut file).map(|_| file)
+        };
+        let file = if is_standard_stream(path) {
+            spool(&mut io::stdin().lock())?
+        } else {
+            let mut file = File::open(path)?;
+            if file.metadata()?.is_file() { file } else { spool(&mut file)? }
+        };
+        Ok(Self { length: file.metadata()?.len(), file: Arc::new(Mutex::new(file)) })
+    }
+
+    /// A reader of up to `length` bytes from `start` on.
+    pub fn section(&self, start: u64, length: u64) -> Section {
+        Section { input: self.clone(), position: start, end: start.saturating_add(length).min(self.length) }
+    }
+
+    /// A buffered reader of everything from `start` on.
+    pub fn rest(&self, start: u64) -> BufReader<Section> {
+        BufReader::with_capacity(1 << 16, self.section(start, u64::MAX))
+    }
+
+    pub fn check_holds(&self, start: u64, length: u64) -> Outcome<()> {
+        intact!(
+            start.checked_add(length).is_some_and(|end| end <= self.length),
+            "its header promises more than it holds"
+        );
+        Ok(())
+    }
+
+    pub fn bytes(&self, start: u64, length: u64) -> Outcome<Vec<u8>> {
+        self.check_holds(start, length)?;
+        let mut bytes = vec![0; length as usize];
+        self.section(start, length).read_exact(&mut bytes)?;
+        Ok(bytes)
+    }
+}
+
+pub(crate) struct Section {
+    input: Input,
+    position: u64,
+    end: u64,
+}
+
+impl Read for Section {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let wanted = self.end.saturating_sub(self.position).min(buffer.len() as u64) as usize;
+        if wanted == 0 {
+            return Ok(0);
+        }
+        let mut file = self.input.file.lock().unwrap_or_else(PoisonError::into_inner);
+        file.seek(SeekFrom::Start(self.position))?;
+        let count = file.read(&mut buffer[..wanted])?;
+        self.position += count as u64;
+        Ok(count)
+    }
+}
+
+/// Positions count from the start of the file.
+impl Seek for Section {
+    fn seek(&mut self, target: SeekFrom) -> io::Result<u64> {
+        let position = match target {
+            SeekFrom::Start(position) => Some(position),
+            SeekFrom::Current(offset) => self.position.checked_add_signed(offset),
+            SeekFrom::End(offset) => self.end.checked_add_signed(offset),
+        };
+        self.position = position.ok_or_else(|| io::Error::other("an offset points before its start"))?;
+        Ok(self.position)
+    }
+}

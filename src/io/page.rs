@@ -1,0 +1,176 @@
+//! The description of one image in a file: its size, how its samples are to be read, and its metadata.
+
+use std::sync::Arc;
+
+use super::sample::{Kind, SampleType};
+
+/// Red, green, blue and alpha.
+pub(crate) type Palette = Arc<[[u8; 4]]>;
+
+/// What the leading channels mean.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Colour {
+    /// Grey, or any number of bands.
+    Grey,
+    /// Grey with zero as white.
+    Inverted,
+    Rgb,
+    Indexed(Palette),
+    /// A colour space that only TIFF can label, by name.
+    Other(&'static str),
+}
+
+/// What has a place in several formats, and so survives a conversion.
+#[derive(Clone, Default)]
+pub(crate) struct Metadata {
+    /// Pixels an inch, across and down.
+    pub resolution: Option<[f64; 2]>,
+    pub profile: Option<Arc<[u8]>>,
+    pub exif: Option<Arc<[u8]>>,
+    pub description: Option<Arc<str>>,
+    /// The GeoTIFF tags, which masks and label images inherit.
+    pub georeference: Option<Arc<super::tiff::Directory>>,
+}
+
+/// The source's own headers, which a writer of the same format copies.
+#[derive(Clone, Default)]
+pub(crate) enum Native {
+    #[default]
+    None,
+    Png(Arc<[super::png::Chunk]>),
+    Tiff(Arc<super::tiff::Original>),
+    /// The file, and the index of the page's HDU in it.
+    Fits(Arc<super::fits::Original>, usize),
+    Npy(Arc<super::npy::Original>),
+}
+
+#[derive(Clone)]
+pub(crate) struct Page {
+    pub rows: usize,
+    pub cols: usize,
+    /// Stored samples a pixel, alpha included. They are interleaved in memory.
+    pub channels: usize,
+    pub sample: SampleType,
+    /// How many bits of an integer sample are used.
+    pub bits: usize,
+    /// The largest value, where the file states one that is no power of two less one.
+    pub stated_maximum: Option<u16>,
+    pub colour: Colour,
+    /// The channel that holds opacity.
+    pub alpha: Option<usize>,
+    /// The stored value that marks a missing sample.
+    pub nodata: Option<f64>,
+    /// The stored colour that marks a transparent pixel.
+    pub key_colour: Option<Vec<f64>>,
+    /// The factor and the offset that turn stored values into physical ones.
+    pub scaling: Option<(f64, f64)>,
+    /// Whether the page is no picture but goes with one, like a transparency mask. It is only copied.
+    pub is_ancillary: bool,
+    pub metadata: Metadata,
+    pub native: Native,
+}
+
+impl Page {
+    /// A page without metadata. Three channels are RGB.
+    pub fn new(rows: usize, cols: usize, channels: usize, sample: SampleType) -> Self {
+        Self {
+            rows,
+            cols,
+            channels,
+            sample,
+            bits: 8 * sample.bytes,
+            stated_maximum: None,
+            colour: if channels == 3 { Colour::Rgb } else { Colour::Grey },
+            alpha: None,
+            nodata: None,
+            key_colour: None,
+            scaling: None,
+            is_ancillary: false,
+            metadata: Metadata::default(),
+            native: Native::None,
+        }
+    }
+
+    /// A page of grey, grey and alpha, RGB or RGBA, by the number of channels.
+    pub fn picture(rows: usize, cols: usize, channels: usize, sample: SampleType) -> Self {
+        let colour = if channels >= 3 { Colour::Rgb } else { Colour::Grey };
+        let alpha = channels.is_multiple_of(2).then(|| channels - 1);
+        Self { colour, alpha, ..Self::new(rows, cols, channels, sample) }
+    }
+
+    /// This page with the size, resolution and place on Earth of the one that it is derived from.
+    pub fn placed_like(self, source: &Self) -> Self {
+        let Metadata { resolution, georeference, .. } = source.metadata.clone();
+        Self {
+            rows: source.rows,
+            cols: source.cols,
+            metadata: Metadata { resolution, georeference, ..Metadata::default() },
+            ..self
+        }
+    }
+
+    pub fn pixel_bytes(&self) -> usize {
+        self.channels * self.sample.bytes
+    }
+
+    pub fn row_bytes(&self) -> usize {
+        self.cols * self.pixel_bytes()
+    }
+
+    pub fn bytes(&self) -> u64 {
+        self.rows as u64 * self.row_bytes() as u64
+    }
+
+    /// The number of channels that hold the picture: palettes looked up, alpha left out.
+    pub fn planes(&self) -> usize {
+        match &self.colour {
+            Colour::Indexed(palette) if palette.iter().all(|[r, g, b, _]| r == g && g == b) => 1,
+            Colour::Indexed(_) => 3,
+            _ => self.channels - usize::from(self.alpha.is_some()),
+        }
+    }
+
+    /// The lowest and the highest stored value of an integer page.
+    pub fn bounds(&self) -> Option<(f64, f64)> {
+        let count = (1_u128 << self.bits) as f64;
+        match self.sample.kind {
+            Kind::Unsigned => Some((0.0, self.stated_maximum.map_or(count - 1.0, f64::from))),
+            Kind::Signed => Some((-count / 2.0, count / 2.0 - 1.0)),
+            Kind::Float => None,
+        }
+    }
+
+    /// The lowest and the highest value that the model can see in an integer page.
+    pub fn value_bounds(&self) -> Option<(f64, f64)> {
+        let ((low, high), (factor, offset)) = (self.bounds()?, self.linear());
+        let [first, second] = [low, high].map(|stored| stored * factor + offset);
+        Some(if let Colour::Indexed(_) = self.colour { (0.0, 255.0) } else { (first.min(second), first.max(second)) })
+    }
+
+    pub fn data_range(&self) -> Option<f64> {
+        self.value_bounds().map(|(low, high)| high - low)
+    }
+
+    /// The smallest difference between two values; zero for floats.
+    pub fn step(&self) -> f64 {
+        if self.sample.kind == Kind::Float { 0.0 } else { self.linear().0.abs() }
+    }
+
+    /// The factor and the offset from a stored value to the one that the model sees, in which higher is brighter.
+    pub fn linear(&self) -> (f64, f64) {
+        match self.colour {
+            Colour::Inverted => (-1.0, self.bounds().map_or(1.0, |(low, high)| low + high)),
+            _ => self.scaling.unwrap_or((1.0, 0.0)),
+        }
+    }
+
+    /// Whether two pages can be frames of one array.
+    pub fn matches(&self, other: &Self) -> bool {
+        (self.rows, self.cols, self.channels, self.sample) == (other.rows, other.cols, other.channels, other.sample)
+    }
+
+    pub fn describe(&self) -> String {
+        let space = if let Colour::Other(name) = self.colour { format!(" ({name})") } else { String::new() };
+        format!("{} samples in {} channel(s){space}", self.sample, self.channels)
+    }
+}

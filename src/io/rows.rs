@@ -1,0 +1,170 @@
+//! Consecutive rows of a page in their stored type, seen as planes of numbers.
+
+use std::ops::Range;
+
+use super::page::{Colour, Page};
+use super::sample::SampleType;
+use crate::grid::pixels::{Pixels, Shape};
+use crate::grid::{Grid, Plane};
+
+#[derive(Clone)]
+pub(crate) struct Rows {
+    pub page: Page,
+    /// The page's row at which `bytes` starts.
+    pub top: usize,
+    pub bytes: Vec<u8>,
+    planes: usize,
+}
+
+impl Rows {
+    pub fn new(page: Page, top: usize, bytes: Vec<u8>) -> Self {
+        Self { planes: page.planes(), page, top, bytes }
+    }
+
+    /// A whole page with one channel for each plane. Values are rounded and clipped to an integer type.
+    pub fn from_planes(planes: &[Plane], sample: SampleType) -> Self {
+        let page = Page::new(planes[0].rows(), planes[0].cols(), planes.len(), sample);
+        let mut bytes = vec![0; page.bytes() as usize];
+        let is_integer = page.bounds().is_some();
+        for (channel, plane) in planes.iter().enumerate() {
+            for (index, &value) in plane.values().iter().enumerate() {
+                sample.set(&mut bytes, index * planes.len() + channel, if is_integer { value.round() } else { value });
+            }
+        }
+        Self::new(page, 0, bytes)
+    }
+
+    /// A whole page of 8-bit grey or RGB.
+    pub fn from_bytes<const N: usize>(pixels: &Grid<[u8; N]>) -> Self {
+        Self::new(
+            Page::picture(pixels.rows(), pixels.cols(), N, SampleType::U8),
+            0,
+            pixels.values().as_flattened().to_vec(),
+        )
+    }
+
+    /// A whole page that is 255 where the mask is true.
+    pub fn from_mask(mask: &Grid<bool>) -> Self {
+        Self::from_bytes(&mask.map(|&is_set| [255 * u8::from(is_set)]))
+    }
+
+    /// The planes of a whole page.
+    pub fn to_planes(&self) -> Vec<Plane> {
+        let plane = |channel| {
+            let mut plane = Grid::filled(self.page.rows, self.page.cols, 0.0);
+            (0..self.page.rows).for_each(|row| self.read(channel, row, 0, plane.row_mut(row)));
+            plane
+        };
+        (0..self.planes).map(plane).collect()
+    }
+
+    pub fn slice(&self, rows: Range<usize>) -> &[u8] {
+        &self.bytes[(rows.start - self.top) * self.page.row_bytes()..(rows.end - self.top) * self.page.row_bytes()]
+    }
+
+    #[inline]
+    fn offset(&self, row: usize, col: usize) -> usize {
+        ((row - self.top) * self.page.cols + col) * self.page.pixel_bytes()
+    }
+
+    #[inline]
+    fn stored_channel(&self, plane: usize) -> usize {
+        plane + usize::from(self.page.alpha.is_some_and(|alpha| plane >= alpha))
+    }
+
+    #[inline]
+    fn is_transparent(&self, pixel: &[u8]) -> bool {
+        let Page { sample, alpha, key_colour, .. } = &self.page;
+        alpha.is_some_and(|alpha| sample.get(pixel, alpha) == 0.0)
+            || key_colour
+                .as_ref()
+                .is_some_and(|key| key.iter().enumerate().all(|(i, &value)| sample.get(pixel, i) == value))
+    }
+
+    /// Stores a finite value as nearly as the type allows, and returns whether the sample changed. A transparent
+    /// pixel never does, and no pixel becomes transparent or missing.
+    #[inline]
+    pub fn write(&mut self, plane: usize, row: usize, col: usize, value: f64) -> bool {
+        let start = self.offset(row, col);
+        if self.is_transparent(&self.bytes[start..]) || matches!(self.page.colour, Colour::Indexed(_)) {
+            return false;
+        }
+        let (channel, sample) = (self.stored_channel(plane), self.page.sample);
+        let (old, (factor, offset)) = (sample.get(&self.bytes[start..], channel), self.page.linear());
+        let mut stored = (value - offset) / factor;
+        if let Some((low, high)) = self.page.bounds() {
+            stored = stored.round().clamp(low, high);
+            let key = self.page.key_colour.as_ref().map(|key| key[channel]);
+            if stored != old && (Some(stored) == self.page.nodata || Some(stored) == key) {
+                stored += if old > stored { 1.0 } else { -1.0 };
+            } else if Some(stored) == self.page.nodata {
+                stored += if stored < high { 1.0 } else { -1.0 };
+            }
+        } else {
+            stored = sample.held(stored);
+            if !stored.is_finite() || Some(stored) == self.page.nodata {
+                return false;
+            }
+        }
+        // Unequal only: a 64-bit integer that `f64` cannot hold must not be written back rounded.
+        if stored != old {
+            sample.set(&mut self.bytes[start..], channel, stored);
+        }
+        stored != old
+    }
+
+    /// Replaces the given planes of one pixel, and returns whether it changed. In a palette image it gets the nearest
+    /// entry of the same opacity.
+    pub fn write_pixel(&mut self, row: usize, col: usize, values: impl Iterator<Item = (usize, f64)>) -> bool {
+        let Colour::Indexed(palette) = &self.page.colour else {
+            return values.filter(|&(plane, value)| self.write(plane, row, col, value)).count() > 0;
+        };
+        let start = self.offset(row, col);
+        let old = self.page.sample.get(&self.bytes[start..], 0) as usize;
+        let Some(&entry) = palette.get(old).filter(|entry| entry[3] > 0) else { return false };
+        let mut wanted = entry.map(f64::from);
+        if values.map(|(plane, value)| wanted[plane] = value).count() == 0 {
+            return false;
+        }
+        let distance =
+            |index: usize| (0..self.planes).map(|i| (f64::from(palette[index][i]) - wanted[i]).powi(2)).sum::<f64>();
+        let allowed = (0..palette.len()).filter(|&i| palette[i][3] == entry[3] && Some(i as f64) != self.page.nodata);
+        let nearest = allowed.fold(old, |best, index| if distance(index) < distance(best) { index } else { best });
+        self.page.sample.set(&mut self.bytes[start..], 0, nearest as f64);
+        nearest != old
+    }
+}
+
+impl Pixels for Rows {
+    fn shape(&self) -> Shape {
+        Shape { rows: self.page.rows, cols: self.page.cols, channels: self.planes }
+    }
+
+    fn read(&self, plane: usize, row: usize, left: usize, values: &mut [f64]) {
+        let page = &self.page;
+        let bytes = &self.bytes[self.offset(row, left)..];
+        let is_indexed = matches!(page.colour, Colour::Indexed(_));
+        page.sample.read(bytes, if is_indexed { 0 } else { self.stored_channel(plane) }, page.channels, values);
+        if let Some(nodata) = page.nodata {
+            values.iter_mut().for_each(|value| *value = if *value == nodata { f64::NAN } else { *value });
+        }
+        if let Colour::Indexed(palette) = &page.colour {
+            for value in values.iter_mut().filter(|value| !value.is_nan()) {
+                let entry = palette.get(*value as usize).filter(|entry| entry[3] > 0);
+                *value = entry.map_or(f64::NAN, |entry| entry[plane].into());
+            }
+        }
+        let (factor, offset) = page.linear();
+        if (factor, offset) != (1.0, 0.0) {
+            values.iter_mut().for_each(|value| *value = *value * factor + offset);
+        }
+        if page.alpha.is_some() || page.key_colour.is_some() {
+            let pixels = values.iter_mut().zip(bytes.chunks(page.pixel_bytes()));
+            pixels.filter(|(_, pixel)| self.is_transparent(pixel)).for_each(|(value, _)| *value = f64::NAN);
+        }
+    }
+
+    fn step(&self) -> f64 {
+        self.page.step()
+    }
+}

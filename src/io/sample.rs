@@ -1,0 +1,181 @@
+//! Sample types, and moving samples between bytes, packed bits and `f64`.
+
+use half::f16;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Unsigned,
+    Signed,
+    Float,
+}
+
+/// How a sample is held in memory, in native byte order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct SampleType {
+    pub kind: Kind,
+    /// 1, 2, 4 or 8; never 1 for a float.
+    pub bytes: usize,
+}
+
+/// Evaluates `$body` with `$T` as the Rust type of a sample.
+macro_rules! with_type {
+    ($sample:expr, $T:ident => $body:expr) => {
+        with_type!($sample, $T => $body; Unsigned 1 u8, Unsigned 2 u16, Unsigned 4 u32, Unsigned _ u64, Signed 1 i8,
+            Signed 2 i16, Signed 4 i32, Signed _ i64, Float 2 f16, Float 4 f32, Float _ f64)
+    };
+    ($sample:expr, $T:ident => $body:expr; $($kind:ident $bytes:tt $type:ty),*) => {
+        match ($sample.kind, $sample.bytes) { $((Kind::$kind, $bytes) => { type $T = $type; $body })* }
+    };
+}
+
+trait Number {
+    fn widen(self) -> f64;
+    fn narrow(value: f64) -> Self;
+}
+
+macro_rules! numbers {
+    ($($type:ty),*) => {$(
+        impl Number for $type {
+            #[inline]
+            fn widen(self) -> f64 { self as f64 }
+            #[inline]
+            fn narrow(value: f64) -> Self { value as Self }
+        }
+    )*};
+}
+numbers!(u8, u16, u32, u64, i8, i16, i32, i64, f32, f64);
+
+impl Number for f16 {
+    fn widen(self) -> f64 {
+        self.to_f64()
+    }
+
+    fn narrow(value: f64) -> Self {
+        Self::from_f64(value)
+    }
+}
+
+impl SampleType {
+    pub const U8: Self = Self { kind: Kind::Unsigned, bytes: 1 };
+    pub const U16: Self = Self { kind: Kind::Unsigned, bytes: 2 };
+    pub const F16: Self = Self { kind: Kind::Float, bytes: 2 };
+    pub const F32: Self = Self { kind: Kind::Float, bytes: 4 };
+    pub const F64: Self = Self { kind: Kind::Float, bytes: 8 };
+
+    /// The smallest type of this kind that holds `bits` bits.
+    pub fn holding(kind: Kind, bits: usize) -> Self {
+        Self { kind, bytes: bits.div_ceil(8).next_power_of_two() }
+    }
+
+    /// Reads sample `first` and every `stride`th after it.
+    pub fn read(self, bytes: &[u8], first: usize, stride: usize, values: &mut [f64]) {
+        with_type!(self, T => {
+            let samples = bytes[first * size_of::<T>()..].as_chunks::<{ size_of::<T>() }>().0.iter();
+            let load = |(value, sample): (&mut f64, _)| *value = T::from_ne_bytes(sample).widen();
+            // Without a stride the loop vectorises.
+            if stride == 1 {
+                values.iter_mut().zip(samples.copied()).for_each(load);
+            } else {
+                values.iter_mut().zip(samples.copied().step_by(stride)).for_each(load);
+            }
+        });
+    }
+
+    #[inline]
+    pub fn get(self, bytes: &[u8], index: usize) -> f64 {
+        with_type!(self, T => T::from_ne_bytes(bytes.as_chunks().0[index]).widen())
+    }
+
+    /// Stores a value, which for an integer type must be whole already.
+    #[inline]
+    pub fn set(self, bytes: &mut [u8], index: usize, value: f64) {
+        with_type!(self, T => bytes[index * size_of::<T>()..][..size_of::<T>()].copy_from_slice(&T::narrow(value).to_ne_bytes()));
+    }
+
+    /// The value after a round trip through this type.
+    pub fn held(self, value: f64) -> f64 {
+        with_type!(self, T => T::narrow(value).widen())
+    }
+
+    /// Converts between native byte order and the given one, either way.
+    pub fn reorder(self, bytes: &mut [u8], big_endian: bool) {
+        if big_endian != cfg!(target_endian = "big") {
+            with_type!(self, T => bytes.as_chunks_mut::<{ size_of::<T>() }>().0.iter_mut().for_each(|sample| sample.reverse()));
+        }
+    }
+
+    /// The bits of one integer sample.
+    #[inline]
+    pub fn bits_of(sample: &[u8]) -> u64 {
+        let push = |value: u64, &byte: &u8| value << 8 | u64::from(byte);
+        if cfg!(target_endian = "big") { sample.iter().fold(0, push) } else { sample.iter().rev().fold(0, push) }
+    }
+
+    #[inline]
+    pub fn set_bits(sample: &mut [u8], bits: u64) {
+        let last = sample.len() - 1;
+        for (index, byte) in sample.iter_mut().enumerate() {
+            *byte = (bits >> (8 * if cfg!(target_endian = "big") { last - index } else { index })) as u8;
+        }
+    }
+
+    /// Widens integers of `bits` bits, packed from the most significant bit on.
+    pub fn unpack(self, packed: &[u8], bits: usize, samples: &mut [u8]) {
+        let (mut bytes, mut held, mut count) = (packed.iter(), 0_u128, 0);
+        for sample in samples.chunks_exact_mut(self.bytes) {
+            while count < bits {
+                (held, count) = (held << 8 | u128::from(bytes.next().copied().unwrap_or(0)), count + 8);
+            }
+            count -= bits;
+            let top = ((held >> count) as u64) << (64 - bits);
+            Self::set_bits(
+                sample,
+                if self.kind == Kind::Signed { ((top as i64) >> (64 - bits)) as u64 } else { top >> (64 - bits) },
+            );
+        }
+    }
+
+    /// The reverse of [`Self::unpack`], padded to a whole byte.
+    pub fn pack(self, samples: &[u8], bits: usize, packed: &mut Vec<u8>) {
+        let (mut held, mut count) = (0_u128, 0);
+        for sample in samples.chunks_exact(self.bytes) {
+            (held, count) =
+                (held << bits | u128::from(Self::bits_of(sample) & (u64::MAX >> (64 - bits))), count + bits);
+            while count >= 8 {
+                count -= 8;
+                packed.push((held >> count) as u8);
+            }
+        }
+        if count > 0 {
+            packed.push((held << (8 - count)) as u8);
+        }
+    }
+}
+
+impl std::fmt::Display for SampleType {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let kind = match self.kind {
+            Kind::Unsigned => "unsigned",
+            Kind::Signed => "signed",
+            Kind::Float => "float",
+        };
+        write!(f, "{}-bit {kind}", 8 * self.bytes)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn twelve_bit_samples_unpack_from_the_high_bit_and_pack_again() {
+        let packed = [0xAB, 0xC1, 0x23, 0xFF, 0xF0];
+        for (kind, expected) in [(Kind::Unsigned, [2748.0, 291.0, 4095.0]), (Kind::Signed, [-1348.0, 291.0, -1.0])] {
+            let (sample, mut samples, mut again) = (SampleType::holding(kind, 12), [0; 6], Vec::new());
+            sample.unpack(&packed, 12, &mut samples);
+            assert_eq!([0, 1, 2].map(|index| sample.get(&samples, index)), expected);
+            sample.pack(&samples, 12, &mut again);
+            assert_eq!(again, packed);
+        }
+    }
+}

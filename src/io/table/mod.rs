@@ -1,0 +1,101 @@
+//! Lattices in text tables, as a matrix or in long form.
+
+mod long;
+mod matrix;
+mod number;
+mod records;
+#[cfg(test)]
+mod tests;
+
+use std::io::Write;
+use std::path::Path;
+
+use super::atomic::Output;
+use super::fault::{Fault, Outcome};
+use super::input::Input;
+use super::limits::Limits;
+use super::page::Page;
+use super::reader::{InMemory, Opened};
+use super::rows::Rows;
+use super::sample::{Kind, SampleType};
+use super::writer::Sink;
+use crate::grid::Plane;
+
+/// Text takes more bytes than this for a value only if it is no table of numbers.
+const MOST_BYTES_A_VALUE: u64 = 64;
+
+/// The user's answers to what a table may leave open.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct TableOptions {
+    /// In long form, the fields that hold the value, the row and the column.
+    pub value_field: Option<String>,
+    pub row_field: Option<String>,
+    pub col_field: Option<String>,
+    /// In a matrix, whether a first line of numbers is a header, and whether the first field is a label.
+    pub has_header: Option<bool>,
+    pub has_row_labels: Option<bool>,
+    pub decimal_mark: Option<char>,
+}
+
+/// Whether the start of a nameless stream could be text.
+pub(super) fn looks_like_text(head: &[u8]) -> bool {
+    records::decode(head).chars().all(|c| !c.is_control() || c.is_whitespace())
+}
+
+pub(super) fn open(input: &Input, limits: &Limits, options: &TableOptions) -> Outcome<Opened> {
+    limits.check_page(&Page::new(1, (input.length / MOST_BYTES_A_VALUE).max(1) as usize, 1, SampleType::F64))?;
+    let mut notes = Vec::new();
+    let plane = parse(&input.bytes(0, input.length)?, limits, options, &mut notes)?;
+    let rows = Rows::from_planes(&[plane], SampleType::F64);
+    limits.check_page(&rows.page)?;
+    Ok(Opened { notes, ..Opened::new(vec![rows.page], InMemory::new(vec![rows.bytes])) })
+}
+
+fn parse(bytes: &[u8], limits: &Limits, options: &TableOptions, notes: &mut Vec<String>) -> Outcome<Plane> {
+    let table = records::split(&records::decode(bytes))?;
+    if let Some(fields) = long::find_header(&table, options) {
+        return long::read(&table, &fields, limits, options);
+    }
+    if options.value_field.is_some() || options.row_field.is_some() || options.col_field.is_some() {
+        return Err(Fault(
+            "no line names the row and column fields; call them row and col, or give --row-field and --col-field"
+                .into(),
+        ));
+    }
+    matrix::read(table, options, notes)
+}
+
+pub(super) struct Encoder {
+    output: Output,
+    page: Page,
+    separator: char,
+}
+
+impl Encoder {
+    pub fn new(output: Output, page: &Page, path: &Path) -> Self {
+        let has_tabs = path.extension().is_some_and(|extension| !extension.eq_ignore_ascii_case("csv"));
+        Self { output, page: page.clone(), separator: if has_tabs { '\t' } else { ',' } }
+    }
+}
+
+impl Sink for Encoder {
+    fn write(&mut self, _: usize, _: usize, rows: &[u8]) -> Outcome<()> {
+        let Page { sample, cols, .. } = self.page;
+        for (index, bytes) in rows.chunks_exact(sample.bytes).enumerate() {
+            match (sample.get(bytes, 0), sample.kind, sample.bytes) {
+                (value, ..) if value.is_nan() => write!(self.output, "NA"),
+                (_, Kind::Unsigned, _) => write!(self.output, "{}", SampleType::bits_of(bytes)),
+                (_, Kind::Signed, 8) => write!(self.output, "{}", SampleType::bits_of(bytes) as i64),
+                (value, Kind::Signed, _) => write!(self.output, "{value}"),
+                (value, _, 8) => write!(self.output, "{value:?}"),
+                (value, ..) => write!(self.output, "{:?}", value as f32),
+            }?;
+            write!(self.output, "{}", if (index + 1).is_multiple_of(cols) { '\n' } else { self.separator })?;
+        }
+        Ok(())
+    }
+
+    fn finish(mut self: Box<Self>) -> Outcome<()> {
+        Ok(self.output.flush()?)
+    }
+}

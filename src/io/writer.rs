@@ -1,0 +1,108 @@
+//! The one way out to every file: announce the pages, write their rows from top to bottom, and commit.
+
+use std::path::{Path, PathBuf};
+
+use super::atomic::Staged;
+use super::convert::Conversion;
+use super::fault::{InFile, Outcome};
+use super::format::Format;
+use super::page::Page;
+use super::rows::Rows;
+use super::{fits, jpeg, npy, png, pnm, table, tiff};
+use crate::error::Result;
+
+/// How hard PNG and TIFF outputs are compressed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Compression {
+    None,
+    Fast,
+    Small,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct WriteOptions {
+    /// Overrides the extension.
+    pub format: Option<Format>,
+    /// By default fast, except that an uncompressed TIFF stays so.
+    pub compression: Option<Compression>,
+    /// What was done to the pixels, for the history of a FITS file.
+    pub history: String,
+}
+
+impl WriteOptions {
+    pub fn format_for(&self, path: &Path) -> Outcome<Format> {
+        self.format.map_or_else(|| Format::for_output(path), Ok)
+    }
+}
+
+/// Takes pixels in native byte order with interleaved channels.
+pub(super) trait Sink: Send {
+    /// Takes whole rows of one page, starting at row `top`. Rows and pages come in order.
+    fn write(&mut self, page: usize, top: usize, rows: &[u8]) -> Outcome<()>;
+
+    fn finish(self: Box<Self>) -> Outcome<()>;
+}
+
+pub(crate) struct Writer {
+    path: PathBuf,
+    sink: Box<dyn Sink>,
+    staged: Staged,
+    conversions: Vec<Option<Conversion>>,
+}
+
+impl Writer {
+    pub fn create(path: &Path, pages: &[Page], options: &WriteOptions) -> Result<Self> {
+        Self::create_unnamed(path, pages, options).in_file(path)
+    }
+
+    fn create_unnamed(path: &Path, pages: &[Page], options: &WriteOptions) -> Outcome<Self> {
+        let format = options.format_for(path)?;
+        format.check_holds(pages)?;
+        let conversions: Vec<_> = pages.iter().map(|page| Conversion::new(page, format)).collect();
+        let converted =
+            pages.iter().zip(&conversions).map(|(page, change)| change.as_ref().map_or(page, |change| &change.to));
+        let pages: Vec<_> = converted.cloned().collect();
+        let staged = Staged::new(path)?;
+        let output = staged.output();
+        let sink: Box<dyn Sink> = match format {
+            Format::Png => Box::new(png::Encoder::new(output, &pages[0], options.compression)?),
+            Format::Tiff => Box::new(tiff::Encoder::new(output, pages, options.compression)?),
+            Format::Fits => Box::new(fits::Encoder::new(output, pages, &options.history)?),
+            Format::Npy => Box::new(npy::Encoder::new(output, &pages)?),
+            Format::Pnm => Box::new(pnm::Encoder::new(output, &pages[0])?),
+            Format::Table => Box::new(table::Encoder::new(output, &pages[0], path)),
+            _ => Box::new(jpeg::Encoder::new(output, &pages[0])),
+        };
+        Ok(Self { path: path.into(), sink, staged, conversions })
+    }
+
+    /// Takes whole rows of one page, starting at row `top`. Rows and pages must come in order.
+    pub fn write(&mut self, page: usize, top: usize, rows: &[u8]) -> Result<()> {
+        let converted = self.conversions[page].as_ref().map(|conversion| conversion.apply(rows));
+        self.sink
+            .write(page, top, converted.as_deref().unwrap_or(rows))
+            .and_then(|()| self.staged.check())
+            .in_file(&self.path)
+    }
+
+    /// Completes the files, and only then puts them in place: a failure while encoding one leaves none.
+    pub fn commit_all(writers: impl IntoIterator<Item = Self>) -> Result<()> {
+        let mut complete = Vec::new();
+        for Self { path, sink, staged, .. } in writers {
+            sink.finish().and_then(|()| staged.check()).in_file(&path)?;
+            complete.push((path, staged));
+        }
+        complete.into_iter().try_for_each(|(path, staged)| staged.commit().in_file(&path))
+    }
+
+    /// A writer that has taken these whole pages and waits to be committed.
+    pub fn holding(path: &Path, pages: &[Rows], options: &WriteOptions) -> Result<Self> {
+        let mut writer = Self::create(path, &pages.iter().map(|rows| rows.page.clone()).collect::<Vec<_>>(), options)?;
+        pages.iter().enumerate().try_for_each(|(index, rows)| writer.write(index, 0, &rows.bytes))?;
+        Ok(writer)
+    }
+}
+
+pub(crate) fn write_pages(path: &Path, pages: &[Rows], options: &WriteOptions) -> Result<()> {
+    Writer::commit_all([Writer::holding(path, pages, options)?])
+}

@@ -1,0 +1,53 @@
+//! Robust two-dimensional autoregressive (AR-2D) models of images.
+//!
+//! The model explains each pixel by its neighbours above and to the left. Fitted block by block with a robust
+//! [`Estimator`], it tells outliers from detail, and one texture from another.
+//!
+//! | To | Call |
+//! | --- | --- |
+//! | remove hot pixels and impulse noise | [`restore()`], [`restore_file`] |
+//! | find edges and regions | [`residual`], [`edges()`], [`regions()`] |
+//! | compare two images | [`score()`] |
+//! | estimate coefficients with standard errors | [`fit`] |
+//! | make test data | [`simulate()`], [`contaminate()`] |
+//! | read and write files | [`read_planes`], [`write_plane`] |
+//!
+//! Work runs on the current [rayon](https://docs.rs/rayon) thread pool, and gives the same result on any number of
+//! threads. Options start from `default()`, and their fields are then set one by one.
+
+// Parts of the file layer serve only the command line.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
+
+mod error;
+mod estimate;
+mod grid;
+mod io;
+mod model;
+mod restore;
+mod robust;
+mod score;
+mod segment;
+mod simd;
+mod simulate;
+mod stream;
+
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
+#[cfg(feature = "cli")]
+mod report;
+#[cfg(feature = "cli")]
+mod study;
+
+pub use error::{Error, Result};
+pub use estimate::{Branch, Coefficient, Estimate, Estimator, Fit, FitOptions, RaScore, Stability, fit};
+pub use grid::windows::Block;
+pub use grid::{Grid, Plane};
+pub use io::{read_planes, write_plane};
+pub use model::{Lag, Model};
+pub use restore::{Damage, Method, Outliers, RestoreOptions, Restored, restore};
+pub use robust::loss::Psi;
+pub use score::{ScoreOptions, Scores, score};
+pub use segment::{Edges, Region, Regions, SegmentOptions, edges, regions, residual};
+pub use simulate::{Contaminated, Contamination, Innovations, SimulateOptions, contaminate, simulate};
+pub use stream::{FileReport, restore_file};

@@ -1,0 +1,4 @@
+//! Results as people see them: pictures, overlays, and the HTML page of a comparison.
+
+pub(crate) mod page;
+pub(crate) mod picture;

@@ -1,0 +1,141 @@
+//! Turning planes, lines and labels into 8-bit pictures.
+
+use imageproc::pixelops::interpolate;
+
+use crate::grid::{Grid, Plane};
+use crate::io::format::Format;
+use crate::io::page::{self, Page};
+use crate::io::rows::Rows;
+use crate::io::sample::SampleType;
+
+pub(crate) type Colour = Grid<[u8; 3]>;
+
+const LINE: [u8; 3] = [255, 60, 30];
+const POSITIVE: [u8; 3] = [202, 50, 40];
+const NEGATIVE: [u8; 3] = [33, 102, 172];
+
+/// The values that are shown as black and as white.
+#[derive(Clone, Copy)]
+pub(crate) struct Stretch {
+    pub low: f64,
+    pub high: f64,
+}
+
+/// The finite values of a sample of the planes, sorted.
+fn ranked(planes: &[Plane], change: impl Fn(f64) -> f64) -> impl Fn(f64) -> f64 {
+    let every = 1 + planes.len() * planes[0].values().len() / 200_003;
+    let mut values: Vec<_> = planes
+        .iter()
+        .flat_map(|plane| plane.values())
+        .filter(|v| v.is_finite())
+        .step_by(every)
+        .map(|&v| change(v))
+        .collect();
+    values.sort_unstable_by(f64::total_cmp);
+    move |share| values.get((share * values.len().saturating_sub(1) as f64).round() as usize).copied().unwrap_or(0.0)
+}
+
+impl Stretch {
+    /// Shows all but the outer half percent at either end.
+    pub fn of_bulk(planes: &[Plane]) -> Self {
+        let at = ranked(planes, |value| value);
+        let (low, high) = if at(0.995) > at(0.005) { (at(0.005), at(0.995)) } else { (at(0.0), at(1.0)) };
+        Self { low, high }
+    }
+
+    /// An 8-bit picture is shown as it is, and anything deeper by its bulk.
+    pub fn for_page(page: &Page, planes: &[Plane]) -> Self {
+        page.value_bounds()
+            .filter(|_| page.sample == SampleType::U8)
+            .map_or_else(|| Self::of_bulk(planes), |(low, high)| Self { low, high })
+    }
+
+    /// Shows zero as mid-grey, and all but the largest percent of the magnitudes.
+    pub fn around_zero(planes: &[Plane]) -> Self {
+        let at = ranked(planes, f64::abs);
+        let high = [at(0.99), at(1.0)].into_iter().find(|&size| size > 0.0).unwrap_or(1.0);
+        Self { low: -high, high }
+    }
+
+    /// A missing value is shown like zero.
+    pub fn level(self, value: f64) -> u8 {
+        let share = (if value.is_nan() { 0.0 } else { value } - self.low) / (self.high - self.low);
+        if share.is_nan() { 128 } else { (255.0 * share).round() as u8 }
+    }
+
+    /// Three planes as red, green and blue, and otherwise the first as grey.
+    pub fn colour(self, planes: &[Plane]) -> Colour {
+        let shown = if planes.len() == 3 { [0, 1, 2] } else { [0; 3] };
+        Grid::from_fn(planes[0].rows(), planes[0].cols(), |row, col| {
+            shown.map(|plane| self.level(planes[plane][(row, col)]))
+        })
+    }
+}
+
+/// 32-bit floats if the format holds them, and otherwise a picture from `low` to `high`.
+pub(crate) fn floats_or_picture(planes: &[Plane], format: Format, (low, high): (f64, f64)) -> Rows {
+    if format.holds_floats() {
+        return Rows::from_planes(planes, SampleType::F32);
+    }
+    let levels: Vec<_> =
+        planes.iter().map(|plane| plane.map(|&value| Stretch { low, high }.level(value).into())).collect();
+    Rows::from_planes(&levels, SampleType::U8)
+}
+
+fn mixed(over: [u8; 3], under: [u8; 3], share: f64) -> [u8; 3] {
+    interpolate(image::Rgb(over), image::Rgb(under), share.clamp(0.0, 1.0) as f32).0
+}
+
+/// Red for a positive value and blue for a negative one, fully so at ±1.
+pub(crate) fn tinted(under: [u8; 3], value: f64) -> [u8; 3] {
+    if value.is_nan() { under } else { mixed(if value > 0.0 { POSITIVE } else { NEGATIVE }, under, value.abs()) }
+}
+
+/// Ten colours that are easy to tell apart, and then darker and lighter rounds of them.
+fn label_colour(label: u8) -> [u8; 3] {
+    const COLOURS: [[u8; 3]; 10] = [
+        [0, 114, 178],
+        [230, 159, 0],
+        [0, 158, 115],
+        [204, 121, 167],
+        [240, 228, 66],
+        [213, 94, 0],
+        [86, 180, 233],
+        [110, 60, 160],
+        [140, 90, 50],
+        [160, 200, 90],
+    ];
+    let round = label / 10;
+    mixed(
+        if round.is_multiple_of(2) { [255; 3] } else { [0; 3] },
+        COLOURS[usize::from(label % 10)],
+        [0.0, 0.35, 0.6, 0.8][usize::from(round.div_ceil(2)).min(3)],
+    )
+}
+
+/// The labels as the page's values, with a palette where the format has one.
+pub(crate) fn labels(labels: &Grid<u8>, count: usize, format: Format) -> Rows {
+    let mut page = Page::new(labels.rows(), labels.cols(), 1, SampleType::U8);
+    if matches!(format, Format::Png | Format::Tiff) {
+        page.colour = page::Colour::Indexed(
+            (0..count).map(|label| label_colour(label as u8)).map(|[r, g, b]| [r, g, b, 255]).collect(),
+        );
+    }
+    Rows::new(page, 0, labels.values().to_vec())
+}
+
+pub(crate) fn with_lines(canvas: Colour, lines: &Grid<bool>) -> Colour {
+    canvas.zip(lines, |&under, &is_line| if is_line { LINE } else { under })
+}
+
+pub(crate) fn with_residual(canvas: Colour, residual: &Plane, limit: f64) -> Colour {
+    canvas.zip(residual, |&under, value| tinted(under, value / limit))
+}
+
+pub(crate) fn with_regions(canvas: Colour, labels: &Grid<u8>) -> Colour {
+    Grid::from_fn(labels.rows(), labels.cols(), |row, col| {
+        let label = labels[(row, col)];
+        let is_rim = labels.around(row, col).take(4).any(|near| labels[near] != label);
+        mixed(label_colour(label), canvas[(row, col)], if is_rim { 1.0 } else { 0.35 })
+    })
+}

@@ -1,0 +1,140 @@
+//! Edges: ridges of the gradient, weighed by what the model's residuals say about the texture around them.
+
+use super::{Scene, SegmentOptions, knob, residual};
+use crate::error::{Result, require};
+use crate::grid::{Grid, Plane};
+use crate::robust::quantile;
+
+/// The result of [`edges()`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Edges {
+    /// True on the boundaries, which are one pixel wide.
+    pub lines: Grid<bool>,
+    /// The strength of every candidate line, and zero between the lines.
+    pub strength: Plane,
+    /// The least strength that was drawn.
+    pub threshold: f64,
+}
+
+/// Finds boundaries in an image of one or more channels, ignoring texture and outliers.
+///
+/// # Errors
+/// If the channels differ in size or are smaller than 4×4, or the threshold is negative.
+pub fn edges(channels: &[Plane], options: &SegmentOptions) -> Result<Edges> {
+    require!(options.threshold.is_none_or(|level| level >= 0.0), InvalidOption, "give a threshold of 0 or more");
+    let scene = Scene::new(channels, options)?;
+    let errors = residual(&scene.channels[0].map(|&value| value.into()), options)?.map(|error| error.abs());
+    let candidates = ridges(&Gradient::new(&scene.channels, knob("RS", 2.0)))
+        .zip(&scene.present, |ridge, present| *ridge && *present);
+    let strength = along_lines(&candidates, &salience(&scene.channels, &errors));
+    let threshold = options.threshold.unwrap_or_else(|| automatic_threshold(&strength));
+    let strength = strength.map(|&value| f64::from(value));
+    Ok(Edges { lines: strength.map(|&value| value > 0.0 && value >= threshold), strength, threshold })
+}
+
+/// The gradient of several channels at one scale, as the structure tensor.
+struct Gradient(Grid<[f32; 3]>);
+
+impl Gradient {
+    /// Slopes are multiplied by `sigma`, so that a step has the same strength at every scale.
+    fn new(channels: &[Grid<f32>], sigma: f32) -> Self {
+        let (rows, cols) = channels[0].shape();
+        let mut tensor = Grid::filled(rows, cols, [0.0; 3]);
+        for smooth in channels.iter().map(|channel| channel.blurred(sigma)) {
+            for (row, col) in (0..rows).flat_map(|row| (0..cols).map(move |col| (row, col))) {
+                let at = |down, right| smooth.reflected(row as isize + down, col as isize + right);
+                let (down, right) = ((at(1, 0) - at(-1, 0)) * sigma / 2.0, (at(0, 1) - at(0, -1)) * sigma / 2.0);
+                let [dd, rr, dr] = tensor[(row, col)];
+                tensor[(row, col)] = [dd + down * down, rr + right * right, dr + down * right];
+            }
+        }
+        Self(tensor)
+    }
+
+    fn magnitude(&self) -> Grid<f32> {
+        self.0.map(|[dd, rr, _]| (dd + rr).sqrt())
+    }
+
+    /// The unit step, down and right, along which the channels change most.
+    fn direction(&self, place: (usize, usize)) -> (f32, f32) {
+        let [dd, rr, dr] = self.0[place];
+        let (down, right) = libm::sincosf(0.5 * libm::atan2f(2.0 * dr, rr - dd));
+        (down, right)
+    }
+}
+
+/// The pixels whose gradient is larger than on either side, thinned to one pixel.
+fn ridges(gradient: &Gradient) -> Grid<bool> {
+    /// Gradients below this are rounding.
+    const FAINTEST: f32 = 0.05;
+    let size = gradient.magnitude();
+    let mut lines = Grid::from_fn(size.rows(), size.cols(), |row, col| {
+        let ((down, right), own) = (gradient.direction((row, col)), size[(row, col)]);
+        let beside = |sign: f32| size.sample(row as f32 + sign * down, col as f32 + sign * right);
+        // A ramp has an even gradient and no ridge.
+        own > FAINTEST && own >= beside(-1.0) && own > beside(1.0) && 2.0 * own > 1.002 * (beside(-1.0) + beside(1.0))
+    });
+    for (row, col) in (0..size.rows()).flat_map(|row| (0..size.cols()).map(move |col| (row, col))) {
+        let is_set = |down: isize, right: isize| {
+            let (row, col) = (row.wrapping_add_signed(down), col.wrapping_add_signed(right));
+            row < lines.rows() && col < lines.cols() && lines[(row, col)]
+        };
+        // The inner pixel of a staircase joins two pixels that already touch at their corners.
+        let is_spare = |(down, right): (isize, isize)| {
+            let is_bend = is_set(down, 0) && is_set(0, right);
+            is_bend && (is_set(down, right) || !(is_set(-down, 0) || is_set(0, -right) || is_set(-down, -right)))
+        };
+        if is_set(0, 0) && [(-1, -1), (-1, 1), (1, -1), (1, 1)].into_iter().any(is_spare) {
+            lines[(row, col)] = false;
+        }
+    }
+    lines
+}
+
+/// How much each place looks like a boundary: a step that holds across scales and is large for the texture around it,
+/// or a change in that texture.
+fn salience(channels: &[Grid<f32>], errors: &Plane) -> Grid<f32> {
+    let [fine, middle, coarse] =
+        [knob("S1", 1.2), 2.5, knob("S3", 5.0)].map(|sigma| Gradient::new(channels, sigma).magnitude());
+    let step = fine.zip(&middle, |a, b| a * b).zip(&coarse, |a, b| libm::cbrtf(a * b));
+    let log = |error: &f64| libm::logf(*error as f32 + 1.0);
+    let tp = knob("TP", 0.5);
+    let texture = errors.map(log).blurred(knob("TS", 7.0)).map(|&mean| libm::expf(tp * mean));
+    let change = Gradient::new(&[errors.median_3x3().map(log)], knob("CS", 4.0)).magnitude();
+    let cw = knob("CW", 4.0);
+    let salience =
+        step.zip(&texture, |step, texture| (step / texture).sqrt()).zip(&change, |step, change| step + cw * change);
+    let (dp, df) = (knob("DP", 0.3), knob("DF", 1.0));
+    let crowding = salience.blurred(knob("DS", 16.0));
+    salience.zip(&crowding, |own, around| own / libm::powf(around + df, dp))
+}
+
+/// The salience of each line pixel, averaged along its line. Short lines get less.
+fn along_lines(lines: &Grid<bool>, salience: &Grid<f32>) -> Grid<f32> {
+    let (rows, cols) = lines.shape();
+    let places: Vec<_> =
+        (0..rows * cols).map(|index| (index / cols, index % cols)).filter(|&place| lines[place]).collect();
+    let mut strength = lines.zip(salience, |&is_line, &value| if is_line { value } else { 0.0 });
+    let links: Vec<Vec<_>> =
+        places.iter().map(|&(row, col)| lines.around(row, col).filter(|&near| lines[near]).collect()).collect();
+    let leak = knob("LEAK", 0.03);
+    for _ in 0..knob("IT", 60.0) as usize {
+        let mean = |(&place, links): (&(usize, usize), &Vec<(usize, usize)>)| {
+            let loose_ends = 2_usize.saturating_sub(links.len()) as f32;
+            (strength[place] + links.iter().map(|&near| strength[near]).sum::<f32>())
+                / (1.0 + links.len() as f32 + leak * loose_ends)
+        };
+        let next: Vec<_> = places.iter().zip(&links).map(mean).collect();
+        places.iter().zip(next).for_each(|(&place, value)| strength[place] = value);
+    }
+    strength
+}
+
+/// A fixed level that suits photographs, moved part of the way towards this image's own strongest lines.
+fn automatic_threshold(strength: &Grid<f32>) -> f64 {
+    let mut values = strength.values().to_vec();
+    let own = quantile(&mut values, 1.0 - knob("SHARE", 0.03));
+    let fixed = knob("FIX", 2.0);
+    (fixed + knob("MIX", 0.4) * (own - fixed)).into()
+}

@@ -1,0 +1,111 @@
+//! The first labelling: k-means on whitened features, with more clusters than there are regions.
+
+use nalgebra::DMatrix;
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rayon::prelude::*;
+
+use super::features::{Features, product, scatter};
+use super::{knob, potts};
+use crate::grid::Grid;
+
+/// Statistics are taken from about this many cells.
+pub(super) const SAMPLED: usize = 4096;
+const STARTS: u64 = 4;
+const ITERATIONS: usize = 15;
+
+/// About [`SAMPLED`] of `count` cells, spread evenly in a pattern that no row length repeats.
+pub(super) fn sampled_cells(count: usize) -> Vec<usize> {
+    if count <= SAMPLED {
+        (0..count).collect()
+    } else {
+        (0..SAMPLED).map(|i| ((i as f64 * 0.618_033_988_749_895).fract() * count as f64) as usize).collect()
+    }
+}
+
+/// The features whitened by how nearby windows differ, which is the spread within a region.
+fn whitened_locally(features: &Features) -> Features {
+    let (rows, cols, reach) = (features.rows, features.cols, knob("REACH", 6.0) as usize);
+    let cells = sampled_cells(rows * cols);
+    let partner = |index: usize| {
+        let (row, col) = (cells[index] / cols, cells[index] % cols);
+        let beyond = |at: usize, length: usize| if at + reach < length { at + reach } else { at.saturating_sub(reach) };
+        if index.is_multiple_of(2) { beyond(row, rows) * cols + col } else { row * cols + beyond(col, cols) }
+    };
+    let values = &features.values;
+    let differences =
+        DMatrix::from_fn(values.nrows(), cells.len(), |i, j| values[(i, cells[j])] - values[(i, partner(j))]);
+    // The largest differences are those across a boundary.
+    let sizes: Vec<_> = product(&features.whitener(&differences), &differences)
+        .column_iter()
+        .map(|column| column.norm_squared())
+        .collect();
+    let limit = crate::robust::quantile(&mut sizes.clone(), knob("KEEP", 0.8));
+    let within: Vec<_> = (0..sizes.len()).filter(|&index| sizes[index] <= limit).collect();
+    features.whitened(&differences.select_columns(&within))
+}
+
+fn principal_components(features: &Features, count: usize) -> DMatrix<f32> {
+    let mut sample = features.values.select_columns(&sampled_cells(features.values.ncols()));
+    let mean = sample.column_mean();
+    sample.column_iter_mut().for_each(|mut column| column -= &mean);
+    let eigen = scatter(&sample).cast::<f64>().symmetric_eigen();
+    let mut order: Vec<_> = (0..mean.len()).collect();
+    order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
+    order.truncate(count);
+    product(&eigen.eigenvectors.select_columns(&order).transpose().cast(), &features.values)
+}
+
+pub(super) fn squared_distance(a: &[f32], b: &[f32]) -> f32 {
+    a.iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum()
+}
+
+fn nearest(centres: &[Vec<f32>], point: &[f32]) -> (usize, f32) {
+    let distances = centres.iter().map(|centre| squared_distance(centre, point)).enumerate();
+    distances.fold((0, f32::MAX), |best, next| if next.1 < best.1 { next } else { best })
+}
+
+/// The centres from one k-means++ start, and the sum of the squared distances to them.
+fn k_means(points: &[&[f32]], count: usize, seed: u64) -> (Vec<Vec<f32>>, f32) {
+    let mut random = ChaCha8Rng::seed_from_u64(seed);
+    let mut centres = vec![points[random.random_range(0..points.len() as u32) as usize].to_vec()];
+    while centres.len() < count {
+        let distances: Vec<_> = points.iter().map(|point| nearest(&centres, point).1).collect();
+        let mut rest = random.random::<f32>() * distances.iter().sum::<f32>();
+        let drawn = distances.iter().position(|distance| {
+            rest -= distance;
+            rest < 0.0
+        });
+        centres.push(points[drawn.unwrap_or(0)].to_vec());
+    }
+    let mut cost = 0.0;
+    for _ in 0..ITERATIONS {
+        let mut sums = vec![(vec![0.0; points[0].len()], 0.0); count];
+        cost = 0.0;
+        for point in points {
+            let (cluster, distance) = nearest(&centres, point);
+            sums[cluster].0.iter_mut().zip(*point).for_each(|(sum, value)| *sum += value);
+            sums[cluster].1 += 1.0;
+            cost += distance;
+        }
+        for (centre, (sum, members)) in centres.iter_mut().zip(sums).filter(|(_, (_, members))| *members > 0.0) {
+            *centre = sum.iter().map(|sum| sum / members).collect();
+        }
+    }
+    (centres, cost)
+}
+
+/// A smooth labelling with up to `count` labels, and with at least `fewest` if the features vary at all.
+pub(super) fn oversegment(features: &Features, count: usize, fewest: usize) -> Grid<u8> {
+    let components = principal_components(&whitened_locally(features), knob("PC", 8.0) as usize);
+    let points: Vec<_> = components.as_slice().chunks_exact(components.nrows()).collect();
+    let sample: Vec<_> = sampled_cells(points.len()).into_iter().map(|cell| points[cell]).collect();
+    let starts: Vec<_> = (0..STARTS).into_par_iter().map(|seed| k_means(&sample, count, seed)).collect();
+    let centres = starts.into_iter().min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default().0;
+    let costs = points
+        .iter()
+        .flat_map(|point| centres.iter().map(|centre| libm::logf(1.0 + squared_distance(centre, point))))
+        .collect();
+    potts::Costs { rows: features.rows, cols: features.cols, labels: count, costs }
+        .smooth_keeping(knob("B0", 1.0), fewest)
+}

@@ -1,0 +1,135 @@
+//! From too many segments to the regions: relabelling by a discriminant, and merging the most alike.
+
+use nalgebra::DMatrix;
+
+use super::cluster::{sampled_cells, squared_distance};
+use super::features::Features;
+use super::potts::Costs;
+use super::{knob, renumber};
+use crate::grid::Grid;
+
+/// Features in the metric of their spread within the segments, and each segment's mean.
+struct Discriminant {
+    features: Features,
+    means: DMatrix<f32>,
+}
+
+fn means(features: &Features, labels: &Grid<u8>, count: usize) -> DMatrix<f32> {
+    let (mut sums, mut members) = (DMatrix::<f64>::zeros(features.values.nrows(), count), vec![0.0; count]);
+    let weights = interior(labels);
+    for ((column, &label), &weight) in features.values.column_iter().zip(labels.values()).zip(weights.values()) {
+        sums.column_mut(label.into()).iter_mut().zip(column).for_each(|(sum, value)| *sum += f64::from(weight * value));
+        members[usize::from(label)] += f64::from(weight);
+    }
+    DMatrix::from_fn(sums.nrows(), count, |feature, label| (sums[(feature, label)] / members[label].max(1e-9)) as f32)
+}
+
+/// 1 away from the boundaries, and nearly 0 where a window straddles one.
+fn interior(labels: &Grid<u8>) -> Grid<f32> {
+    let reach = knob("INT", 2.0) as isize;
+    Grid::from_fn(labels.rows(), labels.cols(), |row, col| {
+        let is_alike =
+            |(down, right)| labels.reflected(row as isize + down, col as isize + right) == labels[(row, col)];
+        if [(-reach, -reach), (-reach, reach), (reach, -reach), (reach, reach)].into_iter().all(is_alike) {
+            1.0
+        } else {
+            0.02
+        }
+    })
+}
+
+fn count(labels: &Grid<u8>) -> usize {
+    labels.values().iter().max().map_or(0, |&last| usize::from(last) + 1)
+}
+
+impl Discriminant {
+    fn new(features: &Features, labels: &Grid<u8>) -> Self {
+        let (centres, weights) = (means(features, labels, count(labels)), interior(labels));
+        let cells = sampled_cells(labels.values().len());
+        let deviations = DMatrix::from_fn(centres.nrows(), cells.len(), |feature, index| {
+            let cell = cells[index];
+            weights.values()[cell].sqrt()
+                * (features.values[(feature, cell)] - centres[(feature, labels.values()[cell].into())])
+        });
+        let whitener = features.whitener(&deviations);
+        let means = super::features::product(&whitener, &centres);
+        Self {
+            features: Features { values: super::features::product(&whitener, &features.values), ..*features },
+            means,
+        }
+    }
+
+    fn mean(&self, label: usize) -> &[f32] {
+        &self.means.as_slice()[label * self.means.nrows()..][..self.means.nrows()]
+    }
+}
+
+/// How badly each segment's features describe each cell. A heavy-tailed law keeps odd cells from deciding.
+pub(super) fn costs(features: &Features, labels: &Grid<u8>) -> Costs {
+    let model = Discriminant::new(features, labels);
+    let (size, count) = (model.means.nrows(), model.means.ncols());
+    let cells = model.features.values.as_slice().chunks_exact(size);
+    let mut costs: Vec<_> = cells
+        .flat_map(|cell| (0..count).map(|label| squared_distance(model.mean(label), cell)).collect::<Vec<_>>())
+        .collect();
+    let mut spreads = vec![(size as f32 * 20.0, 20.0); count];
+    for (distances, &label) in costs.chunks_exact(count).zip(labels.values()) {
+        let spread = &mut spreads[usize::from(label)];
+        *spread = (spread.0 + distances[usize::from(label)].min(4.0 * size as f32), spread.1 + 1.0);
+    }
+    let (nu, sp) = (knob("NU", 0.3), knob("SP", 1.0));
+    let spreads: Vec<_> =
+        spreads.iter().map(|(sum, members)| libm::powf(sum / members / size as f32, sp) * size as f32).collect();
+    for (cost, spread) in costs.iter_mut().zip(spreads.iter().cycle()) {
+        *cost = (1.0 + nu) * libm::logf(nu + *cost / spread);
+    }
+    let logs: Vec<_> = spreads.iter().map(|&spread| libm::logf(spread)).collect();
+    costs.iter_mut().zip(logs.iter().cycle()).for_each(|(cost, log)| *cost += log);
+    Costs { rows: labels.rows(), cols: labels.cols(), labels: count, costs }
+}
+
+/// The two segments that differ least for their size and their common boundary, and how much they differ.
+fn most_alike(features: &Features, labels: &Grid<u8>) -> Option<(u8, u8, f32)> {
+    let (model, count) = (Discriminant::new(features, labels), count(labels));
+    let (mut areas, mut contacts) = (vec![0.0_f32; count], Grid::filled(count, count, 0.0_f32));
+    for (row, col) in (0..labels.rows()).flat_map(|row| (0..labels.cols()).map(move |col| (row, col))) {
+        let own = usize::from(labels[(row, col)]);
+        areas[own] += 1.0;
+        labels.around(row, col).take(4).for_each(|near| contacts[(own, labels[near].into())] += 1.0);
+    }
+    let side = (labels.values().len() as f32).sqrt();
+    let (ap, cb, dp) = (knob("AP", 1.0), knob("CB", 0.3), knob("DD", 10.0));
+    let contrast = |a: usize, b: usize| {
+        let distance = squared_distance(model.mean(a), model.mean(b));
+        let area = areas[a] * areas[b] / (areas[a] + areas[b]);
+        libm::logf(1.0 + distance / dp) * libm::powf(area / (contacts[(a, b)] + cb * side) / side, ap)
+    };
+    let pairs = (0..count).flat_map(|a| (0..a).map(move |b| (a, b)));
+    pairs.map(|(a, b)| (a as u8, b as u8, contrast(a, b))).min_by(|a, b| a.2.total_cmp(&b.2))
+}
+
+/// Merges segments until `wanted` are left, or without that until all differ clearly.
+pub(super) fn merge(mut labels: Grid<u8>, coarse: &Features, fine: &Features, wanted: Option<usize>) -> Grid<u8> {
+    let relabel = |labels: &Grid<u8>| costs(fine, labels).smooth_keeping(knob("B1", 1.0), wanted.unwrap_or(1));
+    labels = relabel(&labels);
+    let mut merged = 0;
+    while count(&labels) > wanted.unwrap_or(1) {
+        let Some((from, into, contrast)) = most_alike(if knob("MC", 1.0) > 0.0 { coarse } else { fine }, &labels)
+        else {
+            break;
+        };
+        if std::env::var_os("DBG").is_some() {
+            eprint!("{}:{contrast:.3} ", count(&labels));
+        }
+        if wanted.is_none() && contrast > knob("STOP", 0.1) {
+            break;
+        }
+        labels.values_mut().iter_mut().filter(|label| **label == from).for_each(|label| *label = into);
+        renumber(&mut labels);
+        merged += 1;
+        if merged % knob("EVERY", 2.0) as usize == 0 {
+            labels = relabel(&labels);
+        }
+    }
+    relabel(&labels)
+}

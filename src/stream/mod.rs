@@ -1,0 +1,150 @@
+//! Restoring a file band by band, so that memory follows its width and not its height or its number of pages.
+//!
+//! A few workers each read a band, have the thread pool restore it, and hand it on in order. Decoding, restoring and
+//! encoding therefore overlap.
+
+mod feeder;
+mod job;
+
+use std::path::Path;
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+
+use feeder::Feeder;
+pub(crate) use job::Done;
+
+use crate::error::Result;
+use crate::io::fault::InFile;
+use crate::io::limits::Limits;
+use crate::io::page::Page;
+use crate::io::reader::{ReadOptions, Reader};
+use crate::io::writer::{WriteOptions, Writer};
+use crate::restore::{Damage, Method, RestoreOptions, Tally};
+
+/// More workers than this only wait for the reader and the writer.
+const MOST_WORKERS: usize = 6;
+/// Workers beyond two are used only while their bands fit in this many bytes.
+const BAND_BUDGET: u64 = 384 << 20;
+
+/// What [`restore_file`] did.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct FileReport {
+    /// The pixels of all pages.
+    pub pixels: u64,
+    /// The pixels of which any channel changed.
+    pub replaced: u64,
+    /// Samples that were to be filled, but lie too far from any data.
+    pub unfilled: u64,
+    /// What a repair found.
+    pub damage: Damage,
+}
+
+/// Restores an image file of any supported format. The output's extension picks its format.
+///
+/// Whatever is not repaired comes back as it went in: pixels, sample type, channels, pages and metadata. The output
+/// appears complete or not at all, and replaces any file of its name.
+///
+/// # Errors
+/// If a file cannot be read or written, the output's format cannot hold the samples, or the options do not suit the image.
+pub fn restore_file(input: impl AsRef<Path>, output: impl AsRef<Path>, options: &RestoreOptions) -> Result<FileReport> {
+    let mut reader = Reader::open(input.as_ref(), &ReadOptions { limits: Limits::STREAMED, ..Default::default() })?;
+    let mut writer = Writer::create(
+        output.as_ref(),
+        &reader.pages,
+        &WriteOptions { history: history(options), ..Default::default() },
+    )?;
+    let report = restore_stream(&mut reader, options, |done| writer.write(done.page, done.rows.top, &done.rows.bytes))?;
+    Writer::commit_all([writer])?;
+    Ok(report)
+}
+
+/// A line that tells what was done, for the output's header.
+pub(crate) fn history(options: &RestoreOptions) -> String {
+    let RestoreOptions { method, estimator, block, outliers, .. } = options;
+    format!("restore: {method:?}, {}, block {block}, outliers {outliers:?}", estimator.name()).to_lowercase()
+}
+
+/// About how many bytes one worker holds for this page.
+pub(crate) fn band_bytes(page: &Page, options: &RestoreOptions) -> u64 {
+    let (rows, extra) =
+        if options.method == Method::Repair { (300, 1) } else { (options.block.side(), 12 * page.channels) };
+    rows.min(page.rows) as u64 * (page.cols * (3 * page.pixel_bytes() + extra)) as u64
+}
+
+/// The ordered end of the pipeline.
+struct Outlet<F> {
+    consume: F,
+    /// The number of the band whose turn it is.
+    turn: usize,
+    report: FileReport,
+    tally: Tally,
+    outcome: Result<()>,
+    has_stopped: bool,
+}
+
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Runs its closure when dropped, also by a panic.
+struct OnDrop<F: FnMut()>(F);
+
+impl<F: FnMut()> Drop for OnDrop<F> {
+    fn drop(&mut self) {
+        self.0();
+    }
+}
+
+/// Restores every page, and gives `consume` the finished bands from first to last.
+pub(crate) fn restore_stream(
+    reader: &mut Reader,
+    options: &RestoreOptions,
+    consume: impl FnMut(&Done) -> Result<()> + Send,
+) -> Result<FileReport> {
+    let pictures = || reader.pages.iter().filter(|page| !page.is_ancillary);
+    pictures().try_for_each(|page| options.check_for(page.rows, page.cols)).in_file(&reader.path)?;
+    let report =
+        FileReport { pixels: pictures().map(|page| (page.rows * page.cols) as u64).sum(), ..Default::default() };
+    let widest = pictures().map(|page| band_bytes(page, options)).max().unwrap_or(1);
+    // On a thread of a pool, other workers would wait for that pool while this thread waits for them.
+    let is_alone = rayon::current_num_threads() == 1 || rayon::current_thread_index().is_some();
+    let workers = if is_alone {
+        1
+    } else {
+        (rayon::current_num_threads() + 1).min((BAND_BUDGET / widest) as usize).clamp(2, MOST_WORKERS)
+    };
+
+    let feeder = Mutex::new(Feeder::new(reader, options));
+    let outlet =
+        Mutex::new(Outlet { consume, turn: 0, report, tally: Tally::default(), outcome: Ok(()), has_stopped: false });
+    let turn_passed = Condvar::new();
+    let work = || {
+        let _release_the_others = OnDrop(|| {
+            lock(&outlet).has_stopped |= std::thread::panicking();
+            turn_passed.notify_all();
+        });
+        loop {
+            let Some((number, job)) = lock(&feeder).next() else { return };
+            let done = job.map(job::Job::run);
+            let waited = turn_passed.wait_while(lock(&outlet), |outlet| outlet.turn != number && !outlet.has_stopped);
+            let outlet = &mut *waited.unwrap_or_else(PoisonError::into_inner);
+            if outlet.has_stopped {
+                return;
+            }
+            outlet.outcome = done.and_then(|done| {
+                outlet.report.replaced += done.replaced;
+                outlet.report.unfilled += done.unfilled;
+                outlet.tally.add(&done.tally);
+                (outlet.consume)(&done)
+            });
+            (outlet.turn, outlet.has_stopped) = (number + 1, outlet.outcome.is_err());
+            turn_passed.notify_all();
+        }
+    };
+    std::thread::scope(|scope| {
+        (1..workers).for_each(|_| drop(scope.spawn(work)));
+        work();
+    });
+    let Outlet { outcome, report, tally, .. } = outlet.into_inner().unwrap_or_else(PoisonError::into_inner);
+    outcome.map(|()| FileReport { damage: tally.commonest(), ..report })
+}
