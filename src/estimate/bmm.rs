@@ -39,7 +39,7 @@ fn stable_start(sample: &Sample) -> DVector<f64> {
 
 fn better_branch(sample: &Sample, step: Step, start: DVector<f64>) -> Problem<'_> {
     // The minimum of step 1 matters, not its place, and the minimum settles long before the place does.
-    let tolerance = if matches!(step, Step::Scale { .. }) { 1e-7 } else { 1e-11 };
+    let tolerance = if matches!(step, Step::Scale { .. }) { 1e-5 } else { 1e-9 };
     let solver = LevenbergMarquardt::new().with_ftol(tolerance).with_xtol(1e-9).with_patience(100);
     let [plain, bip] = [Branch::Plain, Branch::Bip].map(|branch| {
         let (mut problem, report) = solver.minimize(Problem::new(sample, step, branch, &start));

@@ -64,7 +64,8 @@ impl<T, E: Into<Fault>> InFile<T> for Result<T, E> {
 /// Returns early with [`Fault::damaged`] unless the condition holds.
 macro_rules! intact {
     ($condition:expr, $($detail:tt)+) => {
-        if !$condition {
+        let holds: bool = $condition;
+        if !holds {
             return Err($crate::io::fault::Fault::damaged(format_args!($($detail)+)));
         }
     };

@@ -62,7 +62,7 @@ pub(crate) struct Bands<'a> {
     shape: Shape,
     /// Of each channel; only [`Method::Predict`] reads them.
     means: Vec<f64>,
-    pub level: Level,
+    level: Level,
 }
 
 impl<'a> Bands<'a> {
@@ -96,12 +96,58 @@ impl<'a> Bands<'a> {
             return;
         }
         let groups = || split_evenly(self.shape.channels, repair::CHANNELS_TOGETHER);
-        let tiles: Vec<_> = split_evenly(self.shape.cols, repair::TILE_COLS)
+        let tiles: Vec<_> = repair::tile_columns(self.shape.cols)
             .flat_map(|cols| groups().map(move |channels| (cols.clone(), channels)))
             .collect();
         tiles.into_par_iter().with_max_len(1).for_each(|(cols, channels)| {
             let area = repair::Area { rows: band.rows.clone(), cols, channels };
             apply(repair::tile(self.level, pixels, &area, self.options));
         });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Mutex;
+
+    use super::*;
+    use crate::{Contamination, Estimator, Model, Plane, contaminate, simulate};
+
+    fn changes(level: Level, planes: &[Plane], options: &RestoreOptions) -> Vec<(u16, u32, u32, u64)> {
+        let (bands, all) =
+            (Bands { level, ..Bands::new(options, planes.shape(), vec![0.0; planes.len()]) }, Mutex::new(Vec::new()));
+        bands
+            .list()
+            .iter()
+            .for_each(|band| bands.restore(&planes, band, &|changes| all.lock().unwrap().extend(changes)));
+        let mut all: Vec<_> =
+            all.into_inner().unwrap().iter().map(|c| (c.channel, c.row, c.col, c.value.to_bits())).collect();
+        all.sort_unstable();
+        all
+    }
+
+    #[test]
+    fn the_scalar_and_every_vector_path_give_the_same_bits() {
+        let field = simulate(&Model::first_order(0.8, 0.7, -0.55).unwrap(), 70, 90, &Default::default()).unwrap();
+        let kinds = [
+            Contamination::RandomValued { low: -30.0, high: 30.0 },
+            Contamination::SaltAndPepper { low: -40.0, high: 40.0 },
+        ];
+        let mut planes = kinds.map(|kind| contaminate(&field, &kind, 0.1, 1).unwrap().plane);
+        planes[0][(9, 9)] = f64::NAN;
+        let mut levels = vec![Level::new(), Level::baseline()];
+        #[cfg(target_arch = "x86_64")]
+        levels.extend(Level::new().as_avx2().map(Level::Avx2));
+        for (method, estimator) in
+            [(Method::Repair, Estimator::Bmm), (Method::Predict, Estimator::Bmm), (Method::Predict, Estimator::Ra)]
+        {
+            let options = RestoreOptions { method, estimator, ..Default::default() };
+            let scalar = changes(Level::fallback(), &planes, &options);
+            assert!(scalar.len() > 500);
+            assert!(
+                levels.iter().all(|&level| changes(level, &planes, &options) == scalar),
+                "{method:?} {estimator:?}"
+            );
+        }
     }
 }

@@ -1,9 +1,29 @@
 //! Edges: ridges of the gradient, weighed by what the model's residuals say about the texture around them.
 
-use super::{Scene, SegmentOptions, knob, residual};
+use super::{Scene, SegmentOptions, residual};
 use crate::error::{Result, require};
 use crate::grid::{Grid, Plane};
 use crate::robust::quantile;
+
+/// The σ, in pixels, of the gradient whose ridges are the candidate lines.
+const RIDGE_SCALE: f32 = 1.5;
+/// A step is divided by this power of the typical residual within this σ.
+const TEXTURE_POWER: f32 = 0.35;
+const TEXTURE_SCALE: f32 = 7.0;
+/// The weight and the σ of the gradient of the log residual.
+const CHANGE_WEIGHT: f32 = 4.0;
+const CHANGE_SCALE: f32 = 4.0;
+/// Salience is divided by this power of its own mean within this σ.
+const CROWDING_POWER: f32 = 0.3;
+const CROWDING_SCALE: f32 = 16.0;
+/// How often each line pixel is averaged with its neighbours, and what a line's end loses each time.
+const AVERAGING_ROUNDS: usize = 60;
+const LOOSE_END_LOSS: f32 = 0.01;
+/// The threshold that suits photographs in general, and the share of the pixels that it draws in them.
+const USUAL_THRESHOLD: f32 = 2.23;
+const USUAL_SHARE: f32 = 0.036;
+/// The weight of the threshold that would draw that share in the image at hand.
+const OWN_WEIGHT: f32 = 0.35;
 
 /// The result of [`edges()`].
 #[derive(Clone, Debug)]
@@ -25,8 +45,8 @@ pub fn edges(channels: &[Plane], options: &SegmentOptions) -> Result<Edges> {
     require!(options.threshold.is_none_or(|level| level >= 0.0), InvalidOption, "give a threshold of 0 or more");
     let scene = Scene::new(channels, options)?;
     let errors = residual(&scene.channels[0].map(|&value| value.into()), options)?.map(|error| error.abs());
-    let candidates = ridges(&Gradient::new(&scene.channels, knob("RS", 2.0)))
-        .zip(&scene.present, |ridge, present| *ridge && *present);
+    let candidates =
+        ridges(&Gradient::new(&scene.channels, RIDGE_SCALE)).zip(&scene.present, |ridge, present| *ridge && *present);
     let strength = along_lines(&candidates, &salience(&scene.channels, &errors));
     let threshold = options.threshold.unwrap_or_else(|| automatic_threshold(&strength));
     let strength = strength.map(|&value| f64::from(value));
@@ -95,19 +115,16 @@ fn ridges(gradient: &Gradient) -> Grid<bool> {
 /// How much each place looks like a boundary: a step that holds across scales and is large for the texture around it,
 /// or a change in that texture.
 fn salience(channels: &[Grid<f32>], errors: &Plane) -> Grid<f32> {
-    let [fine, middle, coarse] =
-        [knob("S1", 1.2), 2.5, knob("S3", 5.0)].map(|sigma| Gradient::new(channels, sigma).magnitude());
+    let [fine, middle, coarse] = [1.2, 2.5, 5.0].map(|sigma| Gradient::new(channels, sigma).magnitude());
     let step = fine.zip(&middle, |a, b| a * b).zip(&coarse, |a, b| libm::cbrtf(a * b));
     let log = |error: &f64| libm::logf(*error as f32 + 1.0);
-    let tp = knob("TP", 0.5);
-    let texture = errors.map(log).blurred(knob("TS", 7.0)).map(|&mean| libm::expf(tp * mean));
-    let change = Gradient::new(&[errors.median_3x3().map(log)], knob("CS", 4.0)).magnitude();
-    let cw = knob("CW", 4.0);
-    let salience =
-        step.zip(&texture, |step, texture| (step / texture).sqrt()).zip(&change, |step, change| step + cw * change);
-    let (dp, df) = (knob("DP", 0.3), knob("DF", 1.0));
-    let crowding = salience.blurred(knob("DS", 16.0));
-    salience.zip(&crowding, |own, around| own / libm::powf(around + df, dp))
+    let texture = errors.map(log).blurred(TEXTURE_SCALE).map(|&mean| libm::expf(TEXTURE_POWER * mean));
+    let change = Gradient::new(&[errors.median_3x3().map(log)], CHANGE_SCALE).magnitude();
+    let salience = step
+        .zip(&texture, |step, texture| (step / texture).sqrt())
+        .zip(&change, |step, change| step + CHANGE_WEIGHT * change);
+    let crowding = salience.blurred(CROWDING_SCALE);
+    salience.zip(&crowding, |own, around| own / libm::powf(around + 1.0, CROWDING_POWER))
 }
 
 /// The salience of each line pixel, averaged along its line. Short lines get less.
@@ -118,12 +135,11 @@ fn along_lines(lines: &Grid<bool>, salience: &Grid<f32>) -> Grid<f32> {
     let mut strength = lines.zip(salience, |&is_line, &value| if is_line { value } else { 0.0 });
     let links: Vec<Vec<_>> =
         places.iter().map(|&(row, col)| lines.around(row, col).filter(|&near| lines[near]).collect()).collect();
-    let leak = knob("LEAK", 0.03);
-    for _ in 0..knob("IT", 60.0) as usize {
+    for _ in 0..AVERAGING_ROUNDS {
         let mean = |(&place, links): (&(usize, usize), &Vec<(usize, usize)>)| {
             let loose_ends = 2_usize.saturating_sub(links.len()) as f32;
             (strength[place] + links.iter().map(|&near| strength[near]).sum::<f32>())
-                / (1.0 + links.len() as f32 + leak * loose_ends)
+                / (1.0 + links.len() as f32 + LOOSE_END_LOSS * loose_ends)
         };
         let next: Vec<_> = places.iter().zip(&links).map(mean).collect();
         places.iter().zip(next).for_each(|(&place, value)| strength[place] = value);
@@ -134,7 +150,6 @@ fn along_lines(lines: &Grid<bool>, salience: &Grid<f32>) -> Grid<f32> {
 /// A fixed level that suits photographs, moved part of the way towards this image's own strongest lines.
 fn automatic_threshold(strength: &Grid<f32>) -> f64 {
     let mut values = strength.values().to_vec();
-    let own = quantile(&mut values, 1.0 - knob("SHARE", 0.03));
-    let fixed = knob("FIX", 2.0);
-    (fixed + knob("MIX", 0.4) * (own - fixed)).into()
+    let own = quantile(&mut values, 1.0 - USUAL_SHARE);
+    (USUAL_THRESHOLD + OWN_WEIGHT * (own - USUAL_THRESHOLD)).into()
 }

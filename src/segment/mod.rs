@@ -91,7 +91,3 @@ impl Scene {
         Ok(Self { channels, present })
     }
 }
-
-pub(crate) fn knob(name: &str, default: f32) -> f32 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}

@@ -1,1 +1,91 @@
+use encoding_rs::WINDOWS_1252;
 
+use super::*;
+
+const LATTICE: [f64; 9] = [1.5, 2.25, -3.0, 4.0, f64::NAN, 6.5, 7.75, 8.0, 9.5];
+
+fn read_with(text: impl AsRef<[u8]>, options: &TableOptions) -> Result<Plane, String> {
+    parse(text.as_ref(), &Limits::WHOLE, options, &mut Vec::new()).map_err(|fault| fault.0)
+}
+
+fn read(text: impl AsRef<[u8]>) -> Result<Plane, String> {
+    read_with(text, &TableOptions::default())
+}
+
+#[track_caller]
+fn assert_is_lattice(text: impl AsRef<[u8]>) {
+    let (plane, shown) = (read(&text), String::from_utf8_lossy(text.as_ref()).into_owned());
+    assert_eq!(
+        format!("{plane:?}"),
+        format!("{:?}", Ok::<_, String>(Plane::new(3, 3, LATTICE.to_vec()).unwrap())),
+        "{shown}"
+    );
+}
+
+#[test]
+fn a_matrix_reads_the_same_however_it_was_saved() {
+    for text in [
+        "1.5,2.25,-3\n4,NA,6.5\n7.75,8,9.5",
+        "1.5, 2.25, -3,\r\n4, , 6.5,\r\n\r\n7.75, 8, 9.5,\r\n",
+        "1,5;2,25;-3\r4;;6,5\r7,75;8;9,5\r",
+        "\u{feff}1.5\t2.25\t−3\n4\t#N/A\t6.5\n7.75\t8\t9.5\n",
+        "  1.5   2.25  -3e0\n  4     nan    6.5\n  7.75  8      9.5\n",
+        "1,5 2,25 -3\n4 NA 6,5\n7,75 8 9,5\n",
+        "\"1,5\",\"2,25\",-3\n4,,\"6,5\"\n\"7,75\",8,\"9,5\"\n",
+        "Trial 1911,,,\n,,,\n,A,B,C\nnorth,1.5,2.25,-3\nmiddle,4,,6.5\nsouth,7.75,8,9.5\n",
+        "\"V1\" \"V2\" \"V3\"\n\"1\" 1.5 2.25 -3\n\"2\" 4 NA 6.5\n\"3\" 7.75 8 9.5\n",
+        ",0,1,2\n2,7.75,8,9.5\n0,1.5,2.25,-3\n1,4,,6.5\n",
+        "0,1,2\n1.5,2.25,-3\n4,,6.5\n7.75,8,9.5\n",
+        "sep=|\n# a comment\n1.5|2.25|-3\n4|.|6.5\n7.75|8|9.5\n",
+    ] {
+        assert_is_lattice(text);
+    }
+}
+
+#[test]
+fn long_form_reads_the_same_in_any_order_and_encoding() {
+    let text = "Weizen, Größe 3×3\n\nPlot;COL;Row;Ertrag\na;3;3;9,5\nb;1;1;1,5\nc;2;1;2,25\nd;3;1;-3\n\ne;1;2;4\nf;3;2;6,5\ng;1;3;7,75\nh;2;3;8\n";
+    assert_is_lattice(text);
+    assert_is_lattice(WINDOWS_1252.encode(text).0);
+    for mark in ["", "\u{feff}"] {
+        let units = || mark.encode_utf16().chain(text.encode_utf16());
+        assert_is_lattice(units().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
+        assert_is_lattice(units().flat_map(u16::to_be_bytes).collect::<Vec<_>>());
+    }
+}
+
+#[test]
+fn the_value_field_is_chosen_by_name_in_any_case() {
+    let options = TableOptions { value_field: Some("STRAW".into()), ..Default::default() };
+    let plane = read_with("row,col,grain,straw\n1,1,1,5\n1,2,2,6\n2,1,3,7\n2,2,4,8\n", &options).unwrap();
+    assert_eq!(plane.values(), [5.0, 6.0, 7.0, 8.0]);
+}
+
+#[test]
+fn errors_name_the_line_and_the_cause() {
+    for (text, expected) in [
+        ("row,col,y\n1,1,5\n\n1,2,6\n1,1,7\n", "line 5: row 1, column 1 was already given on line 2"),
+        ("row,col,a,b\n1,1,5,6\n1,2,6,7\n", "line 1: several fields hold numbers"),
+        ("row,col,y\n1,1,5\n1,2,6\n2,1,7\nTotal,,18\n", "line 5: \"Total\" in the field \"row\" is no whole number"),
+        ("1.5,2,3\n4,5\n7,8,9\n", "line 2: it has 2 fields where the other lines have 3"),
+        ("1.5,2x,3\n4,5,6\n7,8,9\n", "line 1: \"2x\" is no number"),
+        ("987\t1,234\n1,100\t950\n", "line 1: \"1,234\" could have a decimal mark or a thousands separator"),
+        ("1,2,3\n9,5,6\n7,8,9\n", "line 1: it could be values or column numbers"),
+        ("1,7,3\n2,5,6\n3,8,9\n", "line 1: the first field could be a value or a row number"),
+    ] {
+        let error = read(text).unwrap_err();
+        assert!(error.starts_with(expected), "{text:?}: {error}");
+    }
+}
+
+#[test]
+fn options_settle_what_is_ambiguous() {
+    let options = TableOptions {
+        decimal_mark: Some('.'),
+        has_header: Some(false),
+        has_row_labels: Some(false),
+        ..Default::default()
+    };
+    assert_eq!(read_with("987\t1,234\n1,100\t950\n", &options).unwrap().values(), [987.0, 1234.0, 1100.0, 950.0]);
+    assert_eq!(read_with("1,2,3\n2,5,6\n3,8,9\n", &options).unwrap().shape(), (3, 3));
+}

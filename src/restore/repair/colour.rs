@@ -8,15 +8,17 @@ use super::tuning::*;
 use crate::grid::Grid;
 use crate::simd::*;
 
-/// What one or two other channels say about `own`.
+/// What one or two other channels say about `own`. `None` if they share neither detail nor damage with it.
 #[simd]
-pub(super) fn guide<S: Simd>(simd: S, own: &State<S>, others: [Option<&State<S>>; 2]) -> Guide<S> {
-    Guide { offset: shared_detail(simd, own, others), odds: shared_damage(simd, own, others) }
+pub(super) fn guide<S: Simd>(simd: S, own: &State<S>, others: [Option<&State<S>>; 2]) -> Option<Guide<S>> {
+    let ((offset, agreement), (odds, coincidence)) = (shared_detail(simd, own, others), shared_damage(simd, own, others));
+    (agreement > COLOUR_AGREEMENT || coincidence > COLOUR_COINCIDENCE).then_some(Guide { offset, odds })
 }
 
 /// Regresses the channel's residuals, cell by cell, on those that the same stencil leaves in the other channels.
+/// Also returns their higher squared correlation over the tile.
 #[simd]
-fn shared_detail<S: Simd>(simd: S, own: &State<S>, others: [Option<&State<S>>; 2]) -> Strips<S> {
+fn shared_detail<S: Simd>(simd: S, own: &State<S>, others: [Option<&State<S>>; 2]) -> (Strips<S>, f32) {
     let zero = splat(simd, 0.0);
     let (rows, width) = (own.observed.rows, own.observed.width);
     let mut details = [Strips::filled(simd, rows, width, 0.0), Strips::filled(simd, rows, width, 0.0)];
@@ -31,7 +33,7 @@ fn shared_detail<S: Simd>(simd: S, own: &State<S>, others: [Option<&State<S>>; 2
             }
         }
     }
-    let mut cells = Grid::filled(rows / CELL, width / CELL, [zero; 5]);
+    let (mut cells, mut squares) = (Grid::filled(rows / CELL, width / CELL, [zero; 5]), zero);
     for row in 0..rows {
         let near = own.working.rows_around::<5>(row);
         for col in 0..width {
@@ -40,6 +42,7 @@ fn shared_detail<S: Simd>(simd: S, own: &State<S>, others: [Option<&State<S>>; 2
             let (first, second, weight) =
                 (details[0].row(row)[col], details[1].row(row)[col], precision(own, row, col));
             let products = [first * first, first * second, second * second, first * residual, second * residual];
+            squares += residual * residual * weight;
             for (sum, product) in cells[cell].iter_mut().zip(products) {
                 *sum += product * weight;
             }
@@ -68,12 +71,15 @@ fn shared_detail<S: Simd>(simd: S, own: &State<S>, others: [Option<&State<S>>; 2
             }
         }
     }
-    offset
+    let sum = |index: usize| cells.values().iter().map(|cell| total(cell[index])).sum::<f32>();
+    let explained = |cross, own| sum(cross).powi(2) / sum(own).max(1e-9);
+    (offset, explained(3, 0).max(explained(4, 2)) / total(squares).max(1e-9))
 }
 
 /// Raises the odds of an outlier where another channel has one, by as much as the two are seen to coincide.
+/// Also returns that factor.
 #[simd]
-fn shared_damage<S: Simd>(simd: S, own: &State<S>, others: [Option<&State<S>>; 2]) -> Strips<S> {
+fn shared_damage<S: Simd>(simd: S, own: &State<S>, others: [Option<&State<S>>; 2]) -> (Strips<S>, f32) {
     let zero = splat(simd, 0.0);
     let mut odds = Strips::filled(simd, own.observed.rows, own.observed.width, 0.0);
     let (mut all, mut here, mut there, mut both) = (zero, zero, zero, zero);
@@ -103,5 +109,5 @@ fn shared_damage<S: Simd>(simd: S, own: &State<S>, others: [Option<&State<S>>; 2
             *elsewhere = *elsewhere * *elsewhere * (with - without) + without;
         }
     }
-    odds
+    (odds, with)
 }

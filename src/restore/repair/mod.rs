@@ -4,6 +4,7 @@
 
 mod colour;
 mod frame;
+mod judge;
 mod refine;
 mod screen;
 mod shift;
@@ -29,7 +30,7 @@ use crate::simd::*;
 
 /// The largest tile. It is large enough to learn the damage from, and its planes stay in cache.
 pub(super) const TILE_ROWS: usize = 256;
-pub(super) const TILE_COLS: usize = 1120;
+const TILE_COLS: usize = 1120;
 /// Channels are repaired in groups of up to this many, which help each other.
 pub(super) const CHANNELS_TOGETHER: usize = 3;
 /// How far a tile sees beyond the pixels it repairs.
@@ -47,6 +48,14 @@ pub(super) struct Area {
 /// The rows of an image of the given height that a tile of `rows` reads.
 pub(super) fn context(rows: &Range<usize>, height: usize) -> Range<usize> {
     rows.start.saturating_sub(MARGIN)..(rows.end + MARGIN).min(height)
+}
+
+/// The columns of each tile across an image. With its margins, each but the last fills its strips exactly.
+pub(super) fn tile_columns(width: usize) -> impl Iterator<Item = Range<usize>> {
+    let (count, unit) = (width.div_ceil(TILE_COLS), strips::CELL * LANES);
+    let units = (width + 2 * MARGIN * count).div_ceil(unit);
+    let start = move |tile: usize| (tile * units / count * unit - 2 * MARGIN * tile).min(width);
+    (0..count).map(move |tile| start(tile)..start(tile + 1))
 }
 
 /// The changes that repair one tile.
@@ -105,8 +114,10 @@ fn repair<S: Simd>(simd: S, tiles: &[Tile], options: &RestoreOptions) -> Vec<Vec
     for _ in 0..if states.len() > 1 { COLOUR_ROUNDS } else { 0 } {
         for own in 0..states.len() {
             let mut others = states.iter().enumerate().filter(|&(index, _)| index != own).map(|(_, state)| state);
-            states[own].guide = Some(colour::guide(simd, &states[own], [others.next(), others.next()]));
-            sweep::sweep(simd, &mut states[own]);
+            states[own].guide = colour::guide(simd, &states[own], [others.next(), others.next()]);
+            if states[own].guide.is_some() {
+                sweep::sweep(simd, &mut states[own]);
+            }
             states[own].guide = None;
         }
     }
@@ -125,7 +136,9 @@ fn settle<S: Simd>(simd: S, state: &mut State<S>, tile: &Tile, options: &Restore
     let rate = state.rates.total() * if state.rates.shift.is_some() { 2.0 } else { 1.0 };
     let rounds = 1 + usize::from(rate > 0.004) + usize::from(rate > 0.15) + usize::from(rate > 0.3);
     for _ in 0..rounds {
-        frame::recognise(simd, state);
+        if rate < FRAME_MOST_RATE {
+            frame::recognise(simd, state);
+        }
         if options.order > 1 {
             refine::refine(simd, state, &first_order);
         } else {

@@ -27,6 +27,10 @@ pub(super) fn interpolate<S: Simd>(stencil: &Stencil<S>, near: &Neighbourhood<S,
     even + odd
 }
 
+fn mixed(first: [f32; 4], second: [f32; 4], share_of_second: f32) -> [f32; 4] {
+    std::array::from_fn(|pair| first[pair] + share_of_second * (second[pair] - first[pair]))
+}
+
 /// A causal model can follow only one diagonal, so the plain and the mirrored fit are blended by how well each fits.
 fn blend(plain: BlockFit, mirrored: BlockFit, step: f32) -> [f32; 4] {
     let ((first, first_gain), (mut second, second_gain)) =
@@ -34,7 +38,7 @@ fn blend(plain: BlockFit, mirrored: BlockFit, step: f32) -> [f32; 4] {
     second.swap(2, 3);
     let variance = |fit: BlockFit, gain: f32| (fit.spread.powi(2) + 0.01 * step * step) / gain;
     let share = 1.0 / (1.0 + (variance(plain, first_gain) / variance(mirrored, second_gain)).powi(4));
-    let mut weights: [f32; 4] = std::array::from_fn(|pair| share * first[pair] + (1.0 - share) * second[pair]);
+    let mut weights = mixed(second, first, share);
     // With weights that sum to one, the interpolation needs no mean.
     let lack = 0.5 - weights.iter().sum::<f32>();
     weights[0] += lack / 2.0;
@@ -76,10 +80,8 @@ pub(super) fn fit<S: Simd>(simd: S, state: &State<S>, has_holes: bool, options: 
         let (top, bottom, lower) = down.between(centre(row * CELL));
         for lane in 0..LANES {
             let (left, right, further) = across.between(centre(lane * state.working.width + col * CELL));
-            for (pair, weight) in stencil[..4].iter_mut().enumerate() {
-                let at = |row| blocks[(row, left)][pair] * (1.0 - further) + blocks[(row, right)][pair] * further;
-                weight[lane] = at(top) * (1.0 - lower) + at(bottom) * lower;
-            }
+            let at = |row| mixed(blocks[(row, left)], blocks[(row, right)], further);
+            stencil.iter_mut().zip(mixed(at(top), at(bottom), lower)).for_each(|(weights, weight)| weights[lane] = weight);
         }
         stencil
     })

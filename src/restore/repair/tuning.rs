@@ -97,6 +97,8 @@ pub const ODDS_RARITY: f32 = 0.04;
 /// Further factors for stuck and for shifted pixels.
 pub const STUCK_ODDS: f32 = 4.9;
 pub const SHIFT_ODDS: f32 = 0.16;
+/// The width of the extreme value, for data with a finer step.
+pub const STUCK_WIDTH: f32 = 1.0 / 255.0;
 /// The factor on the squared error of a shifted pixel.
 pub const SHIFT_NARROW: f32 = 0.175;
 /// Flagged residuals are one shift if they scatter by less than this share of it.
@@ -112,6 +114,8 @@ pub const CUT: f32 = 0.3;
 
 /// A frame has less than this share of cells with detail.
 pub const FRAME_DETAIL: f32 = 0.045;
+/// With more damage than this, the general test does as well alone.
+pub const FRAME_MOST_RATE: f32 = 0.07;
 /// A residual beyond this many standard deviations, plus the structure, is a hit.
 pub const FRAME_SIGMAS: f32 = 5.4;
 /// The structure is these shares of a pixel's bump, of its neighbours' spread, and of a ridge through it.
@@ -134,5 +138,9 @@ pub const TRACK_EDGE: f32 = 0.3;
 /// The ridge of the regression on the other channels: a fixed part, and a share of their sums of squares.
 pub const COLOUR_RIDGE: f32 = 5.0;
 pub const COLOUR_SHRINK: f32 = 0.01;
+/// The channels agree if their residuals have this squared correlation, or their outliers coincide this many times more
+/// often than by chance.
+pub const COLOUR_AGREEMENT: f32 = 0.04;
+pub const COLOUR_COINCIDENCE: f32 = 2.0;
 /// The rate from which damage in one channel fully counts as evidence for another.
 pub const COLOUR_RATE: f32 = 0.003;

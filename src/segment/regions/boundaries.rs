@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::features::{CELL, Features};
 use super::potts::Costs;
-use super::{knob, merge, renumber};
+use super::{merge, renumber};
 use crate::grid::Grid;
 
 /// Labels are decided for squares of this side.
@@ -14,6 +14,11 @@ const FINE_CELL: usize = 2;
 const LAGS: [(isize, isize); 12] =
     [(0, 1), (1, 0), (1, 1), (1, -1), (0, 2), (2, 0), (1, 2), (2, 1), (1, -2), (2, -1), (2, 2), (2, -2)];
 const TERMS: usize = LAGS.len() + 1;
+/// One over the degrees of freedom of the residuals' law.
+const TAIL: f32 = 0.25;
+/// The σ, in feature cells, of how far a boundary may move.
+const REACH: f32 = 3.0;
+const BOUNDARY_PRICE: f32 = 5.0;
 /// A model is fitted to about this many of its region's pixels.
 const FITTED_PIXELS: usize = 6000;
 
@@ -61,14 +66,13 @@ pub(super) fn place(channels: &[Grid<f32>], cells: &Grid<u8>, features: &Feature
     if count == 1 {
         return coarse;
     }
-    let (fw, tail, reach) = (knob("FW", 1.0), knob("TL", 0.25), knob("NEAR", 3.0));
     let costs_of = |label: usize| {
         let places: Vec<_> = (0..rows * cols)
             .map(|i| (i / cols, i % cols))
             .filter(|&place| usize::from(coarse[place]) == label)
             .collect();
         let model = RegionModel::fit(plane, &places);
-        let nearness = cells.map(|&own| f32::from(usize::from(own) == label)).blurred(reach);
+        let nearness = cells.map(|&own| f32::from(usize::from(own) == label)).blurred(REACH);
         let prior = Grid::from_fn(cells.rows(), cells.cols(), |row, col| {
             by_features.costs[(row * cells.cols() + col) * count + label]
         });
@@ -83,18 +87,18 @@ pub(super) fn place(channels: &[Grid<f32>], cells: &Grid<u8>, features: &Feature
                 .map(|i| ((top + i / FINE_CELL).min(rows - 1), (left + i % FINE_CELL).min(cols - 1)))
             {
                 let size = (plane[place] - regressors(plane, place).dot(&model.coefficients)) / model.scale;
-                odds *= 1.0 + tail * size * size;
+                odds *= 1.0 + TAIL * size * size;
             }
             let centre = |start: usize| (start as f32 + 0.5 * (FINE_CELL - 1) as f32) / CELL as f32;
             let pixels = (FINE_CELL * FINE_CELL) as f32;
-            (0.5 + 0.5 / tail) * libm::logf(odds).min(40.0)
+            (0.5 + 0.5 / TAIL) * libm::logf(odds).min(40.0)
                 + pixels * libm::logf(model.scale)
-                + fw * prior.sample(centre(top), centre(left))
+                + prior.sample(centre(top), centre(left))
         })
     };
     let maps: Vec<_> = (0..count).into_par_iter().map(costs_of).collect();
     let costs = (0..maps[0].values().len()).flat_map(|place| maps.iter().map(move |map| map.values()[place])).collect();
-    let mut fine = Costs { rows: maps[0].rows(), cols: maps[0].cols(), labels: count, costs }.smooth(knob("B2", 5.0));
+    let mut fine = Costs { rows: maps[0].rows(), cols: maps[0].cols(), labels: count, costs }.smooth(BOUNDARY_PRICE);
     if renumber(&mut fine).len() < count {
         return coarse;
     }

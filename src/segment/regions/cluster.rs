@@ -6,11 +6,16 @@ use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 
 use super::features::{Features, product, scatter};
-use super::{knob, potts};
+use super::potts;
 use crate::grid::Grid;
 
 /// Statistics are taken from about this many cells.
 pub(super) const SAMPLED: usize = 4096;
+/// Windows this many cells apart barely overlap, and about this share of such pairs lie in one region.
+const NEARBY: usize = 6;
+const WITHIN_SHARE: f32 = 0.8;
+const COMPONENTS: usize = 8;
+const BOUNDARY_PRICE: f32 = 1.0;
 const STARTS: u64 = 4;
 const ITERATIONS: usize = 15;
 
@@ -25,7 +30,7 @@ pub(super) fn sampled_cells(count: usize) -> Vec<usize> {
 
 /// The features whitened by how nearby windows differ, which is the spread within a region.
 fn whitened_locally(features: &Features) -> Features {
-    let (rows, cols, reach) = (features.rows, features.cols, knob("REACH", 6.0) as usize);
+    let (rows, cols, reach) = (features.rows, features.cols, NEARBY);
     let cells = sampled_cells(rows * cols);
     let partner = |index: usize| {
         let (row, col) = (cells[index] / cols, cells[index] % cols);
@@ -40,7 +45,7 @@ fn whitened_locally(features: &Features) -> Features {
         .column_iter()
         .map(|column| column.norm_squared())
         .collect();
-    let limit = crate::robust::quantile(&mut sizes.clone(), knob("KEEP", 0.8));
+    let limit = crate::robust::quantile(&mut sizes.clone(), WITHIN_SHARE);
     let within: Vec<_> = (0..sizes.len()).filter(|&index| sizes[index] <= limit).collect();
     features.whitened(&differences.select_columns(&within))
 }
@@ -97,7 +102,7 @@ fn k_means(points: &[&[f32]], count: usize, seed: u64) -> (Vec<Vec<f32>>, f32) {
 
 /// A smooth labelling with up to `count` labels, and with at least `fewest` if the features vary at all.
 pub(super) fn oversegment(features: &Features, count: usize, fewest: usize) -> Grid<u8> {
-    let components = principal_components(&whitened_locally(features), knob("PC", 8.0) as usize);
+    let components = principal_components(&whitened_locally(features), COMPONENTS);
     let points: Vec<_> = components.as_slice().chunks_exact(components.nrows()).collect();
     let sample: Vec<_> = sampled_cells(points.len()).into_iter().map(|cell| points[cell]).collect();
     let starts: Vec<_> = (0..STARTS).into_par_iter().map(|seed| k_means(&sample, count, seed)).collect();
@@ -107,5 +112,5 @@ pub(super) fn oversegment(features: &Features, count: usize, fewest: usize) -> G
         .flat_map(|point| centres.iter().map(|centre| libm::logf(1.0 + squared_distance(centre, point))))
         .collect();
     potts::Costs { rows: features.rows, cols: features.cols, labels: count, costs }
-        .smooth_keeping(knob("B0", 1.0), fewest)
+        .smooth_keeping(BOUNDARY_PRICE, fewest)
 }

@@ -1,11 +1,15 @@
 //! The local first-order models at three scales, on a grid of every fourth pixel.
 
 use nalgebra::{DMatrix, DVector};
+use rayon::prelude::*;
 
 use crate::grid::Grid;
 
 /// The spacing of the feature grid in pixels. Cell `i` is centred on pixel `CELL * i`.
 pub(super) const CELL: usize = 4;
+/// The least spread, as a variance, of a channel's local mean and of a model's feature.
+const LEVEL_FLOOR: f32 = 1.0;
+const MODEL_FLOOR: f32 = 1e-4;
 /// Added to every variance, so that flat areas have a model too.
 const VARIANCE_FLOOR: f32 = 0.25;
 
@@ -24,7 +28,7 @@ impl Features {
         let mut level = channels[0].clone();
         for (depth, sigma) in windows.into_iter().enumerate() {
             maps.extend(local_models(&level, sigma, CELL >> depth));
-            level = level.blurred_every(super::knob("PS", 1.0), 2);
+            level = level.blurred_every(1.0, 2);
         }
         let (rows, cols) = maps[0].shape();
         Self {
@@ -42,9 +46,8 @@ impl Features {
     pub fn whitener(&self, deviations: &DMatrix<f32>) -> DMatrix<f32> {
         let size = self.values.nrows();
         // The floor keeps a feature that hardly varies, as in a drawing, from deciding everything.
-        let floor = DVector::from_fn(size, |feature, _| {
-            if feature + 3 * PER_LEVEL < size { super::knob("MF", 1.0) } else { super::knob("FF", 1e-4) }
-        });
+        let floor =
+            DVector::from_fn(size, |feature, _| if feature + 3 * PER_LEVEL < size { LEVEL_FLOOR } else { MODEL_FLOOR });
         let covariance = scatter(deviations).cast::<f64>() + DMatrix::from_diagonal(&floor).cast::<f64>();
         let root = covariance.cholesky().and_then(|factor| factor.l().try_inverse());
         root.map_or_else(|| DMatrix::identity(size, size), |root| root.cast())
@@ -53,7 +56,6 @@ impl Features {
 
 /// `left * right`. The library's own product fuses multiplies and adds on some processors, which changes results.
 pub(super) fn product(left: &DMatrix<f32>, right: &DMatrix<f32>) -> DMatrix<f32> {
-    use rayon::prelude::*;
     let mut result = DMatrix::zeros(left.nrows(), right.ncols());
     let columns = result.as_mut_slice().par_chunks_mut(left.nrows()).zip(right.as_slice().par_chunks(right.nrows()));
     columns.with_min_len(1024).for_each(|(sums, weights)| {

@@ -3,10 +3,23 @@
 use nalgebra::DMatrix;
 
 use super::cluster::{sampled_cells, squared_distance};
-use super::features::Features;
+use super::features::{Features, product};
 use super::potts::Costs;
-use super::{knob, renumber};
+use super::renumber;
 use crate::grid::Grid;
+
+/// Cells within this many of a boundary hardly count towards a segment's statistics.
+const RIM: isize = 2;
+/// The degrees of freedom of the features' law, for each feature.
+const TAIL: f32 = 0.3;
+const BOUNDARY_PRICE: f32 = 1.0;
+/// Squared distances beyond this add little to the contrast of two segments.
+const CLEAR_DISTANCE: f32 = 10.0;
+/// Segments that do not touch are taken to share a boundary of this many image sides.
+const LEAST_CONTACT: f32 = 0.3;
+/// Segments with more contrast than this are different regions.
+const CLEAR_CONTRAST: f32 = 0.14;
+const MERGES_A_RELABELLING: usize = 2;
 
 /// Features in the metric of their spread within the segments, and each segment's mean.
 struct Discriminant {
@@ -26,7 +39,7 @@ fn means(features: &Features, labels: &Grid<u8>, count: usize) -> DMatrix<f32> {
 
 /// 1 away from the boundaries, and nearly 0 where a window straddles one.
 fn interior(labels: &Grid<u8>) -> Grid<f32> {
-    let reach = knob("INT", 2.0) as isize;
+    let reach = RIM;
     Grid::from_fn(labels.rows(), labels.cols(), |row, col| {
         let is_alike =
             |(down, right)| labels.reflected(row as isize + down, col as isize + right) == labels[(row, col)];
@@ -52,11 +65,8 @@ impl Discriminant {
                 * (features.values[(feature, cell)] - centres[(feature, labels.values()[cell].into())])
         });
         let whitener = features.whitener(&deviations);
-        let means = super::features::product(&whitener, &centres);
-        Self {
-            features: Features { values: super::features::product(&whitener, &features.values), ..*features },
-            means,
-        }
+        let means = product(&whitener, &centres);
+        Self { features: Features { values: product(&whitener, &features.values), ..*features }, means }
     }
 
     fn mean(&self, label: usize) -> &[f32] {
@@ -77,11 +87,9 @@ pub(super) fn costs(features: &Features, labels: &Grid<u8>) -> Costs {
         let spread = &mut spreads[usize::from(label)];
         *spread = (spread.0 + distances[usize::from(label)].min(4.0 * size as f32), spread.1 + 1.0);
     }
-    let (nu, sp) = (knob("NU", 0.3), knob("SP", 1.0));
-    let spreads: Vec<_> =
-        spreads.iter().map(|(sum, members)| libm::powf(sum / members / size as f32, sp) * size as f32).collect();
+    let spreads: Vec<_> = spreads.iter().map(|(sum, members)| sum / members).collect();
     for (cost, spread) in costs.iter_mut().zip(spreads.iter().cycle()) {
-        *cost = (1.0 + nu) * libm::logf(nu + *cost / spread);
+        *cost = (1.0 + TAIL) * libm::logf(TAIL + *cost / spread);
     }
     let logs: Vec<_> = spreads.iter().map(|&spread| libm::logf(spread)).collect();
     costs.iter_mut().zip(logs.iter().cycle()).for_each(|(cost, log)| *cost += log);
@@ -98,11 +106,10 @@ fn most_alike(features: &Features, labels: &Grid<u8>) -> Option<(u8, u8, f32)> {
         labels.around(row, col).take(4).for_each(|near| contacts[(own, labels[near].into())] += 1.0);
     }
     let side = (labels.values().len() as f32).sqrt();
-    let (ap, cb, dp) = (knob("AP", 1.0), knob("CB", 0.3), knob("DD", 10.0));
     let contrast = |a: usize, b: usize| {
         let distance = squared_distance(model.mean(a), model.mean(b));
         let area = areas[a] * areas[b] / (areas[a] + areas[b]);
-        libm::logf(1.0 + distance / dp) * libm::powf(area / (contacts[(a, b)] + cb * side) / side, ap)
+        libm::logf(1.0 + distance / CLEAR_DISTANCE) * area / (contacts[(a, b)] + LEAST_CONTACT * side) / side
     };
     let pairs = (0..count).flat_map(|a| (0..a).map(move |b| (a, b)));
     pairs.map(|(a, b)| (a as u8, b as u8, contrast(a, b))).min_by(|a, b| a.2.total_cmp(&b.2))
@@ -110,24 +117,20 @@ fn most_alike(features: &Features, labels: &Grid<u8>) -> Option<(u8, u8, f32)> {
 
 /// Merges segments until `wanted` are left, or without that until all differ clearly.
 pub(super) fn merge(mut labels: Grid<u8>, coarse: &Features, fine: &Features, wanted: Option<usize>) -> Grid<u8> {
-    let relabel = |labels: &Grid<u8>| costs(fine, labels).smooth_keeping(knob("B1", 1.0), wanted.unwrap_or(1));
+    let relabel = |labels: &Grid<u8>| costs(fine, labels).smooth_keeping(BOUNDARY_PRICE, wanted.unwrap_or(1));
     labels = relabel(&labels);
     let mut merged = 0;
     while count(&labels) > wanted.unwrap_or(1) {
-        let Some((from, into, contrast)) = most_alike(if knob("MC", 1.0) > 0.0 { coarse } else { fine }, &labels)
-        else {
+        let Some((from, into, contrast)) = most_alike(coarse, &labels) else {
             break;
         };
-        if std::env::var_os("DBG").is_some() {
-            eprint!("{}:{contrast:.3} ", count(&labels));
-        }
-        if wanted.is_none() && contrast > knob("STOP", 0.1) {
+        if wanted.is_none() && contrast > CLEAR_CONTRAST {
             break;
         }
         labels.values_mut().iter_mut().filter(|label| **label == from).for_each(|label| *label = into);
         renumber(&mut labels);
         merged += 1;
-        if merged % knob("EVERY", 2.0) as usize == 0 {
+        if merged % MERGES_A_RELABELLING == 0 {
             labels = relabel(&labels);
         }
     }

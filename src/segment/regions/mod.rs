@@ -10,18 +10,25 @@ mod merge;
 mod potts;
 
 use features::{CELL, Features};
+use rayon::prelude::*;
 
-use super::{Scene, SegmentOptions, knob};
+use super::{Scene, SegmentOptions};
 use crate::error::{Result, require};
 use crate::estimate::{Fit, FitOptions, fit};
 use crate::grid::{Grid, Plane};
 
+/// The windows of the features that tell textures apart, and of those that locate them.
+const COARSE_WINDOWS: [f32; 3] = [8.0, 4.0, 3.0];
+const FINE_WINDOWS: [f32; 3] = [3.0, 1.5, 1.2];
+/// Clustering starts with this many clusters more than there are regions, or than there usually are.
+const SPARE_CLUSTERS: usize = 4;
+const USUAL_REGIONS: usize = 6;
 /// Labels must fit in a byte, and time grows with the square of their number.
 const MOST_REGIONS: usize = 64;
 /// A region needs this many pixels for a model of its own.
 const PIXELS_A_REGION: usize = 256;
 /// A region's reported model is fitted to a window of at most this side.
-const FITTED_SIDE: usize = 96;
+const FITTED_SIDE: usize = 64;
 
 /// One labelled region, which may consist of several pieces.
 #[derive(Clone, Debug)]
@@ -69,11 +76,9 @@ pub fn regions(channels: &[Plane], options: &SegmentOptions) -> Result<Regions> 
 }
 
 fn label(scene: &Scene, count: Option<usize>, most: usize) -> Grid<u8> {
-    let coarse = Features::new(&scene.channels, [knob("C0", 8.0), knob("C1", 4.0), knob("C2", 3.0)]);
-    let fine = Features::new(&scene.channels, [knob("F0", 3.0), knob("F1", 1.5), knob("F2", 1.2)]);
-    let clusters = (count.map_or(knob("KA", 10.0) as usize, |count| count + knob("KX", 4.0) as usize)).min(most);
-    let mut labels = cluster::oversegment(&coarse, clusters, count.unwrap_or(1));
-    labels = merge::merge(labels, &coarse, &fine, count);
+    let [coarse, fine] = [COARSE_WINDOWS, FINE_WINDOWS].map(|windows| Features::new(&scene.channels, windows));
+    let clusters = (count.unwrap_or(USUAL_REGIONS) + SPARE_CLUSTERS).min(most);
+    let labels = merge::merge(cluster::oversegment(&coarse, clusters, count.unwrap_or(1)), &coarse, &fine, count);
     boundaries::place(&scene.channels, &labels, &fine)
 }
 
@@ -90,7 +95,6 @@ fn renumber(labels: &mut Grid<u8>) -> Vec<usize> {
 }
 
 fn describe(mut labels: Grid<u8>, plane: &Plane, options: &SegmentOptions) -> Regions {
-    use rayon::prelude::*;
     let areas = renumber(&mut labels);
     let (rows, cols) = labels.shape();
     let region = |(label, &area): (usize, &usize)| {

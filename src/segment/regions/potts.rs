@@ -1,9 +1,11 @@
 //! Labelling under a Potts prior, which charges for the length of the boundaries, by sequential tree-reweighted
 //! message passing (Kolmogorov, 2006).
 
-use super::{knob, renumber};
+use super::renumber;
 use crate::grid::Grid;
 
+/// Passes forward and back, before the last one forward decides.
+const ROUND_TRIPS: usize = 3;
 /// The neighbours that come later in raster order, and the share of the boundary's price that each stands for.
 const LINKS: [(usize, isize, f32); 4] = [(0, 1, 1.0), (1, 0, 1.0), (1, 1, 0.707), (1, -1, 0.707)];
 
@@ -35,7 +37,7 @@ impl Costs {
         // Each link holds its latest message, which always points to the end that is visited next.
         let mut messages = vec![0.0_f32; rows * cols * LINKS.len() * labels];
         let (mut belief, mut result) = (vec![0.0; labels], Grid::filled(rows, cols, 0));
-        let passes = 2 * knob("PASS", 3.0) as usize + 1;
+        let passes = 2 * ROUND_TRIPS + 1;
         for pass in 0..passes {
             let is_forward = pass.is_multiple_of(2);
             for step in 0..rows * cols {

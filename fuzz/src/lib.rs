@@ -1,0 +1,20 @@
+//! What every fuzz target does with its bytes.
+
+use ar2d::{Outliers, RestoreOptions};
+
+/// Copies a file through the reader and the writer of its format, and checks that a copy can be read again.
+///
+/// Files that start with none of the `signatures` belong to another target.
+pub fn round_trip(bytes: &[u8], signatures: &[&[u8]], extension: &str) {
+    if !signatures.iter().any(|signature| bytes.starts_with(signature)) {
+        return;
+    }
+    let folder = tempfile::tempdir().unwrap();
+    let [input, copy, again] = ["input", "copy", "again"].map(|name| folder.path().join(name).with_extension(extension));
+    std::fs::write(&input, bytes).unwrap();
+    let mut options = RestoreOptions::default();
+    options.outliers = Outliers::None;
+    if let Ok(first) = ar2d::restore_file(&input, &copy, &options) {
+        assert_eq!(ar2d::restore_file(&copy, &again, &options).unwrap().pixels, first.pixels);
+    }
+}

@@ -1,0 +1,53 @@
+"""Writes the files in tests/samples with other people's encoders: tifffile, libtiff and libjpeg through Pillow, and
+ImageMagick. Each holds the tests' ramp, most with its one outlier."""
+
+import subprocess
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+from PIL import Image
+
+FOLDER = Path(__file__).parents[1] / "tests" / "samples"
+
+
+def main() -> None:
+    rows, cols = np.indices((24, 40))
+    ramp = (2 * rows + cols).astype(np.uint8)
+    spotted = ramp.copy()
+    spotted[10, 12] = 120
+
+    def tiff(name: str, pixels: Any, **options: Any) -> None:
+        tifffile.imwrite(FOLDER / name, pixels, **options)
+
+    tiff("lzw-tiled-u16.tif", spotted.astype("u2") + 1000, compression="lzw", predictor=True, tile=(16, 16))
+    tiff("packbits-big-endian-i16.tif", spotted.astype("i2") - 50, compression="packbits", byteorder=">", rowsperstrip=7)
+    tiff("zstd-bigtiff-i32.tif", spotted.astype("i4") - 100_000, compression="zstd", bigtiff=True)
+    tiff("deflate-predictor-f32.tif", spotted.astype("f4"), compression="zlib", predictor=True)
+    tiff("planar-rgb.tif", np.stack([ramp, spotted, ramp]), photometric="rgb", planarconfig="separate")
+    tiff("12-bit.tif", spotted.astype("u2"), bitspersample=12)
+    tiff("min-is-white.tif", 255 - spotted, photometric="miniswhite")
+    tiff("palette.tif", 255 - spotted, colormap=np.tile(np.arange(255, -1, -1, dtype="u2") * 257, (3, 1)))
+    tiff("jpeg.tif", np.stack([ramp] * 3, -1), compression="jpeg", tile=(16, 16))
+    tiff("lzma.tif", ramp, compression="lzma")
+    tiff("imagej.tif", np.stack([spotted] * 3), imagej=True, metadata={"axes": "ZYX"})
+    tiff("imagej-one-directory.tif", np.stack([spotted] * 3), imagej=True, metadata={"axes": "ZYX"}, truncate=True)
+
+    heights = spotted.astype("i2")
+    heights[3, 5] = -9999
+    with tifffile.TiffWriter(FOLDER / "geo.tif", byteorder=">") as writer:
+        tags: Any = [(33550, "d", 3, (30.0, 30.0, 0.0), False), (42113, "s", 0, "-9999", False)]
+        writer.write(heights, resolution=(600, 600), extratags=tags, metadata=None)
+        writer.write(heights[::2, ::2], subfiletype=1, metadata=None)
+
+    Image.fromarray(ramp >= 40).save(FOLDER / "fax.tif", compression="group4")
+    exif = Image.Exif()
+    exif[274] = 6
+    Image.fromarray(ramp).save(FOLDER / "turned.jpg", quality=98, exif=exif)
+    interlace = "convert -size 40x24 -depth 8 gray:- -interlace PNG -strip -define png:color-type=0".split()
+    subprocess.run([*interlace, str(FOLDER / "interlaced.png")], input=spotted.tobytes(), check=True)
+
+
+if __name__ == "__main__":
+    main()

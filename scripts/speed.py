@@ -1,0 +1,74 @@
+"""Prints the manual's table of whole-process time and peak memory, beside OpenCV, G'MIC, SciPy and scikit-image.
+
+Needs GNU time. G'MIC is left out if it is not installed.
+"""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from common import arguments, damaged, print_row, write
+
+
+def patchwork(images: list[np.ndarray], side: int, random: np.random.Generator) -> np.ndarray:
+    """A large picture of 256×256 cuts from the images."""
+    result = np.empty((side, side), np.uint8)
+    for top, left in np.ndindex(side // 256, side // 256):
+        source = images[random.integers(len(images))]
+        cut = np.roll(source, -random.integers(np.maximum(np.array(source.shape) - 255, 1)), (0, 1))[:256, :256]
+        result[256 * top :, 256 * left :][:256, :256] = np.pad(cut, [(0, 256 - n) for n in cut.shape], "reflect")
+    return result
+
+
+def python(statement: str) -> list[str]:
+    return [sys.executable, "-c", f"import cv2; image = cv2.imread('10.png', 0); {statement}"]
+
+
+def main() -> None:
+    options = arguments(__doc__)
+    random = np.random.default_rng(options.seed)
+
+    def ar2d(line: str) -> list[str]:
+        return [str(options.program), *line.split()]
+
+    scipy = "from scipy.ndimage import median_filter; cv2.imwrite('out.png', median_filter(image, 3))"
+    skimage = "import skimage.metrics as m; "
+    skimage += "m.structural_similarity(cv2.imread('0.png', 0), image, gaussian_weights=True)"
+    runs = {
+        "OpenCV, 3×3 median": python("cv2.imwrite('out.png', cv2.medianBlur(image, 3))"),
+        "G'MIC, `remove_hotpixels`": "gmic 10.png remove_hotpixels 3,10 output out.png".split(),
+        "SciPy, 3×3 median": python(scipy),
+        "`ar2d restore`, 10% outliers": ar2d("restore 10.png -o out.png"),
+        "the same on one thread": ar2d("restore 10.png -o out.png --threads 1"),
+        "the same on 10.2 times the pixels": ar2d("restore large.png -o out.png"),
+        "`ar2d restore`, 0.1% outliers": ar2d("restore 0.1.png -o out.png"),
+        "decoding and encoding alone": ar2d("restore 10.png -o out.png --outliers none"),
+        "`--method predict`, BMM": ar2d("restore 10.png -o out.png --method predict"),
+        "`--method predict`, RA": ar2d("restore 10.png -o out.png --method predict --estimator ra"),
+        "scikit-image, SSIM alone": python(skimage),
+        "`ar2d score`, all indices": ar2d("score 0.png 10.png"),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        clean = patchwork(options.images, 4096, random)
+        for percent in (0, 0.1, 10):
+            write(Path(folder, f"{percent}.png"), damaged(clean, "random values", percent / 100, random))
+        write(Path(folder, "large.png"), damaged(patchwork(options.images, 13056, random), "random values", 0.1, random))
+        print_row("Process", "Seconds", "Peak MB", is_header=True)
+        for label, command in runs.items():
+            if not shutil.which(command[0]):
+                continue
+            seconds = []
+            for _ in range(5):
+                start = time.perf_counter()
+                timed = ["time", "--format=%M", "--output=peak", *command]
+                subprocess.run(timed, cwd=folder, check=True, capture_output=True)
+                seconds.append(time.perf_counter() - start)
+            print_row(label, f"{min(seconds):.2f}", int(Path(folder, "peak").read_text()) // 1024)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,147 @@
+//! Bayes' rule for a pixel: is its value sound, random, stuck or shifted?
+
+use super::state::{Rates, State};
+use super::strips::CELL;
+use super::tuning::*;
+use crate::simd::*;
+
+/// What the neighbours say about a pixel, and then how likely each explanation makes its value.
+#[derive(Clone, Copy)]
+pub(super) struct Pixel<S: Simd> {
+    pub estimate: Lanes<S>,
+    /// The scale of a sound pixel's residual.
+    pub spread: Lanes<S>,
+    /// How far the value lies outside its neighbours' range.
+    pub beyond: Lanes<S>,
+    /// The error that the pixel gets if its value is discarded.
+    pub usual_error: Lanes<S>,
+    as_sound: Lanes<S>,
+}
+
+impl<S: Simd> Pixel<S> {
+    #[inline(always)]
+    pub fn new(simd: S) -> Self {
+        let zero = splat(simd, 0.0);
+        Self { estimate: zero, spread: zero, beyond: zero, usual_error: zero, as_sound: zero }
+    }
+}
+
+/// The prior odds of each kind of outlier against a sound pixel, times its density where that is constant.
+pub(super) struct Odds {
+    random: f32,
+    stuck: [f32; 2],
+    shifted: f32,
+    /// The factor on a pixel's likelihood as part of a line.
+    line: f32,
+}
+
+impl Odds {
+    pub fn new<S: Simd>(state: &State<S>) -> Self {
+        let rates = state.rates;
+        let sound = (1.0 - rates.total()).max(0.1);
+        let gain = ODDS * state.sensitivity.powi(2) / sound;
+        Self {
+            random: rates.random * gain * libm::powf(rates.random / 0.1, ODDS_RARITY),
+            stuck: rates.stuck.map(|rate| rate * gain * STUCK_ODDS / state.step.max(STUCK_WIDTH)),
+            shifted: rates.shift.map_or(0.0, |shift| shift.rate * gain * SHIFT_ODDS),
+            line: 1.0 / (1.0 + LINE_CHANCE * (1.0 - sound)),
+        }
+    }
+}
+
+/// Weighted sums from which the rates are estimated again.
+pub(super) struct Evidence<S: Simd> {
+    weight: Lanes<S>,
+    random: Lanes<S>,
+    shifted: Lanes<S>,
+    shift_error: Lanes<S>,
+}
+
+impl<S: Simd> Evidence<S> {
+    #[inline(always)]
+    pub fn new(simd: S) -> Self {
+        let zero = splat(simd, 0.0);
+        Self { weight: zero, random: zero, shifted: zero, shift_error: zero }
+    }
+
+    pub fn update(&self, rates: &mut Rates) {
+        let weight = total(self.weight).max(1e-9);
+        rates.random = (total(self.random) / weight).max(LEAST_RATE).min(rates.most_random);
+        if let Some(shift) = &mut rates.shift {
+            shift.rate = (total(self.shifted) / weight).min(MOST_RATE);
+            shift.amount += total(self.shift_error) / total(self.shifted).max(1e-9);
+        }
+    }
+}
+
+/// Student's density with five degrees of freedom, up to a constant, for a squared residual and its scale.
+#[inline(always)]
+fn student<S: Simd>(square: Lanes<S>, spread: Lanes<S>) -> Lanes<S> {
+    let variance = spread * spread;
+    let inverse = 1.0 / (square * 0.2 + variance);
+    let base = variance * inverse;
+    base * base * spread * inverse
+}
+
+/// Judges every other pixel of a row, and stores its expected value, its doubt and its error.
+#[inline(always)]
+pub(super) fn judge<S: Simd>(state: &mut State<S>, odds: &Odds, row: usize, parity: usize, pixels: &mut [Pixel<S>], evidence: &mut Evidence<S>) {
+    let zero = evidence.weight.constant(0.0);
+    let (observations, lines) = (&state.observed.row(row)[parity..], &state.line.row(row)[parity..]);
+    for (index, pixel) in pixels.iter_mut().enumerate() {
+        let (residual, line) = (observations[2 * index] - pixel.estimate, lines[2 * index]);
+        let mut is_certain = line.simd_lt(0.0);
+        if let Some(frame) = &state.frame {
+            let col = 2 * index + parity;
+            let (noise, structure) = (frame.noise[(row / CELL, col / CELL)], frame.structure.row(row)[col]);
+            is_certain |= (residual.abs() * state.seeks(residual)).simd_gt(noise * (FRAME_SIGMAS / state.sensitivity) + structure);
+            pixel.spread = pixel.spread.max(noise + structure * FRAME_GUARD);
+        }
+        // Beyond its neighbours' range a value is less likely than within it, where an edge may explain it.
+        let square = residual * residual + pixel.beyond * pixel.beyond * BEYOND;
+        pixel.as_sound = is_certain.select(zero, student(square, pixel.spread) + line * odds.line + 1e-30);
+    }
+
+    let (has_stuck, is_counted) = (odds.stuck != [0.0; 2], f32::from(state.counted_rows.contains(&row)));
+    let State { working, doubt, error, sought, extremes, .. } = state;
+    let (values, doubts, errors) = (working.row_mut(row), doubt.row_mut(row), error.row_mut(row));
+    for (index, pixel) in pixels.iter().enumerate() {
+        let (col, observed, spread) = (2 * index + parity, observations[2 * index], pixel.spread);
+        let (residual, is_hole) = (observed - pixel.estimate, lines[2 * index].simd_lt(0.0));
+        let mut prior = residual.simd_lt(0.0).select(zero + sought[0], zero + sought[1]);
+        if let Some(guide) = &state.guide {
+            prior *= guide.odds.row(row)[col];
+        }
+        let as_random = prior * odds.random;
+        let mut as_outlier = as_random;
+        if has_stuck {
+            as_outlier += observed.simd_eq(extremes[0]).select(prior * odds.stuck[0], zero);
+            as_outlier += observed.simd_eq(extremes[1]).select(prior * odds.stuck[1], zero);
+        }
+        let (mut as_shifted, mut shift_error, mut recovered) = (zero, zero, zero);
+        if let Some(shift) = state.rates.shift {
+            let variance = spread * spread + shift.variance;
+            shift_error = residual - shift.amount;
+            // A clipped value says only that the true one was high or low enough.
+            let is_clipped = observed.simd_eq(extremes[usize::from(shift.amount > 0.0)]);
+            shift_error = (is_clipped & (shift_error * shift.amount).simd_lt(0.0)).select(zero, shift_error);
+            let density = student(shift_error * shift_error * SHIFT_NARROW, variance.sqrt());
+            as_shifted = is_hole.select(zero, density * prior * odds.shifted);
+            as_outlier += as_shifted;
+            recovered = shift_error * spread * spread / variance;
+        }
+        let normaliser = 1.0 / (pixel.as_sound + as_outlier).max(1e-30);
+        let (trust, shifted) = ((pixel.as_sound * normaliser).min(1.0), as_shifted * normaliser);
+        values[col] = pixel.estimate + trust * residual + shifted * recovered;
+        doubts[col] = 1.0 - trust;
+        errors[col] = trust * residual.abs() + shifted * recovered.abs() + (1.0 - trust - shifted) * pixel.usual_error;
+
+        // Damage is as common in quiet places as in busy ones, and false alarms are not.
+        let quiet = spread + QUIET;
+        let weight = is_hole.select(zero, state.counted_cols[col] * is_counted / (quiet * quiet));
+        evidence.weight += weight;
+        evidence.random += weight * (as_random * normaliser);
+        evidence.shifted += weight * shifted;
+        evidence.shift_error += weight * shifted * shift_error;
+    }
+}
