@@ -17,6 +17,7 @@ const MOST_STEPS: usize = 400;
 pub(super) const LONGEST_STEP: f64 = 0.25;
 /// A coefficient beyond this has run away.
 pub(super) const RUNAWAY: f64 = 4.0;
+const NEARLY_SETTLED: f64 = 1e-3;
 /// The Hampel sums stop at this lag, or earlier where λ has died away.
 const LONGEST_HAMPEL_LAG: usize = 24;
 
@@ -46,10 +47,13 @@ pub(super) fn solve(sample: &Sample, psi: Psi, score: RaScore) -> Solution {
         parameters += &change * damping.min(LONGEST_STEP / change.amax());
         previous = change;
         if parameters.rows(0, sample.lags.len()).amax() > RUNAWAY {
-            parameters = start;
-            scale = sample.mad(&sample.residuals(&parameters));
             break;
         }
+    }
+    // An iteration that is still taking long steps has lost its way, and its start is the better answer.
+    if !converged && previous.amax() > NEARLY_SETTLED {
+        parameters = start;
+        scale = sample.mad(&sample.residuals(&parameters));
     }
     let residuals = sample.residuals(&parameters);
     let design = driven_design(sample, &parameters, &residuals, scale, psi);

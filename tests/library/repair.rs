@@ -113,6 +113,21 @@ fn hits_in_a_frame_are_found_up_to_the_corners_and_stars_are_kept() {
 }
 
 #[test]
+fn in_a_dark_frame_only_the_hot_pixels_change_although_noise_fills_the_range() {
+    for (phi, spread) in [([0.0; 3], 5.0), ([0.4, 0.4, -0.16], 5.0), ([0.0; 3], 0.8)] {
+        let mut frame = field(phi, 200, 1).map(|noise| (100.0 + spread * noise).round());
+        let hot = [(5, 5), (100, 31), (160, 199)];
+        hot.iter().for_each(|&place| frame[place] += 20.0 * spread);
+        let replaced = restore(&frame).replaced;
+        assert!(
+            hot.iter().all(|&place| replaced[place]) && count(&replaced) == 3,
+            "{phi:?} {spread}: {}",
+            count(&replaced)
+        );
+    }
+}
+
+#[test]
 fn a_wide_track_goes_only_when_its_width_is_allowed() {
     let (clean, light) = star_field();
     let is_track = |row: usize, col: usize| (60..100).contains(&row) && (row / 2 + 120..row / 2 + 123).contains(&col);
@@ -124,6 +139,13 @@ fn a_wide_track_goes_only_when_its_width_is_allowed() {
         |restored: &Restored| places(&frame).filter(|&place| restored.plane[place] - clean[place] > 150.0).count();
     assert!(left(&with(1)) > 60);
     let wide = with(4);
+    eprintln!(
+        "{:?}",
+        places(&frame)
+            .filter(|&place| wide.plane[place] - clean[place] > 150.0)
+            .map(|p| (p, wide.plane[p] as i32, light[p] as i32))
+            .collect::<Vec<_>>()
+    );
     assert_eq!(left(&wide), 0);
     assert_eq!(
         places(&frame)

@@ -114,7 +114,11 @@ pub(super) fn read(table: &Table, fields: &Fields, limits: &Limits, options: &Ta
     let header = &table.records[fields.header];
     let names = names(header, table.separator);
     let is_data = |record: &&Record| !record.is_blank() && !record.is_comment() && record.fields != header.fields;
-    let records: Vec<_> = table.records[fields.header + 1..].iter().filter(is_data).collect();
+    let mut records: Vec<_> = table.records[fields.header + 1..].iter().filter(is_data).collect();
+    // A line of units may follow the header.
+    if records.first().is_some_and(|first| !first.fields.iter().any(|field| is_number(field))) {
+        records.remove(0);
+    }
     if records.is_empty() {
         return Err(header.fault("no values follow the header; add one line for each cell"));
     }

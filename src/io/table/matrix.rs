@@ -8,6 +8,8 @@ use super::records::{Record, Table};
 use crate::grid::{Grid, Plane};
 use crate::io::fault::{Fault, Outcome};
 
+const TOTALS: [&str; 7] = ["total", "totals", "grand total", "sum", "mean", "means", "average"];
+
 fn is_text(field: &str) -> bool {
     !is_missing(field) && !is_number(field)
 }
@@ -70,7 +72,13 @@ pub(super) fn read(table: Table, options: &TableOptions, notes: &mut Vec<String>
     let records = tidy(table.records, notes);
     let width = usual_width(&records);
     let headings = records.iter().take_while(|record| is_heading(record, width)).count();
-    let mut body = &records[headings..];
+    // A line of units under the header has dashes where there is none.
+    let is_units = |record: &Record| {
+        headings > 0
+            && record.fields.iter().any(|field| field == "-")
+            && !record.fields.iter().any(|field| is_number(field))
+    };
+    let mut body = &records[headings + usize::from(records.get(headings).is_some_and(is_units))..];
     if body.len() < 2 || width < 2 {
         return Err(Fault(
             "it holds no lattice; give a matrix of numbers, or long form with fields called row and col".into(),
@@ -107,6 +115,12 @@ pub(super) fn read(table: Table, options: &TableOptions, notes: &mut Vec<String>
     if let Some(record) = body.iter().find(|record| record.fields.len() != width) {
         let count = record.fields.len();
         return Err(record.fault(format_args!("it has {count} fields where the other lines have {width}; write NA for a missing value, and remove lines that are no rows")));
+    }
+
+    let is_total = |field: &str| TOTALS.iter().any(|word| word.eq_ignore_ascii_case(field.trim_end_matches(':')));
+    let last_heading = header.filter(|header| header.fields.last().is_some_and(|field| is_total(field)));
+    if let Some(record) = last_heading.or(body.iter().find(|record| is_total(record.field(0)))) {
+        return Err(record.fault("totals and means are no part of the lattice; remove that row or column"));
     }
 
     let order = numbering(body.iter().map(|record| record.field(0)));

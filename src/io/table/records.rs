@@ -24,7 +24,11 @@ impl Record {
     }
 
     pub fn is_comment(&self) -> bool {
-        self.field(0).starts_with('#') && !super::number::is_missing(self.field(0))
+        let first = self.field(0);
+        // Spreadsheets write their errors as #N/A, #DIV/0! or #NAME?.
+        first.starts_with('#')
+            && !super::number::is_missing(first)
+            && (first.contains(' ') || !first.ends_with(['!', '?']))
     }
 
     pub fn fault(&self, cause: impl std::fmt::Display) -> Fault {
@@ -65,7 +69,7 @@ fn records(text: &str, separator: u8) -> Vec<Record> {
         counted = start;
         let fields = record.iter().filter(|field| separator != b' ' || !field.is_empty());
         let fields: Vec<String> = fields.map(|field| field.trim().trim_matches('"').trim().into()).collect();
-        if fields.len() > 1 || fields.first().is_some_and(|field| !field.is_empty()) {
+        if fields.len() > 1 || fields.first().is_some_and(|field| !field.is_empty() && !field.starts_with("```")) {
             result.push(Record { line, fields });
         }
     }

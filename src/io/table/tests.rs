@@ -35,6 +35,7 @@ fn a_matrix_reads_the_same_however_it_was_saved() {
         "Trial 1911,,,\n,,,\n,A,B,C\nnorth,1.5,2.25,-3\nmiddle,4,,6.5\nsouth,7.75,8,9.5\n",
         "\"V1\" \"V2\" \"V3\"\n\"1\" 1.5 2.25 -3\n\"2\" 4 NA 6.5\n\"3\" 7.75 8 9.5\n",
         ",0,1,2\n2,7.75,8,9.5\n0,1.5,2.25,-3\n1,4,,6.5\n",
+        "plot,A,B,C\n-,-,-,-\nR1,1.5,2.25,-3\nR3,7.75,8,9.5\nR2,4,,6.5\n",
         "0,1,2\n1.5,2.25,-3\n4,,6.5\n7.75,8,9.5\n",
         "sep=|\n# a comment\n1.5|2.25|-3\n4|.|6.5\n7.75|8|9.5\n",
     ] {
@@ -70,6 +71,8 @@ fn errors_name_the_line_and_the_cause() {
         ("1.5,2,3\n4,5\n7,8,9\n", "line 2: it has 2 fields where the other lines have 3"),
         ("1.5,2x,3\n4,5,6\n7,8,9\n", "line 1: \"2x\" is no number"),
         ("987\t1,234\n1,100\t950\n", "line 1: \"1,234\" could have a decimal mark or a thousands separator"),
+        ("#DIV/0!,2,3\n4.5,5,6\n7,8,9\n", "line 1: \"#DIV/0!\" is no number"),
+        ("a,1.5,2\nb,4,5\nTotal,5.5,7\n", "line 3: totals and means"),
         ("1,2,3\n9,5,6\n7,8,9\n", "line 1: it could be values or column numbers"),
         ("1,7,3\n2,5,6\n3,8,9\n", "line 1: the first field could be a value or a row number"),
     ] {

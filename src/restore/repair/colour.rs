@@ -11,7 +11,8 @@ use crate::simd::*;
 /// What one or two other channels say about `own`. `None` if they share neither detail nor damage with it.
 #[simd]
 pub(super) fn guide<S: Simd>(simd: S, own: &State<S>, others: [Option<&State<S>>; 2]) -> Option<Guide<S>> {
-    let ((offset, agreement), (odds, coincidence)) = (shared_detail(simd, own, others), shared_damage(simd, own, others));
+    let ((offset, agreement), (odds, coincidence)) =
+        (shared_detail(simd, own, others), shared_damage(simd, own, others));
     (agreement > COLOUR_AGREEMENT || coincidence > COLOUR_COINCIDENCE).then_some(Guide { offset, odds })
 }
 

@@ -27,6 +27,8 @@ const MOST_TIES: f32 = 0.35;
 struct Cell {
     brightness: f32,
     mean_error: f32,
+    /// The mean difference from the pixels above and to the left.
+    roughness: f32,
     /// The share of the pixels that equal the one above.
     ties: f32,
     place: (usize, usize),
@@ -40,6 +42,11 @@ pub(super) fn recognise<S: Simd>(simd: S, state: &mut State<S>) {
     let surveyed = cells.len();
     // Clipped and blank areas hold no noise and are no evidence either way.
     cells.retain(|cell| cell.ties < MOST_TIES);
+    let white = cells.iter().filter(|cell| cell.mean_error > FRAME_WHITENESS * cell.roughness).count();
+    if 2 * white <= cells.len() {
+        state.frame = None;
+        return;
+    }
     cells.sort_by(|a, b| a.brightness.total_cmp(&b.brightness));
     let per_level = cells.len().div_ceil((cells.len() / CELLS_PER_LEVEL).max(1)).max(1);
     let (mut detailed, mut noisy) = (0, 0);
@@ -74,10 +81,14 @@ fn survey<S: Simd>(simd: S, state: &State<S>) -> Vec<Cell> {
     for top in state.counted_rows.clone().step_by(CELL) {
         for left in (0..state.observed.width).step_by(CELL) {
             let (mut error, mut brightness, mut doubt, mut ties) = (zero, zero, zero, zero);
+            let mut roughness = zero;
             for row in top..top + CELL {
+                let near = state.working.rows_around::<3>(row);
                 for col in left..left + CELL {
                     error += state.error.row(row)[col];
-                    brightness += state.working.row(row)[col];
+                    let value = near.at(col, 0, 0);
+                    brightness += value;
+                    roughness += (value - near.at(col, -1, 0)).abs() + (value - near.at(col, 0, -1)).abs();
                     doubt += state.doubt.row(row)[col];
                     ties +=
                         state.observed.row(row)[col].simd_eq(state.observed.row(row - 1)[col]).select(zero + 1.0, zero);
@@ -88,6 +99,7 @@ fn survey<S: Simd>(simd: S, state: &State<S>) -> Vec<Cell> {
             cells.extend(usable.map(|lane| Cell {
                 brightness: brightness[lane],
                 mean_error: error[lane] / area,
+                roughness: roughness[lane] / (2.0 * area),
                 ties: ties[lane] / area,
                 place,
                 lane,

@@ -68,7 +68,7 @@ impl<S: Simd> Evidence<S> {
         let weight = total(self.weight).max(1e-9);
         rates.random = (total(self.random) / weight).max(LEAST_RATE).min(rates.most_random);
         if let Some(shift) = &mut rates.shift {
-            shift.rate = (total(self.shifted) / weight).min(MOST_RATE);
+            shift.rate = (total(self.shifted) / weight).min(MOST_RATE).min(2.0 * rates.most_random);
             shift.amount += total(self.shift_error) / total(self.shifted).max(1e-9);
         }
     }
@@ -85,7 +85,14 @@ fn student<S: Simd>(square: Lanes<S>, spread: Lanes<S>) -> Lanes<S> {
 
 /// Judges every other pixel of a row, and stores its expected value, its doubt and its error.
 #[inline(always)]
-pub(super) fn judge<S: Simd>(state: &mut State<S>, odds: &Odds, row: usize, parity: usize, pixels: &mut [Pixel<S>], evidence: &mut Evidence<S>) {
+pub(super) fn judge<S: Simd>(
+    state: &mut State<S>,
+    odds: &Odds,
+    row: usize,
+    parity: usize,
+    pixels: &mut [Pixel<S>],
+    evidence: &mut Evidence<S>,
+) {
     let zero = evidence.weight.constant(0.0);
     let (observations, lines) = (&state.observed.row(row)[parity..], &state.line.row(row)[parity..]);
     for (index, pixel) in pixels.iter_mut().enumerate() {
@@ -94,7 +101,8 @@ pub(super) fn judge<S: Simd>(state: &mut State<S>, odds: &Odds, row: usize, pari
         if let Some(frame) = &state.frame {
             let col = 2 * index + parity;
             let (noise, structure) = (frame.noise[(row / CELL, col / CELL)], frame.structure.row(row)[col]);
-            is_certain |= (residual.abs() * state.seeks(residual)).simd_gt(noise * (FRAME_SIGMAS / state.sensitivity) + structure);
+            is_certain |= (residual.abs() * state.seeks(residual))
+                .simd_gt(noise * (FRAME_SIGMAS / state.sensitivity) + structure);
             pixel.spread = pixel.spread.max(noise + structure * FRAME_GUARD);
         }
         // Beyond its neighbours' range a value is less likely than within it, where an edge may explain it.

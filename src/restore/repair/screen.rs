@@ -101,7 +101,8 @@ fn without_stuck<S: Simd>(simd: S, state: &mut State<S>) -> Strips<S> {
             }
         }
         // With dense noise that excess cannot be reached; halfway to a saturated area is then enough.
-        let limit = (STUCK_EXCESS * rates[side]).min((rates[side] + 1.0 - rates[1 - side]) / 2.0);
+        let limit =
+            (STUCK_EXCESS * rates[side]).max(STUCK_LEAST_SHARE).min((rates[side] + 1.0 - rates[1 - side]) / 2.0);
         let mut is_picture = table.map(|[all, stuck]| stuck > limit * all + 3.0 * (limit * all).sqrt() + 3.0);
         (1..is_picture.len()).for_each(|count| is_picture[count] |= is_picture[count - 1]);
         let least = is_picture.iter().position(|&is| is).unwrap_or(usize::MAX).max(1) as f32;

@@ -81,7 +81,10 @@ pub(super) fn fit<S: Simd>(simd: S, state: &State<S>, has_holes: bool, options: 
         for lane in 0..LANES {
             let (left, right, further) = across.between(centre(lane * state.working.width + col * CELL));
             let at = |row| mixed(blocks[(row, left)], blocks[(row, right)], further);
-            stencil.iter_mut().zip(mixed(at(top), at(bottom), lower)).for_each(|(weights, weight)| weights[lane] = weight);
+            stencil
+                .iter_mut()
+                .zip(mixed(at(top), at(bottom), lower))
+                .for_each(|(weights, weight)| weights[lane] = weight);
         }
         stencil
     })

@@ -54,7 +54,8 @@ fn measure_scale<S: Simd>(simd: S, state: &mut State<S>) {
 #[inline(always)]
 fn estimate<S: Simd>(state: &State<S>, row: usize, parity: usize, pixels: &mut [Pixel<S>]) {
     let (near, doubts) = (state.working.rows_around::<5>(row), state.doubt.rows_around::<3>(row));
-    let (observations, scales, stencils) = (state.observed.row(row), state.scale.row(row), state.stencils.row(row / CELL));
+    let (observations, scales, stencils) =
+        (state.observed.row(row), state.scale.row(row), state.stencils.row(row / CELL));
     let floor = SCALE_STEPS * state.step;
     for (index, pixel) in pixels.iter_mut().enumerate() {
         let col = 2 * index + parity;

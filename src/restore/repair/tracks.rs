@@ -20,26 +20,39 @@ const SIGMAS: f32 = 5.0;
 /// Of the four recursions.
 const VOTES_NEEDED: u8 = 2;
 
+/// What the recursions saw at a pixel.
+#[derive(Clone, Copy, Default)]
+struct Sighting {
+    votes: u8,
+    /// The residual, positive on the side that is looked for.
+    size: f32,
+    scale: f32,
+}
+
 /// The pixels of hits that are at most `max_width` wide.
 pub(super) fn find(level: Level, tile: &Tile, options: &RestoreOptions) -> Grid<bool> {
     let (rows, cols) = tile.values.shape();
     let models = median_models(level, tile, options);
-    let (mut votes, mut excess) = (Grid::filled(rows, cols, 0_u8), Grid::filled(rows, cols, 0.0_f32));
+    let mut sightings = Grid::filled(rows, cols, Sighting::default());
     for (upward, leftward) in [(false, false), (false, true), (true, false), (true, true)] {
         let turn = |row, col| (if upward { rows - 1 - row } else { row }, if leftward { cols - 1 - col } else { col });
         let turned = Grid::from_fn(rows, cols, |row, col| tile.values[turn(row, col)]);
-        recurse(&turned, models[usize::from(upward != leftward)], tile.step, options, |row, col, size, is_hit| {
-            votes[turn(row, col)] += u8::from(is_hit);
-            excess[turn(row, col)] += size;
+        recurse(&turned, models[usize::from(upward != leftward)], tile.step, options, |row, col, new| {
+            let old = &mut sightings[turn(row, col)];
+            *old = Sighting {
+                votes: old.votes + new.votes,
+                size: old.size.max(new.size),
+                scale: old.scale.max(new.scale),
+            };
         });
     }
-    let mut pending = votes.map(|&count| count >= VOTES_NEEDED);
+    let mut pending = sightings.map(|sighting| sighting.votes >= VOTES_NEEDED);
     let (flagged, mut hits) = (pending.clone(), Grid::filled(rows, cols, false));
     for start in (0..rows * cols).map(|index| (index / cols, index % cols)) {
         let members = take_component(&mut pending, start);
         if !members.is_empty()
             && is_narrow(&flagged, &members, options.max_width)
-            && is_sharp(&flagged, &excess, &members)
+            && is_sharp(&tile.values, &sightings, &members)
         {
             members.into_iter().for_each(|member| hits[member] = true);
         }
@@ -71,13 +84,13 @@ fn median_models(level: Level, tile: &Tile, options: &RestoreOptions) -> [[f32; 
     })
 }
 
-/// Runs the recursion in raster order, and reports each residual's size and whether it is a hit.
+/// Runs the recursion in raster order, and reports what it sees at each pixel.
 fn recurse(
     values: &Grid<f32>,
     phi: [f32; 3],
     step: f32,
     options: &RestoreOptions,
-    mut report: impl FnMut(usize, usize, f32, bool),
+    mut report: impl FnMut(usize, usize, Sighting),
 ) {
     let (rows, cols) = values.shape();
     let predict = |field: &Grid<f32>, row, col| {
@@ -116,7 +129,7 @@ fn recurse(
             if is_replaced || residual.is_nan() {
                 cleaned[(row, col)] = prediction;
             }
-            report(row, col, if size.is_nan() { 0.0 } else { size }, is_hit);
+            report(row, col, Sighting { votes: is_hit.into(), size, scale });
         }
     }
 }
@@ -145,13 +158,14 @@ fn is_narrow(flagged: &Grid<bool>, members: &[(usize, usize)], width: usize) -> 
     !members.iter().any(holds_square)
 }
 
-/// Whether the excess ends abruptly. A star fades out instead, because it has passed through the optics.
-fn is_sharp(flagged: &Grid<bool>, excess: &Grid<f32>, members: &[(usize, usize)]) -> bool {
-    let (mut inside, mut outside) = (0.0, 0.0);
+/// Whether the hit bends more abruptly, for its height, than anything that has passed through the optics.
+fn is_sharp(values: &Grid<f32>, sightings: &Grid<Sighting>, members: &[(usize, usize)]) -> bool {
+    let (mut height, mut bend) = (0.0_f32, 0.0_f32);
     for &(row, col) in members {
-        for near in flagged.around(row, col).take(4).filter(|&near| !flagged[near]) {
-            (inside, outside) = (inside + excess[(row, col)], outside + excess[near]);
-        }
+        let Sighting { size, scale, .. } = sightings[(row, col)];
+        let at = |down, right| values.reflected(row as isize + down, col as isize + right);
+        let along = |down: isize, right: isize| (2.0 * at(0, 0) - at(down, right) - at(-down, -right)).abs();
+        (height, bend) = (height.max(size), bend.max(along(0, 1).max(along(1, 0)) - SIGMAS * scale));
     }
-    outside < TRACK_EDGE * inside
+    bend > TRACK_BEND * height
 }

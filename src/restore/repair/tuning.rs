@@ -14,6 +14,10 @@ pub const CALM_FAR: f32 = 0.06;
 /// A hit lies this far beyond its calm neighbours: a fixed part, and a share of their span.
 pub const CALM_LEAST: f32 = 0.03;
 pub const CALM_MARGIN: f32 = 0.8;
+/// It also lies beyond this many standard deviations of the noise.
+pub const NOISE_SIGMAS: f32 = 4.5;
+/// A tile with few calm places is not assumed to hide more damage than this.
+pub const MOST_UNSEEN_RATE: f32 = 0.003;
 /// The sweeps may raise the rate to this many times the one seen in calm places.
 pub const CALM_CAP: f32 = 2.0;
 /// Later estimates weigh a pixel by the inverse square of its scale plus this.
@@ -52,6 +56,8 @@ pub const CROWD_LEAST: f32 = 1.5;
 pub const CROWD_SIGMAS: f32 = 2.7;
 /// Extreme pixels belong to the picture where they are this many times as common as noise would make them.
 pub const STUCK_EXCESS: f32 = 2.6;
+/// They must also be this common, because noise may be denser in one part of a tile than on average.
+pub const STUCK_LEAST_SHARE: f32 = 0.3;
 /// The likelihood that such a pixel gets, which no odds can outweigh.
 pub const STUCK_PROTECTION: f32 = 1e6;
 /// The first error is these shares of the neighbours' spread and of the distance from their median.
@@ -114,6 +120,8 @@ pub const CUT: f32 = 0.3;
 
 /// A frame has less than this share of cells with detail.
 pub const FRAME_DETAIL: f32 = 0.045;
+/// Its errors are at least this share of the differences between neighbours. White noise has 0.7, and texture less.
+pub const FRAME_WHITENESS: f32 = 0.52;
 /// With more damage than this, the general test does as well alone.
 pub const FRAME_MOST_RATE: f32 = 0.07;
 /// A residual beyond this many standard deviations, plus the structure, is a hit.
@@ -130,8 +138,8 @@ pub const FRAME_OWN: f32 = 0.5;
 pub const FRAME_GUARD: f32 = 0.3;
 /// Measurements are replaced only on this much doubt.
 pub const FRAME_CUT: f32 = 0.7;
-/// A wide hit is sharp if the excess just outside it is below this share of that just inside.
-pub const TRACK_EDGE: f32 = 0.3;
+/// A wide hit has a second difference of this share of its height. A Gaussian star has that at an FWHM of 2.5 pixels.
+pub const TRACK_BEND: f32 = 0.7;
 
 // Colour.
 

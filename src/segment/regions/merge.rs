@@ -19,6 +19,8 @@ const CLEAR_DISTANCE: f32 = 10.0;
 const LEAST_CONTACT: f32 = 0.3;
 /// Segments with more contrast than this are different regions.
 const CLEAR_CONTRAST: f32 = 0.14;
+/// A segment with fewer cells than this for each cell of its outline is thin.
+const THIN: f32 = 2.5;
 const MERGES_A_RELABELLING: usize = 2;
 
 /// Features in the metric of their spread within the segments, and each segment's mean.
@@ -106,10 +108,14 @@ fn most_alike(features: &Features, labels: &Grid<u8>) -> Option<(u8, u8, f32)> {
         labels.around(row, col).take(4).for_each(|near| contacts[(own, labels[near].into())] += 1.0);
     }
     let side = (labels.values().len() as f32).sqrt();
+    // Windows that straddle a sharp step resemble neither side, and make thin segments along it.
+    let outline = |own: usize| contacts.row(own).iter().sum::<f32>() - contacts[(own, own)];
+    let thickness: Vec<_> = (0..count).map(|own| areas[own] / outline(own).max(1.0) / THIN).collect();
     let contrast = |a: usize, b: usize| {
         let distance = squared_distance(model.mean(a), model.mean(b));
         let area = areas[a] * areas[b] / (areas[a] + areas[b]);
-        libm::logf(1.0 + distance / CLEAR_DISTANCE) * area / (contacts[(a, b)] + LEAST_CONTACT * side) / side
+        let solidity = thickness[a].min(thickness[b]).min(1.0).powi(4);
+        solidity * libm::logf(1.0 + distance / CLEAR_DISTANCE) * area / (contacts[(a, b)] + LEAST_CONTACT * side) / side
     };
     let pairs = (0..count).flat_map(|a| (0..a).map(move |b| (a, b)));
     pairs.map(|(a, b)| (a as u8, b as u8, contrast(a, b))).min_by(|a, b| a.2.total_cmp(&b.2))
