@@ -22,7 +22,9 @@ def main() -> None:
         tifffile.imwrite(FOLDER / name, pixels, **options)
 
     tiff("lzw-tiled-u16.tif", spotted.astype("u2") + 1000, compression="lzw", predictor=True, tile=(16, 16))
-    tiff("packbits-big-endian-i16.tif", spotted.astype("i2") - 50, compression="packbits", byteorder=">", rowsperstrip=7)
+    tiff(
+        "packbits-big-endian-i16.tif", spotted.astype("i2") - 50, compression="packbits", byteorder=">", rowsperstrip=7
+    )
     tiff("zstd-bigtiff-i32.tif", spotted.astype("i4") - 100_000, compression="zstd", bigtiff=True)
     tiff("deflate-predictor-f32.tif", spotted.astype("f4"), compression="zlib", predictor=True)
     tiff("planar-rgb.tif", np.stack([ramp, spotted, ramp]), photometric="rgb", planarconfig="separate")

@@ -7,8 +7,9 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import arguments, damaged, print_row, read, write
 from scipy import ndimage
+
+from common import arguments, damaged, print_row, read, write
 
 CASES = [("random values", rate) for rate in (0.01, 0.1, 0.2, 0.4)]
 CASES += [("+50", 0.1), ("salt and pepper", 0.1), ("salt and pepper", 0.5)]

@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+
 from common import arguments, damaged, print_row, write
 
 
@@ -56,7 +57,9 @@ def main() -> None:
         clean = patchwork(options.images, 4096, random)
         for percent in (0, 0.1, 10):
             write(Path(folder, f"{percent}.png"), damaged(clean, "random values", percent / 100, random))
-        write(Path(folder, "large.png"), damaged(patchwork(options.images, 13056, random), "random values", 0.1, random))
+        write(
+            Path(folder, "large.png"), damaged(patchwork(options.images, 13056, random), "random values", 0.1, random)
+        )
         print_row("Process", "Seconds", "Peak MB", is_header=True)
         for label, command in runs.items():
             if not shutil.which(command[0]):

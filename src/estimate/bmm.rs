@@ -11,6 +11,12 @@ use crate::model::first_order::bounded_innovation_scale;
 use crate::robust::loss::{SCALE_TARGET, SCALE_TUNING, curvature, rho, weight};
 use crate::robust::{m_scale, m_scale_from};
 
+/// The evaluations allowed for each parameter: in a first trial of both branches, and then to the end.
+const TRIAL_PATIENCE: usize = 4;
+const PATIENCE: usize = 100;
+/// A branch whose loss is this many times the other's after the trial is given up.
+const HOPELESS: f64 = 1.2;
+
 pub(super) fn solve(sample: &Sample) -> Solution {
     let present: Vec<_> = sample.field.values().iter().copied().filter(|value| !value.is_nan()).collect();
     let scale_step = Step::Scale { field_scale: m_scale(&present, sample.scale_floor) };
@@ -40,13 +46,19 @@ fn stable_start(sample: &Sample) -> DVector<f64> {
 fn better_branch(sample: &Sample, step: Step, start: DVector<f64>) -> Problem<'_> {
     // The minimum of step 1 matters, not its place, and the minimum settles long before the place does.
     let tolerance = if matches!(step, Step::Scale { .. }) { 1e-5 } else { 1e-9 };
-    let solver = LevenbergMarquardt::new().with_ftol(tolerance).with_xtol(1e-9).with_patience(100);
-    let [plain, bip] = [Branch::Plain, Branch::Bip].map(|branch| {
-        let (mut problem, report) = solver.minimize(Problem::new(sample, step, branch, &start));
+    let solver = LevenbergMarquardt::new().with_ftol(tolerance).with_xtol(1e-9);
+    let minimise = |problem, patience| {
+        let (mut problem, report): (Problem, _) = solver.with_patience(patience).minimize(problem);
         problem.converged = report.termination.was_successful();
         problem
-    });
-    if bip.terms.norm_squared() < plain.terms.norm_squared() { bip } else { plain }
+    };
+    let trials =
+        [Branch::Plain, Branch::Bip].map(|branch| minimise(Problem::new(sample, step, branch, &start), TRIAL_PATIENCE));
+    let least = trials[0].loss().min(trials[1].loss());
+    // A branch that suits the data badly has a rugged loss, and would take hundreds of steps only to lose.
+    let is_finished = |problem: &Problem| problem.converged || problem.loss() > HOPELESS * least;
+    let [plain, bip] = trials.map(|problem| if is_finished(&problem) { problem } else { minimise(problem, PATIENCE) });
+    if bip.loss() < plain.loss() { bip } else { plain }
 }
 
 #[derive(Clone, Copy)]
@@ -99,6 +111,10 @@ impl<'a> Problem<'a> {
         };
         problem.set_params(start);
         problem
+    }
+
+    fn loss(&self) -> f64 {
+        self.terms.norm_squared()
     }
 
     fn bound_at(&self, parameters: &DVector<f64>) -> Option<f64> {

@@ -139,13 +139,6 @@ fn a_wide_track_goes_only_when_its_width_is_allowed() {
         |restored: &Restored| places(&frame).filter(|&place| restored.plane[place] - clean[place] > 150.0).count();
     assert!(left(&with(1)) > 60);
     let wide = with(4);
-    eprintln!(
-        "{:?}",
-        places(&frame)
-            .filter(|&place| wide.plane[place] - clean[place] > 150.0)
-            .map(|p| (p, wide.plane[p] as i32, light[p] as i32))
-            .collect::<Vec<_>>()
-    );
     assert_eq!(left(&wide), 0);
     assert_eq!(
         places(&frame)

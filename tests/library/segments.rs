@@ -61,6 +61,15 @@ fn regions_that_differ_only_in_brightness_are_separated() {
 }
 
 #[test]
+fn a_large_step_between_quiet_areas_is_no_region_of_its_own() {
+    let (grain, truth) = (texture([0.0; 3], 1), |row, col| if col > 100 { 2 } else { usize::from(row > 150) });
+    let plane =
+        Plane::from_fn(SIZE, SIZE, |row, col| (0.07 * grain[(row, col)]).round() + 70.0 * truth(row, col) as f64);
+    let found = ar2d::regions(&[plane], &SegmentOptions::default()).unwrap();
+    assert!(found.regions.len() == 3 && accuracy(&found.labels, truth) > 0.98);
+}
+
+#[test]
 fn one_texture_or_a_flat_image_is_one_region_and_a_flat_image_has_no_edges() {
     let flat = [Plane::from_fn(50, 60, |_, _| 9.0)];
     for planes in [&[texture([0.6, 0.5, -0.25], 3)], &flat] {

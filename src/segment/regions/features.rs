@@ -22,10 +22,11 @@ pub(super) struct Features {
 }
 
 impl Features {
+    /// The means of the `channels` under a Gaussian of σ `smoothing`, and the models of `texture`.
     /// `windows` gives the σ of the Gaussian window at each level of the pyramid, in that level's pixels.
-    pub fn new(channels: &[Grid<f32>], windows: [f32; 3]) -> Self {
-        let mut maps: Vec<_> = channels.iter().map(|channel| channel.blurred_every(windows[0], CELL)).collect();
-        let mut level = channels[0].clone();
+    pub fn new(channels: &[Grid<f32>], smoothing: f32, texture: &Grid<f32>, windows: [f32; 3]) -> Self {
+        let mut maps: Vec<_> = channels.iter().map(|channel| channel.blurred_every(smoothing, CELL)).collect();
+        let mut level = texture.clone();
         for (depth, sigma) in windows.into_iter().enumerate() {
             maps.extend(local_models(&level, sigma, CELL >> depth));
             level = level.blurred_every(1.0, 2);

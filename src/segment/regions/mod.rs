@@ -8,6 +8,7 @@ mod cluster;
 mod features;
 mod merge;
 mod potts;
+mod steps;
 
 use features::{CELL, Features};
 use rayon::prelude::*;
@@ -76,7 +77,11 @@ pub fn regions(channels: &[Plane], options: &SegmentOptions) -> Result<Regions> 
 }
 
 fn label(scene: &Scene, count: Option<usize>, most: usize) -> Grid<u8> {
-    let [coarse, fine] = [COARSE_WINDOWS, FINE_WINDOWS].map(|windows| Features::new(&scene.channels, windows));
+    let split = steps::split(&scene.channels);
+    let [coarse, fine] = [COARSE_WINDOWS, FINE_WINDOWS].map(|windows| match &split {
+        Some((levels, detail)) => Features::new(levels, 0.5, detail, windows),
+        None => Features::new(&scene.channels, windows[0], &scene.channels[0], windows),
+    });
     let clusters = (count.unwrap_or(USUAL_REGIONS) + SPARE_CLUSTERS).min(most);
     let labels = merge::merge(cluster::oversegment(&coarse, clusters, count.unwrap_or(1)), &coarse, &fine, count);
     boundaries::place(&scene.channels, &labels, &fine)

@@ -1,0 +1,61 @@
+//! The kinds of damage, and counting them.
+
+/// The kind of damage that accounts for most of the replaced pixels.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Damage {
+    /// Nothing was found.
+    #[default]
+    None,
+    /// Pixels with values unrelated to the picture.
+    RandomValued,
+    /// Pixels stuck at the lowest or the highest value.
+    SaltAndPepper,
+    /// Pixels offset by about the same amount.
+    ConstantShift,
+    /// Hot pixels or particle hits that stand out from a detector's noise.
+    DetectorHits,
+    /// Pixels from the mask of known defects, and missing values.
+    KnownDefects,
+}
+
+impl Damage {
+    const ALL: [Self; 6] = [
+        Self::None,
+        Self::RandomValued,
+        Self::SaltAndPepper,
+        Self::ConstantShift,
+        Self::DetectorHits,
+        Self::KnownDefects,
+    ];
+
+    /// The name used in reports.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::None => "none",
+            Self::RandomValued => "random-valued",
+            Self::SaltAndPepper => "salt-and-pepper",
+            Self::ConstantShift => "constant-shift",
+            Self::DetectorHits => "detector-hits",
+            Self::KnownDefects => "known-defects",
+        }
+    }
+}
+
+/// How many samples were replaced for each kind of damage.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Tally([u64; Damage::ALL.len()]);
+
+impl Tally {
+    pub fn count(&mut self, damage: Damage) {
+        self.0[damage as usize] += 1;
+    }
+
+    pub fn add(&mut self, other: &Self) {
+        self.0.iter_mut().zip(other.0).for_each(|(count, more)| *count += more);
+    }
+
+    pub fn commonest(&self) -> Damage {
+        Damage::ALL.into_iter().rev().max_by_key(|&damage| self.0[damage as usize]).unwrap_or_default()
+    }
+}
