@@ -18,6 +18,8 @@ pub(super) const LONGEST_STEP: f64 = 0.25;
 /// A coefficient beyond this has run away.
 pub(super) const RUNAWAY: f64 = 4.0;
 const NEARLY_SETTLED: f64 = 1e-3;
+/// A root whose residuals are this many times as large as the start's is not the one that is sought.
+pub(super) const DISTANT_ROOT: f64 = 1.4;
 /// The Hampel sums stop at this lag, or earlier where λ has died away.
 const LONGEST_HAMPEL_LAG: usize = 24;
 
@@ -50,10 +52,10 @@ pub(super) fn solve(sample: &Sample, psi: Psi, score: RaScore) -> Solution {
             break;
         }
     }
-    // An iteration that is still taking long steps has lost its way, and its start is the better answer.
-    if !converged && previous.amax() > NEARLY_SETTLED {
-        parameters = start;
-        scale = sample.mad(&sample.residuals(&parameters));
+    // An iteration that still takes long steps, or has found a distant root, has lost its way: its start is better.
+    let [first_scale, last_scale] = [&start, &parameters].map(|point| sample.mad(&sample.residuals(point)));
+    if !converged && previous.amax() > NEARLY_SETTLED || last_scale > DISTANT_ROOT * first_scale {
+        (parameters, scale, converged) = (start, first_scale, false);
     }
     let residuals = sample.residuals(&parameters);
     let design = driven_design(sample, &parameters, &residuals, scale, psi);

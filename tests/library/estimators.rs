@@ -122,6 +122,19 @@ fn unit_roots_are_classed_by_their_place_on_the_boundary() {
 }
 
 #[test]
+fn ra_does_not_pass_a_distant_root_off_as_an_estimate() {
+    let options =
+        options!(FitOptions, estimator = Estimator::Ra, mean = Some(0.0), lags = Lag::FIRST_ORDER[..2].to_vec());
+    for seed in 0..12 {
+        let plane = ar2d::contaminate(&field([0.15, 0.17, 0.0], 57, seed), &Contamination::AddConstant(8.0), 0.1, seed)
+            .unwrap()
+            .plane;
+        let fit = ar2d::fit(&plane, &options).unwrap();
+        assert!(distance(&values(&fit), &[0.15, 0.17]) < 0.25, "{fit:?}");
+    }
+}
+
+#[test]
 fn a_missing_value_costs_only_the_four_residuals_that_need_it() {
     let mut plane = field([0.5, 0.4, -0.2], 20, 1);
     plane[(7, 7)] = f64::NAN;
