@@ -17,7 +17,6 @@ const MOST_STEPS: usize = 400;
 pub(super) const LONGEST_STEP: f64 = 0.25;
 /// A coefficient beyond this has run away.
 pub(super) const RUNAWAY: f64 = 4.0;
-const NEARLY_SETTLED: f64 = 1e-3;
 /// A root whose residuals are this many times as large as the start's is not the one that is sought.
 pub(super) const DISTANT_ROOT: f64 = 1.4;
 /// The Hampel sums stop at this lag, or earlier where λ has died away.
@@ -52,9 +51,9 @@ pub(super) fn solve(sample: &Sample, psi: Psi, score: RaScore) -> Solution {
             break;
         }
     }
-    // An iteration that still takes long steps, or has found a distant root, has lost its way: its start is better.
+    // An iteration that has not settled, or has found a distant root, has lost its way: its start is better.
     let [first_scale, last_scale] = [&start, &parameters].map(|point| sample.mad(&sample.residuals(point)));
-    if !converged && previous.amax() > NEARLY_SETTLED || last_scale > DISTANT_ROOT * first_scale {
+    if !converged || last_scale > DISTANT_ROOT * first_scale {
         (parameters, scale, converged) = (start, first_scale, false);
     }
     let residuals = sample.residuals(&parameters);
