@@ -61,8 +61,7 @@ impl Tile {
             }
             values.row_mut(row).iter_mut().zip(&source_cols).for_each(|(out, col)| *out = normalised[col - first]);
         }
-        // In a flat tile the smallest difference is that of the outliers, so it counts only up to a point.
-        let step = (spread.gap.min(range / 32.0).max(pixels.step()) * inverse).clamp(1e-6, 1.0) as f32;
+        let step = (spread.step.max(pixels.step()) * inverse).clamp(1e-6, 1.0) as f32;
         let core = |length| MARGIN..MARGIN + length;
         Some(Self {
             values,
@@ -82,20 +81,19 @@ impl Tile {
 struct Spread {
     centre: f64,
     range: f64,
-    /// The smallest difference between neighbours that differ.
-    gap: f64,
+    /// The spacing of the levels that the data take.
+    step: f64,
 }
 
 impl Spread {
     /// From one value in `every`. `None` if none of them is usable.
     fn measure(rows: Range<usize>, every: usize, line: &mut [f64], read: impl Fn(usize, &mut [f64])) -> Option<Self> {
-        let (mut sample, mut gap) = (Vec::new(), f64::INFINITY);
+        let (mut sample, mut differences) = (Vec::new(), Vec::new());
         let row_step = every.isqrt();
         for row in rows.step_by(row_step) {
             read(row, line);
             for col in (0..line.len()).step_by(every / row_step).filter(|&col| line[col].is_finite()) {
-                let difference = (line[col] - line[col.saturating_sub(1)]).abs();
-                gap = if difference > 0.0 { gap.min(difference) } else { gap };
+                differences.push((line[col] - line[col.saturating_sub(1)]).abs());
                 sample.push(line[col]);
             }
         }
@@ -104,6 +102,22 @@ impl Spread {
         let cut = last.div_ceil(1000).min(last / 2);
         let (centre, bulk) = (ranked(last / 2), ranked(last - cut) - ranked(cut));
         let range = if bulk > 0.0 { bulk } else { ranked(last) - ranked(0) };
-        Some(Self { centre, range: range.min(f64::MAX), gap })
+        let range = range.min(f64::MAX);
+        Some(Self { centre, range, step: level_spacing(sample, &differences, range) })
     }
+}
+
+/// The smallest difference between neighbours. In a flat tile that is an outlier's, so a large one counts only if it
+/// is common and the data take several levels, as faint counts do.
+fn level_spacing(mut sample: Vec<f64>, differences: &[f64], range: f64) -> f64 {
+    let smallest = differences.iter().copied().filter(|&difference| difference > 0.0).fold(f64::INFINITY, f64::min);
+    let fine = range / 32.0;
+    if smallest <= fine {
+        return smallest;
+    }
+    sample.sort_unstable_by(f64::total_cmp);
+    sample.dedup();
+    let single_steps =
+        differences.iter().filter(|&&difference| difference > 0.0 && difference < 1.5 * smallest).count();
+    if sample.len() >= 5 && 5 * single_steps >= differences.len() { smallest } else { fine }
 }
