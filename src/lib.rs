@@ -41,6 +41,8 @@ mod study;
 
 pub use error::{Error, Result};
 pub use estimate::{Branch, Coefficient, Estimate, Estimator, Fit, FitOptions, RaScore, Stability, fit};
+pub use grid::sample::Sample;
+pub use grid::view::{Layout, View, ViewMut};
 pub use grid::windows::Block;
 pub use grid::{Grid, Plane};
 pub use io::{read_planes, write_plane};

@@ -2,6 +2,8 @@
 
 pub(crate) mod filter;
 pub(crate) mod pixels;
+pub(crate) mod sample;
+pub(crate) mod view;
 pub(crate) mod windows;
 
 use std::ops::{Index, IndexMut};
@@ -92,6 +94,12 @@ impl<T> Grid<T> {
         Grid { rows: self.rows, cols: self.cols, values }
     }
 
+    /// The places whose value passes the test, in raster order.
+    pub(crate) fn places_where(&self, test: impl Fn(&T) -> bool) -> impl Iterator<Item = Place> {
+        let passing = self.values.iter().enumerate().filter(move |(_, value)| test(value));
+        passing.map(|(index, _)| (index / self.cols, index % self.cols))
+    }
+
     /// The positions among the eight around `(row, col)` that lie inside the grid.
     pub(crate) fn around(&self, row: usize, col: usize) -> impl Iterator<Item = (usize, usize)> + use<T> {
         let (rows, cols) = self.shape();
@@ -133,6 +141,21 @@ impl<T> IndexMut<(usize, usize)> for Grid<T> {
         debug_assert!(col < self.cols);
         &mut self.values[row * self.cols + col]
     }
+}
+
+/// A row and a column.
+pub(crate) type Place = (usize, usize);
+
+/// A place beyond the top or the left becomes a huge index, which no area contains.
+#[inline]
+pub(crate) fn moved((row, col): Place, (down, right): (isize, isize)) -> Place {
+    (row.wrapping_add_signed(down), col.wrapping_add_signed(right))
+}
+
+/// The number of steps between two places, diagonal ones included.
+#[inline]
+pub(crate) fn distance(a: Place, b: Place) -> usize {
+    a.0.abs_diff(b.0).max(a.1.abs_diff(b.1))
 }
 
 /// Folds an index into `0..length` by reflection about the end samples: -1 becomes 1.

@@ -1,6 +1,6 @@
 //! Row-wise access to an image, however it is stored.
 
-use super::Plane;
+use super::{Grid, Plane};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Shape {
@@ -23,9 +23,26 @@ pub(crate) trait Pixels: Sync {
     /// Reads `values.len()` samples of a row from column `left` on. Missing values are not finite.
     fn read(&self, channel: usize, row: usize, left: usize, values: &mut [f64]);
 
+    fn at(&self, channel: usize, (row, col): (usize, usize)) -> f64 {
+        let mut value = [0.0];
+        self.read(channel, row, col, &mut value);
+        value[0]
+    }
+
     /// The smallest difference that the sample type can hold; zero for floats.
     fn step(&self) -> f64 {
         0.0
+    }
+
+    /// The channels of a whole image.
+    fn planes(&self) -> Vec<Plane> {
+        let Shape { rows, cols, channels } = self.shape();
+        let plane = |channel| {
+            let mut plane = Grid::filled(rows, cols, 0.0);
+            (0..rows).for_each(|row| self.read(channel, row, 0, plane.row_mut(row)));
+            plane
+        };
+        (0..channels).map(plane).collect()
     }
 
     /// The lowest and the highest value of a whole image; infinite if all are missing.
