@@ -21,6 +21,9 @@ pub enum Error {
         /// What went wrong, and what to do about it.
         cause: String,
     },
+    /// The progress callback asked to stop.
+    #[error("the work was cancelled")]
+    Cancelled,
 }
 
 /// The result of a fallible `ar2d` operation.

@@ -23,10 +23,12 @@ mod estimate;
 mod grid;
 mod io;
 mod model;
+mod progress;
 mod restore;
 mod robust;
 mod score;
 mod segment;
+mod setters;
 mod simd;
 mod simulate;
 mod stream;
@@ -47,7 +49,11 @@ pub use grid::windows::Block;
 pub use grid::{Grid, Plane};
 pub use io::{read_planes, write_plane};
 pub use model::{Lag, Model};
-pub use restore::{Damage, Method, Outliers, RestoreOptions, Restored, restore};
+pub use progress::Progress;
+pub use restore::{
+    BadLine, Damage, Lines, Method, Mosaic, Outliers, Part, Report, RestoreOptions, Restored, Restorer, Scene, Survey,
+    restore,
+};
 pub use robust::loss::Psi;
 pub use score::{ScoreOptions, Scores, score};
 pub use segment::{Edges, Region, Regions, SegmentOptions, edges, regions, residual};

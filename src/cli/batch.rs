@@ -7,7 +7,7 @@ use std::sync::{Condvar, Mutex, PoisonError};
 
 use super::console::Console;
 use crate::io::reader::{ReadOptions, Reader};
-use crate::stream::lock;
+use crate::progress::lock;
 
 /// Files in progress may together hold about this many bytes. A larger one waits until it is alone.
 const MEMORY_BUDGET: u64 = 1 << 30;

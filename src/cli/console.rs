@@ -91,6 +91,11 @@ impl Console {
         }
     }
 
+    /// Unlike a note, this is printed even when the user wants quiet.
+    pub fn warning(&self, path: &Path, text: impl Display) {
+        self.message(format_args!("warning: {}: {text}", path.display()));
+    }
+
     /// Reports an input that failed, and makes the exit code say so.
     pub fn failure(&self, input: &Path, error: &anyhow::Error) {
         self.has_failures.store(true, Ordering::Relaxed);

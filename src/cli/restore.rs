@@ -21,8 +21,9 @@ use crate::io::reader::Reader;
 use crate::io::rows::Rows;
 use crate::io::sample::SampleType;
 use crate::io::writer::Writer;
+use crate::restore::check_mask_size;
 use crate::stream::{band_bytes, history, restore_stream};
-use crate::{Damage, FileReport, Grid, Method, Outliers, RestoreOptions, ScoreOptions};
+use crate::{BadLine, Damage, FileReport, Grid, Lines, Method, Outliers, RestoreOptions, ScoreOptions, Survey};
 
 pub(super) fn run(args: &RestoreArgs, console: &Console) -> anyhow::Result<()> {
     let mut options = RestoreOptions {
@@ -33,6 +34,12 @@ pub(super) fn run(args: &RestoreArgs, console: &Console) -> anyhow::Result<()> {
         outliers: args.outliers,
         sensitivity: args.sensitivity,
         max_width: args.max_width,
+        scene: args.scene.0,
+        mosaic: args.mosaic.0,
+        fwhm: args.fwhm,
+        grow: args.grow,
+        lines: args.lines,
+        protected: None,
         known_defects: None,
         fill_missing: args.fill_missing,
     };
@@ -41,23 +48,30 @@ pub(super) fn run(args: &RestoreArgs, console: &Console) -> anyhow::Result<()> {
         || args.fill_missing
         || args.outliers != Outliers::Both
         || args.max_width > 1
+        || args.protect.is_some()
+        || args.scene.0.is_some()
+        || args.mosaic.0.is_some()
+        || args.fwhm.is_some()
+        || args.grow > 0
+        || args.lines != Lines::None
         || args.sensitivity != 1.0;
     usage!(
         args.method == Method::Repair || !tunes_repair,
-        "--method predict replaces every pixel, so it takes no --outliers, --sensitivity, --max-width, --mask-in or --fill-missing; leave them out"
+        "--method predict replaces every pixel, so it takes none of the flags of a repair, such as --outliers, --sensitivity, --max-width, --mask-in or --fill-missing; leave them out"
     );
     usage!(
         !(args.in_place && args.inputs.iter().any(|input| is_standard_stream(input))),
         "standard input cannot be replaced; leave out --in-place"
     );
     options.known_defects = args.mask_in.as_ref().map(|path| read_mask(path, args, console)).transpose()?;
+    options.protected = args.protect.as_ref().map(|path| read_mask(path, args, console)).transpose()?;
     let reference = args
         .reference
         .as_ref()
         .map(|path| Reference::read(path, &args.read.companion_options(), console))
         .transpose()?;
 
-    let also_read = args.mask_in.iter().chain(&args.reference).map(AsRef::as_ref).collect();
+    let also_read = args.mask_in.iter().chain(&args.protect).chain(&args.reference).map(AsRef::as_ref).collect();
     let outputs = Outputs {
         write: &args.write,
         mark: "restored",
@@ -86,7 +100,7 @@ fn read_mask(path: &Path, args: &RestoreArgs, console: &Console) -> anyhow::Resu
     );
     let mut rows = reader.read_page(pictures[0])?;
     // A mask's stored numbers count, however a viewer would show them.
-    rows.page.nodata = None;
+    (rows.page.nodata, rows.page.markers) = (None, Vec::new());
     let shape = rows.shape();
     let (mut mask, mut line) = (Grid::filled(shape.rows, shape.cols, false), vec![0.0; shape.cols]);
     for (channel, row) in (0..shape.channels).flat_map(|channel| (0..shape.rows).map(move |row| (channel, row))) {
@@ -117,9 +131,11 @@ fn restore(
         "a .{} file cannot be rewritten without changing more than the repaired pixels; leave out --in-place",
         reader.format.extensions()[0]
     );
-    if let Some(mask) = &args.mask_in {
-        let fits = reader.pages.iter().try_for_each(|page| options.check_mask(page.rows, page.cols));
-        fits.map_err(|error| anyhow!("{}: {error}", mask.display()))?;
+    for (path, mask) in [(&args.mask_in, &options.known_defects), (&args.protect, &options.protected)] {
+        let Some((path, mask)) = path.as_ref().zip(mask.as_ref()) else { continue };
+        let mut pictures = reader.pages.iter().filter(|page| !page.is_ancillary);
+        let fits = pictures.try_for_each(|page| check_mask_size(mask, [page.rows, page.cols]));
+        fits.map_err(|error| anyhow!("{}: {error}", path.display()))?;
     }
     let before = reference
         .map(|reference| reference.score(&reader.read_pictures()?, &ScoreOptions::default(), false))
@@ -128,8 +144,11 @@ fn restore(
     let pictures = reader.pictures();
     let mask_pages: Vec<_> =
         pictures.iter().map(|&index| Page::new(1, 1, 1, SampleType::U8).placed_like(&reader.pages[index])).collect();
-    let mut writer =
-        Writer::create(output, &reader.pages, &args.write.options(output, Some(&reader), history(options)))?;
+    let mut writer = Writer::create(
+        output,
+        &reader.pages,
+        &args.write.options(output, Some(&reader), history(options, &args.read.nodata)),
+    )?;
     let mut mask_writer = mask_path
         .as_ref()
         .map(|path| Writer::create(path, &mask_pages, &args.write.extra_options(path)))
@@ -149,12 +168,7 @@ fn restore(
     let after = reference.map(|reference| reference.score(&result, &ScoreOptions::default(), false)).transpose()?;
     // The main output comes last, so that its presence means that all are there.
     Writer::commit_all(mask_writer.into_iter().chain([writer]))?;
-    if report.unfilled > 0 {
-        console.note(
-            input,
-            format_args!("{} samples are too far from any data to fill, and stay as they were", report.unfilled),
-        );
-    }
+    report.warnings.iter().for_each(|warning| console.warning(input, warning));
 
     let mut outcome = describe(target, options, &report);
     if let Some(((before, _), (after, _))) = before.zip(after) {
@@ -167,19 +181,28 @@ fn restore(
 }
 
 fn describe(target: &Target<1>, options: &RestoreOptions, report: &FileReport) -> Outcome {
-    let FileReport { pixels, replaced, unfilled, damage } = *report;
+    let FileReport { pixels, replaced, unfilled, doubtful, damage, .. } = *report;
+    let survey = report.survey.as_ref();
+    let learnt = survey.map_or(String::new(), |survey| format!("{survey}; "));
+    let kept = if doubtful > 0 { format!(", kept {doubtful} in doubt") } else { String::new() };
     let share = replaced as f64 / pixels.max(1) as f64;
     let found = match damage {
         _ if options.method == Method::Predict => " with their predictions".into(),
         Damage::None => String::new(),
         _ => format!(", damage: {}", damage.name()),
     };
-    let text = format!(
-        "{}: replaced {replaced} of {pixels} pixels ({:.2}%){found}; wrote {}",
+    let mut text = format!(
+        "{}: {learnt}replaced {replaced} of {pixels} pixels ({:.2}%){found}{kept}; wrote {}",
         target.input.display(),
         100.0 * share,
         shown(&target.output)
     );
+    report.suggestions.iter().for_each(|suggestion| text += &format!("\n  {suggestion}"));
+    let line = |line: &BadLine| {
+        let BadLine { page, index, span, corrected, filled, .. } = line;
+        let direction = if line.is_row { "row" } else { "column" };
+        json!({ "page": page, "direction": direction, "index": index, "start": span.start, "end": span.end, "corrected": corrected, "filled": filled })
+    };
     let json = json!({
         "input": name(&target.input),
         "output": name(&target.output),
@@ -190,6 +213,18 @@ fn describe(target: &Target<1>, options: &RestoreOptions, report: &FileReport) -
         "replaced": replaced,
         "share": share,
         "unfilled": unfilled,
+        "doubtful": doubtful,
+        "scene": survey.map(|survey| survey.scene().name()),
+        "mosaic": survey.map(|survey| survey.mosaic().name()),
+        "noise": survey.map(Survey::noise),
+        "fwhm": survey.and_then(Survey::fwhm),
+        "step": survey.map(Survey::step),
+        "gaps": survey.map_or(&[][..], Survey::gaps),
+        "impulse_rate": survey.map(Survey::impulse_rate),
+        "total_change": report.total_change,
+        "lines": report.lines.iter().map(line).collect::<Vec<_>>(),
+        "warnings": report.warnings,
+        "suggestions": report.suggestions,
     });
     Outcome { json, text }
 }

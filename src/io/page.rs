@@ -60,12 +60,16 @@ pub(crate) struct Page {
     pub alpha: Option<usize>,
     /// The stored value that marks a missing sample.
     pub nodata: Option<f64>,
+    /// Further such values, which the user gave and the file does not state.
+    pub markers: Vec<f64>,
     /// The stored colour that marks a transparent pixel.
     pub key_colour: Option<Vec<f64>>,
     /// The factor and the offset that turn stored values into physical ones.
     pub scaling: Option<(f64, f64)>,
     /// Whether the page is no picture but goes with one, like a transparency mask. It is only copied.
     pub is_ancillary: bool,
+    /// The period of the colour mosaic, where the file states one.
+    pub mosaic_period: Option<usize>,
     pub metadata: Metadata,
     pub native: Native,
 }
@@ -83,9 +87,11 @@ impl Page {
             colour: if channels == 3 { Colour::Rgb } else { Colour::Grey },
             alpha: None,
             nodata: None,
+            markers: Vec::new(),
             key_colour: None,
             scaling: None,
             is_ancillary: false,
+            mosaic_period: None,
             metadata: Metadata::default(),
             native: Native::None,
         }
@@ -161,6 +167,15 @@ impl Page {
         match self.colour {
             Colour::Inverted => (-1.0, self.bounds().map_or(1.0, |(low, high)| low + high)),
             _ => self.scaling.unwrap_or((1.0, 0.0)),
+        }
+    }
+
+    /// The stored value that stands for one that the user gave.
+    pub fn stored(&self, value: f64) -> f64 {
+        match self.scaling {
+            Some((factor, offset)) => self.sample.held((value - offset) / factor),
+            None if self.sample.kind == Kind::Float => self.sample.held(value),
+            None => value,
         }
     }
 

@@ -1,6 +1,7 @@
 //! The one way into every file: open it, see its pages, and read their rows from top to bottom.
 
 use std::io::Read;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::fault::{Fault, InFile, Outcome};
@@ -9,6 +10,7 @@ use super::input::{Input, is_standard_stream};
 use super::limits::Limits;
 use super::page::Page;
 use super::rows::Rows;
+use super::sample::SampleType;
 use super::table::TableOptions;
 use super::{decoded, fits, npy, png, pnm, table, tiff};
 use crate::error::Result;
@@ -18,12 +20,14 @@ pub(crate) struct ReadOptions {
     pub limits: Limits,
     /// The FITS HDUs to read, by index or name. Empty for the science images.
     pub hdus: Vec<String>,
+    /// Values that mark missing samples, besides those that the file states.
+    pub nodata: Vec<f64>,
     pub table: TableOptions,
 }
 
 impl Default for ReadOptions {
     fn default() -> Self {
-        Self { limits: Limits::WHOLE, hdus: Vec::new(), table: TableOptions::default() }
+        Self { limits: Limits::WHOLE, hdus: Vec::new(), nodata: Vec::new(), table: TableOptions::default() }
     }
 }
 
@@ -33,6 +37,17 @@ pub(super) trait Source: Send {
     fn start(&mut self, page: usize) -> Outcome<()>;
     /// Fills `rows` with the next whole rows.
     fn read(&mut self, rows: &mut [u8]) -> Outcome<()>;
+
+    /// Passes over the next `count` rows of `row_bytes` each.
+    fn skip(&mut self, count: usize, row_bytes: usize) -> Outcome<()> {
+        let mut rows = vec![0; count.min(16) * row_bytes];
+        (0..count).step_by(16).try_for_each(|done| self.read(&mut rows[..(count - done).min(16) * row_bytes]))
+    }
+
+    /// The standard deviations that the file states for some rows of a page, in the units of its values.
+    fn noise(&self, _page: usize, _rows: Range<usize>) -> Outcome<Option<Vec<f32>>> {
+        Ok(None)
+    }
 }
 
 /// What a format's module makes of a file.
@@ -123,7 +138,7 @@ impl Reader {
             });
         };
         let limits = &options.limits;
-        let Opened { pages, source, notes } = match format {
+        let Opened { mut pages, source, notes } = match format {
             Format::Png => png::open(input, limits),
             Format::Tiff => tiff::open(input, limits),
             Format::Fits => fits::open(input, limits, &options.hdus),
@@ -132,6 +147,9 @@ impl Reader {
             Format::Table => table::open(&input, limits, &options.table),
             Format::Jpeg | Format::Bmp | Format::Gif | Format::WebP => decoded::open(&input, format, limits),
         }?;
+        for page in &mut pages {
+            page.markers = options.nodata.iter().map(|&value| page.stored(value)).collect();
+        }
         Ok(Self { path: path.into(), format, pages, notes, source })
     }
 
@@ -143,6 +161,19 @@ impl Reader {
     /// Fills `rows` with the next whole rows of the page.
     pub fn read(&mut self, rows: &mut [u8]) -> Result<()> {
         self.source.read(rows).in_file(&self.path)
+    }
+
+    /// Passes over the next rows of a page.
+    pub fn skip(&mut self, page: usize, count: usize) -> Result<()> {
+        self.source.skip(count, self.pages[page].row_bytes()).in_file(&self.path)
+    }
+
+    /// The standard deviations of some rows of a page, if the file has a variance or an error image for it.
+    pub fn noise(&self, page: usize, rows: Range<usize>) -> Result<Option<Rows>> {
+        let Page { rows: height, cols, .. } = self.pages[page];
+        let deviations = self.source.noise(page, rows.clone()).in_file(&self.path)?;
+        let bytes = deviations.map(|values| values.into_iter().flat_map(f32::to_ne_bytes).collect());
+        Ok(bytes.map(|bytes| Rows::new(Page::new(height, cols, 1, SampleType::F32), rows.start, bytes)))
     }
 
     pub fn read_page(&mut self, index: usize) -> Result<Rows> {

@@ -25,10 +25,9 @@ impl Rows {
     pub fn from_planes(planes: &[Plane], sample: SampleType) -> Self {
         let page = Page::new(planes[0].rows(), planes[0].cols(), planes.len(), sample);
         let mut bytes = vec![0; page.bytes() as usize];
-        let is_integer = page.bounds().is_some();
         for (channel, plane) in planes.iter().enumerate() {
             for (index, &value) in plane.values().iter().enumerate() {
-                sample.set(&mut bytes, index * planes.len() + channel, if is_integer { value.round() } else { value });
+                sample.set(&mut bytes, index * planes.len() + channel, value);
             }
         }
         Self::new(page, 0, bytes)
@@ -50,12 +49,7 @@ impl Rows {
 
     /// The planes of a whole page.
     pub fn to_planes(&self) -> Vec<Plane> {
-        let plane = |channel| {
-            let mut plane = Grid::filled(self.page.rows, self.page.cols, 0.0);
-            (0..self.page.rows).for_each(|row| self.read(channel, row, 0, plane.row_mut(row)));
-            plane
-        };
-        (0..self.planes).map(plane).collect()
+        self.planes()
     }
 
     pub fn slice(&self, rows: Range<usize>) -> &[u8] {
@@ -81,13 +75,13 @@ impl Rows {
                 .is_some_and(|key| key.iter().enumerate().all(|(i, &value)| sample.get(pixel, i) == value))
     }
 
-    /// Stores a finite value as nearly as the type allows, and returns whether the sample changed. A transparent
+    /// Stores a finite value as nearly as the type allows, and returns by how much the sample rose if it changed. A transparent
     /// pixel never does, and no pixel becomes transparent or missing.
     #[inline]
-    pub fn write(&mut self, plane: usize, row: usize, col: usize, value: f64) -> bool {
+    pub fn write(&mut self, plane: usize, row: usize, col: usize, value: f64) -> Option<f64> {
         let start = self.offset(row, col);
         if self.is_transparent(&self.bytes[start..]) || matches!(self.page.colour, Colour::Indexed(_)) {
-            return false;
+            return None;
         }
         let (channel, sample) = (self.stored_channel(plane), self.page.sample);
         let (old, (factor, offset)) = (sample.get(&self.bytes[start..], channel), self.page.linear());
@@ -103,21 +97,21 @@ impl Rows {
         } else {
             stored = sample.held(stored);
             if !stored.is_finite() || Some(stored) == self.page.nodata {
-                return false;
+                return None;
             }
         }
         // Unequal only: a 64-bit integer that `f64` cannot hold must not be written back rounded.
-        if stored != old {
+        (stored != old && !self.page.markers.contains(&stored)).then(|| {
             sample.set(&mut self.bytes[start..], channel, stored);
-        }
-        stored != old
+            if old.is_finite() && Some(old) != self.page.nodata { (stored - old) * factor } else { value }
+        })
     }
 
     /// Replaces the given planes of one pixel, and returns whether it changed. In a palette image it gets the nearest
     /// entry of the same opacity.
     pub fn write_pixel(&mut self, row: usize, col: usize, values: impl Iterator<Item = (usize, f64)>) -> bool {
         let Colour::Indexed(palette) = &self.page.colour else {
-            return values.filter(|&(plane, value)| self.write(plane, row, col, value)).count() > 0;
+            return values.filter(|&(plane, value)| self.write(plane, row, col, value).is_some()).count() > 0;
         };
         let start = self.offset(row, col);
         let old = self.page.sample.get(&self.bytes[start..], 0) as usize;
@@ -145,7 +139,7 @@ impl Pixels for Rows {
         let bytes = &self.bytes[self.offset(row, left)..];
         let is_indexed = matches!(page.colour, Colour::Indexed(_));
         page.sample.read(bytes, if is_indexed { 0 } else { self.stored_channel(plane) }, page.channels, values);
-        if let Some(nodata) = page.nodata {
+        for &nodata in page.nodata.iter().chain(&page.markers) {
             values.iter_mut().for_each(|value| *value = if *value == nodata { f64::NAN } else { *value });
         }
         if let Colour::Indexed(palette) = &page.colour {

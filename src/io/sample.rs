@@ -2,6 +2,8 @@
 
 use half::f16;
 
+use crate::grid::sample::Number;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
     Unsigned,
@@ -26,33 +28,6 @@ macro_rules! with_type {
     ($sample:expr, $T:ident => $body:expr; $($kind:ident $bytes:tt $type:ty),*) => {
         match ($sample.kind, $sample.bytes) { $((Kind::$kind, $bytes) => { type $T = $type; $body })* }
     };
-}
-
-trait Number {
-    fn widen(self) -> f64;
-    fn narrow(value: f64) -> Self;
-}
-
-macro_rules! numbers {
-    ($($type:ty),*) => {$(
-        impl Number for $type {
-            #[inline]
-            fn widen(self) -> f64 { self as f64 }
-            #[inline]
-            fn narrow(value: f64) -> Self { value as Self }
-        }
-    )*};
-}
-numbers!(u8, u16, u32, u64, i8, i16, i32, i64, f32, f64);
-
-impl Number for f16 {
-    fn widen(self) -> f64 {
-        self.to_f64()
-    }
-
-    fn narrow(value: f64) -> Self {
-        Self::from_f64(value)
-    }
 }
 
 impl SampleType {
@@ -86,7 +61,7 @@ impl SampleType {
         with_type!(self, T => T::from_ne_bytes(bytes.as_chunks().0[index]).widen())
     }
 
-    /// Stores a value, which for an integer type must be whole already.
+    /// Stores the nearest value of the type.
     #[inline]
     pub fn set(self, bytes: &mut [u8], index: usize, value: f64) {
         with_type!(self, T => bytes[index * size_of::<T>()..][..size_of::<T>()].copy_from_slice(&T::narrow(value).to_ne_bytes()));

@@ -17,16 +17,22 @@ pub enum Damage {
     DetectorHits,
     /// Pixels from the mask of known defects, and missing values.
     KnownDefects,
+    /// Spots of a few pixels in a picture: dust, or hot pixels that developing has spread.
+    Specks,
+    /// Dead, hot or offset rows and columns.
+    BadLines,
 }
 
 impl Damage {
-    const ALL: [Self; 6] = [
+    const ALL: [Self; 8] = [
         Self::None,
         Self::RandomValued,
         Self::SaltAndPepper,
         Self::ConstantShift,
         Self::DetectorHits,
         Self::KnownDefects,
+        Self::Specks,
+        Self::BadLines,
     ];
 
     /// The name used in reports.
@@ -38,6 +44,8 @@ impl Damage {
             Self::ConstantShift => "constant-shift",
             Self::DetectorHits => "detector-hits",
             Self::KnownDefects => "known-defects",
+            Self::Specks => "specks",
+            Self::BadLines => "bad-lines",
         }
     }
 }

@@ -1,23 +1,40 @@
 //! Restoration: repairing outliers, and the papers' block-wise prediction. Planes in, planes out.
+//!
+//! A repair has four steps. `survey` learns the page from a sample, with what `measure` offers. Then for each tile,
+//! `marking` applies the rules of `detect`, and `fill` replaces what they found; `impulses` does both where damage is
+//! dense. `account` reports.
 
+pub(crate) mod account;
 pub(crate) mod band;
 mod damage;
+mod detect;
+mod fill;
+mod impulses;
+mod lines;
+mod marking;
+mod measure;
 mod options;
+pub(crate) mod plan;
 mod predict;
+mod relief;
 mod repair;
+mod restorer;
+mod survey;
+mod tile;
+mod weights;
 
-use std::sync::Mutex;
-
-use rayon::prelude::*;
-
-use band::{Bands, Change};
+pub use account::Report;
 pub use damage::Damage;
-pub(crate) use damage::Tally;
-pub(crate) use options::check_fits_a_block;
+pub use lines::{BadLine, Lines};
+pub use measure::mosaic::Mosaic;
+pub use measure::scene::Scene;
 pub use options::{Method, Outliers, RestoreOptions};
+pub(crate) use options::{check_fits_a_block, check_mask_size};
+pub(crate) use restorer::restore_channels;
+pub use restorer::{Part, Restorer};
+pub use survey::Survey;
 
 use crate::error::Result;
-use crate::grid::pixels::Pixels;
 use crate::grid::{Grid, Plane};
 
 /// The result of [`restore`].
@@ -34,7 +51,8 @@ pub struct Restored {
 
 /// Restores a plane with block-wise AR-2D models.
 ///
-/// A repair keeps every pixel that it does not replace bit for bit. Replacements are not rounded.
+/// A repair keeps every pixel that it does not replace bit for bit. Replacements are not rounded. For colour,
+/// other sample types and a full report, use [`Restorer`].
 ///
 /// ```
 /// let mut plane = ar2d::Plane::from_fn(32, 32, |row, col| (2 * row + col) as f64);
@@ -48,27 +66,8 @@ pub struct Restored {
 /// # Errors
 /// If an option is out of range, the plane is smaller than 4×4, or the mask has another size or covers everything.
 pub fn restore(plane: &Plane, options: &RestoreOptions) -> Result<Restored> {
-    let (mut planes, tally) = restore_channels(std::slice::from_ref(plane), options)?;
+    let (mut planes, report) = restore_channels(std::slice::from_ref(plane), options)?;
     let restored = planes.remove(0);
     let replaced = restored.zip(plane, |new, old| new.to_bits() != old.to_bits());
-    Ok(Restored { plane: restored, replaced, damage: tally.commonest() })
-}
-
-/// Restores the equally sized channels of one image together.
-pub(crate) fn restore_channels(planes: &[Plane], options: &RestoreOptions) -> Result<(Vec<Plane>, Tally)> {
-    let (rows, cols) = planes[0].shape();
-    options.check_for(rows, cols)?;
-    let mut means = band::Means::new(planes.len());
-    means.add(&planes, 0..rows);
-    let bands = Bands::new(options, planes.shape(), means.finish());
-    let result = Mutex::new((planes.to_vec(), Tally::default()));
-    let apply = |changes: Vec<Change>| {
-        let (planes, tally) = &mut *result.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
-        for change in changes {
-            planes[change.channel as usize][(change.row as usize, change.col as usize)] = change.value;
-            tally.count(change.damage);
-        }
-    };
-    bands.list().par_iter().for_each(|band| bands.restore(&planes, band, &apply));
-    Ok(result.into_inner().unwrap_or_else(std::sync::PoisonError::into_inner))
+    Ok(Restored { plane: restored, replaced, damage: report.damage })
 }

@@ -1,9 +1,13 @@
 //! The settings of a restoration, and their checks.
 
+use super::lines::Lines;
+use super::measure::mosaic::Mosaic;
+use super::measure::scene::Scene;
 use crate::error::{Result, require};
 use crate::estimate::Estimator;
 use crate::grid::Grid;
 use crate::grid::windows::Block;
+use crate::setters::setters;
 
 /// How the fitted model restores an image.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -40,6 +44,18 @@ pub enum Outliers {
     None,
 }
 
+impl Outliers {
+    /// Whether a pixel this far above its true value is looked for.
+    pub(crate) fn seeks(self, excess: f32) -> bool {
+        self == Self::Both || self == if excess < 0.0 { Self::Dark } else { Self::Bright }
+    }
+
+    /// Whether a pixel may lose this much, if that is known. Under one sign, none moves the other way.
+    pub(crate) fn allows(self, excess: Option<f32>) -> bool {
+        self == Self::None || excess.is_none_or(|excess| self.seeks(excess))
+    }
+}
+
 /// The settings of [`restore()`](super::restore). All but the first three apply to [`Method::Repair`] only.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -56,8 +72,21 @@ pub struct RestoreOptions {
     pub outliers: Outliers,
     /// 1 by default; higher flags more. From 0.1 to 10.
     pub sensitivity: f64,
-    /// The widest hit to remove, in pixels. From 1, the default, to 12.
+    /// The widest hit to remove, in pixels, up to 12. With 0, the default, hits are as wide as the survey can tell them
+    /// from the picture.
     pub max_width: usize,
+    /// Overrides the survey's view of what the image holds.
+    pub scene: Option<Scene>,
+    /// Overrides the survey's view of the colour filters.
+    pub mosaic: Option<Mosaic>,
+    /// The width in pixels of a frame's sharpest real detail, from 0.5 to 100. By default the survey measures it.
+    pub fwhm: Option<f64>,
+    /// The pixels within this many of a hit are replaced with it. From 0, the default, to 4.
+    pub grow: usize,
+    /// Which bad lines are repaired.
+    pub lines: Lines,
+    /// Pixels that are never changed.
+    pub protected: Option<Grid<bool>>,
     /// Pixels known to be defective, which are always filled.
     pub known_defects: Option<Grid<bool>>,
     /// Whether missing values are filled instead of kept.
@@ -73,27 +102,79 @@ impl Default for RestoreOptions {
             order: 2,
             outliers: Outliers::default(),
             sensitivity: 1.0,
-            max_width: 1,
+            max_width: 0,
+            scene: None,
+            mosaic: None,
+            fwhm: None,
+            grow: 0,
+            lines: Lines::None,
+            protected: None,
             known_defects: None,
             fill_missing: false,
         }
     }
 }
 
+setters!(RestoreOptions {
+    method: Method = ar2d::Method::Predict,
+    estimator: Estimator = ar2d::Estimator::Ls,
+    block: Block = ar2d::Block::WHOLE,
+    order: usize = 1,
+    outliers: Outliers = ar2d::Outliers::Bright,
+    sensitivity: f64 = 2.0,
+    max_width: usize = 6,
+    grow: usize = 1,
+    lines: Lines = ar2d::Lines::Columns,
+    fill_missing: bool = true,
+} optional {
+    scene: Scene = ar2d::Scene::Frame,
+    mosaic: Mosaic = ar2d::Mosaic::Bayer,
+    fwhm: f64 = 2.5,
+    protected: Grid<bool> = ar2d::Grid::from_fn(4, 4, |row, _| row < 2),
+    known_defects: Grid<bool> = ar2d::Grid::from_fn(4, 4, |_, col| col == 2),
+});
+
 impl RestoreOptions {
-    pub(crate) const WIDEST_HIT: usize = 12;
+    const WIDEST_HIT: usize = 12;
+    const MOST_GROWTH: usize = 4;
+    /// The widest hit that is looked for unless the user says otherwise.
+    pub(super) const USUAL_WIDTH: usize = 4;
+
+    pub(super) fn width(&self) -> usize {
+        if self.max_width == 0 { Self::USUAL_WIDTH } else { self.max_width }
+    }
+
+    /// A copy without the masks.
+    pub(crate) fn settings(&self) -> Self {
+        Self { known_defects: None, protected: None, ..*self }
+    }
 
     /// Whether the options ask for no change to any pixel.
     pub(crate) fn only_copies(&self) -> bool {
         self.method == Method::Repair
             && self.outliers == Outliers::None
             && self.known_defects.is_none()
+            && self.lines == Lines::None
             && !self.fill_missing
     }
 
     /// Checks the options on their own.
     pub(crate) fn check(&self) -> Result<()> {
-        let Self { order, sensitivity, max_width, .. } = self;
+        let Self { order, sensitivity, max_width, grow, .. } = self;
+        let most = Self::MOST_GROWTH;
+        require!(*grow <= most, InvalidOption, "a hit cannot grow by {grow} pixels; use 0 to {most}");
+        if let Some(fwhm) = self.fwhm {
+            require!(
+                (0.5..=100.0).contains(&fwhm),
+                InvalidOption,
+                "an FWHM of {fwhm} is out of range; use 0.5 to 100 pixels"
+            );
+        }
+        require!(
+            self.method == Method::Repair || self.protected.is_none(),
+            InvalidOption,
+            "a prediction replaces every pixel, so none can be protected; repair instead"
+        );
         require!((1..=2).contains(order), InvalidOption, "a repair has no order {order}; use 1 or 2");
         require!(
             (0.1..=10.0).contains(sensitivity),
@@ -101,7 +182,7 @@ impl RestoreOptions {
             "a sensitivity of {sensitivity} is out of range; use 0.1 to 10"
         );
         require!(
-            (1..=Self::WIDEST_HIT).contains(max_width),
+            *max_width <= Self::WIDEST_HIT,
             InvalidOption,
             "a width of {max_width} is out of range; use 1 to {}, and a mask for larger defects",
             Self::WIDEST_HIT
@@ -109,29 +190,31 @@ impl RestoreOptions {
         Ok(())
     }
 
-    /// Checks the options against an image of this size.
-    pub(crate) fn check_for(&self, rows: usize, cols: usize) -> Result<()> {
-        self.check().and(self.check_mask(rows, cols))?;
-        if self.only_copies() { Ok(()) } else { check_fits_a_block(rows, cols) }
-    }
-
-    pub(crate) fn check_mask(&self, rows: usize, cols: usize) -> Result<()> {
+    /// Checks the options against a page of the size `whole`, of which the masks cover `masked`.
+    pub(crate) fn check_for(&self, whole: [usize; 2], masked: [usize; 2]) -> Result<()> {
+        self.check()?;
+        self.protected.iter().try_for_each(|mask| check_mask_size(mask, masked))?;
         if let Some(mask) = &self.known_defects {
+            check_mask_size(mask, masked)?;
             require!(
-                mask.shape() == (rows, cols),
-                UnsuitableData,
-                "the mask is {}x{} but the image is {rows}x{cols} (rows x columns); give a mask of the image's size",
-                mask.rows(),
-                mask.cols()
-            );
-            require!(
-                mask.values().contains(&false),
+                whole != masked || mask.values().contains(&false),
                 UnsuitableData,
                 "the mask covers every pixel, which leaves nothing to fill from; mark only the defects with non-zero values"
             );
         }
-        Ok(())
+        if self.only_copies() { Ok(()) } else { check_fits_a_block(whole[0], whole[1]) }
     }
+}
+
+pub(crate) fn check_mask_size(mask: &Grid<bool>, [rows, cols]: [usize; 2]) -> Result<()> {
+    require!(
+        mask.shape() == (rows, cols),
+        UnsuitableData,
+        "the mask is {}x{} but the image is {rows}x{cols} (rows x columns); give a mask of the image's size",
+        mask.rows(),
+        mask.cols()
+    );
+    Ok(())
 }
 
 pub(crate) fn check_fits_a_block(rows: usize, cols: usize) -> Result<()> {

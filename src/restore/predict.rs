@@ -1,25 +1,65 @@
 //! Algorithm 1 of Britos and Ojeda: each pixel predicted from its three observed neighbours by its window's fit.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 
-use super::band::{Band, Change};
+use super::account::Account;
+use super::band::{Band, Batch, Change};
 use super::{Damage, RestoreOptions};
 use crate::estimate::batch::{Effort, Plan, fit_windows};
-use crate::grid::pixels::Pixels;
-use crate::grid::windows::Windows;
+use crate::grid::pixels::{Pixels, Shape};
+use crate::grid::windows::{Block, Windows, split_evenly};
 use crate::grid::{Grid, Plane};
 use crate::simd::{LANES, Level};
 
+/// About how many pixels a band holds.
+const BAND_PIXELS: usize = 1 << 19;
+
+/// The mean of each channel, gathered row by row.
+pub(crate) struct Means(Vec<(f64, u64)>);
+
+impl Means {
+    pub fn new(channels: usize) -> Self {
+        Self(vec![(0.0, 0); channels])
+    }
+
+    pub fn add(&mut self, pixels: &dyn Pixels, rows: Range<usize>) {
+        let mut line = vec![0.0; pixels.shape().cols];
+        for row in rows {
+            for (channel, (sum, count)) in self.0.iter_mut().enumerate() {
+                pixels.read(channel, row, 0, &mut line);
+                let present = || line.iter().filter(|value| value.is_finite());
+                *sum += present().sum::<f64>();
+                *count += present().count() as u64;
+            }
+        }
+    }
+
+    pub fn finish(self) -> Vec<f64> {
+        self.0.into_iter().map(|(sum, count)| sum / count.max(1) as f64).collect()
+    }
+}
+
+/// Bands of whole rows of windows.
+pub(super) fn bands(shape: Shape, block: Block) -> Vec<Band> {
+    let windows = Windows::new(shape.rows, block);
+    let band = |group: Range<usize>| {
+        let (first, end) = (windows.predicted(group.start).start, windows.predicted(group.end - 1).end);
+        Band { rows: if first == 1 { 0 } else { first }..end, context: windows.start(group.start)..end }
+    };
+    split_evenly(windows.count(), (BAND_PIXELS / (shape.cols * windows.side)).max(1)).map(band).collect()
+}
+
 /// Predicts one channel of a band. A pixel that is missing, or has a missing neighbour, stays as it is.
-pub(super) fn band(
+pub(super) fn band<E: Send>(
     level: Level,
-    pixels: &impl Pixels,
-    channel: usize,
-    mean: f64,
+    pixels: &dyn Pixels,
+    (channel, mean): (usize, f64),
     band: &Band,
     options: &RestoreOptions,
-    apply: &(impl Fn(Vec<Change>) + Sync),
-) {
+    apply: &(dyn Fn(Batch) -> Result<Account, E> + Sync),
+) -> Result<Account, E> {
     let shape = pixels.shape();
     let top = band.context.start;
     let mut centred: Plane = Grid::filled(band.context.len(), shape.cols, 0.0);
@@ -44,7 +84,7 @@ pub(super) fn band(
         .filter(|&window| band.rows.contains(&down.predicted(window).start))
         .flat_map(|row| (0..across.count()).map(move |col| (row, col)))
         .collect();
-    windows.par_chunks(4 * LANES).for_each(|windows| {
+    let accounts = windows.par_chunks(4 * LANES).map(|windows| {
         let corners: Vec<_> = windows.iter().map(|&(row, col)| (down.start(row) - top, across.start(col))).collect();
         let mut changes = Vec::new();
         for (&(window_row, window_col), fit) in windows.iter().zip(fit_windows(level, &scaled, &corners, &plan)) {
@@ -60,6 +100,7 @@ pub(super) fn band(
                 }
             }
         }
-        apply(changes);
+        apply(Batch { samples: changes.len(), changes, ..Batch::default() })
     });
+    Ok(Account::sum(&accounts.collect::<Result<Vec<_>, E>>()?))
 }

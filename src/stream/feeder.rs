@@ -1,15 +1,18 @@
-//! Cutting the pages of a file into bands with their margins, reading each row once.
+//! Cutting the pages of a file into bands with their margins, after a first pass for what must be known of the whole.
 
 use std::collections::VecDeque;
 
 use super::job::Job;
 use crate::error::Result;
 use crate::grid::pixels::Pixels;
-use crate::grid::windows::split_evenly;
 use crate::io::reader::Reader;
 use crate::io::rows::Rows;
-use crate::restore::band::{Band, Bands, Means};
-use crate::restore::{Method, RestoreOptions};
+use crate::restore::band::Band;
+use crate::restore::plan::{Gatherer, Plan};
+use crate::restore::{Mosaic, RestoreOptions};
+
+/// A page of up to this many bytes is held between the two passes, instead of being decoded twice.
+const HELD_BYTES: u64 = 32 << 20;
 
 pub(super) struct Feeder<'a> {
     reader: &'a mut Reader,
@@ -21,10 +24,11 @@ pub(super) struct Feeder<'a> {
 
 /// The page being read.
 struct Current<'a> {
-    plan: Bands<'a>,
+    plan: Plan<'a>,
     waiting: VecDeque<Band>,
-    /// The rows already read that the next band needs too.
-    overlap: Rows,
+    /// The rows already read that the next band needs too, or the whole page.
+    held: Rows,
+    is_whole: bool,
 }
 
 impl<'a> Feeder<'a> {
@@ -49,33 +53,48 @@ impl<'a> Feeder<'a> {
             self.current = Some(self.start_page(self.next_page)?);
             self.next_page += 1;
         }
-        let Some(Current { plan, waiting, overlap }) = &mut self.current else { return Ok(None) };
+        let Some(Current { plan, waiting, held, is_whole }) = &mut self.current else { return Ok(None) };
         let Some(band) = waiting.pop_front() else { return Ok(None) };
-        let mut input = overlap.clone();
-        input.bytes.resize(band.context.len() * input.page.row_bytes(), 0);
-        self.reader.read(&mut input.bytes[overlap.bytes.len()..])?;
-        if let Some(next) = waiting.front() {
-            (overlap.top, overlap.bytes) =
-                (next.context.start, input.slice(next.context.start..band.context.end).to_vec());
+        let known = if *is_whole { held.slice(band.context.clone()) } else { &held.bytes };
+        let mut input = Rows::new(held.page.clone(), band.context.start, known.to_vec());
+        if !*is_whole {
+            input.bytes.resize(band.context.len() * input.page.row_bytes(), 0);
+            self.reader.read(&mut input.bytes[held.bytes.len()..])?;
+            if let Some(next) = waiting.front() {
+                (held.top, held.bytes) =
+                    (next.context.start, input.slice(next.context.start..band.context.end).to_vec());
+            }
         }
-        Ok(Some(Job { page: self.next_page - 1, plan: plan.clone(), options: self.options, band, input }))
+        let page = self.next_page - 1;
+        let noise = if plan.survey().is_some() { self.reader.noise(page, band.context.clone())? } else { None };
+        Ok(Some(Job { page, plan: plan.clone(), options: self.options, band, input, noise }))
     }
 
     fn start_page(&mut self, index: usize) -> Result<Current<'a>> {
         let mut rows = Rows::new(self.reader.pages[index].clone(), 0, Vec::new());
-        let shape = rows.shape();
-        let mut means = Means::new(shape.channels);
-        if self.options.method == Method::Predict {
+        let (shape, row_bytes) = (rows.shape(), rows.page.row_bytes());
+        let stated = rows.page.mosaic_period.map(|period| if period == 6 { Mosaic::XTrans } else { Mosaic::Bayer });
+        let options = RestoreOptions { mosaic: self.options.mosaic.or(stated), ..self.options.settings() };
+        let mut gatherer = if rows.page.is_ancillary { Gatherer::Nothing } else { Gatherer::new(self.options, shape) };
+        let parts = gatherer.rows(shape.rows);
+        let is_held = !parts.is_empty() && rows.page.bytes() <= HELD_BYTES;
+        if is_held {
+            rows = self.reader.read_page(index)?;
+            parts.into_iter().for_each(|part| gatherer.add(&rows, part));
+        } else {
             self.reader.start(index)?;
-            for part in split_evenly(shape.rows, 64) {
-                rows.top = part.start;
-                rows.bytes.resize(part.len() * rows.page.row_bytes(), 0);
+            let mut position = 0;
+            for part in parts {
+                self.reader.skip(index, part.start - position)?;
+                (rows.top, position) = (part.start, part.end);
+                rows.bytes.resize(part.len() * row_bytes, 0);
                 self.reader.read(&mut rows.bytes)?;
-                means.add(&rows, part);
+                gatherer.add(&rows, part);
             }
+            (rows.top, rows.bytes) = (0, Vec::new());
+            self.reader.start(index)?;
         }
-        self.reader.start(index)?;
-        let plan = Bands::new(self.options, shape, means.finish());
-        Ok(Current { waiting: plan.list().into(), plan, overlap: Rows::new(rows.page, 0, Vec::new()) })
+        let plan = Plan::new(self.options, shape, gatherer.finish(&options));
+        Ok(Current { waiting: plan.bands().into(), plan, held: rows, is_whole: is_held })
     }
 }

@@ -1,96 +1,100 @@
 //! Restoring one band, and writing only the replaced samples back into its bytes.
 
+use std::convert::Infallible;
 use std::sync::Mutex;
 
-use super::lock;
 use crate::grid::pixels::Pixels;
 use crate::io::page::Colour;
 use crate::io::rows::Rows;
-use crate::restore::band::{Band, Bands, Change};
-use crate::restore::{Damage, Method, RestoreOptions, Tally};
+use crate::progress::lock;
+use crate::restore::RestoreOptions;
+use crate::restore::account::Account;
+use crate::restore::band::{Band, Batch, Change, Source};
+use crate::restore::plan::Plan;
 
 pub(super) struct Job<'a> {
     pub page: usize,
-    pub plan: Bands<'a>,
+    pub plan: Plan<'a>,
     pub options: &'a RestoreOptions,
     pub band: Band,
     pub input: Rows,
+    /// The standard deviations that the file states for the same rows.
+    pub noise: Option<Rows>,
 }
 
 /// A finished band.
-pub(crate) struct Done {
+pub(crate) struct Done<'a> {
     pub page: usize,
     pub rows: Rows,
-    /// One byte a pixel: 255 where it changed.
+    /// One byte a pixel: 255 where it was replaced.
     pub mask: Vec<u8>,
-    pub(super) replaced: u64,
-    pub(super) unfilled: u64,
-    pub(super) tally: Tally,
+    pub(super) account: Account,
+    pub(super) plan: Plan<'a>,
+    /// Whether it ends its page.
+    pub(super) is_last: bool,
 }
 
-impl Job<'_> {
-    pub fn run(self) -> Done {
-        let Self { page, plan, band, input, .. } = &self;
+impl<'a> Job<'a> {
+    pub fn run(self) -> Done<'a> {
+        let Self { page, plan, options, band, input, noise } = self;
         let rows = Rows::new(input.page.clone(), band.rows.start, input.slice(band.rows.clone()).to_vec());
-        let mask = vec![0; band.rows.len() * input.page.cols];
-        let mut done = Done { page: *page, rows, mask, replaced: 0, unfilled: 0, tally: Tally::default() };
-        if input.page.is_ancillary {
-            return done;
-        }
-        done.unfilled = self.samples_to_fill();
-        if let Colour::Indexed(_) = input.page.colour {
-            // A palette entry can only be chosen once all channels of its pixel are known.
-            let all = Mutex::new(Vec::new());
-            plan.restore(input, band, &|changes| lock(&all).extend(changes));
-            let all = &mut *lock(&all);
-            all.sort_by_key(|change| (change.row, change.col, change.channel));
-            for pixel in all.chunk_by(|a, b| (a.row, a.col) == (b.row, b.col)) {
-                let values = pixel.iter().map(|change| (change.channel.into(), change.value));
-                let has_changed = done.rows.write_pixel(pixel[0].row as usize, pixel[0].col as usize, values);
-                pixel.iter().for_each(|change| done.record(change, has_changed));
+        let source = Source {
+            pixels: &input,
+            noise: noise.as_ref().map(|noise| noise as _),
+            known_defects: options.known_defects.as_ref(),
+            protected: options.protected.as_ref(),
+            origin: (0, 0),
+        };
+        let is_indexed = matches!(input.page.colour, Colour::Indexed(_));
+        let canvas = Mutex::new(Canvas { mask: vec![0; band.rows.len() * input.page.cols], rows, waiting: Vec::new() });
+        let apply = |batch: Batch| {
+            let (mut account, canvas) = (Account::open(&batch), &mut *lock(&canvas));
+            match is_indexed {
+                // A palette entry can only be chosen once all channels of its pixel are known.
+                true => canvas.waiting.extend(batch.changes),
+                false => batch.changes.iter().for_each(|change| canvas.write(change, &mut account)),
             }
-        } else {
-            let shared = Mutex::new(&mut done);
-            plan.restore(input, band, &|changes| {
-                let done = &mut **lock(&shared);
-                for change in &changes {
-                    let has_changed =
-                        done.rows.write(change.channel.into(), change.row as usize, change.col as usize, change.value);
-                    done.record(change, has_changed);
-                }
-            });
-        }
-        done
-    }
-
-    fn samples_to_fill(&self) -> u64 {
-        let RestoreOptions { method, known_defects, fill_missing, .. } = self.options;
-        if *method != Method::Repair || known_defects.is_none() && !fill_missing {
-            return 0;
-        }
-        let shape = self.input.shape();
-        let (mut line, mut count) = (vec![0.0; shape.cols], 0);
-        for (channel, row) in
-            (0..shape.channels).flat_map(|channel| self.band.rows.clone().map(move |row| (channel, row)))
-        {
-            self.input.read(channel, row, 0, &mut line);
-            let is_defect = |col| known_defects.as_ref().is_some_and(|mask| mask[(row, col)]);
-            count += (0..shape.cols).filter(|&col| is_defect(col) || *fill_missing && !line[col].is_finite()).count();
-        }
-        count as u64
+            Ok::<_, Infallible>(account)
+        };
+        let Ok(mut account) = plan.restore(&source, (&band, 0..input.page.cols), &apply);
+        let mut canvas = canvas.into_inner().unwrap_or_else(std::sync::PoisonError::into_inner);
+        canvas.write_waiting(&input, &mut account);
+        Done { page, rows: canvas.rows, mask: canvas.mask, account, plan, is_last: band.rows.end == input.page.rows }
     }
 }
 
-impl Done {
+struct Canvas {
+    rows: Rows,
+    mask: Vec<u8>,
+    waiting: Vec<Change>,
+}
+
+impl Canvas {
     #[inline]
-    fn record(&mut self, change: &Change, has_changed: bool) {
-        self.unfilled = self.unfilled.saturating_sub((change.damage == Damage::KnownDefects).into());
-        if has_changed {
-            let mark =
-                &mut self.mask[(change.row as usize - self.rows.top) * self.rows.page.cols + change.col as usize];
-            self.replaced += u64::from(*mark == 0);
-            *mark = 255;
-            self.tally.count(change.damage);
+    fn write(&mut self, change: &Change, account: &mut Account) {
+        let Change { value, row, col, channel, .. } = *change;
+        if let Some(difference) = self.rows.write(channel.into(), row as usize, col as usize, value) {
+            self.record(change, difference, account);
         }
+    }
+
+    fn write_waiting(&mut self, input: &Rows, account: &mut Account) {
+        let mut changes = std::mem::take(&mut self.waiting);
+        changes.sort_by_key(|change| (change.row, change.col, change.channel));
+        for pixel in changes.chunk_by(|a, b| (a.row, a.col) == (b.row, b.col)) {
+            let (row, col) = (pixel[0].row as usize, pixel[0].col as usize);
+            if self.rows.write_pixel(row, col, pixel.iter().map(|change| (change.channel.into(), change.value))) {
+                for change in pixel {
+                    let [new, old] = [&self.rows, input].map(|rows| rows.at(change.channel.into(), (row, col)));
+                    self.record(change, if old.is_finite() { new - old } else { new }, account);
+                }
+            }
+        }
+    }
+
+    #[inline]
+    fn record(&mut self, change: &Change, difference: f64, account: &mut Account) {
+        let mark = &mut self.mask[(change.row as usize - self.rows.top) * self.rows.page.cols + change.col as usize];
+        account.record(change.damage, difference, std::mem::replace(mark, 255) == 0);
     }
 }

@@ -7,18 +7,21 @@ mod feeder;
 mod job;
 
 use std::path::Path;
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Condvar, Mutex, PoisonError};
 
 use feeder::Feeder;
 pub(crate) use job::Done;
 
 use crate::error::Result;
+use crate::grid::Grid;
 use crate::io::fault::InFile;
 use crate::io::limits::Limits;
 use crate::io::page::Page;
 use crate::io::reader::{ReadOptions, Reader};
 use crate::io::writer::{WriteOptions, Writer};
-use crate::restore::{Damage, Method, RestoreOptions, Tally};
+use crate::progress::lock;
+use crate::restore::account::{Account, Ledger};
+use crate::restore::{Method, Report, RestoreOptions};
 
 /// More workers than this only wait for the reader and the writer.
 const MOST_WORKERS: usize = 6;
@@ -26,18 +29,7 @@ const MOST_WORKERS: usize = 6;
 const BAND_BUDGET: u64 = 384 << 20;
 
 /// What [`restore_file`] did.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct FileReport {
-    /// The pixels of all pages.
-    pub pixels: u64,
-    /// The pixels of which any channel changed.
-    pub replaced: u64,
-    /// Samples that were to be filled, but lie too far from any data.
-    pub unfilled: u64,
-    /// What a repair found.
-    pub damage: Damage,
-}
+pub type FileReport = Report;
 
 /// Restores an image file of any supported format. The output's extension picks its format.
 ///
@@ -51,23 +43,38 @@ pub fn restore_file(input: impl AsRef<Path>, output: impl AsRef<Path>, options: 
     let mut writer = Writer::create(
         output.as_ref(),
         &reader.pages,
-        &WriteOptions { history: history(options), ..Default::default() },
+        &WriteOptions { history: history(options, &[]), ..Default::default() },
     )?;
     let report = restore_stream(&mut reader, options, |done| writer.write(done.page, done.rows.top, &done.rows.bytes))?;
     Writer::commit_all([writer])?;
     Ok(report)
 }
 
-/// A line that tells what was done, for the output's header.
-pub(crate) fn history(options: &RestoreOptions) -> String {
-    let RestoreOptions { method, estimator, block, outliers, .. } = options;
-    format!("restore: {method:?}, {}, block {block}, outliers {outliers:?}", estimator.name()).to_lowercase()
+/// A line that tells what was done, with every setting, for the output's header.
+pub(crate) fn history(options: &RestoreOptions, nodata: &[f64]) -> String {
+    let RestoreOptions { method, estimator, block, order, outliers, sensitivity, grow, fill_missing, .. } = options;
+    let mut text = format!("restore: {method:?}, {}, block {block}", estimator.name());
+    if *method == Method::Repair {
+        let or_auto = |setting: Option<String>| setting.unwrap_or("auto".into());
+        let count = |mask: &Option<Grid<bool>>| mask.as_ref().map_or(0, |mask| mask.places_where(|&is| is).count());
+        let settings = [
+            format!("outliers {outliers:?}, order {order}, sensitivity {sensitivity}"),
+            format!("max-width {}", or_auto((options.max_width > 0).then(|| options.max_width.to_string()))),
+            format!("scene {}", or_auto(options.scene.map(|scene| scene.name().into()))),
+            format!("mosaic {}", or_auto(options.mosaic.map(|mosaic| mosaic.name().into()))),
+            format!("fwhm {}", or_auto(options.fwhm.map(|fwhm| fwhm.to_string()))),
+            format!("lines {:?}, grow {grow}, fill-missing {fill_missing}", options.lines),
+            format!("mask-in {} pixels, protect {} pixels", count(&options.known_defects), count(&options.protected)),
+        ];
+        text += &format!(", {}", settings.join(", "));
+    }
+    format!("{text}, nodata {nodata:?}").to_lowercase()
 }
 
 /// About how many bytes one worker holds for this page.
 pub(crate) fn band_bytes(page: &Page, options: &RestoreOptions) -> u64 {
     let (rows, extra) =
-        if options.method == Method::Repair { (300, 1) } else { (options.block.side(), 12 * page.channels) };
+        if options.method == Method::Repair { (320, 1) } else { (options.block.side(), 12 * page.channels) };
     rows.min(page.rows) as u64 * (page.cols * (3 * page.pixel_bytes() + extra)) as u64
 }
 
@@ -76,14 +83,11 @@ struct Outlet<F> {
     consume: F,
     /// The number of the band whose turn it is.
     turn: usize,
-    report: FileReport,
-    tally: Tally,
+    /// Of the page in progress, and of those before it.
+    account: Account,
+    ledger: Ledger,
     outcome: Result<()>,
     has_stopped: bool,
-}
-
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Runs its closure when dropped, also by a panic.
@@ -102,9 +106,9 @@ pub(crate) fn restore_stream(
     consume: impl FnMut(&Done) -> Result<()> + Send,
 ) -> Result<FileReport> {
     let pictures = || reader.pages.iter().filter(|page| !page.is_ancillary);
-    pictures().try_for_each(|page| options.check_for(page.rows, page.cols)).in_file(&reader.path)?;
-    let report =
-        FileReport { pixels: pictures().map(|page| (page.rows * page.cols) as u64).sum(), ..Default::default() };
+    pictures()
+        .try_for_each(|page| options.check_for([page.rows, page.cols], [page.rows, page.cols]))
+        .in_file(&reader.path)?;
     let widest = pictures().map(|page| band_bytes(page, options)).max().unwrap_or(1);
     // On a thread of a pool, other workers would wait for that pool while this thread waits for them.
     let is_alone = rayon::current_num_threads() == 1 || rayon::current_thread_index().is_some();
@@ -115,8 +119,14 @@ pub(crate) fn restore_stream(
     };
 
     let feeder = Mutex::new(Feeder::new(reader, options));
-    let outlet =
-        Mutex::new(Outlet { consume, turn: 0, report, tally: Tally::default(), outcome: Ok(()), has_stopped: false });
+    let outlet = Mutex::new(Outlet {
+        consume,
+        turn: 0,
+        account: Account::default(),
+        ledger: Ledger::default(),
+        outcome: Ok(()),
+        has_stopped: false,
+    });
     let turn_passed = Condvar::new();
     let work = || {
         let _release_the_others = OnDrop(|| {
@@ -132,9 +142,12 @@ pub(crate) fn restore_stream(
                 return;
             }
             outlet.outcome = done.and_then(|done| {
-                outlet.report.replaced += done.replaced;
-                outlet.report.unfilled += done.unfilled;
-                outlet.tally.add(&done.tally);
+                outlet.account.add(&done.account);
+                let page = &done.rows.page;
+                if done.is_last && !page.is_ancillary {
+                    let account = std::mem::take(&mut outlet.account);
+                    outlet.ledger.add_page(page.rows * page.cols, account, done.plan.survey());
+                }
                 (outlet.consume)(&done)
             });
             (outlet.turn, outlet.has_stopped) = (number + 1, outlet.outcome.is_err());
@@ -145,6 +158,6 @@ pub(crate) fn restore_stream(
         (1..workers).for_each(|_| drop(scope.spawn(work)));
         work();
     });
-    let Outlet { outcome, report, tally, .. } = outlet.into_inner().unwrap_or_else(PoisonError::into_inner);
-    outcome.map(|()| FileReport { damage: tally.commonest(), ..report })
+    let Outlet { outcome, ledger, .. } = outlet.into_inner().unwrap_or_else(PoisonError::into_inner);
+    outcome.map(|()| ledger.close())
 }

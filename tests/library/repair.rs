@@ -63,7 +63,7 @@ fn the_units_of_the_data_do_not_matter() {
 
 #[test]
 fn tile_seams_are_repaired_as_well_as_anywhere() {
-    // 512×2240 pixels are cut at row 256 and column 1120.
+    // 512×2240 pixels are cut at row 256 and columns 992 and 1984.
     let texture = field([0.9, 0.9, -0.82], 600, 1);
     let clean =
         Plane::from_fn(512, 2240, |row, col| (128.0 + 4.0 * texture[(row, (col % 1198).abs_diff(599))]).round());
@@ -71,7 +71,7 @@ fn tile_seams_are_repaired_as_well_as_anywhere() {
     let error = |wanted: &dyn Fn(usize, usize) -> bool| {
         mean(places(&clean).filter(|&(row, col)| wanted(row, col)).map(|place| (restored[place] - clean[place]).abs()))
     };
-    let ratio = error(&|row, col| (254..258).contains(&row) || (1118..1122).contains(&col)) / error(&|_, _| true);
+    let ratio = error(&|row, col| (254..258).contains(&row) || (990..994).contains(&col)) / error(&|_, _| true);
     assert!((0.9..1.1).contains(&ratio), "{ratio}");
 }
 

@@ -6,7 +6,7 @@ use clap::{Args, ValueEnum};
 
 use super::values::*;
 use super::{BlockArgs, ReadArgs, WriteArgs};
-use crate::{Block, Estimator, Method, Outliers};
+use crate::{Block, Estimator, Lines, Method, Mosaic, Outliers, Scene};
 
 #[derive(Args)]
 pub(in crate::cli) struct RestoreArgs {
@@ -34,8 +34,32 @@ pub(in crate::cli) struct RestoreArgs {
     #[arg(long, value_name = "X", default_value = "1", value_parser = number, allow_negative_numbers = true)]
     pub sensitivity: f64,
     /// The widest hit to remove, in pixels; up to 12
-    #[arg(long, value_name = "N", default_value = "1")]
+    ///
+    /// By default hits of up to 4 pixels go where the image shows that they are no detail. With 1, only single pixels do.
+    #[arg(long, value_name = "N", default_value = "auto", value_parser = width)]
     pub max_width: usize,
+    /// What the image holds: a developed picture, or a detector's measurements
+    #[arg(long, value_parser = scene(), ignore_case = true, default_value = "auto")]
+    pub scene: Open<Scene>,
+    /// The colour filters of an undeveloped frame
+    #[arg(long, value_parser = mosaic(), ignore_case = true, default_value = "auto")]
+    pub mosaic: Open<Mosaic>,
+    /// The width of a frame's sharpest real detail [default: measured, or else 1.5]
+    #[arg(long, value_name = "PIXELS", value_parser = number, allow_negative_numbers = true)]
+    pub fwhm: Option<f64>,
+    /// Also replace the pixels within N of a hit; up to 4
+    #[arg(long, value_name = "N", default_value = "0")]
+    pub grow: usize,
+    /// Also repair dead, hot, offset and partial lines up to two pixels wide
+    ///
+    /// It is off by default, because a drawn rule or a sky line looks the same.
+    #[arg(long, ignore_case = true, default_value = "none", value_parser = choice(&[
+        ("none", Lines::None), ("rows", Lines::Rows), ("columns", Lines::Columns), ("both", Lines::Both),
+    ]))]
+    pub lines: Lines,
+    /// An image whose non-zero pixels are never changed
+    #[arg(long, value_name = "PATH")]
+    pub protect: Option<PathBuf>,
     /// 1 interpolates from 8 neighbours with the three-parameter fits alone; 2 refines them to 20 neighbours
     #[arg(long, value_name = "L", default_value = "2", hide_short_help = true)]
     pub order: usize,

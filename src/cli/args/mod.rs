@@ -57,7 +57,7 @@ pub(super) enum Command {
     #[command(after_long_help = "Examples:
   ar2d restore photo.png
   ar2d restore frames/ -o clean/ --outliers bright --skip-existing
-  ar2d restore spectrum.fits --outliers bright --max-width 4 --mask-out hits.png")]
+  ar2d restore spectrum.fits --outliers bright --mask-out hits.png")]
     Restore(RestoreArgs),
     /// Find the residual image, edges or regions
     #[command(after_long_help = "Examples:
@@ -120,6 +120,9 @@ pub(super) struct ReadArgs {
     /// The FITS HDUs to use, by index or name [default: the science images]
     #[arg(long, value_name = "HDU", value_delimiter = ',', hide_short_help = true)]
     hdu: Vec<String>,
+    /// A value that marks missing pixels or cells; may be repeated
+    #[arg(long, value_name = "VALUE", value_parser = number, allow_hyphen_values = true)]
+    pub nodata: Vec<f64>,
     /// The field with the values, in a table in long form
     #[arg(long, value_name = "NAME", hide_short_help = true)]
     column: Option<String>,
@@ -158,6 +161,7 @@ impl ReadArgs {
                 header_bytes: self.max_header_bytes.unwrap_or(defaults.header_bytes),
             },
             hdus: self.hdu.clone(),
+            nodata: self.nodata.clone(),
             table: TableOptions {
                 value_field: self.column.clone(),
                 row_field: self.row_field.clone(),

@@ -4,7 +4,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use crate::io::format::Format;
 use crate::io::writer::Compression;
-use crate::{Block, Estimator, Lag, Method};
+use crate::{Block, Estimator, Lag, Method, Mosaic, Scene};
 
 /// One of a list of words, each of which stands for a value.
 pub(super) fn choice<T: Copy + Send + Sync + 'static>(
@@ -22,6 +22,21 @@ pub(super) fn estimator() -> impl TypedValueParser<Value = Estimator> {
 
 pub(super) fn method() -> impl TypedValueParser<Value = Method> {
     choice(&[Method::Repair, Method::Predict].map(|method| (method.name(), method)))
+}
+
+pub(super) fn scene() -> impl TypedValueParser<Value = Open<Scene>> {
+    choice(&[("auto", Open(None)), ("photo", Open(Some(Scene::Photo))), ("frame", Open(Some(Scene::Frame)))])
+}
+
+pub(super) fn mosaic() -> impl TypedValueParser<Value = Open<Mosaic>> {
+    let [none, bayer, x_trans] =
+        [Mosaic::None, Mosaic::Bayer, Mosaic::XTrans].map(|kind| (kind.name(), Open(Some(kind))));
+    choice(&[("auto", Open(None)), none, bayer, x_trans])
+}
+
+pub(super) fn width(text: &str) -> Result<usize, &'static str> {
+    let width = text.parse().ok().filter(|&width| width > 0);
+    width.or(text.eq_ignore_ascii_case("auto").then_some(0)).ok_or("give a width of 1 to 12, or \"auto\"")
 }
 
 pub(super) fn yes_or_no() -> impl TypedValueParser<Value = bool> {

@@ -1,6 +1,7 @@
 //! Finding the images in a FITS file and reading their planes.
 
 use std::io::Read;
+use std::ops::Range;
 use std::sync::Arc;
 
 use fitsio_pure::value::Value;
@@ -128,6 +129,26 @@ fn choose(hdus: &[Hdu], wanted: &[String]) -> Outcome<Vec<usize>> {
     Ok(if chosen.is_empty() { images } else { chosen })
 }
 
+/// The image of the same size and version that states the noise of another, before the next such image. It comes with
+/// the power that makes standard deviations of its values.
+fn noise_image(hdus: &[Hdu], index: usize) -> Option<(&Hdu, f64)> {
+    let science = &hdus[index].header;
+    let is_alike = |hdu: &&Hdu| is_image(hdu) && axes(&hdu.header).ok() == axes(science).ok();
+    let version = |header: &Header| header.count("EXTVER").unwrap_or(1);
+    let own = hdus[index + 1..].iter().filter(is_alike).filter(|hdu| version(&hdu.header) == version(science));
+    let mut own = own.take_while(|hdu| hdu.header.text("EXTNAME") != science.text("EXTNAME"));
+    own.find_map(|hdu| {
+        // Astropy names the kind of an UNCERT image in UTYPE.
+        let power = match hdu.header.text("UTYPE").or(hdu.header.text("EXTNAME"))?.as_str() {
+            "ERR" | "ERRS" | "ERROR" | "SIGMA" | "STDDEV" | "UNCERT" | "UNCERTAINTY" | "STDDEVUNCERTAINTY" => 1.0,
+            "VAR" | "VARIANCE" | "STAT" | "VARIANCEUNCERTAINTY" => 0.5,
+            "IVAR" | "INVVAR" | "INVERSEVARIANCE" => -0.5,
+            _ => return None,
+        };
+        Some((hdu, power))
+    })
+}
+
 fn describe(header: &Header, axes: &[u64]) -> Outcome<Page> {
     let stored = stored_type(header)?;
     let number = |keyword, default| {
@@ -143,12 +164,20 @@ fn describe(header: &Header, axes: &[u64]) -> Outcome<Page> {
     page.scaling = (!flips && (factor, offset) != (1.0, 0.0)).then_some((factor, offset));
     page.nodata =
         header.number("BLANK").filter(|_| stored.kind != Kind::Float).map(|blank| blank + sign_offset(page.sample));
+    // A header may keep its pattern after the image has been developed into three planes.
+    let pattern = ["BAYERPAT", "COLORTYP"].into_iter().find_map(|keyword| header.text(keyword));
+    page.mosaic_period = match pattern.filter(|pattern| pattern.bytes().all(|colour| b"RGBCMY".contains(&colour))) {
+        _ if axes.get(2) == Some(&3) => None,
+        Some(pattern) if pattern.len() == 4 => Some(2),
+        Some(pattern) if pattern.len() == 36 => Some(6),
+        _ => None,
+    };
     Ok(page)
 }
 
 pub(crate) fn open(input: Input, limits: &Limits, wanted: &[String]) -> Outcome<Opened> {
     let original = Arc::new(Original { hdus: scan(&input, limits)?, input });
-    let (mut pages, mut planes) = (Vec::new(), Vec::new());
+    let (mut pages, mut planes, mut noise) = (Vec::new(), Vec::new(), Vec::new());
     for index in choose(&original.hdus, wanted)? {
         let hdu = &original.hdus[index];
         let axes = axes(&hdu.header)?;
@@ -158,9 +187,15 @@ pub(crate) fn open(input: Input, limits: &Limits, wanted: &[String]) -> Outcome<
         limits.check_pages(count.saturating_add(pages.len() as u64))?;
         intact!(count.saturating_mul(page.bytes()) == hdu.data_length, "an image has a PCOUNT or a GCOUNT");
         planes.extend((0..count).map(|plane| (hdu.data_start + plane * page.bytes(), page.sample)));
+        let stated = noise_image(&original.hdus, index);
+        noise.extend((0..count).map(|plane| {
+            let (hdu, power) = stated?;
+            let page = describe(&hdu.header, &axes).ok()?;
+            Some((hdu.data_start + plane * page.bytes(), page, power))
+        }));
         pages.extend(std::iter::repeat_n(page, count as usize));
     }
-    Ok(Opened::new(pages, Planes { input: original.input.clone(), current: planes[0], planes }))
+    Ok(Opened::new(pages, Planes { input: original.input.clone(), current: planes[0], planes, noise }))
 }
 
 struct Planes {
@@ -168,6 +203,8 @@ struct Planes {
     /// Where each page starts, and its type.
     planes: Vec<(u64, SampleType)>,
     current: (u64, SampleType),
+    /// For each page, where its noise starts, what that is like, and the power that makes standard deviations of it.
+    noise: Vec<Option<(u64, Page, f64)>>,
 }
 
 impl Source for Planes {
@@ -183,5 +220,24 @@ impl Source for Planes {
         flip_signs(rows, *sample);
         sample.reorder(rows, true);
         Ok(())
+    }
+
+    fn skip(&mut self, count: usize, row_bytes: usize) -> Outcome<()> {
+        self.current.0 += count as u64 * row_bytes as u64;
+        Ok(())
+    }
+
+    fn noise(&self, page: usize, rows: Range<usize>) -> Outcome<Option<Vec<f32>>> {
+        let Some((start, page, power)) = &self.noise[page] else { return Ok(None) };
+        let (row_bytes, (factor, offset)) = (page.row_bytes() as u64, page.linear());
+        let mut bytes = self.input.bytes(start + rows.start as u64 * row_bytes, rows.len() as u64 * row_bytes)?;
+        flip_signs(&mut bytes, page.sample);
+        page.sample.reorder(&mut bytes, true);
+        let deviation = |index| match page.sample.get(&bytes, index) * factor + offset {
+            value if *power == 1.0 => value,
+            value if *power > 0.0 => value.sqrt(),
+            value => value.sqrt().recip(),
+        };
+        Ok(Some((0..rows.len() * page.cols).map(|index| deviation(index) as f32).collect()))
     }
 }

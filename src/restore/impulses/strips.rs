@@ -8,7 +8,7 @@ use crate::simd::*;
 /// How far a kernel may reach beyond a strip.
 pub(super) const HALO: usize = 3;
 /// The side of the squares of pixels that share a stencil. Tiles are padded to whole cells in every strip.
-pub(super) const CELL: usize = 8;
+pub(in crate::restore) const CELL: usize = 8;
 
 #[derive(Clone)]
 pub(super) struct Strips<S: Simd> {
@@ -131,4 +131,36 @@ impl<S: Simd, const N: usize> Neighbourhood<'_, S, N> {
             self.at(col, reach, -reach),
         ]
     }
+}
+
+/// The lowest and the highest of a ring.
+#[inline(always)]
+pub(super) fn bounds<S: Simd>(values: [Lanes<S>; 8]) -> (Lanes<S>, Lanes<S>) {
+    let (mut low, mut high) = (values[0], values[0]);
+    for &value in &values[1..] {
+        (low, high) = (low.min(value), high.max(value));
+    }
+    (low, high)
+}
+
+/// One value for each cell of a tile, laid out like its strips.
+#[inline(always)]
+pub(super) fn per_cell<S: Simd>(simd: S, cells: &Grid<f32>, change: impl Fn(f32) -> f32) -> Grid<Lanes<S>> {
+    let width = cells.cols() / LANES;
+    let mut result = Grid::filled(cells.rows(), width, splat(simd, 0.0));
+    for row in 0..cells.rows() {
+        for (col, &value) in cells.row(row).iter().enumerate() {
+            result[(row, col % width)][col / width] = change(value);
+        }
+    }
+    result
+}
+
+#[inline(always)]
+pub(super) fn sorted<S: Simd>(mut v: [Lanes<S>; 8]) -> [Lanes<S>; 8] {
+    macro_rules! network {
+        ($($a:literal $b:literal),*) => { $((v[$a], v[$b]) = (v[$a].min(v[$b]), v[$a].max(v[$b]));)* };
+    }
+    network!(0 1, 2 3, 4 5, 6 7, 0 2, 1 3, 4 6, 5 7, 1 2, 5 6, 0 4, 1 5, 2 6, 3 7, 2 4, 3 5, 1 2, 3 4, 5 6);
+    v
 }

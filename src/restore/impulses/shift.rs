@@ -1,11 +1,19 @@
 //! Recognising outliers that are the true value plus a constant. Those can be undone almost exactly.
 
-use super::state::{Shift, State};
-use super::stencil::interpolate;
+use super::observed::{Beliefs, Observed};
+use super::rates::{Rates, Shift};
+use super::stencil::{Stencil, interpolate};
 use super::strips::CELL;
-use super::tuning::*;
+use crate::grid::Grid;
 use crate::robust::quantile;
 use crate::simd::*;
+
+/// Flagged residuals are one shift if they scatter by less than this share of it.
+const SHIFT_TIGHT: f32 = 0.2; // searched
+/// This many scales of that scatter are the interpolation's and not the shift's.
+const SHIFT_NOISE: f32 = 1.5; // searched
+/// The share of the rate that stays with random values once a shift is found.
+const SHIFT_REST: f32 = 0.05; // searched
 
 /// Fewer flagged pixels than this say too little about their distribution.
 const LEAST_FLAGGED: usize = 24;
@@ -13,29 +21,36 @@ const LEAST_SHIFT_RATE: f32 = 1e-3;
 
 /// Looks at the residuals of the flagged pixels in quiet places, and sets a shift if most of them agree.
 #[simd]
-pub(super) fn detect<S: Simd>(_: S, state: &mut State<S>) {
-    let stride = if state.rates.random > 0.02 && state.counted_rows.len() >= 128 { 5 } else { 1 };
+pub(super) fn detect<S: Simd>(
+    _: S,
+    data: &Observed<S>,
+    beliefs: &Beliefs<S>,
+    stencils: &Grid<Stencil<S>>,
+    rates: &mut Rates,
+) {
+    let stride = if rates.random > 0.02 && data.counted_rows.len() >= 128 { 5 } else { 1 };
     let mut flagged = Vec::new();
-    for row in state.counted_rows.clone().step_by(stride) {
-        let near = state.working.rows_around::<5>(row);
-        for (col, &counted) in state.counted_cols.iter().enumerate() {
-            let observed = state.observed.row(row)[col];
-            let is_inside = observed.simd_gt(state.extremes[0]) & observed.simd_lt(state.extremes[1]);
-            let is_flagged = (state.doubt.row(row)[col] * counted).simd_gt(0.5) & state.line.row(row)[col].simd_ge(0.0);
+    for row in data.counted_rows.clone().step_by(stride) {
+        let near = beliefs.working.rows_around::<5>(row);
+        for (col, &counted) in data.counted_cols.iter().enumerate() {
+            let observed = data.values.row(row)[col];
+            let is_inside = observed.simd_gt(data.extremes[0]) & observed.simd_lt(data.extremes[1]);
+            let is_flagged =
+                (beliefs.doubt.row(row)[col] * counted).simd_gt(0.5) & data.line.row(row)[col].simd_ge(0.0);
             let mut lanes = (is_flagged & is_inside).to_bitmask();
             if lanes != 0 {
-                let residual = observed - interpolate(&state.stencils[(row / CELL, col / CELL)], &near, col);
+                let residual = observed - interpolate(&stencils[(row / CELL, col / CELL)], &near, col);
                 while lanes != 0 {
                     let lane = lanes.trailing_zeros() as usize;
-                    flagged.push((state.scale.row(row)[col][lane], residual[lane]));
+                    flagged.push((beliefs.scale.row(row)[col][lane], residual[lane]));
                     lanes &= lanes - 1;
                 }
             }
         }
     }
-    if let Some(shift) = common_shift(flagged, state.rates.random) {
-        state.rates.shift = Some(shift);
-        state.rates.random *= SHIFT_REST;
+    if let Some(shift) = common_shift(flagged, rates.random) {
+        rates.shift = Some(shift);
+        rates.random *= SHIFT_REST;
     }
 }
 

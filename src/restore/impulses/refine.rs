@@ -1,12 +1,21 @@
 //! The second-order refinement: a 5×5 stencil for each cell, fitted to the trusted pixels around it and pulled towards
 //! the stencil of the three-parameter model.
 
-use super::state::State;
+use super::observed::Beliefs;
 use super::stencil::{PAIRS, Stencil};
 use super::strips::CELL;
-use super::tuning::*;
 use crate::grid::Grid;
 use crate::simd::*;
+
+/// What each replaced nearest neighbour takes from a pixel's weight in the refinement.
+const REFINE_BESIDE: f32 = 0.33; // searched
+/// Added to a pixel's scale in that weight.
+const REFINE_FLOOR: f32 = 0.042; // searched
+/// The weight of an adjacent cell.
+const REFINE_SIDE: f32 = 0.24; // searched
+/// The pull towards the three-parameter stencil: a fixed part, and a share of the regressor's own sum of squares.
+const REFINE_RIDGE: f32 = 27.0; // searched
+const REFINE_SHRINK: f32 = 0.0015; // searched
 
 /// The weights sum to a constant, which determines the first.
 const FREE: usize = PAIRS.len() - 1;
@@ -40,22 +49,28 @@ pub(super) fn pooled<S: Simd, const N: usize>(
 
 /// The weight of a pixel in a regression: its trust over its residual's variance, roughly.
 #[inline(always)]
-pub(super) fn precision<S: Simd>(state: &State<S>, row: usize, col: usize) -> Lanes<S> {
-    let doubts = state.doubt.rows_around::<3>(row);
+pub(super) fn precision<S: Simd>(beliefs: &Beliefs<S>, step: f32, row: usize, col: usize) -> Lanes<S> {
+    let doubts = beliefs.doubt.rows_around::<3>(row);
     let beside = (1.0 - (doubts.pair(col, PAIRS[0]) + doubts.pair(col, PAIRS[1])) * REFINE_BESIDE).max(0.05);
-    let size = state.scale.row(row)[col] + (REFINE_FLOOR + state.step);
+    let size = beliefs.scale.row(row)[col] + (REFINE_FLOOR + step);
     let trust = 1.0 - doubts.at(col, 0, 0);
     trust * trust * beside / (size * size)
 }
 
 #[simd]
-pub(super) fn refine<S: Simd>(simd: S, state: &mut State<S>, first_order: &Grid<Stencil<S>>) {
+pub(super) fn refine<S: Simd>(
+    simd: S,
+    beliefs: &Beliefs<S>,
+    step: f32,
+    first_order: &Grid<Stencil<S>>,
+) -> Grid<Stencil<S>> {
     let zero = splat(simd, 0.0);
-    let (rows, cols) = state.stencils.shape();
+    let (rows, cols) = first_order.shape();
+    let mut stencils = first_order.clone();
     let mut cells = Grid::filled(rows, cols, [zero; SUMS]);
     for row in 0..rows {
         for col in 0..cols {
-            sum_cell(simd, state, row, col, &mut cells[(row, col)]);
+            sum_cell(simd, beliefs, step, (row, col), &mut cells[(row, col)]);
         }
     }
     for row in 0..rows {
@@ -72,7 +87,7 @@ pub(super) fn refine<S: Simd>(simd: S, state: &mut State<S>, first_order: &Grid<
                     sums[start + i + 1] + ridge * if i == 0 { (prior[1] - prior[0]) * 0.5 } else { prior[i + 1] };
             }
             let weights = solve_symmetric(matrix, right);
-            let stencil = &mut state.stencils[(row, col)];
+            let stencil = &mut stencils[(row, col)];
             let mut outer = zero;
             for (index, &weight) in weights.iter().enumerate().skip(1) {
                 stencil[index + 1] = weight;
@@ -83,17 +98,24 @@ pub(super) fn refine<S: Simd>(simd: S, state: &mut State<S>, first_order: &Grid<
             (stencil[0], stencil[1]) = (nearest - weights[0], nearest + weights[0]);
         }
     }
+    stencils
 }
 
 #[simd]
-fn sum_cell<S: Simd>(simd: S, state: &State<S>, cell_row: usize, cell_col: usize, sums: &mut [Lanes<S>; SUMS]) {
+fn sum_cell<S: Simd>(
+    simd: S,
+    beliefs: &Beliefs<S>,
+    step: f32,
+    (cell_row, cell_col): (usize, usize),
+    sums: &mut [Lanes<S>; SUMS],
+) {
     let zero = splat(simd, 0.0);
     for row in cell_row * CELL..(cell_row + 1) * CELL {
-        let near = state.working.rows_around::<5>(row);
+        let near = beliefs.working.rows_around::<5>(row);
         let mut terms = [[zero; FREE + 1]; CELL];
         for (offset, terms) in terms.iter_mut().enumerate() {
             let col = cell_col * CELL + offset;
-            let root = precision(state, row, col).sqrt();
+            let root = precision(beliefs, step, row, col).sqrt();
             let (vertical, horizontal) = (near.pair(col, PAIRS[0]), near.pair(col, PAIRS[1]));
             let level = (vertical + horizontal) * 0.5;
             terms[0] = (horizontal - vertical) * root;

@@ -1,9 +1,26 @@
 //! Bayes' rule for a pixel: is its value sound, random, stuck or shifted?
 
-use super::state::{Rates, State};
-use super::strips::CELL;
-use super::tuning::*;
+use super::observed::{Beliefs, Observed};
+use super::rates::{LEAST_RATE, MOST_RATE, QUIET, Rates, Shift};
+use super::strips::{CELL, per_cell};
+use crate::grid::Grid;
 use crate::simd::*;
+
+/// Dense damage lines up by chance, so lines count for less by this factor on its rate.
+const LINE_CHANCE: f32 = 3.5; // searched
+/// The extra weight of the part of a residual that lies beyond all neighbours.
+const BEYOND: f32 = 0.34; // searched
+/// The factor on the prior odds of an outlier, which includes the normalising constant of the sound density.
+const ODDS: f32 = 3.5; // searched
+/// The power of the rate by which those odds fall further when damage is rare.
+const ODDS_RARITY: f32 = 0.04; // searched
+/// Further factors for stuck and for shifted pixels.
+const STUCK_ODDS: f32 = 4.9; // searched
+const SHIFT_ODDS: f32 = 0.16; // searched
+/// The width of the extreme value, for data with a finer step.
+const STUCK_WIDTH: f32 = 1.0 / 255.0;
+/// The factor on the squared error of a shifted pixel.
+const SHIFT_NARROW: f32 = 0.175; // searched
 
 /// What the neighbours say about a pixel, and then how likely each explanation makes its value.
 #[derive(Clone, Copy)]
@@ -27,24 +44,33 @@ impl<S: Simd> Pixel<S> {
 }
 
 /// The prior odds of each kind of outlier against a sound pixel, times its density where that is constant.
-pub(super) struct Odds {
-    random: f32,
+pub(super) struct Odds<S: Simd> {
+    /// For each cell.
+    random: Grid<Lanes<S>>,
     stuck: [f32; 2],
+    shift: Option<Shift>,
     shifted: f32,
-    /// The factor on a pixel's likelihood as part of a line.
-    line: f32,
+    /// For each cell, the factor on a pixel's likelihood as part of a line.
+    line: Grid<Lanes<S>>,
 }
 
-impl Odds {
-    pub fn new<S: Simd>(state: &State<S>) -> Self {
-        let rates = state.rates;
-        let sound = (1.0 - rates.total()).max(0.1);
-        let gain = ODDS * state.sensitivity.powi(2) / sound;
+impl<S: Simd> Odds<S> {
+    /// `patches` is the rate of random values in each cell, where that is above the page's.
+    #[inline(always)]
+    pub fn new(simd: S, data: &Observed<S>, rates: &Rates, patches: &Grid<f32>) -> Self {
+        let sound = |patch: f32| (1.0 - rates.total().max(patch)).max(0.1);
+        let gain = |patch: f32| ODDS * data.sensitivity.powi(2) / sound(patch);
+        let random = |patch: f32| {
+            let rate = rates.random.max(patch);
+            rate * gain(patch) * libm::powf(rate / 0.1, ODDS_RARITY)
+        };
+        let usual = random(0.0);
         Self {
-            random: rates.random * gain * libm::powf(rates.random / 0.1, ODDS_RARITY),
-            stuck: rates.stuck.map(|rate| rate * gain * STUCK_ODDS / state.step.max(STUCK_WIDTH)),
-            shifted: rates.shift.map_or(0.0, |shift| shift.rate * gain * SHIFT_ODDS),
-            line: 1.0 / (1.0 + LINE_CHANCE * (1.0 - sound)),
+            random: per_cell(simd, patches, |patch| if patch > 0.0 { random(patch) } else { usual }),
+            stuck: rates.stuck.map(|rate| rate * gain(0.0) * STUCK_ODDS / data.step.max(STUCK_WIDTH)),
+            shift: rates.shift,
+            shifted: rates.shift.map_or(0.0, |shift| shift.rate * gain(0.0) * SHIFT_ODDS),
+            line: per_cell(simd, patches, |patch| 1.0 / (1.0 + LINE_CHANCE * (1.0 - sound(patch)))),
         }
     }
 }
@@ -83,51 +109,46 @@ fn student<S: Simd>(square: Lanes<S>, spread: Lanes<S>) -> Lanes<S> {
     base * base * spread * inverse
 }
 
-/// Judges every other pixel of a row, and stores its expected value, its doubt and its error.
+/// Judges every other pixel of a row, and stores its expected value, its doubt and its error. `factors` are on
+/// the prior odds of each pixel of the row.
 #[inline(always)]
 pub(super) fn judge<S: Simd>(
-    state: &mut State<S>,
-    odds: &Odds,
-    row: usize,
-    parity: usize,
+    data: &Observed<S>,
+    (odds, factors): (&Odds<S>, Option<&[Lanes<S>]>),
+    beliefs: &mut Beliefs<S>,
+    (row, parity): (usize, usize),
     pixels: &mut [Pixel<S>],
     evidence: &mut Evidence<S>,
 ) {
     let zero = evidence.weight.constant(0.0);
-    let (observations, lines) = (&state.observed.row(row)[parity..], &state.line.row(row)[parity..]);
+    let (observations, lines) = (&data.values.row(row)[parity..], &data.line.row(row)[parity..]);
+    let (random_odds, line_factors) = (odds.random.row(row / CELL), odds.line.row(row / CELL));
     for (index, pixel) in pixels.iter_mut().enumerate() {
         let (residual, line) = (observations[2 * index] - pixel.estimate, lines[2 * index]);
-        let mut is_certain = line.simd_lt(0.0);
-        if let Some(frame) = &state.frame {
-            let col = 2 * index + parity;
-            let (noise, structure) = (frame.noise[(row / CELL, col / CELL)], frame.structure.row(row)[col]);
-            is_certain |= (residual.abs() * state.seeks(residual))
-                .simd_gt(noise * (FRAME_SIGMAS / state.sensitivity) + structure);
-            pixel.spread = pixel.spread.max(noise + structure * FRAME_GUARD);
-        }
         // Beyond its neighbours' range a value is less likely than within it, where an edge may explain it.
         let square = residual * residual + pixel.beyond * pixel.beyond * BEYOND;
-        pixel.as_sound = is_certain.select(zero, student(square, pixel.spread) + line * odds.line + 1e-30);
+        let as_line = line * line_factors[(2 * index + parity) / CELL];
+        pixel.as_sound = line.simd_lt(0.0).select(zero, student(square, pixel.spread) + as_line + 1e-30);
     }
 
-    let (has_stuck, is_counted) = (odds.stuck != [0.0; 2], f32::from(state.counted_rows.contains(&row)));
-    let State { working, doubt, error, sought, extremes, .. } = state;
+    let (has_stuck, is_counted) = (odds.stuck != [0.0; 2], f32::from(data.counted_rows.contains(&row)));
+    let (Beliefs { working, doubt, error, .. }, Observed { sought, extremes, .. }) = (beliefs, data);
     let (values, doubts, errors) = (working.row_mut(row), doubt.row_mut(row), error.row_mut(row));
     for (index, pixel) in pixels.iter().enumerate() {
         let (col, observed, spread) = (2 * index + parity, observations[2 * index], pixel.spread);
         let (residual, is_hole) = (observed - pixel.estimate, lines[2 * index].simd_lt(0.0));
         let mut prior = residual.simd_lt(0.0).select(zero + sought[0], zero + sought[1]);
-        if let Some(guide) = &state.guide {
-            prior *= guide.odds.row(row)[col];
+        if let Some(factors) = factors {
+            prior *= factors[col];
         }
-        let as_random = prior * odds.random;
+        let as_random = prior * random_odds[col / CELL];
         let mut as_outlier = as_random;
         if has_stuck {
             as_outlier += observed.simd_eq(extremes[0]).select(prior * odds.stuck[0], zero);
             as_outlier += observed.simd_eq(extremes[1]).select(prior * odds.stuck[1], zero);
         }
         let (mut as_shifted, mut shift_error, mut recovered) = (zero, zero, zero);
-        if let Some(shift) = state.rates.shift {
+        if let Some(shift) = odds.shift {
             let variance = spread * spread + shift.variance;
             shift_error = residual - shift.amount;
             // A clipped value says only that the true one was high or low enough.
@@ -146,7 +167,7 @@ pub(super) fn judge<S: Simd>(
 
         // Damage is as common in quiet places as in busy ones, and false alarms are not.
         let quiet = spread + QUIET;
-        let weight = is_hole.select(zero, state.counted_cols[col] * is_counted / (quiet * quiet));
+        let weight = is_hole.select(zero, data.counted_cols[col] * is_counted / (quiet * quiet));
         evidence.weight += weight;
         evidence.random += weight * (as_random * normaliser);
         evidence.shifted += weight * shifted;

@@ -1,0 +1,159 @@
+//! Counting what a restoration did, and saying when that deserves a second look.
+
+use super::band::Batch;
+use super::damage::{Damage, Tally};
+use super::lines::{self, BadLine};
+use super::measure::scene::Scene;
+use super::survey::Survey;
+
+/// A frame's total signal may move by this share without a warning.
+const NOTABLE_CHANGE: f64 = 0.01;
+
+/// What a restoration did.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Report {
+    /// The pixels of all pages.
+    pub pixels: u64,
+    /// The pixels of which any channel changed.
+    pub replaced: u64,
+    /// Samples that were to be filled, but lie too far from any data.
+    pub unfilled: u64,
+    /// Samples of a frame that stand out but were kept, because they could be real.
+    pub doubtful: u64,
+    /// What a repair found.
+    pub damage: Damage,
+    /// What a repair learnt about the first page.
+    pub survey: Option<Survey>,
+    /// The relative change in the sum of the pixels. `None` if that sum is zero, and for a prediction.
+    pub total_change: Option<f64>,
+    /// What the user should know, each with the setting that would help.
+    pub warnings: Vec<String>,
+    /// Settings that would repair more of this image.
+    pub suggestions: Vec<String>,
+    /// The bad lines that were repaired.
+    pub lines: Vec<BadLine>,
+}
+
+/// The counts of any part of a page. They are added up in a fixed order, so threads change no digit.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Account {
+    replaced: u64,
+    unfilled: u64,
+    doubtful: u64,
+    tally: Tally,
+    sum: f64,
+    change: f64,
+    /// The part of the change that no mask asked for.
+    found_change: f64,
+    lines: Vec<BadLine>,
+    shows_a_dead_line: bool,
+}
+
+impl Account {
+    pub fn open(batch: &Batch) -> Self {
+        let Batch { sum, unfilled, doubtful, shows_a_dead_line, .. } = *batch;
+        Self { sum, unfilled, doubtful, shows_a_dead_line, lines: batch.lines.clone(), ..Self::default() }
+    }
+
+    /// Counts a sample that was stored `difference` higher. `is_new` says that no other of its pixel has changed.
+    #[inline]
+    pub fn record(&mut self, damage: Damage, difference: f64, is_new: bool) {
+        self.replaced += u64::from(is_new);
+        self.tally.count(damage);
+        self.change += difference;
+        self.found_change += if damage == Damage::KnownDefects { 0.0 } else { difference };
+    }
+
+    pub fn sum(accounts: &[Self]) -> Self {
+        let mut total = Self::default();
+        accounts.iter().for_each(|account| total.add(account));
+        total
+    }
+
+    pub fn add(&mut self, other: &Self) {
+        self.replaced += other.replaced;
+        self.unfilled += other.unfilled;
+        self.doubtful += other.doubtful;
+        self.tally.add(&other.tally);
+        self.sum += other.sum;
+        self.change += other.change;
+        self.found_change += other.found_change;
+        self.lines.extend_from_slice(&other.lines);
+        self.shows_a_dead_line |= other.shows_a_dead_line;
+    }
+}
+
+/// The accounts of all pages.
+#[derive(Default)]
+pub(crate) struct Ledger {
+    total: Account,
+    pages: usize,
+    pixels: u64,
+    survey: Option<Survey>,
+    /// The largest relative change of a frame's signal.
+    worst_change: f64,
+    remarks: Vec<String>,
+}
+
+impl Ledger {
+    pub fn add_page(&mut self, pixels: usize, mut account: Account, survey: Option<&Survey>) {
+        self.pixels += pixels as u64;
+        lines::join(&mut account.lines);
+        account.lines.iter_mut().for_each(|line| line.page = self.pages);
+        self.pages += 1;
+        self.total.add(&account);
+        let Some(survey) = survey else { return };
+        let change = account.found_change / account.sum.abs();
+        if survey.scene == Scene::Frame && change.abs() > self.worst_change.abs() {
+            self.worst_change = change;
+        }
+        if survey.scene == Scene::Frame && survey.channels.iter().any(|channel| channel.optics.is_undersampled()) {
+            self.remark(
+                "real detail is about as sharp as a hit, so faint hits may stay and faint sources may go; check the \
+                 mask (--mask-out), and set --fwhm or guard the sources with --protect",
+            );
+        }
+        if self.survey.get_or_insert_with(|| survey.clone()).scene != survey.scene {
+            self.remark("some pages were taken for photos and others for frames; set --scene to treat them alike");
+        }
+    }
+
+    fn remark(&mut self, text: &str) {
+        if !self.remarks.iter().any(|remark| remark == text) {
+            self.remarks.push(text.into());
+        }
+    }
+
+    pub fn close(self) -> Report {
+        let Self { total, pixels, survey, worst_change, remarks: mut warnings, .. } = self;
+        let Account { replaced, unfilled, doubtful, .. } = total;
+        if worst_change.abs() > NOTABLE_CHANGE {
+            warnings.push(format!(
+                "the total signal moved by {:+.1}%; if sources were removed, check the mask (--mask-out), and guard \
+                 them with --protect or a smaller --fwhm",
+                100.0 * worst_change
+            ));
+        }
+        if unfilled > 0 {
+            warnings.push(format!("{unfilled} samples are too far from any data to fill, and stay as they were"));
+        }
+        let mut suggestions = Vec::new();
+        if total.shows_a_dead_line {
+            suggestions.push("a row or a column looks dead; --lines both repairs it".into());
+        }
+        let total_change = Some(total.change / total.sum.abs()).filter(|change| change.is_finite());
+        Report {
+            pixels,
+            replaced,
+            unfilled,
+            doubtful,
+            damage: total.tally.commonest(),
+            survey,
+            total_change,
+            warnings,
+            suggestions,
+            lines: total.lines,
+        }
+    }
+}

@@ -1,0 +1,241 @@
+//! Specks in a picture: a few pixels of about one value, with a sudden step to everything around them.
+//!
+//! A picture's detail may be as fine as a pixel, so the optics say nothing here. But real detail has shoulders and
+//! restless surroundings. A group is judged as one by its *abruptness*: the step at its rim over the steps beyond.
+
+use super::candidates::{self, ALL_WAYS, AXES, flood, holds_square};
+use crate::grid::{Grid, Place, distance, moved};
+use crate::restore::Outliers;
+use crate::restore::measure::noise::Noise;
+use crate::restore::tile::Area;
+use crate::robust::quantile;
+use crate::simd::Level;
+
+/// A speck's pixels differ from each other by less than the first share of its height. Where specks are common, the
+/// others part one from detail that it touches.
+const EVENNESS: [f32; 3] = [0.4, 0.22, 0.12];
+/// Its step lies beyond this many standard deviations of the noise.
+const NOISE_SIGMAS: f32 = 5.0;
+/// Print is looked for this far around a speck, and is this many pixels of the same ink.
+const PRINT_REACH: usize = 9;
+const PRINT_PIXELS: usize = 6;
+/// Paper is calm enough to give a dot of ink this abruptness. Anything less is no print.
+const PAPER_ABRUPTNESS: f32 = 8.0;
+/// Most pixels near the dot are then within this share of its height of the paper.
+const PAPER_SHARE: f32 = 0.08;
+
+/// What a speck must reach: its step as a share of the range, and its abruptness.
+#[derive(Clone, Copy, Debug)]
+struct Bar {
+    step: f32,
+    abruptness: f32,
+}
+
+/// Where the page shows no such damage, only what no undamaged picture has.
+const UNSEEN: Bar = Bar { step: 0.15, abruptness: 16.0 };
+/// What the survey counts.
+const CLEAR_LONE: Bar = Bar { step: 0.0, abruptness: 8.0 };
+const CLEAR_WIDE: Bar = Bar { step: 0.1, abruptness: 10.0 };
+/// Where it has counted enough of them.
+const SEEN_LONE: Bar = Bar { step: 0.0, abruptness: 4.0 };
+const SEEN_WIDE: Bar = Bar { step: 0.05, abruptness: 2.8 };
+/// Enough is this many, and one in this many pixels.
+const FEWEST_SEEN: f32 = 5.0;
+const PIXELS_FOR_ONE: f32 = 25_000.0;
+
+/// Which specks a page is seen to have.
+#[derive(Clone, Copy, Debug, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(in crate::restore) struct Specks {
+    pub lone: bool,
+    pub wide: bool,
+}
+
+/// What the rule reads of one channel of a tile or of the sample.
+pub(in crate::restore) struct Picture<'a> {
+    pub values: &'a Grid<f32>,
+    pub ground: &'a Grid<f32>,
+    pub inside: &'a Area,
+    pub noise: &'a Noise,
+    pub step: f32,
+}
+
+/// What is looked for.
+pub(in crate::restore) struct Search {
+    pub seen: Specks,
+    pub outliers: Outliers,
+    pub sensitivity: f32,
+    pub max_width: usize,
+    /// Whether the user gave the width, and so knows of specks that the survey may not have seen.
+    pub is_asked: bool,
+    pub has_impulses: bool,
+}
+
+/// Counts the clear specks of a sample, where `counts_at(place, is_lone)` allows it. Independent
+/// impulses hit the share `impulse_rate` of its pixels.
+pub(in crate::restore) fn census(
+    level: Level,
+    picture: &Picture,
+    search: &Search,
+    impulse_rate: f32,
+    counts_at: impl Fn(Place, bool) -> bool,
+) -> Specks {
+    // Of lone pixels, of groups, and of groups that fill a square: those with a shoulder, and those with a moat.
+    let mut counts = [[0.0_f32; 2]; 3];
+    picture.each_speck(level, picture.inside, search, 2.5 * picture.step, |speck| {
+        let kind = usize::from(speck.members.len() > 1) + usize::from(holds_square(speck.members, 2));
+        let bar = if kind == 0 { CLEAR_LONE } else { CLEAR_WIDE };
+        if speck.reaches(bar, 1.0) && counts_at(speck.members[0], kind == 0) && !picture.is_print(speck) {
+            let share = 1.0 / speck.members.len() as f32;
+            counts[kind][0] += share * f32::from(speck.rim.shoulder >= 0.0);
+            counts[kind][1] += share * f32::from(speck.rim.shoulder <= 0.0);
+        }
+    });
+    // Beside damage the picture rises as often as it falls. Small clouds all have shoulders, and sharpened detail moats.
+    let [lone, thin, solid] = counts.map(|[shoulders, moats]| 2.0 * shoulders.min(moats));
+    let pixels = picture.values.values().len() as f32;
+    let enough = FEWEST_SEEN.max(pixels / PIXELS_FOR_ONE);
+    // Lone outliers also fall side by side by chance.
+    let has_squares = solid >= enough + pixels * impulse_rate.powi(4);
+    Specks { lone: lone >= enough, wide: has_squares || impulse_rate == 0.0 && thin + solid >= enough.max(0.2 * lone) }
+}
+
+/// The pixels of `area` that belong to a speck, each with whether that is wider than a pixel.
+pub(in crate::restore) fn find(level: Level, picture: &Picture, area: &Area, search: &Search) -> Vec<(Place, bool)> {
+    let lone = if search.seen.lone { SEEN_LONE } else { UNSEEN };
+    let wide = if search.seen.wide { Some(SEEN_WIDE) } else { search.is_asked.then_some(UNSEEN) };
+    // A step of one or two levels is no outlier, but a 1-bit scan has no other.
+    let levels = if search.is_asked && picture.step > 0.3 { 0.5 } else { 2.5 };
+    let least = (lone.step.min(wide.map_or(1.0, |bar| bar.step)) / search.sensitivity).max(levels * picture.step);
+    let mut found = Vec::new();
+    picture.each_speck(level, area, search, least, |speck| {
+        let is_wide = speck.members.len() > 1;
+        let bar = match speck.members.len() {
+            // Common specks are measured leniently.
+            1 if search.seen.wide => Some(Bar { abruptness: 2.0 * lone.abruptness, ..lone }),
+            1 => Some(lone),
+            // Two lone outliers may touch.
+            2 if search.seen.lone && wide.is_none() => Some(CLEAR_WIDE),
+            _ if holds_square(speck.members, 2) => wide,
+            // Thin detail is far more common than solid.
+            _ => wide.map(|bar| Bar { abruptness: bar.abruptness.max(CLEAR_LONE.abruptness), ..bar }),
+        };
+        // Among dense impulses, whatever is thinner than two pixels is theirs.
+        let is_own = !search.has_impulses || holds_square(speck.members, 2);
+        if is_own && bar.is_some_and(|bar| speck.reaches(bar, search.sensitivity.sqrt())) && !picture.is_print(speck) {
+            found.extend(speck.members.iter().map(|&place| (place, is_wide)));
+        }
+    });
+    found
+}
+
+struct Speck<'a> {
+    /// The candidate comes first.
+    members: &'a [Place],
+    /// Its value less the ground.
+    height: f32,
+    rim: Rim,
+}
+
+#[derive(Clone, Copy)]
+struct Rim {
+    /// A step that nearly all sides reach.
+    step: f32,
+    /// That step over the typical one from the pixels around the group outwards and sideways.
+    abruptness: f32,
+    /// How far those pixels lie above those two further out, in sum.
+    shoulder: f32,
+}
+
+impl Speck<'_> {
+    fn reaches(&self, bar: Bar, leniency: f32) -> bool {
+        self.rim.step * leniency >= bar.step && self.rim.abruptness * leniency >= bar.abruptness
+    }
+}
+
+impl Picture<'_> {
+    #[inline]
+    fn at(&self, place: Place) -> f32 {
+        if self.inside.contains(place) { self.values[place] } else { f32::NAN }
+    }
+
+    /// Calls `consider` for each pixel of the area that is over `least` from the ground, with the most abrupt small
+    /// group that it is part of.
+    fn each_speck(&self, level: Level, area: &Area, search: &Search, least: f32, mut consider: impl FnMut(&Speck)) {
+        let (sigmas, width) = (NOISE_SIGMAS / search.sensitivity.sqrt(), search.max_width);
+        let bounds = (least.max(sigmas * self.noise.least_deviation()), 0.5);
+        let (mut members, mut best, mut steps) = (Vec::new(), Vec::new(), Vec::new());
+        for seed in candidates::find(level, (self.values, self.ground), area, bounds, search.outliers) {
+            let (value, height) = (self.values[seed], self.values[seed] - self.ground[seed]);
+            let deviation = self.noise.variance(self.ground[seed]).sqrt();
+            let mut most_abrupt: Option<Rim> = None;
+            for &share in &EVENNESS[..if search.seen.wide { EVENNESS.len() } else { 1 }] {
+                let is_like = |place| (self.at(place) - value).abs() < share * height.abs();
+                // Most candidates lie on an edge or a line, which shows at once.
+                let goes_on = |&(down, right): &(isize, isize)| {
+                    (1..=width as isize).all(|steps| is_like(moved(seed, (steps * down, steps * right))))
+                };
+                let ways = if search.seen.wide { &ALL_WAYS[..4] } else { &ALL_WAYS[..] };
+                let is_small = height.abs() > sigmas * deviation
+                    && !ways.iter().any(goes_on)
+                    && flood(seed, ways, width * width, &mut members, is_like)
+                    && members.iter().all(|&first| members.iter().all(|&second| distance(first, second) < width));
+                if !is_small || members.len() == 1 && most_abrupt.is_some() {
+                    continue;
+                }
+                let rim = self.rim(&members, height, search.seen.wide, &mut steps);
+                if rim.step > (sigmas - 1.0) * deviation
+                    && most_abrupt.is_none_or(|other| rim.abruptness > other.abruptness)
+                {
+                    most_abrupt = Some(rim);
+                    std::mem::swap(&mut members, &mut best);
+                }
+            }
+            most_abrupt.inspect(|&rim| consider(&Speck { members: &best, height, rim }));
+        }
+    }
+
+    /// Where specks are common, one may lie on an edge: then a step up counts like one down, more sides may lack one,
+    /// and the steps beyond are averaged by their roots.
+    fn rim(&self, members: &[Place], height: f32, is_common: bool, steps: &mut Vec<f32>) -> Rim {
+        let (mut sum, mut count, mut shoulder) = (0.0, 0.0, 0.0);
+        steps.clear();
+        for (&member, (down, right)) in members.iter().flat_map(|member| AXES.map(|way| (member, way))) {
+            let outside = moved(member, (down, right));
+            let value = self.at(outside);
+            if value.is_nan() || members.contains(&outside) {
+                continue;
+            }
+            let step = (self.values[member] - value) * height.signum();
+            steps.push(if is_common { step.abs() } else { step });
+            let fall = (value - self.at(moved(outside, (2 * down, 2 * right)))) * height.signum();
+            shoulder += if fall.is_nan() { 0.0 } else { fall };
+            for next in [(down, right), (right, down), (-right, -down)].map(|way| moved(outside, way)) {
+                let step = (self.at(next) - value).abs();
+                if !step.is_nan() && !members.contains(&next) {
+                    (sum, count) = (sum + if is_common { step.sqrt() } else { step }, count + 1.0);
+                }
+            }
+        }
+        let (step, floor) = (quantile(steps, if is_common { 0.35 } else { 0.15 }), (0.5 * self.step).min(0.002));
+        Rim { step, abruptness: step / ((sum / count).powi(1 + i32::from(is_common)) + floor), shoulder }
+    }
+
+    /// Whether the speck lies on paper, near strokes of the same ink: a full stop, or the dot of an i.
+    fn is_print(&self, speck: &Speck) -> bool {
+        let (seed, mut stroke) = (speck.members[0], Vec::new());
+        let reach = PRINT_REACH + speck.members.len().isqrt();
+        let (near, ink) =
+            (self.inside.around(seed, reach), |place| (self.at(place) - self.ground[seed]) / speck.height);
+        let is_on_paper =
+            || 2 * near.places().filter(|&place| ink(place).abs() < PAPER_SHARE).count() > near.places().count();
+        let is_stroke = |place| {
+            let is_thin = || (self.values[place] - self.ground[place]) / speck.height > 0.5;
+            distance(place, seed) <= reach + 6 && ink(place) > 0.6 && is_thin()
+        };
+        let most = PRINT_PIXELS.max(2 * speck.members.len());
+        speck.rim.abruptness >= PAPER_ABRUPTNESS
+            && is_on_paper()
+            && near.places().any(|start| is_stroke(start) && !flood(start, &ALL_WAYS, most, &mut stroke, is_stroke))
+    }
+}

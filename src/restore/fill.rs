@@ -1,0 +1,149 @@
+//! Filling holes from the sound pixels around them. Only the blocks that hold one are fitted.
+//!
+//! A hole's own value is gone before this step, so no trace of it can stay.
+
+use super::RestoreOptions;
+use super::measure::mosaic::{Mosaic, Pattern};
+use super::tile::{Area, Layout, MARGIN};
+use super::weights::{self, Weights};
+use crate::grid::{Grid, Place, moved};
+use crate::simd::Level;
+
+/// One of each pair of opposite neighbours, in the order of [`Weights`].
+const PAIRS: [(isize, isize); 4] = [(1, 0), (0, 1), (1, 1), (1, -1)];
+/// Holes that touch are interpolated from each other this many times. That settles a hole four pixels wide.
+const SWEEPS: usize = 16;
+/// How far a replacement may leave its neighbours' span, as a share of it.
+const OVERSHOOT: f32 = 0.1;
+
+pub(super) struct Filler<'a> {
+    pub level: Level,
+    pub layout: &'a Layout,
+    pub pattern: Pattern,
+    pub step: f32,
+    pub options: &'a RestoreOptions,
+}
+
+impl Filler<'_> {
+    /// Gives each of `holes`, which are NaN, a value. One that is too far from any data stays NaN.
+    pub fn fill(&self, values: &mut Grid<f32>, holes: &[Place]) {
+        let Layout { area, inside } = self.layout;
+        match self.pattern.mosaic {
+            _ if holes.is_empty() => {}
+            Mosaic::None => self.fill_plane(values, holes, inside, (area.rows.start, area.cols.start), 1),
+            Mosaic::Bayer => (0..4).for_each(|phase| self.fill_colour(values, holes, (phase / 2, phase % 2))),
+            Mosaic::XTrans => {
+                let means: Vec<_> = holes.iter().map(|&hole| self.mean_of_colour(values, hole)).collect();
+                holes.iter().zip(means).for_each(|(&hole, mean)| values[hole] = mean);
+            }
+        }
+    }
+
+    /// Fills one colour of a Bayer mosaic as a plane of its own.
+    fn fill_colour(&self, values: &mut Grid<f32>, holes: &[Place], (down, right): Place) {
+        let Layout { area, inside } = self.layout;
+        let own = holes.iter().filter(|hole| (hole.0 % 2, hole.1 % 2) == (down, right));
+        let own: Vec<_> = own.map(|hole| (hole.0 / 2, hole.1 / 2)).collect();
+        let count = |end: usize, phase: usize| (end + 1 - phase) / 2;
+        let inside = Area {
+            rows: count(inside.rows.start, down)..count(inside.rows.end, down),
+            cols: count(inside.cols.start, right)..count(inside.cols.end, right),
+        };
+        let whole = |row, col| (2 * row + down, 2 * col + right);
+        let mut plane = Grid::from_fn(inside.rows.end, inside.cols.end, |row, col| values[whole(row, col)]);
+        self.fill_plane(&mut plane, &own, &inside, (area.rows.start / 2, area.cols.start / 2), 2);
+        own.into_iter().for_each(|hole| values[whole(hole.0, hole.1)] = plane[hole]);
+    }
+
+    /// The colours of X-Trans form no lattice to fit a model on, so the nearest pixels of the same colour are averaged.
+    fn mean_of_colour(&self, values: &Grid<f32>, hole: Place) -> f32 {
+        let colour = |place| {
+            let (row, col) = self.layout.in_page(place);
+            self.pattern.colour(row, col)
+        };
+        let mean_within = |reach: usize| {
+            let (mut sum, mut weights) = (0.0, 0.0);
+            for near in self.layout.inside.around(hole, reach).places() {
+                if colour(near) == colour(hole) && !values[near].is_nan() {
+                    let weight = ((near.0.abs_diff(hole.0).pow(2) + near.1.abs_diff(hole.1).pow(2)) as f32).powi(-2);
+                    (sum, weights) = (sum + weight * values[near], weights + weight);
+                }
+            }
+            sum / weights
+        };
+        [3, 12].into_iter().map(mean_within).find(|mean| !mean.is_nan()).unwrap_or(f32::NAN)
+    }
+
+    /// `origin` is the core's corner in the page, in a plane that holds every `period`th pixel.
+    fn fill_plane(&self, values: &mut Grid<f32>, holes: &[Place], inside: &Area, origin: Place, period: usize) {
+        let weights = self.fit_blocks(values, holes, inside, origin, MARGIN / period);
+        let mut is_hole = Grid::filled(values.rows(), values.cols(), false);
+        holes.iter().for_each(|&hole| is_hole[hole] = true);
+        guess(values, holes, inside);
+        let mut open: Vec<_> = holes.iter().copied().zip(weights).collect();
+        for sweep in 0..SWEEPS {
+            open.iter().for_each(|&(hole, weights)| values[hole] = interpolate(values, hole, inside, weights));
+            if sweep == 0 {
+                open.retain(|&((row, col), _)| is_hole.around(row, col).any(|near| is_hole[near]));
+            }
+        }
+    }
+
+    /// The weights of each hole's block. Blocks lie on the page's grid, whatever the tile.
+    fn fit_blocks(
+        &self,
+        values: &Grid<f32>,
+        holes: &[Place],
+        inside: &Area,
+        origin: Place,
+        margin: usize,
+    ) -> Vec<Weights> {
+        let side = self.options.block.side();
+        let size = (side.min(inside.rows.len()), side.min(inside.cols.len()));
+        let start = |at: usize, origin: usize, span: &std::ops::Range<usize>, length: usize| {
+            at.saturating_sub((origin + at - margin) % side).clamp(span.start, span.end - length)
+        };
+        let corner = |&(row, col): &Place| {
+            (start(row, origin.0, &inside.rows, size.0), start(col, origin.1, &inside.cols, size.1))
+        };
+        let mut corners: Vec<_> = holes.iter().map(corner).collect();
+        corners.sort_unstable();
+        corners.dedup();
+        let fitted = weights::fit(self.level, values, &corners, size, self.step, self.options.estimator);
+        holes.iter().map(|hole| fitted[corners.partition_point(|&other| other < corner(hole))]).collect()
+    }
+}
+
+/// Gives each hole the mean of its sound neighbours, or a smooth guess if it has none.
+fn guess(values: &mut Grid<f32>, holes: &[Place], inside: &Area) {
+    let mean = |&hole: &Place| {
+        let sound = inside.around(hole, 1).places().map(|near| values[near]).filter(|value| !value.is_nan());
+        let (sum, count) = sound.fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
+        sum / count
+    };
+    let mut means: Vec<f32> = holes.iter().map(mean).collect();
+    if means.iter().any(|mean| mean.is_nan()) {
+        let (top, left) = (inside.rows.start, inside.cols.start);
+        let mut smooth = values.crop(top, left, inside.rows.len(), inside.cols.len());
+        smooth.fill_holes();
+        let deep = means.iter_mut().zip(holes).filter(|(mean, _)| mean.is_nan());
+        deep.for_each(|(mean, hole)| *mean = smooth[(hole.0 - top, hole.1 - left)]);
+    }
+    holes.iter().zip(means).for_each(|(&hole, mean)| values[hole] = mean);
+}
+
+/// The model's estimate of a pixel from its eight neighbours. The one opposite stands in for one that is missing.
+fn interpolate(values: &Grid<f32>, hole: Place, inside: &Area, weights: Weights) -> f32 {
+    let at = |step| Some(moved(hole, step)).filter(|&near| inside.contains(near)).map_or(f32::NAN, |near| values[near]);
+    let current = values[hole];
+    let (mut estimate, mut low, mut high) = (current, current, current);
+    for ((down, right), weight) in PAIRS.into_iter().zip(weights) {
+        let (first, second) = (at((down, right)), at((-down, -right)));
+        let (least, most) = (first.min(second), first.max(second));
+        if !least.is_nan() {
+            estimate += weight * ((least - current) + (most - current));
+            (low, high) = (low.min(least), high.max(most));
+        }
+    }
+    estimate.max(low - OVERSHOOT * (high - low)).min(high + OVERSHOOT * (high - low))
+}

@@ -1,0 +1,164 @@
+//! Dense impulses in a picture, where neighbours are damaged too and detecting cannot be parted from filling.
+//!
+//! [`learn`] finds the kinds and the rates on the survey's sample, and [`repair`] applies them to a tile. Lengths are
+//! shares of the page's range. Constants marked as searched come from `scripts/search.py`.
+
+mod colour;
+mod judge;
+mod observed;
+mod rates;
+mod refine;
+mod screen;
+mod shift;
+mod solver;
+mod stencil;
+mod strips;
+mod stuck;
+mod sweep;
+mod thin;
+
+use colour::Kinship;
+pub(super) use observed::BORDER;
+use observed::Observed;
+use rates::{LEAST_RATE, Rates};
+pub(super) use solver::Proposal;
+use solver::{Solver, Start};
+pub(super) use strips::CELL;
+
+use super::RestoreOptions;
+use super::measure::levels::Levels;
+use super::tile::Area;
+use crate::grid::Grid;
+use crate::simd::*;
+
+/// Channels are repaired in groups of up to this many, which help each other.
+pub(super) const CHANNELS_TOGETHER: usize = 3;
+/// How often each channel is swept again with the others' help.
+const COLOUR_ROUNDS: usize = 3;
+
+/// The impulses of one channel of a page.
+#[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(super) struct Impulses {
+    rates: Rates,
+    /// For each extreme, the company from which a pixel there belongs to the picture.
+    picture_company: [f32; 2],
+    kinship: Option<Kinship>,
+}
+
+impl Impulses {
+    /// The share of the pixels that are hit.
+    pub fn rate(&self) -> f32 {
+        self.rates.total()
+    }
+}
+
+/// One channel of a tile or of the sample.
+pub(super) struct Input<'a> {
+    /// Normalised, with NaN in each hole.
+    pub values: &'a Grid<f32>,
+    pub levels: &'a Levels,
+}
+
+/// The impulses of each channel of a group, where they hit at least the share `least` of the sample. Each input
+/// comes with the standard deviation of its grain, if that is normal.
+pub(super) fn learn(
+    level: Level,
+    inputs: &[(Input, Option<f32>)],
+    least: f32,
+    options: &RestoreOptions,
+) -> Vec<Option<Impulses>> {
+    dispatch!(level, simd => learn_group(simd, inputs, least, options))
+}
+
+#[simd]
+fn learn_group<S: Simd>(
+    simd: S,
+    inputs: &[(Input, Option<f32>)],
+    least: f32,
+    options: &RestoreOptions,
+) -> Vec<Option<Impulses>> {
+    let (mut learnt, mut solvers, mut indices) = (vec![None; inputs.len()], Vec::new(), Vec::new());
+    for (index, &(Input { values, levels }, grain)) in inputs.iter().enumerate() {
+        let Some(mut data) = Observed::new(simd, values, &Area::whole(values), levels, options) else { continue };
+        let mut rates = rates::measure(simd, &data, &data.values, grain);
+        let stuck = rates::measure_stuck(simd, &data, rates.random);
+        if rates.random + stuck[0] + stuck[1] < least {
+            continue;
+        }
+        thin::find_lines(simd, &mut data);
+        let picture_company = stuck::picture_company(simd, &data, stuck);
+        let unstuck = stuck::filled(simd, &mut data, stuck, picture_company);
+        if let Some(unstuck) = &unstuck {
+            rates = Rates { stuck, ..rates::measure(simd, &data, unstuck, grain) };
+        }
+        solvers.push(Solver::settled(simd, Start { data, unstuck, rates, patches: None, is_learning: true }, options));
+        learnt[index] = Some(Impulses { rates, picture_company, kinship: None });
+        indices.push(index);
+    }
+    let kinships = help_each_other(simd, &mut solvers, None);
+    for ((index, solver), kinship) in indices.into_iter().zip(solvers).zip(kinships) {
+        learnt[index] = learnt[index]
+            .map(|first| Impulses { rates: solver.rates, kinship, ..first })
+            .filter(|last| last.rate() > 0.5 * least);
+    }
+    learnt
+}
+
+/// One channel of a tile that is to be repaired.
+pub(super) struct Task<'a> {
+    pub input: Input<'a>,
+    /// `None` if the page has none to speak of. Then only holes and patches are repaired.
+    pub impulses: Option<&'a Impulses>,
+    /// The rate of outliers in each cell of the core and of two cells around it, where a patch has more than the page.
+    pub patches: Option<&'a Grid<f32>>,
+}
+
+/// The replacements in the `core` of each channel of a group.
+pub(super) fn repair(level: Level, tasks: &[Task], core: &Area, options: &RestoreOptions) -> Vec<Vec<Proposal>> {
+    dispatch!(level, simd => repair_group(simd, tasks, core, options))
+}
+
+#[simd]
+fn repair_group<S: Simd>(simd: S, tasks: &[Task], core: &Area, options: &RestoreOptions) -> Vec<Vec<Proposal>> {
+    let rare = Rates { random: LEAST_RATE, ..Rates::default() };
+    let none = Impulses { rates: rare, picture_company: [0.0; 2], kinship: None };
+    let (mut solvers, mut kinships, mut indices) = (Vec::new(), Vec::new(), Vec::new());
+    for (index, task) in tasks.iter().enumerate() {
+        let Some(mut data) = Observed::new(simd, task.input.values, core, task.input.levels, options) else { continue };
+        let Impulses { rates, picture_company, kinship } = *task.impulses.unwrap_or(&none);
+        thin::find_lines(simd, &mut data);
+        let unstuck = stuck::filled(simd, &mut data, rates.stuck, picture_company);
+        let start = Start { data, unstuck, rates, patches: task.patches.cloned(), is_learning: false };
+        solvers.push(Solver::settled(simd, start, options));
+        kinships.push(kinship);
+        indices.push(index);
+    }
+    help_each_other(simd, &mut solvers, Some(&kinships));
+    let mut proposals: Vec<_> = tasks.iter().map(|_| Vec::new()).collect();
+    for (index, solver) in indices.into_iter().zip(&solvers) {
+        proposals[index] = solver::propose(simd, solver, tasks[index].impulses.is_some());
+    }
+    proposals
+}
+
+/// Sweeps each channel again with the others' help, and returns how they go together unless that is `known`.
+fn help_each_other<S: Simd>(
+    simd: S,
+    solvers: &mut [Solver<S>],
+    known: Option<&[Option<Kinship>]>,
+) -> Vec<Option<Kinship>> {
+    let mut kinships = vec![None; solvers.len()];
+    for _ in 0..if solvers.len() > 1 { COLOUR_ROUNDS } else { 0 } {
+        for own in 0..solvers.len() {
+            let mut members: Vec<_> = solvers.iter().map(Solver::member).collect();
+            let member = members.remove(own);
+            let others = [members.first(), members.get(1)];
+            kinships[own] = known.map_or_else(|| colour::kinship(simd, &member, others), |known| known[own]);
+            if let Some(guide) = kinships[own].map(|kinship| colour::guide(simd, &member, others, kinship)) {
+                solvers[own].sweep(simd, Some(&guide));
+            }
+        }
+    }
+    kinships
+}

@@ -1,0 +1,63 @@
+//! Interpolation weights from the block-wise three-parameter fits.
+
+use super::observed::{Beliefs, Observed};
+use super::strips::{CELL, Neighbourhood};
+use crate::grid::Grid;
+use crate::grid::windows::Windows;
+use crate::restore::RestoreOptions;
+use crate::restore::weights::{self, mixed};
+use crate::simd::*;
+
+/// One of each pair of opposite neighbours, as rows down and columns right. The first four make up the 3×3 ring.
+pub(super) const PAIRS: [(isize, isize); 10] =
+    [(1, 0), (0, 1), (1, 1), (1, -1), (2, 0), (0, 2), (2, 1), (2, -1), (1, 2), (1, -2)];
+
+/// The weight of either member of each of the [`PAIRS`]. The weights sum to one half.
+pub(super) type Stencil<S> = [Lanes<S>; PAIRS.len()];
+
+#[inline(always)]
+pub(super) fn interpolate<S: Simd>(stencil: &Stencil<S>, near: &Neighbourhood<S, 5>, col: usize) -> Lanes<S> {
+    let (mut even, mut odd) = (stencil[0] * near.pair(col, PAIRS[0]), stencil[1] * near.pair(col, PAIRS[1]));
+    for index in [2, 4, 6, 8] {
+        even += stencil[index] * near.pair(col, PAIRS[index]);
+        odd += stencil[index + 1] * near.pair(col, PAIRS[index + 1]);
+    }
+    even + odd
+}
+
+/// Fits the working values block by block with the chosen estimator, and returns the stencil of each cell.
+pub(super) fn fit<S: Simd>(
+    simd: S,
+    data: &Observed<S>,
+    beliefs: &Beliefs<S>,
+    options: &RestoreOptions,
+) -> Grid<Stencil<S>> {
+    let mut values = beliefs.working.to_grid();
+    if data.has_holes {
+        let lines = data.line.to_grid();
+        values
+            .values_mut()
+            .iter_mut()
+            .zip(lines.values())
+            .filter(|(_, line)| **line < 0.0)
+            .for_each(|(v, _)| *v = f32::NAN);
+    }
+    let (down, across) = (Windows::new(values.rows(), options.block), Windows::new(values.cols(), options.block));
+    let (corners, size) = (down.corners(across), (down.side, across.side));
+    let fitted = weights::fit(simd.level(), &values, corners.values(), size, data.step, options.estimator);
+    let blocks = Grid::from_fn(down.count(), across.count(), |row, col| fitted[row * across.count() + col]);
+    let centre = |start: usize| start as f32 + (CELL - 1) as f32 / 2.0;
+    Grid::from_fn(data.values.rows / CELL, data.values.width / CELL, |row, col| {
+        let mut stencil = [splat(simd, 0.0); PAIRS.len()];
+        let (top, bottom, lower) = down.between(centre(row * CELL));
+        for lane in 0..LANES {
+            let (left, right, further) = across.between(centre(lane * beliefs.working.width + col * CELL));
+            let at = |row| mixed(blocks[(row, left)], blocks[(row, right)], further);
+            stencil
+                .iter_mut()
+                .zip(mixed(at(top), at(bottom), lower))
+                .for_each(|(weights, weight)| weights[lane] = weight);
+        }
+        stencil
+    })
+}

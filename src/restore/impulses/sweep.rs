@@ -1,0 +1,113 @@
+//! One pass over a tile: each pixel is interpolated from its neighbours, judged, and given its expected true value.
+//!
+//! A row goes through these stages in separate short loops, which the processor overlaps far better than one long one.
+
+use super::colour::Guide;
+use super::judge::{Evidence, Odds, Pixel, judge};
+use super::observed::{Beliefs, Observed};
+use super::stencil::{PAIRS, Stencil, interpolate};
+use super::strips::{CELL, HALO, bounds, join_lanes};
+use crate::grid::Grid;
+use crate::simd::*;
+
+/// The taps, beside a centre of 1, of the separable window over which errors are averaged.
+const SCALE_TAPS: [f32; 3] = [0.44, 0.64, 0.65]; // searched
+/// A pixel's spread is these shares of that average, of its neighbours' span, and of the data's step.
+const SCALE_ERROR: f32 = 0.75; // searched
+const SCALE_SPAN: f32 = 0.0175; // searched
+const SCALE_STEPS: f32 = 0.305; // searched
+/// The share of its neighbours' span that is added to a replaced pixel's error.
+const IMPUTED_SPAN: f32 = 0.0066; // searched
+/// The factor on the echo of replaced neighbours, its limit, and its factor in the spread.
+const ECHO: f32 = 1.35; // searched
+const ECHO_MOST: f32 = 0.6; // searched
+const ECHO_SCALE: f32 = 1.07; // searched
+/// How far an estimate may leave its neighbours' span, as a share of it.
+const OVERSHOOT: f32 = 0.03; // searched
+
+/// What a sweep holds fixed.
+pub(super) struct Model<'a, S: Simd> {
+    pub stencils: &'a Grid<Stencil<S>>,
+    pub odds: &'a Odds<S>,
+    pub guide: Option<&'a Guide<S>>,
+}
+
+/// Updates every pixel, and returns what that showed of the rates.
+#[simd]
+pub(super) fn sweep<S: Simd>(simd: S, data: &Observed<S>, model: &Model<S>, beliefs: &mut Beliefs<S>) -> Evidence<S> {
+    measure_scale(simd, beliefs);
+    let mut evidence = Evidence::new(simd);
+    let mut pixels = vec![Pixel::new(simd); data.values.width / 2];
+    for row in 0..data.values.rows {
+        // No two pixels of one parity are adjacent, so they are judged independently and stored together.
+        for parity in 0..2 {
+            estimate(data, model, beliefs, (row, parity), &mut pixels);
+            let factors = model.guide.map(|guide| guide.odds.row(row));
+            judge(data, (model.odds, factors), beliefs, (row, parity), &mut pixels, &mut evidence);
+            beliefs.working.finish_row(row);
+            beliefs.doubt.finish_row(row);
+        }
+        beliefs.error.finish_row(row);
+    }
+    evidence
+}
+
+/// Sets each pixel's scale to the weighted mean error around it.
+#[simd]
+fn measure_scale<S: Simd>(simd: S, beliefs: &mut Beliefs<S>) {
+    let [near, middle, far] = SCALE_TAPS;
+    let normaliser = 1.0 / ((1.0 + 2.0 * (near + middle + far)).powi(2) - 1.0);
+    let width = beliefs.error.width;
+    let mut line = vec![splat(simd, 0.0); width + 2 * HALO];
+    for row in 0..beliefs.error.rows {
+        let errors = beliefs.error.rows_around::<7>(row);
+        for (col, sum) in line[HALO..HALO + width].iter_mut().enumerate() {
+            *sum = errors.at(col, 0, 0) + errors.pair(col, (1, 0)) * near;
+            *sum += errors.pair(col, (2, 0)) * middle + errors.pair(col, (3, 0)) * far;
+        }
+        join_lanes(&mut line, width);
+        for ((scale, v), &own) in beliefs.scale.row_mut(row).iter_mut().zip(line.windows(7)).zip(beliefs.error.row(row))
+        {
+            let sum = v[3] - own + (v[2] + v[4]) * near + (v[1] + v[5]) * middle + (v[0] + v[6]) * far;
+            *scale = (sum * normaliser).max(0.0);
+        }
+    }
+}
+
+/// Interpolates every other pixel of a row, and says how far off a sound pixel would be.
+#[inline(always)]
+fn estimate<S: Simd>(
+    data: &Observed<S>,
+    model: &Model<S>,
+    beliefs: &Beliefs<S>,
+    (row, parity): (usize, usize),
+    pixels: &mut [Pixel<S>],
+) {
+    let (near, doubts) = (beliefs.working.rows_around::<5>(row), beliefs.doubt.rows_around::<3>(row));
+    let (observations, scales, stencils) =
+        (data.values.row(row), beliefs.scale.row(row), model.stencils.row(row / CELL));
+    let floor = SCALE_STEPS * data.step;
+    for (index, pixel) in pixels.iter_mut().enumerate() {
+        let col = 2 * index + parity;
+        let (observed, current, stencil) = (observations[col], near.at(col, 0, 0), &stencils[col / CELL]);
+        let (low, high) = bounds(near.ring(col, 1));
+        let span = high - low;
+
+        // A replaced neighbour was itself interpolated from this pixel; that echo is taken out.
+        let mut echo = current.constant(0.0);
+        for (&weight, &pair) in stencil.iter().zip(&PAIRS[..4]) {
+            echo += weight * weight * doubts.pair(col, pair);
+        }
+        let (mut estimate, mut reach) = (interpolate(stencil, &near, col), span * OVERSHOOT);
+        if let Some(guide) = model.guide {
+            estimate += guide.offset.row(row)[col];
+            reach += guide.offset.row(row)[col].abs();
+        }
+        estimate = current + (estimate - current) * ((echo * ECHO).min(ECHO_MOST) + 1.0);
+
+        pixel.estimate = estimate.max(low - reach).min(high + reach);
+        pixel.spread = (scales[col] * SCALE_ERROR + span * SCALE_SPAN) * (echo * ECHO_SCALE + 1.0) + floor;
+        pixel.beyond = (observed - high).max(low - observed).max(0.0);
+        pixel.usual_error = scales[col] + span * IMPUTED_SPAN;
+    }
+}

@@ -1,0 +1,172 @@
+//! The values that a channel takes: their middle, their range and their step. All later lengths are in these units.
+
+use crate::grid::Plane;
+
+/// About how many values the levels are measured on.
+const MEASURED: usize = 1 << 15;
+/// The most steps that an 8-bit picture spans.
+const SHALLOW_STEPS: f64 = 255.5;
+/// A value is foreign to the picture beyond this many times the span of its wide structure and its noise.
+const FENCE: f64 = 3.0;
+/// Normalised values are held within this, so that their squares stay finite in `f32`.
+const FARTHEST: f64 = 1e12;
+/// The finest step that `f32` resolves within the range.
+const FINEST_STEP: f64 = 1e-6;
+
+#[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(in crate::restore) struct Levels {
+    /// The median, which becomes zero.
+    pub centre: f64,
+    /// The span of the picture without its most extreme values, which becomes one.
+    pub range: f64,
+    /// The usual distance between adjacent levels. This and all below are normalised.
+    pub step: f32,
+    /// The lowest value that is common: the zero of counts, or where noise was clipped.
+    pub floor: f32,
+    /// The lowest and the highest value that is not foreign to the picture.
+    pub extremes: [f32; 2],
+    /// The span of the medians of small squares, which thin detail and damage do not widen.
+    pub contrast: f32,
+    /// Whether all values fit in 256 levels.
+    pub is_shallow: bool,
+}
+
+impl Levels {
+    pub fn measure(plane: &Plane) -> Self {
+        // An odd stride meets every colour of a mosaic.
+        let stride = (plane.values().len() / MEASURED) | 1;
+        let finite = || plane.values().iter().copied().filter(|value| value.is_finite());
+        let mut sorted: Vec<_> = plane.values().iter().step_by(stride).copied().filter(|v| v.is_finite()).collect();
+        sorted.sort_unstable_by(f64::total_cmp);
+        if sorted.first() == sorted.last() {
+            sorted = finite().collect();
+            sorted.sort_unstable_by(f64::total_cmp);
+        }
+        if sorted.is_empty() {
+            sorted.push(0.0);
+        }
+        let (centre, step) = (sorted[sorted.len() / 2], step(&sorted, plane));
+        let is_shallow = sorted[sorted.len() - 1] - sorted[0] <= SHALLOW_STEPS * step;
+        let (low, high, noise) = wide_structure(plane).unwrap_or((centre, centre, 0.0));
+        let reach = match is_shallow {
+            true => SHALLOW_STEPS * step,
+            false => FENCE * (high - low).max(6.0 * noise).max(4.0 * step),
+        };
+        let is_native = |value: &f64| (low.min(centre) - reach..=high.max(centre) + reach).contains(value);
+        sorted.retain(is_native);
+        let extremes = finite().filter(is_native).fold([centre; 2], |[low, high], v| [low.min(v), high.max(v)]);
+        let cut = (sorted.len() - 1).div_ceil(1000).min((sorted.len() - 1) / 2);
+        let spans = [sorted[sorted.len() - 1 - cut] - sorted[cut], extremes[1] - extremes[0], step, 1.0];
+        let range = spans.into_iter().find(|&span| span >= f64::MIN_POSITIVE).unwrap_or(1.0).min(f64::MAX);
+        let normalised = |value: f64| normalised(value, centre, 1.0 / range);
+        Self {
+            centre,
+            range,
+            step: (step / range).clamp(FINEST_STEP, 1.0) as f32,
+            floor: normalised(sorted[cut]),
+            extremes: extremes.map(normalised),
+            contrast: ((high - low) / range) as f32,
+            is_shallow,
+        }
+    }
+
+    /// NaN for a missing value.
+    #[inline(always)]
+    pub fn normalise(&self, values: &[f64], out: &mut [f32]) {
+        let inverse = 1.0 / self.range;
+        out.iter_mut().zip(values).for_each(|(out, &value)| *out = normalised(value, self.centre, inverse));
+    }
+
+    pub fn restored(&self, normalised: f32) -> f64 {
+        self.centre + self.range * f64::from(normalised)
+    }
+}
+
+#[inline(always)]
+fn normalised(value: f64, centre: f64, inverse_range: f64) -> f32 {
+    if value.is_finite() { ((value - centre) * inverse_range).clamp(-FARTHEST, FARTHEST) as f32 } else { f32::NAN }
+}
+
+/// The lowest and the highest of the medians of 4×4 squares, but for a few, and the typical deviation within them.
+fn wide_structure(plane: &Plane) -> Option<(f64, f64, f64)> {
+    let (mut medians, mut spreads, mut square) = (Vec::new(), Vec::new(), Vec::new());
+    let spacing = if plane.values().len() > 4 * MEASURED { 8 } else { 4 };
+    for top in (0..plane.rows().saturating_sub(3)).step_by(spacing) {
+        for left in (0..plane.cols().saturating_sub(3)).step_by(spacing) {
+            square.clear();
+            square.extend((top..top + 4).flat_map(|row| &plane.row(row)[left..left + 4]).filter(|v| v.is_finite()));
+            square.sort_unstable_by(f64::total_cmp);
+            if square.len() >= 8 {
+                medians.push(square[square.len() / 2]);
+                spreads.push((square[square.len() * 3 / 4] - square[square.len() / 4]) / 1.35);
+            }
+        }
+    }
+    let last = medians.len().checked_sub(1)?;
+    let ranked = |values: &mut [f64], rank| *values.select_nth_unstable_by(rank, f64::total_cmp).1;
+    let (low, high) = (ranked(&mut medians, last / 200), ranked(&mut medians, last - last / 200));
+    Some((low, high, ranked(&mut spreads, last / 2)))
+}
+
+/// The median gap between adjacent levels, each counted as often as its rarer level occurs. It comes from the numbers
+/// and not from their type, so counts are discrete as floats and under a gain too.
+fn step(sorted: &[f64], plane: &Plane) -> f64 {
+    let levels: Vec<_> = sorted.chunk_by(|a, b| a == b).map(|run| (run[0], run.len())).collect();
+    let mut gaps: Vec<_> = levels.windows(2).map(|pair| (pair[1].0 - pair[0].0, pair[0].1.min(pair[1].1))).collect();
+    gaps.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+    let all: usize = gaps.iter().map(|gap| gap.1).sum();
+    let mut below = 0;
+    let is_median = |gap: &&(f64, usize)| {
+        below += gap.1;
+        2 * below >= all
+    };
+    let Some(&(usual, _)) = gaps.iter().find(is_median) else { return 0.0 };
+    let commonest = (0..levels.len()).max_by_key(|&index| levels[index].1).unwrap_or(0);
+    let (background, count) = levels[commonest];
+    if levels.len() > 3 && 100 * count < 99 * sorted.len() {
+        return usual;
+    }
+    // With so few levels, the gaps may be those between a flat picture and its outliers.
+    let is_whole = levels.iter().all(|level| level.0.fract() == 0.0);
+    let is_faint_counts = commonest == 0 && background == 0.0 && !(is_whole && gaps[0].0 >= 32.0);
+    if is_faint_counts || levels.len() == 2 && is_drawing(plane, levels[1 - commonest].0) {
+        gaps[0].0
+    } else if is_whole {
+        1.0
+    } else {
+        usual / 255.0
+    }
+}
+
+/// Whether the pixels of this value mostly come in strokes, and not one by one.
+fn is_drawing(plane: &Plane, ink: f64) -> bool {
+    let pairs = plane.values().windows(2).filter(|pair| pair[0] == ink);
+    let (all, joined) = pairs.fold((0, 0), |(all, joined), pair| (all + 1, joined + usize::from(pair[1] == ink)));
+    3 * joined > all
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn step_of(value: impl FnMut(usize, usize) -> f64) -> f64 {
+        let levels = Levels::measure(&Plane::from_fn(60, 60, value));
+        f64::from(levels.step) * levels.range
+    }
+
+    #[test]
+    fn the_step_is_that_of_the_data_and_not_of_their_outliers() {
+        let counts = |row: usize, col: usize| [0.0, 0.0, 0.0, 1.0, 0.0, 2.0, 0.0][(row * 5 + col) % 7];
+        assert!((step_of(|row, col| if row * col == 49 { 60.0 } else { 1.37 * counts(row, col) }) - 1.37).abs() < 1e-6);
+        assert!((step_of(|row, col| [100.0, 0.0, 255.0, 100.0, 100.0][(row * 2 + col) % 5]) - 1.0).abs() < 1e-6);
+        assert!((step_of(|_, col| if col % 9 < 3 { 0.0 } else { 255.0 }) - 255.0).abs() < 1e-6);
+    }
+
+    #[test]
+    fn huge_outliers_do_not_widen_the_range() {
+        let ramp = |row: usize, col: usize| if (row * 7 + col) % 50 == 0 { 3e38 } else { (row + col) as f64 };
+        let range = Levels::measure(&Plane::from_fn(60, 60, ramp)).range;
+        assert!((110.0..=118.0).contains(&range), "{range}");
+    }
+}

@@ -1,0 +1,231 @@
+//! The noise against brightness, and how unlikely a deviation is under it.
+
+use super::levels::Levels;
+use crate::grid::Grid;
+use crate::restore::relief::{RESIDUAL_GAIN, Relief};
+use crate::robust::loss::MAD_OF_NORMAL;
+use crate::robust::quantile;
+
+/// Noise is measured in cells of this many pixels of one colour each way.
+const CELL: usize = 8;
+/// Each point of the curve rests on at least this many cells, and there are at most this many points.
+const CELLS_A_POINT: usize = 24;
+const MOST_POINTS: usize = 16;
+/// Residuals beyond this many standard deviations are not noise. Cutting a normal law there costs 1% of its spread.
+const CLIP: f32 = 3.2;
+/// The upper quartile of the cells' tails under normal noise, and the most that heavier ones raise a threshold.
+const NORMAL_TAIL: f32 = 1.06;
+const MOST_TAIL: f32 = 1.5;
+
+/// The spread of some residuals.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::restore) struct Spread {
+    pub deviation: f32,
+    /// Where most residuals are zero, as among faint counts or in print, the typical size of the others; else zero.
+    pub quantum: f32,
+}
+
+impl Spread {
+    /// The clipped root mean square. `sizes` are magnitudes of residuals, and are reordered.
+    pub fn of(sizes: &mut [f32], step: f32) -> Self {
+        let zeros = sizes.iter().filter(|&&size| size == 0.0).count();
+        let mut quantum = 0.0;
+        if 3 * zeros > sizes.len() && zeros + 3 <= sizes.len() {
+            quantum = *sizes.select_nth_unstable_by((zeros + sizes.len() - 1) / 2, f32::total_cmp).1;
+        }
+        let mut deviation = quantile(sizes, 0.5) / MAD_OF_NORMAL as f32;
+        for _ in 0..2 {
+            let limit = CLIP * deviation.max(quantum).max(step);
+            let kept = sizes.iter().filter(|&&size| size <= limit);
+            let (squares, count) = kept.fold((0.0, 0.0_f32), |(sum, count), size| (sum + size * size, count + 1.0));
+            deviation = (squares / count.max(1.0)).sqrt();
+        }
+        Self { deviation: deviation / RESIDUAL_GAIN, quantum }
+    }
+
+    /// The deviation that the largest tenth of the same residuals implies, over this one: one for normal noise.
+    pub fn tail(&self, sizes: &mut [f32], step: f32) -> f32 {
+        quantile(sizes, 0.9) / (1.645 * RESIDUAL_GAIN) / self.deviation.max(self.quantum).max(step)
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(in crate::restore) struct Cell {
+    pub brightness: f32,
+    pub spread: Spread,
+    /// The deviation from the background over that from the nearest neighbours: about one for white noise.
+    pub smoothness: f32,
+    pub tail: f32,
+}
+
+/// The cells of each place in the mosaic's period, from dark to bright.
+pub(in crate::restore) fn cells(values: &Grid<f32>, relief: &Relief, period: usize, step: f32) -> Vec<Vec<Cell>> {
+    let (rows, cols) = values.shape();
+    let side = CELL * period;
+    // Half of a large sample says as much.
+    let spacing = if rows * cols > 4096 * side * side { 2 * side } else { side };
+    let (mut sizes, mut excesses) = (Vec::new(), Vec::new());
+    let mut measure = |top: usize, left: usize| {
+        sizes.clear();
+        excesses.clear();
+        let mut brightness = 0.0;
+        for row in (top..(top + side).min(rows)).step_by(period) {
+            for col in (left..(left + side).min(cols)).step_by(period) {
+                let (residual, ground) = (relief.residual[(row, col)], relief.ground[(row, col)]);
+                if !(residual + ground).is_nan() {
+                    sizes.push(residual.abs());
+                    excesses.push((values[(row, col)] - ground).abs());
+                    brightness += ground;
+                }
+            }
+        }
+        (2 * sizes.len() >= (CELL * CELL).min(rows * cols / (period * period)).max(8)).then(|| {
+            let smoothness = quantile(&mut excesses, 0.7).max(step) / quantile(&mut sizes, 0.7).max(step);
+            let spread = Spread::of(&mut sizes, step);
+            let tail = spread.tail(&mut sizes, step);
+            Cell { brightness: brightness / sizes.len() as f32, spread, smoothness, tail }
+        })
+    };
+    let phase = |phase: usize| {
+        let lefts = move || (phase % period..cols).step_by(side);
+        let corners = (phase / period..rows).step_by(spacing).flat_map(|top| lefts().map(move |left| (top, left)));
+        let mut cells: Vec<_> = corners.filter_map(|(top, left)| measure(top, left)).collect();
+        cells.sort_by(|a, b| a.brightness.total_cmp(&b.brightness));
+        cells
+    };
+    (0..period * period).map(phase).collect()
+}
+
+/// Groups of cells of about the same brightness.
+pub(in crate::restore) fn by_brightness(cells: &[Cell]) -> impl Iterator<Item = &[Cell]> {
+    let groups = (cells.len() / CELLS_A_POINT).clamp(1, MOST_POINTS);
+    cells.chunks(cells.len().div_ceil(groups).max(1))
+}
+
+pub(in crate::restore) fn ranked(cells: &[Cell], share: f32, property: impl Fn(&Cell) -> f32) -> f32 {
+    quantile(&mut cells.iter().map(property).collect::<Vec<_>>(), share)
+}
+
+/// The standard deviation of the noise, if one normal law describes most pixels. Texture and dense impulses make a
+/// narrower peak with wider flanks.
+pub(in crate::restore) fn grain(relief: &Relief) -> Option<f32> {
+    /// The quartile of a normal variable's magnitudes, and its ratio to their 70% quantile.
+    const QUARTILE: f32 = 0.3186;
+    const RATIO: f32 = 0.3074;
+    let stride = (relief.residual.values().len() >> 15) | 1;
+    let sizes = relief.residual.values().iter().step_by(stride).map(|residual| residual.abs());
+    let mut sizes: Vec<_> = sizes.filter(|size| !size.is_nan()).collect();
+    let (low, high) = (quantile(&mut sizes, 0.25), quantile(&mut sizes, 0.7));
+    (low > 0.85 * RATIO * high).then_some(low / QUARTILE / RESIDUAL_GAIN)
+}
+
+/// The noise of one colour.
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(in crate::restore) struct Noise {
+    /// Brightness and variance, from dark to bright; at least one.
+    points: Vec<(f32, f32)>,
+    /// The rise of the variance with brightness, which is what one photon adds to a pixel.
+    gain: f32,
+    /// The size of one count, if the data are discrete or clipped.
+    quantum: f32,
+    floor: f32,
+    /// The factor on thresholds that tails heavier than a normal's call for.
+    pub tail: f32,
+}
+
+impl Noise {
+    /// The noise at a brightness is the deviation that `share` of its cells lie below.
+    pub fn fit(cells: &[Cell], share: f32, levels: &Levels) -> Self {
+        // The variance of rounding.
+        let least = levels.step * levels.step / 12.0;
+        let point = |group: &[Cell]| {
+            (group[group.len() / 2].brightness, ranked(group, share, |cell| cell.spread.deviation).powi(2).max(least))
+        };
+        let mut points: Vec<_> = by_brightness(cells).map(point).collect();
+        if points.is_empty() {
+            points.push((0.0, least));
+        }
+        let (first, last) = (points[0], points[points.len() - 1]);
+        // Within a few deviations, cells differ in brightness by chance alone.
+        let spans_enough = (last.0 - first.0).powi(2) > 4.0 * last.1;
+        let gain = if spans_enough { ((last.1 - first.1) / (last.0 - first.0)).max(0.0) } else { 0.0 };
+        let quantum = if cells.is_empty() { 0.0 } else { ranked(cells, 0.5, |cell| cell.spread.quantum) };
+        // Many hits look like such a tail, and must not hide each other.
+        let tail = if cells.is_empty() {
+            1.0
+        } else {
+            (ranked(cells, 0.75, |cell| cell.tail) / NORMAL_TAIL).clamp(1.0, MOST_TAIL)
+        };
+        Self { points, gain, quantum: quantum.max(levels.step), floor: levels.floor, tail }
+    }
+
+    pub fn variance(&self, brightness: f32) -> f32 {
+        match self.points.partition_point(|point| point.0 < brightness) {
+            0 => self.points[0].1,
+            next if next == self.points.len() => {
+                let last = self.points[next - 1];
+                last.1 + self.gain * (brightness - last.0)
+            }
+            next => {
+                let (before, after) = (self.points[next - 1], self.points[next]);
+                before.1 + (after.1 - before.1) * (brightness - before.0) / (after.0 - before.0)
+            }
+        }
+    }
+
+    pub fn least_deviation(&self) -> f32 {
+        self.points.iter().map(|point| point.1).fold(f32::MAX, f32::min).sqrt()
+    }
+
+    /// The law of a pixel on this ground, whose surroundings have at least the given spread.
+    pub fn law(&self, ground: f32, variance: f32, local_quantum: f32) -> Law {
+        // Counts lie at least variance / quantum above their zero, which bounds the quantum.
+        let most = variance / (ground - self.floor).max(f32::MIN_POSITIVE);
+        Law { variance, quantum: self.quantum.max(self.gain).min(most).max(local_quantum) }
+    }
+}
+
+/// Poisson counts of some size with a given variance. With a size of zero they are normal.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::restore) struct Law {
+    pub variance: f32,
+    pub quantum: f32,
+}
+
+impl Law {
+    /// About the excess that is as unlikely as this many standard deviations of a normal variable.
+    pub fn excess_at(&self, sigmas: f32) -> f32 {
+        sigmas * self.variance.sqrt() + self.quantum * sigmas * sigmas / 6.0
+    }
+
+    /// The number of standard deviations at which a normal variable is as unlikely as this excess: the root of the
+    /// Poisson deviance.
+    pub fn sigmas(&self, excess: f32) -> f32 {
+        let (excess, variance, quantum) = (f64::from(excess), f64::from(self.variance), f64::from(self.quantum));
+        let rise = excess * quantum / variance;
+        let softening = if rise < 1e-3 { 1.0 } else { 2.0 * ((1.0 + rise) * libm::log1p(rise) - rise) / (rise * rise) };
+        (excess * (softening / variance).sqrt()) as f32
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_tail_of_counts_is_poisson_and_tends_to_the_normal_one() {
+        // The deviance of 2 counts at a mean of 0.1 is 2 (2 ln 20 − 1.9).
+        let faint = Law { variance: 0.1, quantum: 1.0 }.sigmas(1.9);
+        assert!((faint - (4.0 * 20.0_f32.ln() - 3.8).sqrt()).abs() < 1e-4);
+        assert_eq!(Law { variance: 4.0, quantum: 0.0 }.sigmas(12.0), 6.0);
+    }
+
+    #[test]
+    fn the_spread_ignores_outliers_and_sees_sparse_counts() {
+        let mut sizes = [[1.0; 60].as_slice(), &[500.0; 4]].concat();
+        assert_eq!(Spread::of(&mut sizes, 0.0).deviation, 1.0 / RESIDUAL_GAIN);
+        let sparse = Spread::of(&mut [[0.0; 60].as_slice(), &[2.0; 4]].concat(), 0.0);
+        assert_eq!((sparse.deviation, sparse.quantum), (0.5 / RESIDUAL_GAIN, 2.0));
+    }
+}

@@ -1,0 +1,96 @@
+//! The part of a page that a survey sees: evenly spread strips of rows, crossed with strips of columns.
+
+use std::ops::Range;
+
+use crate::grid::pixels::{Pixels, Shape};
+use crate::grid::{Grid, Plane};
+
+/// The width of a strip. It holds whole periods of both mosaics, and whole cells of each of their colours.
+const STRIP: usize = 96;
+/// The strips each way in a large page of up to four channels.
+const STRIPS: usize = 8;
+/// Strips start on multiples of this, so that the sample has the page's mosaic.
+const ALIGNMENT: usize = 6;
+
+/// The rows and the columns that are sampled. They depend on the page's size alone.
+#[derive(Clone, Debug)]
+pub(crate) struct Lattice {
+    pub rows: Vec<Range<usize>>,
+    pub cols: Vec<Range<usize>>,
+}
+
+impl Lattice {
+    pub fn new(shape: Shape) -> Self {
+        let count = (4 * STRIPS * STRIPS / shape.channels.max(4)).isqrt().max(2);
+        // What a narrow page saves one way, it may spend the other way.
+        let allowed = |other: usize| count * count / other.div_ceil(STRIP).clamp(1, count);
+        Self { rows: strips(shape.rows, allowed(shape.cols)), cols: strips(shape.cols, allowed(shape.rows)) }
+    }
+
+    pub fn size(&self) -> [usize; 2] {
+        [&self.rows, &self.cols].map(|strips| strips.iter().map(Range::len).sum())
+    }
+}
+
+fn strips(length: usize, count: usize) -> Vec<Range<usize>> {
+    if length <= count * STRIP {
+        return std::iter::once(0..length).collect();
+    }
+    let start = |strip: usize| ((2 * strip + 1) * length / (2 * count) - STRIP / 2) / ALIGNMENT * ALIGNMENT;
+    (0..count).map(|strip| start(strip)..start(strip) + STRIP).collect()
+}
+
+/// The sampled pixels of each channel, closed up into one small image.
+pub(crate) struct Sample {
+    pub lattice: Lattice,
+    pub planes: Vec<Plane>,
+}
+
+impl Sample {
+    /// A sample that waits for its rows.
+    pub fn new(shape: Shape) -> Self {
+        let lattice = Lattice::new(shape);
+        let [rows, cols] = lattice.size();
+        Self { planes: vec![Grid::filled(rows, cols, f64::NAN); shape.channels], lattice }
+    }
+
+    pub fn of(pixels: &dyn Pixels) -> Self {
+        let mut sample = Self::new(pixels.shape());
+        sample.gather(pixels, 0..pixels.shape().rows);
+        sample
+    }
+
+    /// Takes those of `rows` that are sampled.
+    pub fn gather(&mut self, pixels: &dyn Pixels, rows: Range<usize>) {
+        let sampled = self.lattice.rows.iter().cloned().flatten().enumerate();
+        for (index, row) in sampled.filter(|(_, row)| rows.contains(row)) {
+            for (channel, plane) in self.planes.iter_mut().enumerate() {
+                let parts = plane.row_mut(index).chunks_mut(self.lattice.cols[0].len());
+                parts.zip(&self.lattice.cols).for_each(|(part, cols)| pixels.read(channel, row, cols.start, part));
+            }
+        }
+    }
+
+    /// Whether all pixels within `reach` of a sampled one are its neighbours in the page too.
+    pub fn is_whole_around(&self, (row, col): (usize, usize), reach: usize) -> bool {
+        let is_inner = |index: usize, side: usize| index % side >= reach && index % side + reach < side;
+        is_inner(row, self.lattice.rows[0].len()) && is_inner(col, self.lattice.cols[0].len())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_sample_is_bounded_and_its_strips_are_apart_and_inside() {
+        for (rows, cols) in [(4, 4), (769, 770), (50, 1_000_000), (40_000, 40_000), (1000, 200)] {
+            let lattice = Lattice::new(Shape { rows, cols, channels: 1 });
+            for (strips, length) in [(&lattice.rows, rows), (&lattice.cols, cols)] {
+                assert!(strips.windows(2).all(|pair| pair[0].end <= pair[1].start));
+                assert!(strips.iter().all(|strip| strip.end <= length && strip.start % 6 == 0));
+            }
+            assert!(Sample::new(Shape { rows, cols, channels: 1 }).planes[0].values().len() <= 768 * 768);
+        }
+    }
+}

@@ -1,0 +1,190 @@
+//! The restoration of one page as independent pieces of work. Threads, streaming and chunks all follow from that.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::account::Account;
+use super::band::{Band, Batch, Source};
+use super::impulses::CHANNELS_TOGETHER;
+use super::marking::Tile;
+use super::measure::sample::Sample;
+use super::options::{Method, RestoreOptions};
+use super::predict::{self, Means};
+use super::repair;
+use super::survey::Survey;
+use super::tile::{Area, Layout, TILE_COLS, TILE_ROWS, context, cut};
+use crate::grid::pixels::{Pixels, Shape};
+use crate::grid::windows::split_evenly;
+use crate::simd::Level;
+
+/// What a method must know of the whole page, while it is gathered.
+pub(crate) enum Gatherer {
+    Nothing,
+    Means(Means),
+    Sample(Sample),
+}
+
+impl Gatherer {
+    pub fn new(options: &RestoreOptions, shape: Shape) -> Self {
+        match options.method {
+            Method::Predict => Self::Means(Means::new(shape.channels)),
+            Method::Repair if options.only_copies() => Self::Nothing,
+            Method::Repair => Self::Sample(Sample::new(shape)),
+        }
+    }
+
+    /// The rows that it needs of a page of this height, from top to bottom.
+    pub fn rows(&self, height: usize) -> Vec<Range<usize>> {
+        match self {
+            Self::Nothing => Vec::new(),
+            Self::Means(_) => split_evenly(height, TILE_ROWS).collect(),
+            Self::Sample(sample) => sample.lattice.rows.iter().flat_map(|rows| cut(rows.clone(), TILE_ROWS)).collect(),
+        }
+    }
+
+    pub fn add(&mut self, pixels: &dyn Pixels, rows: Range<usize>) {
+        match self {
+            Self::Nothing => {}
+            Self::Means(means) => means.add(pixels, rows),
+            Self::Sample(sample) => sample.gather(pixels, rows),
+        }
+    }
+
+    pub fn finish(self, options: &RestoreOptions) -> Knowledge {
+        match self {
+            Self::Nothing => Knowledge::Nothing,
+            Self::Means(means) => Knowledge::Means(means.finish()),
+            Self::Sample(sample) => Knowledge::Survey(Arc::new(Survey::learn(Level::new(), sample, options))),
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(crate) enum Knowledge {
+    /// The page is only copied.
+    Nothing,
+    /// Of each channel, for a prediction.
+    Means(Vec<f64>),
+    Survey(Arc<Survey>),
+}
+
+impl Knowledge {
+    pub fn of(pixels: &dyn Pixels, options: &RestoreOptions) -> Self {
+        let mut gatherer = Gatherer::new(options, pixels.shape());
+        gatherer.rows(pixels.shape().rows).into_iter().for_each(|rows| gatherer.add(pixels, rows));
+        gatherer.finish(options)
+    }
+}
+
+/// The cut into bands and tiles depends on the page's size alone.
+#[derive(Clone)]
+pub(crate) struct Plan<'a> {
+    options: &'a RestoreOptions,
+    shape: Shape,
+    knowledge: Knowledge,
+    level: Level,
+}
+
+impl<'a> Plan<'a> {
+    pub fn new(options: &'a RestoreOptions, shape: Shape, knowledge: Knowledge) -> Self {
+        Self { options, shape, knowledge, level: Level::new() }
+    }
+
+    pub fn survey(&self) -> Option<&Survey> {
+        if let Knowledge::Survey(survey) = &self.knowledge { Some(survey) } else { None }
+    }
+
+    /// The bands from top to bottom. Their rows cover the page once.
+    pub fn bands(&self) -> Vec<Band> {
+        let height = self.shape.rows;
+        match self.knowledge {
+            Knowledge::Means(_) => predict::bands(self.shape, self.options.block),
+            _ => cut(0..height, TILE_ROWS).map(|rows| Band { context: context(&rows, height), rows }).collect(),
+        }
+    }
+
+    /// Restores some columns of a band on all threads. `apply` stores each batch, in no fixed order, and accounts for
+    /// it; no more work is started once it has failed.
+    pub fn restore<E: Send>(
+        &self,
+        source: &Source,
+        (band, cols): (&Band, Range<usize>),
+        apply: &(dyn Fn(Batch) -> Result<Account, E> + Sync),
+    ) -> Result<Account, E> {
+        let Self { level, options, shape, .. } = *self;
+        let accounts: Result<Vec<_>, E> = match &self.knowledge {
+            Knowledge::Nothing => Ok(Vec::new()),
+            Knowledge::Means(means) => {
+                let predict =
+                    |(channel, &mean)| predict::band(level, source.pixels, (channel, mean), band, options, apply);
+                means.par_iter().enumerate().map(predict).collect()
+            }
+            Knowledge::Survey(survey) => {
+                let groups = |cols: Range<usize>| {
+                    split_evenly(shape.channels, CHANNELS_TOGETHER).map(move |group| (cols.clone(), group))
+                };
+                let repair = |(cols, channels)| {
+                    let layout = &Layout::new(Area { rows: band.rows.clone(), cols }, shape);
+                    apply(repair::repair(Tile { level, source, layout, survey, options }, channels))
+                };
+                let tiles: Vec<_> = cut(cols, TILE_COLS).flat_map(groups).collect();
+                tiles.into_par_iter().with_max_len(1).map(repair).collect()
+            }
+        };
+        accounts.map(|accounts| Account::sum(&accounts))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Mutex;
+
+    use super::*;
+    use crate::{Contamination, Estimator, Model, Plane, Scene, contaminate, simulate};
+
+    fn changes(level: Level, planes: &[Plane], options: &RestoreOptions) -> Vec<(u16, u32, u32, u64)> {
+        let knowledge = match options.method {
+            Method::Predict => Knowledge::of(&planes, options),
+            Method::Repair => Knowledge::Survey(Survey::learn(level, Sample::of(&planes), options).into()),
+        };
+        let (plan, all) = (Plan { level, ..Plan::new(options, planes.shape(), knowledge) }, Mutex::new(Vec::new()));
+        let source = Source { pixels: &planes, noise: None, known_defects: None, protected: None, origin: (0, 0) };
+        let collect = |batch: Batch| {
+            all.lock().unwrap().extend(batch.changes.iter().map(|c| (c.channel, c.row, c.col, c.value.to_bits())));
+            Ok::<_, ()>(Account::default())
+        };
+        for band in plan.bands() {
+            plan.restore(&source, (&band, 0..planes[0].cols()), &collect).unwrap();
+        }
+        let mut all = all.into_inner().unwrap();
+        all.sort_unstable();
+        all
+    }
+
+    #[test]
+    fn the_scalar_and_every_vector_path_give_the_same_bits() {
+        let field = simulate(&Model::first_order(0.8, 0.7, -0.55).unwrap(), 70, 90, &Default::default()).unwrap();
+        let kinds = [
+            Contamination::RandomValued { low: -30.0, high: 30.0 },
+            Contamination::SaltAndPepper { low: -40.0, high: 40.0 },
+        ];
+        let mut planes = kinds.map(|kind| contaminate(&field, &kind, 0.1, 1).unwrap().plane);
+        planes[0][(9, 9)] = f64::NAN;
+        let mut levels = vec![Level::new(), Level::baseline()];
+        #[cfg(target_arch = "x86_64")]
+        levels.extend(Level::new().as_avx2().map(Level::Avx2));
+        let usual = RestoreOptions::default;
+        for options in [
+            usual().scene(Scene::Photo),
+            usual().scene(Scene::Frame),
+            usual().method(Method::Predict),
+            usual().method(Method::Predict).estimator(Estimator::Ra),
+        ] {
+            let scalar = changes(Level::fallback(), &planes, &options);
+            assert!(scalar.len() > 300);
+            assert!(levels.iter().all(|&level| changes(level, &planes, &options) == scalar), "{options:?}");
+        }
+    }
+}

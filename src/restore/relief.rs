@@ -1,0 +1,136 @@
+//! A plane split into its background and what stands out of it. The survey and the detectors both read it this way.
+
+use crate::grid::{Grid, reflect};
+use crate::simd::*;
+
+/// The standard deviation of white noise's [`Relief::residual`], over its own: √(1 + the variance of a median of four).
+pub(super) const RESIDUAL_GAIN: f32 = 1.14;
+
+pub(super) struct Relief {
+    /// The median of five medians of five pixels. NaN where most of them are missing.
+    pub ground: Grid<f32>,
+    /// Each pixel less the median of its four nearest neighbours of the same colour. It ignores slopes and most hits.
+    pub residual: Grid<f32>,
+}
+
+impl Relief {
+    /// `period` is that of the colour mosaic, or 1.
+    pub fn new(level: Level, values: &Grid<f32>, period: usize) -> Self {
+        let residual = dispatch!(level, simd => residual(simd, values, period));
+        Self { ground: ground(level, values, period.max(2)), residual }
+    }
+}
+
+/// The background from pixels `spacing` apart. Nothing up to twice as wide as that moves it.
+pub(super) fn ground(level: Level, values: &Grid<f32>, spacing: usize) -> Grid<f32> {
+    dispatch!(level, simd => separable_median(simd, values, spacing))
+}
+
+/// Reflects an index at the borders by whole periods, so that it stays on its colour.
+pub(super) fn reflect_phase(index: isize, length: usize, period: usize) -> usize {
+    if (index as usize) < length {
+        return index as usize;
+    }
+    let phase = index.rem_euclid(period as isize) as usize;
+    match length.saturating_sub(phase).div_ceil(period) {
+        0 => length - 1,
+        count => reflect(index.div_euclid(period as isize), count) * period + phase,
+    }
+}
+
+/// Unlike `f32::min` and `max`, this compiles to two vector instructions.
+#[inline(always)]
+fn ordered(a: f32, b: f32) -> (f32, f32) {
+    (if a < b { a } else { b }, if a < b { b } else { a })
+}
+
+#[inline(always)]
+fn middle_two(a: f32, b: f32, c: f32, d: f32) -> (f32, f32) {
+    let (first, second) = (ordered(a, b), ordered(c, d));
+    ordered(ordered(first.0, second.0).1, ordered(first.1, second.1).0)
+}
+
+/// Missing values count as too low and too high by turns, which leaves about the median of the others.
+#[inline(always)]
+fn medians_of_five(lines: [&[f32]; 5], medians: &mut [f32]) {
+    let length = medians.len();
+    let [a, b, c, d, e] = lines;
+    let (a, b, c, d, e) = (&a[..length], &b[..length], &c[..length], &d[..length], &e[..length]);
+    let or = |value: f32, absent: f32| if value.is_nan() { absent } else { value };
+    let (below, above) = (f32::NEG_INFINITY, f32::INFINITY);
+    for i in 0..length {
+        let (low, high) = middle_two(or(a[i], below), or(b[i], above), or(d[i], above), or(e[i], below));
+        let median = ordered(ordered(or(c[i], below), low).1, high).0;
+        medians[i] = if median.abs() < above { median } else { f32::NAN };
+    }
+}
+
+fn pad(line: &[f32], reach: usize, period: usize, padded: &mut Vec<f32>) {
+    let beyond = |index: isize| line[reflect_phase(index, line.len(), period)];
+    padded.clear();
+    padded.extend((-(reach as isize)..0).map(beyond));
+    padded.extend(line);
+    padded.extend((line.len()..line.len() + reach).map(|index| beyond(index as isize)));
+}
+
+#[inline(always)]
+fn row_at(values: &Grid<f32>, row: usize, steps: isize, spacing: usize) -> &[f32] {
+    values.row(reflect_phase(row as isize + steps * spacing as isize, values.rows(), spacing))
+}
+
+#[simd]
+fn separable_median<S: Simd>(_: S, values: &Grid<f32>, spacing: usize) -> Grid<f32> {
+    let mut ground = Grid::filled(values.rows(), values.cols(), 0.0);
+    let (mut down, mut padded) = (vec![0.0; values.cols()], Vec::new());
+    for row in 0..values.rows() {
+        medians_of_five([-2, -1, 0, 1, 2].map(|steps| row_at(values, row, steps, spacing)), &mut down);
+        pad(&down, 2 * spacing, spacing, &mut padded);
+        medians_of_five([0, 1, 2, 3, 4].map(|steps| &padded[steps * spacing..]), ground.row_mut(row));
+    }
+    ground
+}
+
+#[simd]
+fn residual<S: Simd>(_: S, values: &Grid<f32>, period: usize) -> Grid<f32> {
+    let (rows, cols) = values.shape();
+    let (mut residual, mut padded) = (Grid::filled(rows, cols, 0.0), Vec::new());
+    for row in 0..rows {
+        pad(values.row(row), period, period, &mut padded);
+        let (above, below) = (&row_at(values, row, -1, period)[..cols], &row_at(values, row, 1, period)[..cols]);
+        let (left, own, right) = (&padded[..cols], &padded[period..][..cols], &padded[2 * period..][..cols]);
+        let out = &mut residual.row_mut(row)[..cols];
+        for i in 0..cols {
+            let (low, high) = middle_two(above[i], below[i], left[i], right[i]);
+            let is_incomplete = (above[i] + below[i] + left[i] + right[i]).is_nan();
+            out[i] = if is_incomplete { f32::NAN } else { own[i] - 0.5 * (low + high) };
+        }
+    }
+    residual
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_ground_equals_medians_found_by_sorting() {
+        let values = Grid::from_fn(15, 17, |row, col| ((row * 37 + col * col * 11) % 23) as f32);
+        let median = |mut five: [f32; 5]| *five.select_nth_unstable_by(2, f32::total_cmp).1;
+        let found = ground(Level::new(), &values, 2);
+        for (row, col) in (4..11).flat_map(|row| (4..13).map(move |col| (row, col))) {
+            let column = |right: usize| median([0, 2, 4, 6, 8].map(|down| values[(row + down - 4, col + right - 4)]));
+            assert_eq!(found[(row, col)], median([0, 2, 4, 6, 8].map(column)));
+        }
+    }
+
+    #[test]
+    fn a_gap_beside_a_pixel_leaves_its_ground() {
+        let values = Grid::from_fn(20, 20, |_, col| if col < 10 { f32::NAN } else { 3.0 });
+        assert_eq!(ground(Level::new(), &values, 2).row(9)[10..], [3.0; 10]);
+    }
+
+    #[test]
+    fn reflection_keeps_the_colour() {
+        assert_eq!([-2, -1, 7, 8].map(|index| reflect_phase(index, 7, 2)), [2, 3, 3, 4]);
+    }
+}

@@ -1,0 +1,341 @@
+//! Restoring an image in memory, whole or part by part.
+
+use std::ops::Range;
+use std::sync::Mutex;
+
+use rayon::prelude::*;
+
+use super::account::{Account, Ledger, Report};
+use super::band::{Band, Batch, Change, Source};
+use super::measure::sample::{Lattice, Sample as Sampled};
+use super::options::{Method, RestoreOptions};
+use super::plan::{Knowledge, Plan};
+use super::survey::Survey;
+use super::tile::{MARGIN, TILE_COLS, TILE_ROWS, context};
+use crate::error::{Error, Result, require};
+use crate::grid::pixels::{Pixels, Shape};
+use crate::grid::sample::Sample;
+use crate::grid::view::{View, ViewMut, check_shape};
+use crate::grid::{Grid, Place};
+use crate::progress::{Meter, Progress, lock};
+use crate::simd::Level;
+
+/// A rectangle of an image that is too large to hold at once. Repaired with the whole image's [`Survey`], it gets the
+/// same pixels as in the whole.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Part {
+    whole: [usize; 2],
+    rows: Range<usize>,
+    cols: Range<usize>,
+}
+
+impl Part {
+    /// A part starts and ends on multiples of these rows and columns, or at the image's border.
+    pub const GRID: [usize; 2] = [TILE_ROWS, TILE_COLS];
+    /// The pixels around a part that must be given with it, as far as the image has them.
+    pub const MARGIN: usize = MARGIN;
+
+    /// These rows and columns of an image of the size `whole`.
+    ///
+    /// ```
+    /// let [rows, cols] = ar2d::Part::GRID;
+    /// assert!(ar2d::Part::new([5000, 5000], rows..3 * rows, 5 * cols..5000).is_ok());
+    /// assert!(ar2d::Part::new([5000, 5000], 1..rows, 0..cols).is_err());
+    /// ```
+    ///
+    /// # Errors
+    /// If it is empty, reaches outside, or does not lie on the [`GRID`](Self::GRID).
+    pub fn new(whole: [usize; 2], rows: Range<usize>, cols: Range<usize>) -> Result<Self> {
+        for ((span, length), side) in [&rows, &cols].into_iter().zip(whole).zip(Self::GRID) {
+            let is_aligned = span.start.is_multiple_of(side) && (span.end.is_multiple_of(side) || span.end == length);
+            require!(
+                is_aligned && !span.is_empty() && span.end <= length,
+                InvalidOption,
+                "{span:?} is no part of {length} pixels; cut them at multiples of {side}"
+            );
+        }
+        Ok(Self { whole, rows, cols })
+    }
+
+    /// The rows and the columns of the part with its margin.
+    ///
+    /// ```
+    /// assert_eq!(ar2d::Part::new([600, 40], 256..512, 0..40)?.context(), [224..544, 0..40]);
+    /// # Ok::<(), ar2d::Error>(())
+    /// ```
+    pub fn context(&self) -> [Range<usize>; 2] {
+        [context(&self.rows, self.whole[0]), context(&self.cols, self.whole[1])]
+    }
+}
+
+impl Survey {
+    /// Surveys an image. The result can serve its parts, or other frames of the same kind.
+    ///
+    /// ```
+    /// let ramp = ar2d::Plane::from_fn(32, 32, |row, col| (2 * row + col) as f64);
+    /// let survey = ar2d::Survey::new(&(&ramp).into(), &Default::default())?;
+    /// assert_eq!(survey.mosaic(), ar2d::Mosaic::None);
+    /// # Ok::<(), ar2d::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If an option is out of range, or the image is smaller than 4×4.
+    pub fn new<T: Sample>(image: &View<T>, options: &RestoreOptions) -> Result<Self> {
+        Self::from_pixels(image, image.shape(), options)
+    }
+
+    /// The ranges of rows and of columns that a survey reads of an image of this many rows, columns and channels.
+    ///
+    /// ```
+    /// assert_eq!(ar2d::Survey::sampled([100, 200, 1]), [vec![0..100], vec![0..200]]);
+    /// assert_eq!(ar2d::Survey::sampled([9000, 9000, 1])[0].len(), 8);
+    /// ```
+    pub fn sampled([rows, cols, channels]: [usize; 3]) -> [Vec<Range<usize>>; 2] {
+        let Lattice { rows, cols } = Lattice::new(Shape { rows, cols, channels });
+        [rows, cols]
+    }
+
+    /// The survey of an image of the size `whole`, from only its [`sampled`](Self::sampled) rows and columns.
+    ///
+    /// ```
+    /// let sample = ar2d::Plane::from_fn(768, 768, |row, col| ((row * 7 + col * col) % 5) as f64);
+    /// let survey = ar2d::Survey::from_sample(&(&sample).into(), [9000, 9000], &Default::default())?;
+    /// assert_eq!(survey.step().round(), 1.0);
+    /// # Ok::<(), ar2d::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As [`new`](Self::new), and if the sample has another size.
+    pub fn from_sample<T: Sample>(sample: &View<T>, whole: [usize; 2], options: &RestoreOptions) -> Result<Self> {
+        let shape = Shape { rows: whole[0], cols: whole[1], ..sample.shape() };
+        let [rows, cols] = Lattice::new(shape).size();
+        check_shape("sample", sample.shape(), Shape { rows, cols, ..shape })?;
+        Self::from_pixels(sample, shape, options)
+    }
+
+    fn from_pixels(pixels: &dyn Pixels, whole: Shape, options: &RestoreOptions) -> Result<Self> {
+        options.check().and(super::check_fits_a_block(whole.rows, whole.cols))?;
+        let sample = match pixels.shape() == whole {
+            true => Sampled::of(pixels),
+            false => Sampled { lattice: Lattice::new(whole), planes: pixels.planes() },
+        };
+        Ok(Self::learn(Level::new(), sample, options))
+    }
+}
+
+/// A restoration of images in the caller's memory.
+///
+/// ```
+/// use ar2d::{Layout, RestoreOptions, Restorer, View, ViewMut};
+/// let mut image: Vec<u16> = (0..32 * 32).map(|index| 2 * (index / 32) + index % 32).collect();
+/// image[10 * 32 + 10] = 900;
+/// let (layout, mut clean) = (Layout::interleaved(32, 32, 1), vec![0; 32 * 32]);
+/// let options = RestoreOptions::default().outliers(ar2d::Outliers::Bright);
+/// let report = Restorer::new(&options).run(&View::new(&image, layout)?, &mut ViewMut::new(&mut clean, layout)?)?;
+/// assert_eq!((report.replaced, clean[10 * 32 + 10]), (1, 30));
+/// # Ok::<(), ar2d::Error>(())
+/// ```
+#[must_use]
+pub struct Restorer<'a> {
+    options: &'a RestoreOptions,
+    survey: Option<&'a Survey>,
+    part: Option<Part>,
+    noise: Option<&'a dyn Pixels>,
+    mask: Option<ViewMut<'a, bool>>,
+    progress: Option<Progress<'a>>,
+}
+
+/// The doctest of a setter: `$call` on a restorer of `image`, a ramp with one hot pixel, and then `$check`.
+macro_rules! example {
+    ($setup:literal, $call:literal, $check:literal) => {
+        concat!(
+            "```\n# let mut image = ar2d::Plane::from_fn(32, 32, |row, col| (2 * row + col) as f64);\n",
+            "# image[(10, 10)] = 250.0;\n# let (mut clean, options) = (image.clone(), Default::default());\n",
+            $setup,
+            "\nlet outcome = ar2d::Restorer::new(&options)",
+            $call,
+            ".run(&(&image).into(), &mut (&mut clean).into());\n",
+            $check,
+            "\n# Ok::<(), ar2d::Error>(())\n```"
+        )
+    };
+}
+
+impl<'a> Restorer<'a> {
+    /// A restoration with these settings.
+    ///
+    #[doc = example!("", "", "assert_eq!(outcome?.replaced, 1);")]
+    pub fn new(options: &'a RestoreOptions) -> Self {
+        Self { options, survey: None, part: None, noise: None, mask: None, progress: None }
+    }
+
+    /// Repairs by this survey, instead of making one of the image.
+    ///
+    #[doc = example!("let survey = ar2d::Survey::new(&(&image).into(), &options)?;", ".survey(&survey)", "assert_eq!(outcome?.replaced, 1);")]
+    pub fn survey(self, survey: &'a Survey) -> Self {
+        Self { survey: Some(survey), ..self }
+    }
+
+    /// Repairs one part of a larger image by that image's survey. The input, its noise and the options' masks then
+    /// hold the part's [`context`](Part::context), and the outputs the part alone.
+    ///
+    #[doc = example!("let survey = ar2d::Survey::new(&(&image).into(), &options)?;\nlet part = ar2d::Part::new([32, 32], 0..32, 0..32)?;", ".part(part, &survey)", "assert_eq!(outcome?.replaced, 1);")]
+    pub fn part(self, part: Part, survey: &'a Survey) -> Self {
+        Self { part: Some(part), ..self.survey(survey) }
+    }
+
+    /// Takes the noise of a frame from this image of standard deviations, instead of measuring it.
+    ///
+    #[doc = example!("let options = ar2d::RestoreOptions::default().scene(ar2d::Scene::Frame);\nlet noise = image.map(|_| 100.0);\nlet noise = ar2d::View::from(&noise);", ".noise(&noise)", "assert_eq!(outcome?.replaced, 0);")]
+    pub fn noise<N: Sample>(self, deviations: &'a View<N>) -> Self {
+        Self { noise: Some(deviations), ..self }
+    }
+
+    /// Also writes which samples were replaced. The mask has the output's shape.
+    ///
+    #[doc = example!("let mut mask = image.map(|_| false);", ".mask((&mut mask).into())", "assert!(outcome.is_ok() && mask[(10, 10)]);")]
+    pub fn mask(self, mask: ViewMut<'a, bool>) -> Self {
+        Self { mask: Some(mask), ..self }
+    }
+
+    /// Reports the progress after each tile. If the callback breaks, the run ends with [`Error::Cancelled`], and the
+    /// output is partly restored.
+    ///
+    #[doc = example!("", ".progress(&|_| std::ops::ControlFlow::Break(()))", "assert!(matches!(outcome, Err(ar2d::Error::Cancelled)));")]
+    pub fn progress(self, callback: Progress<'a>) -> Self {
+        Self { progress: Some(callback), ..self }
+    }
+
+    /// Writes the restored image to `output`. Samples that are not replaced are copied bit for bit, and replacements
+    /// are rounded to the type.
+    ///
+    #[doc = example!("", "", "assert!(outcome.is_ok() && clean[(10, 10)].round() == 30.0);")]
+    ///
+    /// # Errors
+    /// If an option is out of range, the image is smaller than 4×4, or another image or the survey does not match it.
+    pub fn run<T: Sample>(self, input: &View<T>, output: &mut ViewMut<T>) -> Result<Report> {
+        let [rows, cols, _] = input.size();
+        let part = self.part.clone().unwrap_or(Part { whole: [rows, cols], rows: 0..rows, cols: 0..cols });
+        self.check(&part, input.shape(), output.view().shape())?;
+        let [seen_rows, seen_cols] = part.context();
+        let (top, left) = (part.rows.start - seen_rows.start, part.cols.start - seen_cols.start);
+        output.copy_from(input, (top, left));
+        self.run_on(input, &part, &mut |(row, col), channel, value| {
+            let (old, new) = (input.get(top + row, left + col, channel), T::narrow(value));
+            // Through `f64`, a 64-bit integer may look changed although it is not.
+            let is_changed = new.widen() != old.widen() && new.widen().is_finite() && !input.is_nodata(new.widen());
+            is_changed.then(|| {
+                output.set(row, col, channel, new);
+                Some(new.widen() - old.widen()).filter(|difference| difference.is_finite()).unwrap_or(new.widen())
+            })
+        })
+    }
+
+    fn check(&self, part: &Part, input: Shape, output: Shape) -> Result<()> {
+        let [rows, cols] = part.context().map(|span| span.len());
+        let own = Shape { rows: part.rows.len(), cols: part.cols.len(), ..input };
+        self.options.check_for(part.whole, [rows, cols])?;
+        check_shape("input", input, Shape { rows, cols, ..input })?;
+        check_shape("output", output, own)?;
+        self.mask.iter().try_for_each(|mask| check_shape("mask of replacements", mask.view().shape(), own))?;
+        self.noise.iter().try_for_each(|noise| check_shape("noise", noise.shape(), input))?;
+        let Some(survey) = self.survey else { return Ok(()) };
+        require!(
+            self.options.method == Method::Repair,
+            InvalidOption,
+            "a prediction takes no survey and no parts; repair instead"
+        );
+        let channels = survey.channels.len();
+        require!(
+            channels == input.channels,
+            UnsuitableData,
+            "the survey has {channels} channel(s), but the image {input}; survey this image"
+        );
+        Ok(())
+    }
+
+    /// `store` puts a value at a place of the part, and returns by how much the sample rose if it changed.
+    fn run_on(
+        self,
+        input: &dyn Pixels,
+        part: &Part,
+        store: &mut (dyn FnMut(Place, usize, f64) -> Option<f64> + Send),
+    ) -> Result<Report> {
+        let Self { options, survey, noise, mut mask, progress, .. } = self;
+        let shape = Shape { rows: part.whole[0], cols: part.whole[1], ..input.shape() };
+        let knowledge =
+            survey.map_or_else(|| Knowledge::of(input, options), |survey| Knowledge::Survey(survey.clone().into()));
+        let plan = Plan::new(options, shape, knowledge);
+        let [seen_rows, seen_cols] = part.context();
+        let origin = (seen_rows.start, seen_cols.start);
+        let (pixels, noise) =
+            (Placed { pixels: input, shape, origin }, noise.map(|pixels| Placed { pixels, shape, origin }));
+        let source = Source {
+            pixels: &pixels,
+            noise: noise.as_ref().map(|noise| noise as _),
+            known_defects: options.known_defects.as_ref(),
+            protected: options.protected.as_ref(),
+            origin,
+        };
+        mask.iter_mut().for_each(|mask| mask.fill(|_, _, _| false));
+        let (meter, canvas) = (Meter::new(progress), Mutex::new((store, mask)));
+        let samples = (part.rows.len() * part.cols.len() * shape.channels) as f64;
+        let restore = |band: &Band| {
+            let touched = Mutex::new(Grid::filled(band.rows.len(), part.cols.len(), false));
+            plan.restore(&source, (band, part.cols.clone()), &|batch: Batch| {
+                let (mut account, (store, mask), touched) =
+                    (Account::open(&batch), &mut *lock(&canvas), &mut *lock(&touched));
+                for &Change { value, row, col, channel, damage } in &batch.changes {
+                    let place = (row as usize - part.rows.start, col as usize - part.cols.start);
+                    let Some(difference) = store(place, channel.into(), value) else { continue };
+                    let was_touched = std::mem::replace(&mut touched[(row as usize - band.rows.start, place.1)], true);
+                    account.record(damage, difference, !was_touched);
+                    mask.iter_mut().for_each(|mask| mask.set(place.0, place.1, channel.into(), true));
+                }
+                meter.advance(batch.samples as f64 / samples).map(|()| account)
+            })
+        };
+        let bands: Vec<_> = plan.bands().into_iter().filter(|band| part.rows.contains(&band.rows.start)).collect();
+        let accounts: Vec<_> =
+            bands.par_iter().with_max_len(1).map(restore).collect::<std::result::Result<_, Error>>()?;
+        let mut ledger = Ledger::default();
+        ledger.add_page(part.rows.len() * part.cols.len(), Account::sum(&accounts), plan.survey());
+        Ok(ledger.close())
+    }
+}
+
+/// A piece of a page, addressed like the whole.
+struct Placed<'a> {
+    pixels: &'a dyn Pixels,
+    shape: Shape,
+    origin: Place,
+}
+
+impl Pixels for Placed<'_> {
+    fn shape(&self) -> Shape {
+        self.shape
+    }
+
+    fn read(&self, channel: usize, row: usize, left: usize, values: &mut [f64]) {
+        self.pixels.read(channel, row - self.origin.0, left - self.origin.1, values);
+    }
+
+    fn step(&self) -> f64 {
+        self.pixels.step()
+    }
+}
+
+/// Restores the equally sized channels of one image together.
+pub(crate) fn restore_channels(
+    planes: &[crate::Plane],
+    options: &RestoreOptions,
+) -> Result<(Vec<crate::Plane>, Report)> {
+    let (rows, cols) = planes[0].shape();
+    options.check_for([rows, cols], [rows, cols])?;
+    let (mut restored, part) = (planes.to_vec(), Part { whole: [rows, cols], rows: 0..rows, cols: 0..cols });
+    let report = Restorer::new(options).run_on(&planes, &part, &mut |place, channel, value| {
+        let old = std::mem::replace(&mut restored[channel][place], value);
+        (old != value).then_some(if old.is_finite() { value - old } else { value })
+    })?;
+    Ok((restored, report))
+}
