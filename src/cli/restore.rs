@@ -21,7 +21,7 @@ use crate::io::reader::Reader;
 use crate::io::rows::Rows;
 use crate::io::sample::SampleType;
 use crate::io::writer::Writer;
-use crate::restore::check_mask_size;
+use crate::restore::{check_leaves_data, check_mask_size};
 use crate::stream::{band_bytes, history, restore_stream};
 use crate::{BadLine, Damage, FileReport, Grid, Lines, Method, Outliers, RestoreOptions, ScoreOptions, Survey};
 
@@ -136,6 +136,9 @@ fn restore(
         let mut pictures = reader.pages.iter().filter(|page| !page.is_ancillary);
         let fits = pictures.try_for_each(|page| check_mask_size(mask, [page.rows, page.cols]));
         fits.map_err(|error| anyhow!("{}: {error}", path.display()))?;
+    }
+    if let Some((path, mask)) = args.mask_in.as_ref().zip(options.known_defects.as_ref()) {
+        check_leaves_data(mask).map_err(|error| anyhow!("{}: {error}", path.display()))?;
     }
     let before = reference
         .map(|reference| reference.score(&reader.read_pictures()?, &ScoreOptions::default(), false))

@@ -3,7 +3,7 @@
 use super::band::{Batch, Source};
 use super::damage::Damage;
 use super::detect::lines::{self, Columns, Flaw};
-use super::detect::{crosses, foreign, hits, patches, specks};
+use super::detect::{crosses, foreign, hits, patches, shared, specks};
 use super::lines::{BadLine, Lines};
 use super::options::{Outliers, RestoreOptions};
 use super::relief::{self, Relief};
@@ -47,6 +47,12 @@ pub(super) struct Marked<'a> {
     protected: Option<Grid<bool>>,
 }
 
+#[derive(Default)]
+struct Findings {
+    found: Vec<(Place, Damage)>,
+    patches: Option<Grid<f32>>,
+}
+
 impl Marked<'_> {
     pub fn is_free(&self, place: Place) -> bool {
         self.protected.as_ref().is_none_or(|protected| !protected[place])
@@ -65,9 +71,10 @@ impl<'a> Tile<'a> {
     pub fn mark(&self, channels: std::ops::Range<usize>, batch: &mut Batch) -> Vec<Marked<'a>> {
         let mut group: Vec<_> = channels.map(|index| self.load(index, batch)).collect();
         let crosses = self.find_crosses(&group);
-        for channel in &mut group {
-            self.mend_lines(channel, batch);
-            let mut found = self.detect(channel, batch);
+        group.iter_mut().for_each(|channel| self.mend_lines(channel, batch));
+        let findings: Vec<_> = group.iter().map(|channel| self.detect(channel, &group, batch)).collect();
+        for (channel, Findings { mut found, patches }) in group.iter_mut().zip(findings) {
+            channel.patches = patches;
             found.extend(crosses.iter().map(|&place| (place, Damage::Specks)));
             found.retain(|&(place, _)| channel.is_free(place));
             for (hit, damage) in found {
@@ -183,16 +190,19 @@ impl<'a> Tile<'a> {
         centres.into_iter().flat_map(|centre| crosses::footprint(&channels, inside, centre)).collect()
     }
 
-    fn detect(&self, channel: &mut Marked, batch: &mut Batch) -> Vec<(Place, Damage)> {
+    fn detect(&self, channel: &Marked, group: &[Marked], batch: &mut Batch) -> Findings {
         match self.options.outliers {
-            Outliers::None => Vec::new(),
-            _ if self.survey.is_picture() => self.find_in_picture(channel),
-            _ => self.find_hits(channel, batch).into_iter().map(|hit| (hit, Damage::DetectorHits)).collect(),
+            Outliers::None => Findings::default(),
+            _ if self.survey.is_picture() => self.find_in_picture(channel, group),
+            _ => {
+                let hits = self.find_hits(channel, batch).into_iter();
+                Findings { found: hits.map(|hit| (hit, Damage::DetectorHits)).collect(), patches: None }
+            }
         }
     }
 
-    fn find_in_picture(&self, channel: &mut Marked) -> Vec<(Place, Damage)> {
-        let (Marked { values, survey, .. }, inside) = (&*channel, &self.layout.inside);
+    fn find_in_picture(&self, channel: &Marked, group: &[Marked]) -> Findings {
+        let (Marked { values, survey, .. }, inside) = (channel, &self.layout.inside);
         let (outliers, max_width, is_asked) = (self.options.outliers, self.options.width(), self.options.max_width > 1);
         let (has_impulses, rate) = (survey.impulses.is_some(), survey.impulses.map_or(0.0, |impulses| impulses.rate()));
         let mut found = Vec::new();
@@ -202,11 +212,14 @@ impl<'a> Tile<'a> {
         }
         let seeks_specks = !has_impulses || survey.specks.wide || is_asked;
         if !seeks_specks && rate > patches::DENSE_EVERYWHERE {
-            return found;
+            return Findings { found, patches: None };
         }
         let ground = &relief::ground(self.level, values, max_width.div_ceil(2).max(2));
+        let channels: Vec<_> = group.iter().map(|channel| &channel.values).collect();
+        let is_shared = &|place| shared::is_shared(&channels, values, place);
+        let (noise, step) = (&survey.noise[0], survey.levels.step);
+        let picture = specks::Picture { values, ground, inside, noise, step, is_shared };
         if seeks_specks {
-            let picture = specks::Picture { values, ground, inside, noise: &survey.noise[0], step: survey.levels.step };
             let sensitivity = self.options.sensitivity as f32;
             let search =
                 specks::Search { seen: survey.specks, outliers, sensitivity, max_width, is_asked, has_impulses };
@@ -215,10 +228,9 @@ impl<'a> Tile<'a> {
             found.extend(specks.into_iter().map(|(place, is_wide)| (place, kind(is_wide))));
         }
         // Dithering is no damage.
-        if survey.levels.step < patches::COARSEST_STEP {
-            channel.patches = patches::find(self.level, (values, ground), self.layout, rate, outliers);
-        }
-        found
+        let is_fine = step < patches::COARSEST_STEP;
+        let patches = is_fine.then(|| patches::find(self.level, &picture, self.layout, rate, outliers)).flatten();
+        Findings { found, patches }
     }
 
     fn find_hits(&self, channel: &Marked, batch: &mut Batch) -> Vec<Place> {

@@ -29,7 +29,7 @@ pub use lines::{BadLine, Lines};
 pub use measure::mosaic::Mosaic;
 pub use measure::scene::Scene;
 pub use options::{Method, Outliers, RestoreOptions};
-pub(crate) use options::{check_fits_a_block, check_mask_size};
+pub(crate) use options::{check_fits_a_block, check_leaves_data, check_mask_size};
 pub(crate) use restorer::restore_channels;
 pub use restorer::{Part, Restorer};
 pub use survey::Survey;

@@ -196,11 +196,9 @@ impl RestoreOptions {
         self.protected.iter().try_for_each(|mask| check_mask_size(mask, masked))?;
         if let Some(mask) = &self.known_defects {
             check_mask_size(mask, masked)?;
-            require!(
-                whole != masked || mask.values().contains(&false),
-                UnsuitableData,
-                "the mask covers every pixel, which leaves nothing to fill from; mark only the defects with non-zero values"
-            );
+            if whole == masked {
+                check_leaves_data(mask)?;
+            }
         }
         if self.only_copies() { Ok(()) } else { check_fits_a_block(whole[0], whole[1]) }
     }
@@ -213,6 +211,15 @@ pub(crate) fn check_mask_size(mask: &Grid<bool>, [rows, cols]: [usize; 2]) -> Re
         "the mask is {}x{} but the image is {rows}x{cols} (rows x columns); give a mask of the image's size",
         mask.rows(),
         mask.cols()
+    );
+    Ok(())
+}
+
+pub(crate) fn check_leaves_data(defects: &Grid<bool>) -> Result<()> {
+    require!(
+        defects.values().contains(&false),
+        UnsuitableData,
+        "the mask covers every pixel, which leaves nothing to fill from; mark only the defects with non-zero values"
     );
     Ok(())
 }

@@ -150,7 +150,7 @@ macro_rules! example {
     ($setup:literal, $call:literal, $check:literal) => {
         concat!(
             "```\n# let mut image = ar2d::Plane::from_fn(32, 32, |row, col| (2 * row + col) as f64);\n",
-            "# image[(10, 10)] = 250.0;\n# let (mut clean, options) = (image.clone(), Default::default());\n",
+            "# image[(10, 10)] = 250.0;\n# let (mut clean, options) = (image.clone(), ar2d::RestoreOptions::default());\n",
             $setup,
             "\nlet outcome = ar2d::Restorer::new(&options)",
             $call,

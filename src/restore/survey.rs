@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use super::detect::crosses::{self, Brightness};
+use super::detect::shared;
 use super::detect::specks::{self, Picture, Search, Specks};
 use super::impulses::{self, CHANNELS_TOGETHER, Impulses, Input};
 use super::measure::gaps;
@@ -82,12 +83,6 @@ impl Look {
         Self { levels, values, pattern, relief, cells }
     }
 
-    /// Whether all of several channels stand out at a place about as far as this one.
-    fn is_shared(&self, all: &[Self], place: Place) -> bool {
-        let excess = |look: &Self| look.values[place] - look.relief.ground[place];
-        all.len() > 1 && all.iter().all(|look| excess(look) / excess(self) > 0.4)
-    }
-
     fn finish(
         &self,
         level: Level,
@@ -111,7 +106,9 @@ impl Look {
         }
         if scene == Scene::Photo && !is_mosaic {
             let (ground, inside) = (&relief.ground, &Area::whole(values));
-            let picture = Picture { values, ground, inside, noise: &survey.noise[0], step: levels.step };
+            let channels: Vec<_> = all.iter().map(|look| &look.values).collect();
+            let is_shared = &|place| shared::is_shared(&channels, values, place);
+            let picture = Picture { values, ground, inside, noise: &survey.noise[0], step: levels.step, is_shared };
             let max_width = RestoreOptions::USUAL_WIDTH;
             let search = Search {
                 seen: Specks::default(),
@@ -121,9 +118,7 @@ impl Look {
                 is_asked: false,
                 has_impulses: false,
             };
-            // One pixel that stands out in all colours is a small thing in the picture. A hot one has a single colour.
-            let counts_at =
-                |place, is_lone| sample.is_whole_around(place, 4) && !(is_lone && self.is_shared(all, place));
+            let counts_at = |place| sample.is_whole_around(place, 4);
             let rate = impulses.map_or(0.0, |impulses| impulses.rate());
             survey.specks = specks::census(level, &picture, &search, rate, counts_at);
         }

@@ -6,4 +6,5 @@ pub(super) mod foreign;
 pub(super) mod hits;
 pub(super) mod lines;
 pub(super) mod patches;
+pub(super) mod shared;
 pub(super) mod specks;

@@ -1,6 +1,7 @@
 //! Patches of a picture that impulses have hit far more densely than the page.
 
 use super::candidates::{self, ALL_WAYS, AXES};
+use super::specks::Picture;
 use crate::grid::{Grid, Place, moved};
 use crate::restore::impulses::{BORDER, CELL};
 use crate::restore::options::Outliers;
@@ -16,6 +17,8 @@ const EVIDENT_SHARE: f32 = 0.3;
 const HEART_RATE: f32 = 0.2;
 /// Impulses fall independently, and small clouds or strokes do not. Chance gives up to half of this.
 const MOST_CLUSTERING: f32 = 0.13;
+/// Small clouds also show in every channel. Random values on a dark ground do so about half of the time.
+const MOST_SHARED: f32 = 0.75;
 
 /// On a page with this rate no patch stands out, and in data with this step there are no random values.
 pub(in crate::restore) const DENSE_EVERYWHERE: f32 = 0.08;
@@ -26,6 +29,8 @@ pub(in crate::restore) const COARSEST_STEP: f32 = EVIDENT / 3.0;
 struct Counts {
     far: f32,
     evident: f32,
+    /// The evident ones that show in every channel.
+    shared: f32,
     /// Of 1 for each bright one and −1 for each dark one, and of that times the same for its neighbours.
     sides: f32,
     agreeing: f32,
@@ -36,10 +41,11 @@ impl Counts {
     const PIXELS: f32 = (9 * CELL * CELL) as f32;
 
     fn plus(self, other: Self) -> Self {
-        let Self { far, evident, sides, agreeing } = self;
+        let Self { far, evident, shared, sides, agreeing } = self;
         Self {
             far: far + other.far,
             evident: evident + other.evident,
+            shared: shared + other.shared,
             sides: sides + other.sides,
             agreeing: agreeing + other.agreeing,
         }
@@ -49,16 +55,16 @@ impl Counts {
         self.evident / Self::PIXELS / EVIDENT_SHARE
     }
 
-    /// The correlation between neighbours.
-    fn clustering(&self) -> f32 {
-        (self.agreeing - self.sides * self.sides / Self::PIXELS) / self.far
+    fn are_independent(&self) -> bool {
+        let correlation = (self.agreeing - self.sides * self.sides / Self::PIXELS) / self.far;
+        correlation < MOST_CLUSTERING && self.shared < MOST_SHARED * self.evident
     }
 }
 
 /// The rate in each cell of the core and its border that lies in a patch, and zero in the others. `None` without one.
 pub(in crate::restore) fn find(
     level: Level,
-    (values, ground): (&Grid<f32>, &Grid<f32>),
+    &Picture { values, ground, is_shared, .. }: &Picture,
     layout: &Layout,
     page_rate: f32,
     outliers: Outliers,
@@ -76,13 +82,15 @@ pub(in crate::restore) fn find(
     for place in candidates::find(level, (values, ground), &layout.inside, (EVIDENT, f32::MAX), outliers) {
         let (counts, own) = (&mut cells[(place.0 / CELL, place.1 / CELL)], side(place));
         let agreeing = AXES.iter().map(|&way| own * side(moved(place, way))).sum::<f32>() / 4.0;
-        *counts = counts.plus(Counts { far: 1.0, evident: is_evident(&place).into(), sides: own, agreeing });
+        let evident = is_evident(&place);
+        let shared = f32::from(evident && is_shared(place));
+        *counts = counts.plus(Counts { far: 1.0, evident: evident.into(), shared, sides: own, agreeing });
     }
     let blocks = Grid::from_fn(cells.rows(), cells.cols(), |row, col| {
         cells.around(row, col).fold(cells[(row, col)], |sum, cell| sum.plus(cells[cell]))
     });
     let heart = HEART_RATE + 2.5 * page_rate;
-    let hearts = blocks.map(|block| f32::from(block.rate() >= heart && block.clustering() < MOST_CLUSTERING));
+    let hearts = blocks.map(|block| f32::from(block.rate() >= heart && block.are_independent()));
     hearts.places_where(|&is_heart| is_heart > 0.0).next()?;
     let rates = blocks.map(Counts::rate);
     let skipped = (MARGIN - BORDER) / CELL;

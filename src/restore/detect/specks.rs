@@ -58,6 +58,8 @@ pub(in crate::restore) struct Picture<'a> {
     pub inside: &'a Area,
     pub noise: &'a Noise,
     pub step: f32,
+    /// Whether the other channels stand out at a place too.
+    pub is_shared: &'a dyn Fn(Place) -> bool,
 }
 
 /// What is looked for.
@@ -71,21 +73,22 @@ pub(in crate::restore) struct Search {
     pub has_impulses: bool,
 }
 
-/// Counts the clear specks of a sample, where `counts_at(place, is_lone)` allows it. Independent
-/// impulses hit the share `impulse_rate` of its pixels.
+/// Counts the clear specks of a sample, where `counts_at` allows it. Independent impulses hit
+/// the share `impulse_rate` of its pixels.
 pub(in crate::restore) fn census(
     level: Level,
     picture: &Picture,
     search: &Search,
     impulse_rate: f32,
-    counts_at: impl Fn(Place, bool) -> bool,
+    counts_at: impl Fn(Place) -> bool,
 ) -> Specks {
     // Of lone pixels, of groups, and of groups that fill a square: those with a shoulder, and those with a moat.
     let mut counts = [[0.0_f32; 2]; 3];
     picture.each_speck(level, picture.inside, search, 2.5 * picture.step, |speck| {
         let kind = usize::from(speck.members.len() > 1) + usize::from(holds_square(speck.members, 2));
         let bar = if kind == 0 { CLEAR_LONE } else { CLEAR_WIDE };
-        if speck.reaches(bar, 1.0) && counts_at(speck.members[0], kind == 0) && !picture.is_print(speck) {
+        let is_thing = || kind == 0 && (picture.is_shared)(speck.members[0]) || picture.is_print(speck);
+        if speck.reaches(bar, 1.0) && counts_at(speck.members[0]) && !is_thing() {
             let share = 1.0 / speck.members.len() as f32;
             counts[kind][0] += share * f32::from(speck.rim.shoulder >= 0.0);
             counts[kind][1] += share * f32::from(speck.rim.shoulder <= 0.0);
@@ -105,12 +108,15 @@ pub(in crate::restore) fn find(level: Level, picture: &Picture, area: &Area, sea
     let lone = if search.seen.lone { SEEN_LONE } else { UNSEEN };
     let wide = if search.seen.wide { Some(SEEN_WIDE) } else { search.is_asked.then_some(UNSEEN) };
     // A step of one or two levels is no outlier, but a 1-bit scan has no other.
-    let levels = if search.is_asked && picture.step > 0.3 { 0.5 } else { 2.5 };
+    let levels = if picture.is_bilevel(search) { 0.5 } else { 2.5 };
     let least = (lone.step.min(wide.map_or(1.0, |bar| bar.step)) / search.sensitivity).max(levels * picture.step);
     let mut found = Vec::new();
     picture.each_speck(level, area, search, least, |speck| {
         let is_wide = speck.members.len() > 1;
         let bar = match speck.members.len() {
+            1 | 2 if !search.seen.wide && (picture.is_shared)(speck.members[0]) => {
+                Some(UNSEEN).filter(|_| !is_wide || search.is_asked)
+            }
             // Common specks are measured leniently.
             1 if search.seen.wide => Some(Bar { abruptness: 2.0 * lone.abruptness, ..lone }),
             1 => Some(lone),
@@ -159,10 +165,16 @@ impl Picture<'_> {
         if self.inside.contains(place) { self.values[place] } else { f32::NAN }
     }
 
+    /// Whether specks are asked for in a scan whose only step is from paper to ink.
+    fn is_bilevel(&self, search: &Search) -> bool {
+        search.is_asked && self.step > 0.3
+    }
+
     /// Calls `consider` for each pixel of the area that is over `least` from the ground, with the most abrupt small
     /// group that it is part of.
     fn each_speck(&self, level: Level, area: &Area, search: &Search, least: f32, mut consider: impl FnMut(&Speck)) {
-        let (sigmas, width) = (NOISE_SIGMAS / search.sensitivity.sqrt(), search.max_width);
+        let sigmas = if self.is_bilevel(search) { 0.0 } else { NOISE_SIGMAS / search.sensitivity.sqrt() };
+        let width = search.max_width;
         let bounds = (least.max(sigmas * self.noise.least_deviation()), 0.5);
         let (mut members, mut best, mut steps) = (Vec::new(), Vec::new(), Vec::new());
         for seed in candidates::find(level, (self.values, self.ground), area, bounds, search.outliers) {

@@ -16,6 +16,8 @@ const CLIP: f32 = 3.2;
 /// The upper quartile of the cells' tails under normal noise, and the most that heavier ones raise a threshold.
 const NORMAL_TAIL: f32 = 1.06;
 const MOST_TAIL: f32 = 1.5;
+/// A pixel lies on some structure if the median of its neighbours is this many deviations from the ground.
+const FLANK_SIGMAS: f32 = 2.0;
 
 /// The spread of some residuals.
 #[derive(Clone, Copy, Debug)]
@@ -64,10 +66,11 @@ pub(in crate::restore) fn cells(values: &Grid<f32>, relief: &Relief, period: usi
     let side = CELL * period;
     // Half of a large sample says as much.
     let spacing = if rows * cols > 4096 * side * side { 2 * side } else { side };
-    let (mut sizes, mut excesses) = (Vec::new(), Vec::new());
+    let (mut sizes, mut excesses, mut lifts) = (Vec::new(), Vec::new(), Vec::new());
     let mut measure = |top: usize, left: usize| {
         sizes.clear();
         excesses.clear();
+        lifts.clear();
         let mut brightness = 0.0;
         for row in (top..(top + side).min(rows)).step_by(period) {
             for col in (left..(left + side).min(cols)).step_by(period) {
@@ -75,6 +78,7 @@ pub(in crate::restore) fn cells(values: &Grid<f32>, relief: &Relief, period: usi
                 if !(residual + ground).is_nan() {
                     sizes.push(residual.abs());
                     excesses.push((values[(row, col)] - ground).abs());
+                    lifts.push(((values[(row, col)] - residual - ground).abs(), residual.abs()));
                     brightness += ground;
                 }
             }
@@ -82,8 +86,13 @@ pub(in crate::restore) fn cells(values: &Grid<f32>, relief: &Relief, period: usi
         (2 * sizes.len() >= (CELL * CELL).min(rows * cols / (period * period)).max(8)).then(|| {
             let smoothness = quantile(&mut excesses, 0.7).max(step) / quantile(&mut sizes, 0.7).max(step);
             let spread = Spread::of(&mut sizes, step);
-            let tail = spread.tail(&mut sizes, step);
-            Cell { brightness: brightness / sizes.len() as f32, spread, smoothness, tail }
+            let brightness = brightness / sizes.len() as f32;
+            // The flank of a star is no tail of the noise.
+            let most_lift = FLANK_SIGMAS * spread.deviation.max(spread.quantum).max(step);
+            sizes.clear();
+            sizes.extend(lifts.iter().filter(|(lift, _)| *lift <= most_lift).map(|(_, size)| size));
+            let tail = spread.tail(&mut sizes, step).max(0.0);
+            Cell { brightness, spread, smoothness, tail }
         })
     };
     let phase = |phase: usize| {

@@ -37,6 +37,8 @@ const FILLED: f32 = 0.65;
 const WHITE: f32 = 1.12;
 /// The background lies at an end of the range if it is within this share of it.
 const NEAR_END: f32 = 0.15;
+/// Level noise within this many steps is a dark frame, also if the read-out has made it smoother than white.
+const DARK_LEVELS: f32 = 64.0;
 
 /// In a frame the roughness of a place is white noise, and follows from its brightness. A picture has texture, and has
 /// been developed to fill its range, where a frame leaves room above for its brightest sources. In doubt it is a
@@ -55,11 +57,16 @@ pub(in crate::restore) fn judge(cells: &[Cell], levels: &Levels, is_colour: bool
     let has_noise = ranked(cells, 0.5, |cell| cell.spread.deviation) > 0.5 * levels.step;
     let (is_dark, is_paper) = (-levels.floor < NEAR_END, -levels.floor > 1.0 - NEAR_END && texture > 0.04);
     let is_filled = levels.contrast > FILLED;
+    let is_level = || {
+        let [low, high] = [0.05, 0.95].map(|share| ranked(cells, share, |cell| cell.brightness));
+        high - low < 4.0 * ranked(cells, 0.5, |cell| cell.spread.deviation)
+    };
     let is_frame = if !has_noise {
         // Faint counts, or else a drawing.
         levels.floor == 0.0 && !is_filled && texture < 0.04
     } else if levels.is_shallow {
-        !is_colour && is_white && texture < 0.04 && (is_dark || !is_filled)
+        let is_dark_frame = levels.step > 1.0 / DARK_LEVELS && ranked(cells, 0.5, |cell| cell.smoothness) < 2.0;
+        !is_colour && texture < 0.04 && (is_white && (is_dark || !is_filled) || is_dark_frame && is_level())
     } else if is_white {
         !is_paper && !(is_filled && texture > 0.15)
     } else {

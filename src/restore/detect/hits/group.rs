@@ -68,7 +68,8 @@ fn is_hit(candidate: &Candidate, group: &[Place], top: &mut Vec<Place>) -> bool 
     if verdict(candidate, group, candidate.seed) != Verdict::Hit || lack_within(0) < -OUTVOTING_SIGMAS {
         return false;
     }
-    if lack_within(VOTE_REACH) >= SURE_SIGMAS {
+    // Sparse counts come in bursts, so among them no rim is proof.
+    if lack_within(VOTE_REACH) >= SURE_SIGMAS && !candidate.is_sparse {
         return true;
     }
     // The foot of a star may look sharp where it meets the noise, but its top does not.
