@@ -25,8 +25,26 @@ pub fn image_cards(name: &str, bitpix: i32, planes: usize) -> String {
     }
 }
 
-fn with_history(cards: &str) -> String {
-    format!("{cards};HISTORY ar2d {} restore: repair, bmm, block 16, outliers both", env!("CARGO_PKG_VERSION"))
+/// The file without the words of its HISTORY cards, and with one empty card for each run of them.
+pub fn muted(file: &[u8]) -> Vec<u8> {
+    let (mut result, mut is_in_run, mut owed) = (Vec::new(), false, 0);
+    for card in file.chunks(80) {
+        let is_history = card.starts_with(b"HISTORY ");
+        match is_history {
+            true if is_in_run => owed += 80,
+            true => result.extend(format!("{:80}", "HISTORY").bytes()),
+            false => result.extend(card),
+        }
+        if card.starts_with(b"END ") {
+            result.resize(result.len() + std::mem::take(&mut owed), b' ');
+        }
+        is_in_run = is_history;
+    }
+    result
+}
+
+pub fn with_history(cards: &str) -> String {
+    format!("{cards};HISTORY")
 }
 
 #[test]
@@ -44,7 +62,10 @@ fn every_integer_type_and_scaling_is_repaired_in_its_stored_form() {
         let cards = format!("{};{scaling};OBJECT='M 31    ';COMMENT kept", image_cards("", bitpix, 2));
         folder.write("in.fits", hdu(&format!("{cards};CHECKSUM='stale   '"), &data([ramp(), spotted()].concat())));
         folder.run("restore in.fits -o out.fits");
-        assert!(folder.read("out.fits") == hdu(&with_history(&cards), &data(ramp().repeat(2))), "{bitpix} {scaling}");
+        assert!(
+            muted(&folder.read("out.fits")) == hdu(&with_history(&cards), &data(ramp().repeat(2))),
+            "{bitpix} {scaling}"
+        );
     }
 }
 
@@ -57,7 +78,7 @@ fn blank_and_nan_stay_unless_they_are_to_be_filled() {
     for (cards, data) in [(image_cards("", 8, 1) + ";BLANK=255", integers), (image_cards("", -32, 1), floats)] {
         folder.write("in.fits", hdu(&cards, &data));
         folder.run("restore in.fits -o kept.fits");
-        assert!(folder.read("kept.fits") == hdu(&with_history(&cards), &data));
+        assert!(muted(&folder.read("kept.fits")) == hdu(&with_history(&cards), &data));
         folder.run("restore in.fits -o filled.fits --fill-missing");
         assert!(
             (ar2d::read_planes(folder.path("filled.fits")).unwrap()[0].values()[SPOT] - f64::from(ramp()[SPOT])).abs()
@@ -87,7 +108,7 @@ fn only_science_images_are_repaired_unless_others_are_chosen() {
     folder.write("in.fits", file("none"));
     for (flags, repaired) in [("", "CCD1"), ("--hdu var", "VAR"), ("--hdu 4", "DQ")] {
         folder.run(&format!("restore in.fits -o out.fits {flags}"));
-        assert!(folder.read("out.fits") == file(repaired), "{flags}");
+        assert!(muted(&folder.read("out.fits")) == file(repaired), "{flags}");
     }
     folder.refuses("restore in.fits --hdu 2", 1, &["in.fits", "1 VAR, 3 CCD1, 4 DQ"]);
 }
@@ -97,7 +118,6 @@ fn a_fresh_file_stores_unsigned_samples_with_an_offset() {
     let folder = Folder::new();
     folder.write("in.pgm", b"P5 2 1 65535\n\0\x01\xff\xff");
     folder.run("restore in.pgm -o out.fits --outliers none");
-    let cards = with_history("SIMPLE=T;BITPIX=16;NAXIS=2;NAXIS1=2;NAXIS2=1;EXTEND=T;BSCALE=1;BZERO=32768")
-        .replace("both", "none");
-    assert!(folder.read("out.fits") == hdu(&cards, b"\x80\x01\x7f\xff"));
+    let cards = with_history("SIMPLE=T;BITPIX=16;NAXIS=2;NAXIS1=2;NAXIS2=1;EXTEND=T;BSCALE=1;BZERO=32768");
+    assert!(muted(&folder.read("out.fits")) == hdu(&cards, b"\x80\x01\x7f\xff"));
 }

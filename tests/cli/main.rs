@@ -3,6 +3,7 @@
 #![cfg(feature = "cli")]
 
 mod commands;
+mod controls;
 mod corruption;
 mod fits;
 mod folders;

@@ -1,12 +1,16 @@
 //! The library through its public interface.
 
 mod estimators;
+mod frames;
+mod properties;
 mod repair;
+mod scenes;
 mod scores;
 mod segments;
+mod shapes;
 mod simulation;
 
-use ar2d::{Contamination, Model, Plane, SimulateOptions};
+use ar2d::{Contamination, Grid, Model, Plane, SimulateOptions};
 
 fn asset(name: &str) -> Plane {
     ar2d::read_planes(format!("{}/assets/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap().remove(0)
@@ -29,7 +33,7 @@ fn damaged(plane: &Plane, kind: &Contamination, rate: f64) -> Plane {
     ar2d::contaminate(plane, kind, rate, 7).unwrap().plane.map(|value| value.round().clamp(0.0, 255.0))
 }
 
-fn places(plane: &Plane) -> impl Iterator<Item = (usize, usize)> + use<> {
+fn places<T>(plane: &Grid<T>) -> impl Iterator<Item = (usize, usize)> + use<T> {
     let cols = plane.cols();
     (0..plane.values().len()).map(move |index| (index / cols, index % cols))
 }
