@@ -51,8 +51,8 @@ pub use io::{read_planes, write_plane};
 pub use model::{Lag, Model};
 pub use progress::Progress;
 pub use restore::{
-    BadLine, Damage, Lines, Method, Mosaic, Outliers, Part, Report, RestoreOptions, Restored, Restorer, Scene, Survey,
-    restore,
+    BadLine, Damage, Denoise, Lines, Method, Mosaic, Outliers, Part, Report, RestoreOptions, Restored, Restorer, Scene,
+    Survey, restore,
 };
 pub use robust::loss::Psi;
 pub use score::{ScoreOptions, Scores, score};

@@ -60,7 +60,8 @@ pub(super) fn run(args: &CompareArgs, console: &Console) -> anyhow::Result<()> {
         let seconds = start.elapsed().as_secs_f64();
         let restored = as_stored(&source, &planes, &restored);
         let label = options.as_ref().map_or("median 3×3".into(), |o| {
-            format!("{} {}, block {}", o.method.name(), o.estimator.name().to_uppercase(), o.block)
+            let denoised = if o.denoises() { ", denoised" } else { "" };
+            format!("{} {}, block {}{denoised}", o.method.name(), o.estimator.name().to_uppercase(), o.block)
         });
         let replaced = report.add(&label, &restored, options.as_ref())?;
         table.add(&label, options.as_ref(), score(&restored)?, Some((replaced, seconds)));
@@ -85,7 +86,9 @@ fn settings(args: &CompareArgs) -> Vec<Option<RestoreOptions>> {
                 .map(|&estimator| Some(RestoreOptions { method, estimator, block, ..Default::default() })),
         );
     }
-    settings
+    let denoised = settings.iter().flatten().map(|options| options.clone().denoise(args.denoise));
+    let denoised: Vec<_> = denoised.filter(RestoreOptions::denoises).map(Some).collect();
+    [settings, denoised].concat()
 }
 
 /// The result as a file of the input's type would hold it.
@@ -126,6 +129,7 @@ impl Table {
             "method": options.map(|options| options.method.name()),
             "estimator": options.map(|options| options.estimator.name()),
             "block": options.map(|options| options.block.to_string()),
+            "denoised": options.map(RestoreOptions::denoises),
             "share": work.map(|work| work.0),
             "seconds": work.map(|work| work.1),
         });

@@ -23,7 +23,9 @@ use crate::io::sample::SampleType;
 use crate::io::writer::Writer;
 use crate::restore::{check_leaves_data, check_mask_size};
 use crate::stream::{band_bytes, history, restore_stream};
-use crate::{BadLine, Damage, FileReport, Grid, Lines, Method, Outliers, RestoreOptions, ScoreOptions, Survey};
+use crate::{
+    BadLine, Damage, Denoise, FileReport, Grid, Lines, Method, Outliers, RestoreOptions, ScoreOptions, Survey,
+};
 
 pub(super) fn run(args: &RestoreArgs, console: &Console) -> anyhow::Result<()> {
     let mut options = RestoreOptions {
@@ -39,6 +41,7 @@ pub(super) fn run(args: &RestoreArgs, console: &Console) -> anyhow::Result<()> {
         fwhm: args.fwhm,
         grow: args.grow,
         lines: args.lines,
+        denoise: args.denoise,
         protected: None,
         known_defects: None,
         fill_missing: args.fill_missing,
@@ -53,6 +56,7 @@ pub(super) fn run(args: &RestoreArgs, console: &Console) -> anyhow::Result<()> {
         || args.mosaic.0.is_some()
         || args.fwhm.is_some()
         || args.grow > 0
+        || args.denoise != Denoise::Off
         || args.lines != Lines::None
         || args.sensitivity != 1.0;
     usage!(
@@ -188,6 +192,7 @@ fn describe(target: &Target<1>, options: &RestoreOptions, report: &FileReport) -
     let survey = report.survey.as_ref();
     let learnt = survey.map_or(String::new(), |survey| format!("{survey}; "));
     let kept = if doubtful > 0 { format!(", kept {doubtful} in doubt") } else { String::new() };
+    let denoised = if options.denoises() { "; denoised, so every pixel may have changed" } else { "" };
     let share = replaced as f64 / pixels.max(1) as f64;
     let found = match damage {
         _ if options.method == Method::Predict => " with their predictions".into(),
@@ -195,7 +200,7 @@ fn describe(target: &Target<1>, options: &RestoreOptions, report: &FileReport) -
         _ => format!(", damage: {}", damage.name()),
     };
     let mut text = format!(
-        "{}: {learnt}replaced {replaced} of {pixels} pixels ({:.2}%){found}{kept}; wrote {}",
+        "{}: {learnt}replaced {replaced} of {pixels} pixels ({:.2}%){found}{kept}{denoised}; wrote {}",
         target.input.display(),
         100.0 * share,
         shown(&target.output)
@@ -217,6 +222,7 @@ fn describe(target: &Target<1>, options: &RestoreOptions, report: &FileReport) -
         "share": share,
         "unfilled": unfilled,
         "doubtful": doubtful,
+        "denoised": options.denoises(),
         "scene": survey.map(|survey| survey.scene().name()),
         "mosaic": survey.map(|survey| survey.mosaic().name()),
         "noise": survey.map(Survey::noise),

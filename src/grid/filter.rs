@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use super::{Grid, Plane, reflect};
+use crate::simd::*;
 
 /// The taps of a normalised Gaussian from `-radius` to `radius`.
 pub(crate) fn gaussian_taps(sigma: f64, radius: usize) -> Vec<f64> {
@@ -12,8 +13,47 @@ pub(crate) fn gaussian_taps(sigma: f64, radius: usize) -> Vec<f64> {
     taps.iter().map(|tap| tap / sum).collect()
 }
 
+/// One row of a Gaussian smoothing.
+struct Smoother<'a> {
+    grid: &'a Grid<f32>,
+    taps: Vec<f32>,
+    padded: Vec<f32>,
+    line: Vec<f32>,
+}
+
+impl<'a> Smoother<'a> {
+    fn new(grid: &'a Grid<f32>, sigma: f32) -> Self {
+        let radius = (3.0 * sigma).ceil() as usize;
+        let taps = gaussian_taps(sigma.into(), radius).iter().map(|&tap| tap as f32).collect();
+        Self { grid, taps, padded: vec![0.0; grid.cols + 2 * radius], line: vec![0.0; grid.cols] }
+    }
+
+    fn row(&mut self, row: usize) -> &[f32] {
+        dispatch!(Level::new(), simd => smooth_row(simd, self, row));
+        &self.line
+    }
+}
+
+#[inline(always)]
 fn add_scaled(sums: &mut [f32], values: &[f32], weight: f32) {
     sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += weight * value);
+}
+
+#[simd]
+fn smooth_row<S: Simd>(_: S, smoother: &mut Smoother, row: usize) {
+    let Smoother { grid, taps, padded, line } = smoother;
+    let (radius, cols) = (taps.len() / 2, grid.cols);
+    padded.fill(0.0);
+    for (i, &tap) in taps.iter().enumerate() {
+        add_scaled(&mut padded[radius..], grid.row(reflect((row + i) as isize - radius as isize, grid.rows)), tap);
+    }
+    for i in (0..radius).chain(cols + radius..cols + 2 * radius) {
+        padded[i] = padded[radius + reflect(i as isize - radius as isize, cols)];
+    }
+    line.fill(0.0);
+    for (i, &tap) in taps.iter().enumerate() {
+        add_scaled(line, &padded[i..], tap);
+    }
 }
 
 impl Grid<f32> {
@@ -22,27 +62,22 @@ impl Grid<f32> {
         self.blurred_every(sigma, 1)
     }
 
+    /// The same on the calling thread alone, for work that is already one of many pieces.
+    pub(crate) fn blurred_alone(&self, sigma: f32) -> Self {
+        let (mut smoother, mut values) = (Smoother::new(self, sigma), Vec::with_capacity(self.values.len()));
+        (0..self.rows).for_each(|row| values.extend_from_slice(smoother.row(row)));
+        Self { values, ..*self }
+    }
+
     /// Gaussian smoothing that keeps every `step`th row and column, starting with the first.
     pub(crate) fn blurred_every(&self, sigma: f32, step: usize) -> Self {
-        let radius = (3.0 * sigma).ceil() as usize;
-        let taps: Vec<f32> = gaussian_taps(sigma.into(), radius).iter().map(|&tap| tap as f32).collect();
-        let cols = self.cols;
-        let mut result = Self::filled(self.rows.div_ceil(step), cols.div_ceil(step), 0.0);
-        let scratch = || (vec![0.0; cols + 2 * radius], vec![0.0; cols]);
+        let mut result = Self::filled(self.rows.div_ceil(step), self.cols.div_ceil(step), 0.0);
         result.values.par_chunks_mut(result.cols).with_min_len(16).enumerate().for_each_init(
-            scratch,
-            |(padded, line), (row, out)| {
-                padded.fill(0.0);
-                for (i, &tap) in taps.iter().enumerate() {
-                    let source = reflect((row * step + i) as isize - radius as isize, self.rows);
-                    add_scaled(&mut padded[radius..], self.row(source), tap);
-                }
-                for i in (0..radius).chain(cols + radius..cols + 2 * radius) {
-                    padded[i] = padded[radius + reflect(i as isize - radius as isize, cols)];
-                }
-                line.fill(0.0);
-                taps.iter().enumerate().for_each(|(i, &tap)| add_scaled(line, &padded[i..], tap));
-                out.iter_mut().zip(line.iter().step_by(step)).for_each(|(out, value)| *out = *value);
+            || Smoother::new(self, sigma),
+            |smoother, (row, out)| {
+                out.iter_mut()
+                    .zip(smoother.row(row * step).iter().step_by(step))
+                    .for_each(|(out, value)| *out = *value);
             },
         );
         result

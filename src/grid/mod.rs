@@ -116,7 +116,9 @@ impl<T: Copy> Grid<T> {
     }
 
     pub(crate) fn crop(&self, top: usize, left: usize, rows: usize, cols: usize) -> Self {
-        Self::from_fn(rows, cols, |row, col| self[(top + row, left + col)])
+        let mut values = Vec::with_capacity(rows * cols);
+        (top..top + rows).for_each(|row| values.extend_from_slice(&self.row(row)[left..left + cols]));
+        Self { rows, cols, values }
     }
 
     /// The value at a position that may lie outside, with the grid reflected at its borders.

@@ -4,6 +4,7 @@ use super::band::Batch;
 use super::damage::{Damage, Tally};
 use super::lines::{self, BadLine};
 use super::measure::scene::Scene;
+use super::options::RestoreOptions;
 use super::survey::Survey;
 
 /// A frame's total signal may move by this share without a warning.
@@ -15,7 +16,7 @@ const NOTABLE_CHANGE: f64 = 0.01;
 pub struct Report {
     /// The pixels of all pages.
     pub pixels: u64,
-    /// The pixels of which any channel changed.
+    /// The pixels of which any channel was replaced. Those that only lost their grain are not counted.
     pub replaced: u64,
     /// Samples that were to be filled, but lie too far from any data.
     pub unfilled: u64,
@@ -63,6 +64,12 @@ impl Account {
         self.tally.count(damage);
         self.change += difference;
         self.found_change += if damage == Damage::KnownDefects { 0.0 } else { difference };
+    }
+
+    /// Counts a sound sample that lost its grain.
+    #[inline]
+    pub fn record_grain(&mut self, difference: f64) {
+        self.change += difference;
     }
 
     pub fn sum(accounts: &[Self]) -> Self {
@@ -125,7 +132,7 @@ impl Ledger {
         }
     }
 
-    pub fn close(self) -> Report {
+    pub fn close(self, options: &RestoreOptions) -> Report {
         let Self { total, pixels, survey, worst_change, remarks: mut warnings, .. } = self;
         let Account { replaced, unfilled, doubtful, .. } = total;
         if worst_change.abs() > NOTABLE_CHANGE {
@@ -141,6 +148,9 @@ impl Ledger {
         let mut suggestions = Vec::new();
         if total.shows_a_dead_line {
             suggestions.push("a row or a column looks dead; --lines both repairs it".into());
+        }
+        if survey.as_ref().is_some_and(Survey::is_grainy_picture) && !options.denoises() {
+            suggestions.push("the picture is grainy; --denoise removes the grain too".into());
         }
         let total_change = Some(total.change / total.sum.abs()).filter(|change| change.is_finite());
         Report {

@@ -35,6 +35,8 @@ pub(crate) struct Change {
     pub col: u32,
     pub channel: u16,
     pub damage: Damage,
+    /// Whether the sample was sound, and only loses its grain.
+    pub is_grain: bool,
 }
 
 /// The outcome of one piece of work.

@@ -96,7 +96,8 @@ impl<'a> Tile<'a> {
 
     /// Where damage is looked for.
     fn lookout(&self) -> Area {
-        self.layout.core(LOOKOUT.max(self.options.grow) + self.options.width() / 2)
+        let smearing = if self.options.denoises() { 2 * LOOKOUT } else { 0 };
+        self.layout.core(LOOKOUT.max(self.options.grow) + smearing + self.options.width() / 2)
     }
 
     fn mask(&self, mask: &Grid<bool>) -> Grid<bool> {
@@ -233,16 +234,20 @@ impl<'a> Tile<'a> {
         Findings { found, patches }
     }
 
+    /// The standard deviations that the file or the caller states, normalised.
+    pub fn stated_noise(&self, channel: &Marked) -> Option<Grid<f32>> {
+        let (noise, range) = (self.source.noise?, channel.survey.levels.range);
+        let mut line = vec![0.0; self.layout.inside.cols.len()];
+        Some(self.layout.load(self.period(), |row, left, out: &mut [f32]| {
+            noise.read(channel.index, row, left, &mut line);
+            out.iter_mut().zip(&line).for_each(|(out, deviation)| *out = (deviation / range) as f32);
+        }))
+    }
+
     fn find_hits(&self, channel: &Marked, batch: &mut Batch) -> Vec<Place> {
-        let (Marked { index, values, survey, .. }, period) = (channel, self.period());
+        let (Marked { values, survey, .. }, period) = (channel, self.period());
         let Relief { ground, residual } = Relief::new(self.level, values, period);
-        let stated_noise = self.source.noise.map(|noise| {
-            let mut line = vec![0.0; self.layout.inside.cols.len()];
-            self.layout.load(period, |row, left, out: &mut [f32]| {
-                noise.read(*index, row, left, &mut line);
-                out.iter_mut().zip(&line).for_each(|(out, deviation)| *out = (deviation / survey.levels.range) as f32);
-            })
-        });
+        let stated_noise = self.stated_noise(channel);
         let mut frame = hits::Frame {
             values,
             ground: &ground,

@@ -2,11 +2,13 @@
 //!
 //! A repair has four steps. `survey` learns the page from a sample, with what `measure` offers. Then for each tile,
 //! `marking` applies the rules of `detect`, and `fill` replaces what they found; `impulses` does both where damage is
-//! dense. `account` reports.
+//! dense. `denoise` may then remove the grain, and `account` reports.
 
 pub(crate) mod account;
 pub(crate) mod band;
+mod cosine;
 mod damage;
+mod denoise;
 mod detect;
 mod fill;
 mod impulses;
@@ -28,7 +30,7 @@ pub use damage::Damage;
 pub use lines::{BadLine, Lines};
 pub use measure::mosaic::Mosaic;
 pub use measure::scene::Scene;
-pub use options::{Method, Outliers, RestoreOptions};
+pub use options::{Denoise, Method, Outliers, RestoreOptions};
 pub(crate) use options::{check_fits_a_block, check_leaves_data, check_mask_size};
 pub(crate) use restorer::restore_channels;
 pub use restorer::{Part, Restorer};

@@ -56,6 +56,19 @@ impl Outliers {
     }
 }
 
+/// Whether grain is removed too, and how much of it there is.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum Denoise {
+    /// Grain stays, and only outliers go.
+    #[default]
+    Off,
+    /// As much as the survey has measured at each brightness.
+    Measured,
+    /// Grain of this standard deviation, in the data's units.
+    Sigma(f64),
+}
+
 /// The settings of [`restore()`](super::restore). All but the first three apply to [`Method::Repair`] only.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -85,6 +98,8 @@ pub struct RestoreOptions {
     pub grow: usize,
     /// Which bad lines are repaired.
     pub lines: Lines,
+    /// Off by default. If it is on, every pixel may change.
+    pub denoise: Denoise,
     /// Pixels that are never changed.
     pub protected: Option<Grid<bool>>,
     /// Pixels known to be defective, which are always filled.
@@ -108,6 +123,7 @@ impl Default for RestoreOptions {
             fwhm: None,
             grow: 0,
             lines: Lines::None,
+            denoise: Denoise::Off,
             protected: None,
             known_defects: None,
             fill_missing: false,
@@ -125,6 +141,7 @@ setters!(RestoreOptions {
     max_width: usize = 6,
     grow: usize = 1,
     lines: Lines = ar2d::Lines::Columns,
+    denoise: Denoise = ar2d::Denoise::Sigma(10.0),
     fill_missing: bool = true,
 } optional {
     scene: Scene = ar2d::Scene::Frame,
@@ -156,6 +173,11 @@ impl RestoreOptions {
             && self.known_defects.is_none()
             && self.lines == Lines::None
             && !self.fill_missing
+            && !self.denoises()
+    }
+
+    pub(crate) fn denoises(&self) -> bool {
+        self.denoise != Denoise::Off && self.method == Method::Repair
     }
 
     /// Checks the options on their own.
@@ -175,6 +197,13 @@ impl RestoreOptions {
             InvalidOption,
             "a prediction replaces every pixel, so none can be protected; repair instead"
         );
+        if let Denoise::Sigma(sigma) = self.denoise {
+            require!(
+                sigma > 0.0 && sigma.is_finite(),
+                InvalidOption,
+                "grain cannot have a standard deviation of {sigma}; give a positive one, or have it measured"
+            );
+        }
         require!((1..=2).contains(order), InvalidOption, "a repair has no order {order}; use 1 or 2");
         require!(
             (0.1..=10.0).contains(sensitivity),

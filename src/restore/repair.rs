@@ -4,15 +4,19 @@ use std::ops::Range;
 
 use super::band::{Batch, Change};
 use super::damage::Damage;
+use super::denoise;
 use super::fill::Filler;
 use super::impulses::{self, Input, Proposal, Task};
 use super::marking::{Marked, Tile};
+use super::tile::Area;
 use crate::grid::Place;
 
 /// The changes that repair a group of channels.
 pub(super) fn repair(tile: Tile, channels: Range<usize>) -> Batch {
     let mut batch = Batch::default();
     let mut group = tile.mark(channels, &mut batch);
+    let denoises = tile.options.denoises();
+    let observed: Vec<_> = group.iter().filter(|_| denoises).map(|channel| channel.values.clone()).collect();
     let (mut swept, sparse): (Vec<_>, Vec<_>) = group.iter_mut().partition(|channel| needs_sweeps(tile, channel));
     sweep(tile, &mut swept, &mut batch);
     for channel in sparse {
@@ -22,6 +26,10 @@ pub(super) fn repair(tile: Tile, channels: Range<usize>) -> Batch {
         filler.fill(&mut channel.values, &holes);
     }
     group.iter_mut().for_each(|channel| report_holes(tile, channel, &mut batch));
+    if denoises {
+        group.iter_mut().for_each(|channel| tile.layout.reflect(&mut channel.values, tile.survey.mosaic().period()));
+        denoise::denoise(tile, &group, &observed, &mut batch);
+    }
     batch
 }
 
@@ -34,24 +42,30 @@ fn needs_sweeps(tile: Tile, channel: &Marked) -> bool {
 
 /// Fills the holes, and replaces the impulses.
 fn sweep(tile: Tile, channels: &mut [&mut Marked], batch: &mut Batch) {
-    let core = tile.layout.core(0);
+    // An outlier in the margin must not be smeared into the tile either.
+    let (core, reach) = (tile.layout.core(0), if tile.options.denoises() { denoise::REACH } else { 0 });
+    let widened = |span: &Range<usize>| span.start - reach..span.end + reach;
+    let swept = Area { rows: widened(&core.rows), cols: widened(&core.cols) };
     let tasks: Vec<_> = channels
         .iter()
         .map(|Marked { values, survey, patches, .. }| Task {
             input: Input { values, levels: &survey.levels },
             impulses: survey.impulses.as_ref(),
-            patches: patches.as_ref(),
+            patches: patches.as_ref().map(|patches| (patches, reach)),
         })
         .collect();
-    let proposals = impulses::repair(tile.level, &tasks, &core, tile.options);
+    let proposals = impulses::repair(tile.level, &tasks, &swept, tile.options);
     for (channel, proposals) in channels.iter_mut().zip(proposals) {
         channel.corrected.sort_unstable();
         for Proposal { row, col, value, damage } in proposals {
-            let place = (core.rows.start + usize::from(row), core.cols.start + usize::from(col));
-            if channel.is_free(place) {
+            let place = (swept.rows.start + usize::from(row), swept.cols.start + usize::from(col));
+            // The sweeps guess a value for every missing pixel, but only holes are to get one.
+            let is_hole = || channel.holes.binary_search_by_key(&place, |hole| hole.place).is_ok();
+            if channel.is_free(place) && (damage.is_some() || is_hole()) {
                 channel.values[place] = value;
                 // Holes and corrected pixels are reported with the others of their kind.
-                let damage = damage.filter(|_| channel.corrected.binary_search(&place).is_err());
+                let damage =
+                    damage.filter(|_| core.contains(place) && channel.corrected.binary_search(&place).is_err());
                 batch.changes.extend(damage.map(|damage| change(tile, channel, place, damage)));
             }
         }
@@ -61,7 +75,7 @@ fn sweep(tile: Tile, channels: &mut [&mut Marked], batch: &mut Batch) {
 fn change(tile: Tile, channel: &Marked, place: Place, damage: Damage) -> Change {
     let (row, col) = tile.layout.in_page(place);
     let value = channel.survey.levels.restored(channel.values[place]);
-    Change { value, row: row as u32, col: col as u32, channel: channel.index as u16, damage }
+    Change { value, row: row as u32, col: col as u32, channel: channel.index as u16, damage, is_grain: false }
 }
 
 fn report_holes(tile: Tile, channel: &mut Marked, batch: &mut Batch) {

@@ -285,9 +285,13 @@ impl<'a> Restorer<'a> {
             plan.restore(&source, (band, part.cols.clone()), &|batch: Batch| {
                 let (mut account, (store, mask), touched) =
                     (Account::open(&batch), &mut *lock(&canvas), &mut *lock(&touched));
-                for &Change { value, row, col, channel, damage } in &batch.changes {
+                for &Change { value, row, col, channel, damage, is_grain } in &batch.changes {
                     let place = (row as usize - part.rows.start, col as usize - part.cols.start);
                     let Some(difference) = store(place, channel.into(), value) else { continue };
+                    if is_grain {
+                        account.record_grain(difference);
+                        continue;
+                    }
                     let was_touched = std::mem::replace(&mut touched[(row as usize - band.rows.start, place.1)], true);
                     account.record(damage, difference, !was_touched);
                     mask.iter_mut().for_each(|mask| mask.set(place.0, place.1, channel.into(), true));
@@ -300,7 +304,7 @@ impl<'a> Restorer<'a> {
             bands.par_iter().with_max_len(1).map(restore).collect::<std::result::Result<_, Error>>()?;
         let mut ledger = Ledger::default();
         ledger.add_page(part.rows.len() * part.cols.len(), Account::sum(&accounts), plan.survey());
-        Ok(ledger.close())
+        Ok(ledger.close(options))
     }
 }
 

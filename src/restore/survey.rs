@@ -5,14 +5,14 @@ use rayon::prelude::*;
 use super::detect::crosses::{self, Brightness};
 use super::detect::shared;
 use super::detect::specks::{self, Picture, Search, Specks};
-use super::impulses::{self, CHANNELS_TOGETHER, Impulses, Input};
-use super::measure::gaps;
+use super::impulses::{self, CHANNELS_TOGETHER, Impulses, Input, Proposal};
 use super::measure::levels::Levels;
 use super::measure::mosaic::{Mosaic, Pattern};
-use super::measure::noise::{self, Cell, Noise};
+use super::measure::noise::{self, Cell, Curve, Noise};
 use super::measure::optics::{self, Optics};
 use super::measure::sample::Sample;
 use super::measure::scene::{self, Scene};
+use super::measure::{gaps, grain};
 use super::options::{Outliers, RestoreOptions};
 use super::relief::{self, Relief};
 use super::tile::Area;
@@ -28,6 +28,11 @@ const DROWNING_RATE: f32 = 0.1;
 const FRAME_NOISE_SHARE: f32 = 0.5;
 const PHOTO_NOISE_SHARE: f32 = 0.2;
 
+/// Within this many deviations of its estimate, a pixel of a picture is grainy and no outlier.
+const GRAIN_SIGMAS: f32 = 3.0;
+/// Grain is plain to see from this share of the range.
+const PLAIN_GRAIN: f32 = 0.02;
+
 /// What a repair has learnt from a bounded sample of an image.
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
@@ -38,6 +43,8 @@ pub struct Survey {
     pub(super) channels: Vec<ChannelSurvey>,
     /// The noise of the brightness, in a picture so soft that a cross can only be a hot pixel.
     pub(super) soft_noise: Option<f32>,
+    /// The correlation between the grains of a picture's channels.
+    pub(super) grain_correlation: f32,
 }
 
 #[derive(Clone, Debug)]
@@ -50,6 +57,8 @@ pub(super) struct ChannelSurvey {
     pub specks: Specks,
     /// `None` unless they are dense.
     pub impulses: Option<Impulses>,
+    /// That of a picture. Unlike `noise`, it holds no texture and no impulses.
+    pub grain: Option<Curve>,
 }
 
 impl ChannelSurvey {
@@ -60,6 +69,18 @@ impl ChannelSurvey {
             4 => &self.noise[row % 2 * 2 + col % 2],
             _ => &self.noise[row % 6 * 6 + col % 6],
         }
+    }
+
+    /// What a denoising removes at a place of the page.
+    pub fn grain_at(&self, place: Place) -> &Curve {
+        self.grain.as_ref().unwrap_or(&self.noise_at(place).curve)
+    }
+
+    /// Its standard deviation at the median brightness, averaged over the colours.
+    pub fn usual_grain(&self) -> f32 {
+        let side = self.noise.len().isqrt();
+        let deviation = |phase: usize| self.grain_at((phase / side, phase % side)).variance(0.0).sqrt();
+        (0..side * side).map(deviation).sum::<f32>() / (side * side) as f32
     }
 }
 
@@ -83,6 +104,24 @@ impl Look {
         Self { levels, values, pattern, relief, cells }
     }
 
+    /// Measures a picture's grain, and returns the sample without its impulses.
+    fn measure_grain(&self, proposals: &[Proposal], channel: &mut ChannelSurvey) -> Grid<f32> {
+        let mut repaired = self.values.clone();
+        // The sweeps replace the largest grains too. Each round gives those back that the last has shown to be grain.
+        for _ in 0..if proposals.is_empty() { 1 } else { 3 } {
+            let least_move = channel.impulses.map_or(0.0, |impulses| impulses.least_move);
+            for &Proposal { row, col, value, .. } in proposals {
+                let place = (row.into(), col.into());
+                let old = self.values[place];
+                repaired[place] = if (old - value).abs() > least_move { value } else { old };
+            }
+            channel.grain = Some(grain::measure(&repaired));
+            let least_move = GRAIN_SIGMAS * channel.usual_grain();
+            channel.impulses.iter_mut().for_each(|impulses| impulses.least_move = least_move);
+        }
+        repaired
+    }
+
     fn finish(
         &self,
         level: Level,
@@ -96,7 +135,8 @@ impl Look {
         let share = if scene == Scene::Frame { FRAME_NOISE_SHARE } else { PHOTO_NOISE_SHARE };
         let noise = self.cells.iter().map(|cells| Noise::fit(cells, share, levels)).collect();
         let optics = Optics::learn(Vec::new(), is_mosaic);
-        let mut survey = ChannelSurvey { levels: *levels, noise, optics, specks: Specks::default(), impulses };
+        let mut survey =
+            ChannelSurvey { levels: *levels, noise, optics, specks: Specks::default(), impulses, grain: None };
         if let Some(fwhm) = options.fwhm {
             survey.optics = Optics::given(fwhm as f32, is_mosaic);
         } else if scene == Scene::Frame {
@@ -167,9 +207,18 @@ impl Survey {
         if impulses.iter().any(Option::is_some) {
             scene = Scene::Photo;
         }
-        let finish = |(look, impulses): (&Look, _)| look.finish(level, (&sample, &looks), scene, impulses, options);
-        let channels = looks.par_iter().zip(impulses).map(finish).collect();
-        let mut survey = Self { scene, pattern, gaps, channels, soft_noise: None };
+        let finish = |(look, learnt): (&Look, Option<_>)| {
+            let (impulses, proposals): (_, Option<Vec<_>>) = learnt.unzip();
+            let mut channel = look.finish(level, (&sample, &looks), scene, impulses, options);
+            let is_picture = scene == Scene::Photo && pattern.mosaic == Mosaic::None;
+            let repaired = is_picture.then(|| look.measure_grain(&proposals.unwrap_or_default(), &mut channel));
+            (channel, repaired)
+        };
+        let (channels, repaired): (Vec<_>, Vec<_>) = looks.par_iter().zip(impulses).map(finish).unzip();
+        let deviations = channels.iter().map(ChannelSurvey::usual_grain);
+        let grainy: Vec<_> = repaired.iter().flatten().zip(deviations).take(CHANNELS_TOGETHER).collect();
+        let grain_correlation = grain::correlation(&grainy);
+        let mut survey = Self { scene, pattern, gaps, channels, soft_noise: None, grain_correlation };
         if survey.is_picture() && matches!(looks.len(), 1 | 3) && survey.impulse_rate() == 0.0 {
             let values = &crosses::brightness(&looks.iter().map(|look| &look.values).collect::<Vec<_>>());
             let (ground, inside) = (&relief::ground(level, values, 2), &Area::whole(values));
@@ -186,6 +235,11 @@ impl Survey {
         self.scene == Scene::Photo && self.mosaic() == Mosaic::None
     }
 
+    pub(super) fn is_grainy_picture(&self) -> bool {
+        let is_grainy = |channel: &ChannelSurvey| channel.usual_grain() > PLAIN_GRAIN.max(2.0 * channel.levels.step);
+        self.is_picture() && self.channels.iter().any(is_grainy)
+    }
+
     /// Whether the image is a developed picture or a detector's frame.
     pub fn scene(&self) -> Scene {
         self.scene
@@ -198,10 +252,7 @@ impl Survey {
 
     /// The standard deviation of the noise at the median brightness, averaged over the channels.
     pub fn noise(&self) -> f64 {
-        self.mean(|channel| {
-            let sum: f32 = channel.noise.iter().map(|noise| noise.variance(0.0).sqrt()).sum();
-            f64::from(sum) / channel.noise.len() as f64 * channel.levels.range
-        })
+        self.mean(|channel| f64::from(channel.usual_grain()) * channel.levels.range)
     }
 
     /// The width in pixels of the sharpest real detail, if it was given or enough peaks show it.
@@ -255,14 +306,19 @@ fn blank_out(plane: &mut Plane, markers: &[f64]) {
     }
 }
 
-fn learn_impulses(level: Level, looks: &[Look], least: f32, options: &RestoreOptions) -> Vec<Option<Impulses>> {
+fn learn_impulses(
+    level: Level,
+    looks: &[Look],
+    least: f32,
+    options: &RestoreOptions,
+) -> Vec<Option<(Impulses, Vec<Proposal>)>> {
     // What is learnt must not depend on how keen the repair is to be.
     let options = RestoreOptions { sensitivity: 1.0, ..options.settings() };
     let groups: Vec<_> = split_evenly(looks.len(), CHANNELS_TOGETHER).collect();
     let learn = |group: std::ops::Range<usize>| {
         let inputs: Vec<_> = looks[group]
             .iter()
-            .map(|look| (Input { values: &look.values, levels: &look.levels }, noise::grain(&look.relief)))
+            .map(|look| (Input { values: &look.values, levels: &look.levels }, noise::normal_deviation(&look.relief)))
             .collect();
         impulses::learn(level, &inputs, least, &options)
     };

@@ -94,6 +94,9 @@ impl Canvas {
 
     #[inline]
     fn record(&mut self, change: &Change, difference: f64, account: &mut Account) {
+        if change.is_grain {
+            return account.record_grain(difference);
+        }
         let mark = &mut self.mask[(change.row as usize - self.rows.top) * self.rows.page.cols + change.col as usize];
         account.record(change.damage, difference, std::mem::replace(mark, 255) == 0);
     }

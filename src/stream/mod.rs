@@ -21,7 +21,7 @@ use crate::io::reader::{ReadOptions, Reader};
 use crate::io::writer::{WriteOptions, Writer};
 use crate::progress::lock;
 use crate::restore::account::{Account, Ledger};
-use crate::restore::{Method, Report, RestoreOptions};
+use crate::restore::{Denoise, Method, Report, RestoreOptions};
 
 /// More workers than this only wait for the reader and the writer.
 const MOST_WORKERS: usize = 6;
@@ -67,6 +67,11 @@ pub(crate) fn history(options: &RestoreOptions, nodata: &[f64]) -> String {
             format!("mask-in {} pixels, protect {} pixels", count(&options.known_defects), count(&options.protected)),
         ];
         text += &format!(", {}", settings.join(", "));
+        text += &match options.denoise {
+            Denoise::Off => ", denoise off".into(),
+            Denoise::Measured => ", denoise auto: every pixel may have changed".into(),
+            Denoise::Sigma(sigma) => format!(", denoise {sigma}: every pixel may have changed"),
+        };
     }
     format!("{text}, nodata {nodata:?}").to_lowercase()
 }
@@ -159,5 +164,5 @@ pub(crate) fn restore_stream(
         work();
     });
     let Outlet { outcome, ledger, .. } = outlet.into_inner().unwrap_or_else(PoisonError::into_inner);
-    outcome.map(|()| ledger.close())
+    outcome.map(|()| ledger.close(options))
 }

@@ -107,3 +107,18 @@ fn a_dead_column_is_pointed_out_and_then_repaired_and_listed() {
     let mask = ar2d::read_planes(folder.path("mask.png")).unwrap().remove(0);
     assert!((0..SIDE).all(|row| mask[(row, 20)] == 255.0));
 }
+
+#[test]
+fn denoising_says_so_everywhere_and_masks_only_the_outliers() {
+    let folder = with_sky();
+    assert!(folder.run("restore --denoise sky.fits -o out.fits --mask-out mask.png").contains("every pixel may have"));
+    assert!(contains(&folder.read("out.fits"), "changed"));
+    let [out, mask] = ["out.fits", "mask.png"].map(|name| ar2d::read_planes(folder.path(name)).unwrap().remove(0));
+    assert!(
+        mask.values().iter().sum::<f64>() == 255.0 && out.values().iter().all(|value| (value - 1000.0).abs() < 15.0)
+    );
+    folder.run("restore sky.fits --denoise -o one.fits --threads 1");
+    assert!(folder.read("one.fits") == folder.read("out.fits"));
+    assert_eq!(folder.json("compare sky.fits --estimator ls --denoise=10")["runs"][3]["denoised"], true);
+    folder.refuses("restore sky.fits --denoise=-1", 2, &["positive"]);
+}

@@ -2,6 +2,7 @@
 
 mod estimators;
 mod frames;
+mod grain;
 mod properties;
 mod repair;
 mod scenes;

@@ -6,7 +6,7 @@ use clap::{Args, ValueEnum};
 
 use super::values::*;
 use super::{BlockArgs, ReadArgs, WriteArgs};
-use crate::{Block, Estimator, Lines, Method, Mosaic, Outliers, Scene};
+use crate::{Block, Denoise, Estimator, Lines, Method, Mosaic, Outliers, Scene};
 
 #[derive(Args)]
 pub(in crate::cli) struct RestoreArgs {
@@ -57,6 +57,12 @@ pub(in crate::cli) struct RestoreArgs {
         ("none", Lines::None), ("rows", Lines::Rows), ("columns", Lines::Columns), ("both", Lines::Both),
     ]))]
     pub lines: Lines,
+    /// Also remove grain, whose standard deviation is measured unless it is given
+    ///
+    /// Every pixel may then change. Do not denoise frames before photometry.
+    #[arg(long, value_name = "SIGMA", value_parser = denoise, num_args = 0..=1, require_equals = true)]
+    #[arg(default_value = "off", default_missing_value = "auto", hide_default_value = true)]
+    pub denoise: Denoise,
     /// An image whose non-zero pixels are never changed
     #[arg(long, value_name = "PATH")]
     pub protect: Option<PathBuf>,
@@ -165,6 +171,10 @@ pub(in crate::cli) struct CompareArgs {
     /// The methods to try
     #[arg(short, long, alias = "methods", value_parser = method(), ignore_case = true, value_delimiter = ',', default_value = "repair")]
     pub method: Vec<Method>,
+    /// Also try each repair with its grain removed; the standard deviation is measured unless it is given
+    #[arg(long, value_name = "SIGMA", value_parser = denoise, num_args = 0..=1, require_equals = true)]
+    #[arg(default_value = "off", default_missing_value = "auto", hide_default_value = true)]
+    pub denoise: Denoise,
     /// The centre of the part of a large image that is shown [default: its middle]
     #[arg(long, value_name = "ROW,COLUMN", value_parser = pair::<usize>)]
     pub at: Option<(usize, usize)>,

@@ -4,7 +4,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use crate::io::format::Format;
 use crate::io::writer::Compression;
-use crate::{Block, Estimator, Lag, Method, Mosaic, Scene};
+use crate::{Block, Denoise, Estimator, Lag, Method, Mosaic, Scene};
 
 /// One of a list of words, each of which stands for a value.
 pub(super) fn choice<T: Copy + Send + Sync + 'static>(
@@ -37,6 +37,18 @@ pub(super) fn mosaic() -> impl TypedValueParser<Value = Open<Mosaic>> {
 pub(super) fn width(text: &str) -> Result<usize, &'static str> {
     let width = text.parse().ok().filter(|&width| width > 0);
     width.or(text.eq_ignore_ascii_case("auto").then_some(0)).ok_or("give a width of 1 to 12, or \"auto\"")
+}
+
+pub(super) fn denoise(text: &str) -> Result<Denoise, &'static str> {
+    match text {
+        "off" => Ok(Denoise::Off),
+        "auto" => Ok(Denoise::Measured),
+        _ => number(text)
+            .ok()
+            .filter(|&sigma| sigma > 0.0)
+            .map(Denoise::Sigma)
+            .ok_or("give a positive standard deviation"),
+    }
 }
 
 pub(super) fn yes_or_no() -> impl TypedValueParser<Value = bool> {

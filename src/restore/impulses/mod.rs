@@ -44,12 +44,19 @@ pub(super) struct Impulses {
     /// For each extreme, the company from which a pixel there belongs to the picture.
     picture_company: [f32; 2],
     kinship: Option<Kinship>,
+    /// A pixel that would move by less than this is only grainy, and stays.
+    pub least_move: f32,
 }
 
 impl Impulses {
     /// The share of the pixels that are hit.
     pub fn rate(&self) -> f32 {
         self.rates.total()
+    }
+
+    /// The share that is hit with values from anywhere in the range.
+    pub fn random_rate(&self) -> f32 {
+        self.rates.random
     }
 }
 
@@ -61,13 +68,13 @@ pub(super) struct Input<'a> {
 }
 
 /// The impulses of each channel of a group, where they hit at least the share `least` of the sample. Each input
-/// comes with the standard deviation of its grain, if that is normal.
+/// comes with the standard deviation of its grain, if that is normal, and each result with the sample's replacements.
 pub(super) fn learn(
     level: Level,
     inputs: &[(Input, Option<f32>)],
     least: f32,
     options: &RestoreOptions,
-) -> Vec<Option<Impulses>> {
+) -> Vec<Option<(Impulses, Vec<Proposal>)>> {
     dispatch!(level, simd => learn_group(simd, inputs, least, options))
 }
 
@@ -77,7 +84,7 @@ fn learn_group<S: Simd>(
     inputs: &[(Input, Option<f32>)],
     least: f32,
     options: &RestoreOptions,
-) -> Vec<Option<Impulses>> {
+) -> Vec<Option<(Impulses, Vec<Proposal>)>> {
     let (mut learnt, mut solvers, mut indices) = (vec![None; inputs.len()], Vec::new(), Vec::new());
     for (index, &(Input { values, levels }, grain)) in inputs.iter().enumerate() {
         let Some(mut data) = Observed::new(simd, values, &Area::whole(values), levels, options) else { continue };
@@ -93,14 +100,12 @@ fn learn_group<S: Simd>(
             rates = Rates { stuck, ..rates::measure(simd, &data, unstuck, grain) };
         }
         solvers.push(Solver::settled(simd, Start { data, unstuck, rates, patches: None, is_learning: true }, options));
-        learnt[index] = Some(Impulses { rates, picture_company, kinship: None });
-        indices.push(index);
+        indices.push((index, picture_company));
     }
     let kinships = help_each_other(simd, &mut solvers, None);
-    for ((index, solver), kinship) in indices.into_iter().zip(solvers).zip(kinships) {
-        learnt[index] = learnt[index]
-            .map(|first| Impulses { rates: solver.rates, kinship, ..first })
-            .filter(|last| last.rate() > 0.5 * least);
+    for (((index, picture_company), solver), kinship) in indices.into_iter().zip(solvers).zip(kinships) {
+        let impulses = Impulses { rates: solver.rates, picture_company, kinship, least_move: 0.0 };
+        learnt[index] = (impulses.rate() > 0.5 * least).then(|| (impulses, solver::propose(simd, &solver, Some(0.0))));
     }
     learnt
 }
@@ -111,7 +116,8 @@ pub(super) struct Task<'a> {
     /// `None` if the page has none to speak of. Then only holes and patches are repaired.
     pub impulses: Option<&'a Impulses>,
     /// The rate of outliers in each cell of the core and of two cells around it, where a patch has more than the page.
-    pub patches: Option<&'a Grid<f32>>,
+    /// It comes with the number of pixels by which the swept area is wider than that core.
+    pub patches: Option<(&'a Grid<f32>, usize)>,
 }
 
 /// The replacements in the `core` of each channel of a group.
@@ -122,14 +128,18 @@ pub(super) fn repair(level: Level, tasks: &[Task], core: &Area, options: &Restor
 #[simd]
 fn repair_group<S: Simd>(simd: S, tasks: &[Task], core: &Area, options: &RestoreOptions) -> Vec<Vec<Proposal>> {
     let rare = Rates { random: LEAST_RATE, ..Rates::default() };
-    let none = Impulses { rates: rare, picture_company: [0.0; 2], kinship: None };
+    let none = Impulses { rates: rare, picture_company: [0.0; 2], kinship: None, least_move: 0.0 };
     let (mut solvers, mut kinships, mut indices) = (Vec::new(), Vec::new(), Vec::new());
     for (index, task) in tasks.iter().enumerate() {
         let Some(mut data) = Observed::new(simd, task.input.values, core, task.input.levels, options) else { continue };
-        let Impulses { rates, picture_company, kinship } = *task.impulses.unwrap_or(&none);
+        let Impulses { rates, picture_company, kinship, .. } = *task.impulses.unwrap_or(&none);
         thin::find_lines(simd, &mut data);
         let unstuck = stuck::filled(simd, &mut data, rates.stuck, picture_company);
-        let start = Start { data, unstuck, rates, patches: task.patches.cloned(), is_learning: false };
+        let patches = task.patches.map(|(cells, reach)| {
+            let (more, from) = (2 * reach / CELL, |cell: usize| cell as isize - (reach / CELL) as isize);
+            Grid::from_fn(cells.rows() + more, cells.cols() + more, |row, col| cells.reflected(from(row), from(col)))
+        });
+        let start = Start { data, unstuck, rates, patches, is_learning: false };
         solvers.push(Solver::settled(simd, start, options));
         kinships.push(kinship);
         indices.push(index);
@@ -137,7 +147,7 @@ fn repair_group<S: Simd>(simd: S, tasks: &[Task], core: &Area, options: &Restore
     help_each_other(simd, &mut solvers, Some(&kinships));
     let mut proposals: Vec<_> = tasks.iter().map(|_| Vec::new()).collect();
     for (index, solver) in indices.into_iter().zip(&solvers) {
-        proposals[index] = solver::propose(simd, solver, tasks[index].impulses.is_some());
+        proposals[index] = solver::propose(simd, solver, tasks[index].impulses.map(|impulses| impulses.least_move));
     }
     proposals
 }

@@ -16,6 +16,7 @@ use crate::simd::*;
 const CUT: f32 = 0.3; // searched
 
 /// A replacement, at a place counted from the corner of the core.
+#[derive(Clone)]
 pub(in crate::restore) struct Proposal {
     pub row: u16,
     pub col: u16,
@@ -99,13 +100,15 @@ impl<S: Simd> Solver<S> {
     }
 }
 
-/// The holes, and the outliers of the page or, if it has none everywhere, of its patches.
+/// The holes, and the outliers that move by over `least_move`. Without that, only those in patches.
 #[simd]
-pub(super) fn propose<S: Simd>(_: S, solver: &Solver<S>, is_everywhere: bool) -> Vec<Proposal> {
+pub(super) fn propose<S: Simd>(_: S, solver: &Solver<S>, least_move: Option<f32>) -> Vec<Proposal> {
+    let is_everywhere = least_move.is_some();
     let Solver { data, beliefs, rates, patches, .. } = solver;
     let is_shifted = rates.shift.is_some_and(|shift| shift.rate > rates.random);
     let usual = if is_shifted { Damage::ConstantShift } else { Damage::RandomValued };
     let is_stuck = |value| (0..2).any(|side| rates.stuck[side] > 0.1 * rates.random && value == data.extremes[side]);
+    let least_move = (least_move.unwrap_or(0.0) / data.sensitivity.sqrt()).max(0.5 * data.step);
     let mut proposals = Vec::new();
     for row in data.counted_rows.clone() {
         let near = beliefs.working.rows_around::<5>(row);
@@ -115,7 +118,7 @@ pub(super) fn propose<S: Simd>(_: S, solver: &Solver<S>, is_everywhere: bool) ->
             let (low, high) = bounds(near.ring(col, 2));
             let working = near.at(col, 0, 0).max(low.min(data.extremes[0])).min(high.max(data.extremes[1]));
             let moved = (observed - working).abs() * data.seeks(observed - working);
-            let is_outlier = beliefs.doubt.row(row)[col].simd_gt(CUT) & moved.simd_gt(0.5 * data.step);
+            let is_outlier = beliefs.doubt.row(row)[col].simd_gt(CUT) & moved.simd_gt(least_move);
             let mut lanes = ((is_hole | is_outlier) & counted.simd_gt(0.0)).to_bitmask();
             while lanes != 0 {
                 let lane = lanes.trailing_zeros() as usize;

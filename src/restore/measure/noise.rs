@@ -117,7 +117,7 @@ pub(in crate::restore) fn ranked(cells: &[Cell], share: f32, property: impl Fn(&
 
 /// The standard deviation of the noise, if one normal law describes most pixels. Texture and dense impulses make a
 /// narrower peak with wider flanks.
-pub(in crate::restore) fn grain(relief: &Relief) -> Option<f32> {
+pub(in crate::restore) fn normal_deviation(relief: &Relief) -> Option<f32> {
     /// The quartile of a normal variable's magnitudes, and its ratio to their 70% quantile.
     const QUARTILE: f32 = 0.3186;
     const RATIO: f32 = 0.3074;
@@ -128,14 +128,49 @@ pub(in crate::restore) fn grain(relief: &Relief) -> Option<f32> {
     (low > 0.85 * RATIO * high).then_some(low / QUARTILE / RESIDUAL_GAIN)
 }
 
-/// The noise of one colour.
+/// A variance against brightness.
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(in crate::restore) struct Noise {
+pub(in crate::restore) struct Curve {
     /// Brightness and variance, from dark to bright; at least one.
     points: Vec<(f32, f32)>,
     /// The rise of the variance with brightness, which is what one photon adds to a pixel.
     gain: f32,
+}
+
+impl Curve {
+    /// Zero everywhere if there are no points.
+    pub fn through(mut points: Vec<(f32, f32)>) -> Self {
+        if points.is_empty() {
+            points.push((0.0, 0.0));
+        }
+        let (first, last) = (points[0], points[points.len() - 1]);
+        // Within a few deviations, cells differ in brightness by chance alone.
+        let spans_enough = (last.0 - first.0).powi(2) > 4.0 * last.1;
+        Self { points, gain: if spans_enough { ((last.1 - first.1) / (last.0 - first.0)).max(0.0) } else { 0.0 } }
+    }
+
+    #[inline]
+    pub fn variance(&self, brightness: f32) -> f32 {
+        match self.points.partition_point(|point| point.0 < brightness) {
+            0 => self.points[0].1,
+            next if next == self.points.len() => {
+                let last = self.points[next - 1];
+                last.1 + self.gain * (brightness - last.0)
+            }
+            next => {
+                let (before, after) = (self.points[next - 1], self.points[next]);
+                before.1 + (after.1 - before.1) * (brightness - before.0) / (after.0 - before.0)
+            }
+        }
+    }
+}
+
+/// The noise of one colour.
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(in crate::restore) struct Noise {
+    pub curve: Curve,
     /// The size of one count, if the data are discrete or clipped.
     quantum: f32,
     floor: f32,
@@ -155,10 +190,6 @@ impl Noise {
         if points.is_empty() {
             points.push((0.0, least));
         }
-        let (first, last) = (points[0], points[points.len() - 1]);
-        // Within a few deviations, cells differ in brightness by chance alone.
-        let spans_enough = (last.0 - first.0).powi(2) > 4.0 * last.1;
-        let gain = if spans_enough { ((last.1 - first.1) / (last.0 - first.0)).max(0.0) } else { 0.0 };
         let quantum = if cells.is_empty() { 0.0 } else { ranked(cells, 0.5, |cell| cell.spread.quantum) };
         // Many hits look like such a tail, and must not hide each other.
         let tail = if cells.is_empty() {
@@ -166,32 +197,22 @@ impl Noise {
         } else {
             (ranked(cells, 0.75, |cell| cell.tail) / NORMAL_TAIL).clamp(1.0, MOST_TAIL)
         };
-        Self { points, gain, quantum: quantum.max(levels.step), floor: levels.floor, tail }
+        Self { curve: Curve::through(points), quantum: quantum.max(levels.step), floor: levels.floor, tail }
     }
 
     pub fn variance(&self, brightness: f32) -> f32 {
-        match self.points.partition_point(|point| point.0 < brightness) {
-            0 => self.points[0].1,
-            next if next == self.points.len() => {
-                let last = self.points[next - 1];
-                last.1 + self.gain * (brightness - last.0)
-            }
-            next => {
-                let (before, after) = (self.points[next - 1], self.points[next]);
-                before.1 + (after.1 - before.1) * (brightness - before.0) / (after.0 - before.0)
-            }
-        }
+        self.curve.variance(brightness)
     }
 
     pub fn least_deviation(&self) -> f32 {
-        self.points.iter().map(|point| point.1).fold(f32::MAX, f32::min).sqrt()
+        self.curve.points.iter().map(|point| point.1).fold(f32::MAX, f32::min).sqrt()
     }
 
     /// The law of a pixel on this ground, whose surroundings have at least the given spread.
     pub fn law(&self, ground: f32, variance: f32, local_quantum: f32) -> Law {
         // Counts lie at least variance / quantum above their zero, which bounds the quantum.
         let most = variance / (ground - self.floor).max(f32::MIN_POSITIVE);
-        Law { variance, quantum: self.quantum.max(self.gain).min(most).max(local_quantum) }
+        Law { variance, quantum: self.quantum.max(self.curve.gain).min(most).max(local_quantum) }
     }
 }
 

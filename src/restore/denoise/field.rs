@@ -1,0 +1,222 @@
+//! One channel in the form that the denoisers take, and the turn of several channels into brightness and colours.
+
+use crate::grid::{Grid, Place, reflect};
+use crate::restore::cosine::basis;
+use crate::restore::marking::{Marked, Tile};
+use crate::restore::options::Denoise;
+use crate::restore::relief;
+use crate::restore::tile::MARGIN;
+use crate::simd::LANES;
+
+/// How far a field reaches beyond the pixels that it denoises.
+pub(in crate::restore) const REACH: usize = 16;
+/// A value this many deviations out is kept as it is: `f32` would lose the grain beside it.
+const FARTHEST: f32 = 1e5;
+/// The variance stays above this share of the usual one.
+const LEAST_VARIANCE: f32 = 1e-3;
+/// The widths, in pixels, over which the brightness that sets the grain and the colours of a mosaic are averaged.
+const BRIGHTNESS_WIDTH: f32 = 1.5;
+const COLOUR_WIDTH: f32 = 3.0;
+/// The pilot's own error widens the variance of a sound residual by this factor.
+const PILOT_ERROR: f32 = 1.3;
+/// Channels whose grains are within this factor of each other are turned in the data's own units.
+const ALIKE_GRAIN: f32 = 1.5;
+
+/// Values are in units of the usual grain, and rows are whole vectors long.
+pub(super) struct Field {
+    /// The observed value as far as it is trusted, and else an estimate. None is missing.
+    pub values: Grid<f32>,
+    pub trust: Grid<f32>,
+    /// The deviation of the usual grain, as a share of the range.
+    pub unit: f32,
+    /// The same in the data's units.
+    deviation: f32,
+    variance: Grid<f32>,
+    /// NaN where the value says nothing.
+    observed: Grid<f32>,
+    /// The density of outliers over the share of sound pixels.
+    odds: f32,
+    /// What was taken off the pixels of a mosaic to make them grey.
+    colour: Option<Grid<f32>>,
+}
+
+impl Field {
+    /// `None` if there is no grain or no value.
+    pub fn new(tile: Tile, channel: &Marked, observed: &Grid<f32>) -> Option<Self> {
+        let (survey, area) = (channel.survey, &tile.layout.area);
+        let given = if let Denoise::Sigma(sigma) = tile.options.denoise { Some(sigma) } else { None };
+        let unit = given.map_or(survey.usual_grain(), |sigma| (sigma / survey.levels.range) as f32);
+        let (rows, cols) = (area.rows.len() + 2 * REACH, (area.cols.len() + 2 * REACH).next_multiple_of(LANES));
+        let cut = |grid: &Grid<f32>| grid.crop(MARGIN - REACH, MARGIN - REACH, rows, cols);
+        let scaled = |grid: &Grid<f32>| cut(grid).map(|value| (value / unit).clamp(-FARTHEST, FARTHEST));
+        let (mut values, mut observed) = (scaled(&channel.values), scaled(observed));
+        let trust = values.zip(&observed, |value, observed| f32::from(value == observed));
+        let period = tile.survey.mosaic().period();
+        let in_page =
+            |row, col| (area.rows.start + row + REACH * (period - 1), area.cols.start + col + REACH * (period - 1));
+        let colours = (period > 1).then(|| {
+            Grid::from_fn(rows, cols, |row, col| {
+                let (row, col) = in_page(row, col);
+                tile.survey.pattern.colour(row, col)
+            })
+        });
+        let colour = colours.map(|colours| colour_offsets(&values, &colours));
+        for grid in [&mut values, &mut observed] {
+            colour.iter().for_each(|colour| *grid = grid.zip(colour, |value, colour| value - colour));
+        }
+        values.fill_holes();
+        if !unit.is_normal() || values[(0, 0)].is_nan() {
+            return None;
+        }
+
+        let mut variance = match (given, tile.stated_noise(channel)) {
+            (Some(_), _) => values.map(|_| unit * unit),
+            // A stated noise includes that of the hits.
+            (None, Some(stated)) => cut(&relief::ground(tile.level, &stated, period)).map(|noise| noise * noise),
+            (None, None) => {
+                let mut brightness = values.blurred_alone(BRIGHTNESS_WIDTH);
+                colour.iter().for_each(|colour| brightness = brightness.zip(colour, |grey, colour| grey + colour));
+                Grid::from_fn(rows, cols, |row, col| {
+                    survey.grain_at(in_page(row, col)).variance(unit * brightness[(row, col)])
+                })
+            }
+        };
+        for variance in variance.values_mut() {
+            *variance = if variance.is_nan() { 1.0 } else { (*variance / unit / unit).clamp(LEAST_VARIANCE, FARTHEST) };
+        }
+        if period > 1 {
+            variance = variance.blurred_alone(1.0);
+        }
+        let [low, high] = survey.levels.extremes;
+        let rate = survey.impulses.map_or(0.0, |impulses| impulses.random_rate());
+        let odds = rate / (1.0 - rate) * unit / (high - low).max(unit);
+        Some(Self {
+            values,
+            trust,
+            unit,
+            deviation: unit * survey.levels.range as f32,
+            variance,
+            observed,
+            odds,
+            colour,
+        })
+    }
+
+    pub fn has_outliers(&self) -> bool {
+        self.odds > 0.0
+    }
+
+    /// Trusts each observed value by its probability of being sound, given the pilot.
+    pub fn weigh_outliers(&mut self, pilot: &Grid<f32>) {
+        for index in 0..pilot.values().len() {
+            let (pilot, variance) = (pilot.values()[index], PILOT_ERROR * self.variance.values()[index]);
+            let residual = self.observed.values()[index] - pilot;
+            let as_sound = fall(0.5 * residual * residual / variance) / (std::f32::consts::TAU * variance).sqrt();
+            let trust = if residual.is_nan() { 0.0 } else { as_sound / (as_sound + self.odds).max(f32::MIN_POSITIVE) };
+            self.trust.values_mut()[index] = trust;
+            self.values.values_mut()[index] = if trust > 0.0 { pilot + trust * residual } else { pilot };
+        }
+    }
+
+    /// An estimate as a share of the range again. `None` for a value that was out of reach.
+    #[inline]
+    pub fn restored(&self, estimate: &Grid<f32>, place: Place) -> Option<f32> {
+        let colour = self.colour.as_ref().map_or(0.0, |colour| colour[place]);
+        let value = estimate[place] + colour;
+        ((self.values[place] + colour).abs() < 0.99 * FARTHEST && value.is_finite()).then_some(self.unit * value)
+    }
+}
+
+/// About exp(−x), and zero from 16 on.
+#[inline(always)]
+pub(super) fn fall(x: f32) -> f32 {
+    let base = 1.0 - x * (1.0 / 16.0);
+    let mut power = if base > 0.02 { base } else { 0.0 };
+    for _ in 0..4 {
+        power *= power;
+    }
+    power
+}
+
+/// For each pixel of a mosaic, the local mean of its colour less that of all pixels.
+fn colour_offsets(values: &Grid<f32>, colours: &Grid<u8>) -> Grid<f32> {
+    let mean_where = |counts: &dyn Fn(u8) -> bool| {
+        let weights = values.zip(colours, |value, &colour| f32::from(!value.is_nan() && counts(colour)));
+        let sums = values.zip(&weights, |&value, &weight| if weight > 0.0 { value } else { 0.0 });
+        sums.blurred_alone(COLOUR_WIDTH).zip(&weights.blurred_alone(COLOUR_WIDTH), |sum, weight| sum / weight)
+    };
+    let (grey, mut offsets) = (mean_where(&|_| true), values.map(|_| 0.0));
+    let mut kinds = colours.crop(0, 0, 6, 6).values().to_vec();
+    kinds.sort_unstable();
+    kinds.dedup();
+    for kind in kinds {
+        let own = mean_where(&|colour| colour == kind);
+        let places = colours.places_where(|&colour| colour == kind).filter(|&place| own[place].is_finite());
+        places.for_each(|place| offsets[place] = own[place] - grey[place]);
+    }
+    offsets
+}
+
+/// The grid with a vector's worth of reflected columns on its right, so that windows may start in any of its own.
+pub(super) fn widened(grid: &Grid<f32>) -> Grid<f32> {
+    let cols = grid.cols();
+    let mut wide = Grid::filled(grid.rows(), cols + LANES, 0.0);
+    for row in 0..grid.rows() {
+        wide.row_mut(row)[..cols].copy_from_slice(grid.row(row));
+        (cols..cols + LANES).for_each(|col| wide[(row, col)] = grid[(row, reflect(col as isize, cols))]);
+    }
+    wide
+}
+
+pub(super) fn mean<'a>(grids: impl ExactSizeIterator<Item = &'a Grid<f32>>) -> Grid<f32> {
+    let share = 1.0 / grids.len() as f32;
+    weighted_sum(grids.map(|grid| (grid, share)))
+}
+
+fn weighted_sum<'a>(terms: impl Iterator<Item = (&'a Grid<f32>, f32)>) -> Grid<f32> {
+    let mut total: Option<Grid<f32>> = None;
+    for (grid, weight) in terms {
+        let sums = total.get_or_insert_with(|| grid.map(|_| 0.0)).values_mut();
+        sums.iter_mut().zip(grid.values()).for_each(|(sum, value)| *sum += weight * value);
+    }
+    total.unwrap_or_else(|| Grid::filled(1, 1, 0.0))
+}
+
+/// The cosine transform across the channels. Their common structure ends up in one part, with less grain for its size.
+pub(super) struct Rotation {
+    /// Each channel's factor before the turn.
+    scales: Vec<f32>,
+    correlation: f32,
+}
+
+impl Rotation {
+    pub fn new(fields: &[Field], correlation: f32) -> Self {
+        let scale = |field: &Field| (field.deviation / fields[0].deviation).max(1.0 / ALIKE_GRAIN).min(ALIKE_GRAIN);
+        Self { scales: fields.iter().map(scale).collect(), correlation }
+    }
+
+    fn weight(&self, part: usize, channel: usize) -> f32 {
+        basis(self.scales.len(), part, channel) as f32
+    }
+
+    fn each(&self, grids: &[&Grid<f32>], weight: impl Fn(usize, usize) -> f32) -> Vec<Grid<f32>> {
+        let sum = |to| weighted_sum(grids.iter().enumerate().map(|(from, &grid)| (grid, weight(to, from))));
+        (0..grids.len()).map(sum).collect()
+    }
+
+    pub fn forward(&self, channels: &[&Grid<f32>]) -> Vec<Grid<f32>> {
+        self.each(channels, |part, channel| self.weight(part, channel) * self.scales[channel])
+    }
+
+    pub fn backward(&self, parts: &[Grid<f32>]) -> Vec<Grid<f32>> {
+        self.each(&parts.iter().collect::<Vec<_>>(), |channel, part| self.weight(part, channel) / self.scales[channel])
+    }
+
+    /// Grain that the channels share goes into the first part with their structure.
+    pub fn variances(&self, fields: &[Field]) -> Vec<Grid<f32>> {
+        let others = (fields.len() - 1) as f32;
+        let share = |part| (1.0 + self.correlation * if part == 0 { others } else { -1.0 }).max(0.05);
+        let weight = |part, channel| (self.weight(part, channel) * self.scales[channel]).powi(2) * share(part);
+        self.each(&fields.iter().map(|field| &field.variance).collect::<Vec<_>>(), weight)
+    }
+}
