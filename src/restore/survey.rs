@@ -214,7 +214,11 @@ impl Survey {
             let repaired = is_picture.then(|| look.measure_grain(&proposals.unwrap_or_default(), &mut channel));
             (channel, repaired)
         };
-        let (channels, repaired): (Vec<_>, Vec<_>) = looks.par_iter().zip(impulses).map(finish).unzip();
+        let (mut channels, repaired): (Vec<_>, Vec<_>) = looks.par_iter().zip(impulses).map(finish).unzip();
+        // Dust is abrupt in every channel that it shows in. Small clouds may look so in one.
+        if !channels.iter().all(|channel| channel.specks.wide) {
+            channels.iter_mut().for_each(|channel| channel.specks.wide &= !channel.specks.are_shared);
+        }
         let deviations = channels.iter().map(ChannelSurvey::usual_grain);
         let grainy: Vec<_> = repaired.iter().flatten().zip(deviations).take(CHANNELS_TOGETHER).collect();
         let grain_correlation = grain::correlation(&grainy);

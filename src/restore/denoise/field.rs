@@ -30,7 +30,7 @@ pub(super) struct Field {
     /// The deviation of the usual grain, as a share of the range.
     pub unit: f32,
     /// The same in the data's units.
-    deviation: f32,
+    deviation: f64,
     variance: Grid<f32>,
     /// NaN where the value says nothing.
     observed: Grid<f32>,
@@ -94,7 +94,7 @@ impl Field {
             values,
             trust,
             unit,
-            deviation: unit * survey.levels.range as f32,
+            deviation: f64::from(unit) * survey.levels.range,
             variance,
             observed,
             odds,
@@ -191,7 +191,8 @@ pub(super) struct Rotation {
 
 impl Rotation {
     pub fn new(fields: &[Field], correlation: f32) -> Self {
-        let scale = |field: &Field| (field.deviation / fields[0].deviation).max(1.0 / ALIKE_GRAIN).min(ALIKE_GRAIN);
+        let scale =
+            |field: &Field| ((field.deviation / fields[0].deviation) as f32).clamp(1.0 / ALIKE_GRAIN, ALIKE_GRAIN);
         Self { scales: fields.iter().map(scale).collect(), correlation }
     }
 

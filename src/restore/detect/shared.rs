@@ -13,5 +13,8 @@ pub(in crate::restore) fn is_shared(channels: &[&Grid<f32>], own: &Grid<f32>, (r
         values[(row, col)] - quantile(&mut super::candidates::ALL_WAYS.map(at), 0.5)
     };
     let own = excess(own);
-    channels.len() > 1 && channels.iter().all(|values| excess(values) / own > LEAST_SHARE)
+    let count = |least: f32| channels.iter().filter(|values| excess(values) / own > least).count();
+    // A shadow cannot take much from a channel that has little light.
+    let is_shadow = || own < 0.0 && count(LEAST_SHARE) > 1 && count(-0.01) == channels.len();
+    channels.len() > 1 && (count(LEAST_SHARE) == channels.len() || is_shadow())
 }

@@ -49,6 +49,8 @@ const PIXELS_FOR_ONE: f32 = 25_000.0;
 pub(in crate::restore) struct Specks {
     pub lone: bool,
     pub wide: bool,
+    /// Whether most of the wide ones show in the other channels too.
+    pub are_shared: bool,
 }
 
 /// What the rule reads of one channel of a tile or of the sample.
@@ -83,13 +85,16 @@ pub(in crate::restore) fn census(
     counts_at: impl Fn(Place) -> bool,
 ) -> Specks {
     // Of lone pixels, of groups, and of groups that fill a square: those with a shoulder, and those with a moat.
-    let mut counts = [[0.0_f32; 2]; 3];
+    let (mut counts, mut shared_less_own) = ([[0.0_f32; 2]; 3], 0.0);
     picture.each_speck(level, picture.inside, search, 2.5 * picture.step, |speck| {
         let kind = usize::from(speck.members.len() > 1) + usize::from(holds_square(speck.members, 2));
         let bar = if kind == 0 { CLEAR_LONE } else { CLEAR_WIDE };
         let is_thing = || kind == 0 && (picture.is_shared)(speck.members[0]) || picture.is_print(speck);
         if speck.reaches(bar, 1.0) && counts_at(speck.members[0]) && !is_thing() {
             let share = 1.0 / speck.members.len() as f32;
+            if kind > 0 {
+                shared_less_own += if (picture.is_shared)(speck.members[0]) { share } else { -share };
+            }
             counts[kind][0] += share * f32::from(speck.rim.shoulder >= 0.0);
             counts[kind][1] += share * f32::from(speck.rim.shoulder <= 0.0);
         }
@@ -100,7 +105,8 @@ pub(in crate::restore) fn census(
     let enough = FEWEST_SEEN.max(pixels / PIXELS_FOR_ONE);
     // Lone outliers also fall side by side by chance.
     let has_squares = solid >= enough + pixels * impulse_rate.powi(4);
-    Specks { lone: lone >= enough, wide: has_squares || impulse_rate == 0.0 && thin + solid >= enough.max(0.2 * lone) }
+    let wide = has_squares || impulse_rate == 0.0 && thin + solid >= enough.max(0.2 * lone);
+    Specks { lone: lone >= enough, wide, are_shared: shared_less_own > 0.0 }
 }
 
 /// The pixels of `area` that belong to a speck, each with whether that is wider than a pixel.

@@ -165,7 +165,7 @@ mod tests {
 
     #[test]
     fn huge_outliers_do_not_widen_the_range() {
-        let ramp = |row: usize, col: usize| if (row * 7 + col) % 50 == 0 { 3e38 } else { (row + col) as f64 };
+        let ramp = |row: usize, col: usize| if (row * 7 + col).is_multiple_of(50) { 3e38 } else { (row + col) as f64 };
         let range = Levels::measure(&Plane::from_fn(60, 60, ramp)).range;
         assert!((110.0..=118.0).contains(&range), "{range}");
     }

@@ -176,6 +176,8 @@ pub(in crate::restore) struct Noise {
     floor: f32,
     /// The factor on thresholds that tails heavier than a normal's call for.
     pub tail: f32,
+    /// Whether most pixels hold no count at all.
+    pub is_sparse: bool,
 }
 
 impl Noise {
@@ -197,11 +199,24 @@ impl Noise {
         } else {
             (ranked(cells, 0.75, |cell| cell.tail) / NORMAL_TAIL).clamp(1.0, MOST_TAIL)
         };
-        Self { curve: Curve::through(points), quantum: quantum.max(levels.step), floor: levels.floor, tail }
+        Self {
+            curve: Curve::through(points),
+            quantum: quantum.max(levels.step),
+            floor: levels.floor,
+            tail,
+            is_sparse: quantum > 0.0,
+        }
     }
 
     pub fn variance(&self, brightness: f32) -> f32 {
         self.curve.variance(brightness)
+    }
+
+    /// The variance that this much light adds to a ground. Bright cells hold texture too, so the curve may say too
+    /// much, but one photon is hardly larger than the ground's noise.
+    pub fn photons(&self, ground: f32, light: f32) -> f32 {
+        let dark = self.variance(ground);
+        (self.variance(ground + light) - dark).min(light * dark.sqrt().max(self.quantum))
     }
 
     pub fn least_deviation(&self) -> f32 {

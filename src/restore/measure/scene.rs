@@ -68,7 +68,7 @@ pub(in crate::restore) fn judge(cells: &[Cell], levels: &Levels, is_colour: bool
         let is_dark_frame = levels.step > 1.0 / DARK_LEVELS && ranked(cells, 0.5, |cell| cell.smoothness) < 2.0;
         !is_colour && texture < 0.04 && (is_white && (is_dark || !is_filled) || is_dark_frame && is_level())
     } else if is_white {
-        !is_paper && !(is_filled && texture > 0.15)
+        !(is_paper || is_filled && texture > 0.15)
     } else {
         !is_paper && (is_dark || !is_filled) && texture < 0.15
     };

@@ -112,7 +112,7 @@ impl Side {
         let own = own + lift - if is_grouped { deviation } else { 0.0 };
         let spill = if detail == Detail::Usual { frame.optics.usual_spill } else { frame.optics.least_spill };
         let expected = least_beyond(spill, own, before + lift - deviation);
-        let photons = if candidate.sign > 0.0 { noise.variance(ground + expected) - dark } else { 0.0 };
+        let photons = if candidate.sign > 0.0 { noise.photons(ground, expected) } else { 0.0 };
         let (found, misfit) = match detail {
             Detail::Sharpest => ((beyond + lift).min(MOST_SURPLUS * expected + 2.0 * deviation), 0.0),
             Detail::Usual => (beyond + lift, if is_grouped { MISFIT * expected } else { 0.0 }),

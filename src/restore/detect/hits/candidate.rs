@@ -28,8 +28,6 @@ pub(super) struct Candidate<'a, 'b> {
     pub law: Law,
     /// The excess from which a neighbour is more than noise.
     pub lit: f32,
-    /// Whether most of the surroundings hold no count at all.
-    pub is_sparse: bool,
 }
 
 impl<'a, 'b> Candidate<'a, 'b> {
@@ -44,8 +42,7 @@ impl<'a, 'b> Candidate<'a, 'b> {
             frame.gather(seed, sizes, |place| stated[place]);
             expected = Some(quantile(sizes, 0.5).powi(2)).filter(|&stated| stated > 0.0).unwrap_or(expected);
         }
-        let first =
-            Self { frame, seed, sign, height, law: noise.law(ground, expected, 0.0), lit: 0.0, is_sparse: false };
+        let first = Self { frame, seed, sign, height, law: noise.law(ground, expected, 0.0), lit: 0.0 };
         // A step of one or two levels is never an outlier.
         if height < (frame.threshold() * expected.sqrt()).max(2.5 * frame.step) || !first.may_be_sharp() {
             return None;
@@ -66,12 +63,7 @@ impl<'a, 'b> Candidate<'a, 'b> {
         }
         let calm = noise.law(ground, expected.max((LIT_TRUST * local.deviation).powi(2)), local.quantum);
         let lit = calm.excess_at(LIT_SIGMAS * noise.tail);
-        (law.sigmas(height) > frame.threshold() * tail).then_some(Self {
-            law,
-            lit,
-            is_sparse: local.quantum > 0.0,
-            ..first
-        })
+        (law.sigmas(height) > frame.threshold() * tail).then_some(Self { law, lit, ..first })
     }
 
     /// The variance that is expected here, given that the pixel may lie on or between real things.

@@ -13,6 +13,8 @@ const GROUP_REACH: usize = 12;
 const TOWER_SHARE: f32 = 0.75;
 /// A member stays if the pixels beside itself have this many deviations too much light.
 const OUTVOTING_SIGMAS: f32 = 1.5;
+/// The rim next to a member must itself lack this many.
+const NEAR_SIGMAS: f32 = 1.5;
 /// A rim that lacks this many deviations of light needs no confirming by the group's top or its surroundings.
 const SURE_SIGMAS: f32 = 6.0;
 /// A run this long along a row or a column is a trace, a bleeding star or a bad line, and no hit.
@@ -69,8 +71,12 @@ fn is_hit(candidate: &Candidate, group: &[Place], top: &mut Vec<Place>) -> bool 
         return false;
     }
     // Sparse counts come in bursts, so among them no rim is proof.
-    if lack_within(VOTE_REACH) >= SURE_SIGMAS && !candidate.is_sparse {
+    if lack_within(VOTE_REACH) >= SURE_SIGMAS && !(candidate.frame.noise_at)(candidate.seed).is_sparse {
         return true;
+    }
+    // A hit nearby must not take a faint star with it.
+    if lack_within(1) < NEAR_SIGMAS {
+        return false;
     }
     // The foot of a star may look sharp where it meets the noise, but its top does not.
     let peak = group.iter().copied().max_by(|&a, &b| candidate.excess(a).total_cmp(&candidate.excess(b)));
