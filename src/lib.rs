@@ -32,6 +32,7 @@ mod setters;
 mod simd;
 mod simulate;
 mod stream;
+mod text;
 
 #[cfg(feature = "cli")]
 #[doc(hidden)]
@@ -42,7 +43,10 @@ mod report;
 mod study;
 
 pub use error::{Error, Result};
-pub use estimate::{Branch, Coefficient, Estimate, Estimator, Fit, FitOptions, RaScore, Stability, fit};
+pub use estimate::{
+    Branch, Cell, Coefficient, CorrelationTest, Effect, Estimate, Estimator, Fit, FitOptions, RaScore, Stability, Term,
+    fit,
+};
 pub use grid::sample::Sample;
 pub use grid::view::{Layout, View, ViewMut};
 pub use grid::windows::Block;

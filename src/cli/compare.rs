@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::args::CompareArgs;
 use super::batch;
-use super::console::{Console, Outcome, aligned, extend, name};
+use super::console::{Console, Outcome, extend, name};
 use super::paths::{Inputs, Placement, check_clashes};
 use super::score::{self, Reference};
 use super::targets::shown;
@@ -17,6 +17,7 @@ use crate::io::rows::Rows;
 use crate::io::sample::SampleType;
 use crate::report::page::Report;
 use crate::restore::restore_channels;
+use crate::text::aligned;
 use crate::{Plane, RestoreOptions, ScoreOptions, Scores};
 
 pub(super) fn run(args: &CompareArgs, console: &Console) -> anyhow::Result<()> {

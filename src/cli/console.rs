@@ -130,34 +130,6 @@ pub(super) fn name(path: &Path) -> String {
     path.to_string_lossy().into()
 }
 
-/// A number to the given decimals, or a word for an undefined one.
-pub(super) fn fixed(value: Option<f64>, decimals: usize) -> String {
-    value.filter(|value| !value.is_nan()).map_or("n/a".into(), |value| format!("{value:.decimals$}"))
-}
-
-/// A number of any size to four significant digits or more.
-pub(super) fn significant(value: f64) -> String {
-    match value.abs() {
-        0.0 => "0".into(),
-        size @ 1e-3..1e7 => format!("{value:.*}", (3 - size.log10().floor() as i32).max(0) as usize),
-        _ => format!("{value:.3e}"),
-    }
-}
-
-/// Rows of cells in aligned columns: the first `labels` to the left and the others to the right.
-pub(super) fn aligned(rows: &[Vec<String>], labels: usize) -> String {
-    let width =
-        |col: usize| rows.iter().filter_map(|row| row.get(col)).map(|cell| cell.chars().count()).max().unwrap_or(0);
-    let widths: Vec<_> = (0..rows.iter().map(Vec::len).max().unwrap_or(0)).map(width).collect();
-    let line = |row: &Vec<String>| {
-        let pad = |(col, (cell, &width)): (usize, (&String, &usize))| {
-            if col < labels { format!("{cell:<width$}") } else { format!("{cell:>width$}") }
-        };
-        row.iter().zip(&widths).enumerate().map(pad).collect::<Vec<_>>().join("  ").trim_end().to_owned()
-    };
-    rows.iter().map(line).collect::<Vec<_>>().join("\n")
-}
-
 /// Flat JSON objects with the same keys as a CSV file. Null becomes NA.
 pub(super) fn csv(records: &[Value]) -> anyhow::Result<Vec<u8>> {
     let mut writer = csv::Writer::from_writer(Vec::new());

@@ -6,7 +6,6 @@ mod compare;
 mod console;
 mod contaminate;
 mod fit;
-mod fit_text;
 mod paths;
 mod restore;
 mod score;

@@ -13,8 +13,8 @@ use crate::io::input::is_standard_stream;
 use crate::io::reader::format_of;
 
 /// What the commands put between an input's name and its extension.
-const OUTPUT_MARKS: [&str; 9] =
-    ["restored", "ssim", "windows", "residual", "edges", "regions", "mask", "overlay", "strength"];
+const OUTPUT_MARKS: [&str; 10] =
+    ["restored", "ssim", "windows", "cells", "residual", "edges", "regions", "mask", "overlay", "strength"];
 
 pub(super) struct Inputs {
     pub files: Vec<PathBuf>,

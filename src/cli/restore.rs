@@ -67,6 +67,12 @@ pub(super) fn run(args: &RestoreArgs, console: &Console) -> anyhow::Result<()> {
         !(args.in_place && args.inputs.iter().any(|input| is_standard_stream(input))),
         "standard input cannot be replaced; leave out --in-place"
     );
+    if let [_, second] = &args.inputs[..]
+        && args.write.output.is_none()
+        && !second.exists()
+    {
+        console.warning(second, "taken as a second input; if it is meant as the output, put -o before it");
+    }
     options.known_defects = args.mask_in.as_ref().map(|path| read_mask(path, args, console)).transpose()?;
     options.protected = args.protect.as_ref().map(|path| read_mask(path, args, console)).transpose()?;
     let reference = args

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::args::ScoreArgs;
 use super::batch::{self, Turn};
-use super::console::{Console, aligned, extend, fixed, name};
+use super::console::{Console, extend, name};
 use super::paths::{Inputs, Placement, check_clashes};
 use crate::io::fault::InFile;
 use crate::io::format::Format;
@@ -16,6 +16,7 @@ use crate::io::rows::Rows;
 use crate::io::writer::{WriteOptions, write_pages};
 use crate::report::picture::floats_or_picture;
 use crate::score::score_pages;
+use crate::text::{aligned, fixed};
 use crate::{Plane, ScoreOptions, Scores};
 
 /// The pages that others are scored against.

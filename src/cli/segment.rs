@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::args::{SegmentArgs, SegmentMethod};
 use super::batch::{self, Turn};
-use super::console::{Console, Outcome, aligned, fixed, name, significant};
+use super::console::{Console, Outcome, name};
 use super::paths::Inputs;
 use super::targets::{Outputs, Target, shown};
 use super::{fit, usage};
@@ -14,6 +14,7 @@ use crate::io::limits::Limits;
 use crate::io::rows::Rows;
 use crate::io::writer::Writer;
 use crate::report::picture::{self, Stretch, floats_or_picture};
+use crate::text::{aligned, fixed, significant};
 use crate::{Plane, SegmentOptions};
 
 /// What one page gives.

@@ -5,13 +5,14 @@ use std::path::Path;
 use serde_json::{Value, json};
 
 use super::args::StudyArgs;
-use super::console::{Console, aligned, csv, fixed};
+use super::console::{Console, csv};
 use super::usage;
 use crate::Lag;
 use crate::io::atomic::write_bytes;
 use crate::io::fault::InFile;
-use crate::study::presets::{self, UNIT_ROOTS};
+use crate::study::presets;
 use crate::study::{Experiment, Summary, convergence_rate, plot};
+use crate::text::{aligned, fixed};
 
 type Results = Vec<(Experiment, Vec<Summary>)>;
 
@@ -79,13 +80,6 @@ fn rate_over_sizes(results: &Results, own: &Experiment, summary: &Summary) -> Op
     Some(convergence_rate(&points)).filter(|rate| rate.is_finite())
 }
 
-fn unit_root(experiment: &Experiment) -> Option<(&'static str, f64)> {
-    UNIT_ROOTS
-        .iter()
-        .find(|(_, phi, _)| experiment.model.as_first_order() == Some(*phi))
-        .map(|&(name, _, rate)| (name, rate))
-}
-
 fn each(results: &Results) -> impl Iterator<Item = (&Experiment, &Summary)> {
     results.iter().flat_map(|(experiment, summaries)| summaries.iter().map(move |summary| (experiment, summary)))
 }
@@ -108,7 +102,7 @@ fn records(study: &str, results: &Results, args: &StudyArgs) -> Vec<Value> {
             "failures": summary.failures,
             "published_mean": summary.published.map(|figures| figures.0),
             "published_mse": summary.published.map(|figures| figures.1),
-            "unit_root": unit_root(experiment).map(|(name, _)| name),
+            "unit_root": experiment.unit_root().map(|(name, _)| name),
             "convergence_rate": rate_over_sizes(results, experiment, summary),
             "replicates": args.replicates,
             "seed": args.seed,
@@ -120,7 +114,7 @@ fn records(study: &str, results: &Results, args: &StudyArgs) -> Vec<Value> {
 
 fn table(results: &Results) -> String {
     let has_published = each(results).any(|(_, summary)| summary.published.is_some());
-    let has_unit_roots = results.iter().any(|(experiment, _)| unit_root(experiment).is_some());
+    let has_unit_roots = results.iter().any(|(experiment, _)| experiment.unit_root().is_some());
     let mut header =
         vec!["case", "size", "fit", "lag", "truth", "mean", "variance", "MSE", "coverage", "failures", "ms a fit"];
     header.extend(if has_unit_roots {
@@ -132,13 +126,9 @@ fn table(results: &Results) -> String {
     });
     let small = |value: f64| if value < 1e-4 { format!("{value:.1e}") } else { fixed(Some(value), 5) };
     let row = |(experiment, summary): (&Experiment, &Summary)| {
-        let Experiment { case, rate, size, .. } = experiment;
-        let share = if *rate > 0.0 { format!(" {}%", (rate * 1e6).round() / 1e4) } else { String::new() };
-        let label =
-            format!("{case}{share}{}", unit_root(experiment).map_or(String::new(), |(name, _)| format!(" {name}")));
         let mut cells = vec![
-            label,
-            size.to_string(),
+            experiment.label(),
+            experiment.size.to_string(),
             summary.estimator.name().into(),
             summary.lag.to_string(),
             summary.truth.to_string(),
@@ -150,7 +140,7 @@ fn table(results: &Results) -> String {
             fixed(Some(summary.coverage), 3),
         ]);
         cells.extend([summary.failures.to_string(), format!("{:.2}", 1e3 * summary.seconds_a_fit)]);
-        match (unit_root(experiment), summary.published) {
+        match (experiment.unit_root(), summary.published) {
             (Some((_, theory)), _) => {
                 cells.extend([fixed(rate_over_sizes(results, experiment, summary), 2), theory.to_string()])
             }

@@ -8,7 +8,7 @@ use super::reweighted::{m_covariance, robust_start};
 use super::sample::{Sample, weighted};
 use super::{Branch, Solution};
 use crate::model::first_order::bounded_innovation_scale;
-use crate::robust::loss::{SCALE_TARGET, SCALE_TUNING, curvature, rho, weight};
+use crate::robust::loss::{REJECTION_POINT, SCALE_TARGET, SCALE_TUNING, curvature, rho, weight};
 use crate::robust::{m_scale, m_scale_from};
 
 /// The evaluations allowed for each parameter: in a first trial of both branches, and then to the end.
@@ -16,12 +16,15 @@ const TRIAL_PATIENCE: usize = 4;
 const PATIENCE: usize = 100;
 /// A branch whose loss is this many times the other's after the trial is given up.
 const HOPELESS: f64 = 1.2;
+/// A prediction from a missing cell is less sure: √(1 + φ²), for a typical coefficient.
+const BESIDE_A_GAP: f64 = 1.2;
 
 pub(super) fn solve(sample: &Sample) -> Solution {
     let present: Vec<_> = sample.field.values().iter().copied().filter(|value| !value.is_nan()).collect();
     let scale_step = Step::Scale { field_scale: m_scale(&present, sample.scale_floor) };
-    let first = better_branch(sample, scale_step, stable_start(sample));
-    let second = better_branch(sample, Step::Coefficients { scale: first.scale }, first.parameters);
+    let field = sample.bounded_start();
+    let first = better_branch(sample, &field, scale_step, stable_start(sample));
+    let second = better_branch(sample, &field, Step::Coefficients { scale: first.scale }, first.parameters);
     let covariance = m_covariance(&sample.regressors(&second.cleaned), &second.residuals, second.scale);
     Solution {
         parameters: second.parameters,
@@ -30,6 +33,7 @@ pub(super) fn solve(sample: &Sample) -> Solution {
         scale: second.scale,
         converged: first.converged && second.converged,
         branch: Some(second.branch),
+        cleaned: Some(second.cleaned),
     }
 }
 
@@ -43,7 +47,7 @@ fn stable_start(sample: &Sample) -> DVector<f64> {
     start
 }
 
-fn better_branch(sample: &Sample, step: Step, start: DVector<f64>) -> Problem<'_> {
+fn better_branch<'a>(sample: &'a Sample, field: &[f64], step: Step, start: DVector<f64>) -> Problem<'a> {
     // The minimum of step 1 matters, not its place, and the minimum settles long before the place does.
     let tolerance = if matches!(step, Step::Scale { .. }) { 1e-5 } else { 1e-9 };
     let solver = LevenbergMarquardt::new().with_ftol(tolerance).with_xtol(1e-9);
@@ -52,8 +56,8 @@ fn better_branch(sample: &Sample, step: Step, start: DVector<f64>) -> Problem<'_
         problem.converged = report.termination.was_successful();
         problem
     };
-    let trials =
-        [Branch::Plain, Branch::Bip].map(|branch| minimise(Problem::new(sample, step, branch, &start), TRIAL_PATIENCE));
+    let trials = [Branch::Plain, Branch::Bip]
+        .map(|branch| minimise(Problem::new(sample, field, step, branch, &start), TRIAL_PATIENCE));
     let least = trials[0].loss().min(trials[1].loss());
     // A branch that suits the data badly has a rugged loss, and would take hundreds of steps only to lose.
     let is_finished = |problem: &Problem| problem.converged || problem.loss() > HOPELESS * least;
@@ -80,6 +84,8 @@ struct Problem<'a> {
     /// The field with its outliers replaced; the observed field in the plain branch.
     cleaned: Vec<f64>,
     residuals: DVector<f64>,
+    /// In the BIP branch, the residual over the bound at every inner cell. A missing one counts as rejected.
+    standardised: Vec<f64>,
     scale: f64,
     terms: DVector<f64>,
     converged: bool,
@@ -95,7 +101,8 @@ fn signed_root_slope(x: f64) -> f64 {
 }
 
 impl<'a> Problem<'a> {
-    fn new(sample: &'a Sample, step: Step, branch: Branch, start: &DVector<f64>) -> Self {
+    /// `field` is where the BIP branch starts from.
+    fn new(sample: &'a Sample, field: &[f64], step: Step, branch: Branch, start: &DVector<f64>) -> Self {
         let residuals = sample.residuals(start);
         let mut problem = Self {
             sample,
@@ -103,8 +110,9 @@ impl<'a> Problem<'a> {
             branch,
             parameters: start.clone(),
             bound: None,
-            cleaned: sample.field.values().to_vec(),
+            cleaned: if branch == Branch::Bip { field } else { sample.field.values() }.to_vec(),
             scale: sample.mad(&residuals),
+            standardised: Vec::new(),
             terms: residuals.clone(),
             residuals,
             converged: false,
@@ -133,19 +141,22 @@ impl<'a> Problem<'a> {
         if self.branch == Branch::Plain {
             return sample.design.clone();
         }
-        let mut slopes = sample.regressors(&self.cleaned);
+        let mut slopes = DMatrix::zeros(sample.sites.len(), self.parameters.len());
         let coefficients = &self.parameters.as_slice()[..sample.lags.len()];
         let mut cleaned_slope = vec![0.0; self.cleaned.len()];
         for (parameter, mut column) in slopes.column_iter_mut().enumerate() {
             let mut nudged = self.parameters.clone();
             nudged[parameter] += 1e-7;
             let bound_slope = self.bound_at(&nudged).map_or(0.0, |nudged| (nudged - bound) / 1e-7);
-            for ((slope, &site), e) in column.iter_mut().zip(&sample.sites).zip(&self.residuals) {
-                *slope += sample.predict(coefficients, &cleaned_slope, site);
-                let u = e / bound;
+            let mut rows = sample.sites.iter().zip(column.iter_mut()).peekable();
+            for (cell, &u) in sample.inner_cells().zip(&self.standardised) {
+                let direct = sample.offsets.get(parameter).map_or(1.0, |offset| self.cleaned[cell - offset]);
+                let slope = direct + sample.predict(coefficients, &cleaned_slope, cell);
+                let widening =
+                    rows.next_if(|row| *row.0 == cell).map(|row| *row.1 = slope).map_or(BESIDE_A_GAP, |()| 1.0);
                 let follows = curvature(u);
-                let through = *slope * (1.0 - follows) + bound_slope * u * (weight(u) - follows);
-                cleaned_slope[site] = through.clamp(-1e60, 1e60);
+                let through = slope * (1.0 - follows) + bound_slope * widening * u * (weight(u) - follows);
+                cleaned_slope[cell] = through.clamp(-1e60, 1e60);
             }
         }
         slopes
@@ -174,10 +185,20 @@ impl LeastSquaresProblem<f64, Dyn, Dyn> for Problem<'_> {
         if self.branch == Branch::Plain {
             self.residuals = sample.residuals(parameters);
         } else {
-            for (e, &site) in self.residuals.iter_mut().zip(&sample.sites) {
-                let prediction = sample.predict(parameters.as_slice(), &self.cleaned, site).clamp(-1e60, 1e60);
-                *e = sample.field.values()[site] - prediction;
-                self.cleaned[site] = prediction + *e * weight(*e / bound);
+            // The prediction is carried across gaps, so that a cell beside one is cleaned although it has no term.
+            let mut rows = sample.sites.iter().zip(self.residuals.iter_mut()).peekable();
+            self.standardised.clear();
+            for cell in sample.inner_cells() {
+                let prediction = sample.predict(parameters.as_slice(), &self.cleaned, cell).clamp(-1e60, 1e60);
+                let e = sample.field.values()[cell] - prediction;
+                let has_term = rows.next_if(|row| *row.0 == cell).map(|row| *row.1 = e).is_some();
+                let u = if e.is_nan() {
+                    REJECTION_POINT + 1.0
+                } else {
+                    e / bound / if has_term { 1.0 } else { BESIDE_A_GAP }
+                };
+                self.cleaned[cell] = if e.is_nan() { prediction } else { prediction + e * weight(u) };
+                self.standardised.push(u);
             }
         }
         match self.step {
@@ -228,14 +249,17 @@ mod tests {
 
     #[test]
     fn all_four_jacobians_match_finite_differences() {
-        let sample = Sample::new(&contaminated_field(14, 1), &Lag::FIRST_ORDER, None).unwrap();
+        let mut plane = contaminated_field(14, 1);
+        (plane[(5, 6)], plane[(0, 3)]) = (f64::NAN, f64::NAN);
+        let sample = Sample::new(&plane, &Lag::FIRST_ORDER, None).unwrap();
+        let field = sample.bounded_start();
         let at = DVector::from_vec(vec![0.2, 0.1, 0.15, 0.05]);
         for step in [Step::Scale { field_scale: 1.1 }, Step::Coefficients { scale: 0.9 }] {
             for branch in [Branch::Plain, Branch::Bip] {
-                let jacobian = Problem::new(&sample, step, branch, &at).jacobian().unwrap();
+                let jacobian = Problem::new(&sample, &field, step, branch, &at).jacobian().unwrap();
                 for parameter in 0..4 {
                     let nudge = DVector::from_fn(4, |i, _| if i == parameter { 1e-5 } else { 0.0 });
-                    let terms = |point: DVector<f64>| Problem::new(&sample, step, branch, &point).terms;
+                    let terms = |point: DVector<f64>| Problem::new(&sample, &field, step, branch, &point).terms;
                     let numeric = (terms(&at + &nudge) - terms(&at - &nudge)) / 2e-5;
                     assert!((numeric - jacobian.column(parameter)).amax() < 1e-3, "{branch:?} {parameter}");
                 }

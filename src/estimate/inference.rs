@@ -3,7 +3,9 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::sample::Sample;
-use super::{Branch, Solution};
+use super::terms::Design;
+use super::{Branch, Cell, CorrelationTest, Estimator, Solution};
+use crate::grid::{Grid, Plane};
 use crate::model::first_order::{FACTOR_SIGNS, factors};
 use crate::model::{Lag, Model};
 use crate::robust::loss::REJECTION_POINT;
@@ -45,6 +47,16 @@ pub struct Coefficient {
     pub estimate: Estimate,
 }
 
+/// The estimate of a term in the mean.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Effect {
+    /// `row`, `col` and their products for a trend, a covariate's name, or `FACTOR=LEVEL`.
+    pub name: String,
+    /// For each cell of a trend, for each unit of a covariate, and against the first level of a factor.
+    pub estimate: Estimate,
+}
+
 /// Where the coefficients lie relative to the stable region, tested at the 1% level.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -74,13 +86,14 @@ impl Stability {
     }
 }
 
-/// A fitted model with its inference.
+/// A fitted model with its inference. It prints as a table with a verdict.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Fit {
     /// One entry for each lag, in the order asked for.
     pub coefficients: Vec<Coefficient>,
     /// The field's mean. It has no standard error when it was fixed, or when a unit root leaves it unidentified.
+    /// With terms, it holds at the field's centre, the covariates' means and the factors' first levels.
     pub mean: Estimate,
     /// The estimator's own estimate of the innovations' standard deviation.
     pub scale: f64,
@@ -94,6 +107,22 @@ pub struct Fit {
     pub branch: Option<Branch>,
     /// The verdict on unit roots.
     pub stability: Stability,
+    /// The trend's, and then those of the terms in the order asked for.
+    pub effects: Vec<Effect>,
+    /// Of the coefficients and then the effects. `None` where there are no standard errors.
+    pub covariance: Option<Plane>,
+    /// The residual of each cell that has one.
+    pub residuals: Grid<Option<f64>>,
+    /// `None` if the field is too small for it.
+    pub correlation_test: Option<CorrelationTest>,
+    /// If they were asked for, what the fit believes of each cell whose terms are known.
+    pub cells: Option<Grid<Option<Cell>>>,
+    /// Why the estimates or their intervals may mislead, each with a remedy.
+    pub warnings: Vec<String>,
+    /// What made the fit.
+    pub estimator: Estimator,
+    pub(super) missing: usize,
+    pub(super) is_mean_fixed: bool,
 }
 
 /// The standard error of a function of the leading parameters, given its gradient.
@@ -150,7 +179,7 @@ fn classify(model: &Model, covariance: Option<&DMatrix<f64>>) -> Stability {
 fn mean(sample: &Sample, solution: &Solution) -> Estimate {
     let lags = sample.lags.len();
     let unidentified = Estimate { value: sample.centre, standard_error: None };
-    let Some(intercept) = solution.parameters.get(lags) else { return unidentified };
+    let Some(intercept) = solution.parameters.get(lags).filter(|_| sample.estimates_mean) else { return unidentified };
     let covariance = solution.covariance.as_ref();
     let pull = 1.0 - solution.parameters.rows(0, lags).sum();
     // Without a clear pull towards it, the mean is a ratio with zero in its denominator's interval.
@@ -166,18 +195,50 @@ fn mean(sample: &Sample, solution: &Solution) -> Estimate {
 }
 
 impl Fit {
-    pub(super) fn new(sample: &Sample, solution: Solution) -> Self {
+    /// Without its diagnostics.
+    pub(super) fn new(sample: &Sample, design: &Design, solution: &Solution, estimator: Estimator) -> Self {
         let model = sample.model(&solution.parameters);
         let covariance = solution.covariance.as_ref();
-        let coefficient = |(index, (lag, value))| {
-            let standard_error =
-                covariance.map(|matrix| matrix[(index, index)].sqrt()).filter(|error| error.is_finite());
-            Coefficient { lag, estimate: Estimate { value, standard_error } }
-        };
+        // The reported parameters, each with the factor that gives it the data's units.
+        let effects = (sample.own_parameters()..).zip(design.units.iter().map(|unit| sample.spread / unit));
+        let reported: Vec<_> = (0..sample.lags.len()).map(|index| (index, 1.0)).chain(effects).collect();
+        let mut estimates = reported.iter().map(|&(index, factor)| Estimate {
+            value: factor * solution.parameters[index],
+            standard_error: covariance
+                .map(|matrix| factor * matrix[(index, index)].sqrt())
+                .filter(|error| error.is_finite()),
+        });
+        let entry = |matrix: &DMatrix<f64>, [a, b]: [(usize, f64); 2]| a.1 * b.1 * matrix[(a.0, b.0)];
+        let mut residuals = sample.field.map(|_| None);
+        for (&site, residual) in sample.sites.iter().zip(&solution.residuals) {
+            residuals.values_mut()[site] = Some(residual * sample.spread);
+        }
         let limit = REJECTION_POINT * solution.scale.max(sample.scale_floor);
         Self {
-            coefficients: model.terms().enumerate().map(coefficient).collect(),
-            mean: mean(sample, &solution),
+            coefficients: sample
+                .lags
+                .iter()
+                .zip(&mut estimates)
+                .map(|(&lag, estimate)| Coefficient { lag, estimate })
+                .collect(),
+            effects: design
+                .names
+                .iter()
+                .cloned()
+                .zip(estimates)
+                .map(|(name, estimate)| Effect { name, estimate })
+                .collect(),
+            covariance: covariance.map(|matrix| {
+                Grid::from_fn(reported.len(), reported.len(), |row, col| entry(matrix, [reported[row], reported[col]]))
+            }),
+            residuals,
+            correlation_test: None,
+            cells: None,
+            warnings: Vec::new(),
+            estimator,
+            missing: sample.field.values().iter().filter(|value| value.is_nan()).count(),
+            is_mean_fixed: !sample.estimates_mean,
+            mean: mean(sample, solution),
             scale: solution.scale * sample.spread,
             residual_count: sample.sites.len(),
             outlier_share: solution.residuals.iter().filter(|e| e.abs() > limit).count() as f64 / sample.count(),

@@ -59,7 +59,7 @@ pub(super) fn solve(sample: &Sample, psi: Psi, score: RaScore) -> Solution {
     let residuals = sample.residuals(&parameters);
     let design = driven_design(sample, &parameters, &residuals, scale, psi);
     let covariance = covariance(sample, &design, &(&residuals / scale), psi, score).map(|unit| unit * scale * scale);
-    Solution { parameters, covariance, residuals, scale, converged, branch: None }
+    Solution { parameters, covariance, residuals, scale, converged, branch: None, cleaned: None }
 }
 
 /// The regressors of the field that the bounded residuals drive from the observed border.

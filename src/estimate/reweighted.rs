@@ -20,7 +20,7 @@ pub(super) fn least_squares(sample: &Sample) -> Solution {
     let residuals = sample.residuals(&parameters);
     let variance = residuals.norm_squared() / (sample.count() - parameters.len() as f64);
     let covariance = inverse(&normal).map(|inverse| inverse * variance);
-    Solution { parameters, covariance, residuals, scale: variance.sqrt(), converged: true, branch: None }
+    Solution { parameters, covariance, residuals, scale: variance.sqrt(), converged: true, branch: None, cleaned: None }
 }
 
 pub(super) fn m(sample: &Sample) -> Solution {
@@ -33,8 +33,9 @@ pub(super) fn gm(sample: &Sample) -> Solution {
     let leverage = leverage_weights(sample);
     let mut solution = reweight(sample, &leverage, TOLERANCE);
     // No limit law is published for GM; this is the sandwich of its estimating equation.
-    let leveraged = weighted(&sample.design, &leverage);
-    solution.covariance = inverse(&leveraged.tr_mul(&sample.design))
+    let accepted = accepted(&sample.design, &solution.residuals, solution.scale);
+    let leveraged = weighted(&accepted, &leverage);
+    solution.covariance = inverse(&leveraged.tr_mul(&accepted))
         .zip(loss_variance(&solution.residuals, solution.scale))
         .map(|(bread, variance)| &bread * leveraged.tr_mul(&leveraged) * &bread * variance);
     solution
@@ -47,11 +48,20 @@ pub(super) fn robust_start(sample: &Sample) -> DVector<f64> {
 
 /// v (DᵀD)⁻¹, the covariance of an estimate that minimises Σρ2(e / scale).
 pub(super) fn m_covariance(design: &DMatrix<f64>, residuals: &DVector<f64>, scale: f64) -> Option<DMatrix<f64>> {
-    Some(inverse(&design.tr_mul(design))? * loss_variance(residuals, scale)?)
+    let accepted = accepted(design, residuals, scale);
+    Some(inverse(&accepted.tr_mul(&accepted))? * loss_variance(residuals, scale)?)
+}
+
+/// The design with the rows that the loss accepts standing in for all. A rejected row carries no information, however
+/// large its regressors are.
+fn accepted(design: &DMatrix<f64>, residuals: &DVector<f64>, scale: f64) -> DMatrix<f64> {
+    let weights = residuals.map(|e| weight(e / scale).max(0.0));
+    let mean = weights.mean();
+    weighted(design, &weights.map(|weight| (weight / mean).sqrt()))
 }
 
 /// v = s² E[η²] / E[η′]².
-fn loss_variance(residuals: &DVector<f64>, scale: f64) -> Option<f64> {
+pub(super) fn loss_variance(residuals: &DVector<f64>, scale: f64) -> Option<f64> {
     let slope = residuals.map(|e| curvature(e / scale)).mean();
     (slope > 0.0).then(|| residuals.map(|e| (e * weight(e / scale)).powi(2)).mean() / (slope * slope))
 }

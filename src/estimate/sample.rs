@@ -11,6 +11,8 @@ use crate::robust::{mad, median};
 pub(super) const TOLERANCE: f64 = 1e-8;
 /// Scales are at least this share of the data's step: over half the residuals of a flat 8-bit block are zero.
 pub(super) const SCALE_FLOOR: f64 = 0.1;
+/// A cell on the border is wrong if it departs from the median of its neighbours this many times as far as is usual.
+const BORDER_MADS: f64 = 5.0;
 
 pub(super) struct Sample {
     /// `(value - centre) / spread`, which makes every estimator equivariant.
@@ -25,6 +27,8 @@ pub(super) struct Sample {
     pub response: DVector<f64>,
     pub design: DMatrix<f64>,
     pub estimates_mean: bool,
+    /// The smallest difference between two adjacent values.
+    pub step: f64,
     pub scale_floor: f64,
 }
 
@@ -64,6 +68,7 @@ impl Sample {
             design: DMatrix::zeros(0, 0),
             estimates_mean: mean.is_none(),
             scale_floor: (SCALE_FLOOR * step / spread).max(1e-12),
+            step: step / spread,
             lags: lags.to_vec(),
             field,
             centre,
@@ -75,14 +80,55 @@ impl Sample {
         Ok(sample)
     }
 
+    /// The number of coefficients, and one for the intercept.
+    pub fn own_parameters(&self) -> usize {
+        self.lags.len() + usize::from(self.estimates_mean)
+    }
+
+    pub fn check_room(&self, effects: usize) -> Result<()> {
+        let (count, parameters) = (self.sites.len(), self.own_parameters() + effects);
+        require!(
+            count > parameters,
+            UnsuitableData,
+            "{count} complete residuals are too few for {parameters} parameters; use more data or fewer terms"
+        );
+        Ok(())
+    }
+
+    /// The cells whose lags all fall inside, in raster order, whether or not they have a value.
+    pub fn inner_cells(&self) -> impl Iterator<Item = usize> + use<> {
+        let (reach, (rows, cols)) = (Lag::reach(&self.lags), self.field.shape());
+        (reach.rows..rows).flat_map(move |row| row * cols + reach.cols..(row + 1) * cols)
+    }
+
+    /// The field from which a cleaning starts. No recursion reaches its border, so a missing or a wrong value there
+    /// gets the median of its neighbours.
+    pub fn bounded_start(&self) -> Vec<f64> {
+        let (field, reach, cols) = (&self.field, Lag::reach(&self.lags), self.field.cols());
+        let nearby = |cell: usize| {
+            let near = field.around(cell / cols, cell % cols).map(|near| field[near]);
+            let mut near: Vec<_> = near.filter(|value| !value.is_nan()).collect();
+            if near.is_empty() { 0.0 } else { median(&mut near) }
+        };
+        let sampled = self.sites.iter().step_by((self.sites.len() / 400) | 1);
+        let usual = mad(&sampled.map(|&site| field.values()[site] - nearby(site)).collect::<Vec<_>>()).max(self.step);
+        let mut values = field.values().to_vec();
+        for cell in (0..values.len()).filter(|cell| cell / cols < reach.rows || cell % cols < reach.cols) {
+            let guess = nearby(cell);
+            if values[cell].is_nan() || (values[cell] - guess).abs() > BORDER_MADS * usual {
+                values[cell] = guess;
+            }
+        }
+        values
+    }
+
     pub fn count(&self) -> f64 {
         self.sites.len() as f64
     }
 
     /// The design matrix of another field of the same size.
     pub fn regressors(&self, field: &[f64]) -> DMatrix<f64> {
-        let parameters = self.lags.len() + usize::from(self.estimates_mean);
-        DMatrix::from_fn(self.sites.len(), parameters, |site, parameter| {
+        DMatrix::from_fn(self.sites.len(), self.own_parameters(), |site, parameter| {
             self.offsets.get(parameter).map_or(1.0, |offset| field[self.sites[site] - offset])
         })
     }

@@ -1,82 +1,110 @@
 //! A fit as a person reads it: the coefficient table, and what the verdict on stability means.
 
-use std::path::Path;
+use std::fmt::{Display, Formatter, Result};
 
-use super::console::{aligned, fixed, significant};
+use super::{Branch, Coefficient, Estimate, Estimator, Fit, Stability};
+use crate::model::Lag;
 use crate::model::first_order::has_limit_theorem;
-use crate::{Branch, Coefficient, Estimator, Fit, FitOptions, Lag, Plane, Stability};
+use crate::text::{aligned, fixed, significant};
 
-pub(super) fn report(input: &Path, plane: &Plane, options: &FitOptions, fit: &Fit) -> String {
-    let missing = plane.values().iter().filter(|value| !value.is_finite()).count();
-    let gaps = if missing > 0 { format!(" ({missing} missing)") } else { String::new() };
-    let header = ["Lag", "Estimate", "Std. Error", "2.5 %", "97.5 %", "z value", "Pr(>|z|)"].map(String::from).to_vec();
-    let table: Vec<_> = [header].into_iter().chain(fit.coefficients.iter().map(row)).collect();
-    let mean = match (options.mean, fit.mean.standard_error) {
-        (Some(value), _) => format!("{value} (fixed)"),
-        (None, Some(error)) => {
+impl Display for Fit {
+    fn fmt(&self, f: &mut Formatter<'_>) -> Result {
+        let gaps = if self.missing > 0 { format!(" ({} missing)", self.missing) } else { String::new() };
+        let ((rows, cols), name) = (self.residuals.shape(), self.estimator.name().to_uppercase());
+        writeln!(f, "{name} fit to {rows}x{cols} values{gaps}, {} residuals\n", self.residual_count)?;
+        let header = |first| {
+            [first, "Estimate", "Std. Error", "2.5 %", "97.5 %", "z value", "Pr(>|z|)"].map(String::from).to_vec()
+        };
+        let mut table = vec![header("Lag")];
+        table.extend(self.coefficients.iter().map(|Coefficient { lag, estimate }| row(lag_label(lag), estimate)));
+        if !self.effects.is_empty() {
+            table.extend([Vec::new(), header("Effect")]);
+            table.extend(
+                self.effects.iter().map(|effect| row(effect.name.replace(char::is_control, " "), &effect.estimate)),
+            );
+        }
+        writeln!(f, "{}\n", aligned(&table, 1))?;
+        writeln!(f, "Mean:              {}", mean(self))?;
+        writeln!(f, "Innovation scale:  {}", significant(self.scale))?;
+        writeln!(f, "Outlying:          {:.1}% of the residuals lie beyond 3 scales", 100.0 * self.outlier_share)?;
+        if let Some(test) = self.correlation_test {
+            let (statistic, p) = (fixed(Some(test.statistic), 1), p_text(Some(test.p_value)));
+            writeln!(
+                f,
+                "Correlation left:  chi-squared {statistic} on {} degrees of freedom, p-value {p}",
+                test.degrees
+            )?;
+        }
+        writeln!(f, "Converged:         {}", if self.converged { "yes" } else { "no" })?;
+        match self.branch {
+            Some(Branch::Plain) => writeln!(f, "Branch:            plain (the ordinary residuals fit better)")?,
+            Some(Branch::Bip) => {
+                writeln!(f, "Branch:            BIP (bounding the propagation of outliers fits better)")?
+            }
+            None => {}
+        }
+        write!(f, "Stability:         {}\n{}", self.stability.name(), meaning(self))?;
+        self.warnings.iter().try_for_each(|warning| write!(f, "\nWarning: {warning}."))
+    }
+}
+
+fn mean(fit: &Fit) -> String {
+    match fit.mean.standard_error {
+        _ if fit.is_mean_fixed => format!("{} (fixed)", fit.mean.value),
+        Some(error) => {
             let decimals = (2.0 - error.log10().floor()).clamp(0.0, 30.0) as usize;
             format!("{:.decimals$} (std. error {error:.decimals$})", fit.mean.value)
         }
-        (None, None) => format!("not identified; the median is {}", significant(fit.mean.value)),
-    };
-    let branch = fit.branch.map(|branch| match branch {
-        Branch::Plain => "\nBranch:            plain (the ordinary residuals fit better)",
-        Branch::Bip => "\nBranch:            BIP (bounding the propagation of outliers fits better)",
-    });
-    format!(
-        "{}: {} fit to {}x{} values{gaps}, {} residuals\n\n{}\n\n\
-         Mean:              {mean}\n\
-         Innovation scale:  {}\n\
-         Outlying:          {:.1}% of the residuals lie beyond 3 scales\n\
-         Converged:         {}{}\n\
-         Stability:         {}\n{}",
-        input.display(),
-        options.estimator.name().to_uppercase(),
-        plane.rows(),
-        plane.cols(),
-        fit.residual_count,
-        aligned(&table, 1),
-        significant(fit.scale),
-        100.0 * fit.outlier_share,
-        if fit.converged { "yes" } else { "no; do not rely on these estimates, and try another estimator" },
-        branch.unwrap_or_default(),
-        fit.stability.name(),
-        meaning(fit, options.estimator),
-    )
+        None => format!("not identified; the median is {}", significant(fit.mean.value)),
+    }
 }
 
-fn row(Coefficient { lag, estimate, .. }: &Coefficient) -> Vec<String> {
+fn lag_label(lag: &Lag) -> String {
     let direction = Lag::FIRST_ORDER.iter().zip([" north", " west", " north-west"]).find(|(known, _)| *known == lag);
-    let (interval, p) = (estimate.interval(), estimate.p_value());
-    let decimals = estimate.standard_error.map_or(4, |error| (1.0 - error.log10().floor()).clamp(4.0, 10.0) as usize);
-    let p_text = match p {
+    format!("{lag}{}", direction.map_or("", |(_, name)| name))
+}
+
+fn p_text(p: Option<f64>) -> String {
+    match p {
         Some(..2e-16) => "<2e-16".into(),
         Some(p @ ..1e-4) => format!("{p:.1e}"),
         _ => fixed(p, 4),
-    };
+    }
+}
+
+fn row(label: String, estimate: &Estimate) -> Vec<String> {
+    let (interval, p) = (estimate.interval(), estimate.p_value());
+    let decimals = estimate.standard_error.map_or(4, |error| (1.0 - error.log10().floor()).clamp(4.0, 10.0) as usize);
     let stars = [(0.001, "***"), (0.01, "** "), (0.05, "*  "), (0.1, ".  ")]
         .into_iter()
         .find(|(level, _)| p.is_some_and(|p| p < *level));
     let numbers =
         [Some(estimate.value), estimate.standard_error, interval.map(|ends| ends.0), interval.map(|ends| ends.1)];
     let z = fixed(estimate.standard_error.map(|error| estimate.value / error), 2);
-    let label = format!("{lag}{}", direction.map_or("", |(_, name)| name));
     [label]
         .into_iter()
         .chain(numbers.map(|value| fixed(value, decimals)))
-        .chain([z, p_text, stars.map_or("", |(_, stars)| stars).into()])
+        .chain([z, p_text(p), stars.map_or("", |(_, stars)| stars).into()])
         .collect()
 }
 
-fn meaning(fit: &Fit, estimator: Estimator) -> String {
-    let phi = fit.model().as_first_order();
+fn meaning(fit: &Fit) -> String {
+    let (phi, estimator) = (fit.model().as_first_order(), fit.estimator);
     let place = match fit.stability {
-        _ if fit.coefficients[0].estimate.standard_error.is_none() => return "The data do not determine the coefficients, so there are no intervals.".into(),
-        Stability::Stable if estimator == Estimator::Gm => {
-            return "The field is stationary. No theorem covers GM; its intervals come from the sandwich formula.".into();
+        _ if fit.coefficients[0].estimate.standard_error.is_none() => {
+            return "The data do not determine the coefficients, so there are no intervals.".into();
         }
-        Stability::Stable => return "The field is stationary, and the intervals have their usual large-sample meaning.".into(),
-        Stability::Unstable => return "The model is explosive. No theorem covers this: do not rely on the intervals, and look for a trend.".into(),
+        _ if !fit.warnings.is_empty() => {
+            return "The intervals rest on assumptions that these data seem to break.".into();
+        }
+        Stability::Stable if estimator == Estimator::Gm => {
+            return "The field is stationary. No theorem covers GM; its intervals come from the sandwich formula."
+                .into();
+        }
+        Stability::Stable => {
+            return "The field is stationary, and the intervals have their usual large-sample meaning.".into();
+        }
+        Stability::Unstable => return "The model is explosive, so do not rely on the intervals.".into(),
         Stability::Face if phi.is_none() => "on the boundary",
         Stability::Face => "on a face",
         Stability::Edge => "on an edge",

@@ -11,7 +11,7 @@ use super::limits::Limits;
 use super::page::Page;
 use super::rows::Rows;
 use super::sample::SampleType;
-use super::table::TableOptions;
+use super::table::{Labels, TableOptions};
 use super::{decoded, fits, npy, png, pnm, table, tiff};
 use crate::error::Result;
 
@@ -56,11 +56,12 @@ pub(super) struct Opened {
     pub source: Box<dyn Source>,
     /// What the user should know about how the file was read.
     pub notes: Vec<String>,
+    pub labels: Option<Labels>,
 }
 
 impl Opened {
     pub fn new(pages: Vec<Page>, source: impl Source + 'static) -> Self {
-        Self { pages, source: Box::new(source), notes: Vec::new() }
+        Self { pages, source: Box::new(source), notes: Vec::new(), labels: None }
     }
 }
 
@@ -96,6 +97,8 @@ pub(crate) struct Reader {
     /// At least one.
     pub pages: Vec<Page>,
     pub notes: Vec<String>,
+    /// Those of a table in long form.
+    pub labels: Option<Labels>,
     source: Box<dyn Source>,
 }
 
@@ -138,7 +141,7 @@ impl Reader {
             });
         };
         let limits = &options.limits;
-        let Opened { mut pages, source, notes } = match format {
+        let Opened { mut pages, source, notes, labels } = match format {
             Format::Png => png::open(input, limits),
             Format::Tiff => tiff::open(input, limits),
             Format::Fits => fits::open(input, limits, &options.hdus),
@@ -150,7 +153,7 @@ impl Reader {
         for page in &mut pages {
             page.markers = options.nodata.iter().map(|&value| page.stored(value)).collect();
         }
-        Ok(Self { path: path.into(), format, pages, notes, source })
+        Ok(Self { path: path.into(), format, pages, notes, labels, source })
     }
 
     /// Goes to the top of a page.

@@ -1,4 +1,5 @@
 //! Results as people see them: pictures, overlays, and the HTML page of a comparison.
 
+pub(crate) mod diagnostics;
 pub(crate) mod page;
 pub(crate) mod picture;

@@ -183,6 +183,7 @@ impl RestoreOptions {
     /// Checks the options on their own.
     pub(crate) fn check(&self) -> Result<()> {
         let Self { order, sensitivity, max_width, grow, .. } = self;
+        self.estimator.check_for_blocks()?;
         let most = Self::MOST_GROWTH;
         require!(*grow <= most, InvalidOption, "a hit cannot grow by {grow} pixels; use 0 to {most}");
         if let Some(fwhm) = self.fwhm {

@@ -131,7 +131,7 @@ pub fn simulate(model: &Model, rows: usize, cols: usize, options: &SimulateOptio
     require!(
         margin <= LONGEST_BURN_IN && (rows + margin) as u128 * (cols + margin) as u128 <= 2 * MOST_PIXELS,
         InvalidOption,
-        "these coefficients need a burn-in of {margin} rows and columns, which is too long; start from zero borders instead"
+        "these coefficients need a burn-in of {margin} rows and columns, which is too long; start from zero borders instead (--zero-borders)"
     );
     let mut random = generator(options.seed, Purpose::Innovations);
     let mut draw: Box<dyn FnMut() -> f64> = match options.innovations {

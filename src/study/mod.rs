@@ -47,6 +47,20 @@ pub(crate) struct Summary {
 }
 
 impl Experiment {
+    /// The place on the boundary, and the rate at which least squares converges there.
+    pub fn unit_root(&self) -> Option<(&'static str, f64)> {
+        let found = presets::UNIT_ROOTS.iter().find(|(_, phi, _)| self.model.as_first_order() == Some(*phi));
+        found.map(|&(name, _, rate)| (name, rate))
+    }
+
+    /// What tells it from others of its size.
+    pub fn label(&self) -> String {
+        let share = if self.rate > 0.0 { format!(" {}%", (self.rate * 1e6).round() / 1e4) } else { String::new() };
+        let is_strong = self.model.as_first_order() == Some(presets::STRONG_MODEL);
+        let model = self.unit_root().map(|(name, _)| name).or(is_strong.then_some("strong"));
+        format!("{}{share}{}", self.case, model.map_or(String::new(), |name| format!(" {name}")))
+    }
+
     /// Every estimator sees the same fields. Each replicate has its own stream, so threads change nothing.
     pub fn run(&self, replicates: usize, seed: u64, progress: &(impl Fn() + Sync)) -> Result<Vec<Summary>> {
         let replicate = |index: usize| -> Result<Vec<(Option<Fit>, f64)>> {

@@ -33,8 +33,7 @@ pub(crate) fn box_plots(results: &[(Experiment, Vec<Summary>)]) -> anyhow::Resul
             results.iter().zip(sheet.split_evenly((results.len(), columns)).chunks(columns))
         {
             for (lag, panel) in experiment.model.lags.iter().zip(panels) {
-                let Experiment { case, rate, size, .. } = experiment;
-                let title = format!("{case} {:.0}%, {size}×{size}, lag {lag}", 100.0 * rate);
+                let title = format!("{}, {1}×{1}, lag {lag}", experiment.label(), experiment.size);
                 draw_panel(panel, &title, &summaries.iter().filter(|summary| summary.lag == *lag).collect::<Vec<_>>())?;
             }
         }
@@ -71,7 +70,11 @@ fn draw_panel(panel: &DrawingArea<SVGBackend, Shift>, title: &str, summaries: &[
         let (left, middle, right) = (index as f64 + 0.22, index as f64 + 0.5, index as f64 + 0.78);
         area.draw(
             &(EmptyElement::at((middle, low))
-                + Text::new(summary.estimator.name().to_uppercase(), (0, 5), &label_style)),
+                + Text::new(
+                    summary.estimator.name()[..summary.estimator.name().len().min(3)].to_uppercase(),
+                    (0, 5),
+                    &label_style,
+                )),
         )?;
         let Some([least, lower, median, upper, most]) = ends else { continue };
         area.draw(&PathElement::new([(middle, least), (middle, most)], INK))?;

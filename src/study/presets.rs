@@ -9,7 +9,10 @@ const PUBLISHED: &str = include_str!("published.txt");
 /// The true coefficients of the papers' simulations. The shift experiments have only the first two.
 pub(crate) const PUBLISHED_MODEL: [f64; 3] = [0.15, 0.17, 0.2];
 
-pub(crate) const NAMES: [&str; 10] = [
+/// A separable model whose neighbours have a correlation of 0.9.
+pub(super) const STRONG_MODEL: [f64; 3] = [0.9, 0.9, -0.81];
+
+pub(crate) const NAMES: [&str; 11] = [
     "clean",
     "additive-size",
     "additive-rate",
@@ -20,6 +23,7 @@ pub(crate) const NAMES: [&str; 10] = [
     "shift-rate",
     "shift-amount",
     "unit-roots",
+    "correlation",
 ];
 
 /// Points on the boundary of the stable region, with the rate at which least squares converges there.
@@ -60,6 +64,13 @@ pub(crate) fn experiments(name: &str) -> Vec<Experiment> {
         "shift-size" => design(&[Case::Shift(6.0)], &[0.1], &sizes),
         "shift-rate" => design(&[Case::Shift(6.0)], &rates[..3], &[32]),
         "shift-amount" => design(&[2.0, 4.0, 6.0, 8.0].map(Case::Shift), &[0.1], &[57]),
+        "correlation" => {
+            let at = |phi: [f64; 3]| {
+                move |cell| Experiment { model: model(&phi), estimators: Estimator::for_fields(), ..cell }
+            };
+            let cells = || design(&[Case::Clean, Case::AdditiveNormal, Case::ReplaceNormal], &[0.1], &[32]).into_iter();
+            [PUBLISHED_MODEL, STRONG_MODEL].into_iter().flat_map(|phi| cells().map(at(phi))).collect()
+        }
         _ => {
             let at = |phi: [f64; 3]| {
                 move |clean| Experiment { model: model(&phi), estimators: vec![Estimator::Ls], ..clean }

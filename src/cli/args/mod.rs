@@ -77,6 +77,7 @@ pub(super) enum Command {
     /// Fit a model to an image or a table, with standard errors
     #[command(after_long_help = "Examples:
   ar2d fit trial.csv --column grain
+  ar2d fit varieties.csv --factor variety --estimator mixture --plot checks.svg
   ar2d fit texture.png --order 2 --estimator ra
   ar2d fit photo.png --block 16 -o windows.csv")]
     Fit(FitArgs),
@@ -166,6 +167,7 @@ impl ReadArgs {
                 value_field: self.column.clone(),
                 row_field: self.row_field.clone(),
                 col_field: self.col_field.clone(),
+                term_fields: Vec::new(),
                 has_header: self.header,
                 has_row_labels: self.row_labels,
                 decimal_mark: self.decimal,

@@ -44,6 +44,7 @@ impl LagArgs {
 }
 
 #[derive(Args)]
+#[command(mut_arg("column", |arg| arg.hide_short_help(false)))]
 pub(in crate::cli) struct FitArgs {
     /// Images, tables, folders of them, or - for standard input
     ///
@@ -51,17 +52,32 @@ pub(in crate::cli) struct FitArgs {
     #[arg(required = true, value_name = "INPUT")]
     pub inputs: Vec<PathBuf>,
     /// How to fit
-    #[arg(short, long, value_parser = estimator(), ignore_case = true, default_value = "bmm")]
+    #[arg(short, long, value_parser = field_estimator(), ignore_case = true, default_value = "bmm")]
     pub estimator: Estimator,
     #[command(flatten)]
     pub lags: LagArgs,
     /// The field's mean if it is known, or "estimate"
     #[arg(long, value_name = "VALUE", value_parser = mean, default_value = "estimate", allow_hyphen_values = true)]
     pub mean: Open<f64>,
+    /// Also fit a plane (1) or a quadratic surface (2) in the mean
+    #[arg(long, value_name = "DEGREE", value_parser = value_parser!(u8).range(1..=2), conflicts_with = "block")]
+    pub trend: Option<u8>,
+    /// A field of a long table that gets a slope in the mean; may be repeated
+    #[arg(long, value_name = "NAME", conflicts_with = "block")]
+    pub covariate: Vec<String>,
+    /// A field of a long table whose levels get effects against the first; may be repeated
+    #[arg(long, value_name = "NAME", conflicts_with = "block")]
+    pub factor: Vec<String>,
+    /// Write a CSV table of the cells: fitted and cleaned values, and the probability of being an outlier
+    #[arg(long, value_name = "PATH", conflicts_with = "block")]
+    pub cells: Option<PathBuf>,
+    /// Write the field, its residuals, their correlogram and their quantiles as one SVG
+    #[arg(long, value_name = "PATH", conflicts_with = "block")]
+    pub plot: Option<PathBuf>,
     /// Fit each window of this side instead, and write a CSV table of them
     #[arg(short, long, value_name = "K", value_parser = block)]
     pub block: Option<Block>,
-    /// Where the table of windows goes: a file, or a folder for several inputs [default: standard output]
+    /// Where the table of windows goes: a CSV or a .json file, or a folder for several inputs [default: standard output]
     #[arg(short, long, value_name = "PATH", requires = "block")]
     pub output: Option<PathBuf>,
     /// The function that bounds the residuals in RA [default: bisquare]
@@ -80,7 +96,7 @@ pub(in crate::cli) struct FitArgs {
     pub read: ReadArgs,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub(in crate::cli) enum InnovationLaw {
     Normal,
     Student,
@@ -103,15 +119,15 @@ pub(in crate::cli) struct SimulateArgs {
     /// The law of the innovations
     #[arg(long, value_enum, ignore_case = true, default_value = "normal")]
     pub innovations: InnovationLaw,
-    /// The degrees of freedom of Student innovations
-    #[arg(long, value_name = "X", value_parser = number, default_value = "3", allow_negative_numbers = true)]
-    pub df: f64,
-    /// The share of wide draws in a mixture
-    #[arg(long, value_name = "SHARE", value_parser = share, default_value = "0.1")]
-    pub mixture_rate: f64,
-    /// How many times wider those draws are
-    #[arg(long, value_name = "X", value_parser = number, default_value = "5")]
-    pub mixture_scale: f64,
+    /// The degrees of freedom of Student innovations [default: 3]
+    #[arg(long, value_name = "X", value_parser = number, allow_negative_numbers = true)]
+    pub df: Option<f64>,
+    /// The share of wide draws in a mixture [default: 0.1]
+    #[arg(long, value_name = "SHARE", value_parser = share)]
+    pub mixture_rate: Option<f64>,
+    /// How many times wider those draws are [default: 5]
+    #[arg(long, value_name = "X", value_parser = number)]
+    pub mixture_scale: Option<f64>,
     /// The factor on the innovations
     #[arg(long, value_name = "X", value_parser = number, default_value = "1", allow_negative_numbers = true)]
     pub scale: f64,
@@ -189,7 +205,7 @@ pub(in crate::cli) struct ContaminateArgs {
 
 #[derive(Args)]
 pub(in crate::cli) struct StudyArgs {
-    /// Rerun published experiments, with the published figures beside ours
+    /// Rerun published experiments, with the published figures beside ours, or compare all estimators
     #[arg(long, value_name = "NAME", value_delimiter = ',', ignore_case = true, conflicts_with_all = ["case", "rate", "size", "phi", "order", "lag"],
         value_parser = PossibleValuesParser::new(presets::NAMES.into_iter().chain(["all"])))]
     pub preset: Vec<String>,
@@ -202,8 +218,8 @@ pub(in crate::cli) struct StudyArgs {
     /// The sides of the windows
     #[arg(long, value_name = "K", value_parser = value_parser!(u16).range(4..=4096), value_delimiter = ',', default_value = "32")]
     pub size: Vec<u16>,
-    /// The estimators [default: all]
-    #[arg(short, long, value_parser = estimator(), ignore_case = true, value_delimiter = ',')]
+    /// The estimators [default: the papers' five]
+    #[arg(short, long, value_parser = field_estimator(), ignore_case = true, value_delimiter = ',')]
     pub estimator: Vec<Estimator>,
     /// The true coefficients [default: the papers']
     #[arg(long, value_name = "PHI,...", value_parser = number, value_delimiter = ',', allow_hyphen_values = true)]

@@ -20,6 +20,10 @@ pub(super) fn estimator() -> impl TypedValueParser<Value = Estimator> {
     choice(&Estimator::ALL.iter().map(|&estimator| (estimator.name(), estimator)).collect::<Vec<_>>())
 }
 
+pub(super) fn field_estimator() -> impl TypedValueParser<Value = Estimator> {
+    choice(&Estimator::for_fields().into_iter().map(|estimator| (estimator.name(), estimator)).collect::<Vec<_>>())
+}
+
 pub(super) fn method() -> impl TypedValueParser<Value = Method> {
     choice(&[Method::Repair, Method::Predict].map(|method| (method.name(), method)))
 }

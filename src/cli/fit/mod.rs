@@ -1,60 +1,60 @@
 //! `ar2d fit`
 
-use std::path::Path;
+mod cells;
+mod windows;
 
-use anyhow::{anyhow, ensure};
-use rayon::prelude::*;
+use std::path::{Path, PathBuf};
+
+use anyhow::{anyhow, bail};
 use serde_json::{Value, json};
 
 use super::args::FitArgs;
 use super::batch::{self, Turn};
-use super::console::{Console, Outcome, csv, extend, name};
+use super::console::{Console, Outcome, extend, name};
 use super::paths::{Inputs, Placement, check_clashes};
-use super::{fit_text, usage};
-use crate::grid::windows::Windows;
+use super::usage;
 use crate::io::atomic::write_bytes;
 use crate::io::input::is_standard_stream;
 use crate::io::limits::Limits;
 use crate::io::reader::Reader;
-use crate::{Block, Branch, Estimate, Estimator, Fit, FitOptions, Lag, Plane};
+use crate::io::table::Labels;
+use crate::report::diagnostics;
+use crate::{Branch, Estimate, Estimator, Fit, FitOptions, Lag, Plane, Term};
 
 pub(super) fn run(args: &FitArgs, console: &Console) -> anyhow::Result<()> {
-    usage!(
-        args.estimator == Estimator::Ra || args.psi.is_none() && args.score.is_none(),
-        "--psi and --score are for RA; add --estimator ra"
-    );
-    let (psi, score) = (args.psi.unwrap_or_default(), args.score.unwrap_or_default());
-    let options = FitOptions { estimator: args.estimator, lags: args.lags.lags(), mean: args.mean.0, psi, score };
-    Lag::check(&options.lags)?;
+    let options = options(args)?;
     let inputs = Inputs::expand(&args.inputs, true, console)?;
-    let place = Placement {
-        given: args.output.as_deref().filter(|path| !is_standard_stream(path)),
-        mark: "windows",
-        always_marked: true,
-    };
+    let table = args.output.as_deref().filter(|path| !is_standard_stream(path));
     usage!(
-        args.block.is_none() || !inputs.is_many || place.given.is_some() || console.wants_json,
+        args.block.is_none() || !inputs.is_many || table.is_some() || console.wants_json,
         "several tables of windows cannot go to standard output; give a folder with -o, or use --json"
     );
-    let tables: Vec<_> = inputs
-        .files
-        .iter()
-        .filter(|_| place.given.is_some())
-        .map(|input| place.path(&inputs, input, "csv".as_ref()))
-        .collect();
-    let outputs: Vec<_> = inputs.files.iter().zip(&tables).map(|(input, table)| (&**input, &**table)).collect();
+    let wanted =
+        [(table, "windows", "csv"), (args.cells.as_deref(), "cells", "csv"), (args.plot.as_deref(), "plot", "svg")];
+    let places = wanted.map(|(given, mark, extension)| (Placement { given, mark, always_marked: true }, extension));
+    let paths_for = |input: &PathBuf| {
+        places.each_ref().map(|(place, extension)| place.given.map(|_| place.path(&inputs, input, extension.as_ref())))
+    };
+    let paths: Vec<_> = inputs.files.iter().map(paths_for).collect();
+    let outputs = inputs.files.iter().zip(&paths);
+    let outputs: Vec<_> =
+        outputs.flat_map(|(input, paths)| paths.iter().flatten().map(|path| (&**input, &**path))).collect();
     check_clashes(inputs.files.iter().map(AsRef::as_ref), &outputs, console)?;
-    place.make_folder(&inputs)?;
+    places.iter().try_for_each(|(place, _)| place.make_folder(&inputs))?;
 
+    let mut read = args.read.options(Limits::WHOLE);
+    read.table.term_fields = [&args.covariate[..], &args.factor].concat();
     let work = |index: usize, turn: &mut Turn| {
-        let input = &inputs.files[index];
-        let cost = batch::whole(if args.block.is_some() { 24 } else { 100 + 40 * options.lags.len() as u64 });
-        let plane = read_plane(turn.open(input, &args.read.options(Limits::WHOLE), cost)?, args, console)?;
+        let (input, [table, cells, plot]) = (&inputs.files[index], paths[index].each_ref().map(Option::as_deref));
+        let cost = batch::whole(if args.block.is_some() { 40 } else { 200 + 40 * options.lags.len() as u64 });
+        let mut reader = turn.open(input, &read, cost)?;
+        let labels = reader.labels.take();
+        let plane = read_plane(reader, args, console)?;
         let mut outcome = match args.block {
-            Some(block) => windows(&plane, block, &options, tables.get(index).map(AsRef::as_ref), turn)?,
+            Some(block) => windows::fit(&plane, block, &options, table, turn)?,
             None => {
-                let fit = crate::fit(&plane, &options)?;
-                Outcome { json: json(&fit), text: fit_text::report(input, &plane, &options, &fit) }
+                let options = options.clone().terms(terms(args, labels.as_ref())?);
+                whole(input, &plane, labels.as_ref(), &options, [cells, plot])?
             }
         };
         let mut record = json!({ "input": name(input), "estimator": args.estimator.name(), "rows": plane.rows(), "cols": plane.cols() });
@@ -64,9 +64,70 @@ pub(super) fn run(args: &FitArgs, console: &Console) -> anyhow::Result<()> {
         Ok(outcome)
     };
     batch::run(&inputs.files, console, work, |outcome| {
-        if tables.is_empty() { console.result(outcome) } else { console.summary(outcome) }
+        if table.is_none() { console.result(outcome) } else { console.summary(outcome) }
     });
     Ok(())
+}
+
+fn options(args: &FitArgs) -> anyhow::Result<FitOptions> {
+    usage!(
+        args.estimator == Estimator::Ra || args.psi.is_none() && args.score.is_none(),
+        "--psi and --score are for RA; add --estimator ra"
+    );
+    usage!(
+        args.mean.0.is_none() || args.trend.is_none() && args.covariate.is_empty() && args.factor.is_empty(),
+        "a mean cannot be fixed beside --trend, --covariate or --factor; leave out --mean"
+    );
+    let is_svg = |path: &PathBuf| path.extension().is_none_or(|extension| extension.eq_ignore_ascii_case("svg"));
+    usage!(
+        args.plot.iter().all(|path| is_svg(path) || path.is_dir()),
+        "--plot writes SVG; give a name that ends in .svg"
+    );
+    let lags = args.lags.lags();
+    Lag::check(&lags)?;
+    Ok(FitOptions {
+        estimator: args.estimator,
+        lags,
+        mean: args.mean.0,
+        psi: args.psi.unwrap_or_default(),
+        score: args.score.unwrap_or_default(),
+        trend: args.trend.map_or(0, usize::from),
+        terms: Vec::new(),
+        cells: args.cells.is_some() || args.plot.is_some(),
+    })
+}
+
+fn terms(args: &FitArgs, labels: Option<&Labels>) -> anyhow::Result<Vec<Term>> {
+    let columns = labels.map_or(&[][..], |labels| &labels.columns);
+    if columns.len() < args.covariate.len() + args.factor.len() {
+        bail!("--covariate and --factor name fields of a table in long form; give one line for each cell");
+    }
+    let term = |(index, column): (usize, &crate::io::table::Column)| match &column.numbers {
+        _ if index >= args.covariate.len() => Ok(Term::Factor(column.name.clone(), column.texts.clone())),
+        Ok(numbers) => {
+            let known = numbers.map(|&value| if args.read.nodata.contains(&value) { f64::NAN } else { value });
+            Ok(Term::Covariate(column.name.clone(), known))
+        }
+        Err(cause) => Err(anyhow!("{cause}, or give {:?} as a --factor", column.name)),
+    };
+    columns.iter().enumerate().map(term).collect()
+}
+
+fn whole(
+    input: &Path,
+    plane: &Plane,
+    labels: Option<&Labels>,
+    options: &FitOptions,
+    [cells, plot]: [Option<&Path>; 2],
+) -> anyhow::Result<Outcome> {
+    let fit = crate::fit(plane, options)?;
+    if let Some(path) = cells {
+        write_bytes(path, &cells::table(plane, labels, options, &fit)?)?;
+    }
+    if let Some(path) = plot {
+        write_bytes(path, diagnostics::svg(&name(input), plane, &fit)?.as_bytes())?;
+    }
+    Ok(Outcome { json: json(&fit), text: format!("{}: {fit}", input.display()) })
 }
 
 fn read_plane(mut reader: Reader, args: &FitArgs, console: &Console) -> anyhow::Result<Plane> {
@@ -94,63 +155,19 @@ fn read_plane(mut reader: Reader, args: &FitArgs, console: &Console) -> anyhow::
     Ok(Plane::mean_of(&planes))
 }
 
-/// Fits every window, and writes the table to `table` or else returns it as the text.
-fn windows(
-    plane: &Plane,
-    block: Block,
-    options: &FitOptions,
-    table: Option<&Path>,
-    turn: &Turn,
-) -> anyhow::Result<Outcome> {
-    crate::restore::check_fits_a_block(plane.rows(), plane.cols())?;
-    let (down, across) = (Windows::new(plane.rows(), block), Windows::new(plane.cols(), block));
-    let count = down.count() * across.count();
-    let corner = |index: usize| (down.start(index / across.count()), across.start(index % across.count()));
-    let fit_window = |index: usize| {
-        turn.advance(1.0 / count as f64);
-        crate::fit(&plane.crop(corner(index).0, corner(index).1, down.side, across.side), options)
-    };
-    let fits: Vec<_> = (0..count).into_par_iter().map(fit_window).collect();
-    if let Some(Err(error)) = fits.first() {
-        ensure!(fits.iter().any(Result::is_ok), "no window can be fitted: {error}");
-    }
-    let record = |(index, fit): (usize, &crate::Result<Fit>)| {
-        let fit = fit.as_ref().ok();
-        let mut record =
-            json!({ "top": corner(index).0, "left": corner(index).1, "rows": down.side, "cols": across.side });
-        for (term, lag) in options.lags.iter().enumerate() {
-            let estimate = fit.map(|fit| fit.coefficients[term].estimate);
-            record[format!("phi_{}_{}", lag.rows, lag.cols)] = json!(estimate.map(|estimate| estimate.value));
-            record[format!("se_{}_{}", lag.rows, lag.cols)] =
-                json!(estimate.and_then(|estimate| estimate.standard_error));
-        }
-        let rest = json!({
-            "mean": fit.map(|fit| fit.mean.value),
-            "scale": fit.map(|fit| fit.scale),
-            "outlier_share": fit.map(|fit| fit.outlier_share),
-            "converged": fit.map(|fit| fit.converged),
-            "stability": fit.map(|fit| fit.stability.name()),
-        });
-        extend(&mut record, rest);
-        record
-    };
-    let records: Vec<_> = fits.iter().enumerate().map(record).collect();
-    let bytes = csv(&records)?;
-    let text = match table {
-        Some(path) => write_bytes(path, &bytes).map(|()| format!("wrote {count} windows to {}", path.display()))?,
-        None => String::from_utf8(bytes)?.trim_end().into(),
-    };
-    Ok(Outcome { json: json!({ "windows": records }), text })
-}
-
 pub(super) fn json(fit: &Fit) -> Value {
     let estimate = |estimate: Estimate| json!({ "value": estimate.value, "se": estimate.standard_error, "interval": estimate.interval() });
-    let coefficients = fit.coefficients.iter().map(|term| {
-        let mut record = json!({ "lag": [term.lag.rows, term.lag.cols] });
-        extend(&mut record, estimate(term.estimate));
-        record["p_value"] = json!(term.estimate.p_value());
+    let tested = |mut record: Value, own: Estimate| {
+        extend(&mut record, estimate(own));
+        record["p_value"] = json!(own.p_value());
         record
-    });
+    };
+    let coefficients =
+        fit.coefficients.iter().map(|term| tested(json!({ "lag": [term.lag.rows, term.lag.cols] }), term.estimate));
+    let effects = fit.effects.iter().map(|effect| tested(json!({ "name": effect.name }), effect.estimate));
+    let test = fit
+        .correlation_test
+        .map(|test| json!({ "statistic": test.statistic, "df": test.degrees, "p_value": test.p_value }));
     json!({
         "coefficients": coefficients.collect::<Value>(),
         "mean": estimate(fit.mean),
@@ -160,5 +177,9 @@ pub(super) fn json(fit: &Fit) -> Value {
         "converged": fit.converged,
         "branch": fit.branch.map(|branch| if branch == Branch::Bip { "bip" } else { "plain" }),
         "stability": fit.stability.name(),
+        "effects": effects.collect::<Value>(),
+        "covariance": fit.covariance.as_ref().map(|matrix| matrix.values().chunks(matrix.cols()).collect::<Vec<_>>()),
+        "correlation_test": test,
+        "warnings": fit.warnings,
     })
 }

@@ -94,7 +94,7 @@ fn fit_batches<S: Simd>(simd: S, plane: &Grid<f32>, corners: &[(usize, usize)], 
                 Estimator::M => reweighted::reweight(simd, &mut batch, false, plan.effort.reweighting),
                 Estimator::Gm => reweighted::reweight(simd, &mut batch, true, plan.effort.reweighting),
                 Estimator::Ra => ra::solve(simd, &mut batch),
-                Estimator::Bmm => bmm::solve(simd, &mut batch),
+                Estimator::Bmm | Estimator::Mixture => bmm::solve(simd, &mut batch),
             };
             let spread = (window::plain_residuals(simd, &mut batch, phi) / batch.count).sqrt() * batch.unit;
             for (lane, fit) in fits[side..].iter_mut().step_by(sides).enumerate() {

@@ -2,9 +2,10 @@
 
 use std::collections::HashMap;
 
-use super::TableOptions;
-use super::number::{is_missing, is_number, read_all, whole};
+use super::number::{is_missing, is_number, read_all};
+use super::positions::{self, Axis};
 use super::records::{Record, Table};
+use super::{Labels, TableOptions};
 use crate::grid::{Grid, Plane};
 use crate::io::fault::{Fault, Outcome};
 use crate::io::limits::Limits;
@@ -16,6 +17,18 @@ const COL_NAMES: [&str; 10] =
     ["col", "cols", "column", "columns", "colnumber", "columnnumber", "colno", "colindex", "columnindex", "colid"];
 /// Single letters count only in a short header, because they also label the columns of a matrix.
 const LETTER_PAIRS: [[&str; 2]; 3] = [["y", "x"], ["i", "j"], ["r", "c"]];
+/// Other names of the two positions in field trials and surveys. They count only if their fields do form a lattice.
+const OTHER_PAIRS: [[&str; 2]; 9] = [
+    ["range", "pass"],
+    ["range", "col"],
+    ["row", "range"],
+    ["row", "bed"],
+    ["row", "pass"],
+    ["north", "east"],
+    ["lat", "lon"],
+    ["line", "sample"],
+    ["y", "x"],
+];
 const LONGEST_LETTER_HEADER: usize = 8;
 /// A lattice with fewer values than one in this many cells comes from a mistyped position.
 const SPARSEST: u128 = 1000;
@@ -73,6 +86,64 @@ pub(super) fn find_header(table: &Table, options: &TableOptions) -> Option<Field
         })
 }
 
+/// Finds long form by its content: two fields that together place every line on a lattice. A table without a header
+/// gets one, which numbers the fields.
+pub(super) fn find_lattice(
+    table: &mut Table,
+    options: &TableOptions,
+    notes: &mut Vec<String>,
+) -> Outcome<Option<Fields>> {
+    let has_numbers =
+        |record: &Record| !record.is_comment() && record.fields.iter().filter(|f| is_number(f)).count() > 1;
+    let Some(first) = table.records.iter().position(has_numbers) else { return Ok(None) };
+    let pairs =
+        positions::lattice_fields(&table.records[first..].iter().filter(|r| has_numbers(r)).collect::<Vec<_>>());
+    let (Some(&(row, col)), width) = (pairs.first(), table.records[first].fields.len()) else { return Ok(None) };
+    let is_header = |record: &Record| {
+        names(record, table.separator).iter().filter(|name| !name.is_empty()).count() + 1 >= width.max(4)
+    };
+    let Some(header) = table.records[..first].iter().rposition(is_header) else {
+        table.records.insert(
+            first,
+            Record { line: table.records[first].line, fields: (1..=width).map(|n| n.to_string()).collect() },
+        );
+        let given = |field: &Option<String>| field.as_ref()?.parse::<usize>().ok().filter(|n| (1..=width).contains(n));
+        let (row, col) = match given(&options.row_field).zip(given(&options.col_field)) {
+            Some((row, col)) => (row - 1, col - 1),
+            None if width == 3 && pairs.len() == 1 => (row, col),
+            None => return Err(table.records[first].fault(format_args!(
+                "this looks like long form without a header; number the fields with --row-field {} --col-field {} and --column, or read a matrix with --header no",
+                row + 1, col + 1
+            ))),
+        };
+        notes.push(format!(
+            "read as long form without a header, with rows in field {} and columns in field {}",
+            row + 1,
+            col + 1
+        ));
+        return Ok(Some(Fields { header: first, row, col }));
+    };
+    let names = names(&table.records[header], table.separator);
+    let name =
+        |field: usize| names.get(field.wrapping_sub(width.saturating_sub(names.len()))).map_or("", String::as_str);
+    let is_called = |field: usize, stem: &str| {
+        let first_word = name(field).split(|c: char| !c.is_alphabetic()).find(|word| !word.is_empty()).unwrap_or("");
+        if stem.len() == 1 { first_word.eq_ignore_ascii_case(stem) } else { simplified(first_word).starts_with(stem) }
+    };
+    let mut turned = pairs.iter().flat_map(|&(first, second)| [(first, second), (second, first)]);
+    match turned.find(|&(row, col)| OTHER_PAIRS.iter().any(|stems| is_called(row, stems[0]) && is_called(col, stems[1]))) {
+        Some((row, col)) if options.row_field.is_none() && options.col_field.is_none() => {
+            notes.push(format!("rows are taken from {:?} and columns from {:?}, both from the lowest up", name(row), name(col)));
+            let shift = width.saturating_sub(names.len());
+            Ok(Some(Fields { header, row: row - shift, col: col - shift }))
+        }
+        _ => Err(table.records[header].fault(format_args!(
+            "this looks like long form; if {:?} and {:?} are the positions, name them with --row-field and --col-field, or read a matrix with --header yes",
+            name(row), name(col)
+        ))),
+    }
+}
+
 /// The field that holds the values: the one asked for, or the only one with numbers.
 fn value_field(
     names: &[String],
@@ -83,10 +154,11 @@ fn value_field(
     let others: Vec<_> =
         (0..names.len()).filter(|&i| i != fields.row && i != fields.col && !names[i].is_empty()).collect();
     let list = |indices: &[usize]| indices.iter().map(|&i| format!("{:?}", names[i])).collect::<Vec<_>>().join(", ");
+    let is_term = |index: usize| options.term_fields.iter().any(|term| simplified(term) == simplified(&names[index]));
     let chosen: Vec<_> = match &options.value_field {
         Some(wanted) if names.contains(wanted) => others.iter().copied().filter(|&i| names[i] == *wanted).collect(),
         Some(wanted) => others.iter().copied().filter(|&i| simplified(&names[i]) == simplified(wanted)).collect(),
-        None => others.iter().copied().filter(|&i| has_numbers(i)).collect(),
+        None => others.iter().copied().filter(|&i| has_numbers(i) && !is_term(i)).collect(),
     };
     match (&chosen[..], &options.value_field) {
         (&[only], _) => Ok(only),
@@ -97,23 +169,16 @@ fn value_field(
     }
 }
 
-fn gcd(a: u64, b: u64) -> u64 {
-    if b == 0 { a } else { gcd(b, a % b) }
-}
-
-/// The index of each position along its axis, with the axis' length. Positions may start anywhere and step evenly.
-fn indices(positions: &[i64]) -> (Vec<usize>, usize) {
-    let first = positions.iter().copied().min().unwrap_or(0);
-    let step = positions.iter().fold(0, |step, position| gcd(step, position.abs_diff(first))).max(1);
-    let indices: Vec<_> = positions.iter().map(|position| (position.abs_diff(first) / step) as usize).collect();
-    let length = indices.iter().max().map_or(0, |last| last + 1);
-    (indices, length)
-}
-
-pub(super) fn read(table: &Table, fields: &Fields, limits: &Limits, options: &TableOptions) -> Outcome<Plane> {
+pub(super) fn read(
+    table: &Table,
+    fields: &Fields,
+    limits: &Limits,
+    options: &TableOptions,
+) -> Outcome<(Plane, Labels)> {
     let header = &table.records[fields.header];
     let names = names(header, table.separator);
-    let is_data = |record: &&Record| !record.is_blank() && !record.is_comment() && record.fields != header.fields;
+    let is_repeat = |record: &Record| record.fields == header.fields && !is_number(header.field(0));
+    let is_data = |record: &&Record| !record.is_blank() && !record.is_comment() && !is_repeat(record);
     let mut records: Vec<_> = table.records[fields.header + 1..].iter().filter(is_data).collect();
     // A line of units may follow the header.
     if records.first().is_some_and(|first| !first.fields.iter().any(|field| is_number(field))) {
@@ -144,23 +209,19 @@ pub(super) fn read(table: &Table, fields: &Fields, limits: &Limits, options: &Ta
     };
     let value = value_field(names, fields, has_numbers, options).map_err(|cause| header.fault(cause))?;
 
-    let positions = |field: usize| -> Outcome<Vec<i64>> {
-        let position = |record: &&Record| {
-            let (name, text) = (&names[field], record.field(field + shift));
-            whole(text).ok_or_else(|| record.fault(format_args!("{text:?} in the field {name:?} is no whole number; number the rows and columns, and remove other lines")))
-        };
-        records.iter().map(position).collect()
-    };
-    let (row_positions, col_positions) = (positions(fields.row)?, positions(fields.col)?);
+    let axis = |field: usize| Axis::read(&records, field + shift, &names[field]);
+    let (down, across) = (axis(fields.row)?, axis(fields.col)?);
+    let places: Vec<_> = down.indices.iter().copied().zip(across.indices.iter().copied()).collect();
     let mut seen = HashMap::new();
-    for ((row, col), record) in row_positions.iter().zip(&col_positions).zip(&records) {
-        if let Some(line) = seen.insert((row, col), record.line) {
+    for (place, record) in places.iter().zip(&records) {
+        if let Some(line) = seen.insert(place, record.line) {
+            let [row, col] = [fields.row, fields.col].map(|field| record.field(field + shift));
             return Err(record.fault(format_args!(
                 "row {row}, column {col} was already given on line {line}; keep one value for each cell"
             )));
         }
     }
-    let ((row_indices, rows), (col_indices, cols)) = (indices(&row_positions), indices(&col_positions));
+    let (rows, cols) = (down.length, across.length);
     if rows as u128 * cols as u128 > SPARSEST * records.len() as u128 {
         return Err(Fault(format!(
             "{} values span a lattice of {rows}x{cols}; check the row and column numbers",
@@ -168,10 +229,33 @@ pub(super) fn read(table: &Table, fields: &Fields, limits: &Limits, options: &Ta
         )));
     }
     limits.check_page(&Page::new(rows, cols, 1, SampleType::F64))?;
-    let cells: Vec<_> = records.iter().map(|&record| (record, record.field(value + shift))).collect();
-    let mut plane = Grid::filled(rows, cols, f64::NAN);
-    for (place, value) in row_indices.into_iter().zip(col_indices).zip(read_all(&cells, table.separator, options)?) {
-        plane[place] = value;
-    }
-    Ok(plane)
+    let cells = |field: usize| records.iter().map(|&record| (record, record.field(field + shift))).collect::<Vec<_>>();
+    let numbers = |field: usize| {
+        let mut plane = Grid::filled(rows, cols, f64::NAN);
+        places
+            .iter()
+            .zip(read_all(&cells(field), table.separator, options)?)
+            .for_each(|(&place, value)| plane[place] = value);
+        Ok(plane)
+    };
+    let term = |wanted: &String| {
+        let exact = names.iter().position(|name| name == wanted);
+        let Some(field) = exact.or_else(|| names.iter().position(|name| simplified(name) == simplified(wanted))) else {
+            return Err(header.fault(format_args!("there is no field {wanted:?}; give one of {names:?}")));
+        };
+        if field == value {
+            return Err(header
+                .fault(format_args!("{wanted:?} holds the values, so it cannot explain them; give another field")));
+        }
+        let mut texts = Grid::from_fn(rows, cols, |_, _| None);
+        // "None" is a common name for the control.
+        let is_level = |text: &str| !is_missing(text) || text.eq_ignore_ascii_case("none");
+        places
+            .iter()
+            .zip(cells(field))
+            .for_each(|(&place, (_, text))| texts[place] = is_level(text).then(|| text.into()));
+        Ok(super::Column { name: names[field].clone(), texts, numbers: numbers(field).map_err(|fault: Fault| fault.0) })
+    };
+    let columns = options.term_fields.iter().map(term).collect::<Outcome<_>>()?;
+    Ok((numbers(value)?, Labels { rows: down.labels(), cols: across.labels(), columns }))
 }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::TableOptions;
-use super::number::{is_missing, is_number, read_all, whole};
+use super::number::{is_missing, is_number, parse, read_all, whole};
 use super::records::{Record, Table};
 use crate::grid::{Grid, Plane};
 use crate::io::fault::{Fault, Outcome};
@@ -22,6 +22,14 @@ fn numbering<'a>(labels: impl Iterator<Item = &'a str>) -> Option<Vec<usize>> {
     let first = numbers[*order.first()?];
     ((0..=1).contains(&first) && order.len() >= 3 && order.iter().zip(first..).all(|(&index, n)| numbers[index] == n))
         .then_some(order)
+}
+
+/// Whether four numbers or more go up or down in even steps, as distances and labels do.
+fn steps_evenly<'a>(fields: impl Iterator<Item = &'a str>) -> bool {
+    let numbers: Option<Vec<_>> = fields.map(|field| parse(field, '.').or_else(|| parse(field, ','))).collect();
+    let Some(numbers) = numbers.filter(|numbers| numbers.len() >= 4) else { return false };
+    let step = (numbers[numbers.len() - 1] - numbers[0]) / (numbers.len() - 1) as f64;
+    numbers.windows(2).all(|pair| (pair[1] - pair[0] - step).abs() < 0.02 * step.abs())
 }
 
 /// Drops comments, empty rows, and the empty fields that surround the table on every line.
@@ -88,11 +96,16 @@ pub(super) fn read(table: Table, options: &TableOptions, notes: &mut Vec<String>
         records[..headings].last().filter(|record| record.fields.len() + 1 >= width && !record.field(1).is_empty());
     // Counting numbers beside fractions are labels; beside whole numbers they could be values.
     let has_fractions =
-        body.iter().flat_map(|record| &record.fields).any(|field| is_number(field) && whole(field).is_none());
+        body[1..].iter().flat_map(|record| &record.fields).any(|field| is_number(field) && whole(field).is_none());
 
     let first = &body[0];
-    let counts_up =
-        |fields: &[String]| numbering(fields.iter().map(String::as_str)).is_some_and(|order| order.is_sorted());
+    // In a ramp the next line steps evenly too.
+    let is_ramp = steps_evenly(body[1].fields.iter().skip(1).map(String::as_str))
+        || steps_evenly(body[1].fields.iter().map(String::as_str));
+    let counts_up = |fields: &[String]| {
+        let fields = || fields.iter().map(String::as_str);
+        numbering(fields()).is_some_and(|order| order.is_sorted()) || !is_ramp && steps_evenly(fields())
+    };
     let has_corner = !is_number(first.field(0)) && counts_up(&first.fields[1..]);
     let has_header = match options.has_header {
         _ if header.is_some() => false,
@@ -123,13 +136,14 @@ pub(super) fn read(table: Table, options: &TableOptions, notes: &mut Vec<String>
         return Err(record.fault("totals and means are no part of the lattice; remove that row or column"));
     }
 
-    let order = numbering(body.iter().map(|record| record.field(0)));
+    let field = |index: usize| body.iter().map(move |record| record.field(index));
+    let is_numbered = numbering(field(0)).is_some() || steps_evenly(field(0)) && !steps_evenly(field(1));
     let is_headed_as_label = header.is_some_and(|header| {
         let corner = header.field(0).to_lowercase();
         header.fields.len() + 1 == width
             || corner.is_empty()
             || has_header && has_corner
-            || ["row", "rows", "id", "index"].contains(&corner.as_str())
+            || ["row", "rows", "range", "id", "index"].contains(&corner.as_str())
     });
     let has_labels =
         match options.has_row_labels {
@@ -139,10 +153,10 @@ pub(super) fn read(table: Table, options: &TableOptions, notes: &mut Vec<String>
             {
                 true
             }
-            None if order.is_some() && !has_fractions => return Err(body[0].fault(
+            None if is_numbered && !has_fractions => return Err(body[0].fault(
                 "the first field could be a value or a row number; say which with --row-labels yes or --row-labels no",
             )),
-            None => order.is_some(),
+            None => is_numbered,
         };
     let rows = if has_labels { in_order(body)? } else { body.iter().collect() };
     let labels = usize::from(has_labels);

@@ -3,6 +3,7 @@
 mod long;
 mod matrix;
 mod number;
+mod positions;
 mod records;
 #[cfg(test)]
 mod tests;
@@ -19,7 +20,7 @@ use super::reader::{InMemory, Opened};
 use super::rows::Rows;
 use super::sample::{Kind, SampleType};
 use super::writer::Sink;
-use crate::grid::Plane;
+use crate::grid::{Grid, Plane};
 
 /// Text takes more bytes than this for a value only if it is no table of numbers.
 const MOST_BYTES_A_VALUE: u64 = 64;
@@ -31,10 +32,28 @@ pub(crate) struct TableOptions {
     pub value_field: Option<String>,
     pub row_field: Option<String>,
     pub col_field: Option<String>,
+    /// Further fields that are wanted with the values.
+    pub term_fields: Vec<String>,
     /// In a matrix, whether a first line of numbers is a header, and whether the first field is a label.
     pub has_header: Option<bool>,
     pub has_row_labels: Option<bool>,
     pub decimal_mark: Option<char>,
+}
+
+/// What a table in long form says besides its values.
+pub(crate) struct Labels {
+    /// The position of each row and of each column.
+    pub rows: Vec<f64>,
+    pub cols: Vec<f64>,
+    /// One for each of [`TableOptions::term_fields`].
+    pub columns: Vec<Column>,
+}
+
+pub(crate) struct Column {
+    pub name: String,
+    pub texts: Grid<Option<String>>,
+    /// Or why it does not hold numbers.
+    pub numbers: Result<Plane, String>,
 }
 
 /// Whether the start of a nameless stream could be text.
@@ -45,16 +64,25 @@ pub(super) fn looks_like_text(head: &[u8]) -> bool {
 pub(super) fn open(input: &Input, limits: &Limits, options: &TableOptions) -> Outcome<Opened> {
     limits.check_page(&Page::new(1, (input.length / MOST_BYTES_A_VALUE).max(1) as usize, 1, SampleType::F64))?;
     let mut notes = Vec::new();
-    let plane = parse(&input.bytes(0, input.length)?, limits, options, &mut notes)?;
+    let (plane, labels) = parse(&input.bytes(0, input.length)?, limits, options, &mut notes)?;
     let rows = Rows::from_planes(&[plane], SampleType::F64);
     limits.check_page(&rows.page)?;
-    Ok(Opened { notes, ..Opened::new(vec![rows.page], InMemory::new(vec![rows.bytes])) })
+    Ok(Opened { notes, labels, ..Opened::new(vec![rows.page], InMemory::new(vec![rows.bytes])) })
 }
 
-fn parse(bytes: &[u8], limits: &Limits, options: &TableOptions, notes: &mut Vec<String>) -> Outcome<Plane> {
-    let table = records::split(&records::decode(bytes))?;
-    if let Some(fields) = long::find_header(&table, options) {
-        return long::read(&table, &fields, limits, options);
+fn parse(
+    bytes: &[u8],
+    limits: &Limits,
+    options: &TableOptions,
+    notes: &mut Vec<String>,
+) -> Outcome<(Plane, Option<Labels>)> {
+    let mut table = records::split(&records::decode(bytes))?;
+    let mut fields = long::find_header(&table, options);
+    if fields.is_none() && options.has_header.is_none() && options.has_row_labels.is_none() {
+        fields = long::find_lattice(&mut table, options, notes)?;
+    }
+    if let Some(fields) = fields {
+        return long::read(&table, &fields, limits, options).map(|(plane, labels)| (plane, Some(labels)));
     }
     if options.value_field.is_some() || options.row_field.is_some() || options.col_field.is_some() {
         return Err(Fault(
@@ -62,7 +90,7 @@ fn parse(bytes: &[u8], limits: &Limits, options: &TableOptions, notes: &mut Vec<
                 .into(),
         ));
     }
-    matrix::read(table, options, notes)
+    Ok((matrix::read(table, options, notes)?, None))
 }
 
 pub(super) struct Encoder {

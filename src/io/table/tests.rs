@@ -5,7 +5,7 @@ use super::*;
 const LATTICE: [f64; 9] = [1.5, 2.25, -3.0, 4.0, f64::NAN, 6.5, 7.75, 8.0, 9.5];
 
 fn read_with(text: impl AsRef<[u8]>, options: &TableOptions) -> Result<Plane, String> {
-    parse(text.as_ref(), &Limits::WHOLE, options, &mut Vec::new()).map_err(|fault| fault.0)
+    parse(text.as_ref(), &Limits::WHOLE, options, &mut Vec::new()).map(|found| found.0).map_err(|fault| fault.0)
 }
 
 fn read(text: impl AsRef<[u8]>) -> Result<Plane, String> {
@@ -55,6 +55,39 @@ fn long_form_reads_the_same_in_any_order_and_encoding() {
     }
 }
 
+/// [`LATTICE`] in long form, with these positions and these further fields.
+fn long_form(header: &str, line: impl Fn(f64, f64) -> String) -> String {
+    let cell = |index: usize| format!("{},{}\n", line((index / 3) as f64, (index % 3) as f64), LATTICE[index]);
+    format!("{header}\n{}", (0..9).rev().map(cell).collect::<String>())
+}
+
+#[test]
+fn long_form_is_told_by_its_content_under_other_names_in_metres_or_without_a_header() {
+    assert_is_lattice(long_form("Range,Pass,yield", |row, col| format!("{row},{col}")));
+    assert_is_lattice(long_form("easting (m),northing (m),yield", |row, col| {
+        format!("{},{}", 2.5 * col, 5e6 + 5.0 * row)
+    }));
+    assert_is_lattice(long_form("x,y,z", |row, col| format!("{:.2},{}", col * 10.0 / 3.0, row - 0.5)));
+    assert_is_lattice(long_form("", |row, col| format!("{},{}", row + 1.0, col + 1.0)));
+    for (header, more) in [("variety,block,yield", ""), ("", ",7.5")] {
+        let error = read(long_form(header, |row, col| format!("{row},{col}{more}"))).unwrap_err();
+        assert!(error.contains("--row-field"), "{error}");
+    }
+}
+
+#[test]
+fn even_steps_beside_fractions_are_labels_wherever_they_start() {
+    let body = "1.5,2.25,3,9\n4,1,6.5,2\n7.75,8,9.5,1\n2,2,7,3.5\n";
+    let labelled: String = body.lines().zip(11..).map(|(line, label)| format!("{label},{line}\n")).collect();
+    for text in
+        [format!("0,5,10,15\n{body}"), format!("0,2.5,5,7.5\n{body}"), format!("range,A,B,C,D\n{labelled}"), labelled]
+    {
+        assert_eq!(read(&text), read(body), "{text}");
+    }
+    assert!(read("10,20,30,40\n4,1,6,2\n7,8,9,1\n").unwrap_err().contains("--header"));
+    assert_eq!(read("10,20,30,40\n11,21,31,41\n12,22,32,42\n13,23,33,43\n").unwrap().shape(), (4, 4));
+}
+
 #[test]
 fn the_value_field_is_chosen_by_name_in_any_case() {
     let options = TableOptions { value_field: Some("STRAW".into()), ..Default::default() };
@@ -67,7 +100,7 @@ fn errors_name_the_line_and_the_cause() {
     for (text, expected) in [
         ("row,col,y\n1,1,5\n\n1,2,6\n1,1,7\n", "line 5: row 1, column 1 was already given on line 2"),
         ("row,col,a,b\n1,1,5,6\n1,2,6,7\n", "line 1: several fields hold numbers"),
-        ("row,col,y\n1,1,5\n1,2,6\n2,1,7\nTotal,,18\n", "line 5: \"Total\" in the field \"row\" is no whole number"),
+        ("row,col,y\n1,1,5\n1,2,6\n2,1,7\nTotal,,18\n", "line 5: \"Total\" in the field \"row\" is no number"),
         ("1.5,2,3\n4,5\n7,8,9\n", "line 2: it has 2 fields where the other lines have 3"),
         ("1.5,2x,3\n4,5,6\n7,8,9\n", "line 1: \"2x\" is no number"),
         ("987\t1,234\n1,100\t950\n", "line 1: \"1,234\" could have a decimal mark or a thousands separator"),

@@ -1,0 +1,158 @@
+//! Checks of what a fit assumes, and the warnings that follow from them.
+
+use super::normal::Normal;
+use super::sample::{Sample, inverse};
+use super::{Estimator, Fit, FitOptions, Solution, Stability};
+use crate::grid::Grid;
+use crate::model::Lag;
+use crate::robust::loss::{REJECTION_POINT, weight};
+
+/// A test must fail at this level to give a warning, so that about one sound fit in 500 gets one.
+const ALARM: f64 = 0.001;
+/// Residuals have too few distinct values for a robust scale if that is below this many of the data's steps.
+const LEAST_STEPS: f64 = 0.4;
+/// The share of normal residuals beyond the rejection point, with some room for the error of the scale.
+const USUAL_OUTLYING: f64 = 0.005;
+/// From this share of outlying residuals on, BMM's bias is a notable part of its standard error.
+const BIASING_SHARE: f64 = 0.02;
+/// One residual of this many scales is enough to mislead least squares.
+const GROSS: f64 = 6.0;
+
+/// A portmanteau test of whether the residuals are uncorrelated.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct CorrelationTest {
+    /// The sum of the squared standardised correlations at the lags up to one beyond the model's, both ways across.
+    pub statistic: f64,
+    /// The degrees of freedom of its chi-squared law.
+    pub degrees: usize,
+    /// A small value says that the model needs more lags.
+    pub p_value: f64,
+}
+
+/// The probability that a chi-squared variable exceeds `x`.
+fn chi_squared_tail(x: f64, degrees: usize) -> f64 {
+    let term = |k: usize| libm::exp(0.5 * k as f64 * libm::log(0.5 * x) - 0.5 * x - libm::lgamma(0.5 * k as f64 + 1.0));
+    let first = if degrees % 2 == 1 { libm::erfc((0.5 * x).sqrt()) } else { libm::exp(-0.5 * x) };
+    (first + (2 - degrees % 2..degrees).step_by(2).map(term).sum::<f64>()).min(1.0)
+}
+
+/// The correlation of the values that lie a lag apart, and the number of such pairs.
+pub(crate) fn correlation(values: &Grid<Option<f64>>, (down, right): (usize, isize)) -> Option<(f64, usize)> {
+    let (mut products, mut squares, mut count) = (0.0, [0.0; 2], 0);
+    for row in down..values.rows() {
+        let (own, above) = (values.row(row), values.row(row - down));
+        let pairs = own.iter().skip(right.max(0) as usize).zip(above.iter().skip((-right).max(0) as usize));
+        for (first, second) in pairs.filter_map(|(first, second)| first.zip(*second)) {
+            products += first * second;
+            squares = [squares[0] + first * first, squares[1] + second * second];
+            count += 1;
+        }
+    }
+    Some((products / (squares[0] * squares[1]).sqrt(), count)).filter(|found| found.0.is_finite())
+}
+
+/// The residuals without the outlying ones and those that such a cell helps to predict.
+pub(crate) fn sound_residuals(residuals: &Grid<Option<f64>>, lags: &[Lag], scale: f64) -> Grid<Option<f64>> {
+    let is_outlying = |place| residuals[place].is_some_and(|residual: f64| residual.abs() > REJECTION_POINT * scale);
+    Grid::from_fn(residuals.rows(), residuals.cols(), |row, col| {
+        let is_spoilt =
+            || is_outlying((row, col)) || lags.iter().any(|lag| is_outlying((row - lag.rows, col - lag.cols)));
+        residuals[(row, col)].filter(|_| !is_spoilt())
+    })
+}
+
+pub(super) fn test_correlation(fit: &Fit, lags: &[Lag]) -> Option<CorrelationTest> {
+    let (sound, reach) = (sound_residuals(&fit.residuals, lags, fit.scale), Lag::reach(lags));
+    let side = (reach.rows.max(reach.cols) + 1).min(Lag::HIGHEST_ORDER + 1);
+    let steps = (0..=side).flat_map(|down| (-(side as isize)..=side as isize).map(move |right| (down, right)));
+    let found: Vec<_> = steps.filter(|&step| step > (0, 0)).filter_map(|step| correlation(&sound, step)).collect();
+    let statistic = found.iter().map(|&(correlation, count)| count as f64 * correlation * correlation).sum();
+    let fitted = lags.iter().filter(|lag| lag.rows.max(lag.cols) <= side).count();
+    let degrees = found.len().checked_sub(fitted).filter(|&degrees| degrees > 0)?;
+    Some(CorrelationTest { statistic, degrees, p_value: chi_squared_tail(statistic, degrees) })
+}
+
+/// The p-value of a score test for a plane in the mean.
+fn test_trend(sample: &Sample, solution: &Solution, scale: f64) -> Option<f64> {
+    let (regressors, (rows, cols)) = (solution.regressors(sample), sample.field.shape());
+    let (own, mut row, mut squares) = (regressors.ncols(), Vec::new(), 0.0);
+    let mut normal = Normal::new(own + 2);
+    for (index, (&site, &residual)) in sample.sites.iter().zip(&solution.residuals).enumerate() {
+        let place = [(site / cols) as f64 / rows as f64 - 0.5, (site % cols) as f64 / cols as f64 - 0.5];
+        row.clear();
+        row.extend(regressors.row(index).iter().copied().chain(place).enumerate());
+        normal.add(&row, residual, weight(residual / scale));
+        squares += (residual * weight(residual / scale)).powi(2) / sample.count();
+    }
+    let covariance = inverse(&normal.matrix)?;
+    let slopes = (&covariance * normal.right).rows(own, 2).into_owned();
+    let precision = inverse(&covariance.view((own, own), (2, 2)).into_owned())?;
+    Some(chi_squared_tail(slopes.dot(&(precision * &slopes)) / squares, 2))
+}
+
+/// Whether a robust scale only shows the data's step, so that no standard error can be trusted.
+pub(super) fn is_too_discrete(sample: &Sample, solution: &Solution, estimator: Estimator) -> bool {
+    estimator != Estimator::Ls && solution.scale < LEAST_STEPS * sample.step
+}
+
+pub(super) fn warnings(fit: &Fit, sample: &Sample, solution: &Solution, options: &FitOptions) -> Vec<String> {
+    if is_too_discrete(sample, solution, options.estimator) {
+        let text = "the data are too discrete for a robust scale, so there are no standard errors; use --estimator ls";
+        return vec![text.into()];
+    }
+    let mut warnings = Vec::new();
+    if !fit.converged {
+        warnings.push("the fit did not converge, so do not rely on it; try another --estimator".into());
+    }
+    let scale = sample.mad(&solution.residuals);
+    if options.trend == 0 && test_trend(sample, solution, scale).is_some_and(|p| p < 10.0 * ALARM) {
+        warnings
+            .push("the field seems to have a trend, which the coefficients then imitate; fit it with --trend 1".into());
+    }
+    if fit.stability == Stability::Unstable {
+        let text = "the fitted model is explosive, so it describes no field; a trend, edges or many outliers cause that, so \
+                    try --trend 1 or --estimator mixture";
+        warnings.push(text.into());
+    }
+    warnings.extend(warn_of_outliers(sample, solution, scale, options.estimator));
+    if let Some(test) = fit.correlation_test.filter(|test| test.p_value < ALARM) {
+        let p = if test.p_value < 1e-16 { "< 1e-16".into() } else { format!("= {:.1e}", test.p_value) };
+        warnings.push(format!(
+            "the residuals are still correlated (p {p}), so the model does not fit; try a higher --order"
+        ));
+    }
+    warnings
+}
+
+fn warn_of_outliers(sample: &Sample, solution: &Solution, scale: f64, estimator: Estimator) -> Option<String> {
+    let beyond =
+        |scales: f64| solution.residuals.iter().filter(|residual| residual.abs() > scales * scale).count() as f64;
+    let (count, usual) = (beyond(REJECTION_POINT), USUAL_OUTLYING * sample.count());
+    let is_many = count > (usual + 4.0 * usual.sqrt() + 2.0).max(BIASING_SHARE * sample.count());
+    let is_misled = match estimator {
+        Estimator::Mixture => false,
+        // Under a scale on its floor, every residual but zero looks gross.
+        _ if scale < LEAST_STEPS * sample.step => false,
+        Estimator::Ls | Estimator::M => is_many || beyond(GROSS) > 0.0,
+        _ => is_many,
+    };
+    is_misled.then(|| {
+        format!(
+            "{:.1}% of the residuals are outlying; wrong values bias {}, and its intervals do not allow for that, but \
+             those of --estimator mixture do",
+            100.0 * count / sample.count(),
+            estimator.name().to_uppercase()
+        )
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_chi_squared_tail_matches_the_tables() {
+        for (x, degrees) in [(3.841, 1), (5.991, 2), (7.815, 3), (16.919, 9), (124.342, 100)] {
+            assert!((super::chi_squared_tail(x, degrees) - 0.05).abs() < 1e-4, "{degrees}");
+        }
+    }
+}

@@ -1,0 +1,144 @@
+//! The mixture estimator: the likelihood of an AR field with Student innovations, seen through outliers and gaps.
+//!
+//! It is a stochastic EM whose refit draws the parameters around their weighted least-squares estimate. The mean of the
+//! refits is the estimate. Their variance, added to that of one refit, is what the unobserved costs in precision.
+
+mod field;
+mod laws;
+
+use field::Field;
+use laws::{Innovations, Spoiling};
+use nalgebra::{DMatrix, DVector};
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rand_distr::StandardNormal;
+
+use super::Solution;
+use super::normal::Normal;
+use super::sample::{Sample, inverse};
+use super::terms::Design;
+use crate::grid::Grid;
+
+/// The sweeps that are averaged: about this many cells in all, within these bounds. A third as many go before.
+const CELL_DRAWS: usize = 20_000_000;
+const KEPT_SWEEPS: (usize, usize) = (60, 300);
+/// The first sweeps only let the cells settle around the start.
+const SETTLING_SWEEPS: usize = 4;
+/// The two halves of a chain that has come to rest differ by less than this many standard errors.
+const MOST_DRIFT: f64 = 2.0;
+
+/// What a fit believes of one cell.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Cell {
+    /// The prediction from the terms and the cleaned cells before it.
+    pub fitted: f64,
+    /// The probability that its value is wrong; zero if it is missing.
+    pub outlier: f64,
+    /// Its expected true value, given all cells.
+    pub cleaned: f64,
+    /// The standard error of that.
+    pub standard_error: f64,
+}
+
+/// Sums over the kept sweeps.
+struct Draws {
+    refits: Vec<DVector<f64>>,
+    covariance: DMatrix<f64>,
+    deviation: f64,
+    /// With the sum of squares in place of the standard error.
+    cells: Vec<Cell>,
+}
+
+/// Refines a robust start, and says what it believes of each cell.
+pub(super) fn solve(sample: &Sample, design: &Design, start: Solution) -> (Solution, Grid<Option<Cell>>) {
+    let Some(draws) = run(sample, design, &start, true) else {
+        return (Solution { covariance: None, converged: false, branch: None, ..start }, sample.field.map(|_| None));
+    };
+    let mean = |refits: &[DVector<f64>]| refits.iter().sum::<DVector<f64>>() / refits.len() as f64;
+    let (parameters, count) = (mean(&draws.refits), draws.refits.len() as f64);
+    let mut covariance = &draws.covariance / count;
+    for deviation in draws.refits.iter().map(|refit| refit - &parameters) {
+        covariance.ger(1.0 / (count - 1.0), &deviation, &deviation, 1.0);
+    }
+    let (early, late) = draws.refits.split_at(draws.refits.len() / 2);
+    let drift = mean(early) - mean(late);
+    let converged = (0..sample.lags.len()).all(|lag| drift[lag].abs() < MOST_DRIFT * covariance[(lag, lag)].sqrt());
+    let residual = |&site: &usize| sample.field.values()[site] - draws.cells[site].fitted / count;
+    let solution = Solution {
+        residuals: DVector::from_iterator(sample.sites.len(), sample.sites.iter().map(residual)),
+        scale: draws.deviation / count,
+        covariance: Some(covariance),
+        parameters,
+        converged,
+        branch: None,
+        cleaned: None,
+    };
+    (solution, cells(sample, design, &start, &draws))
+}
+
+/// What the same model of outliers and gaps believes of each cell, with another estimator's parameters.
+pub(super) fn judge_cells(sample: &Sample, design: &Design, solution: &Solution) -> Grid<Option<Cell>> {
+    let draws = run(sample, design, solution, false);
+    draws.map_or_else(|| sample.field.map(|_| None), |draws| cells(sample, design, solution, &draws))
+}
+
+/// The sample is the data less the start's effects, so the chain's effects count from those.
+fn run(sample: &Sample, design: &Design, start: &Solution, refits: bool) -> Option<Draws> {
+    let (cell_count, size) = (sample.field.values().len(), start.parameters.len());
+    let kept = (CELL_DRAWS / cell_count).clamp(KEPT_SWEEPS.0, KEPT_SWEEPS.1);
+    let (own, random) = (size - design.names.len(), &mut ChaCha8Rng::seed_from_u64(0));
+    let mut parameters = DVector::from_fn(size, |index, _| if index < own { start.parameters[index] } else { 0.0 });
+    let mut innovations = Innovations::new(start.scale.max(sample.scale_floor), sample.scale_floor);
+    let (mut field, mut spoiling) = (Field::new(sample, design, start), Spoiling::new(innovations.scale));
+    let cells = vec![Cell::default(); cell_count];
+    let mut draws = Draws { refits: Vec::new(), covariance: DMatrix::zeros(size, size), deviation: 0.0, cells };
+    field.set_parameters(parameters.as_slice());
+    field.weigh(|_| innovations.scale.powi(-2));
+    for sweep in 0..kept + kept / 3 {
+        let is_kept = sweep >= kept / 3;
+        let errors = field.sweep(&spoiling, random, is_kept.then_some(&mut draws.cells));
+        if sweep < SETTLING_SWEEPS {
+            continue;
+        }
+        spoiling.update(errors, field.observed_count(), innovations.scale, random);
+        innovations.update(&field.innovations(), sweep % 4 == 0, random);
+        let draw_weight = innovations.weigher();
+        field.weigh(|innovation| draw_weight(innovation, random));
+        if refits {
+            let Normal { matrix, right } = field.equations();
+            let covariance = inverse(&matrix)?;
+            let refit = &parameters + &covariance * right;
+            let noise = DVector::from_fn(size, |_, _| random.sample(StandardNormal));
+            parameters = &refit + covariance.clone().cholesky()?.l() * noise;
+            if is_kept {
+                draws
+                    .refits
+                    .push(DVector::from_fn(size, |i, _| refit[i] + if i < own { 0.0 } else { start.parameters[i] }));
+                draws.covariance += covariance;
+            }
+        } else if is_kept {
+            draws.refits.push(DVector::zeros(0));
+        }
+        draws.deviation += if is_kept { innovations.deviation() } else { 0.0 };
+        field.set_parameters(parameters.as_slice());
+    }
+    draws.deviation.is_finite().then_some(draws)
+}
+
+/// In the data's units. `None` where a term is unknown.
+fn cells(sample: &Sample, design: &Design, start: &Solution, draws: &Draws) -> Grid<Option<Cell>> {
+    let (count, cols) = (draws.refits.len() as f64, sample.field.cols());
+    let effects = &start.parameters.as_slice()[start.parameters.len() - design.names.len()..];
+    Grid::from_fn(sample.field.rows(), cols, |row, col| {
+        let (index, sums) = (row * cols + col, draws.cells[row * cols + col]);
+        let restored = |sum: f64| sample.centre + sample.spread * (sum / count + design.mean_at(effects, index));
+        let variance = (sums.standard_error / count - (sums.cleaned / count).powi(2)).max(0.0);
+        design.is_known[index].then(|| Cell {
+            fitted: restored(sums.fitted),
+            outlier: sums.outlier / count,
+            cleaned: restored(sums.cleaned),
+            standard_error: sample.spread * variance.sqrt(),
+        })
+    })
+}

@@ -1,0 +1,139 @@
+//! The checks of a fit as one SVG: the field, its residuals, their correlogram and their quantiles.
+
+use plotters::coord::Shift;
+use plotters::prelude::*;
+
+use crate::estimate::Fit;
+use crate::estimate::diagnose::{correlation, sound_residuals};
+use crate::grid::{Grid, Plane};
+use crate::robust::quantile;
+use crate::text::significant;
+
+type Panel<'a> = DrawingArea<SVGBackend<'a>, Shift>;
+
+const SIZE: (u32, u32) = (960, 900);
+/// A map shows at most this many cells each way, and the quantile plot this many points.
+const MOST_CELLS: usize = 100;
+const MOST_POINTS: usize = 600;
+const CORRELOGRAM_REACH: usize = 5;
+const BLUE_INK: RGBColor = RGBColor(31, 78, 121);
+const RED_INK: RGBColor = RGBColor(200, 60, 40);
+const MISSING: RGBColor = RGBColor(250, 240, 190);
+
+pub(crate) fn svg(title: &str, plane: &Plane, fit: &Fit) -> anyhow::Result<String> {
+    let mut svg = String::new();
+    {
+        let sheet = SVGBackend::with_string(&mut svg, SIZE).into_drawing_area();
+        sheet.fill(&WHITE)?;
+        let title = format!("{}: {} fit", title.replace(char::is_control, " "), fit.estimator.name().to_uppercase());
+        let panels = sheet.titled(&title, ("sans-serif", 22))?.split_evenly((2, 2));
+        draw_field(&panels[0], plane, fit)?;
+        let limit = 3.0 * fit.scale;
+        let colours = fit.residuals.map(|residual| residual.map(|residual| (diverging(residual / limit), false)));
+        draw_map(&panels[1], &format!("Residuals: blue −{0}, red +{0}", significant(limit)), &colours, (1.0, 1.0))?;
+        draw_correlogram(&panels[2], fit)?;
+        draw_quantiles(&panels[3], fit)?;
+        sheet.present()?;
+    }
+    Ok(svg)
+}
+
+fn blend(from: RGBColor, to: RGBColor, share: f64) -> RGBColor {
+    let mix = |from: u8, to: u8| (f64::from(from) + share.clamp(0.0, 1.0) * (f64::from(to) - f64::from(from))) as u8;
+    RGBColor(mix(from.0, to.0), mix(from.1, to.1), mix(from.2, to.2))
+}
+
+/// Blue at −1, white at zero and red at 1.
+fn diverging(value: f64) -> RGBColor {
+    blend(WHITE, if value < 0.0 { BLUE_INK } else { RED_INK }, value.abs())
+}
+
+fn draw_field(panel: &Panel, plane: &Plane, fit: &Fit) -> anyhow::Result<()> {
+    let is_outlier = |place| fit.cells.as_ref().and_then(|cells| cells[place]).is_some_and(|cell| cell.outlier > 0.5);
+    let sound = plane.places_where(|value| value.is_finite()).filter(|&place| !is_outlier(place));
+    let mut values: Vec<_> = sound.map(|place| plane[place] as f32).collect();
+    let [low, high] = [0.01, 0.99].map(|share| f64::from(quantile(&mut values, share)));
+    let colours = Grid::from_fn(plane.rows(), plane.cols(), |row, col| {
+        let grey = blend(RGBColor(40, 40, 40), RGBColor(235, 235, 235), (plane[(row, col)] - low) / (high - low));
+        plane[(row, col)].is_finite().then(|| (grey, is_outlier((row, col))))
+    });
+    let title = format!("Values from {} to {}; outliers in red", significant(low), significant(high));
+    draw_map(panel, &title, &colours, (1.0, 1.0))
+}
+
+/// Each cell has a colour and whether it is marked, or is missing. `first` labels the first row and column.
+fn draw_map(
+    panel: &Panel,
+    title: &str,
+    cells: &Grid<Option<(RGBColor, bool)>>,
+    first: (f64, f64),
+) -> anyhow::Result<()> {
+    let (rows, cols) = cells.shape();
+    let (top, left) = (first.0 - 0.5, first.1 - 0.5);
+    let stride = rows.max(cols).div_ceil(MOST_CELLS);
+    let title = if stride > 1 { format!("{title} (1 in {stride} each way)") } else { title.into() };
+    let mut builder = ChartBuilder::on(panel);
+    builder.caption(title, ("sans-serif", 16)).margin(12).x_label_area_size(24).y_label_area_size(40);
+    let mut chart = builder.build_cartesian_2d(left..left + cols as f64, -top - rows as f64..-top)?;
+    let whole = |at: f64| if at.fract() == 0.0 { format!("{}", at + 0.0) } else { String::new() };
+    let mut mesh = chart.configure_mesh();
+    mesh.disable_mesh().label_style(("sans-serif", 13));
+    mesh.x_label_formatter(&|&at| whole(at)).y_label_formatter(&|&at| whole(-at)).draw()?;
+    let corner = |row: usize, col: usize| (left + col.min(cols) as f64, -top - row.min(rows) as f64);
+    for (row, col) in (0..rows).step_by(stride).flat_map(|row| (0..cols).step_by(stride).map(move |col| (row, col))) {
+        let (ends, (colour, is_marked)) =
+            ([corner(row, col), corner(row + stride, col + stride)], cells[(row, col)].unwrap_or((MISSING, false)));
+        chart.plotting_area().draw(&Rectangle::new(ends, colour.filled()))?;
+        if is_marked {
+            let centre = (ends[0].0.midpoint(ends[1].0), ends[0].1.midpoint(ends[1].1));
+            let radius = (150 * stride / rows.max(cols)).clamp(2, 6) as u32;
+            chart.plotting_area().draw(&Circle::new(centre, radius, RED_INK.filled()))?;
+        }
+    }
+    Ok(())
+}
+
+fn draw_correlogram(panel: &Panel, fit: &Fit) -> anyhow::Result<()> {
+    let (sound, reach) = (sound_residuals(&fit.residuals, &fit.model().lags, fit.scale), CORRELOGRAM_REACH);
+    let cells = Grid::from_fn(reach + 1, 2 * reach + 1, |down, across| {
+        let lag = (down, across as isize - reach as isize);
+        let (correlation, count) = correlation(&sound, lag).filter(|_| lag != (0, 0))?;
+        Some((diverging(correlation / 0.3), correlation.abs() * (count as f64).sqrt() > 3.0))
+    });
+    draw_map(panel, "Residual correlation by lag, ±0.3; dots beyond 3 errors", &cells, (0.0, -(reach as f64)))
+}
+
+/// The standard normal quantile, by bisection.
+fn normal_quantile(share: f64) -> f64 {
+    let halve = |(low, high): (f64, f64), _| {
+        let middle = low.midpoint(high);
+        if 0.5 * libm::erfc(-middle / std::f64::consts::SQRT_2) < share { (middle, high) } else { (low, middle) }
+    };
+    (0..40).fold((-9.0, 9.0), halve).0
+}
+
+fn draw_quantiles(panel: &Panel, fit: &Fit) -> anyhow::Result<()> {
+    const LIMIT: f64 = 6.0;
+    let standardised = fit.residuals.values().iter().flatten().map(|residual| residual / fit.scale);
+    let mut sorted: Vec<_> = standardised.filter(|residual| !residual.is_nan()).collect();
+    sorted.sort_by(f64::total_cmp);
+    let mut builder = ChartBuilder::on(panel);
+    builder.caption("Residuals in scales against normal quantiles", ("sans-serif", 16));
+    let mut chart =
+        builder.margin(12).x_label_area_size(24).y_label_area_size(40).build_cartesian_2d(-4.5..4.5, -LIMIT..LIMIT)?;
+    chart
+        .configure_mesh()
+        .max_light_lines(0)
+        .bold_line_style(BLACK.mix(0.08))
+        .label_style(("sans-serif", 13))
+        .draw()?;
+    let (area, count) = (chart.plotting_area(), sorted.len());
+    area.draw(&PathElement::new([(-4.5, -4.5), (4.5, 4.5)], BLACK.mix(0.5)))?;
+    let is_shown = |&rank: &usize| rank.min(count - 1 - rank) < 20 || rank.is_multiple_of(count.div_ceil(MOST_POINTS));
+    for rank in (0..count).filter(is_shown) {
+        let point =
+            (normal_quantile((rank as f64 + 0.5) / count as f64).clamp(-4.5, 4.5), sorted[rank].clamp(-LIMIT, LIMIT));
+        area.draw(&Circle::new(point, 2, if sorted[rank].abs() > LIMIT { RED_INK } else { BLUE_INK }.filled()))?;
+    }
+    Ok(())
+}
