@@ -74,8 +74,9 @@ impl<'a, 'b> Candidate<'a, 'b> {
             frame.gather(self.seed, sizes, |place| frame.values[place] - ground);
             return self.law.variance.max((LOCAL_TRUST * quantile(sizes, 0.5) / MAD_OF_NORMAL as f32).powi(2));
         }
-        // On a star or a ridge the light is above the ground, and its noise with it.
-        let light = quantile(&mut ALL_WAYS.map(|way| self.excess(moved(self.seed, way)).max(0.0)), 0.6);
+        // On a star or a ridge the light is above the ground, and its noise with it. A track lights at most half of
+        // the neighbours.
+        let light = quantile(&mut ALL_WAYS.map(|way| self.excess(moved(self.seed, way)).max(0.0)), 0.45);
         let noise = (frame.noise_at)(self.seed);
         self.law.variance + (noise.variance(ground + light) - noise.variance(ground)).max(0.0)
     }

@@ -55,6 +55,9 @@ pub(super) fn judge(candidate: &Candidate, scratch: &mut Scratch) -> Verdict {
         return Verdict::Real;
     }
     group.truncate(1);
+    if (candidate.frame.noise_at)(seed).is_sparse && is_cluttered(candidate, group) {
+        return Verdict::Real;
+    }
     verdict(candidate, group, seed)
 }
 
