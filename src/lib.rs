@@ -42,7 +42,7 @@ mod report;
 #[cfg(feature = "cli")]
 mod study;
 
-pub use error::{Error, Result};
+pub use error::{Error, ErrorKind, Result};
 pub use estimate::{
     Branch, Cell, Coefficient, CorrelationTest, Effect, Estimate, Estimator, Fit, FitOptions, RaScore, Stability, Term,
     fit,

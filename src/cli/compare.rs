@@ -27,11 +27,10 @@ pub(super) fn run(args: &CompareArgs, console: &Console) -> anyhow::Result<()> {
     check_clashes(args.reference.iter().chain([input]).map(AsRef::as_ref), &[(input, &output)], console)?;
 
     let mut reader = batch::open(input, &args.read.options(Limits::WHOLE), console)?;
-    let pictures = reader.pictures();
-    if pictures.len() > 1 {
-        console.note(input, format_args!("comparing on the first of {} pages", pictures.len()));
+    if reader.pages.len() > 1 {
+        console.note(input, format_args!("comparing on the first of {} pages", reader.pages.len()));
     }
-    let source = reader.read_page(pictures[0])?;
+    let source = reader.read_page(0)?;
     crate::restore::check_fits_a_block(source.page.rows, source.page.cols).in_file(input)?;
     let mut reference = args
         .reference

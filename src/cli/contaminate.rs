@@ -23,9 +23,9 @@ pub(super) fn run(args: &ContaminateArgs, console: &Console) -> anyhow::Result<(
     let Target { input, output, extras: [mask_path] } = &targets[0];
 
     let mut reader = batch::open(input, &args.read.options(Limits::WHOLE), console)?;
-    let mut pages = (0..reader.pages.len()).map(|index| reader.read_page(index)).collect::<Result<Vec<_>, _>>()?;
+    let mut pages = reader.read_pages()?;
     let (mut masks, mut planes_done) = (Vec::new(), 0_u64);
-    for page in pages.iter_mut().filter(|rows| !rows.page.is_ancillary) {
+    for page in &mut pages {
         let mut mask = Rows::from_mask(&contaminate(page, args, &mut planes_done)?);
         mask.page = mask.page.placed_like(&page.page);
         masks.push(mask);

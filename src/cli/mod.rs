@@ -6,6 +6,7 @@ mod compare;
 mod console;
 mod contaminate;
 mod fit;
+mod masks;
 mod paths;
 mod restore;
 mod score;
@@ -39,17 +40,38 @@ use usage;
 
 /// Runs the command that the process was called with.
 pub fn main() -> ExitCode {
-    let cli = Cli::parse();
+    ExitCode::from(main_with(std::env::args_os()))
+}
+
+/// Runs a command line, whose first word is the program's name, and returns the exit code.
+pub fn main_with(words: impl IntoIterator<Item = std::ffi::OsString>) -> u8 {
+    let cli = Cli::parse_from(words);
+    #[cfg(unix)]
+    clean_up_on_signals();
     let console = Console::new(cli.global.json, cli.global.quiet);
     match run(cli, &console) {
-        Ok(()) if console.has_failures() => ExitCode::FAILURE,
-        Ok(()) => ExitCode::SUCCESS,
+        Ok(()) if console.has_failures() => 1,
+        Ok(()) => 0,
         Err(error) => {
             console.message(format_args!("error: {error}"));
             let is_usage = error.is::<Usage>() || matches!(error.downcast_ref(), Some(crate::Error::InvalidOption(_)));
-            ExitCode::from(if is_usage { 2 } else { 1 })
+            if is_usage { 2 } else { 1 }
         }
     }
+}
+
+/// Makes Ctrl-C and a polite kill remove the unfinished files before they end the process.
+#[cfg(unix)]
+fn clean_up_on_signals() {
+    use signal_hook::consts::{SIGINT, SIGTERM};
+    // Without the handler only a hidden file may be left, so that is no reason to stop.
+    let Ok(mut signals) = signal_hook::iterator::Signals::new([SIGINT, SIGTERM]) else { return };
+    let wait = move || {
+        for signal in &mut signals {
+            crate::io::atomic::abandon_all(|| drop(signal_hook::low_level::emulate_default_handler(signal)));
+        }
+    };
+    let _ = std::thread::Builder::new().stack_size(1 << 16).spawn(wait);
 }
 
 fn run(cli: Cli, console: &Console) -> anyhow::Result<()> {

@@ -1,6 +1,6 @@
 //! Which files are read, and which are written for each. Clashes are refused before any work starts.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ffi::OsStr;
 use std::fs;
 use std::path::{Component, Path, PathBuf};
@@ -8,9 +8,10 @@ use std::path::{Component, Path, PathBuf};
 use super::console::Console;
 use super::usage;
 use crate::io::fault::InFile;
-use crate::io::format::Format;
+use crate::io::format::{Format, split_name};
 use crate::io::input::is_standard_stream;
-use crate::io::reader::format_of;
+use crate::io::reader::{format_of, is_zarr};
+use crate::io::sidecars;
 
 /// What the commands put between an input's name and its extension.
 const OUTPUT_MARKS: [&str; 10] =
@@ -31,7 +32,7 @@ impl Inputs {
         );
         let mut files = Vec::new();
         for path in paths {
-            if !path.is_dir() || is_standard_stream(path) {
+            if !path.is_dir() || is_zarr(path) || is_standard_stream(path) {
                 files.push(path.clone());
                 continue;
             }
@@ -39,8 +40,8 @@ impl Inputs {
                 .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>, _>>());
             match listed.in_file(path) {
                 Ok(mut entries) => {
-                    entries.retain(|entry| is_candidate(entry, wants_tables));
                     entries.sort();
+                    keep_images(&mut entries, wants_tables).inspect(|passed| console.note(path, passed));
                     if entries.is_empty() {
                         console.failure(path, &anyhow::anyhow!("there is no image in this folder; subfolders and earlier outputs are not searched, so name them"));
                     }
@@ -53,21 +54,45 @@ impl Inputs {
     }
 }
 
-fn is_candidate(path: &Path, wants_tables: bool) -> bool {
-    let is_hidden = path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
-    let mark = path.file_stem().map(Path::new).and_then(Path::extension);
-    if is_hidden || !path.is_file() || mark.is_some_and(|mark| OUTPUT_MARKS.iter().any(|known| mark == *known)) {
-        return false;
+/// Keeps the images among a folder's entries, and says how many others there were and why.
+fn keep_images(entries: &mut Vec<PathBuf>, wants_tables: bool) -> Option<String> {
+    let images = entries.iter().filter(|entry| Format::from_extension(entry).is_some());
+    let companions: HashSet<_> = images.flat_map(|image| sidecars::list(image, image)).map(|(path, _)| path).collect();
+    let mut counts = BTreeMap::new();
+    entries.retain(|entry| {
+        let reason = if companions.contains(entry) {
+            Some("belonging to an image")
+        } else {
+            reason_to_skip(entry, wants_tables)
+        };
+        reason.inspect(|&reason| *counts.entry(reason).or_insert(0) += 1).is_none()
+    });
+    let reasons: Vec<_> = counts.iter().map(|(reason, count)| format!("{count} {reason}")).collect();
+    (!reasons.is_empty())
+        .then(|| format!("skipped {} of its entries: {}", counts.values().sum::<usize>(), reasons.join(", ")))
+}
+
+fn reason_to_skip(path: &Path, wants_tables: bool) -> Option<&'static str> {
+    let ends_in = |endings: [&str; 2]| {
+        path.extension().is_some_and(|own| endings.iter().any(|ending| own.eq_ignore_ascii_case(ending)))
+    };
+    let mark = Path::new(split_name(path).0).extension();
+    if path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b".")) {
+        return Some("hidden");
+    } else if !path.is_file() {
+        return Some("not a file");
+    } else if ends_in(["msk", "ovr"]) {
+        return Some("belonging to an image");
+    } else if mark.is_some_and(|mark| OUTPUT_MARKS.iter().any(|known| mark == *known)) {
+        return Some("from an earlier run");
     }
-    match format_of(path) {
-        Ok(Some(Format::Table)) => {
-            wants_tables
-                && path.extension().is_some_and(|e| e.eq_ignore_ascii_case("csv") || e.eq_ignore_ascii_case("tsv"))
-        }
+    let is_wanted = match format_of(path) {
+        Ok(Some(Format::Table)) => wants_tables && ends_in(["csv", "tsv"]),
         // A file that is named like an image but is none must be reported, not passed over.
-        Ok(None) => Format::from_extension(path).is_some(),
+        Ok(None) => Format::from_extension(path).is_some_and(|format| format != Format::Mrc),
         Ok(Some(_)) | Err(_) => true,
-    }
+    };
+    (!is_wanted).then_some("of no image format")
 }
 
 /// The extension that keeps every pixel of an input: its own if that is right for its content.
@@ -76,7 +101,7 @@ pub(super) fn lossless_extension(input: &Path) -> &OsStr {
     let content = input.is_file().then(|| format_of(input).ok().flatten()).flatten();
     let named = Format::from_extension(input);
     let format = content.or(named).unwrap_or(Format::Png).lossless();
-    input.extension().filter(|_| named == Some(format)).unwrap_or(format.extensions()[0].as_ref())
+    split_name(input).1.filter(|_| named == Some(format)).unwrap_or(format.extensions()[0].as_ref())
 }
 
 /// Where one kind of output goes.
@@ -97,7 +122,7 @@ impl Placement<'_> {
 
     pub fn path(&self, inputs: &Inputs, input: &Path, extension: &OsStr) -> PathBuf {
         let folder = self.folder(inputs);
-        let stem = if is_standard_stream(input) { "stdin".as_ref() } else { input.file_stem().unwrap_or_default() };
+        let stem = if is_standard_stream(input) { "stdin".as_ref() } else { split_name(input).0 };
         // In "frame.001" the number is no extension.
         let has_extension = Format::from_extension(input).is_some() || is_standard_stream(input);
         let mut name = if has_extension { stem } else { input.file_name().unwrap_or(stem) }.to_owned();

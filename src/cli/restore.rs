@@ -2,17 +2,16 @@
 
 use std::path::Path;
 
-use anyhow::{anyhow, ensure};
 use serde_json::json;
 
 use super::args::RestoreArgs;
 use super::batch::{self, Turn};
 use super::console::{Console, Outcome, name};
+use super::masks::Masks;
 use super::paths::Inputs;
 use super::score::{self, Reference};
 use super::targets::{Outputs, Target, shown};
 use super::usage;
-use crate::grid::pixels::Pixels;
 use crate::io::format::Format;
 use crate::io::input::is_standard_stream;
 use crate::io::limits::Limits;
@@ -20,15 +19,13 @@ use crate::io::page::Page;
 use crate::io::reader::Reader;
 use crate::io::rows::Rows;
 use crate::io::sample::SampleType;
+use crate::io::sidecars;
 use crate::io::writer::Writer;
-use crate::restore::{check_leaves_data, check_mask_size};
-use crate::stream::{band_bytes, history, restore_stream};
-use crate::{
-    BadLine, Damage, Denoise, FileReport, Grid, Lines, Method, Outliers, RestoreOptions, ScoreOptions, Survey,
-};
+use crate::stream::{band_bytes, history, rename, restore_stream};
+use crate::{BadLine, Damage, Denoise, FileReport, Lines, Method, Outliers, RestoreOptions, ScoreOptions, Survey};
 
 pub(super) fn run(args: &RestoreArgs, console: &Console) -> anyhow::Result<()> {
-    let mut options = RestoreOptions {
+    let options = RestoreOptions {
         method: args.method,
         estimator: args.blocks.estimator,
         block: args.blocks.block,
@@ -73,8 +70,7 @@ pub(super) fn run(args: &RestoreArgs, console: &Console) -> anyhow::Result<()> {
     {
         console.warning(second, "taken as a second input; if it is meant as the output, put -o before it");
     }
-    options.known_defects = args.mask_in.as_ref().map(|path| read_mask(path, args, console)).transpose()?;
-    options.protected = args.protect.as_ref().map(|path| read_mask(path, args, console)).transpose()?;
+    let masks = Masks::read(args, console)?;
     let reference = args
         .reference
         .as_ref()
@@ -90,107 +86,101 @@ pub(super) fn run(args: &RestoreArgs, console: &Console) -> anyhow::Result<()> {
         also_read,
     };
     let targets = outputs.plan(&Inputs::expand(&args.inputs, false, console)?, console)?;
+    let renames = targets.iter().filter_map(|target| rename(&target.input, &target.output)).collect();
+    let job = Job { args, options, masks, reference, renames, console };
     let work = |index: usize, turn: &mut Turn| match targets[index].skipped().filter(|_| args.skip_existing) {
         Some(outcome) => Ok(outcome),
-        None => restore(&targets[index], args, &options, reference.as_ref(), turn, console),
+        None => job.restore(&targets[index], turn),
     };
     batch::run(&targets, console, work, |outcome| console.summary(outcome));
     Ok(())
 }
 
-/// True where any channel of the first page is not zero.
-fn read_mask(path: &Path, args: &RestoreArgs, console: &Console) -> anyhow::Result<Grid<bool>> {
-    let mut reader = batch::open(path, &args.read.companion_options(), console)?;
-    let pictures = reader.pictures();
-    ensure!(
-        pictures.len() == 1,
-        "{}: the mask has {} pages; give one page, which then applies to every frame",
-        path.display(),
-        pictures.len()
-    );
-    let mut rows = reader.read_page(pictures[0])?;
-    // A mask's stored numbers count, however a viewer would show them.
-    (rows.page.nodata, rows.page.markers) = (None, Vec::new());
-    let shape = rows.shape();
-    let (mut mask, mut line) = (Grid::filled(shape.rows, shape.cols, false), vec![0.0; shape.cols]);
-    for (channel, row) in (0..shape.channels).flat_map(|channel| (0..shape.rows).map(move |row| (channel, row))) {
-        rows.read(channel, row, 0, &mut line);
-        mask.row_mut(row).iter_mut().zip(&line).for_each(|(is_defect, value)| *is_defect |= value.abs() > 0.0);
-    }
-    Ok(mask)
+/// What all inputs of a run share.
+struct Job<'a> {
+    args: &'a RestoreArgs,
+    options: RestoreOptions,
+    masks: Masks,
+    reference: Option<Reference>,
+    renames: Vec<(String, String)>,
+    console: &'a Console,
 }
 
-fn restore(
-    target: &Target<1>,
-    args: &RestoreArgs,
-    options: &RestoreOptions,
-    reference: Option<&Reference>,
-    turn: &mut Turn,
-    console: &Console,
-) -> anyhow::Result<Outcome> {
-    let Target { input, output, extras: [mask_path] } = target;
-    let holds_whole = reference.is_some() || options.method == Method::Predict && options.block.side() > 4096;
-    let cost = |reader: &Reader| match holds_whole || reader.format != reader.format.lossless() {
-        true => batch::whole(16)(reader),
-        false => 3 * reader.pages.iter().map(|page| band_bytes(page, options)).max().unwrap_or(0),
-    };
-    let mut reader =
-        turn.open(input, &args.read.options(if holds_whole { Limits::WHOLE } else { Limits::STREAMED }), cost)?;
-    ensure!(
-        !args.in_place || reader.format == reader.format.lossless() && reader.format != Format::Table,
-        "a .{} file cannot be rewritten without changing more than the repaired pixels; leave out --in-place",
-        reader.format.extensions()[0]
-    );
-    for (path, mask) in [(&args.mask_in, &options.known_defects), (&args.protect, &options.protected)] {
-        let Some((path, mask)) = path.as_ref().zip(mask.as_ref()) else { continue };
-        let mut pictures = reader.pages.iter().filter(|page| !page.is_ancillary);
-        let fits = pictures.try_for_each(|page| check_mask_size(mask, [page.rows, page.cols]));
-        fits.map_err(|error| anyhow!("{}: {error}", path.display()))?;
-    }
-    if let Some((path, mask)) = args.mask_in.as_ref().zip(options.known_defects.as_ref()) {
-        check_leaves_data(mask).map_err(|error| anyhow!("{}: {error}", path.display()))?;
-    }
-    let before = reference
-        .map(|reference| reference.score(&reader.read_pictures()?, &ScoreOptions::default(), false))
-        .transpose()?;
-
-    let pictures = reader.pictures();
-    let mask_pages: Vec<_> =
-        pictures.iter().map(|&index| Page::new(1, 1, 1, SampleType::U8).placed_like(&reader.pages[index])).collect();
-    let mut writer = Writer::create(
-        output,
-        &reader.pages,
-        &args.write.options(output, Some(&reader), history(options, &args.read.nodata)),
-    )?;
-    let mut mask_writer = mask_path
-        .as_ref()
-        .map(|path| Writer::create(path, &mask_pages, &args.write.extra_options(path)))
-        .transpose()?;
-    let all_bytes: u64 = reader.pages.iter().map(Page::bytes).sum();
-    let mut result: Vec<Rows> = Vec::new();
-    let report = restore_stream(&mut reader, options, |done| {
-        writer.write(done.page, done.rows.top, &done.rows.bytes)?;
-        turn.advance(done.rows.bytes.len() as f64 / all_bytes as f64);
-        let Ok(picture) = pictures.binary_search(&done.page) else { return Ok(()) };
-        match result.get_mut(picture) {
-            Some(page) => page.bytes.extend(&done.rows.bytes),
-            None => result.extend(reference.map(|_| done.rows.clone())),
+impl Job<'_> {
+    fn open(&self, input: &Path, turn: &mut Turn) -> anyhow::Result<Reader> {
+        let options = &self.options;
+        let holds_whole = self.reference.is_some() || options.method == Method::Predict && options.block.side() > 4096;
+        let cost = |reader: &Reader| match holds_whole || reader.format != reader.format.lossless() {
+            true => batch::whole(16)(reader),
+            false => 3 * reader.pages.iter().map(|page| band_bytes(page, options)).max().unwrap_or(0),
+        };
+        let reader = turn.open(
+            input,
+            &self.args.read.options(if holds_whole { Limits::WHOLE } else { Limits::STREAMED }),
+            cost,
+        )?;
+        if self.args.in_place {
+            reader.check_replaceable()?;
         }
-        mask_writer.as_mut().map_or(Ok(()), |mask| mask.write(picture, done.rows.top, &done.mask))
-    })?;
-    let after = reference.map(|reference| reference.score(&result, &ScoreOptions::default(), false)).transpose()?;
-    // The main output comes last, so that its presence means that all are there.
-    Writer::commit_all(mask_writer.into_iter().chain([writer]))?;
-    report.warnings.iter().for_each(|warning| console.warning(input, warning));
-
-    let mut outcome = describe(target, options, &report);
-    if let Some(((before, _), (after, _))) = before.zip(after) {
-        outcome.json["before"] = score::json(&before, ScoreOptions::default().lag);
-        outcome.json["after"] = score::json(&after, ScoreOptions::default().lag);
-        outcome.text =
-            format!("{}\n{}", score::table(&[("before".into(), before), ("after".into(), after)], ""), outcome.text);
+        Ok(reader)
     }
-    Ok(outcome)
+
+    fn restore(&self, target: &Target<1>, turn: &mut Turn) -> anyhow::Result<Outcome> {
+        let (Self { args, options, console, .. }, reference) = (self, self.reference.as_ref());
+        let Target { input, output, extras: [mask_path] } = target;
+        let mut reader = self.open(input, turn)?;
+        let by_page = self.masks.options_for(&reader.pages, options)?;
+        let before = reference
+            .map(|reference| reference.score(&reader.read_pages()?, &ScoreOptions::default(), false))
+            .transpose()?;
+
+        let mut write = args.write.options(output, Some(&reader), history(&by_page[0], &args.read.nodata));
+        if reader.format == Format::Tiff {
+            write.renames.clone_from(&self.renames);
+        }
+        let mut writer = Writer::create(output, &reader.pages, &write)?;
+        let mask_pages: Vec<_> =
+            reader.pages.iter().map(|page| Page::new(1, 1, 1, SampleType::U8).placed_like(page)).collect();
+        let mut mask_writer = mask_path
+            .as_ref()
+            .map(|path| Writer::create(path, &mask_pages, &args.write.extra_options(path)))
+            .transpose()?;
+        let all_bytes: u64 = reader.pages.iter().map(Page::bytes).sum();
+        let mut result: Vec<Rows> = Vec::new();
+        let report = restore_stream(&mut reader, &by_page, |done| {
+            done.write_to(&mut writer)?;
+            turn.advance(done.rows.bytes.len() as f64 / all_bytes as f64);
+            match result.get_mut(done.page) {
+                Some(page) => page.bytes.extend(&done.rows.bytes),
+                None => result.extend(reference.map(|_| done.rows.clone())),
+            }
+            mask_writer.as_mut().map_or(Ok(()), |mask| mask.write(done.page, done.rows.top, &done.mask))
+        })?;
+        let after = reference.map(|reference| reference.score(&result, &ScoreOptions::default(), false)).transpose()?;
+        // The main output comes last, so that its presence means that all are there.
+        Writer::commit_all(mask_writer.into_iter().chain([writer]))?;
+        sidecars::carry(input, output, report.replaced > 0 || options.denoises())?;
+        report.warnings.iter().for_each(|warning| console.warning(input, warning));
+        if let Some(list) = write.format_for(output).ok().and_then(|format| reader.left_out_of(format)) {
+            console.note(input, format_args!("left out: {list}"));
+        }
+        if let Some(path) = sidecars::overviews(input) {
+            console
+                .note(&path, "these overviews show the unrepaired pixels; make new ones for the output with gdaladdo");
+        }
+
+        let mut outcome = describe(target, options, &report);
+        if let Some(((before, _), (after, _))) = before.zip(after) {
+            outcome.json["before"] = score::json(&before, ScoreOptions::default().lag);
+            outcome.json["after"] = score::json(&after, ScoreOptions::default().lag);
+            outcome.text = format!(
+                "{}\n{}",
+                score::table(&[("before".into(), before), ("after".into(), after)], ""),
+                outcome.text
+            );
+        }
+        Ok(outcome)
+    }
 }
 
 fn describe(target: &Target<1>, options: &RestoreOptions, report: &FileReport) -> Outcome {

@@ -24,7 +24,7 @@ pub(super) struct Reference(pub Vec<Rows>);
 
 impl Reference {
     pub fn read(path: &Path, options: &ReadOptions, console: &Console) -> crate::Result<Self> {
-        Ok(Self(batch::open(path, options, console)?.read_pictures()?))
+        Ok(Self(batch::open(path, options, console)?.read_pages()?))
     }
 
     /// The data range is that of the reference's type unless the options give one.
@@ -55,7 +55,7 @@ pub(super) fn run(args: &ScoreArgs, console: &Console) -> anyhow::Result<()> {
     check_clashes(inputs.files.iter().chain([&args.reference]).map(AsRef::as_ref), &outputs, console)?;
 
     // A single image is decoded while the reference is.
-    let read_only_image = || (!inputs.is_many).then(|| batch::open(&inputs.files[0], &read, console)?.read_pictures());
+    let read_only_image = || (!inputs.is_many).then(|| batch::open(&inputs.files[0], &read, console)?.read_pages());
     let (reference, only_image) = rayon::join(|| Reference::read(&args.reference, &read, console), read_only_image);
     let (reference, only_image) = (reference?, std::sync::Mutex::new(only_image));
     place.make_folder(&inputs)?;
@@ -64,7 +64,7 @@ pub(super) fn run(args: &ScoreArgs, console: &Console) -> anyhow::Result<()> {
         let input = &inputs.files[index];
         let ready = crate::progress::lock(&only_image).take();
         let pages = ready.unwrap_or_else(|| {
-            turn.open(input, &read, batch::whole(if maps.is_empty() { 8 } else { 32 }))?.read_pictures()
+            turn.open(input, &read, batch::whole(if maps.is_empty() { 8 } else { 32 }))?.read_pages()
         })?;
         let (scores, local) = reference.score(&pages, &options, !maps.is_empty())?;
         let (ours, theirs) = (pages[0].page.data_range(), reference.0[0].page.data_range());

@@ -67,8 +67,8 @@ fn segment(target: &Target<2>, args: &SegmentArgs, method: &str, turn: &mut Turn
     let options =
         SegmentOptions { estimator, block, threshold: args.threshold, regions: args.regions.and_then(|count| count.0) };
 
-    let (pictures, mut pages) = (reader.pictures(), Vec::new());
-    for &index in &pictures {
+    let mut pages = Vec::new();
+    for index in 0..reader.pages.len() {
         let source = reader.read_page(index)?;
         let planes = source.to_planes();
         let canvas = overlay_path.as_ref().map(|_| Stretch::for_page(&source.page, &planes).colour(&planes));
@@ -81,7 +81,7 @@ fn segment(target: &Target<2>, args: &SegmentArgs, method: &str, turn: &mut Turn
             rows.page = rows.page.clone().placed_like(&source.page);
         }
         pages.push(found);
-        turn.advance(1.0 / pictures.len() as f64);
+        turn.advance(1.0 / reader.pages.len() as f64);
     }
 
     let overlays: Vec<_> = pages.iter_mut().filter_map(|page| page.overlay.take()).collect();

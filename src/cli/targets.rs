@@ -48,8 +48,8 @@ impl<const EXTRAS: usize> Outputs<'_, EXTRAS> {
                 self.write.format.map_or_else(|| lossless_extension(input), |format| format.extensions()[0].as_ref());
             // Further outputs must hold as many pages as the input has.
             let is_stack = matches!(
-                Format::from_extension(&input.with_extension(extension)),
-                Some(Format::Tiff | Format::Fits | Format::Npy)
+                Format::from_extension(&Path::new("x").with_extension(extension)),
+                Some(Format::Tiff | Format::Fits | Format::Npy | Format::Mrc)
             );
             let extra = |place: &Placement| {
                 place.given.map(|_| place.path(inputs, input, OsStr::new(if is_stack { "tif" } else { "png" })))
@@ -100,6 +100,7 @@ impl WriteArgs {
             format: self.format.or(is_nameless.then_some(inherited)),
             compression: self.compression,
             history,
+            renames: Vec::new(),
         }
     }
 
@@ -108,7 +109,7 @@ impl WriteArgs {
         WriteOptions {
             format: is_standard_stream(path).then_some(Format::Png),
             compression: self.compression,
-            history: String::new(),
+            ..WriteOptions::default()
         }
     }
 }

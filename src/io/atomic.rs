@@ -3,15 +3,36 @@
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use tempfile::TempPath;
 
 use super::fault::{Fault, InFile, Outcome};
 use super::input::is_standard_stream;
+use crate::progress::lock;
 
 /// How the name of a file that is still being written starts.
 const TEMPORARY_PREFIX: &str = ".ar2d-";
+
+/// The temporary files that have a name.
+static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+
+/// Removes every unfinished file, and lets no other be started until `end` has ended the process.
+#[cfg(all(unix, feature = "cli"))]
+pub(crate) fn abandon_all(end: impl FnOnce()) {
+    let paths = lock(&UNFINISHED);
+    paths.iter().for_each(|path| drop(fs::remove_file(path)));
+    end();
+}
+
+/// An entry of [`UNFINISHED`].
+struct Listed(PathBuf);
+
+impl Drop for Listed {
+    fn drop(&mut self) {
+        lock(&UNFINISHED).retain(|path| *path != self.0);
+    }
+}
 
 /// A handle to a staged file. It never fails but remembers its first error, because encoders unwrap or drop the errors
 /// of their writer; [`Staged::check`] reports it.
@@ -44,7 +65,7 @@ pub(crate) type Output = BufWriter<Handle>;
 
 enum Destination {
     /// The temporary file beside the target, and the target.
-    File(TempPath, PathBuf),
+    File(TempPath, PathBuf, Listed),
     /// A device or a pipe, which cannot be replaced by renaming.
     Special(PathBuf),
     StandardOutput,
@@ -69,13 +90,23 @@ impl Staged {
                 let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
                 // Created like any other file, it gets ordinary permissions instead of a temporary file's private ones.
                 let create = |path: &Path| File::options().read(true).write(true).create_new(true).open(path);
+                let mut unfinished = lock(&UNFINISHED);
                 let (file, temporary) =
                     tempfile::Builder::new().prefix(TEMPORARY_PREFIX).make_in(folder, create)?.into_parts();
+                unfinished.push(temporary.to_path_buf());
+                drop(unfinished);
                 if let Some(metadata) = &existing {
-                    // File systems without permissions refuse this, and lose nothing by it.
+                    // Only some users may give a file away, and only some file systems have permissions.
+                    #[cfg(unix)]
+                    {
+                        use std::os::unix::fs::{MetadataExt, fchown};
+                        let _ = fchown(&file, Some(metadata.uid()), Some(metadata.gid()))
+                            .or_else(|_| fchown(&file, None, Some(metadata.gid())));
+                    }
                     let _ = file.set_permissions(metadata.permissions());
                 }
-                (file, Destination::File(temporary, target))
+                let listed = Listed(temporary.to_path_buf());
+                (file, Destination::File(temporary, target, listed))
             }
         };
         Ok(Self { handle: Handle(Arc::new((file, OnceLock::new()))), destination })
@@ -95,7 +126,7 @@ impl Staged {
         let mut file = &self.handle.0.0;
         file.rewind()?;
         let copied = match self.destination {
-            Destination::File(temporary, target) => {
+            Destination::File(temporary, target, _listed) => {
                 file.sync_all()?;
                 return Ok(temporary.persist(target).map_err(|failure| failure.error)?);
             }

@@ -1,14 +1,8 @@
 //! Rewriting a page's samples for a format that lacks its palette, inversion, bit depth or scaling.
 
 use super::format::Format;
-use super::page::{Colour, Native, Page};
+use super::page::{Colour, Page};
 use super::sample::{Kind, SampleType};
-
-/// Whether transparency is given by a palette or a key colour instead of a channel.
-pub(super) fn has_hidden_alpha(page: &Page) -> bool {
-    page.key_colour.is_some()
-        || matches!(&page.colour, Colour::Indexed(palette) if palette.iter().any(|entry| entry[3] < 255))
-}
 
 pub(super) struct Conversion {
     from: Page,
@@ -20,15 +14,8 @@ pub(super) struct Conversion {
 impl Conversion {
     /// `None` if the format takes the page as it is.
     pub fn new(page: &Page, format: Format) -> Option<Self> {
-        let is_native = matches!(
-            (&page.native, format),
-            (Native::Png(_), Format::Png)
-                | (Native::Tiff(_), Format::Tiff)
-                | (Native::Fits(..), Format::Fits)
-                | (Native::Npy(_), Format::Npy)
-        );
         let is_bitmap = page.bits == 1 && page.colour == Colour::Inverted && format == Format::Pnm;
-        if is_native || is_bitmap {
+        if page.native.is_of(format) || is_bitmap {
             return None;
         }
         let mut to = page.clone();
@@ -36,10 +23,10 @@ impl Conversion {
         (to.scaling, to.key_colour) = (None, None);
         if let Colour::Indexed(palette) = &page.colour {
             let is_plain = page.channels == 1 && palette.len() <= 256 && page.sample == SampleType::U8;
-            if is_plain && (format == Format::Png || format == Format::Tiff && !has_hidden_alpha(page)) {
+            if is_plain && (format == Format::Png || format == Format::Tiff && !page.has_hidden_alpha()) {
                 return None;
             }
-            let channels = page.planes() + usize::from(has_hidden_alpha(page) || page.alpha.is_some());
+            let channels = page.planes() + usize::from(page.has_hidden_alpha() || page.alpha.is_some());
             to = Page { metadata: to.metadata, ..Page::picture(page.rows, page.cols, channels, SampleType::U8) };
         } else if page.key_colour.is_some() {
             (to.alpha, to.channels) = (Some(page.channels), page.channels + 1);
@@ -52,6 +39,9 @@ impl Conversion {
             (to.sample, to.bits, to.nodata) = (SampleType::F64, 64, None);
         } else if page.sample == SampleType::F16 && format == Format::Fits {
             (to.sample, to.bits) = (SampleType::F32, 32);
+        }
+        if format == Format::Mrc && to.sample == SampleType::U8 {
+            (to.sample, to.bits) = (SampleType::U16, 16);
         }
         if to.sample.kind == Kind::Float && !marks_missing {
             to.nodata = None;

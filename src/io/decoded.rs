@@ -11,8 +11,8 @@ use super::format::Format;
 use super::input::Input;
 use super::limits::{Limits, check_promise};
 use super::page::{Metadata, Page};
-use super::reader::{InMemory, Opened};
 use super::sample::SampleType;
+use super::source::{InMemory, Opened};
 
 /// More pixels than JPEG, GIF or run-length BMP can code in a byte.
 const MOST_PIXELS_A_BYTE: u64 = 4096;
@@ -40,10 +40,10 @@ pub(super) fn open(input: &Input, format: Format, limits: &Limits) -> Outcome<Op
             if format == Format::WebP { u64::MAX } else { MOST_PIXELS_A_BYTE },
         )
     };
-    let data = Cursor::new(&bytes[..]);
+    let (data, mut losses) = (Cursor::new(&bytes[..]), Vec::new());
     let frames = match format {
         Format::Jpeg => {
-            let metadata = super::jpeg::inspect(&bytes)?;
+            let metadata = super::jpeg::inspect(&bytes, &mut losses)?;
             vec![still(JpegDecoder::new(data)?, metadata, check)?]
         }
         Format::Bmp => vec![still(BmpDecoder::new(data)?, bmp_metadata(&bytes), check)?],
@@ -91,7 +91,7 @@ pub(super) fn open(input: &Input, format: Format, limits: &Limits) -> Outcome<Op
         (Page { metadata, ..page }, image.into_bytes())
     };
     let (pages, pixels) = frames.into_iter().map(page).unzip();
-    Ok(Opened::new(pages, InMemory::new(pixels)))
+    Ok(Opened { losses, ..Opened::new(pages, InMemory::new(pixels)) })
 }
 
 /// Decodes an image and turns it upright, so that its EXIF data no longer ask for a turn.
@@ -103,6 +103,9 @@ fn still(
     check(decoder.dimensions())?;
     // A CMYK profile does not describe the RGB pixels that come out of the decoder.
     metadata.profile = decoder.icc_profile()?.filter(|profile| profile.get(16..20) != Some(b"CMYK")).map(Into::into);
+    if metadata.xmp.is_none() {
+        metadata.xmp = decoder.xmp_metadata()?.map(Into::into);
+    }
     let mut exif = decoder.exif_metadata()?.map(|exif| exif.strip_prefix(b"Exif\0\0").unwrap_or(&exif).to_vec());
     let orientation = exif.as_mut().and_then(|exif| Orientation::remove_from_exif_chunk(exif));
     let mut image = DynamicImage::from_decoder(decoder)?;

@@ -1,52 +1,71 @@
 //! What went wrong with a file, before it is known which file that is.
 
-use std::io::ErrorKind;
+use std::io::{self, ErrorKind as Io};
 use std::path::Path;
 
-use crate::error::Error;
+use crate::error::{Error, ErrorKind};
 
 /// A cause with its remedy.
 #[derive(Clone, Debug)]
-pub(crate) struct Fault(pub String);
+pub(crate) struct Fault {
+    pub text: String,
+    kind: ErrorKind,
+    /// The operating system's code.
+    code: Option<i32>,
+}
 
 pub(crate) type Outcome<T> = Result<T, Fault>;
 
 impl Fault {
+    /// For content that does not suit what was asked.
+    pub fn new(text: String) -> Self {
+        Self::of(ErrorKind::UnsuitableData, text)
+    }
+
+    pub fn of(kind: ErrorKind, text: String) -> Self {
+        Self { text, kind, code: None }
+    }
+
     pub fn damaged(detail: impl std::fmt::Display) -> Self {
-        Self(format!("the file is damaged or truncated ({detail}); copy or export it again"))
+        Self::of(ErrorKind::Damaged, format!("the file is damaged or truncated ({detail}); copy or export it again"))
     }
 
     pub fn unsupported(variant: impl std::fmt::Display, remedy: &str) -> Self {
-        Self(format!("{variant} is not supported; {remedy}"))
+        Self::of(ErrorKind::Unsupported, format!("{variant} is not supported; {remedy}"))
+    }
+
+    pub fn past_limit(text: String) -> Self {
+        Self::of(ErrorKind::LimitExceeded, text)
     }
 
     pub fn in_file(self, path: &Path) -> Error {
-        Error::File { path: path.into(), cause: self.0 }
+        let source = self.code.map(io::Error::from_raw_os_error);
+        Error::File { path: path.into(), cause: self.text, kind: self.kind, source }
     }
 }
 
-impl From<std::io::Error> for Fault {
-    fn from(error: std::io::Error) -> Self {
-        let text = match error.kind() {
-            ErrorKind::UnexpectedEof => return Self::damaged("it ends too early"),
-            ErrorKind::InvalidData | ErrorKind::InvalidInput | ErrorKind::Other => return Self::damaged(error),
-            ErrorKind::NotFound => "no such file or folder; check the path",
-            ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem => {
-                "permission denied; change the permissions or use another place"
+impl From<io::Error> for Fault {
+    fn from(error: io::Error) -> Self {
+        let (kind, text) = match error.kind() {
+            Io::UnexpectedEof => return Self::damaged("it ends too early"),
+            Io::InvalidData | Io::InvalidInput | Io::Other => return Self::damaged(error),
+            Io::NotFound => (ErrorKind::NotFound, "no such file or folder; check the path".into()),
+            Io::PermissionDenied | Io::ReadOnlyFilesystem => {
+                (ErrorKind::PermissionDenied, "permission denied; change the permissions or use another place".into())
             }
-            ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::FileTooLarge => {
-                "there is no room for the file; free some space or write to another disk"
+            Io::StorageFull | Io::QuotaExceeded | Io::FileTooLarge => {
+                (ErrorKind::Io, "there is no room for the file; free some space or write to another disk".into())
             }
-            ErrorKind::IsADirectory => "this is a folder; name a file",
-            _ => return Self(format!("{error}; check the path and the disk")),
+            Io::IsADirectory => (ErrorKind::Io, "this is a folder; name a file".into()),
+            _ => (ErrorKind::Io, format!("{error}; check the path and the disk")),
         };
-        Self(text.into())
+        Self { text, kind, code: error.raw_os_error() }
     }
 }
 
 impl From<Error> for Fault {
     fn from(error: Error) -> Self {
-        Self(error.to_string())
+        Self::of(error.kind(), error.to_string())
     }
 }
 

@@ -1,10 +1,9 @@
-//! The file formats: telling them apart, and what each can hold.
+//! The file formats: telling them apart.
 
+use std::ffi::OsStr;
 use std::path::Path;
 
 use super::fault::{Fault, Outcome};
-use super::page::{Colour, Page};
-use super::sample::SampleType;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Format {
@@ -12,6 +11,7 @@ pub(crate) enum Format {
     Tiff,
     Fits,
     Npy,
+    Mrc,
     Pnm,
     Jpeg,
     Table,
@@ -21,17 +21,43 @@ pub(crate) enum Format {
 }
 
 /// How many leading bytes [`Format::from_content`] needs.
-pub(super) const SIGNATURE_BYTES: usize = 18;
+pub(super) const SIGNATURE_BYTES: usize = 212;
+const HDF5_REMEDY: &str = "open it with h5py or zarr, and give the array to the Python package's ar2d.restore";
+
+pub(crate) fn refuse_container(name: &str) -> Fault {
+    Fault::unsupported(name, HDF5_REMEDY)
+}
+
+pub(super) fn refuse_camera_raw() -> Fault {
+    let remedy = "export its undeveloped mosaic, for instance with `unprocessed_raw -T` or `dcraw -D -4 -T`, because \
+                  developing spreads each hot pixel";
+    Fault::unsupported("a camera raw file", remedy)
+}
+
+/// The stem and the extension of a file's name. That of packed FITS has two parts.
+pub(crate) fn split_name(path: &Path) -> (&OsStr, Option<&OsStr>) {
+    let (stem, extension) = (path.file_stem().unwrap_or_default(), path.extension());
+    let is_packed = extension.is_some_and(|last| last.eq_ignore_ascii_case("gz") || last.eq_ignore_ascii_case("fz"));
+    let is_fits = |inner: &OsStr| Format::Fits.extensions().iter().any(|known| inner.eq_ignore_ascii_case(known));
+    match (Path::new(stem).file_stem(), path.file_name().and_then(OsStr::to_str)) {
+        (Some(inner), Some(name)) if is_packed && Path::new(stem).extension().is_some_and(is_fits) => {
+            (inner, Some(name[inner.len() + 1..].as_ref()))
+        }
+        _ => (stem, extension),
+    }
+}
 
 impl Format {
-    pub const WRITABLE: [Self; 7] = [Self::Png, Self::Tiff, Self::Fits, Self::Npy, Self::Pnm, Self::Jpeg, Self::Table];
+    pub const WRITABLE: [Self; 8] =
+        [Self::Png, Self::Tiff, Self::Fits, Self::Npy, Self::Mrc, Self::Pnm, Self::Jpeg, Self::Table];
 
     /// The usual extension comes first.
     pub fn extensions(self) -> &'static [&'static str] {
         match self {
             Self::Png => &["png"],
-            Self::Tiff => &["tif", "tiff", "btf", "tf8"],
-            Self::Fits => &["fits", "fit", "fts"],
+            Self::Tiff => &["tif", "tiff", "btf", "tf8", "stk", "lsm", "svs"],
+            Self::Fits => &["fits", "fit", "fts", "fz"],
+            Self::Mrc => &["mrc", "mrcs", "st", "ali", "rec"],
             Self::Npy => &["npy"],
             Self::Pnm => &["pnm", "pgm", "ppm", "pbm"],
             Self::Jpeg => &["jpg", "jpeg"],
@@ -43,7 +69,7 @@ impl Format {
     }
 
     pub fn from_extension(path: &Path) -> Option<Self> {
-        let extension = path.extension()?.to_str()?.to_ascii_lowercase();
+        let extension = split_name(path).1?.to_str()?.split('.').next()?.to_ascii_lowercase();
         let mut all = Self::WRITABLE.into_iter().chain([Self::Bmp, Self::Gif, Self::WebP]);
         all.find(|format| format.extensions().contains(&extension.as_str()))
     }
@@ -51,12 +77,12 @@ impl Format {
     /// The format that an output's name asks for.
     pub fn for_output(path: &Path) -> Outcome<Self> {
         Self::from_extension(path).filter(|format| Self::WRITABLE.contains(format)).ok_or_else(|| {
-            Fault(format!("its extension names no format that can be written; use {}", Self::list(|_| true)))
+            Fault::unsupported("writing a file with this extension", &format!("use {}", Self::list(|_| true)))
         })
     }
 
     pub fn holds_floats(self) -> bool {
-        matches!(self, Self::Tiff | Self::Fits | Self::Npy | Self::Table)
+        matches!(self, Self::Tiff | Self::Fits | Self::Npy | Self::Mrc | Self::Table)
     }
 
     /// The format that keeps every pixel of an input in this one.
@@ -77,6 +103,14 @@ impl Format {
             _ if head.starts_with(b"SIMPLE  =") => Self::Fits,
             _ if head.starts_with(b"GIF87a") || head.starts_with(b"GIF89a") => Self::Gif,
             _ if head.starts_with(b"RIFF") && head.get(8..12) == Some(b"WEBP") => Self::WebP,
+            _ if head.get(208..211) == Some(b"MAP") && head[..16].contains(&0) => Self::Mrc,
+            [0x89, b'H', b'D', b'F', ..] => return Err(refuse_container("HDF5 or NeXus")),
+            [b'I', b'I', b'R' | b'U', b'O' | b'S' | 0, ..] if head[4..].starts_with(&[8, 0]) || head[3] == 0 => {
+                return Err(refuse_camera_raw());
+            }
+            _ if head.starts_with(b"FUJIFILMCCD") || head.get(4..11) == Some(b"ftypcrx") => {
+                return Err(refuse_camera_raw());
+            }
             [b'P', b'7' | b'f' | b'F', b'\n', ..] => return convert("PAM or PFM"),
             [0xFF, 0x4F, 0xFF, 0x51, ..] | [0, 0, 0, 12, b'j', b'P', ..] => return convert("JPEG 2000"),
             [0xFF, 0x0A, ..] | [0, 0, 0, 12, b'J', b'X', b'L', ..] => return convert("JPEG XL"),
@@ -88,42 +122,7 @@ impl Format {
         }))
     }
 
-    /// Whether the format can hold these pages without loss of range or precision.
-    pub(super) fn holds(self, pages: &[Page]) -> bool {
-        let first = &pages[0];
-        let has_alpha = first.alpha.is_some();
-        let is_picture = pages.len() == 1
-            && first.scaling.is_none()
-            && matches!(first.planes(), 1 | 3)
-            && first.alpha.is_none_or(|alpha| alpha + 1 == first.channels)
-            && !matches!(first.colour, Colour::Other(_));
-        let depth = match first.sample {
-            _ if matches!(first.colour, Colour::Indexed(_)) => Some(8),
-            SampleType::U8 => Some(8),
-            SampleType::U16 => Some(16),
-            _ => None,
-        };
-        let is_opaque = !has_alpha && !super::convert::has_hidden_alpha(first);
-        match self {
-            Self::Tiff | Self::Fits => true,
-            Self::Npy => pages.iter().all(|page| page.matches(first) && page.colour == first.colour),
-            Self::Png => is_picture && depth.is_some(),
-            Self::Pnm => is_picture && depth.is_some() && is_opaque,
-            Self::Jpeg => is_picture && depth == Some(8) && is_opaque && first.rows.max(first.cols) <= 65535,
-            Self::Table => pages.len() == 1 && first.planes() == 1 && is_opaque,
-            Self::Bmp | Self::Gif | Self::WebP => false,
-        }
-    }
-
-    pub(super) fn check_holds(self, pages: &[Page]) -> Outcome<()> {
-        if self.holds(pages) {
-            return Ok(());
-        }
-        let (name, able) = (self.extensions()[0], Self::list(|format| format.holds(pages)));
-        Err(Fault(format!("a .{name} file cannot hold {} page(s) of {}; use {able}", pages.len(), pages[0].describe())))
-    }
-
-    fn list(wanted: impl Fn(Self) -> bool) -> String {
+    pub(super) fn list(wanted: impl Fn(Self) -> bool) -> String {
         let names = Self::WRITABLE
             .into_iter()
             .filter(|&format| wanted(format))

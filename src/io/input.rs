@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
+use std::ops::Range;
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -12,9 +13,12 @@ pub(crate) fn is_standard_stream(path: &Path) -> bool {
     path.as_os_str() == "-"
 }
 
+trait Store: Read + Seek + Send {}
+impl<T: Read + Seek + Send> Store for T {}
+
 #[derive(Clone)]
 pub(crate) struct Input {
-    file: Arc<Mutex<File>>,
+    file: Arc<Mutex<dyn Store>>,
     pub length: u64,
 }
 
@@ -31,7 +35,35 @@ impl Input {
             let mut file = File::open(path)?;
             if file.metadata()?.is_file() { file } else { spool(&mut file)? }
         };
+        Self::from_file(file)
+    }
+
+    pub fn from_file(file: File) -> Outcome<Self> {
         Ok(Self { length: file.metadata()?.len(), file: Arc::new(Mutex::new(file)) })
+    }
+
+    pub fn from_bytes(bytes: Vec<u8>) -> Self {
+        Self { length: bytes.len() as u64, file: Arc::new(Mutex::new(io::Cursor::new(bytes))) }
+    }
+
+    /// Whether a range holds nothing but zeros and white space.
+    pub fn is_padding(&self, range: Range<u64>) -> Outcome<bool> {
+        let mut bytes = BufReader::new(self.section(range.start, range.end.saturating_sub(range.start))).bytes();
+        Ok(bytes.find(|byte| !matches!(byte, Ok(0 | b' ' | b'\n' | b'\r'))).transpose()?.is_none())
+    }
+
+    /// A description of what follows `end`, unless that is padding.
+    pub fn tail_after(&self, end: u64) -> Outcome<Option<String>> {
+        Ok((!self.is_padding(end..self.length)?)
+            .then(|| format!("{} bytes after the end of the image", self.length - end)))
+    }
+
+    pub fn copy(&self, range: Range<u64>, output: &mut impl io::Write) -> io::Result<u64> {
+        let length = range.end.saturating_sub(range.start);
+        io::copy(
+            &mut BufReader::with_capacity(length.clamp(1, 1 << 18) as usize, self.section(range.start, length)),
+            output,
+        )
     }
 
     /// A reader of up to `length` bytes from `start` on.

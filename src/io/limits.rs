@@ -25,7 +25,7 @@ impl Limits {
         let pixels = rows as u128 * cols as u128 * channels.div_ceil(4) as u128;
         if pixels > self.pixels.min(1 << 56).into() || rows.max(cols) > i32::MAX as usize || channels > u16::MAX.into()
         {
-            return Err(Fault(format!(
+            return Err(Fault::past_limit(format!(
                 "{rows}x{cols} pixels of {channels} channel(s) are past the limit of {} pixels; raise it with --max-pixels if the file is sound",
                 self.pixels
             )));
@@ -35,7 +35,7 @@ impl Limits {
 
     pub fn check_pages(&self, count: u64) -> Outcome<()> {
         if count > self.pages {
-            return Err(Fault(format!(
+            return Err(Fault::past_limit(format!(
                 "it has more than {} pages; raise the limit with --max-pages if the file is sound",
                 self.pages
             )));
@@ -45,7 +45,7 @@ impl Limits {
 
     pub fn check_header(&self, bytes: u64) -> Outcome<()> {
         if bytes > self.header_bytes {
-            return Err(Fault(format!(
+            return Err(Fault::past_limit(format!(
                 "its headers are past the limit of {} bytes; raise it with --max-header-bytes if the file is sound",
                 self.header_bytes
             )));
@@ -61,4 +61,11 @@ pub(super) fn check_promise(promised: u64, stored: u64, best_ratio: u64) -> Outc
         "its header promises {promised} bytes of pixels, more than it holds"
     );
     Ok(())
+}
+
+/// Room for pixels. A machine that cannot give it ends the work on this file, and not the process.
+pub(crate) fn zeroed(length: u64) -> Outcome<Vec<u8>> {
+    let length = usize::try_from(length).ok().filter(|&length| Vec::<u8>::new().try_reserve_exact(length).is_ok());
+    let text = "there is too little memory for its pixels; free some, or cut the image into parts";
+    length.map(|length| vec![0; length]).ok_or_else(|| Fault::past_limit(text.into()))
 }

@@ -1,6 +1,9 @@
 //! Files: one module for each format, behind one reader and one writer. Knows nothing of the model.
+//!
+//! `page`, `source` and `sink` lie below the formats, and `reader` and `writer` above them.
 
 pub(crate) mod atomic;
+mod capacity;
 mod convert;
 mod decoded;
 pub(crate) mod fault;
@@ -9,13 +12,18 @@ pub(crate) mod format;
 pub(crate) mod input;
 mod jpeg;
 pub(crate) mod limits;
-mod npy;
+mod mrc;
+pub(crate) mod npy;
 pub(crate) mod page;
 mod png;
 mod pnm;
 pub(crate) mod reader;
 pub(crate) mod rows;
 pub(crate) mod sample;
+pub(crate) mod sidecars;
+pub(crate) mod sink;
+pub(crate) mod source;
+mod statistics;
 pub(crate) mod table;
 mod tiff;
 pub(crate) mod writer;

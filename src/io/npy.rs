@@ -1,140 +1,166 @@
-//! NumPy arrays: (rows, columns), with a last axis of up to four channels and leading axes of frames.
+//! NumPy arrays: rows and columns, with an axis of channels and leading axes of frames.
 
-use std::io::{Read, Seek, Write};
-use std::sync::Arc;
-
-use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
+use std::io::Write;
 
 use super::atomic::Output;
-use super::fault::{Fault, Outcome};
-use super::input::{Input, Section};
+use super::fault::{Fault, Outcome, intact};
+use super::format::Format;
+use super::input::Input;
 use super::limits::Limits;
 use super::page::{Native, Page};
-use super::reader::{InMemory, Opened, Source};
 use super::sample::{Kind, SampleType};
-use super::writer::Sink;
+use super::sink::Sink;
+use super::source::{Frames, InMemory, Opened};
 
-/// NumPy's own bound, which also keeps the header's parser from nesting deeply.
+/// NumPy's own bound.
 const LONGEST_HEADER: u64 = 10_000;
 
-pub(crate) struct Original {
-    header: Vec<u8>,
-    is_big_endian: bool,
-    /// The shape, if the array is stored in Fortran order.
-    fortran_shape: Option<Vec<usize>>,
+/// Which axis holds the channels.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[cfg_attr(not(feature = "cli"), expect(dead_code))]
+pub(crate) enum ChannelAxis {
+    /// The last of three or more, if it has up to four.
+    #[default]
+    Usual,
+    None,
+    /// From the end if it is negative.
+    Index(isize),
 }
 
-/// Rewrites a C-order array of this shape with its axes in reverse order.
-fn transposed(bytes: &[u8], shape: &[usize], size: usize) -> Vec<u8> {
-    let mut result = vec![0; bytes.len()];
-    for (mut index, sample) in bytes.chunks_exact(size).enumerate() {
-        let mut target = 0;
-        for &length in shape.iter().rev() {
-            (target, index) = (target * length + index % length, index / length);
+#[derive(Clone)]
+struct Original {
+    header: Vec<u8>,
+    is_big_endian: bool,
+    /// The lengths of the axes as pages have them, and which of those each stored axis is. `None` if they agree.
+    storage: Option<(Vec<usize>, Vec<usize>)>,
+}
+
+/// Rewrites a C-order array of this shape so that its axes come in the given order.
+fn permuted(bytes: &[u8], shape: &[usize], order: &[usize], size: usize) -> Vec<u8> {
+    let stride = |axis: usize| size * shape[axis + 1..].iter().product::<usize>();
+    let axes: Vec<_> = order.iter().rev().map(|&axis| (shape[axis], stride(axis))).collect();
+    let (mut result, mut counters, mut source) = (Vec::with_capacity(bytes.len()), vec![0; axes.len()], 0);
+    while result.len() < bytes.len() {
+        result.extend_from_slice(&bytes[source..source + size]);
+        for (counter, &(length, stride)) in counters.iter_mut().zip(&axes) {
+            (*counter, source) = (*counter + 1, source + stride);
+            if *counter < length {
+                break;
+            }
+            (*counter, source) = (0, source - length * stride);
         }
-        result[target * size..][..size].copy_from_slice(sample);
     }
     result
 }
 
-/// Checks what the header's parser would take on trust.
-fn header_bytes(input: &Input) -> Outcome<Vec<u8>> {
+struct Header {
+    bytes: Vec<u8>,
+    descriptor: String,
+    is_fortran: bool,
+    shape: Vec<usize>,
+}
+
+fn header(input: &Input) -> Outcome<Header> {
     let prefix = input.bytes(0, 12)?;
     let digits = if prefix[6] == 1 { 2 } else { 4 };
     let length = prefix[8..8 + digits].iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte));
-    super::fault::intact!(length <= LONGEST_HEADER, "its header has {length} bytes");
+    intact!(length <= LONGEST_HEADER, "its header has {length} bytes");
     let bytes = input.bytes(0, 8 + digits as u64 + length)?;
-    let text = &bytes[8 + digits..];
-    if text.iter().filter(|byte| b"([{".contains(byte)).count() > 2 {
+    let text: String = String::from_utf8_lossy(&bytes[8 + digits..]).replace('"', "'").split_whitespace().collect();
+    if text.contains("'descr':[") {
         return Err(Fault::unsupported("a structured NumPy array", "save one field as an array of its own"));
     }
-    let shape = text.split(|&byte| byte == b'(').nth(1).unwrap_or_default();
-    let numbers = shape
-        .split(|byte| !byte.is_ascii_digit())
-        .filter_map(|digits| str::from_utf8(digits).ok()?.parse::<f64>().ok());
-    super::fault::intact!(
-        numbers.map(|length| length.max(1.0)).product::<f64>() < 1e18,
-        "its shape is impossibly large"
-    );
-    Ok(bytes)
+    let between = |start: &str, end: &[char]| Some(text.split_once(start)?.1.split_once(end)?.0);
+    let parse = || {
+        // Python 2 marked long integers with an L.
+        let lengths =
+            between("'shape':(", &[')'])?.split_terminator(',').map(|length| length.trim_end_matches('L').parse().ok());
+        let is_fortran = between("'fortran_order':", &[',', '}'])?.to_ascii_lowercase().parse().ok()?;
+        Some((between("'descr':'", &['\''])?.to_owned(), is_fortran, lengths.collect::<Option<Vec<usize>>>()?))
+    };
+    let (descriptor, is_fortran, shape) = parse().ok_or_else(|| Fault::damaged("its header is malformed"))?;
+    intact!(shape.iter().map(|&length| length.max(1) as f64).product::<f64>() < 1e18, "its shape is impossibly large");
+    Ok(Header { bytes, descriptor, is_fortran, shape })
 }
 
-pub(super) fn open(input: Input, limits: &Limits) -> Outcome<Opened> {
-    let bytes = header_bytes(&input)?;
-    let header = NpyHeader::from_reader(&bytes[..]).map_err(|_| Fault::damaged("its header is malformed"))?;
-    let unsupported = || {
-        Fault::unsupported(
-            format_args!("the NumPy type {}", header.dtype().descr()),
-            "save integers or floats of up to 64 bits",
-        )
+fn sample_type(descriptor: &str) -> Outcome<SampleType> {
+    let (kind, size) = match *descriptor.trim_start_matches(['<', '>', '|', '=']).as_bytes() {
+        [b'b', size @ b'1'] | [b'u', size @ (b'1' | b'2' | b'4' | b'8')] => (Kind::Unsigned, size),
+        [b'i', size @ (b'1' | b'2' | b'4' | b'8')] => (Kind::Signed, size),
+        [b'f', size @ (b'2' | b'4' | b'8')] => (Kind::Float, size),
+        _ => {
+            return Err(Fault::unsupported(
+                format_args!("the NumPy type {descriptor:?}"),
+                "save integers or floats of up to 64 bits",
+            ));
+        }
     };
-    let DType::Plain(dtype) = header.dtype() else { return Err(unsupported()) };
-    let kind = match (dtype.type_char(), dtype.size_field()) {
-        (TypeChar::Bool, 1) | (TypeChar::Uint, 1 | 2 | 4 | 8) => Kind::Unsigned,
-        (TypeChar::Int, 1 | 2 | 4 | 8) => Kind::Signed,
-        (TypeChar::Float, 2 | 4 | 8) => Kind::Float,
-        _ => return Err(unsupported()),
+    Ok(SampleType { kind, bytes: (size - b'0').into() })
+}
+
+fn channel_axis(shape: &[usize], wish: ChannelAxis, notes: &mut Vec<String>) -> Outcome<Option<usize>> {
+    let count = shape.len();
+    match (wish, shape) {
+        (_, [] | [_]) => Err(Fault::unsupported("an array with fewer than two axes", "reshape it to rows and columns")),
+        (ChannelAxis::Usual, [.., _, _, 1..=4]) => Ok(Some(count - 1)),
+        (ChannelAxis::Usual, &[.., frames, rows, last @ (5..)]) if 2 * last < frames.min(rows) => {
+            notes.push(format!("its shape {shape:?} is read as frames of {rows}x{last} pixels; if the last axis holds bands, give --channel-axis -1"));
+            Ok(None)
+        }
+        (ChannelAxis::Index(index), [_, _, _, ..]) if (-(count as isize)..count as isize).contains(&index) => {
+            Ok(Some(index.rem_euclid(count as isize) as usize))
+        }
+        (ChannelAxis::Index(index), _) => Err(Fault::new(format!(
+            "an array of shape {shape:?} has no axis {index} beside its rows and columns; change --channel-axis"
+        ))),
+        _ => Ok(None),
+    }
+}
+
+pub(super) fn open(input: Input, limits: &Limits, wish: ChannelAxis) -> Outcome<Opened> {
+    let (Header { bytes, descriptor, is_fortran, shape }, mut notes) = (header(&input)?, Vec::new());
+    let (sample, channel_axis) = (sample_type(&descriptor)?, channel_axis(&shape, wish, &mut notes)?);
+    let axes: Vec<_> = (0..shape.len()).filter(|&axis| Some(axis) != channel_axis).chain(channel_axis).collect();
+    let lengths: Vec<_> = axes.iter().map(|&axis| shape[axis]).collect();
+    let (frames, size) = lengths.split_at(lengths.len() - 2 - usize::from(channel_axis.is_some()));
+    let mut page = match (wish, size.get(2).copied().unwrap_or(1)) {
+        (ChannelAxis::Usual, 4) => Page::picture(size[0], size[1], 4, sample),
+        (_, channels) => Page::new(size[0], size[1], channels, sample),
     };
-    let sample = SampleType { kind, bytes: dtype.size_field() as usize };
-    let shape: Vec<_> = header.shape().iter().map(|&length| length as usize).collect();
-    let (frames, rows, cols, channels) = match shape[..] {
-        [ref frames @ .., rows, cols, channels @ 1..=4] => (frames, rows, cols, channels),
-        [ref frames @ .., rows, cols] => (frames, rows, cols, 1),
-        _ => return Err(Fault::unsupported("an array with fewer than two axes", "reshape it to rows and columns")),
-    };
-    let mut page =
-        if channels == 4 { Page::picture(rows, cols, 4, sample) } else { Page::new(rows, cols, channels, sample) };
-    if dtype.type_char() == TypeChar::Bool {
+    if descriptor.ends_with("b1") {
         page.bits = 1;
     }
     let count = frames.iter().product::<usize>();
-    super::fault::intact!(count > 0, "it announces an empty image");
+    intact!(count > 0, "it announces an empty image");
     limits.check_page(&page)?;
     limits.check_pages(count as u64)?;
-    let (start, length) = (bytes.len() as u64, page.bytes().saturating_mul(count as u64));
+    let (start, page_bytes) = (bytes.len() as u64, page.bytes());
+    let length = page_bytes.saturating_mul(count as u64);
     input.check_holds(start, length)?;
 
-    let is_big_endian = dtype.endianness() == Endianness::Big;
-    let fortran_shape = (header.order() == Order::Fortran).then_some(shape.clone());
-    page.native = Native::Npy(Arc::new(Original { header: bytes, is_big_endian, fortran_shape }));
-    let (page_bytes, pages) = (page.bytes(), vec![page; count]);
-    if header.order() == Order::C {
-        return Ok(Opened::new(
-            pages,
-            Frames { data: input.section(start, length), start, page_bytes, sample, is_big_endian },
-        ));
-    }
-    let mut data = transposed(&input.bytes(start, length)?, &shape.into_iter().rev().collect::<Vec<_>>(), sample.bytes);
-    sample.reorder(&mut data, is_big_endian);
-    Ok(Opened::new(pages, InMemory::new(data.chunks(page_bytes as usize).map(<[u8]>::to_vec).collect())))
-}
-
-struct Frames {
-    data: Section,
-    start: u64,
-    page_bytes: u64,
-    sample: SampleType,
-    is_big_endian: bool,
-}
-
-impl Source for Frames {
-    fn start(&mut self, page: usize) -> Outcome<()> {
-        self.data.seek(std::io::SeekFrom::Start(self.start + page as u64 * self.page_bytes))?;
-        Ok(())
-    }
-
-    fn read(&mut self, rows: &mut [u8]) -> Outcome<()> {
-        self.data.read_exact(rows)?;
-        self.sample.reorder(rows, self.is_big_endian);
-        Ok(())
-    }
+    let stored_axis = |axis: usize| if is_fortran { shape.len() - 1 - axis } else { axis };
+    let order: Vec<_> = axes.iter().map(|&axis| stored_axis(axis)).collect();
+    let reverse = (0..order.len()).filter_map(|stored| order.iter().position(|&axis| axis == stored)).collect();
+    let (is_big_endian, storage) =
+        (descriptor.starts_with('>'), (!order.is_sorted()).then(|| (lengths.clone(), reverse)));
+    page.native = Native::new(Format::Npy, Original { header: bytes, is_big_endian, storage });
+    let opened = if order.is_sorted() {
+        let frames = Frames { data: input.section(start, length), start, page_bytes, sample, is_big_endian };
+        Opened::new(vec![page; count], frames)
+    } else {
+        let stored_shape: Vec<_> = (0..shape.len()).map(|axis| shape[stored_axis(axis)]).collect();
+        let mut data = permuted(&input.bytes(start, length)?, &stored_shape, &order, sample.bytes);
+        sample.reorder(&mut data, is_big_endian);
+        Opened::new(vec![page; count], InMemory::new(data.chunks(page_bytes as usize).map(<[u8]>::to_vec).collect()))
+    };
+    Ok(Opened { notes, losses: input.tail_after(start + length)?.into_iter().collect(), ..opened })
 }
 
 pub(super) struct Encoder {
     output: Output,
-    layout: Arc<Original>,
+    layout: Original,
     sample: SampleType,
-    /// Held back until the end when the order is Fortran's.
+    /// Held back until the end when the axes are stored in another order.
     pending: Vec<u8>,
 }
 
@@ -151,13 +177,12 @@ fn fresh_layout(pages: &[Page]) -> Original {
     let text = format!("{{'descr': '<{kind}{}', 'fortran_order': False, 'shape': ({shape}), }}", page.sample.bytes);
     let text = format!("{text:width$}\n", width = (text.len() + 11).next_multiple_of(64) - 11);
     let header = [b"\x93NUMPY\x01\0", &(text.len() as u16).to_le_bytes()[..], text.as_bytes()].concat();
-    Original { header, is_big_endian: false, fortran_shape: None }
+    Original { header, is_big_endian: false, storage: None }
 }
 
 impl Encoder {
     pub fn new(mut output: Output, pages: &[Page]) -> Outcome<Self> {
-        let layout =
-            if let Native::Npy(layout) = &pages[0].native { layout.clone() } else { Arc::new(fresh_layout(pages)) };
+        let layout = pages[0].native.get::<Original>().cloned().unwrap_or_else(|| fresh_layout(pages));
         output.write_all(&layout.header)?;
         Ok(Self { output, layout, sample: pages[0].sample, pending: Vec::new() })
     }
@@ -168,16 +193,16 @@ impl Sink for Encoder {
         let start = self.pending.len();
         self.pending.extend_from_slice(rows);
         self.sample.reorder(&mut self.pending[start..], self.layout.is_big_endian);
-        if self.layout.fortran_shape.is_none() {
+        if self.layout.storage.is_none() {
             self.output.write_all(&self.pending)?;
             self.pending.clear();
         }
         Ok(())
     }
 
-    fn finish(mut self: Box<Self>) -> Outcome<()> {
-        if let Some(shape) = &self.layout.fortran_shape {
-            self.output.write_all(&transposed(&self.pending, shape, self.sample.bytes))?;
+    fn finish(mut self: Box<Self>, _: &[bool]) -> Outcome<()> {
+        if let Some((shape, order)) = &self.layout.storage {
+            self.output.write_all(&permuted(&self.pending, shape, order, self.sample.bytes))?;
         }
         Ok(self.output.flush()?)
     }

@@ -1,7 +1,9 @@
 //! The description of one image in a file: its size, how its samples are to be read, and its metadata.
 
+use std::any::Any;
 use std::sync::Arc;
 
+use super::format::Format;
 use super::sample::{Kind, SampleType};
 
 /// Red, green, blue and alpha.
@@ -28,20 +30,29 @@ pub(crate) struct Metadata {
     pub profile: Option<Arc<[u8]>>,
     pub exif: Option<Arc<[u8]>>,
     pub description: Option<Arc<str>>,
+    pub xmp: Option<Arc<[u8]>>,
+    /// Photoshop's resources, which hold the IPTC record.
+    pub resources: Option<Arc<[u8]>>,
     /// The GeoTIFF tags, which masks and label images inherit.
-    pub georeference: Option<Arc<super::tiff::Directory>>,
+    pub georeference: Native,
 }
 
-/// The source's own headers, which a writer of the same format copies.
+/// Headers in a format's own form, which only that format's writer understands.
 #[derive(Clone, Default)]
-pub(crate) enum Native {
-    #[default]
-    None,
-    Png(Arc<[super::png::Chunk]>),
-    Tiff(Arc<super::tiff::Original>),
-    /// The file, and the index of the page's HDU in it.
-    Fits(Arc<super::fits::Original>, usize),
-    Npy(Arc<super::npy::Original>),
+pub(crate) struct Native(Option<(Format, Arc<dyn Any + Send + Sync>)>);
+
+impl Native {
+    pub fn new(format: Format, headers: impl Any + Send + Sync) -> Self {
+        Self(Some((format, Arc::new(headers))))
+    }
+
+    pub fn get<T: Any>(&self) -> Option<&T> {
+        self.0.as_ref()?.1.downcast_ref()
+    }
+
+    pub fn is_of(&self, format: Format) -> bool {
+        self.0.as_ref().is_some_and(|native| native.0 == format)
+    }
 }
 
 #[derive(Clone)]
@@ -66,8 +77,6 @@ pub(crate) struct Page {
     pub key_colour: Option<Vec<f64>>,
     /// The factor and the offset that turn stored values into physical ones.
     pub scaling: Option<(f64, f64)>,
-    /// Whether the page is no picture but goes with one, like a transparency mask. It is only copied.
-    pub is_ancillary: bool,
     /// The period of the colour mosaic, where the file states one.
     pub mosaic_period: Option<usize>,
     pub metadata: Metadata,
@@ -90,10 +99,9 @@ impl Page {
             markers: Vec::new(),
             key_colour: None,
             scaling: None,
-            is_ancillary: false,
             mosaic_period: None,
             metadata: Metadata::default(),
-            native: Native::None,
+            native: Native::default(),
         }
     }
 
@@ -177,6 +185,19 @@ impl Page {
             None if self.sample.kind == Kind::Float => self.sample.held(value),
             None => value,
         }
+    }
+
+    /// The float type's largest or lowest value, if this is that one printed with six digits or more.
+    pub fn extreme_near(&self, value: f64) -> Option<f64> {
+        let largest = if self.sample == SampleType::F32 { f32::MAX.into() } else { f64::MAX };
+        let is_near = self.sample.kind == Kind::Float && (value.abs().min(f64::MAX) / largest - 1.0).abs() < 1e-5;
+        is_near.then_some(largest.copysign(value))
+    }
+
+    /// Whether transparency is given by a palette or a key colour instead of a channel.
+    pub fn has_hidden_alpha(&self) -> bool {
+        self.key_colour.is_some()
+            || matches!(&self.colour, Colour::Indexed(palette) if palette.iter().any(|entry| entry[3] < 255))
     }
 
     /// Whether two pages can be frames of one array.

@@ -7,9 +7,9 @@ use super::fault::{Fault, Outcome, intact};
 use super::input::{Input, Section};
 use super::limits::{Limits, check_promise};
 use super::page::{Colour, Page};
-use super::reader::{Opened, Source};
 use super::sample::SampleType;
-use super::writer::Sink;
+use super::sink::Sink;
+use super::source::{Opened, Source};
 
 fn is_bitmap(page: &Page) -> bool {
     page.colour == Colour::Inverted
@@ -165,7 +165,7 @@ impl Sink for Encoder {
         Ok(self.output.write_all(&stored)?)
     }
 
-    fn finish(mut self: Box<Self>) -> Outcome<()> {
+    fn finish(mut self: Box<Self>, _: &[bool]) -> Outcome<()> {
         Ok(self.output.flush()?)
     }
 }

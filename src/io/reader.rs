@@ -1,19 +1,20 @@
-//! The one way into every file: open it, see its pages, and read their rows from top to bottom.
+//! The one way in from every file: open it, look at its pages, and read their rows from top to bottom.
 
-use std::io::Read;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::fault::{Fault, InFile, Outcome};
-use super::format::{Format, SIGNATURE_BYTES};
+use super::format::{Format, SIGNATURE_BYTES, refuse_container};
 use super::input::{Input, is_standard_stream};
-use super::limits::Limits;
+use super::limits::{Limits, zeroed};
+use super::npy::ChannelAxis;
 use super::page::Page;
 use super::rows::Rows;
 use super::sample::SampleType;
-use super::table::{Labels, TableOptions};
-use super::{decoded, fits, npy, png, pnm, table, tiff};
-use crate::error::Result;
+use super::source::{Labels, Masks, Opened, Source};
+use super::table::TableOptions;
+use super::{decoded, fits, mrc, npy, png, pnm, sidecars, table, tiff};
+use crate::error::{ErrorKind, Result};
 
 #[derive(Clone, Debug)]
 pub(crate) struct ReadOptions {
@@ -22,72 +23,14 @@ pub(crate) struct ReadOptions {
     pub hdus: Vec<String>,
     /// Values that mark missing samples, besides those that the file states.
     pub nodata: Vec<f64>,
+    pub channel_axis: ChannelAxis,
     pub table: TableOptions,
 }
 
 impl Default for ReadOptions {
     fn default() -> Self {
-        Self { limits: Limits::WHOLE, hdus: Vec::new(), nodata: Vec::new(), table: TableOptions::default() }
-    }
-}
-
-/// The pixels of a file, in native byte order with interleaved channels.
-pub(super) trait Source: Send {
-    /// Goes to the top of a page.
-    fn start(&mut self, page: usize) -> Outcome<()>;
-    /// Fills `rows` with the next whole rows.
-    fn read(&mut self, rows: &mut [u8]) -> Outcome<()>;
-
-    /// Passes over the next `count` rows of `row_bytes` each.
-    fn skip(&mut self, count: usize, row_bytes: usize) -> Outcome<()> {
-        let mut rows = vec![0; count.min(16) * row_bytes];
-        (0..count).step_by(16).try_for_each(|done| self.read(&mut rows[..(count - done).min(16) * row_bytes]))
-    }
-
-    /// The standard deviations that the file states for some rows of a page, in the units of its values.
-    fn noise(&self, _page: usize, _rows: Range<usize>) -> Outcome<Option<Vec<f32>>> {
-        Ok(None)
-    }
-}
-
-/// What a format's module makes of a file.
-pub(super) struct Opened {
-    pub pages: Vec<Page>,
-    pub source: Box<dyn Source>,
-    /// What the user should know about how the file was read.
-    pub notes: Vec<String>,
-    pub labels: Option<Labels>,
-}
-
-impl Opened {
-    pub fn new(pages: Vec<Page>, source: impl Source + 'static) -> Self {
-        Self { pages, source: Box::new(source), notes: Vec::new(), labels: None }
-    }
-}
-
-/// The source of a format that is decoded at once: the bytes of each page.
-pub(super) struct InMemory {
-    pages: Vec<Vec<u8>>,
-    page: usize,
-    position: usize,
-}
-
-impl InMemory {
-    pub fn new(pages: Vec<Vec<u8>>) -> Self {
-        Self { pages, page: 0, position: 0 }
-    }
-}
-
-impl Source for InMemory {
-    fn start(&mut self, page: usize) -> Outcome<()> {
-        (self.page, self.position) = (page, 0);
-        Ok(())
-    }
-
-    fn read(&mut self, rows: &mut [u8]) -> Outcome<()> {
-        (&self.pages[self.page][self.position..]).read_exact(rows)?;
-        self.position += rows.len();
-        Ok(())
+        let (channel_axis, table) = Default::default();
+        Self { limits: Limits::WHOLE, hdus: Vec::new(), nodata: Vec::new(), channel_axis, table }
     }
 }
 
@@ -98,7 +41,11 @@ pub(crate) struct Reader {
     pub pages: Vec<Page>,
     pub notes: Vec<String>,
     /// Those of a table in long form.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub labels: Option<Labels>,
+    losses: Vec<String>,
+    extras: Vec<String>,
+    masks: Option<Masks>,
     source: Box<dyn Source>,
 }
 
@@ -106,21 +53,49 @@ fn head(input: &Input) -> Outcome<Vec<u8>> {
     input.bytes(0, input.length.min(SIGNATURE_BYTES as u64))
 }
 
-/// The format by content, and by name only for text. `None` for a file that is neither an image nor a table.
+/// The format by content, and by name only where the content has no signature. `None` for a file that is neither an
+/// image nor a table.
 fn identify(input: &Input, path: &Path) -> Outcome<Option<Format>> {
-    let head = head(input)?;
-    let is_table = Format::from_extension(path) == Some(Format::Table);
+    let (head, named) = (head(input)?, Format::from_extension(path));
     Ok(match Format::from_content(&head)? {
         // A table's header may well start with "P1".
-        Some(Format::Pnm) | None if is_table => Some(Format::Table),
+        Some(Format::Pnm) | None if named == Some(Format::Table) => named,
+        None if named == Some(Format::Mrc) && head.contains(&0) => named,
+        None if fits::is_gzipped(input) => Some(Format::Fits),
         None if is_standard_stream(path) && table::looks_like_text(&head) => Some(Format::Table),
         format => format,
     })
 }
 
 /// The format of the file at `path`, without reading further.
+#[cfg(feature = "cli")]
 pub(crate) fn format_of(path: &Path) -> Result<Option<Format>> {
     Input::open(path).and_then(|input| identify(&input, path)).in_file(path)
+}
+
+pub(crate) fn is_zarr(path: &Path) -> bool {
+    [".zarray", ".zgroup", "zarr.json"].iter().any(|name| path.join(name).is_file())
+}
+
+fn refuse_unknown(head: &[u8]) -> Fault {
+    match head {
+        [0x1F, 0x8B, ..] => Fault::unsupported("a gzip-compressed file other than FITS", "unpack it with gunzip first"),
+        [b'P', b'K', 3, 4, ..] => {
+            Fault::unsupported("an archive or a workbook (zip, npz, xlsx)", "unpack it, or save the sheet as CSV")
+        }
+        _ => {
+            let text = "this is no image of a known format; give a PNG, TIFF, FITS, MRC, JPEG, PNM, BMP, GIF, WebP or .npy \
+                        file, or a table named .csv, .tsv or .txt";
+            Fault::of(ErrorKind::Unsupported, text.into())
+        }
+    }
+}
+
+/// The mask that GDAL keeps beside an image of one page, if it has one for all bands.
+fn mask_beside(path: &Path, pages: &[Page], limits: &Limits) -> Option<Masks> {
+    let mask = tiff::open(Input::open(&sidecars::mask(path)?).ok()?, limits).ok()?;
+    let fits = matches!(pages, [page] if mask.pages[0].matches(&Page::new(page.rows, page.cols, 1, SampleType::U8)));
+    fits.then(|| Masks { source: mask.source, indices: vec![Some(0)] })
 }
 
 impl Reader {
@@ -129,31 +104,57 @@ impl Reader {
     }
 
     fn open_unnamed(path: &Path, options: &ReadOptions) -> Outcome<Self> {
+        if is_zarr(path) {
+            return Err(refuse_container("Zarr"));
+        }
         let input = Input::open(path)?;
         if input.length == 0 {
-            return Err(Fault("the file is empty; copy or export it again".into()));
+            return Err(Fault::of(ErrorKind::Damaged, "the file is empty; copy or export it again".into()));
         }
-        let Some(format) = identify(&input, path)? else {
-            return Err(match head(&input)?[..] {
-                [0x1F, 0x8B, ..] => Fault::unsupported("a gzip-compressed file", "unpack it with gunzip first"),
-                [b'P', b'K', 3, 4, ..] => Fault::unsupported("an archive or a workbook (zip, npz, xlsx)", "unpack it, or save the sheet as CSV"),
-                _ => Fault("this is no image of a known format; give a PNG, TIFF, FITS, JPEG, PNM, BMP, GIF, WebP or .npy file, or a table named .csv, .tsv or .txt".into()),
-            });
-        };
+        let Some(format) = identify(&input, path)? else { return Err(refuse_unknown(&head(&input)?)) };
         let limits = &options.limits;
-        let Opened { mut pages, source, notes, labels } = match format {
+        let Opened { mut pages, source, notes, labels, losses, extras, masks } = match format {
             Format::Png => png::open(input, limits),
             Format::Tiff => tiff::open(input, limits),
             Format::Fits => fits::open(input, limits, &options.hdus),
-            Format::Npy => npy::open(input, limits),
+            Format::Npy => npy::open(input, limits, options.channel_axis),
+            Format::Mrc => mrc::open(input, limits),
             Format::Pnm => pnm::open(input, limits),
             Format::Table => table::open(&input, limits, &options.table),
             Format::Jpeg | Format::Bmp | Format::Gif | Format::WebP => decoded::open(&input, format, limits),
         }?;
         for page in &mut pages {
-            page.markers = options.nodata.iter().map(|&value| page.stored(value)).collect();
+            let given = options.nodata.iter().flat_map(|&value| [Some(page.stored(value)), page.extreme_near(value)]);
+            let markers: Vec<_> = given.flatten().collect();
+            page.markers.extend(markers);
         }
-        Ok(Self { path: path.into(), format, pages, notes, labels, source })
+        let masks = masks.or_else(|| mask_beside(path, &pages, limits));
+        Ok(Self { path: path.into(), format, pages, notes, labels, losses, extras, masks, source })
+    }
+
+    /// What an output of this format would lack.
+    pub fn left_out_of(&self, format: Format) -> Option<String> {
+        let parts = self.losses.iter().chain(self.extras.iter().filter(|_| format != self.format));
+        Some(parts.cloned().collect::<Vec<_>>().join("; ")).filter(|list| !list.is_empty())
+    }
+
+    /// Fails unless the file may be replaced, and its output would hold all that it does.
+    pub fn check_replaceable(&self) -> Result<()> {
+        let refuse = |kind, cause: &str| {
+            Err(Fault::of(kind, format!("{cause}; write the output elsewhere, without --in-place")).in_file(&self.path))
+        };
+        if self.format != self.format.lossless() || self.format == Format::Table {
+            let name = self.format.extensions()[0];
+            return refuse(
+                ErrorKind::Unsupported,
+                &format!("a .{name} file cannot be rewritten without changing more than the repaired pixels"),
+            );
+        }
+        if std::fs::metadata(&self.path).is_ok_and(|metadata| metadata.permissions().readonly()) {
+            return refuse(ErrorKind::PermissionDenied, "it is read-only");
+        }
+        self.left_out_of(self.format)
+            .map_or(Ok(()), |list| refuse(ErrorKind::Unsupported, &format!("replacing it would lose {list}")))
     }
 
     /// Goes to the top of a page.
@@ -171,8 +172,17 @@ impl Reader {
         self.source.skip(count, self.pages[page].row_bytes()).in_file(&self.path)
     }
 
+    /// Tells some rows of a page which of their pixels hold data, if the file has a mask for that.
+    pub fn add_validity(&mut self, page: usize, rows: &mut Rows) -> Result<()> {
+        let Some(Masks { source, indices }) = &mut self.masks else { return Ok(()) };
+        let Some(index) = indices[page] else { return Ok(()) };
+        rows.validity.resize(rows.bytes.len() / rows.page.pixel_bytes(), 0);
+        let found = source.start(index).and_then(|()| source.skip(rows.top, rows.page.cols));
+        found.and_then(|()| source.read(&mut rows.validity)).in_file(&self.path)
+    }
+
     /// The standard deviations of some rows of a page, if the file has a variance or an error image for it.
-    pub fn noise(&self, page: usize, rows: Range<usize>) -> Result<Option<Rows>> {
+    pub fn noise(&mut self, page: usize, rows: Range<usize>) -> Result<Option<Rows>> {
         let Page { rows: height, cols, .. } = self.pages[page];
         let deviations = self.source.noise(page, rows.clone()).in_file(&self.path)?;
         let bytes = deviations.map(|values| values.into_iter().flat_map(f32::to_ne_bytes).collect());
@@ -181,18 +191,15 @@ impl Reader {
 
     pub fn read_page(&mut self, index: usize) -> Result<Rows> {
         let page = self.pages[index].clone();
-        let mut bytes = vec![0; page.bytes() as usize];
+        let bytes = zeroed(page.bytes()).in_file(&self.path)?;
+        let mut rows = Rows::new(page, 0, bytes);
         self.start(index)?;
-        self.read(&mut bytes)?;
-        Ok(Rows::new(page, 0, bytes))
+        self.read(&mut rows.bytes)?;
+        self.add_validity(index, &mut rows).map(|()| rows)
     }
 
-    pub fn read_pictures(&mut self) -> Result<Vec<Rows>> {
-        self.pictures().into_iter().map(|index| self.read_page(index)).collect()
-    }
-
-    /// The indices of the pages that are pictures.
-    pub fn pictures(&self) -> Vec<usize> {
-        (0..self.pages.len()).filter(|&index| !self.pages[index].is_ancillary).collect()
+    #[cfg(feature = "cli")]
+    pub fn read_pages(&mut self) -> Result<Vec<Rows>> {
+        (0..self.pages.len()).map(|index| self.read_page(index)).collect()
     }
 }

@@ -13,12 +13,14 @@ pub(crate) struct Rows {
     /// The page's row at which `bytes` starts.
     pub top: usize,
     pub bytes: Vec<u8>,
+    /// One byte a pixel, which is zero where the file's mask says that there are no data. Empty without a mask.
+    pub validity: Vec<u8>,
     planes: usize,
 }
 
 impl Rows {
     pub fn new(page: Page, top: usize, bytes: Vec<u8>) -> Self {
-        Self { planes: page.planes(), page, top, bytes }
+        Self { planes: page.planes(), page, top, bytes, validity: Vec::new() }
     }
 
     /// A whole page with one channel for each plane. Values are rounded and clipped to an integer type.
@@ -151,6 +153,13 @@ impl Pixels for Rows {
         let (factor, offset) = page.linear();
         if (factor, offset) != (1.0, 0.0) {
             values.iter_mut().for_each(|value| *value = *value * factor + offset);
+        }
+        if let Some(validity) = self.validity.get((row - self.top) * page.cols + left..) {
+            values
+                .iter_mut()
+                .zip(validity)
+                .filter(|(_, is_valid)| **is_valid == 0)
+                .for_each(|(value, _)| *value = f64::NAN);
         }
         if page.alpha.is_some() || page.key_colour.is_some() {
             let pixels = values.iter_mut().zip(bytes.chunks(page.pixel_bytes()));

@@ -8,25 +8,20 @@ use super::fault::{InFile, Outcome};
 use super::format::Format;
 use super::page::Page;
 use super::rows::Rows;
-use super::{fits, jpeg, npy, png, pnm, table, tiff};
+use super::sink::{Compression, Sink};
+use super::{capacity, fits, jpeg, mrc, npy, png, pnm, table, tiff};
 use crate::error::Result;
-
-/// How hard PNG and TIFF outputs are compressed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Compression {
-    None,
-    Fast,
-    Small,
-}
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct WriteOptions {
     /// Overrides the extension.
     pub format: Option<Format>,
-    /// By default fast, except that an uncompressed TIFF stays so.
+    /// By default fast, except that a TIFF keeps a lossless codec, or none.
     pub compression: Option<Compression>,
     /// What was done to the pixels, for the history of a FITS file.
     pub history: String,
+    /// The new names of files that this one may refer to.
+    pub renames: Vec<(String, String)>,
 }
 
 impl WriteOptions {
@@ -35,19 +30,12 @@ impl WriteOptions {
     }
 }
 
-/// Takes pixels in native byte order with interleaved channels.
-pub(super) trait Sink: Send {
-    /// Takes whole rows of one page, starting at row `top`. Rows and pages come in order.
-    fn write(&mut self, page: usize, top: usize, rows: &[u8]) -> Outcome<()>;
-
-    fn finish(self: Box<Self>) -> Outcome<()>;
-}
-
 pub(crate) struct Writer {
     path: PathBuf,
     sink: Box<dyn Sink>,
     staged: Staged,
     conversions: Vec<Option<Conversion>>,
+    changed: Vec<bool>,
 }
 
 impl Writer {
@@ -57,7 +45,7 @@ impl Writer {
 
     fn create_unnamed(path: &Path, pages: &[Page], options: &WriteOptions) -> Outcome<Self> {
         let format = options.format_for(path)?;
-        format.check_holds(pages)?;
+        capacity::check(format, pages)?;
         let conversions: Vec<_> = pages.iter().map(|page| Conversion::new(page, format)).collect();
         let converted =
             pages.iter().zip(&conversions).map(|(page, change)| change.as_ref().map_or(page, |change| &change.to));
@@ -66,18 +54,25 @@ impl Writer {
         let output = staged.output();
         let sink: Box<dyn Sink> = match format {
             Format::Png => Box::new(png::Encoder::new(output, &pages[0], options.compression)?),
-            Format::Tiff => Box::new(tiff::Encoder::new(output, pages, options.compression)?),
-            Format::Fits => Box::new(fits::Encoder::new(output, pages, &options.history)?),
+            Format::Tiff => tiff::encoder(output, pages, options.compression, &options.renames)?,
+            Format::Fits => Box::new(fits::Encoder::new(output, pages, &options.history, path)?),
+            Format::Mrc => Box::new(mrc::Encoder::new(output, &pages)?),
             Format::Npy => Box::new(npy::Encoder::new(output, &pages)?),
             Format::Pnm => Box::new(pnm::Encoder::new(output, &pages[0])?),
             Format::Table => Box::new(table::Encoder::new(output, &pages[0], path)),
             _ => Box::new(jpeg::Encoder::new(output, &pages[0])),
         };
-        Ok(Self { path: path.into(), sink, staged, conversions })
+        Ok(Self { path: path.into(), sink, staged, changed: vec![false; conversions.len()], conversions })
     }
 
     /// Takes whole rows of one page, starting at row `top`. Rows and pages must come in order.
     pub fn write(&mut self, page: usize, top: usize, rows: &[u8]) -> Result<()> {
+        self.write_band(page, top, rows, true)
+    }
+
+    /// The same, for rows that may be as they were read. What is derived from an unchanged page stays as it is.
+    pub fn write_band(&mut self, page: usize, top: usize, rows: &[u8], is_changed: bool) -> Result<()> {
+        self.changed[page] |= is_changed;
         let converted = self.conversions[page].as_ref().map(|conversion| conversion.apply(rows));
         self.sink
             .write(page, top, converted.as_deref().unwrap_or(rows))
@@ -88,8 +83,8 @@ impl Writer {
     /// Completes the files, and only then puts them in place: a failure while encoding one leaves none.
     pub fn commit_all(writers: impl IntoIterator<Item = Self>) -> Result<()> {
         let mut complete = Vec::new();
-        for Self { path, sink, staged, .. } in writers {
-            sink.finish().and_then(|()| staged.check()).in_file(&path)?;
+        for Self { path, sink, staged, changed, .. } in writers {
+            sink.finish(&changed).and_then(|()| staged.check()).in_file(&path)?;
             complete.push((path, staged));
         }
         complete.into_iter().try_for_each(|(path, staged)| staged.commit().in_file(&path))

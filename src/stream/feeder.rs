@@ -2,9 +2,11 @@
 
 use std::collections::VecDeque;
 
-use super::job::Job;
+use super::job::{Job, band_bytes};
 use crate::error::Result;
 use crate::grid::pixels::Pixels;
+use crate::io::fault::InFile;
+use crate::io::limits::zeroed;
 use crate::io::reader::Reader;
 use crate::io::rows::Rows;
 use crate::restore::band::Band;
@@ -16,7 +18,7 @@ const HELD_BYTES: u64 = 32 << 20;
 
 pub(super) struct Feeder<'a> {
     reader: &'a mut Reader,
-    options: &'a RestoreOptions,
+    options: &'a [RestoreOptions],
     next_page: usize,
     current: Option<Current<'a>>,
     jobs_given: usize,
@@ -32,7 +34,7 @@ struct Current<'a> {
 }
 
 impl<'a> Feeder<'a> {
-    pub fn new(reader: &'a mut Reader, options: &'a RestoreOptions) -> Self {
+    pub fn new(reader: &'a mut Reader, options: &'a [RestoreOptions]) -> Self {
         Self { reader, options, next_page: 0, current: None, jobs_given: 0 }
     }
 
@@ -66,16 +68,27 @@ impl<'a> Feeder<'a> {
             }
         }
         let page = self.next_page - 1;
+        self.reader.add_validity(page, &mut input)?;
         let noise = if plan.survey().is_some() { self.reader.noise(page, band.context.clone())? } else { None };
-        Ok(Some(Job { page, plan: plan.clone(), options: self.options, band, input, noise }))
+        Ok(Some(Job {
+            page,
+            plan: plan.clone(),
+            options: &self.options[page % self.options.len()],
+            band,
+            input,
+            noise,
+        }))
     }
 
     fn start_page(&mut self, index: usize) -> Result<Current<'a>> {
         let mut rows = Rows::new(self.reader.pages[index].clone(), 0, Vec::new());
         let (shape, row_bytes) = (rows.shape(), rows.page.row_bytes());
         let stated = rows.page.mosaic_period.map(|period| if period == 6 { Mosaic::XTrans } else { Mosaic::Bayer });
-        let options = RestoreOptions { mosaic: self.options.mosaic.or(stated), ..self.options.settings() };
-        let mut gatherer = if rows.page.is_ancillary { Gatherer::Nothing } else { Gatherer::new(self.options, shape) };
+        let given = &self.options[index % self.options.len()];
+        let options = RestoreOptions { mosaic: given.mosaic.or(stated), ..given.settings() };
+        let mut gatherer = Gatherer::new(given, shape);
+        // A band is held a few times over, by a few workers.
+        drop(zeroed(4 * band_bytes(&rows.page, given)).in_file(&self.reader.path)?);
         let parts = gatherer.rows(shape.rows);
         let is_held = !parts.is_empty() && rows.page.bytes() <= HELD_BYTES;
         if is_held {
@@ -89,12 +102,13 @@ impl<'a> Feeder<'a> {
                 (rows.top, position) = (part.start, part.end);
                 rows.bytes.resize(part.len() * row_bytes, 0);
                 self.reader.read(&mut rows.bytes)?;
+                self.reader.add_validity(index, &mut rows)?;
                 gatherer.add(&rows, part);
             }
             (rows.top, rows.bytes) = (0, Vec::new());
             self.reader.start(index)?;
         }
-        let plan = Plan::new(self.options, shape, gatherer.finish(&options));
+        let plan = Plan::new(given, shape, gatherer.finish(&options));
         Ok(Current { waiting: plan.bands().into(), plan, held: rows, is_whole: is_held })
     }
 }

@@ -4,13 +4,21 @@ use std::convert::Infallible;
 use std::sync::Mutex;
 
 use crate::grid::pixels::Pixels;
-use crate::io::page::Colour;
+use crate::io::page::{Colour, Page};
 use crate::io::rows::Rows;
+use crate::io::writer::Writer;
 use crate::progress::lock;
-use crate::restore::RestoreOptions;
 use crate::restore::account::Account;
 use crate::restore::band::{Band, Batch, Change, Source};
 use crate::restore::plan::Plan;
+use crate::restore::{Method, RestoreOptions};
+
+/// About how many bytes one worker holds for this page.
+pub(crate) fn band_bytes(page: &Page, options: &RestoreOptions) -> u64 {
+    let (rows, extra) =
+        if options.method == Method::Repair { (320, 1) } else { (options.block.side(), 12 * page.channels) };
+    rows.min(page.rows) as u64 * (page.cols * (3 * page.pixel_bytes() + extra)) as u64
+}
 
 pub(super) struct Job<'a> {
     pub page: usize,
@@ -28,10 +36,17 @@ pub(crate) struct Done<'a> {
     pub rows: Rows,
     /// One byte a pixel: 255 where it was replaced.
     pub mask: Vec<u8>,
+    is_changed: bool,
     pub(super) account: Account,
     pub(super) plan: Plan<'a>,
     /// Whether it ends its page.
     pub(super) is_last: bool,
+}
+
+impl Done<'_> {
+    pub fn write_to(&self, writer: &mut Writer) -> crate::error::Result<()> {
+        writer.write_band(self.page, self.rows.top, &self.rows.bytes, self.is_changed)
+    }
 }
 
 impl<'a> Job<'a> {
@@ -59,7 +74,16 @@ impl<'a> Job<'a> {
         let Ok(mut account) = plan.restore(&source, (&band, 0..input.page.cols), &apply);
         let mut canvas = canvas.into_inner().unwrap_or_else(std::sync::PoisonError::into_inner);
         canvas.write_waiting(&input, &mut account);
-        Done { page, rows: canvas.rows, mask: canvas.mask, account, plan, is_last: band.rows.end == input.page.rows }
+        let is_changed = canvas.rows.bytes != input.slice(band.rows.clone());
+        Done {
+            is_changed,
+            page,
+            rows: canvas.rows,
+            mask: canvas.mask,
+            account,
+            plan,
+            is_last: band.rows.end == input.page.rows,
+        }
     }
 }
 

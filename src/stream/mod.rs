@@ -10,14 +10,14 @@ use std::path::Path;
 use std::sync::{Condvar, Mutex, PoisonError};
 
 use feeder::Feeder;
-pub(crate) use job::Done;
+pub(crate) use job::{Done, band_bytes};
 
 use crate::error::Result;
 use crate::grid::Grid;
 use crate::io::fault::InFile;
 use crate::io::limits::Limits;
-use crate::io::page::Page;
 use crate::io::reader::{ReadOptions, Reader};
+use crate::io::sidecars;
 use crate::io::writer::{WriteOptions, Writer};
 use crate::progress::lock;
 use crate::restore::account::{Account, Ledger};
@@ -34,20 +34,44 @@ pub type FileReport = Report;
 /// Restores an image file of any supported format. The output's extension picks its format.
 ///
 /// Whatever is not repaired comes back as it went in: pixels, sample type, channels, pages and metadata. The output
-/// appears complete or not at all, and replaces any file of its name.
+/// appears complete or not at all, and replaces any file of its name. What it cannot hold is named in the report's
+/// warnings. World files and masks beside the input are copied along.
+///
+/// ```
+/// let folder = tempfile::tempdir()?;
+/// let [input, output] = ["in.tif", "out.tif"].map(|name| folder.path().join(name));
+/// ar2d::write_plane(&input, &ar2d::Plane::from_fn(32, 32, |row, col| (if (row, col) == (9, 9) { 250 } else { row }) as f64))?;
+/// assert_eq!(ar2d::restore_file(input, output, &Default::default())?.replaced, 1);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 ///
 /// # Errors
 /// If a file cannot be read or written, the output's format cannot hold the samples, or the options do not suit the image.
 pub fn restore_file(input: impl AsRef<Path>, output: impl AsRef<Path>, options: &RestoreOptions) -> Result<FileReport> {
-    let mut reader = Reader::open(input.as_ref(), &ReadOptions { limits: Limits::STREAMED, ..Default::default() })?;
-    let mut writer = Writer::create(
-        output.as_ref(),
-        &reader.pages,
-        &WriteOptions { history: history(options, &[]), ..Default::default() },
-    )?;
-    let report = restore_stream(&mut reader, options, |done| writer.write(done.page, done.rows.top, &done.rows.bytes))?;
+    let (input, output) = (input.as_ref(), output.as_ref());
+    let mut reader = Reader::open(input, &ReadOptions { limits: Limits::STREAMED, ..Default::default() })?;
+    let write = WriteOptions {
+        history: history(options, &[]),
+        renames: rename(input, output).into_iter().collect(),
+        ..Default::default()
+    };
+    let left_out = reader.left_out_of(write.format_for(output).in_file(output)?);
+    if left_out.is_some()
+        && std::fs::canonicalize(output).is_ok_and(|path| std::fs::canonicalize(input).is_ok_and(|other| other == path))
+    {
+        reader.check_replaceable()?;
+    }
+    let mut writer = Writer::create(output, &reader.pages, &write)?;
+    let mut report = restore_stream(&mut reader, std::slice::from_ref(options), |done| done.write_to(&mut writer))?;
     Writer::commit_all([writer])?;
+    sidecars::carry(input, output, report.replaced > 0 || options.denoises())?;
+    report.warnings.extend(reader.notes.drain(..).chain(left_out.map(|list| format!("left out: {list}"))));
     Ok(report)
+}
+
+/// The old and the new name of a file, as another file would refer to it.
+pub(crate) fn rename(input: &Path, output: &Path) -> Option<(String, String)> {
+    Some((input.file_name()?.to_str()?.into(), output.file_name()?.to_str()?.into())).filter(|names| names.0 != names.1)
 }
 
 /// A line that tells what was done, with every setting, for the output's header.
@@ -76,13 +100,6 @@ pub(crate) fn history(options: &RestoreOptions, nodata: &[f64]) -> String {
     format!("{text}, nodata {nodata:?}").to_lowercase()
 }
 
-/// About how many bytes one worker holds for this page.
-pub(crate) fn band_bytes(page: &Page, options: &RestoreOptions) -> u64 {
-    let (rows, extra) =
-        if options.method == Method::Repair { (320, 1) } else { (options.block.side(), 12 * page.channels) };
-    rows.min(page.rows) as u64 * (page.cols * (3 * page.pixel_bytes() + extra)) as u64
-}
-
 /// The ordered end of the pipeline.
 struct Outlet<F> {
     consume: F,
@@ -104,17 +121,17 @@ impl<F: FnMut()> Drop for OnDrop<F> {
     }
 }
 
-/// Restores every page, and gives `consume` the finished bands from first to last.
+/// Restores every page, and gives `consume` the finished bands from first to last. `options` are those of all pages,
+/// or of each.
 pub(crate) fn restore_stream(
     reader: &mut Reader,
-    options: &RestoreOptions,
+    options: &[RestoreOptions],
     consume: impl FnMut(&Done) -> Result<()> + Send,
 ) -> Result<FileReport> {
-    let pictures = || reader.pages.iter().filter(|page| !page.is_ancillary);
-    pictures()
-        .try_for_each(|page| options.check_for([page.rows, page.cols], [page.rows, page.cols]))
-        .in_file(&reader.path)?;
-    let widest = pictures().map(|page| band_bytes(page, options)).max().unwrap_or(1);
+    for (page, options) in reader.pages.iter().zip(options.iter().cycle()) {
+        options.check_for([page.rows, page.cols], [page.rows, page.cols]).in_file(&reader.path)?;
+    }
+    let widest = reader.pages.iter().map(|page| band_bytes(page, &options[0])).max().unwrap_or(1);
     // On a thread of a pool, other workers would wait for that pool while this thread waits for them.
     let is_alone = rayon::current_num_threads() == 1 || rayon::current_thread_index().is_some();
     let workers = if is_alone {
@@ -149,7 +166,7 @@ pub(crate) fn restore_stream(
             outlet.outcome = done.and_then(|done| {
                 outlet.account.add(&done.account);
                 let page = &done.rows.page;
-                if done.is_last && !page.is_ancillary {
+                if done.is_last {
                     let account = std::mem::take(&mut outlet.account);
                     outlet.ledger.add_page(page.rows * page.cols, account, done.plan.survey());
                 }
@@ -164,5 +181,5 @@ pub(crate) fn restore_stream(
         work();
     });
     let Outlet { outcome, ledger, .. } = outlet.into_inner().unwrap_or_else(PoisonError::into_inner);
-    outcome.map(|()| ledger.close(options))
+    outcome.map(|()| ledger.close(&options[0]))
 }

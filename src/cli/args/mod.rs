@@ -14,9 +14,10 @@ use values::*;
 
 use crate::io::format::Format;
 use crate::io::limits::Limits;
+use crate::io::npy::ChannelAxis;
 use crate::io::reader::ReadOptions;
+use crate::io::sink::Compression;
 use crate::io::table::TableOptions;
-use crate::io::writer::Compression;
 use crate::{Block, Estimator};
 
 /// Robust two-dimensional autoregressive models of images
@@ -124,6 +125,9 @@ pub(super) struct ReadArgs {
     /// A value that marks missing pixels or cells; may be repeated
     #[arg(long, value_name = "VALUE", value_parser = number, allow_hyphen_values = true)]
     pub nodata: Vec<f64>,
+    /// Which axis of a NumPy array holds the channels [default: a last one of up to 4]
+    #[arg(long, value_name = "N|none", value_parser = channel_axis, allow_hyphen_values = true, hide_short_help = true)]
+    channel_axis: Option<ChannelAxis>,
     /// The field with the values, in a table in long form
     #[arg(long, value_name = "NAME", hide_short_help = true)]
     column: Option<String>,
@@ -163,6 +167,7 @@ impl ReadArgs {
             },
             hdus: self.hdu.clone(),
             nodata: self.nodata.clone(),
+            channel_axis: self.channel_axis.unwrap_or_default(),
             table: TableOptions {
                 value_field: self.column.clone(),
                 row_field: self.row_field.clone(),
@@ -191,7 +196,7 @@ pub(super) struct WriteArgs {
     /// The format of outputs that go to a folder or to standard output [default: the input's]
     #[arg(long, value_parser = format(), ignore_case = true, hide_short_help = true)]
     pub format: Option<Format>,
-    /// How hard to compress PNG and TIFF [default: fast; an uncompressed TIFF stays so]
+    /// How hard to compress PNG and TIFF [default: fast; a TIFF keeps a lossless codec]
     #[arg(long, value_parser = compression(), ignore_case = true, hide_short_help = true)]
     pub compression: Option<Compression>,
 }

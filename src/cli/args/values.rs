@@ -3,7 +3,8 @@
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use crate::io::format::Format;
-use crate::io::writer::Compression;
+use crate::io::npy::ChannelAxis;
+use crate::io::sink::Compression;
 use crate::{Block, Denoise, Estimator, Lag, Method, Mosaic, Scene};
 
 /// One of a list of words, each of which stands for a value.
@@ -53,6 +54,13 @@ pub(super) fn denoise(text: &str) -> Result<Denoise, &'static str> {
             .map(Denoise::Sigma)
             .ok_or("give a positive standard deviation"),
     }
+}
+
+pub(super) fn channel_axis(text: &str) -> Result<ChannelAxis, &'static str> {
+    let index = text.parse().ok().map(ChannelAxis::Index);
+    index
+        .or(text.eq_ignore_ascii_case("none").then_some(ChannelAxis::None))
+        .ok_or("give an axis, such as 0 or -1, or \"none\"")
 }
 
 pub(super) fn yes_or_no() -> impl TypedValueParser<Value = bool> {

@@ -1,6 +1,6 @@
 //! `ar2d fit --cells`
 
-use crate::io::table::Labels;
+use crate::io::source::Labels;
 use crate::{Fit, FitOptions, Plane, Term};
 
 const HEADINGS: [&str; 8] = ["row", "col", "value", "fitted", "residual", "outlier", "cleaned", "se"];

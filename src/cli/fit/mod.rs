@@ -17,7 +17,7 @@ use crate::io::atomic::write_bytes;
 use crate::io::input::is_standard_stream;
 use crate::io::limits::Limits;
 use crate::io::reader::Reader;
-use crate::io::table::Labels;
+use crate::io::source::Labels;
 use crate::report::diagnostics;
 use crate::{Branch, Estimate, Estimator, Fit, FitOptions, Lag, Plane, Term};
 
@@ -102,7 +102,7 @@ fn terms(args: &FitArgs, labels: Option<&Labels>) -> anyhow::Result<Vec<Term>> {
     if columns.len() < args.covariate.len() + args.factor.len() {
         bail!("--covariate and --factor name fields of a table in long form; give one line for each cell");
     }
-    let term = |(index, column): (usize, &crate::io::table::Column)| match &column.numbers {
+    let term = |(index, column): (usize, &crate::io::source::Column)| match &column.numbers {
         _ if index >= args.covariate.len() => Ok(Term::Factor(column.name.clone(), column.texts.clone())),
         Ok(numbers) => {
             let known = numbers.map(|&value| if args.read.nodata.contains(&value) { f64::NAN } else { value });
@@ -131,7 +131,7 @@ fn whole(
 }
 
 fn read_plane(mut reader: Reader, args: &FitArgs, console: &Console) -> anyhow::Result<Plane> {
-    let pictures = reader.pictures();
+    let pages = reader.pages.len();
     let chosen = |given: Option<u32>, count: usize, what: &str| {
         let index = given.map_or(0, |number| number as usize - 1);
         if index < count {
@@ -140,13 +140,10 @@ fn read_plane(mut reader: Reader, args: &FitArgs, console: &Console) -> anyhow::
             Err(anyhow!("it has only {count} {what}(s); give --{what} from 1 to {count}"))
         }
     };
-    if pictures.len() > 1 && args.page.is_none() {
-        console.note(
-            &reader.path,
-            format_args!("fitting the first of {} pages; choose another with --page", pictures.len()),
-        );
+    if pages > 1 && args.page.is_none() {
+        console.note(&reader.path, format_args!("fitting the first of {pages} pages; choose another with --page"));
     }
-    let mut planes = reader.read_page(pictures[chosen(args.page, pictures.len(), "page")?])?.to_planes();
+    let mut planes = reader.read_page(chosen(args.page, pages, "page")?)?.to_planes();
     if planes.len() == 1 || args.channel.is_some() {
         return Ok(planes.swap_remove(chosen(args.channel, planes.len(), "channel")?));
     }

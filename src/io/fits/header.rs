@@ -1,13 +1,14 @@
 //! A FITS header, kept as the cards that the file had.
 
+use std::io::Read;
+
 use fitsio_pure::header::parse_card;
 use fitsio_pure::value::Value;
 
-use super::BLOCK;
 use crate::io::fault::Outcome;
-use crate::io::input::Input;
 use crate::io::limits::Limits;
 
+pub(super) const BLOCK: u64 = 2880;
 const CARD: usize = 80;
 
 /// The cards before END.
@@ -15,15 +16,23 @@ const CARD: usize = 80;
 pub(super) struct Header(Vec<[u8; CARD]>);
 
 fn has_keyword(card: &[u8; CARD], keyword: &str) -> bool {
-    card[..8].trim_ascii_end() == keyword.as_bytes()
+    // Some cameras pad with NULs instead of spaces.
+    card[..8].strip_prefix(keyword.as_bytes()).is_some_and(|rest| rest.iter().all(|&byte| byte == b' ' || byte == 0))
+}
+
+fn card(text: &str) -> [u8; CARD] {
+    let mut card = [b' '; CARD];
+    card.iter_mut().zip(text.chars()).for_each(|(byte, c)| *byte = if matches!(c, ' '..='~') { c as u8 } else { b'?' });
+    card
 }
 
 impl Header {
-    /// The header at `start` and its length in the file. `earlier` is the length of the headers before it.
-    pub fn read(input: &Input, start: u64, earlier: u64, limits: &Limits) -> Outcome<(Self, u64)> {
+    /// The next header and its length in the file. `earlier` is the length of the headers before it.
+    pub fn read(input: &mut impl Read, earlier: u64, limits: &Limits) -> Outcome<(Self, u64)> {
         let (mut cards, mut length) = (Vec::new(), 0);
         loop {
-            let block = input.bytes(start + length, BLOCK)?;
+            let mut block = [0; BLOCK as usize];
+            input.read_exact(&mut block)?;
             length += BLOCK;
             limits.check_header(earlier + length)?;
             for card in block.as_chunks().0 {
@@ -36,13 +45,17 @@ impl Header {
     }
 
     /// Only the cards asked for are parsed, so an instrument's malformed card elsewhere does no harm.
-    pub fn value(&self, keyword: &str) -> Option<Value> {
+    fn value(&self, keyword: &str) -> Option<Value> {
         let card = self.0.iter().find(|card| has_keyword(card, keyword))?;
         parse_card(&card.map(|byte| if byte.is_ascii_graphic() { byte } else { b' ' })).ok()?.value
     }
 
     pub fn has(&self, keyword: &str) -> bool {
         self.0.iter().any(|card| has_keyword(card, keyword))
+    }
+
+    pub fn is_true(&self, keyword: &str) -> bool {
+        self.value(keyword) == Some(Value::Logical(true))
     }
 
     pub fn number(&self, keyword: &str) -> Option<f64> {
@@ -62,34 +75,43 @@ impl Header {
     }
 
     fn push(&mut self, text: &str) {
-        let mut card = [b' '; CARD];
-        card.iter_mut()
-            .zip(text.chars())
-            .for_each(|(byte, c)| *byte = if matches!(c, ' '..='~') { c as u8 } else { b'?' });
         // Blank cards at the end are room for additions.
-        let end = self.0.iter().rposition(|card| card.iter().any(|&byte| byte != b' ')).map_or(0, |last| last + 1);
-        self.0.insert(end, card);
+        let end = self
+            .0
+            .iter()
+            .rposition(|card| card.iter().any(|&byte| byte != b' ' && byte != 0))
+            .map_or(0, |last| last + 1);
+        self.0.insert(end, card(text));
     }
 
-    /// Adds a number or a logical in the fixed format.
-    pub fn add(&mut self, keyword: &str, value: impl std::fmt::Display) {
-        self.push(&format!("{keyword:8}= {:>20}", value.to_string()));
+    /// Gives a card a new value and keeps its comment, or adds it. Text comes with its quotes.
+    pub fn set(&mut self, keyword: &str, value: impl std::fmt::Display) {
+        let value = value.to_string();
+        let text = if value.starts_with('\'') {
+            format!("{keyword:8}= {value:20}")
+        } else {
+            format!("{keyword:8}= {value:>20}")
+        };
+        let Some(old) = self.0.iter_mut().find(|card| has_keyword(card, keyword)) else { return self.push(&text) };
+        let comment = parse_card(old).ok().and_then(|card| card.comment);
+        *old = card(&comment.map_or(text.clone(), |comment| format!("{text} / {comment}")));
     }
 
-    pub fn add_extension_mark(&mut self) {
-        self.push("XTENSION= 'IMAGE   '");
+    pub fn retain(&mut self, keeps: impl Fn(&str) -> bool) {
+        self.0.retain(|card| keeps(str::from_utf8(&card[..8]).unwrap_or_default().trim_end()));
     }
 
     /// Adds HISTORY or COMMENT cards.
     pub fn add_commentary(&mut self, keyword: &str, text: &str) {
-        for part in text.chars().collect::<Vec<_>>().chunks(CARD - 8) {
-            self.push(&format!("{keyword:8}{}", String::from_iter(part)));
+        let mut rest = &text.chars().collect::<Vec<_>>()[..];
+        while !rest.is_empty() {
+            let room = &rest[..rest.len().min(CARD - 8)];
+            let after_comma =
+                room.iter().rposition(|&c| c == ',').filter(|_| room.len() < rest.len()).map(|comma| comma + 1);
+            let (line, after) = rest.split_at(after_comma.unwrap_or(room.len()));
+            self.push(&format!("{keyword:8}{}", String::from_iter(line)));
+            rest = after;
         }
-    }
-
-    /// Removes the checksums, which no longer hold once the data or the header change.
-    pub fn drop_checksums(&mut self) {
-        self.0.retain(|card| !has_keyword(card, "CHECKSUM") && !has_keyword(card, "DATASUM"));
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {

@@ -1,96 +1,143 @@
-//! Writing FITS. Every size is known beforehand, so the headers go down first and the pixels into the gaps.
+//! Writing FITS, unit by unit. A header is written once its data are, since it may hold their statistics and their sum.
 
-use std::io::{self, Seek, SeekFrom, Write};
+use std::fs::File;
+use std::io::{self, BufWriter, Seek, SeekFrom, Write};
+use std::path::Path;
 
-use super::header::Header;
-use super::{BLOCK, Original, flip_signs, sign_offset};
+use flate2::write::GzEncoder;
+
+use super::checksum::Checksum;
+use super::hdu::{Origin, flip_signs, sign_offset};
+use super::header::{BLOCK, Header};
+use super::tiles;
 use crate::io::atomic::Output;
-use crate::io::fault::Outcome;
-use crate::io::page::{Native, Page};
+use crate::io::fault::{Fault, Outcome};
+use crate::io::page::Page;
 use crate::io::sample::Kind;
-use crate::io::writer::Sink;
+use crate::io::sink::Sink;
+use crate::io::statistics::Statistics;
+
+const STATISTICS: [&str; 3] = ["DATAMIN", "DATAMAX", "DATAMEAN"];
+
+trait Store: Write + Seek + Send {}
+impl<T: Write + Seek + Send> Store for T {}
+
+/// An image HDU in the making.
+struct Unit {
+    header: Header,
+    pages: std::ops::Range<usize>,
+    start: u64,
+    data_start: u64,
+    statistics: Option<Statistics>,
+    checksum: Option<Checksum>,
+    /// The pixels, if they are to be packed into tiles.
+    held: Option<Vec<u8>>,
+}
 
 pub(crate) struct Encoder {
-    output: Output,
+    output: Box<dyn Store>,
+    /// For a gzip file: the plain one that is written first, and the real output.
+    packing: Option<(File, Output)>,
     pages: Vec<Page>,
-    /// Where the pixels of each page start.
-    starts: Vec<u64>,
+    history: String,
+    /// How much of the original has been copied or replaced.
+    passed: u64,
+    units: Vec<Unit>,
 }
 
 impl Encoder {
-    pub fn new(output: Output, pages: Vec<Page>, history: &str) -> Outcome<Self> {
-        let mut encoder = Self { output, pages: pages.clone(), starts: Vec::new() };
-        if let Native::Fits(original, _) = &pages[0].native {
-            encoder.lay_out_like(original, &pages, history)?;
-        } else {
-            let is_cube = pages.iter().all(|page| page.matches(&pages[0]) && page.nodata == pages[0].nodata);
-            for (index, frames) in pages.chunks(if is_cube { pages.len() } else { 1 }).enumerate() {
-                encoder.reserve(fresh_header(frames, index == 0), frames, history)?;
-            }
+    pub fn new(output: Output, pages: Vec<Page>, history: &str, path: &Path) -> Outcome<Self> {
+        let ends_in = |ending| path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(ending));
+        let has_tiles = pages[0].native.get().is_some_and(|Origin(file, _)| file.hdus.iter().any(|hdu| hdu.is_tiled()));
+        if ends_in("fz") && !has_tiles && !path.exists() {
+            return Err(Fault::unsupported(
+                "compressing a plain image into tiles",
+                "write .fits or .fits.gz, or run fpack afterwards",
+            ));
         }
-        Ok(encoder)
+        let (output, packing): (Box<dyn Store>, _) = if ends_in("gz") {
+            let plain = tempfile::tempfile()?;
+            (Box::new(BufWriter::new(plain.try_clone()?)), Some((plain, output)))
+        } else {
+            (Box::new(output), None)
+        };
+        let history = format!("ar2d {} {history}", env!("CARGO_PKG_VERSION"));
+        Ok(Self { output, packing, pages, history, passed: 0, units: Vec::new() })
     }
 
-    fn lay_out_like(&mut self, original: &Original, mut pages: &[Page], history: &str) -> Outcome<()> {
-        let mut end = 0;
-        for (index, hdu) in original.hdus.iter().enumerate() {
-            let count =
-                pages.iter().take_while(|page| matches!(page.native, Native::Fits(_, own) if own == index)).count();
-            end = hdu.end();
-            if count == 0 {
-                let copied = io::copy(&mut original.input.section(hdu.start, end - hdu.start), &mut self.output)?;
-                self.output.write_all(&vec![0; (end - hdu.start - copied) as usize])?;
-            } else {
-                self.reserve(hdu.header.clone(), &pages[..count], history)?;
-                pages = &pages[count..];
-            }
-        }
-        io::copy(&mut original.input.rest(end), &mut self.output)?;
+    /// Copies the units before that of a page, and leaves room for its header.
+    fn open_unit(&mut self, first: usize) -> Outcome<()> {
+        let (pages, origin) = (&self.pages[first..], self.pages[first].native.get::<Origin>());
+        let (mut header, count) = if let Some(Origin(file, index)) = origin {
+            file.input.copy(self.passed..file.hdus[*index].start, &mut self.output)?;
+            self.passed = file.hdus[*index].end();
+            let is_own = |page: &&Page| page.native.get::<Origin>().is_some_and(|own| own.1 == *index);
+            (file.hdus[*index].header.clone(), pages.iter().take_while(is_own).count())
+        } else {
+            let is_cube =
+                first == 0 && pages.iter().all(|page| page.matches(&pages[0]) && page.nodata == pages[0].nodata);
+            let count = if is_cube { pages.len() } else { 1 };
+            (fresh_header(&pages[..count], first == 0), count)
+        };
+        header.add_commentary("HISTORY", &self.history);
+        let start = self.output.stream_position()?;
+        self.units.push(Unit {
+            pages: first..first + count,
+            start,
+            data_start: start + header.to_bytes().len() as u64,
+            statistics: STATISTICS.iter().any(|keyword| header.has(keyword)).then(Statistics::default),
+            checksum: (header.has("CHECKSUM") || header.has("DATASUM")).then(Checksum::default),
+            held: origin.filter(|Origin(file, index)| file.hdus[*index].is_tiled()).map(|_| Vec::new()),
+            header,
+        });
         Ok(())
     }
 
-    /// Writes a header, leaves room for its pages, and writes the padding after them.
-    fn reserve(&mut self, mut header: Header, pages: &[Page], history: &str) -> Outcome<()> {
-        header.drop_checksums();
-        header.add_commentary("HISTORY", &format!("ar2d {} {history}", env!("CARGO_PKG_VERSION")));
-        self.output.write_all(&header.to_bytes())?;
-        let mut position = self.output.stream_position()?;
-        for page in pages {
-            self.starts.push(position);
-            position += page.bytes();
+    /// Writes what is left of the last unit's data, and their padding.
+    fn close_unit(&mut self) -> Outcome<()> {
+        let Some(unit) = self.units.last_mut() else { return Ok(()) };
+        let page = &self.pages[unit.pages.start];
+        let mut end = unit.data_start + unit.pages.len() as u64 * page.bytes();
+        if let (Some(pixels), Some(Origin(file, index))) = (unit.held.take(), page.native.get()) {
+            let data = tiles::pack(&file.input, &file.hdus[*index], &mut unit.header, &pixels)?;
+            let start = unit.start + unit.header.to_bytes().len() as u64;
+            unit.checksum.iter_mut().for_each(|checksum| checksum.add(&data));
+            self.output.seek(SeekFrom::Start(start))?;
+            self.output.write_all(&data)?;
+            end = start + data.len() as u64;
         }
-        self.output.seek(SeekFrom::Start(position))?;
-        Ok(self.output.write_all(&vec![0; (position.next_multiple_of(BLOCK) - position) as usize])?)
+        self.output.seek(SeekFrom::Start(end))?;
+        Ok(self.output.write_all(&vec![0; (end.next_multiple_of(BLOCK) - end) as usize])?)
     }
 }
 
 fn fresh_header(frames: &[Page], is_primary: bool) -> Header {
     let (page, mut header) = (&frames[0], Header::default());
     if is_primary {
-        header.add("SIMPLE", 'T')
+        header.set("SIMPLE", 'T')
     } else {
-        header.add_extension_mark()
+        header.set("XTENSION", "'IMAGE   '")
     }
-    header.add("BITPIX", 8 * page.sample.bytes as i32 * if page.sample.kind == Kind::Float { -1 } else { 1 });
+    header.set("BITPIX", 8 * page.sample.bytes as i32 * if page.sample.kind == Kind::Float { -1 } else { 1 });
     let further = [page.channels, frames.len()].into_iter().filter(|&length| length > 1);
     let axes: Vec<_> = [page.cols, page.rows].into_iter().chain(further).collect();
-    header.add("NAXIS", axes.len());
-    axes.iter().zip(1..).for_each(|(length, axis)| header.add(&format!("NAXIS{axis}"), length));
+    header.set("NAXIS", axes.len());
+    axes.iter().zip(1..).for_each(|(length, axis)| header.set(&format!("NAXIS{axis}"), length));
     if is_primary {
-        header.add("EXTEND", 'T');
+        header.set("EXTEND", 'T');
     } else {
-        header.add("PCOUNT", 0);
-        header.add("GCOUNT", 1);
+        header.set("PCOUNT", 0);
+        header.set("GCOUNT", 1);
     }
     let offset = sign_offset(page.sample);
     if offset != 0.0 {
-        header.add("BSCALE", 1);
-        header.add("BZERO", offset as i128);
+        header.set("BSCALE", 1);
+        header.set("BZERO", offset as i128);
     }
     if let Some(nodata) =
         page.nodata.filter(|&nodata| page.sample.kind != Kind::Float && page.sample.held(nodata) == nodata)
     {
-        header.add("BLANK", (nodata - offset) as i64);
+        header.set("BLANK", (nodata - offset) as i64);
     }
     page.metadata
         .description
@@ -102,7 +149,13 @@ fn fresh_header(frames: &[Page], is_primary: bool) -> Header {
 
 impl Sink for Encoder {
     fn write(&mut self, index: usize, top: usize, rows: &[u8]) -> Outcome<()> {
-        let Page { rows: height, cols, channels, sample, .. } = self.pages[index];
+        if self.units.last().is_none_or(|unit| !unit.pages.contains(&index)) {
+            self.close_unit()?;
+            self.open_unit(index)?;
+        }
+        let (page, Some(unit)) = (&self.pages[index], self.units.last_mut()) else { return Ok(()) };
+        let Page { rows: height, cols, channels, sample, .. } = *page;
+        unit.statistics.iter_mut().for_each(|statistics| statistics.add(page, rows));
         for channel in 0..channels {
             let mut plane: Vec<u8> = if channels == 1 {
                 rows.to_vec()
@@ -111,14 +164,46 @@ impl Sink for Encoder {
             };
             sample.reorder(&mut plane, true);
             flip_signs(&mut plane, sample);
-            self.output
-                .seek(SeekFrom::Start(self.starts[index] + ((channel * height + top) * cols * sample.bytes) as u64))?;
+            if let Some(held) = &mut unit.held {
+                held.extend(plane);
+                continue;
+            }
+            unit.checksum.iter_mut().for_each(|checksum| checksum.add(&plane));
+            let start = unit.data_start + (index - unit.pages.start) as u64 * page.bytes();
+            self.output.seek(SeekFrom::Start(start + ((channel * height + top) * cols * sample.bytes) as u64))?;
             self.output.write_all(&plane)?;
         }
         Ok(())
     }
 
-    fn finish(mut self: Box<Self>) -> Outcome<()> {
-        Ok(self.output.flush()?)
+    fn finish(mut self: Box<Self>, changed: &[bool]) -> Outcome<()> {
+        self.close_unit()?;
+        let Self { mut output, packing, pages, passed, units, .. } = *self;
+        if let Some(Origin(file, _)) = pages[0].native.get() {
+            file.input.copy(passed..file.input.length, &mut output)?;
+            let end = file.hdus.last().map_or(0, |last| last.end());
+            output.write_all(&vec![0; end.saturating_sub(file.input.length.max(passed)) as usize])?;
+        }
+        for Unit { mut header, pages, start, statistics, checksum, .. } in units {
+            if let Some(found) = statistics.filter(|_| changed[pages].contains(&true)) {
+                let figures = STATISTICS.into_iter().zip([found.lowest, found.highest, found.mean()]);
+                for (keyword, figure) in figures.filter(|(_, figure)| figure.is_finite()) {
+                    if header.has(keyword) {
+                        header.set(keyword, format!("{figure:?}").to_uppercase());
+                    }
+                }
+            }
+            checksum.into_iter().for_each(|checksum| checksum.stamp(&mut header));
+            output.seek(SeekFrom::Start(start))?;
+            output.write_all(&header.to_bytes())?;
+        }
+        output.flush()?;
+        if let Some((mut plain, output)) = packing {
+            let mut encoder = GzEncoder::new(output, flate2::Compression::default());
+            plain.rewind()?;
+            io::copy(&mut plain, &mut encoder)?;
+            encoder.finish()?.flush()?;
+        }
+        Ok(())
     }
 }

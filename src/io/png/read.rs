@@ -4,16 +4,23 @@ use std::io::{BufReader, Read};
 
 use png::ColorType;
 
-use super::{Chunk, METRES_PER_INCH};
+use super::{Chunk, METRES_PER_INCH, XMP_PREFIX};
 use crate::io::fault::{Fault, Outcome, intact};
+use crate::io::format::Format;
 use crate::io::input::{Input, Section};
 use crate::io::limits::{Limits, check_promise};
 use crate::io::page::{Colour, Metadata, Native, Page};
-use crate::io::reader::{Opened, Source};
 use crate::io::sample::{Kind, SampleType};
+use crate::io::source::{Opened, Source};
 
 /// The most that Deflate can expand its input.
 const BEST_RATIO: u64 = 1032;
+
+/// The chunks that are marked as unsafe to copy, but that a change of some pixels' values leaves true.
+const STILL_VALID: [&[u8; 4]; 19] = [
+    b"PLTE", b"tRNS", b"gAMA", b"cHRM", b"sRGB", b"iCCP", b"cICP", b"mDCV", b"cLLI", b"sBIT", b"bKGD", b"sPLT",
+    b"tIME", b"pCAL", b"sCAL", b"sTER", b"acTL", b"fcTL", b"fdAT",
+];
 
 type Decoder = png::Reader<BufReader<Section>>;
 
@@ -46,7 +53,8 @@ pub(crate) fn open(input: Input, limits: &Limits) -> Outcome<Opened> {
     );
     page.bits = bits;
     limits.check_page(&page)?;
-    let (chunks, compressed) = scan(&input, limits)?;
+    let mut losses = Vec::new();
+    let (chunks, compressed) = scan(&input, limits, &mut losses)?;
     check_promise(page.bytes() / page.sample.bytes as u64 * bits as u64 / 8, compressed, BEST_RATIO)?;
 
     let find = |name: &[u8; 4]| chunks.iter().find(|chunk| &chunk.name == name).map(|chunk| &chunk.data[..]);
@@ -68,14 +76,25 @@ pub(crate) fn open(input: Input, limits: &Limits) -> Outcome<Opened> {
         profile: find(b"iCCP").and_then(|data| profile(data, limits)).map(Into::into),
         exif: find(b"eXIf").map(Into::into),
         description: chunks.iter().find_map(description).map(Into::into),
-        georeference: None,
+        xmp: chunks.iter().find_map(|chunk| chunk.data.strip_prefix(XMP_PREFIX)).map(Into::into),
+        ..Metadata::default()
     };
-    page.native = Native::Png(chunks.into());
-    Ok(Opened::new(vec![page.clone()], Rows { input, page, decoder: None, deinterlaced: Vec::new(), row: 0 }))
+    let is_carried = |chunk: &Chunk| {
+        [b"PLTE", b"tRNS", b"pHYs", b"iCCP", b"eXIf"].contains(&&chunk.name)
+            || description(chunk).is_some()
+            || chunk.data.starts_with(XMP_PREFIX)
+    };
+    let mut names: Vec<_> =
+        chunks.iter().filter(|chunk| !is_carried(chunk)).map(|chunk| chunk.name.escape_ascii().to_string()).collect();
+    names.dedup();
+    let extras = (!names.is_empty()).then(|| format!("the PNG chunks {}", names.join(", "))).into_iter().collect();
+    page.native = Native::new(Format::Png, chunks);
+    let rows = Rows { input, page: page.clone(), decoder: None, deinterlaced: Vec::new(), row: 0 };
+    Ok(Opened { losses, extras, ..Opened::new(vec![page], rows) })
 }
 
 /// The chunks other than header, pixels and end, and the number of bytes of compressed pixels.
-fn scan(input: &Input, limits: &Limits) -> Outcome<(Vec<Chunk>, u64)> {
+fn scan(input: &Input, limits: &Limits, losses: &mut Vec<String>) -> Outcome<(Vec<Chunk>, u64)> {
     let (mut chunks, mut compressed, mut kept) = (Vec::new(), 0, 0);
     let mut position = 8;
     loop {
@@ -84,10 +103,17 @@ fn scan(input: &Input, limits: &Limits) -> Outcome<(Vec<Chunk>, u64)> {
         let (length, name) = (u64::from(u32::from_be_bytes(head[0])), head[1]);
         input.check_holds(position, length + 12)?;
         match &name {
-            b"IEND" => return Ok((chunks, compressed)),
+            b"IEND" => {
+                losses.dedup();
+                losses.extend(input.tail_after(position + length + 12)?);
+                return Ok((chunks, compressed));
+            }
             b"IDAT" => compressed += length,
-            // The last two describe how the old pixels were compressed.
-            b"IHDR" | b"iDOT" | b"dSIG" => {}
+            // The second only says how the old pixels were compressed.
+            b"IHDR" | b"iDOT" => {}
+            _ if name[3].is_ascii_uppercase() && !STILL_VALID.contains(&&name) => {
+                losses.push(format!("the chunk {}, which depends on the old pixels", name.escape_ascii()));
+            }
             _ => {
                 kept += length + 64;
                 limits.check_header(kept)?;
@@ -95,7 +121,9 @@ fn scan(input: &Input, limits: &Limits) -> Outcome<(Vec<Chunk>, u64)> {
                 let checksum = data.split_off(data.len() - 4);
                 // Like other decoders, pass over an ancillary chunk that fails its check.
                 if crc32fast::hash(&data).to_be_bytes()[..] == checksum {
-                    chunks.push(Chunk { name, data: data.split_off(4) });
+                    chunks.push(Chunk { name, data: data.split_off(4), follows_pixels: compressed > 0 });
+                } else {
+                    losses.push(format!("the chunk {}, which fails its checksum", name.escape_ascii()));
                 }
             }
         }

@@ -1,24 +1,25 @@
 //! Writing PNG.
 
-use std::io::Write;
+use std::io::{Seek, SeekFrom, Write};
 
 use png::chunk::ChunkType;
 use png::{BitDepth, ColorType};
 
-use super::{Chunk, METRES_PER_INCH};
-use crate::io::atomic::Output;
+use super::{Chunk, METRES_PER_INCH, XMP_PREFIX};
+use crate::io::atomic::{Handle, Output};
 use crate::io::fault::{Fault, Outcome};
-use crate::io::page::{Colour, Native, Page};
-use crate::io::writer::{Compression, Sink};
+use crate::io::page::{Colour, Page};
+use crate::io::sink::{Compression, Sink};
 
 impl From<png::EncodingError> for Fault {
     fn from(error: png::EncodingError) -> Self {
-        Self(format!("the PNG could not be encoded ({error}); write a .tif file instead"))
+        Self::new(format!("the PNG could not be encoded ({error}); write a .tif file instead"))
     }
 }
 
 pub(crate) struct Encoder {
     stream: png::StreamWriter<'static, Output>,
+    handle: Handle,
     page: Page,
     /// The bits of a stored sample.
     depth: usize,
@@ -27,8 +28,8 @@ pub(crate) struct Encoder {
 
 impl Encoder {
     pub fn new(output: Output, page: &Page, compression: Option<Compression>) -> Outcome<Self> {
-        let is_native = matches!(page.native, Native::Png(_));
-        let depth = if is_native { page.bits } else { 8 * page.sample.bytes };
+        let (native, handle) = (page.native.get::<Vec<Chunk>>(), output.get_ref().clone());
+        let depth = if native.is_some() { page.bits } else { 8 * page.sample.bytes };
         let mut encoder = png::Encoder::new(output, page.cols as u32, page.rows as u32);
         encoder.set_depth(BitDepth::from_u8(depth as u8).unwrap_or(BitDepth::Eight));
         encoder.set_color(match (&page.colour, page.channels) {
@@ -45,12 +46,13 @@ impl Encoder {
         });
         let mut writer = encoder.write_header()?;
         // The palette goes with the other chunks, because some of them must precede it.
-        let chunks = if let Native::Png(chunks) = &page.native { chunks.clone() } else { fresh_chunks(page)?.into() };
-        for chunk in chunks.iter() {
+        let fresh = if native.is_none() { fresh_chunks(page)? } else { Vec::new() };
+        for chunk in native.unwrap_or(&fresh).iter().filter(|chunk| !chunk.follows_pixels) {
             writer.write_chunk(ChunkType(chunk.name), &chunk.data)?;
         }
         Ok(Self {
             stream: writer.into_stream_writer_with_size(1 << 17)?,
+            handle,
             page: page.clone(),
             depth,
             packed: Vec::new(),
@@ -60,7 +62,7 @@ impl Encoder {
 
 fn fresh_chunks(page: &Page) -> Outcome<Vec<Chunk>> {
     let (mut chunks, metadata) = (Vec::new(), &page.metadata);
-    let mut add = |name: &[u8; 4], data: Vec<u8>| chunks.push(Chunk { name: *name, data });
+    let mut add = |name: &[u8; 4], data: Vec<u8>| chunks.push(Chunk { name: *name, data, follows_pixels: false });
     if let Some(profile) = &metadata.profile {
         let mut compressed =
             flate2::write::ZlibEncoder::new(b"ICC profile\0\0".to_vec(), flate2::Compression::default());
@@ -83,6 +85,15 @@ fn fresh_chunks(page: &Page) -> Outcome<Vec<Chunk>> {
     if let Some(text) = &metadata.description {
         add(b"iTXt", [b"Description\0\0\0\0\0", text.replace('\0', " ").as_bytes()].concat());
     }
+    if let Some(xmp) = &metadata.xmp {
+        add(b"iTXt", [XMP_PREFIX, xmp].concat());
+    }
+    if let Some(resources) = &metadata.resources {
+        // PNG has no chunk for IPTC. This form is the one that ImageMagick and ExifTool read.
+        let line = |bytes: &[u8]| bytes.iter().map(|byte| format!("{byte:02x}")).collect::<String>() + "\n";
+        let digits: String = resources.chunks(36).map(line).collect();
+        add(b"tEXt", format!("Raw profile type 8bim\0\n8bim\n{:8}\n{digits}", resources.len()).into_bytes());
+    }
     Ok(chunks)
 }
 
@@ -101,7 +112,18 @@ impl Sink for Encoder {
         Ok(())
     }
 
-    fn finish(self: Box<Self>) -> Outcome<()> {
-        Ok(self.stream.finish()?)
+    fn finish(self: Box<Self>, _: &[bool]) -> Outcome<()> {
+        let Self { stream, mut handle, page, .. } = *self;
+        stream.finish()?;
+        // The stream has ended the file, so the chunks that followed the pixels go in place of that end.
+        handle.seek(SeekFrom::End(-12))?;
+        let late = page.native.get::<Vec<Chunk>>().into_iter().flatten().filter(|chunk| chunk.follows_pixels);
+        for (name, data) in late.map(|chunk| (&chunk.name, &chunk.data[..])).chain([(b"IEND", &[][..])]) {
+            let body = [name, data].concat();
+            handle.write_all(
+                &[&(data.len() as u32).to_be_bytes(), &body[..], &crc32fast::hash(&body).to_be_bytes()].concat(),
+            )?;
+        }
+        Ok(())
     }
 }

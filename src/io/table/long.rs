@@ -2,15 +2,16 @@
 
 use std::collections::HashMap;
 
+use super::TableOptions;
 use super::number::{is_missing, is_number, read_all};
 use super::positions::{self, Axis};
 use super::records::{Record, Table};
-use super::{Labels, TableOptions};
 use crate::grid::{Grid, Plane};
 use crate::io::fault::{Fault, Outcome};
 use crate::io::limits::Limits;
 use crate::io::page::Page;
 use crate::io::sample::SampleType;
+use crate::io::source::{Column, Labels};
 
 const ROW_NAMES: [&str; 6] = ["row", "rows", "rownumber", "rowno", "rowindex", "rowid"];
 const COL_NAMES: [&str; 10] =
@@ -223,7 +224,7 @@ pub(super) fn read(
     }
     let (rows, cols) = (down.length, across.length);
     if rows as u128 * cols as u128 > SPARSEST * records.len() as u128 {
-        return Err(Fault(format!(
+        return Err(Fault::new(format!(
             "{} values span a lattice of {rows}x{cols}; check the row and column numbers",
             records.len()
         )));
@@ -254,7 +255,7 @@ pub(super) fn read(
             .iter()
             .zip(cells(field))
             .for_each(|(&place, (_, text))| texts[place] = is_level(text).then(|| text.into()));
-        Ok(super::Column { name: names[field].clone(), texts, numbers: numbers(field).map_err(|fault: Fault| fault.0) })
+        Ok(Column { name: names[field].clone(), texts, numbers: numbers(field).map_err(|fault: Fault| fault.text) })
     };
     let columns = options.term_fields.iter().map(term).collect::<Outcome<_>>()?;
     Ok((numbers(value)?, Labels { rows: down.labels(), cols: across.labels(), columns }))

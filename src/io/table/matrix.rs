@@ -88,7 +88,7 @@ pub(super) fn read(table: Table, options: &TableOptions, notes: &mut Vec<String>
     };
     let mut body = &records[headings + usize::from(records.get(headings).is_some_and(is_units))..];
     if body.len() < 2 || width < 2 {
-        return Err(Fault(
+        return Err(Fault::new(
             "it holds no lattice; give a matrix of numbers, or long form with fields called row and col".into(),
         ));
     }

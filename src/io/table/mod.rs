@@ -16,11 +16,11 @@ use super::fault::{Fault, Outcome};
 use super::input::Input;
 use super::limits::Limits;
 use super::page::Page;
-use super::reader::{InMemory, Opened};
 use super::rows::Rows;
 use super::sample::{Kind, SampleType};
-use super::writer::Sink;
-use crate::grid::{Grid, Plane};
+use super::sink::Sink;
+use super::source::{InMemory, Labels, Opened};
+use crate::grid::Plane;
 
 /// Text takes more bytes than this for a value only if it is no table of numbers.
 const MOST_BYTES_A_VALUE: u64 = 64;
@@ -38,22 +38,6 @@ pub(crate) struct TableOptions {
     pub has_header: Option<bool>,
     pub has_row_labels: Option<bool>,
     pub decimal_mark: Option<char>,
-}
-
-/// What a table in long form says besides its values.
-pub(crate) struct Labels {
-    /// The position of each row and of each column.
-    pub rows: Vec<f64>,
-    pub cols: Vec<f64>,
-    /// One for each of [`TableOptions::term_fields`].
-    pub columns: Vec<Column>,
-}
-
-pub(crate) struct Column {
-    pub name: String,
-    pub texts: Grid<Option<String>>,
-    /// Or why it does not hold numbers.
-    pub numbers: Result<Plane, String>,
 }
 
 /// Whether the start of a nameless stream could be text.
@@ -85,7 +69,7 @@ fn parse(
         return long::read(&table, &fields, limits, options).map(|(plane, labels)| (plane, Some(labels)));
     }
     if options.value_field.is_some() || options.row_field.is_some() || options.col_field.is_some() {
-        return Err(Fault(
+        return Err(Fault::new(
             "no line names the row and column fields; call them row and col, or give --row-field and --col-field"
                 .into(),
         ));
@@ -123,7 +107,7 @@ impl Sink for Encoder {
         Ok(())
     }
 
-    fn finish(mut self: Box<Self>) -> Outcome<()> {
+    fn finish(mut self: Box<Self>, _: &[bool]) -> Outcome<()> {
         Ok(self.output.flush()?)
     }
 }

@@ -32,7 +32,7 @@ impl Record {
     }
 
     pub fn fault(&self, cause: impl std::fmt::Display) -> Fault {
-        Fault(format!("line {}: {cause}", self.line))
+        Fault::new(format!("line {}: {cause}", self.line))
     }
 }
 
@@ -96,7 +96,7 @@ fn guess_separator(text: &str) -> u8 {
 
 pub(super) fn split(text: &str) -> Outcome<Table> {
     if text.contains('\0') {
-        return Err(Fault("this is no text file; save the table as CSV".into()));
+        return Err(Fault::new("this is no text file; save the table as CSV".into()));
     }
     // Excel reads and writes a first line that names the separator.
     let stated =

@@ -5,7 +5,7 @@ use super::*;
 const LATTICE: [f64; 9] = [1.5, 2.25, -3.0, 4.0, f64::NAN, 6.5, 7.75, 8.0, 9.5];
 
 fn read_with(text: impl AsRef<[u8]>, options: &TableOptions) -> Result<Plane, String> {
-    parse(text.as_ref(), &Limits::WHOLE, options, &mut Vec::new()).map(|found| found.0).map_err(|fault| fault.0)
+    parse(text.as_ref(), &Limits::WHOLE, options, &mut Vec::new()).map(|found| found.0).map_err(|fault| fault.text)
 }
 
 fn read(text: impl AsRef<[u8]>) -> Result<Plane, String> {

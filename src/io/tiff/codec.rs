@@ -1,15 +1,32 @@
 //! The compressions and predictors of TIFF strips and tiles.
 
-use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::io::{self, BufRead, BufReader, Cursor, Read, Write};
 
-use image::ImageDecoder;
+use zune_jpeg::zune_core::bytestream::ZCursor;
+use zune_jpeg::zune_core::colorspace::ColorSpace;
+use zune_jpeg::zune_core::options::DecoderOptions;
 
-use super::layout::{Layout, RESAVE};
+use super::fax::{self, Scheme};
 use crate::io::fault::{Fault, Outcome, intact};
 use crate::io::input::Section;
 use crate::io::sample::SampleType;
 
+pub(super) const RESAVE: &str = "save the image again as an ordinary TIFF, for instance with tiffcp or gdal_translate";
+/// The most memory that an LZMA stream may ask for, in KiB. The highest preset needs a quarter of it.
+const LZMA_MEMORY: u32 = 1 << 18;
+
 pub(super) type Stream = Box<dyn Read + Send>;
+
+/// What a decoder must know of a chunk.
+pub(super) struct Coding<'a> {
+    pub codec: Codec,
+    pub reverses_bits: bool,
+    pub rows: usize,
+    pub cols: usize,
+    pub channels: usize,
+    pub is_ycbcr: bool,
+    pub jpeg_tables: &'a [u8],
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Codec {
@@ -19,29 +36,48 @@ pub(super) enum Codec {
     PackBits,
     Zstd,
     Jpeg,
-    Fax,
+    Lzma,
+    Fax(Scheme),
 }
 
 impl Codec {
-    pub fn from_tag(code: usize) -> Outcome<Self> {
+    pub fn from_tag(code: usize, fax_options: usize) -> Outcome<Self> {
         let name = match code {
             1 => return Ok(Self::None),
-            4 => return Ok(Self::Fax),
+            2 => return Ok(Self::Fax(Scheme::Aligned)),
+            3 => return Ok(Self::Fax(if fax_options & 1 == 1 { Scheme::Mixed } else { Scheme::Runs })),
+            4 => return Ok(Self::Fax(Scheme::Group4)),
+            34925 => return Ok(Self::Lzma),
             5 => return Ok(Self::Lzw),
             7 => return Ok(Self::Jpeg),
             8 | 32946 => return Ok(Self::Deflate),
             32773 => return Ok(Self::PackBits),
             50000 => return Ok(Self::Zstd),
-            2 | 3 => "CCITT Group 3",
             6 => "old-style JPEG",
             33003..=33005 | 34712 => "JPEG 2000",
             34887 => "LERC",
-            34925 => "LZMA",
             50001 => "WebP",
             50002 | 52546 => "JPEG XL",
             _ => "an unknown",
         };
         Err(Fault::unsupported(format_args!("TIFF with {name} compression ({code})"), RESAVE))
+    }
+
+    /// The code of what [`compress`] writes for it.
+    pub fn tag(self) -> u64 {
+        match self {
+            Self::None => 1,
+            Self::Fax(_) => 4,
+            Self::Lzw => 5,
+            Self::Deflate | Self::Jpeg => 8,
+            Self::PackBits => 32773,
+            Self::Lzma => 34925,
+            Self::Zstd => 50000,
+        }
+    }
+
+    pub fn takes_predictor(self) -> bool {
+        matches!(self, Self::Lzw | Self::Deflate | Self::Zstd | Self::Lzma)
     }
 
     /// The most that the codec can expand its input.
@@ -51,19 +87,20 @@ impl Codec {
             Self::PackBits => 64,
             Self::Deflate => 1032,
             Self::Lzw | Self::Jpeg => 4096,
-            Self::Zstd | Self::Fax => 1 << 16,
+            Self::Zstd | Self::Lzma | Self::Fax(_) => 1 << 16,
         }
     }
 }
 
 /// A reader of the decompressed bytes of one chunk of `rows` rows.
-pub(super) fn decompress(section: Section, layout: &Layout, rows: usize) -> Outcome<Stream> {
+pub(super) fn decompress(section: Section, layout: &Coding, rows: usize) -> Outcome<Stream> {
     let stored: Stream = if layout.reverses_bits { Box::new(Reversed(section)) } else { Box::new(section) };
     let mut stored = BufReader::with_capacity(1 << 14, stored);
     Ok(match layout.codec {
         Codec::None => Box::new(stored),
         Codec::Deflate => Box::new(flate2::bufread::ZlibDecoder::new(stored)),
         Codec::Zstd => Box::new(zstd::Decoder::with_buffer(stored)?),
+        Codec::Lzma => Box::new(lzma_rust2::XzReader::new_mem_limit(stored, false, LZMA_MEMORY)),
         Codec::PackBits => Box::new(PackBits { stored, run: Cursor::default() }),
         Codec::Lzw => {
             // A stream in the bit order of before TIFF 5 starts with these bits.
@@ -73,39 +110,76 @@ pub(super) fn decompress(section: Section, layout: &Layout, rows: usize) -> Outc
             };
             Box::new(Lzw { stored, decoder })
         }
-        Codec::Jpeg | Codec::Fax => {
+        Codec::Jpeg | Codec::Fax(_) => {
             let mut bytes = Vec::new();
             stored.read_to_end(&mut bytes)?;
-            Box::new(Cursor::new(if layout.codec == Codec::Jpeg {
-                jpeg(bytes, layout)?
-            } else {
-                fax(bytes, layout, rows)?
+            Box::new(Cursor::new(match layout.codec {
+                Codec::Fax(scheme) => fax::decode(bytes, scheme, layout.cols as u16, rows)?,
+                _ => jpeg(bytes, layout)?,
             }))
         }
     })
 }
 
-fn jpeg(mut bytes: Vec<u8>, layout: &Layout) -> Outcome<Vec<u8>> {
+/// Compresses a chunk whose rows have `cols` pixels in `row_bytes`. `level` is Deflate's.
+pub(super) fn compress(
+    stored: Vec<u8>,
+    codec: Codec,
+    level: u32,
+    (cols, row_bytes): (usize, usize),
+) -> io::Result<Vec<u8>> {
+    match codec {
+        Codec::None => Ok(stored),
+        Codec::Fax(_) => Ok(fax::encode(&stored, cols as u16)),
+        Codec::PackBits => Ok(stored.chunks(row_bytes).flat_map(pack_bits).collect()),
+        Codec::Zstd => zstd::bulk::compress(&stored, 0),
+        Codec::Lzw => weezl::encode::Encoder::with_tiff_size_switch(weezl::BitOrder::Msb, 8)
+            .encode(&stored)
+            .map_err(io::Error::other),
+        Codec::Lzma => {
+            let mut encoder = lzma_rust2::XzWriter::new(Vec::new(), lzma_rust2::XzOptions::with_preset(1))?;
+            encoder.write_all(&stored)?;
+            encoder.finish()
+        }
+        Codec::Deflate | Codec::Jpeg => {
+            let mut encoder = flate2::write::ZlibEncoder::new(Vec::new(), flate2::Compression::new(level));
+            encoder.write_all(&stored)?;
+            encoder.finish()
+        }
+    }
+}
+
+fn pack_bits(mut row: &[u8]) -> Vec<u8> {
+    let mut packed = Vec::new();
+    while let Some(&first) = row.first() {
+        let ahead = &row[..row.len().min(128)];
+        let literal =
+            ahead.windows(3).position(|three| three[0] == three[1] && three[1] == three[2]).unwrap_or(ahead.len());
+        let run = ahead.iter().take_while(|&&byte| byte == first).count();
+        match literal {
+            0 => packed.extend([(257 - run) as u8, first]),
+            _ => packed.extend([literal as u8 - 1].iter().chain(&row[..literal])),
+        }
+        row = &row[if literal == 0 { run } else { literal }..];
+    }
+    packed
+}
+
+/// The directory says what the components are, and not the stream. Only a JFIF stream is YCbCr whatever the tag says.
+fn jpeg(mut bytes: Vec<u8>, layout: &Coding) -> Outcome<Vec<u8>> {
+    let is_jfif = bytes.get(6..11) == Some(b"JFIF\0");
     if let (Some(tables), Some(scan)) = (layout.jpeg_tables.strip_suffix(&[0xFF, 0xD9]), bytes.get(2..)) {
         bytes = [tables, scan].concat();
     }
-    let decoder = image::codecs::jpeg::JpegDecoder::new(Cursor::new(bytes))?;
-    let ((cols, rows), channels) = (decoder.dimensions(), usize::from(decoder.color_type().channel_count()));
-    let is_as_announced = (cols as usize, channels) == (layout.chunk_cols, layout.chunk_channels)
-        && rows as usize <= layout.chunk_rows + 16;
-    intact!(is_as_announced, "a JPEG strip or tile has the wrong size");
-    Ok(image::DynamicImage::from_decoder(decoder)?.into_bytes())
-}
-
-fn fax(bytes: Vec<u8>, layout: &Layout, rows: usize) -> Outcome<Vec<u8>> {
-    let (mut packed, width) = (Vec::new(), layout.chunk_cols as u16);
-    let decoded = fax::decoder::decode_g4(bytes.into_iter(), width, Some(rows as u16), |changes| {
-        let bits: Vec<_> =
-            fax::decoder::pels(changes, width).map(|colour| u8::from(colour == fax::Color::Black)).collect();
-        SampleType::U8.pack(&bits, 1, &mut packed);
-    });
-    intact!(decoded.is_some(), "its fax coding is broken");
-    Ok(packed)
+    let options = DecoderOptions::default().set_max_width(layout.cols).set_max_height(layout.rows + 16);
+    let mut decoder = zune_jpeg::JpegDecoder::new_with_options(ZCursor::new(&bytes), options);
+    decoder.decode_headers().map_err(Fault::damaged)?;
+    let size = decoder.info().map(|info| (usize::from(info.width), usize::from(info.components)));
+    intact!(size == Some((layout.cols, layout.channels)), "a JPEG strip or tile has the wrong size");
+    let is_converted = layout.channels == 3 && (layout.is_ycbcr || is_jfif);
+    let colours = decoder.input_colorspace().filter(|_| !is_converted).unwrap_or(ColorSpace::RGB);
+    decoder.set_options(options.jpeg_set_out_colorspace(colours));
+    decoder.decode().map_err(Fault::damaged)
 }
 
 struct Reversed(Section);
@@ -190,6 +264,15 @@ pub(super) fn undo_float_predictor(stored: &mut [u8], sample: SampleType, channe
         row[significance..].iter_mut().step_by(sample.bytes).zip(group).for_each(|(byte, value)| *byte = *value);
     }
     sample.reorder(row, true);
+}
+
+/// The reverse of [`undo_float_predictor`].
+pub(super) fn apply_float_predictor(row: &mut [u8], sample: SampleType, channels: usize) {
+    sample.reorder(row, true);
+    let grouped: Vec<_> =
+        (0..sample.bytes).flat_map(|byte| row[byte..].iter().step_by(sample.bytes)).copied().collect();
+    row.copy_from_slice(&grouped);
+    difference(row, SampleType::U8, channels, false);
 }
 
 /// Samples of three, five, six or seven bytes follow the file's byte order, unlike packed bits. Converts either way.

@@ -1,11 +1,6 @@
 //! TIFF directories: tags with their values kept as raw bytes in the file's byte order.
 
-use std::collections::{BTreeMap, HashSet};
-
-use super::tag::{self, field};
-use crate::io::fault::{Outcome, intact};
-use crate::io::input::Input;
-use crate::io::limits::Limits;
+use super::tag::field;
 
 /// The byte order and the size of offsets.
 #[derive(Clone, Copy)]
@@ -14,7 +9,7 @@ pub(super) struct Dialect {
     pub is_big: bool,
 }
 
-fn decode(bytes: &[u8], is_big_endian: bool) -> u64 {
+pub(super) fn decode(bytes: &[u8], is_big_endian: bool) -> u64 {
     let push = |sum: u64, &byte: &u8| sum << 8 | u64::from(byte);
     if is_big_endian { bytes.iter().fold(0, push) } else { bytes.iter().rev().fold(0, push) }
 }
@@ -24,11 +19,11 @@ fn encode(value: u64, size: usize, is_big_endian: bool) -> Vec<u8> {
 }
 
 impl Dialect {
-    fn offset_size(self) -> usize {
+    pub fn offset_size(self) -> usize {
         if self.is_big { 8 } else { 4 }
     }
 
-    fn count_size(self) -> usize {
+    pub fn count_size(self) -> usize {
         if self.is_big { 8 } else { 2 }
     }
 
@@ -49,25 +44,78 @@ impl Dialect {
 }
 
 #[derive(Clone)]
-enum Entry {
-    Values { kind: u16, bytes: Vec<u8> },
+pub(super) enum Entry {
+    Values {
+        kind: u16,
+        bytes: Vec<u8>,
+    },
     Nested(Directory),
+    /// Of an unknown type: the count and the value, as they stand in the table.
+    Unknown {
+        kind: u16,
+        count: u64,
+        field: Vec<u8>,
+    },
 }
 
 #[derive(Clone, Default)]
-pub(crate) struct Directory {
+pub(super) struct Directory {
     pub is_big_endian: bool,
-    entries: BTreeMap<u16, Entry>,
+    /// In the order of their tags. A tag may occur twice, and then the first counts.
+    entries: Vec<(u16, Entry)>,
 }
 
 impl Directory {
+    pub fn new(is_big_endian: bool) -> Self {
+        Self { is_big_endian, entries: Vec::new() }
+    }
+
+    fn get(&self, tag: u16) -> Option<&Entry> {
+        self.entries.iter().find(|entry| entry.0 == tag).map(|entry| &entry.1)
+    }
+
+    /// Adds an entry, after any of the same tag.
+    pub fn push(&mut self, tag: u16, entry: Entry) {
+        self.entries.insert(self.entries.partition_point(|other| other.0 <= tag), (tag, entry));
+    }
+
+    pub fn tags(&self) -> impl Iterator<Item = u16> {
+        self.entries.iter().map(|entry| entry.0)
+    }
+
+    /// Whether this directory or one nested in it has the tag.
+    pub fn holds(&self, tag: u16) -> bool {
+        self.entries
+            .iter()
+            .any(|entry| entry.0 == tag || matches!(&entry.1, Entry::Nested(nested) if nested.holds(tag)))
+    }
+
+    /// Rewrites every value of a tag that is valid text, and returns whether any changed.
+    pub fn edit_texts(&mut self, tag: u16, edit: impl Fn(&str) -> String) -> bool {
+        let mut has_changed = false;
+        for (_, entry) in self.entries.iter_mut().filter(|entry| entry.0 == tag) {
+            if let Entry::Values { kind: field::ASCII, bytes } = entry
+                && let Ok(text) = str::from_utf8(bytes).map(&edit)
+            {
+                has_changed |= text.as_bytes() != &bytes[..];
+                *bytes = text.into_bytes();
+            }
+        }
+        has_changed
+    }
+
+    /// Adds the entries of another directory of the same byte order.
+    pub fn absorb(&mut self, other: Self) {
+        other.entries.into_iter().for_each(|(tag, entry)| self.push(tag, entry));
+    }
+
     pub fn bytes(&self, tag: u16) -> Option<&[u8]> {
-        if let Entry::Values { bytes, .. } = self.entries.get(&tag)? { Some(bytes) } else { None }
+        if let Entry::Values { bytes, .. } = self.get(tag)? { Some(bytes) } else { None }
     }
 
     /// The integer values of a tag, with a rational as two. Empty if the tag is absent.
     pub fn numbers(&self, tag: u16) -> Vec<u64> {
-        let Some(Entry::Values { kind, bytes }) = self.entries.get(&tag) else { return Vec::new() };
+        let Some(Entry::Values { kind, bytes }) = self.get(tag) else { return Vec::new() };
         let size = if *kind == field::RATIONAL { 4 } else { field::size(*kind).unwrap_or(1) };
         bytes.chunks_exact(size).map(|value| decode(value, self.is_big_endian)).collect()
     }
@@ -81,7 +129,8 @@ impl Directory {
     }
 
     pub fn set_bytes(&mut self, tag: u16, kind: u16, bytes: Vec<u8>) {
-        self.entries.insert(tag, Entry::Values { kind, bytes });
+        self.remove(&[tag]);
+        self.push(tag, Entry::Values { kind, bytes });
     }
 
     pub fn set_text(&mut self, tag: u16, text: &str) {
@@ -95,28 +144,28 @@ impl Directory {
 
     /// A directory with only these tags; `None` if there is none of them.
     pub fn only(&self, tags: &[u16]) -> Option<Self> {
-        let entries: BTreeMap<_, _> =
-            tags.iter().filter_map(|&tag| Some((tag, self.entries.get(&tag)?.clone()))).collect();
+        let entries: Vec<_> = self.entries.iter().filter(|entry| tags.contains(&entry.0)).cloned().collect();
         (!entries.is_empty()).then_some(Self { entries, ..*self })
     }
 
     pub fn remove(&mut self, tags: &[u16]) {
-        self.entries.retain(|tag, _| !tags.contains(tag));
+        self.entries.retain(|entry| !tags.contains(&entry.0));
     }
 
     /// The directory as it is stored at the even offset `start`, and where in those bytes the next one's offset goes.
-    pub(super) fn serialise(&self, dialect: Dialect, start: u64) -> (Vec<u8>, usize) {
+    pub fn serialise(&self, dialect: Dialect, start: u64) -> (Vec<u8>, usize) {
         let number = |value: usize, size| encode(value as u64, size, dialect.is_big_endian);
         let size = dialect.offset_size();
         let link = dialect.count_size() + self.entries.len() * (4 + 2 * size);
         let (mut table, mut values) = (number(self.entries.len(), dialect.count_size()), Vec::new());
-        for (&tag, entry) in &self.entries {
+        for &(tag, ref entry) in &self.entries {
             let position = start + (link + size + values.len()) as u64;
             let (kind, count, mut value) = match entry {
                 Entry::Nested(nested) => {
                     values.extend(nested.serialise(dialect, position).0);
                     (dialect.offset_type(), 1, dialect.offset(position))
                 }
+                Entry::Unknown { kind, count, field } => (*kind, *count as usize, field.clone()),
                 Entry::Values { kind, bytes } => {
                     let is_inline = bytes.len() <= size;
                     values.extend(if is_inline { &[][..] } else { bytes });
@@ -132,75 +181,5 @@ impl Directory {
             table.extend([number(tag.into(), 2), number(kind.into(), 2), number(count, size), value].concat());
         }
         ([table, dialect.offset(0), values].concat(), link)
-    }
-}
-
-struct Parser<'a> {
-    input: &'a Input,
-    limits: &'a Limits,
-    dialect: Dialect,
-    bytes_read: u64,
-}
-
-impl Parser<'_> {
-    fn bytes(&mut self, start: u64, length: u64) -> Outcome<Vec<u8>> {
-        self.input.check_holds(start, length)?;
-        self.bytes_read += length;
-        self.limits.check_header(self.bytes_read)?;
-        self.input.bytes(start, length)
-    }
-
-    fn number(&mut self, start: u64, size: usize) -> Outcome<u64> {
-        Ok(decode(&self.bytes(start, size as u64)?, self.dialect.is_big_endian))
-    }
-
-    /// The directory at `start`, and where its link to the next one is.
-    fn directory(&mut self, start: u64, depth: usize) -> Outcome<(Directory, u64)> {
-        let (size, is_big_endian) = (self.dialect.offset_size(), self.dialect.is_big_endian);
-        let count = self.number(start, self.dialect.count_size())?;
-        let start = start + self.dialect.count_size() as u64;
-        let table = self.bytes(start, count.saturating_mul(4 + 2 * size as u64))?;
-        let mut directory = Directory { is_big_endian, entries: BTreeMap::new() };
-        for entry in table.chunks_exact(4 + 2 * size) {
-            let [tag, kind, count, offset] =
-                [0..2, 2..4, 4..4 + size, 4 + size..entry.len()].map(|part| decode(&entry[part], is_big_endian));
-            let (tag, kind) = (tag as u16, kind as u16);
-            // The specification has readers pass over types that they do not know.
-            let Some(length) = field::size(kind).map(|size| count.saturating_mul(size as u64)) else { continue };
-            let bytes = if length <= size as u64 {
-                entry[4 + size..][..length as usize].to_vec()
-            } else {
-                self.bytes(offset, length)?
-            };
-            directory.set_bytes(tag, kind, bytes);
-            if tag::DIRECTORY_POINTERS.contains(&tag) {
-                // Editors often leave these pointers dangling, which must not cost the image.
-                let nested =
-                    directory.number(tag).filter(|_| depth < 2).and_then(|start| self.directory(start, depth + 1).ok());
-                directory.entries.remove(&tag);
-                directory.entries.extend(nested.map(|(nested, _)| (tag, Entry::Nested(nested))));
-            }
-        }
-        Ok((directory, start + table.len() as u64))
-    }
-}
-
-/// The file's chain of directories.
-pub(super) fn read_all(input: &Input, limits: &Limits) -> Outcome<(Dialect, Vec<Directory>)> {
-    let head = input.bytes(0, 4)?;
-    let dialect = Dialect { is_big_endian: head[0] == b'M', is_big: head[2].max(head[3]) == 43 };
-    let mut parser = Parser { input, limits, dialect, bytes_read: 0 };
-    let (mut directories, mut seen) = (Vec::new(), HashSet::new());
-    let mut link = dialect.signature().len() as u64;
-    loop {
-        let start = parser.number(link, dialect.offset_size())?;
-        if start == 0 {
-            return Ok((dialect, directories));
-        }
-        intact!(seen.insert(start), "its pages form a loop");
-        limits.check_pages(seen.len() as u64)?;
-        let directory;
-        (directory, link) = parser.directory(start, 0)?;
-        directories.push(directory);
     }
 }

@@ -2,20 +2,26 @@
 //!
 //! The container is read here, and the codecs come from crates. That is what lets any tag be carried over byte for
 //! byte, any bit depth be read, and a single strip of any size be streamed.
+//!
+//! Every byte of a file is accounted for. What no known structure explains stays at its offset in the output, so that a
+//! vendor's pointer to it holds.
 
+mod chunks;
 mod codec;
+mod contents;
+mod describe;
 mod directory;
+mod edits;
+mod fax;
+mod fresh;
 mod layout;
+mod overview;
+mod parse;
+mod patch;
+mod place;
 mod read;
 mod tag;
 mod write;
 
-pub(super) use directory::Directory;
 pub(super) use read::open;
-pub(super) use write::Encoder;
-
-/// A page's directory as the file had it.
-pub(crate) struct Original {
-    directory: Directory,
-    is_big: bool,
-}
+pub(super) use write::encoder;

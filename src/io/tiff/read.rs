@@ -3,86 +3,70 @@
 use std::io::{Cursor, Read};
 use std::sync::Arc;
 
-use super::codec::{self, Codec, Stream};
-use super::directory::{self, Directory};
-use super::layout::{Layout, describe};
-use super::{Original, tag};
-use crate::io::fault::{Fault, Outcome, intact};
+use super::codec::{self, Stream};
+use super::contents::{Contents, Image, Origin, Role};
+use super::layout::Layout;
+use super::tag;
+use crate::io::fault::Outcome;
+use crate::io::format::Format;
 use crate::io::input::Input;
 use crate::io::limits::Limits;
 use crate::io::page::{Native, Page};
-use crate::io::reader::{Opened, Source};
+use crate::io::source::{Masks, Opened, Source};
 
 /// A chunk up to this size is decoded at once, which takes less memory than its decoder would hold.
 const SMALL_CHUNK: usize = 1 << 17;
 
 pub(crate) fn open(input: Input, limits: &Limits) -> Outcome<Opened> {
-    let (dialect, mut directories) = directory::read_all(&input, limits)?;
-    intact!(!directories.is_empty(), "it has no page");
-    let is_overview = |directory: &Directory| directory.number(tag::SUBFILE_TYPE).is_some_and(|flags| flags & 1 == 1);
-    let has_levels_below = |directory: &Directory| directory.bytes(tag::SUB_DIRECTORIES).is_some();
-    let is_raw =
-        directories[0].bytes(tag::DNG_VERSION).is_some() || input.bytes(8, 3).is_ok_and(|bytes| bytes == b"CR\x02");
-    if is_raw || is_overview(&directories[0]) && has_levels_below(&directories[0]) {
-        return Err(Fault::unsupported("a camera raw file", "develop it to a TIFF first"));
+    let mut notes = Vec::new();
+    let contents = Arc::new(Contents::read(input, limits, &mut notes)?);
+    let with_role =
+        |is_wanted: fn(Role) -> bool| contents.images.iter().enumerate().filter(move |image| is_wanted(image.1.role));
+    let (pictures, masks) =
+        (|| with_role(|role| role == Role::Picture), || with_role(|role| matches!(role, Role::Mask(_))));
+    let (source, native) =
+        (Pages::new(&contents.input, pictures()), Native::new(Format::Tiff, Origin(contents.clone())));
+    let pages = source.pages.iter().map(|page| Page { native: native.clone(), ..page.clone() }).collect();
+    let masks = masks().next().map(|_| {
+        let owners: std::collections::HashMap<_, _> = masks()
+            .enumerate()
+            .filter_map(
+                |(index, (_, mask))| if let Role::Mask(owner) = mask.role { Some((owner, index)) } else { None },
+            )
+            .collect();
+        let indices = pictures().map(|(index, _)| owners.get(&index).copied()).collect();
+        Masks { source: Box::new(Pages::new(&contents.input, masks())), indices }
+    });
+    let is_thumbnail =
+        |(_, image): (usize, &Image)| image.directory.number(tag::PHOTOMETRIC) != Some(tag::photometric::MASK);
+    if with_role(|role| role == Role::Other).any(is_thumbnail) {
+        notes.push("its thumbnails and labels are not repaired".into());
     }
-    let count = directories.len();
-    if !directories.iter().all(is_overview) {
-        directories.retain(|directory| !is_overview(directory));
-    }
-    let has_overviews = directories.len() < count || directories.iter().any(has_levels_below);
-
-    let (mut pages, mut layouts) = (Vec::new(), Vec::new());
-    for directory in directories {
-        let mut page = describe(&directory, limits)?;
-        layouts.push(Layout::new(&directory, &page, &input, limits)?);
-        page.native = Native::Tiff(Arc::new(Original { directory, is_big: dialect.is_big }));
-        pages.push(page);
-    }
-    intact!(pages.iter().any(|page| !page.is_ancillary), "it has a mask but no image");
-    add_unlisted_frames(&mut pages, &mut layouts, &input, limits)?;
-    let mut opened = Opened::new(pages.clone(), Pages { input, pages, layouts, page: 0, row: 0, streams: Vec::new() });
-    if has_overviews {
-        opened.notes.push("its reduced-resolution overviews are left out; rebuild them if you need them".into());
-    }
-    Ok(opened)
+    Ok(Opened { notes, masks, extras: extras(&contents), ..Opened::new(pages, source) })
 }
 
-/// ImageJ writes a large stack with one directory, and the other frames straight after the first.
-fn add_unlisted_frames(
-    pages: &mut Vec<Page>,
-    layouts: &mut Vec<Layout>,
-    input: &Input,
-    limits: &Limits,
-) -> Outcome<()> {
-    let ([page], [layout]) = (&pages[..], &layouts[..]) else { return Ok(()) };
-    let (mut page, layout) = (page.clone(), layout.clone());
-    let Some(text) = page.metadata.description.take().filter(|text| text.starts_with("ImageJ=")) else { return Ok(()) };
-    let frames = text.lines().find_map(|line| line.strip_prefix("images=")?.parse::<u64>().ok()).unwrap_or(1);
-    // One frame cut from a stack by another program keeps the stack's description.
-    let is_stack = input.check_holds(layout.chunks[0].0, page.bytes().saturating_mul(2)).is_ok();
-    if frames < 2 || layout.codec != Codec::None || layout.is_tiled || !is_stack {
-        return Ok(());
-    }
-    limits.check_pages(frames)?;
-    input.check_holds(layout.chunks[0].0, page.bytes().saturating_mul(frames))?;
-    if let Native::Tiff(original) = &page.native {
-        let mut directory = original.directory.clone();
-        directory.remove(&[tag::DESCRIPTION, 50838, 50839]);
-        page.native = Native::Tiff(Arc::new(Original { directory, is_big: original.is_big }));
-    }
-    for frame in 1..frames {
-        let chunks = layout.chunks.iter().map(|&(offset, length)| (offset + frame * page.bytes(), length)).collect();
-        layouts.push(Layout { chunks, ..layout.clone() });
-        pages.push(page.clone());
-    }
-    Ok(())
+/// What other formats have no place for.
+fn extras(contents: &Contents) -> Vec<String> {
+    let tags = || contents.images[0].directory.tags();
+    let is_carried =
+        |tag: &u16| *tag < tag::IMAGE_DEPTH || *tag == tag::PROFILE || tag::DIRECTORY_POINTERS.contains(tag);
+    let has = |role: fn(Role) -> bool| contents.images.iter().any(|image| role(image.role));
+    let parts = [
+        ("the georeference", tags().any(|tag| tag::GEOREFERENCE.contains(&tag))),
+        ("private TIFF tags", tags().any(|tag| !is_carried(&tag) && !tag::GEOREFERENCE.contains(&tag))),
+        ("the mask of valid pixels", has(|role| matches!(role, Role::Mask(_)))),
+        ("overviews and thumbnails", has(|role| matches!(role, Role::Overview(_) | Role::Other))),
+        ("data that no tag explains", contents.has_unknown_parts),
+    ];
+    parts.into_iter().filter(|part| part.1).map(|part| part.0.into()).collect()
 }
 
 struct Pages {
     input: Input,
     pages: Vec<Page>,
     layouts: Vec<Layout>,
+    /// What stands in the chunks that each page leaves out.
+    absent: Vec<f64>,
     page: usize,
     row: usize,
     /// One for each chunk that the current row passes through, plane by plane. `None` for a chunk that is left out.
@@ -90,6 +74,13 @@ struct Pages {
 }
 
 impl Pages {
+    fn new<'a>(input: &Input, images: impl Iterator<Item = (usize, &'a Image)>) -> Self {
+        let described = images
+            .filter_map(|(_, image)| Some((image.pixels.clone()?, super::chunks::absent_value(&image.directory))));
+        let ((pages, layouts), absent) = described.unzip();
+        Self { input: input.clone(), pages, layouts, absent, page: 0, row: 0, streams: Vec::new() }
+    }
+
     fn open_chunks(&mut self) -> Outcome<()> {
         let (page, layout) = (&self.pages[self.page], &self.layouts[self.page]);
         let (across, down) = (page.cols.div_ceil(layout.chunk_cols), self.row / layout.chunk_rows);
@@ -101,7 +92,7 @@ impl Pages {
                     self.streams.push(None);
                     continue;
                 }
-                let mut stream = codec::decompress(self.input.section(offset, length), layout, rows)?;
+                let mut stream = codec::decompress(self.input.section(offset, length), &layout.coding(), rows)?;
                 if rows * layout.stored_row_bytes(page) <= SMALL_CHUNK {
                     let mut bytes = vec![0; rows * layout.stored_row_bytes(page)];
                     stream.read_exact(&mut bytes)?;
@@ -145,12 +136,18 @@ impl Source for Pages {
         Ok(())
     }
 
+    fn skip(&mut self, count: usize, row_bytes: usize) -> Outcome<()> {
+        let (target, side) = (self.row + count, self.layouts[self.page].chunk_rows);
+        self.row = self.row.max(target / side * side);
+        let mut row = vec![0; row_bytes];
+        (self.row..target).try_for_each(|_| self.read(&mut row))
+    }
+
     fn read(&mut self, rows: &mut [u8]) -> Outcome<()> {
         let (page, layout) = (&self.pages[self.page], &self.layouts[self.page]);
         let (group, pixel) = (layout.chunk_channels * page.sample.bytes, page.pixel_bytes());
         let (mut stored, mut samples) = (vec![0; layout.stored_row_bytes(page)], vec![0; layout.chunk_cols * group]);
-        let Native::Tiff(original) = &page.native else { return Ok(()) };
-        let absent = original.directory.text(tag::NODATA).and_then(|text| text.trim().parse().ok()).unwrap_or(0.0);
+        let absent = self.absent[self.page];
         for row in rows.chunks_exact_mut(page.row_bytes()) {
             if self.row.is_multiple_of(self.layouts[self.page].chunk_rows) {
                 self.open_chunks()?;

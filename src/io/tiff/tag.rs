@@ -28,6 +28,19 @@ pub const EXTRA_SAMPLES: u16 = 338;
 pub const SAMPLE_FORMAT: u16 = 339;
 pub const JPEG_TABLES: u16 = 347;
 pub const SUBSAMPLING: u16 = 530;
+pub const XMP: u16 = 700;
+pub const FAX_OPTIONS: u16 = 292;
+pub const IPTC: u16 = 33723;
+pub const RESOURCES: u16 = 34377;
+pub const MAKER_NOTE: u16 = 37500;
+pub const GDAL_METADATA: u16 = 42112;
+/// MetaMorph's tags. The second has one value for each plane.
+pub const METAMORPH: [u16; 4] = [33628, 33629, 33630, 33631];
+pub const IMAGEJ_METADATA: [u16; 2] = [50838, 50839];
+/// The lowest and the highest value of the samples.
+pub const EXTREMES: [u16; 2] = [340, 341];
+/// The tags of EXIF's first directory that describe the picture: its maker, model, software, date, artist and rights.
+pub const CREDITS: [u16; 6] = [271, 272, 305, 306, 315, 33432];
 pub const IMAGE_DEPTH: u16 = 32997;
 pub const PROFILE: u16 = 34675;
 pub const NODATA: u16 = 42113;
@@ -39,7 +52,7 @@ pub const GEOREFERENCE: [u16; 7] = [33550, 33922, 34264, 34735, 34736, 34737, 50
 pub const DIRECTORY_POINTERS: [u16; 3] = [34665, 34853, 40965];
 
 /// Tags that describe where and how the old pixels were stored, and would be wrong for the new ones.
-pub const STORAGE: [u16; 25] = [
+pub const STORAGE: [u16; 24] = [
     COMPRESSION,
     FILL_ORDER,
     STRIP_OFFSETS,
@@ -50,11 +63,10 @@ pub const STORAGE: [u16; 25] = [
     TILE_HEIGHT,
     TILE_OFFSETS,
     TILE_BYTES,
-    SUB_DIRECTORIES,
     JPEG_TABLES,
     288,
     289,
-    292,
+    FAX_OPTIONS,
     293,
     512,
     513,
@@ -77,9 +89,11 @@ pub mod photometric {
     pub const MASK: u64 = 4;
     pub const CMYK: u64 = 5;
     pub const YCBCR: u64 = 6;
+    pub const MOSAIC: u64 = 32803;
 }
 
 pub mod field {
+    pub const BYTE: u16 = 1;
     pub const ASCII: u16 = 2;
     pub const SHORT: u16 = 3;
     pub const LONG: u16 = 4;

@@ -1,0 +1,20 @@
+//! What a format's writer takes.
+
+use super::fault::Outcome;
+
+/// How hard PNG and TIFF outputs are compressed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Compression {
+    None,
+    Fast,
+    Small,
+}
+
+/// Takes pixels in native byte order with interleaved channels.
+pub(super) trait Sink: Send {
+    /// Takes whole rows of one page, starting at row `top`. Rows and pages come in order.
+    fn write(&mut self, page: usize, top: usize, rows: &[u8]) -> Outcome<()>;
+
+    /// `changed` says of each page whether it may differ from the one that was read.
+    fn finish(self: Box<Self>, changed: &[bool]) -> Outcome<()>;
+}

@@ -1,0 +1,304 @@
+//! What a file holds: the part that each of its images plays, and the bytes that none of them explains.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::codec::Codec;
+use super::describe::describe;
+use super::directory::{Dialect, Directory};
+use super::layout::{Layout, listed_chunks};
+use super::parse::{Parsed, parse};
+use super::tag::{self, photometric};
+use crate::io::fault::{Fault, Outcome, intact};
+use crate::io::format::refuse_camera_raw;
+use crate::io::input::Input;
+use crate::io::limits::Limits;
+use crate::io::page::Page;
+
+/// How GDAL's account of a cloud-optimised layout starts. It follows the file's header.
+const GHOST: &[u8] = b"GDAL_STRUCTURAL_METADATA_SIZE=";
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Role {
+    Picture,
+    /// A smaller copy of the image of this index.
+    Overview(usize),
+    /// Zero where the image of this index has no data.
+    Mask(usize),
+    /// A thumbnail, a label, or anything else that is only copied.
+    Other,
+}
+
+#[derive(Clone)]
+pub(super) struct Image {
+    pub directory: Directory,
+    pub parent: Option<usize>,
+    pub role: Role,
+    /// `None` for an image that is only copied.
+    pub pixels: Option<(Page, Layout)>,
+    /// Whether it is a frame that follows the first without a directory of its own.
+    pub is_unlisted: bool,
+}
+
+impl Image {
+    pub fn chunks(&self) -> Vec<(u64, u64)> {
+        self.pixels.as_ref().map_or_else(|| listed_chunks(&self.directory), |(_, layout)| layout.chunks.clone())
+    }
+}
+
+pub(super) struct Contents {
+    pub input: Input,
+    pub dialect: Dialect,
+    pub images: Vec<Image>,
+    /// GDAL's account of the layout; empty if there is none.
+    pub ghost: Vec<u8>,
+    /// Whether something that is not understood may hold or be the target of an offset.
+    pub has_unknown_parts: bool,
+    /// Whether a chunk claims bytes of the header or of a directory.
+    pub overlaps_structure: bool,
+    has_directories_first: bool,
+}
+
+/// What a page remembers of its file.
+pub(super) struct Origin(pub Arc<Contents>);
+
+fn is_reduced(directory: &Directory) -> bool {
+    directory.number(tag::SUBFILE_TYPE).is_some_and(|flags| flags & 1 == 1)
+}
+
+fn is_mask(directory: &Directory) -> bool {
+    directory.number(tag::PHOTOMETRIC) == Some(photometric::MASK)
+}
+
+fn size(directory: &Directory) -> [u64; 2] {
+    [tag::HEIGHT, tag::WIDTH].map(|tag| directory.number(tag).unwrap_or(0))
+}
+
+/// Whether one page is another at a smaller scale, to within the rounding of its size.
+fn is_scaled(small: &Page, large: &Page) -> bool {
+    let mismatch = (small.rows as u128 * large.cols as u128).abs_diff(small.cols as u128 * large.rows as u128);
+    (small.channels, small.sample, small.bits, &small.colour)
+        == (large.channels, large.sample, large.bits, &large.colour)
+        && small.rows <= large.rows
+        && small.cols <= large.cols
+        && mismatch <= (large.rows + large.cols) as u128
+}
+
+/// The sorted ranges of `0..length` that none of `taken` covers.
+pub(super) fn gaps(mut taken: Vec<Range<u64>>, length: u64) -> Vec<Range<u64>> {
+    taken.sort_unstable_by_key(|range| range.start);
+    let (mut gaps, mut end) = (Vec::new(), 0);
+    for range in taken.into_iter().chain(std::iter::once(length..length)) {
+        gaps.extend((range.start.min(length) > end).then_some(end..range.start.min(length)));
+        end = end.max(range.end);
+    }
+    gaps
+}
+
+impl Contents {
+    pub fn read(input: Input, limits: &Limits, notes: &mut Vec<String>) -> Outcome<Self> {
+        let Parsed { dialect, directories, ranges, notes: remarks } = parse(&input, limits)?;
+        notes.extend(remarks);
+        let first = &directories[0].0;
+        let is_raw = first.bytes(tag::DNG_VERSION).is_some() || input.bytes(8, 3).is_ok_and(|bytes| bytes == b"CR\x02");
+        if is_raw
+            || is_reduced(first)
+                && first.bytes(tag::SUB_DIRECTORIES).is_some()
+                && first.bytes(tag::CREDITS[0]).is_some()
+        {
+            return Err(refuse_camera_raw());
+        }
+        let header_end = (dialect.signature().len() + dialect.offset_size()) as u64;
+        let mut contents = Self {
+            ghost: ghost(&input, header_end),
+            input,
+            dialect,
+            images: Vec::new(),
+            has_unknown_parts: false,
+            overlaps_structure: false,
+            has_directories_first: false,
+        };
+        contents.cast(directories, limits)?;
+        intact!(contents.images.iter().any(|image| image.role == Role::Picture), "it has a mask but no image");
+        contents.add_unlisted_frames(limits)?;
+        let chunks = contents.chunk_ranges(|_| true);
+        let between = gaps(chunks.clone(), contents.input.length);
+        let is_between = |range: &Range<u64>| {
+            between.get(between.partition_point(|gap| gap.end < range.end)).is_some_and(|gap| gap.start <= range.start)
+        };
+        contents.overlaps_structure = !ranges.iter().all(is_between);
+        contents.has_directories_first =
+            ranges.iter().map(|range| range.end).max() <= chunks.iter().map(|range| range.start).min();
+        let mut taken = [ranges, chunks].concat();
+        taken.push(header_end..header_end + contents.ghost.len() as u64);
+        let mut unexplained = gaps(taken, contents.input.length).into_iter().filter(|gap| gap.end - gap.start > 1);
+        // A maker's note points into itself from the start of the file.
+        contents.has_unknown_parts = contents.images.iter().any(|image| image.directory.holds(tag::MAKER_NOTE))
+            || unexplained.any(|gap| !contents.input.is_padding(gap).unwrap_or(false));
+        Ok(contents)
+    }
+
+    /// Whether a reader gets all directories with the file's first bytes.
+    pub fn is_cloud_optimised(&self) -> bool {
+        self.has_directories_first
+            && !self.has_unknown_parts
+            && self.images[0].directory.bytes(tag::TILE_WIDTH).is_some()
+    }
+
+    /// Whether each chunk has its length before it and its last four bytes once more after it.
+    pub fn frames_chunks(&self) -> bool {
+        self.ghost.windows(13).any(|window| window == b"BLOCK_LEADER=")
+    }
+
+    /// Where the chunks of some images lie.
+    pub fn chunk_ranges(&self, is_wanted: impl Fn(&Image) -> bool) -> Vec<Range<u64>> {
+        let frame = if self.frames_chunks() { 4 } else { 0 };
+        let range = |(start, length): (u64, u64)| {
+            start.saturating_sub(frame)..start.saturating_add(length).saturating_add(frame)
+        };
+        let chunks = |image: &Image| {
+            // A tile at the bottom is stored with its padding, which a layout does not count.
+            let listed = if image.is_unlisted { Vec::new() } else { listed_chunks(&image.directory) };
+            let is_tiled = image.directory.bytes(tag::TILE_WIDTH).is_some();
+            image.chunks().into_iter().chain(listed.into_iter().filter(move |_| is_tiled))
+        };
+        self.images
+            .iter()
+            .filter(|image| is_wanted(image))
+            .flat_map(chunks)
+            .filter(|chunk| chunk.1 > 0)
+            .map(range)
+            .collect()
+    }
+
+    /// The directories that the file has, each with the index of its parent among them.
+    pub fn listed_directories(&self) -> Vec<(Directory, Option<usize>)> {
+        let listed: Vec<_> = (0..self.images.len()).filter(|&index| !self.images[index].is_unlisted).collect();
+        let entry = |&index: &usize| {
+            let Image { directory, parent, .. } = &self.images[index];
+            (directory.clone(), parent.and_then(|parent| listed.binary_search(&parent).ok()))
+        };
+        listed.iter().map(entry).collect()
+    }
+
+    /// Gives each directory its role.
+    fn cast(&mut self, directories: Vec<(Directory, Option<usize>)>, limits: &Limits) -> Outcome<()> {
+        let description = directories[0].0.text(tag::DESCRIPTION).unwrap_or_default();
+        let (is_imagej, is_ome) = (description.starts_with("ImageJ="), description.contains("<OME"));
+        let are_all_reduced = directories.iter().all(|(directory, _)| is_reduced(directory));
+        // The last picture of the main chain, and how many came in a row up to it.
+        let (mut last, mut run) = (None, 0);
+        for (directory, parent) in directories {
+            let pixels = describe(&directory, is_imagej, limits)
+                .and_then(|page| Layout::new(&directory, &page, &self.input, limits).map(|layout| (page, layout)));
+            // In OME, and after several pictures, a reduced image of the main chain need not show the one before it.
+            let owner = parent
+                .or(last.filter(|_| !is_ome && run == 1))
+                .filter(|&owner| self.images[owner].role == Role::Picture);
+            let owner =
+                owner.and_then(|index| Some((index, &self.images[index], &self.images[index].pixels.as_ref()?.0)));
+            let is_full_size = |owner: &Image| size(&owner.directory) == size(&directory);
+            let is_lesser = is_reduced(&directory) && !are_all_reduced
+                || parent.is_some() && size(&directory) < parent.map_or([0; 2], |at| size(&self.images[at].directory));
+            let role = match (&pixels, owner) {
+                (Ok((page, _)), Some((index, owner, _)))
+                    if is_mask(&directory) && is_full_size(owner) && page.pixel_bytes() == 1 =>
+                {
+                    Role::Mask(index)
+                }
+                _ if is_mask(&directory) => Role::Other,
+                (Ok(_), Some((_, owner, _))) if parent.is_some() && is_full_size(owner) => Role::Picture,
+                (Ok((page, _)), Some((index, _, large))) if is_lesser && is_scaled(page, large) => {
+                    Role::Overview(index)
+                }
+                (Err(_), _) if parent.is_some() => Role::Other,
+                _ if is_lesser => Role::Other,
+                _ => Role::Picture,
+            };
+            if role == Role::Picture && parent.is_none() {
+                let follows_one = self
+                    .images
+                    .iter()
+                    .rev()
+                    .find(|image| image.parent.is_none())
+                    .is_some_and(|image| image.role == Role::Picture);
+                (last, run) = (Some(self.images.len()), if follows_one { run + 1 } else { 1 });
+            }
+            let pixels = if role == Role::Other { None } else { Some(pixels?) };
+            let image = Image { directory, parent, role, pixels, is_unlisted: false };
+            image.chunks().into_iter().try_for_each(|(start, length)| self.input.check_holds(start, length))?;
+            self.images.push(image);
+        }
+        Ok(())
+    }
+
+    /// ImageJ, tifffile and MetaMorph write a stack with one directory, and the other frames straight after the first.
+    fn add_unlisted_frames(&mut self, limits: &Limits) -> Outcome<()> {
+        let mut index = 0;
+        while let Some(image) = self.images.get(index) {
+            index += 1;
+            let (Role::Picture, Some((page, layout))) = (image.role, &image.pixels) else { continue };
+            let frames = stated_frames(&image.directory, page, self.images.len());
+            let (start, length) = (layout.chunks[0].0, layout.chunks.iter().map(|chunk| chunk.1).sum::<u64>());
+            if frames < 2 || layout.codec != Codec::None || layout.is_tiled {
+                if frames > 1 && image.directory.bytes(tag::METAMORPH[1]).is_some() {
+                    return Err(Fault::unsupported("a compressed MetaMorph stack", "save it without compression"));
+                }
+                continue;
+            }
+            // One frame cut from a stack by another program keeps the stack's description.
+            if length == 0 || self.input.check_holds(start, 2 * length).is_err() {
+                continue;
+            }
+            limits.check_pages(frames.saturating_add(self.images.len() as u64 - 1))?;
+            self.input.check_holds(start, length.saturating_mul(frames))?;
+            let mut copy = Image { is_unlisted: true, ..image.clone() };
+            copy.directory.remove(
+                &[&[tag::DESCRIPTION, tag::SUB_DIRECTORIES][..], &tag::IMAGEJ_METADATA, &tag::METAMORPH].concat(),
+            );
+            let frame = |frame: u64| {
+                let mut copy = copy.clone();
+                for (page, layout) in copy.pixels.iter_mut() {
+                    page.metadata.description = None;
+                    layout.chunks.iter_mut().for_each(|chunk| chunk.0 += frame * length);
+                }
+                copy
+            };
+            let (frames, added): (Vec<_>, _) = ((1..frames).map(frame).collect(), frames as usize - 1);
+            let moved = |at: &mut usize| *at += if *at >= index { added } else { 0 };
+            for image in &mut self.images[index..] {
+                image.parent.iter_mut().for_each(moved);
+                if let Role::Overview(owner) | Role::Mask(owner) = &mut image.role {
+                    moved(owner);
+                }
+            }
+            self.images.splice(index..index, frames);
+            index += added;
+        }
+        Ok(())
+    }
+}
+
+/// How many frames a directory says that it stands for, in a file of `listed` directories.
+fn stated_frames(directory: &Directory, page: &Page, listed: usize) -> u64 {
+    let text = directory.text(tag::DESCRIPTION).unwrap_or_default();
+    let by_imagej =
+        || text.strip_prefix("ImageJ=")?.lines().find_map(|line| line.strip_prefix("images=")?.parse().ok());
+    let by_tifffile = || {
+        let lengths =
+            text.split_once("\"shape\": [").filter(|_| text.contains("\"truncated\": true"))?.1.split_once(']')?.0;
+        let samples = lengths.split(',').try_fold(1_u64, |all, length| all.checked_mul(length.trim().parse().ok()?))?;
+        Some(samples / (page.bytes() / page.sample.bytes as u64))
+    };
+    let by_metamorph = || Some(directory.bytes(tag::METAMORPH[1])?.len() as u64 / 8);
+    by_tifffile().or_else(|| by_imagej().or_else(by_metamorph).filter(|_| listed == 1)).unwrap_or(1)
+}
+
+fn ghost(input: &Input, start: u64) -> Vec<u8> {
+    let read = || {
+        let line = input.bytes(start, GHOST.len() as u64 + 13).ok()?;
+        let length: u64 = str::from_utf8(&line.strip_prefix(GHOST)?[..6]).ok()?.parse().ok()?;
+        input.bytes(start, line.len() as u64 + length).ok()
+    };
+    read().unwrap_or_default()
+}
