@@ -98,6 +98,13 @@ impl<'a, 'b> Candidate<'a, 'b> {
         if inside.contains(place) { self.sign * (values[place] - self.ground_at(place)) } else { f32::NAN }
     }
 
+    /// [`Self::lit`] for a pixel nearby, which in a mosaic may be of a noisier colour.
+    pub fn lit_at(&self, place: Place) -> f32 {
+        let variance = |place| (self.frame.noise_at)(place).variance(self.ground_at(place));
+        let is_other_colour = self.frame.period > 1 && self.frame.inside.contains(place);
+        if is_other_colour { self.lit * (variance(place) / variance(self.seed)).max(1.0).sqrt() } else { self.lit }
+    }
+
     /// The ground of a pixel's colour at the candidate.
     #[inline]
     pub fn ground_at(&self, (row, col): Place) -> f32 {

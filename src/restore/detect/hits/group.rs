@@ -147,13 +147,15 @@ pub(super) fn mark(candidate: &Candidate, group: &[Place], hits: &mut Vec<Place>
 
 /// Over how many of these pixels beside a hit it falls to the ground. If the light goes on, it is real.
 fn fringe_width(candidate: &Candidate, places: [Place; 4]) -> usize {
-    if !(candidate.lit..candidate.height).contains(&candidate.excess(places[0])) {
+    if !(candidate.lit_at(places[0])..candidate.height).contains(&candidate.excess(places[0])) {
         return 0;
     }
     let light = places.map(|place| over_lines(candidate, place));
     let ends_after = |&width: &usize| {
         let has_ended = light[width..][..2].iter().all(|&beyond| beyond < FRINGE_FALL * light[0]);
-        light[..width].is_sorted_by(|a, b| a > b) && light[width - 1] >= candidate.lit && has_ended
+        light[..width].is_sorted_by(|a, b| a > b)
+            && light[width - 1] >= candidate.lit_at(places[width - 1])
+            && has_ended
     };
     [2, 1].into_iter().find(ends_after).unwrap_or(0)
 }
