@@ -113,7 +113,9 @@ fn residual_signs(values: &Grid<f32>) -> Vec<[f32; 36]> {
         for (row, col) in (top..top + SQUARE).flat_map(|row| (left..left + SQUARE).map(move |col| (row, col))) {
             let value = values[(row, col)];
             let rise: f32 = values.around(row, col).map(|near| value - values[near]).sum();
-            signs[row % 6 * 6 + col % 6] += f32::from(rise > 0.0) - f32::from(rise < 0.0);
+            // On an even slope the rounding errors repeat as colours would.
+            let rounding = 16.0 * f32::EPSILON * value.abs();
+            signs[row % 6 * 6 + col % 6] += f32::from(rise > rounding) - f32::from(rise < -rounding);
         }
         // Skewed noise, as of faint counts, favours one sign in all colours alike.
         let mean = signs.iter().sum::<f32>() / 36.0;
