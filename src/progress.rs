@@ -10,11 +10,16 @@ use crate::error::{Error, Result};
 pub type Progress<'a> = &'a (dyn Fn(f64) -> ControlFlow<()> + Sync);
 
 /// Adds up the shares that several threads have done.
-#[derive(Default)]
 pub(crate) struct Meter<'a> {
     callback: Option<Progress<'a>>,
     /// `None` once the caller has asked to stop.
     done: Mutex<Option<f64>>,
+}
+
+impl Default for Meter<'_> {
+    fn default() -> Self {
+        Self::new(None)
+    }
 }
 
 impl<'a> Meter<'a> {

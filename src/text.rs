@@ -1,5 +1,11 @@
 //! Numbers and tables as people read them.
 
+/// A number with all its digits, or `NA`.
+#[cfg(feature = "cli")]
+pub(crate) fn csv_number(number: f64) -> String {
+    if number.is_finite() { format!("{number:?}").trim_end_matches(".0").into() } else { "NA".into() }
+}
+
 /// A number to the given decimals, or a word for an undefined one.
 pub(crate) fn fixed(value: Option<f64>, decimals: usize) -> String {
     value.filter(|value| !value.is_nan()).map_or("n/a".into(), |value| format!("{value:.decimals$}"))

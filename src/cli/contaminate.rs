@@ -96,8 +96,7 @@ fn kind(args: &ContaminateArgs, page: &Rows, plane: &Plane) -> crate::Result<Con
 fn contaminate(page: &mut Rows, args: &ContaminateArgs, planes_done: &mut u64) -> crate::Result<Grid<bool>> {
     let mut results = Vec::new();
     for plane in page.to_planes() {
-        // The step keeps the planes of one seed apart from those of the next.
-        let seed = args.seed.wrapping_add(planes_done.wrapping_mul(0x9E37_79B9_7F4A_7C15));
+        let seed = crate::simulate::plane_seed(args.seed, *planes_done);
         results.push(crate::contaminate(&plane, &kind(args, page, &plane)?, args.rate, seed)?);
         *planes_done += 1;
     }

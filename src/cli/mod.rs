@@ -21,6 +21,10 @@ use clap::{CommandFactory, Parser};
 
 use args::{Cli, Command};
 use console::Console;
+// The Python package gives the same records as `--json`.
+pub use fit::json as fit_record;
+pub use restore::{report_record, survey_record};
+pub use score::json as scores_record;
 
 /// A mistake in how the command was called, as opposed to a problem with a file.
 #[derive(Debug, thiserror::Error)]

@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::args::RestoreArgs;
 use super::batch::{self, Turn};
-use super::console::{Console, Outcome, name};
+use super::console::{Console, Outcome, extend, name};
 use super::masks::Masks;
 use super::paths::Inputs;
 use super::score::{self, Reference};
@@ -184,7 +184,7 @@ impl Job<'_> {
 }
 
 fn describe(target: &Target<1>, options: &RestoreOptions, report: &FileReport) -> Outcome {
-    let FileReport { pixels, replaced, unfilled, doubtful, damage, .. } = *report;
+    let FileReport { pixels, replaced, doubtful, damage, .. } = *report;
     let survey = report.survey.as_ref();
     let learnt = survey.map_or(String::new(), |survey| format!("{survey}; "));
     let kept = if doubtful > 0 { format!(", kept {doubtful} in doubt") } else { String::new() };
@@ -202,23 +202,19 @@ fn describe(target: &Target<1>, options: &RestoreOptions, report: &FileReport) -
         shown(&target.output)
     );
     report.suggestions.iter().for_each(|suggestion| text += &format!("\n  {suggestion}"));
-    let line = |line: &BadLine| {
-        let BadLine { page, index, span, corrected, filled, .. } = line;
-        let direction = if line.is_row { "row" } else { "column" };
-        json!({ "page": page, "direction": direction, "index": index, "start": span.start, "end": span.end, "corrected": corrected, "filled": filled })
-    };
-    let json = json!({
+    let mut json = json!({
         "input": name(&target.input),
         "output": name(&target.output),
         "method": options.method.name(),
         "estimator": options.estimator.name(),
-        "damage": (options.method == Method::Repair).then(|| damage.name()),
-        "pixels": pixels,
-        "replaced": replaced,
-        "share": share,
-        "unfilled": unfilled,
-        "doubtful": doubtful,
         "denoised": options.denoises(),
+    });
+    extend(&mut json, report_record(report, options.method));
+    Outcome { json, text }
+}
+
+pub fn survey_record(survey: Option<&Survey>) -> Value {
+    json!({
         "scene": survey.map(|survey| survey.scene().name()),
         "mosaic": survey.map(|survey| survey.mosaic().name()),
         "noise": survey.map(Survey::noise),
@@ -226,10 +222,30 @@ fn describe(target: &Target<1>, options: &RestoreOptions, report: &FileReport) -
         "step": survey.map(Survey::step),
         "gaps": survey.map_or(&[][..], Survey::gaps),
         "impulse_rate": survey.map(Survey::impulse_rate),
+    })
+}
+
+pub fn report_record(report: &FileReport, method: Method) -> Value {
+    let line = |line: &BadLine| {
+        let BadLine { page, index, span, corrected, filled, .. } = line;
+        let direction = if line.is_row { "row" } else { "column" };
+        json!({
+            "page": page, "direction": direction, "index": index, "start": span.start, "end": span.end,
+            "corrected": corrected, "filled": filled,
+        })
+    };
+    let mut record = json!({
+        "damage": (method == Method::Repair).then(|| report.damage.name()),
+        "pixels": report.pixels,
+        "replaced": report.replaced,
+        "share": report.replaced as f64 / report.pixels.max(1) as f64,
+        "unfilled": report.unfilled,
+        "doubtful": report.doubtful,
         "total_change": report.total_change,
         "lines": report.lines.iter().map(line).collect::<Vec<_>>(),
         "warnings": report.warnings,
         "suggestions": report.suggestions,
     });
-    Outcome { json, text }
+    extend(&mut record, survey_record(report.survey.as_ref()));
+    record
 }

@@ -35,7 +35,7 @@ impl Reference {
         wants_map: bool,
     ) -> crate::Result<(Scores, Vec<Plane>)> {
         let options = ScoreOptions { data_range: options.data_range.or(self.0[0].page.data_range()), ..*options };
-        score_pages(&self.0, pages, &options, wants_map)
+        score_pages(&self.0, pages, &options, wants_map, &Default::default())
     }
 }
 
@@ -95,7 +95,7 @@ pub(super) fn run(args: &ScoreArgs, console: &Console) -> anyhow::Result<()> {
     Ok(())
 }
 
-pub(super) fn json(scores: &Scores, lag: (isize, isize)) -> Value {
+pub fn json(scores: &Scores, lag: (isize, isize)) -> Value {
     json!({
         "psnr": scores.psnr,
         "ssim": scores.ssim,

@@ -13,6 +13,9 @@ use crate::io::input::is_standard_stream;
 use crate::io::reader::Reader;
 use crate::io::writer::WriteOptions;
 
+/// The mark of the one further output that is no image.
+pub(super) const TABLE: &str = "table";
+
 /// An input with the files that are made from it.
 pub(super) struct Target<const EXTRAS: usize> {
     pub input: PathBuf,
@@ -52,7 +55,14 @@ impl<const EXTRAS: usize> Outputs<'_, EXTRAS> {
                 Some(Format::Tiff | Format::Fits | Format::Npy | Format::Mrc)
             );
             let extra = |place: &Placement| {
-                place.given.map(|_| place.path(inputs, input, OsStr::new(if is_stack { "tif" } else { "png" })))
+                let extension = if place.mark == TABLE {
+                    "csv"
+                } else if is_stack {
+                    "tif"
+                } else {
+                    "png"
+                };
+                place.given.map(|_| place.path(inputs, input, OsStr::new(extension)))
             };
             let output = if self.in_place { input.clone() } else { main.path(inputs, input, extension) };
             Target { input: input.clone(), output, extras: extras.each_ref().map(extra) }
@@ -65,7 +75,8 @@ impl<const EXTRAS: usize> Outputs<'_, EXTRAS> {
                 !(inputs.is_many && is_standard_stream(path)),
                 "several images cannot go to standard output; give a folder"
             );
-            if !is_standard_stream(path) && (self.write.format.is_none() || place.always_marked) {
+            if !is_standard_stream(path) && place.mark != TABLE && (self.write.format.is_none() || place.always_marked)
+            {
                 Format::for_output(path).in_file(path).map_err(|error| super::Usage(error.to_string()))?;
             }
         }

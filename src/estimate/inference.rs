@@ -26,11 +26,25 @@ pub struct Estimate {
 
 impl Estimate {
     /// The asymptotic 95% confidence interval.
+    ///
+    /// ```
+    /// # let field = ar2d::simulate(&ar2d::Model::first_order(0.5, 0.4, -0.2)?, 24, 24, &Default::default())?;
+    /// let fit = ar2d::fit(&field, &Default::default())?;
+    /// assert!(fit.coefficients[0].estimate.interval().is_some_and(|(low, high)| 0.2 < low && high < 0.8));
+    /// # Ok::<(), ar2d::Error>(())
+    /// ```
     pub fn interval(&self) -> Option<(f64, f64)> {
         self.standard_error.map(|error| (self.value - FIVE_PERCENT * error, self.value + FIVE_PERCENT * error))
     }
 
     /// The two-sided p-value of the hypothesis that the true value is zero.
+    ///
+    /// ```
+    /// # let field = ar2d::simulate(&ar2d::Model::first_order(0.5, 0.4, -0.2)?, 24, 24, &Default::default())?;
+    /// let fit = ar2d::fit(&field, &Default::default())?;
+    /// assert!(fit.coefficients[0].estimate.p_value() < Some(0.001));
+    /// # Ok::<(), ar2d::Error>(())
+    /// ```
     pub fn p_value(&self) -> Option<f64> {
         let p = libm::erfc((self.value / self.standard_error?).abs() / std::f64::consts::SQRT_2);
         (!p.is_nan()).then_some(p)
@@ -75,6 +89,10 @@ pub enum Stability {
 
 impl Stability {
     /// The lower-case name used in reports.
+    ///
+    /// ```
+    /// assert_eq!(ar2d::Stability::Vertex.name(), "vertex");
+    /// ```
     pub fn name(self) -> &'static str {
         match self {
             Self::Stable => "stable",
@@ -249,6 +267,13 @@ impl Fit {
     }
 
     /// The fitted coefficients as a model, for instance to simulate from.
+    ///
+    /// ```
+    /// # let field = ar2d::simulate(&ar2d::Model::first_order(0.5, 0.4, -0.2)?, 24, 24, &Default::default())?;
+    /// let fit = ar2d::fit(&field, &Default::default())?;
+    /// assert!(fit.model().is_stable());
+    /// # Ok::<(), ar2d::Error>(())
+    /// ```
     pub fn model(&self) -> Model {
         let (lags, coefficients) = self.coefficients.iter().map(|term| (term.lag, term.estimate.value)).unzip();
         Model { lags, coefficients }

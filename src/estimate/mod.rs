@@ -27,6 +27,7 @@ pub use terms::Term;
 use crate::error::{Error, Result, require};
 use crate::grid::Plane;
 use crate::model::Lag;
+use crate::progress::Meter;
 use crate::robust::loss::Psi;
 use crate::setters::setters;
 
@@ -54,6 +55,10 @@ impl Estimator {
     pub const ALL: &'static [Self] = &[Self::Ls, Self::M, Self::Gm, Self::Ra, Self::Bmm];
 
     /// The lower-case abbreviation used on the command line.
+    ///
+    /// ```
+    /// assert_eq!(ar2d::Estimator::Bmm.name(), "bmm");
+    /// ```
     pub fn name(self) -> &'static str {
         match self {
             Self::Ls => "ls",
@@ -194,6 +199,11 @@ impl Solution {
 /// If the lags are invalid, the plane is constant, a term cannot be estimated, or there are no more residuals than
 /// parameters.
 pub fn fit(plane: &Plane, options: &FitOptions) -> Result<Fit> {
+    fit_with(plane, options, &Meter::default())
+}
+
+pub(crate) fn fit_with(plane: &Plane, options: &FitOptions, meter: &Meter) -> Result<Fit> {
+    meter.advance(0.0)?;
     let design = Design::new(plane, options.trend, &options.terms)?;
     require!(
         design.names.is_empty() || options.mean.is_none(),
@@ -214,11 +224,13 @@ pub fn fit(plane: &Plane, options: &FitOptions) -> Result<Fit> {
     };
     let mut cells = None;
     if options.estimator == Estimator::Mixture {
-        let (refined, beliefs) = mixture::solve(&sample, &design, solution);
+        let (refined, beliefs) = mixture::solve(&sample, &design, solution, meter);
         (solution, cells) = (refined, Some(beliefs));
     } else if options.cells {
-        cells = Some(mixture::judge_cells(&sample, &design, &solution));
+        cells = Some(mixture::judge_cells(&sample, &design, &solution, meter));
     }
+    // This also ends a fit whose chain was broken off.
+    meter.advance(1.0)?;
     if diagnose::is_too_discrete(&sample, &solution, options.estimator) {
         solution.covariance = None;
     }

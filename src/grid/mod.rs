@@ -17,6 +17,12 @@ use crate::error::{Result, require};
 /// assert_eq!(grid[(1, 0)], 4);
 /// # Ok::<(), ar2d::Error>(())
 /// ```
+///
+/// An index past the last row or column panics.
+///
+/// ```should_panic
+/// ar2d::Grid::from_fn(2, 3, |_, _| 0)[(0, 3)];
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Grid<T> {
     rows: usize,
@@ -29,6 +35,10 @@ pub type Plane = Grid<f64>;
 
 impl<T> Grid<T> {
     /// Wraps values given row by row.
+    ///
+    /// ```
+    /// assert!(ar2d::Grid::new(2, 2, vec![1, 2, 3]).is_err());
+    /// ```
     ///
     /// # Errors
     /// If there are not exactly `rows * cols` values, or none.
@@ -43,6 +53,10 @@ impl<T> Grid<T> {
     }
 
     /// Builds a grid by calling `value(row, column)` in raster order.
+    ///
+    /// ```
+    /// assert_eq!(ar2d::Grid::from_fn(2, 3, |row, col| 10 * row + col)[(1, 2)], 12);
+    /// ```
     pub fn from_fn(rows: usize, cols: usize, mut value: impl FnMut(usize, usize) -> T) -> Self {
         let mut values = Vec::with_capacity(rows * cols);
         for row in 0..rows {
@@ -52,26 +66,48 @@ impl<T> Grid<T> {
     }
 
     /// The height.
+    ///
+    /// ```
+    /// assert_eq!(ar2d::Grid::from_fn(2, 3, |row, col| 10 * row + col).rows(), 2);
+    /// ```
     pub fn rows(&self) -> usize {
         self.rows
     }
 
     /// The width.
+    ///
+    /// ```
+    /// assert_eq!(ar2d::Grid::from_fn(2, 3, |row, col| 10 * row + col).cols(), 3);
+    /// ```
     pub fn cols(&self) -> usize {
         self.cols
     }
 
     /// All values, row by row.
+    ///
+    /// ```
+    /// assert_eq!(ar2d::Grid::from_fn(2, 3, |row, col| 10 * row + col).values(), [0, 1, 2, 10, 11, 12]);
+    /// ```
     pub fn values(&self) -> &[T] {
         &self.values
     }
 
     /// All values, row by row, for changing.
+    ///
+    /// ```
+    /// let mut grid = ar2d::Grid::from_fn(2, 3, |row, col| 10 * row + col);
+    /// grid.values_mut()[3] = 7;
+    /// assert_eq!(grid[(1, 0)], 7);
+    /// ```
     pub fn values_mut(&mut self) -> &mut [T] {
         &mut self.values
     }
 
     /// A grid of the same size with `change` applied to each value.
+    ///
+    /// ```
+    /// assert!(ar2d::Grid::from_fn(2, 3, |row, col| 10 * row + col).map(|&value| value > 5)[(1, 0)]);
+    /// ```
     pub fn map<U>(&self, change: impl FnMut(&T) -> U) -> Grid<U> {
         Grid { rows: self.rows, cols: self.cols, values: self.values.iter().map(change).collect() }
     }
@@ -98,6 +134,13 @@ impl<T> Grid<T> {
     pub(crate) fn places_where(&self, test: impl Fn(&T) -> bool) -> impl Iterator<Item = Place> {
         let passing = self.values.iter().enumerate().filter(move |(_, value)| test(value));
         passing.map(|(index, _)| (index / self.cols, index % self.cols))
+    }
+
+    /// The positions above, left, right and below that lie inside the grid.
+    pub(crate) fn beside(&self, place: Place) -> impl Iterator<Item = Place> + use<T> {
+        let (rows, cols) = self.shape();
+        let nears = [(-1, 0), (0, -1), (0, 1), (1, 0)].into_iter().map(move |step| moved(place, step));
+        nears.filter(move |&(row, col)| row < rows && col < cols)
     }
 
     /// The positions among the eight around `(row, col)` that lie inside the grid.
@@ -132,7 +175,7 @@ impl<T> Index<(usize, usize)> for Grid<T> {
 
     #[inline]
     fn index(&self, (row, col): (usize, usize)) -> &T {
-        debug_assert!(col < self.cols);
+        assert!(col < self.cols, "a column is outside the grid");
         &self.values[row * self.cols + col]
     }
 }
@@ -140,7 +183,7 @@ impl<T> Index<(usize, usize)> for Grid<T> {
 impl<T> IndexMut<(usize, usize)> for Grid<T> {
     #[inline]
     fn index_mut(&mut self, (row, col): (usize, usize)) -> &mut T {
-        debug_assert!(col < self.cols);
+        assert!(col < self.cols, "a column is outside the grid");
         &mut self.values[row * self.cols + col]
     }
 }

@@ -69,3 +69,17 @@ impl Pixels for &[Plane] {
         values.copy_from_slice(&self[channel].row(row)[left..left + values.len()]);
     }
 }
+
+impl Pixels for &dyn Pixels {
+    fn shape(&self) -> Shape {
+        (**self).shape()
+    }
+
+    fn read(&self, channel: usize, row: usize, left: usize, values: &mut [f64]) {
+        (**self).read(channel, row, left, values);
+    }
+
+    fn step(&self) -> f64 {
+        (**self).step()
+    }
+}

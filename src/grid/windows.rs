@@ -14,6 +14,10 @@ impl Block {
 
     /// Windows of `side` by `side` pixels. A side beyond the image means one window.
     ///
+    /// ```
+    /// assert!(ar2d::Block::new(4).is_ok() && ar2d::Block::new(3).is_err());
+    /// ```
+    ///
     /// # Errors
     /// If `side` is below 4.
     pub fn new(side: usize) -> crate::Result<Self> {

@@ -37,6 +37,14 @@ use crate::grid::Plane;
 ///
 /// Palettes are looked up and alpha is left out. Nodata and fully transparent pixels become NaN.
 ///
+/// ```
+/// # let folder = tempfile::tempdir().unwrap();
+/// # let path = folder.path().join("a.png");
+/// ar2d::write_plane(&path, &ar2d::Plane::new(1, 2, vec![3.0, 7.4])?)?;
+/// assert_eq!(ar2d::read_planes(&path)?[0].values(), [3.0, 7.0]);
+/// # Ok::<(), ar2d::Error>(())
+/// ```
+///
 /// # Errors
 /// If the file cannot be read, is damaged, is of an unsupported variant, or has more than 400 million pixels.
 pub fn read_planes(path: impl AsRef<Path>) -> Result<Vec<Plane>> {
@@ -47,6 +55,14 @@ pub fn read_planes(path: impl AsRef<Path>) -> Result<Vec<Plane>> {
 ///
 /// TIFF, FITS, NumPy and CSV files get the values exactly. PNG, PNM and JPEG files get them rounded, in 8 bits if they
 /// lie from 0 to 255 and otherwise in 16.
+///
+/// ```
+/// # let folder = tempfile::tempdir().unwrap();
+/// # let path = folder.path().join("a.png");
+/// ar2d::write_plane(&path, &ar2d::Plane::new(1, 2, vec![3.0, 7.4])?)?;
+/// assert_eq!(ar2d::read_planes(&path)?[0].values(), [3.0, 7.0]);
+/// # Ok::<(), ar2d::Error>(())
+/// ```
 ///
 /// # Errors
 /// If the file cannot be written, or its format cannot hold the values.

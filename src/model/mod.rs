@@ -24,11 +24,19 @@ impl Lag {
     pub(crate) const HIGHEST_ORDER: usize = 10;
 
     /// The lag `rows` up and `cols` to the left.
+    ///
+    /// ```
+    /// assert_eq!(ar2d::Lag::new(1, 0).to_string(), "(1,0)");
+    /// ```
     pub const fn new(rows: usize, cols: usize) -> Self {
         Self { rows, cols }
     }
 
     /// Every lag up to `(order, order)` in spiral order: (1,0) (1,1) (0,1) (2,0) (2,1) (2,2) (1,2) (0,2) and so on.
+    ///
+    /// ```
+    /// assert_eq!(ar2d::Lag::up_to(2).len(), 8);
+    /// ```
     pub fn up_to(order: usize) -> Vec<Self> {
         let ring = |n| (0..=n).map(move |col| Self::new(n, col)).chain((0..n).rev().map(move |row| Self::new(row, n)));
         (1..=order).flat_map(ring).collect()
@@ -77,6 +85,11 @@ pub struct Model {
 impl Model {
     /// A model with the given coefficient at each lag.
     ///
+    /// ```
+    /// assert!(ar2d::Model::new([(ar2d::Lag::new(0, 2), 0.5)])?.is_stable());
+    /// # Ok::<(), ar2d::Error>(())
+    /// ```
+    ///
     /// # Errors
     /// If a lag is (0,0), repeated or longer than 64, or a coefficient is not finite.
     pub fn new(terms: impl IntoIterator<Item = (Lag, f64)>) -> Result<Self> {
@@ -88,6 +101,11 @@ impl Model {
 
     /// The three-parameter model.
     ///
+    /// ```
+    /// assert_eq!(ar2d::Model::first_order(0.5, 0.4, -0.2)?.terms().count(), 3);
+    /// # Ok::<(), ar2d::Error>(())
+    /// ```
+    ///
     /// # Errors
     /// If a coefficient is not finite.
     pub fn first_order(north: f64, west: f64, north_west: f64) -> Result<Self> {
@@ -95,11 +113,21 @@ impl Model {
     }
 
     /// Each lag with its coefficient.
+    ///
+    /// ```
+    /// assert_eq!(ar2d::Model::first_order(0.5, 0.4, -0.2)?.terms().next(), Some((ar2d::Lag::new(1, 0), 0.5)));
+    /// # Ok::<(), ar2d::Error>(())
+    /// ```
     pub fn terms(&self) -> impl Iterator<Item = (Lag, f64)> + '_ {
         self.lags.iter().copied().zip(self.coefficients.iter().copied())
     }
 
     /// Whether the effect of an innovation dies away, so that a stationary field exists.
+    ///
+    /// ```
+    /// assert!(!ar2d::Model::first_order(1.0, 1.0, -1.0)?.is_stable());
+    /// # Ok::<(), ar2d::Error>(())
+    /// ```
     pub fn is_stable(&self) -> bool {
         self.impulse_energy().is_some()
     }

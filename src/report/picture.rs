@@ -2,6 +2,7 @@
 
 use imageproc::pixelops::interpolate;
 
+use crate::grid::pixels::Pixels;
 use crate::grid::{Grid, Plane};
 use crate::io::format::Format;
 use crate::io::page::{self, Page};
@@ -92,7 +93,7 @@ pub(crate) fn tinted(under: [u8; 3], value: f64) -> [u8; 3] {
 }
 
 /// Ten colours that are easy to tell apart, and then darker and lighter rounds of them.
-fn label_colour(label: u8) -> [u8; 3] {
+fn label_colour(label: u16) -> [u8; 3] {
     const COLOURS: [[u8; 3]; 10] = [
         [0, 114, 178],
         [230, 159, 0],
@@ -105,23 +106,25 @@ fn label_colour(label: u8) -> [u8; 3] {
         [140, 90, 50],
         [160, 200, 90],
     ];
-    let round = label / 10;
+    let round = label / 10 % 7;
     mixed(
         if round.is_multiple_of(2) { [255; 3] } else { [0; 3] },
         COLOURS[usize::from(label % 10)],
-        [0.0, 0.35, 0.6, 0.8][usize::from(round.div_ceil(2)).min(3)],
+        [0.0, 0.35, 0.6, 0.8][usize::from(round.div_ceil(2))],
     )
 }
 
-/// The labels as the page's values, with a palette where the format has one.
-pub(crate) fn labels(labels: &Grid<u8>, count: usize, format: Format) -> Rows {
+/// The labels as the page's values: bytes with a palette where the format has one, or 16 bits if `is_wide`.
+pub(crate) fn labels(labels: &Grid<u16>, is_wide: bool, format: Format) -> Rows {
+    if is_wide {
+        return Rows::from_planes(&[labels.map(|&label| label.into())], SampleType::U16);
+    }
     let mut page = Page::new(labels.rows(), labels.cols(), 1, SampleType::U8);
     if matches!(format, Format::Png | Format::Tiff) {
-        page.colour = page::Colour::Indexed(
-            (0..count).map(|label| label_colour(label as u8)).map(|[r, g, b]| [r, g, b, 255]).collect(),
-        );
+        let last = labels.values().iter().copied().max().unwrap_or(0);
+        page.colour = page::Colour::Indexed((0..=last).map(label_colour).map(|[r, g, b]| [r, g, b, 255]).collect());
     }
-    Rows::new(page, 0, labels.values().to_vec())
+    Rows::new(page, 0, labels.values().iter().map(|&label| label as u8).collect())
 }
 
 pub(crate) fn with_lines(canvas: Colour, lines: &Grid<bool>) -> Colour {
@@ -132,10 +135,14 @@ pub(crate) fn with_residual(canvas: Colour, residual: &Plane, limit: f64) -> Col
     canvas.zip(residual, |&under, value| tinted(under, value / limit))
 }
 
-pub(crate) fn with_regions(canvas: Colour, labels: &Grid<u8>) -> Colour {
+/// Missing pixels stay as they are.
+pub(crate) fn with_regions(canvas: Colour, labels: &Grid<u16>, image: &Rows) -> Colour {
     Grid::from_fn(labels.rows(), labels.cols(), |row, col| {
+        if (0..image.shape().channels).all(|channel| !image.at(channel, (row, col)).is_finite()) {
+            return canvas[(row, col)];
+        }
         let label = labels[(row, col)];
-        let is_rim = labels.around(row, col).take(4).any(|near| labels[near] != label);
+        let is_rim = labels.beside((row, col)).any(|near| labels[near] != label);
         mixed(label_colour(label), canvas[(row, col)], if is_rim { 1.0 } else { 0.35 })
     })
 }

@@ -36,6 +36,10 @@ impl Damage {
     ];
 
     /// The name used in reports.
+    ///
+    /// ```
+    /// assert_eq!(ar2d::Damage::BadLines.name(), "bad-lines");
+    /// ```
     pub fn name(self) -> &'static str {
         match self {
             Self::None => "none",

@@ -245,36 +245,92 @@ impl Survey {
     }
 
     /// Whether the image is a developed picture or a detector's frame.
+    ///
+    /// ```
+    /// # let sky = ar2d::simulate(&ar2d::Model::first_order(0.0, 0.0, 0.0)?, 64, 64, &Default::default())?;
+    /// # let counts = sky.map(|noise| (1000.0 + 50.0 * noise).round());
+    /// let survey = ar2d::Survey::new(&(&counts).into(), &Default::default())?;
+    /// assert_eq!(survey.scene(), ar2d::Scene::Frame);
+    /// # Ok::<(), ar2d::Error>(())
+    /// ```
     pub fn scene(&self) -> Scene {
         self.scene
     }
 
     /// The pattern of colour filters.
+    ///
+    /// ```
+    /// # let sky = ar2d::simulate(&ar2d::Model::first_order(0.0, 0.0, 0.0)?, 64, 64, &Default::default())?;
+    /// # let counts = sky.map(|noise| (1000.0 + 50.0 * noise).round());
+    /// let survey = ar2d::Survey::new(&(&counts).into(), &Default::default())?;
+    /// assert_eq!(survey.mosaic(), ar2d::Mosaic::None);
+    /// # Ok::<(), ar2d::Error>(())
+    /// ```
     pub fn mosaic(&self) -> Mosaic {
         self.pattern.mosaic
     }
 
     /// The standard deviation of the noise at the median brightness, averaged over the channels.
+    ///
+    /// ```
+    /// # let sky = ar2d::simulate(&ar2d::Model::first_order(0.0, 0.0, 0.0)?, 64, 64, &Default::default())?;
+    /// # let counts = sky.map(|noise| (1000.0 + 50.0 * noise).round());
+    /// let survey = ar2d::Survey::new(&(&counts).into(), &Default::default())?;
+    /// assert!((survey.noise() - 50.0).abs() < 5.0);
+    /// # Ok::<(), ar2d::Error>(())
+    /// ```
     pub fn noise(&self) -> f64 {
         self.mean(|channel| f64::from(channel.usual_grain()) * channel.levels.range)
     }
 
     /// The width in pixels of the sharpest real detail, if it was given or enough peaks show it.
+    ///
+    /// ```
+    /// # let sky = ar2d::simulate(&ar2d::Model::first_order(0.0, 0.0, 0.0)?, 64, 64, &Default::default())?;
+    /// # let counts = sky.map(|noise| (1000.0 + 50.0 * noise).round());
+    /// let survey = ar2d::Survey::new(&(&counts).into(), &Default::default())?;
+    /// assert_eq!(survey.fwhm(), None); // There is no star to show it.
+    /// # Ok::<(), ar2d::Error>(())
+    /// ```
     pub fn fwhm(&self) -> Option<f64> {
         self.channels.iter().filter_map(|channel| channel.optics.fwhm).reduce(f32::min).map(f64::from)
     }
 
     /// The usual distance between two adjacent values of the data: 1 for counts, and tiny for continuous data.
+    ///
+    /// ```
+    /// # let sky = ar2d::simulate(&ar2d::Model::first_order(0.0, 0.0, 0.0)?, 64, 64, &Default::default())?;
+    /// # let counts = sky.map(|noise| (1000.0 + 50.0 * noise).round());
+    /// let survey = ar2d::Survey::new(&(&counts).into(), &Default::default())?;
+    /// assert_eq!(survey.step().round(), 1.0);
+    /// # Ok::<(), ar2d::Error>(())
+    /// ```
     pub fn step(&self) -> f64 {
         self.mean(|channel| f64::from(channel.levels.step) * channel.levels.range)
     }
 
     /// The values that mark gaps in a detector. Pixels that hold one are left as they are.
+    ///
+    /// ```
+    /// # let sky = ar2d::simulate(&ar2d::Model::first_order(0.0, 0.0, 0.0)?, 64, 64, &Default::default())?;
+    /// # let counts = sky.map(|noise| (1000.0 + 50.0 * noise).round());
+    /// let survey = ar2d::Survey::new(&(&counts).into(), &Default::default())?;
+    /// assert!(survey.gaps().is_empty());
+    /// # Ok::<(), ar2d::Error>(())
+    /// ```
     pub fn gaps(&self) -> &[f64] {
         &self.gaps
     }
 
     /// The share of the pixels that dense impulse noise has hit, or zero if the damage is sparse.
+    ///
+    /// ```
+    /// # let sky = ar2d::simulate(&ar2d::Model::first_order(0.0, 0.0, 0.0)?, 64, 64, &Default::default())?;
+    /// # let counts = sky.map(|noise| (1000.0 + 50.0 * noise).round());
+    /// let survey = ar2d::Survey::new(&(&counts).into(), &Default::default())?;
+    /// assert_eq!(survey.impulse_rate(), 0.0);
+    /// # Ok::<(), ar2d::Error>(())
+    /// ```
     pub fn impulse_rate(&self) -> f64 {
         self.mean(|channel| channel.impulses.map_or(0.0, |impulses| impulses.rate().into()))
     }

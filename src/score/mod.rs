@@ -9,6 +9,8 @@ use tile::{LAGS, Moments, Sums, TILE_COLS, TILE_ROWS, WINDOW};
 use crate::error::{Result, require};
 use crate::grid::pixels::Pixels;
 use crate::grid::{Grid, Plane};
+use crate::progress::Meter;
+use crate::setters::setters;
 use crate::simd::Level;
 
 /// The stabilising constants of SSIM, for values divided by the data range.
@@ -30,6 +32,8 @@ impl Default for ScoreOptions {
         Self { lag: (1, 1), data_range: None }
     }
 }
+
+setters!(ScoreOptions { lag: (isize, isize) = (2, -1), } optional { data_range: f64 = 255.0, });
 
 /// The indices of one image against a reference. Each is `None` where it is undefined.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -68,7 +72,14 @@ pub struct Scores {
 /// # Errors
 /// If the sizes differ, the lag is (0, 0), or the data range is not positive.
 pub fn score(reference: &Plane, image: &Plane, options: &ScoreOptions) -> Result<Scores> {
-    Ok(score_pages(&[std::slice::from_ref(reference)], &[std::slice::from_ref(image)], options, false)?.0)
+    Ok(score_pages(
+        &[std::slice::from_ref(reference)],
+        &[std::slice::from_ref(image)],
+        options,
+        false,
+        &Meter::default(),
+    )?
+    .0)
 }
 
 impl ScoreOptions {
@@ -108,6 +119,7 @@ pub(crate) fn score_pages<P: Pixels>(
     images: &[P],
     options: &ScoreOptions,
     wants_map: bool,
+    meter: &Meter,
 ) -> Result<(Scores, Vec<Plane>)> {
     options.check()?;
     check_comparable(references, images)?;
@@ -125,6 +137,7 @@ pub(crate) fn score_pages<P: Pixels>(
                 |index| sums.increments[index],
             );
             planes.push((sums, chosen));
+            meter.advance(1.0 / (shape.channels * references.len()) as f64)?;
         }
         maps.extend(map);
     }

@@ -1,21 +1,16 @@
 //! Edges: ridges of the gradient, weighed by what the model's residuals say about the texture around them.
 
-use super::{Scene, SegmentOptions, residual};
+use super::salience::{Gradient, salience};
+use super::scene::Scene;
+use super::{SegmentOptions, check_channels};
 use crate::error::{Result, require};
+use crate::grid::pixels::Pixels;
 use crate::grid::{Grid, Plane};
+use crate::progress::Meter;
 use crate::robust::quantile;
 
 /// The σ, in pixels, of the gradient whose ridges are the candidate lines.
 const RIDGE_SCALE: f32 = 1.5;
-/// A step is divided by this power of the typical residual within this σ.
-const TEXTURE_POWER: f32 = 0.35;
-const TEXTURE_SCALE: f32 = 7.0;
-/// The weight and the σ of the gradient of the log residual.
-const CHANGE_WEIGHT: f32 = 4.0;
-const CHANGE_SCALE: f32 = 4.0;
-/// Salience is divided by this power of its own mean within this σ.
-const CROWDING_POWER: f32 = 0.3;
-const CROWDING_SCALE: f32 = 16.0;
 /// How often each line pixel is averaged with its neighbours, and what a line's end loses each time.
 const AVERAGING_ROUNDS: usize = 60;
 const LOOSE_END_LOSS: f32 = 0.01;
@@ -39,49 +34,33 @@ pub struct Edges {
 
 /// Finds boundaries in an image of one or more channels, ignoring texture and outliers.
 ///
+/// ```
+/// let step = ar2d::Plane::from_fn(32, 32, |_, col| if col < 16 { 0.0 } else { 100.0 });
+/// let lines = ar2d::edges(&[step], &Default::default())?.lines;
+/// assert!((lines[(9, 15)] || lines[(9, 16)]) && !lines[(9, 5)]);
+/// # Ok::<(), ar2d::Error>(())
+/// ```
+///
 /// # Errors
 /// If the channels differ in size or are smaller than 4×4, or the threshold is negative.
 pub fn edges(channels: &[Plane], options: &SegmentOptions) -> Result<Edges> {
+    check_channels(channels)?;
+    edges_of(&channels, options, &Meter::default())
+}
+
+pub(crate) fn edges_of(image: &dyn Pixels, options: &SegmentOptions, meter: &Meter) -> Result<Edges> {
     require!(options.threshold.is_none_or(|level| level >= 0.0), InvalidOption, "give a threshold of 0 or more");
-    let scene = Scene::new(channels, options)?;
-    let errors = residual(&scene.channels[0].map(|&value| value.into()), options)?.map(|error| error.abs());
+    let scene = Scene::new(image, options)?;
+    meter.advance(0.3)?;
+    let errors = scene.errors(options)?;
     let candidates =
         ridges(&Gradient::new(&scene.channels, RIDGE_SCALE)).zip(&scene.present, |ridge, present| *ridge && *present);
+    meter.advance(0.3)?;
     let strength = along_lines(&candidates, &salience(&scene.channels, &errors));
+    meter.advance(0.4)?;
     let threshold = options.threshold.unwrap_or_else(|| automatic_threshold(&strength));
     let strength = strength.map(|&value| f64::from(value));
     Ok(Edges { lines: strength.map(|&value| value > 0.0 && value >= threshold), strength, threshold })
-}
-
-/// The gradient of several channels at one scale, as the structure tensor.
-struct Gradient(Grid<[f32; 3]>);
-
-impl Gradient {
-    /// Slopes are multiplied by `sigma`, so that a step has the same strength at every scale.
-    fn new(channels: &[Grid<f32>], sigma: f32) -> Self {
-        let (rows, cols) = channels[0].shape();
-        let mut tensor = Grid::filled(rows, cols, [0.0; 3]);
-        for smooth in channels.iter().map(|channel| channel.blurred(sigma)) {
-            for (row, col) in (0..rows).flat_map(|row| (0..cols).map(move |col| (row, col))) {
-                let at = |down, right| smooth.reflected(row as isize + down, col as isize + right);
-                let (down, right) = ((at(1, 0) - at(-1, 0)) * sigma / 2.0, (at(0, 1) - at(0, -1)) * sigma / 2.0);
-                let [dd, rr, dr] = tensor[(row, col)];
-                tensor[(row, col)] = [dd + down * down, rr + right * right, dr + down * right];
-            }
-        }
-        Self(tensor)
-    }
-
-    fn magnitude(&self) -> Grid<f32> {
-        self.0.map(|[dd, rr, _]| (dd + rr).sqrt())
-    }
-
-    /// The unit step, down and right, along which the channels change most.
-    fn direction(&self, place: (usize, usize)) -> (f32, f32) {
-        let [dd, rr, dr] = self.0[place];
-        let (down, right) = libm::sincosf(0.5 * libm::atan2f(2.0 * dr, rr - dd));
-        (down, right)
-    }
 }
 
 /// The pixels whose gradient is larger than on either side, thinned to one pixel.
@@ -110,21 +89,6 @@ fn ridges(gradient: &Gradient) -> Grid<bool> {
         }
     }
     lines
-}
-
-/// How much each place looks like a boundary: a step that holds across scales and is large for the texture around it,
-/// or a change in that texture.
-fn salience(channels: &[Grid<f32>], errors: &Plane) -> Grid<f32> {
-    let [fine, middle, coarse] = [1.2, 2.5, 5.0].map(|sigma| Gradient::new(channels, sigma).magnitude());
-    let step = fine.zip(&middle, |a, b| a * b).zip(&coarse, |a, b| libm::cbrtf(a * b));
-    let log = |error: &f64| libm::logf(*error as f32 + 1.0);
-    let texture = errors.map(log).blurred(TEXTURE_SCALE).map(|&mean| libm::expf(TEXTURE_POWER * mean));
-    let change = Gradient::new(&[errors.median_3x3().map(log)], CHANGE_SCALE).magnitude();
-    let salience = step
-        .zip(&texture, |step, texture| (step / texture).sqrt())
-        .zip(&change, |step, change| step + CHANGE_WEIGHT * change);
-    let crowding = salience.blurred(CROWDING_SCALE);
-    salience.zip(&crowding, |own, around| own / libm::powf(around + 1.0, CROWDING_POWER))
 }
 
 /// The salience of each line pixel, averaged along its line. Short lines get less.

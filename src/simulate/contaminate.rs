@@ -70,6 +70,12 @@ pub struct Contaminated {
 
 /// Hits each pixel independently with probability `rate`. Missing values are never hit.
 ///
+/// ```
+/// let zeros = ar2d::Plane::from_fn(2, 2, |_, _| 0.0);
+/// assert_eq!(ar2d::contaminate(&zeros, &ar2d::Contamination::AddConstant(5.0), 1.0, 7)?.plane.values(), [5.0; 4]);
+/// # Ok::<(), ar2d::Error>(())
+/// ```
+///
 /// # Errors
 /// If `rate` is not from 0 to 1, or a parameter of the contamination is out of range.
 pub fn contaminate(plane: &Plane, kind: &Contamination, rate: f64, seed: u64) -> Result<Contaminated> {

@@ -11,6 +11,7 @@ pub use contaminate::{Contaminated, Contamination, contaminate};
 use crate::error::{Error, Result, require};
 use crate::grid::{Grid, Plane};
 use crate::model::{Lag, Model};
+use crate::setters::setters;
 
 /// The burn-in lasts until the impulse response has shrunk to this, which leaves a variance error of its square.
 const FORGOTTEN: f64 = 3e-3;
@@ -60,6 +61,19 @@ impl Default for SimulateOptions {
     fn default() -> Self {
         Self { innovations: Innovations::Normal, scale: 1.0, mean: 0.0, zero_borders: false, seed: 1 }
     }
+}
+
+setters!(SimulateOptions {
+    innovations: Innovations = ar2d::Innovations::Student { degrees: 3.0 },
+    scale: f64 = 2.0,
+    mean: f64 = 100.0,
+    zero_borders: bool = true,
+    seed: u64 = 7,
+} optional {});
+
+/// The seed of one of several planes. The step keeps the planes of one seed apart from those of the next.
+pub(crate) fn plane_seed(seed: u64, plane: u64) -> u64 {
+    seed.wrapping_add(plane.wrapping_mul(0x9E37_79B9_7F4A_7C15))
 }
 
 /// What random numbers are for. Each purpose has its own stream, so one seed can serve them all.
@@ -115,6 +129,12 @@ pub(crate) fn burn_in(model: &Model) -> Result<Option<usize>> {
 }
 
 /// Simulates a field: stationary if the model is stable, and from zero borders if it has a unit root.
+///
+/// ```
+/// let field = ar2d::simulate(&ar2d::Model::first_order(0.5, 0.4, -0.2)?, 4, 6, &Default::default())?;
+/// assert_eq!((field.rows(), field.cols()), (4, 6));
+/// # Ok::<(), ar2d::Error>(())
+/// ```
 ///
 /// # Errors
 /// If the model is explosive or too near a unit root to become stationary, or a size or an option is out of range.

@@ -113,13 +113,16 @@ pub(in crate::cli) struct SegmentArgs {
     /// What to find
     #[arg(short, long, value_enum, ignore_case = true, default_value = "residual")]
     pub method: SegmentMethod,
-    /// How many regions there are, or "auto" [default: auto]
+    /// How many regions there are, up to 1000, or "auto" [default: auto]
     #[arg(long, value_name = "N", value_parser = regions)]
     pub regions: Option<Open<usize>>,
     /// The least strength of an edge [default: automatic]
     #[arg(long, value_name = "X", value_parser = number, allow_negative_numbers = true)]
     pub threshold: Option<f64>,
-    /// Write the strength of every candidate edge
+    /// Write each region's area, centroid, bounding box, mean and model as CSV
+    #[arg(long, value_name = "PATH")]
+    pub table: Option<PathBuf>,
+    /// Write the strength of every candidate edge, or of every boundary in the hierarchy of regions
     #[arg(long, value_name = "PATH")]
     pub strength: Option<PathBuf>,
     /// Write a colour picture of the result over the input

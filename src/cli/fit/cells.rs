@@ -1,6 +1,7 @@
 //! `ar2d fit --cells`
 
 use crate::io::source::Labels;
+use crate::text::csv_number;
 use crate::{Fit, FitOptions, Plane, Term};
 
 const HEADINGS: [&str; 8] = ["row", "col", "value", "fitted", "residual", "outlier", "cleaned", "se"];
@@ -30,9 +31,7 @@ pub(super) fn table(
             [cell.fitted, value - cell.fitted, cell.outlier, cell.cleaned, cell.standard_error]
         });
         let numbers = position.into_iter().chain([value]).chain(beliefs);
-        let numbers = numbers.map(|number| {
-            if number.is_finite() { format!("{number:?}").trim_end_matches(".0").into() } else { "NA".into() }
-        });
+        let numbers = numbers.map(csv_number);
         writer.write_record(
             numbers.chain(factors().map(|(_, levels)| levels[place].as_deref().map_or("NA".into(), as_text))),
         )?;

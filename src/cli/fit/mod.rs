@@ -152,7 +152,7 @@ fn read_plane(mut reader: Reader, args: &FitArgs, console: &Console) -> anyhow::
     Ok(Plane::mean_of(&planes))
 }
 
-pub(super) fn json(fit: &Fit) -> Value {
+pub fn json(fit: &Fit) -> Value {
     let estimate = |estimate: Estimate| json!({ "value": estimate.value, "se": estimate.standard_error, "interval": estimate.interval() });
     let tested = |mut record: Value, own: Estimate| {
         extend(&mut record, estimate(own));

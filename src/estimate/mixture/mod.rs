@@ -18,6 +18,7 @@ use super::normal::Normal;
 use super::sample::{Sample, inverse};
 use super::terms::Design;
 use crate::grid::Grid;
+use crate::progress::Meter;
 
 /// The sweeps that are averaged: about this many cells in all, within these bounds. A third as many go before.
 const CELL_DRAWS: usize = 20_000_000;
@@ -51,8 +52,13 @@ struct Draws {
 }
 
 /// Refines a robust start, and says what it believes of each cell.
-pub(super) fn solve(sample: &Sample, design: &Design, start: Solution) -> (Solution, Grid<Option<Cell>>) {
-    let Some(draws) = run(sample, design, &start, true) else {
+pub(super) fn solve(
+    sample: &Sample,
+    design: &Design,
+    start: Solution,
+    meter: &Meter,
+) -> (Solution, Grid<Option<Cell>>) {
+    let Some(draws) = run(sample, design, &start, true, meter) else {
         return (Solution { covariance: None, converged: false, branch: None, ..start }, sample.field.map(|_| None));
     };
     let mean = |refits: &[DVector<f64>]| refits.iter().sum::<DVector<f64>>() / refits.len() as f64;
@@ -78,13 +84,13 @@ pub(super) fn solve(sample: &Sample, design: &Design, start: Solution) -> (Solut
 }
 
 /// What the same model of outliers and gaps believes of each cell, with another estimator's parameters.
-pub(super) fn judge_cells(sample: &Sample, design: &Design, solution: &Solution) -> Grid<Option<Cell>> {
-    let draws = run(sample, design, solution, false);
+pub(super) fn judge_cells(sample: &Sample, design: &Design, solution: &Solution, meter: &Meter) -> Grid<Option<Cell>> {
+    let draws = run(sample, design, solution, false, meter);
     draws.map_or_else(|| sample.field.map(|_| None), |draws| cells(sample, design, solution, &draws))
 }
 
 /// The sample is the data less the start's effects, so the chain's effects count from those.
-fn run(sample: &Sample, design: &Design, start: &Solution, refits: bool) -> Option<Draws> {
+fn run(sample: &Sample, design: &Design, start: &Solution, refits: bool, meter: &Meter) -> Option<Draws> {
     let (cell_count, size) = (sample.field.values().len(), start.parameters.len());
     let kept = (CELL_DRAWS / cell_count).clamp(KEPT_SWEEPS.0, KEPT_SWEEPS.1);
     let (own, random) = (size - design.names.len(), &mut ChaCha8Rng::seed_from_u64(0));
@@ -96,6 +102,7 @@ fn run(sample: &Sample, design: &Design, start: &Solution, refits: bool) -> Opti
     field.set_parameters(parameters.as_slice());
     field.weigh(|_| innovations.scale.powi(-2));
     for sweep in 0..kept + kept / 3 {
+        meter.advance(1.0 / (kept + kept / 3) as f64).ok()?;
         let is_kept = sweep >= kept / 3;
         let errors = field.sweep(&spoiling, random, is_kept.then_some(&mut draws.cells));
         if sweep < SETTLING_SWEEPS {

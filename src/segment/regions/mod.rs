@@ -1,42 +1,47 @@
-//! Regions: areas whose local AR-2D models, brightness and colour agree.
+//! Regions: a hierarchy from boundary strength, colour and the local models, cut at a count or where all differ clearly.
 //!
-//! The features are clustered into too many segments, which are smoothed and merged. The regions' own models then place
-//! the boundaries.
+//! The basins of the gradient [`grow`] into regions. In a [`patchwork`] of textures, which has no outlines, the textures
+//! are told apart first and nothing grows across them.
 
-mod boundaries;
-mod cluster;
-mod features;
-mod merge;
-mod potts;
-mod steps;
+mod basins;
+mod describe;
+mod grow;
+mod hierarchy;
+mod patchwork;
 
-use features::{CELL, Features};
-use rayon::prelude::*;
-
-use super::{Scene, SegmentOptions};
+use super::salience::salience;
+use super::scene::Scene;
+use super::{SegmentOptions, check_channels};
 use crate::error::{Result, require};
-use crate::estimate::{Fit, FitOptions, fit};
+use crate::estimate::Fit;
+use crate::grid::pixels::{Pixels, Shape};
 use crate::grid::{Grid, Plane};
+use crate::progress::Meter;
+use patchwork::Patchwork;
 
-/// The windows of the features that tell textures apart, and of those that locate them.
-const COARSE_WINDOWS: [f32; 3] = [8.0, 4.0, 3.0];
-const FINE_WINDOWS: [f32; 3] = [3.0, 1.5, 1.2];
-/// Clustering starts with this many clusters more than there are regions, or than there usually are.
-const SPARE_CLUSTERS: usize = 4;
-const USUAL_REGIONS: usize = 6;
-/// Labels must fit in a byte, and time grows with the square of their number.
-const MOST_REGIONS: usize = 64;
-/// A region needs this many pixels for a model of its own.
-const PIXELS_A_REGION: usize = 256;
-/// A region's reported model is fitted to a window of at most this side.
-const FITTED_SIDE: usize = 64;
+const MOST_REGIONS: usize = 1000;
+/// The automatic count always fits [`Regions::labels`].
+const MOST_AUTOMATIC: usize = 256;
+const PIXELS_A_REGION: usize = 64;
+/// A larger image is shrunk to this many pixels, where outlines are as sharp as the salience expects. Textures need
+/// their detail, and keep more.
+const SCENE_PIXELS: usize = 600_000;
+const PATCHWORK_PIXELS: usize = 4_200_000;
 
-/// One labelled region, which may consist of several pieces.
+/// One labelled region, which may consist of several pieces. Missing pixels count in none of its measures.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Region {
     /// In pixels.
     pub area: usize,
+    /// The mean row and column, counted from 0.
+    pub centroid: [f64; 2],
+    /// The rows that it spans.
+    pub rows: std::ops::Range<usize>,
+    /// The columns that it spans.
+    pub cols: std::ops::Range<usize>,
+    /// The mean of each channel of the input, outliers included.
+    pub means: Vec<f64>,
     /// The first-order model of the first channel, fitted in the region's interior. `None` if that is flat or tiny.
     pub fit: Option<Fit>,
 }
@@ -45,21 +50,38 @@ pub struct Region {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Regions {
-    /// The index into `regions` of each pixel.
+    /// The index into `regions` of each pixel. A missing pixel has that of its surroundings.
+    pub indices: Grid<u16>,
+    /// `indices` in a byte; they stop at 255 if more than 256 regions were asked for.
     pub labels: Grid<u8>,
     /// From the largest to the smallest.
     pub regions: Vec<Region>,
+    /// The whole hierarchy, whatever the count: the level at which a pixel joins its neighbours to the right and below.
+    /// The automatic count keeps the boundaries above 1.
+    pub strength: Grid<f32>,
 }
 
-/// Labels an image of one or more channels by texture, brightness and colour.
+/// Labels an image of one or more channels by outlines, texture, brightness and colour.
 ///
-/// An image without any variation is one region, whatever count is asked for.
+/// The regions for a larger count lie inside those for a smaller one. An image with too little variation has fewer than
+/// were asked for.
+///
+/// ```
+/// let halves = ar2d::Plane::from_fn(32, 32, |_, col| if col < 20 { 10.0 } else { 90.0 });
+/// let found = ar2d::regions(&[halves], &Default::default())?;
+/// assert_eq!((found.regions[1].area, found.regions[1].means[0], found.indices[(5, 20)]), (32 * 12, 90.0, 1));
+/// # Ok::<(), ar2d::Error>(())
+/// ```
 ///
 /// # Errors
 /// If the channels differ in size or are smaller than 4×4, or the image cannot hold the number of regions asked for.
 pub fn regions(channels: &[Plane], options: &SegmentOptions) -> Result<Regions> {
-    let scene = Scene::new(channels, options)?;
-    let (rows, cols) = scene.present.shape();
+    check_channels(channels)?;
+    regions_of(&channels, options, &Meter::default())
+}
+
+pub(crate) fn regions_of(image: &dyn Pixels, options: &SegmentOptions, meter: &Meter) -> Result<Regions> {
+    let Shape { rows, cols, .. } = image.shape();
     let most = (rows * cols / PIXELS_A_REGION).clamp(1, MOST_REGIONS);
     if let Some(count) = options.regions {
         require!(
@@ -68,56 +90,26 @@ pub fn regions(channels: &[Plane], options: &SegmentOptions) -> Result<Regions> 
             "{rows}x{cols} pixels cannot hold {count} regions; ask for 1 to {most}, or let the count be found"
         );
     }
-    let labels = if options.regions == Some(1) || most == 1 {
-        Grid::filled(rows, cols, 0)
-    } else {
-        label(&scene, options.regions, most)
-    };
-    Ok(describe(labels, &channels[0], options))
-}
-
-fn label(scene: &Scene, count: Option<usize>, most: usize) -> Grid<u8> {
-    let split = steps::split(&scene.channels);
-    let [coarse, fine] = [COARSE_WINDOWS, FINE_WINDOWS].map(|windows| match &split {
-        Some((levels, detail)) => Features::new(levels, 0.5, detail, windows),
-        None => Features::new(&scene.channels, windows[0], &scene.channels[0], windows),
-    });
-    let clusters = (count.unwrap_or(USUAL_REGIONS) + SPARE_CLUSTERS).min(most);
-    let labels = merge::merge(cluster::oversegment(&coarse, clusters, count.unwrap_or(1)), &coarse, &fine, count);
-    boundaries::place(&scene.channels, &labels, &fine)
-}
-
-/// Numbers the labels in use from 0 on, the commonest first, and returns how often each occurs.
-fn renumber(labels: &mut Grid<u8>) -> Vec<usize> {
-    let mut counts = [0; 256];
-    labels.values().iter().for_each(|&label| counts[usize::from(label)] += 1);
-    let mut order: Vec<_> = (0..256).filter(|&label| counts[label] > 0).collect();
-    order.sort_by_key(|&label| std::cmp::Reverse(counts[label]));
-    let mut rank = [0; 256];
-    order.iter().enumerate().for_each(|(place, &label)| rank[label] = place as u8);
-    labels.values_mut().iter_mut().for_each(|label| *label = rank[usize::from(*label)]);
-    order.into_iter().map(|label| counts[label]).collect()
-}
-
-fn describe(mut labels: Grid<u8>, plane: &Plane, options: &SegmentOptions) -> Regions {
-    let areas = renumber(&mut labels);
-    let (rows, cols) = labels.shape();
-    let region = |(label, &area): (usize, &usize)| {
-        let is_inside = |row, col| usize::from(labels[(row, col)]) == label;
-        let inside = Grid::from_fn(rows.div_ceil(CELL), cols.div_ceil(CELL), |row, col| {
-            f32::from(is_inside(row * CELL, col * CELL))
-        });
-        let depth = inside.blurred((FITTED_SIDE / CELL / 3) as f32).zip(&inside, |depth, inside| depth * inside);
-        let deepest =
-            (0..depth.values().len()).max_by(|&a, &b| depth.values()[a].total_cmp(&depth.values()[b])).unwrap_or(0);
-        let (height, width) = (rows.min(FITTED_SIDE), cols.min(FITTED_SIDE));
-        let top = (deepest / depth.cols() * CELL).saturating_sub(height / 2).min(rows - height);
-        let left = (deepest % depth.cols() * CELL).saturating_sub(width / 2).min(cols - width);
-        let window = Grid::from_fn(height, width, |row, col| {
-            if is_inside(top + row, left + col) { plane[(top + row, left + col)] } else { f64::NAN }
-        });
-        Region { area, fit: fit(&window, &FitOptions { estimator: options.estimator, ..Default::default() }).ok() }
-    };
-    let regions = areas.par_iter().enumerate().map(region).collect();
-    Regions { labels, regions }
+    let scene = Scene::new(image, options)?;
+    meter.advance(0.3)?;
+    let is_patchwork = patchwork::is_patchwork(&scene);
+    let shrunk = scene.shrunk(if is_patchwork { PATCHWORK_PIXELS } else { SCENE_PIXELS });
+    let small = shrunk.as_ref().map_or(&scene, |(small, _)| small);
+    let (textures, outlines) = rayon::join(
+        || is_patchwork.then(|| Patchwork::new(small)),
+        || small.errors(options).map(|errors| (salience(&small.channels, &errors), errors)),
+    );
+    let (salience, errors) = outlines?;
+    meter.advance(0.2)?;
+    let mut hierarchy = grow::grow(small, &errors, &salience, textures.as_ref()).coarsened(most);
+    meter.advance(0.2)?;
+    if let Some((_, side)) = shrunk {
+        hierarchy.pieces = basins::enlarged(&hierarchy.pieces, side, &scene);
+    }
+    meter.advance(0.2)?;
+    let count = options.regions.unwrap_or_else(|| hierarchy.clear_count().min(MOST_AUTOMATIC));
+    let Scene { present, .. } = scene;
+    let (indices, regions) = describe::describe(&hierarchy.coarsened(count).pieces, &present, image, options);
+    meter.advance(0.1)?;
+    Ok(Regions { labels: indices.map(|&index| index.min(255) as u8), indices, regions, strength: hierarchy.strength() })
 }

@@ -4,9 +4,10 @@ use nalgebra::{SMatrix, SVector};
 use rayon::prelude::*;
 
 use super::features::{CELL, Features};
+use super::merge;
 use super::potts::Costs;
-use super::{merge, renumber};
 use crate::grid::Grid;
+use crate::segment::scene::Scene;
 
 /// Labels are decided for squares of this side.
 const FINE_CELL: usize = 2;
@@ -54,8 +55,8 @@ impl RegionModel {
 }
 
 /// The label of every pixel, from the labels of the feature cells.
-pub(super) fn place(channels: &[Grid<f32>], cells: &Grid<u8>, features: &Features) -> Grid<u8> {
-    let plane = &channels[0];
+pub(super) fn place(scene: &Scene, cells: &Grid<u8>, features: &Features) -> Grid<u8> {
+    let plane = &scene.channels[0];
     let (rows, cols) = plane.shape();
     let cell_of = |row: usize, col: usize| {
         (((row + CELL / 2) / CELL).min(cells.rows() - 1), ((col + CELL / 2) / CELL).min(cells.cols() - 1))
@@ -69,7 +70,7 @@ pub(super) fn place(channels: &[Grid<f32>], cells: &Grid<u8>, features: &Feature
     let costs_of = |label: usize| {
         let places: Vec<_> = (0..rows * cols)
             .map(|i| (i / cols, i % cols))
-            .filter(|&place| usize::from(coarse[place]) == label)
+            .filter(|&place| usize::from(coarse[place]) == label && scene.present[place])
             .collect();
         let model = RegionModel::fit(plane, &places);
         let nearness = cells.map(|&own| f32::from(usize::from(own) == label)).blurred(REACH);
@@ -82,15 +83,16 @@ pub(super) fn place(channels: &[Grid<f32>], cells: &Grid<u8>, features: &Feature
                 return 1e3;
             }
             // The negative log-likelihood under a Student law.
-            let mut odds = 1.0;
+            let (mut odds, mut pixels) = (1.0, 0.0);
             for place in (0..FINE_CELL * FINE_CELL)
                 .map(|i| ((top + i / FINE_CELL).min(rows - 1), (left + i % FINE_CELL).min(cols - 1)))
+                .filter(|&place| scene.present[place])
             {
                 let size = (plane[place] - regressors(plane, place).dot(&model.coefficients)) / model.scale;
                 odds *= 1.0 + TAIL * size * size;
+                pixels += 1.0;
             }
             let centre = |start: usize| (start as f32 + 0.5 * (FINE_CELL - 1) as f32) / CELL as f32;
-            let pixels = (FINE_CELL * FINE_CELL) as f32;
             (0.5 + 0.5 / TAIL) * libm::logf(odds).min(40.0)
                 + pixels * libm::logf(model.scale)
                 + prior.sample(centre(top), centre(left))
@@ -98,9 +100,6 @@ pub(super) fn place(channels: &[Grid<f32>], cells: &Grid<u8>, features: &Feature
     };
     let maps: Vec<_> = (0..count).into_par_iter().map(costs_of).collect();
     let costs = (0..maps[0].values().len()).flat_map(|place| maps.iter().map(move |map| map.values()[place])).collect();
-    let mut fine = Costs { rows: maps[0].rows(), cols: maps[0].cols(), labels: count, costs }.smooth(BOUNDARY_PRICE);
-    if renumber(&mut fine).len() < count {
-        return coarse;
-    }
+    let fine = Costs { rows: maps[0].rows(), cols: maps[0].cols(), labels: count, costs }.smooth(BOUNDARY_PRICE);
     Grid::from_fn(rows, cols, |row, col| fine[(row / FINE_CELL, col / FINE_CELL)])
 }

@@ -1,20 +1,25 @@
 //! `ar2d segment`
 
-use serde_json::{Value, json};
+mod regions;
+
+use serde_json::json;
 
 use super::args::{SegmentArgs, SegmentMethod};
 use super::batch::{self, Turn};
 use super::console::{Console, Outcome, name};
 use super::paths::Inputs;
-use super::targets::{Outputs, Target, shown};
-use super::{fit, usage};
+use super::targets::{Outputs, TABLE, Target, shown};
+use super::usage;
+use crate::grid::pixels::Pixels;
+use crate::io::atomic::write_bytes;
 use crate::io::fault::InFile;
 use crate::io::format::Format;
+use crate::io::input::is_standard_stream;
 use crate::io::limits::Limits;
 use crate::io::rows::Rows;
 use crate::io::writer::Writer;
 use crate::report::picture::{self, Stretch, floats_or_picture};
-use crate::text::{aligned, fixed, significant};
+use crate::text::significant;
 use crate::{Plane, SegmentOptions};
 
 /// What one page gives.
@@ -22,26 +27,31 @@ struct Found {
     result: Rows,
     overlay: Option<Rows>,
     strength: Option<Rows>,
+    /// The rows of `--table`, each value with its heading.
+    table: Vec<Vec<(String, f64)>>,
     outcome: Outcome,
 }
 
 pub(super) fn run(args: &SegmentArgs, console: &Console) -> anyhow::Result<()> {
-    let has_edge_flags = args.threshold.is_some() || args.strength.is_some();
+    let is_for = |method| args.method == method;
+    usage!(args.threshold.is_none() || is_for(SegmentMethod::Edges), "--threshold is for edges; add --method edges");
     usage!(
-        !has_edge_flags || args.method == SegmentMethod::Edges,
-        "--threshold and --strength are for edges; add --method edges"
+        args.strength.is_none() || !is_for(SegmentMethod::Residual),
+        "--strength is for edges and regions; add --method edges or --method regions"
     );
     usage!(
-        args.regions.is_none() || args.method == SegmentMethod::Regions,
-        "--regions is for regions; add --method regions"
+        (args.regions.is_none() && args.table.is_none()) || is_for(SegmentMethod::Regions),
+        "--regions and --table are for regions; add --method regions"
     );
+    usage!(!args.table.as_deref().is_some_and(is_standard_stream), "--table needs a file; name one");
     usage!(args.threshold.is_none_or(|level| level >= 0.0), "give a threshold of 0 or more");
     let mark = match args.method {
         SegmentMethod::Residual => "residual",
         SegmentMethod::Edges => "edges",
         SegmentMethod::Regions => "regions",
     };
-    let extras = [("overlay", args.overlay.as_deref()), ("strength", args.strength.as_deref())];
+    let extras =
+        [("overlay", args.overlay.as_deref()), ("strength", args.strength.as_deref()), (TABLE, args.table.as_deref())];
     let outputs = Outputs { write: &args.write, mark, in_place: false, extras, also_read: Vec::new() };
     let targets = outputs.plan(&Inputs::expand(&args.inputs, false, console)?, console)?;
     let work = |index: usize, turn: &mut Turn| match targets[index].skipped().filter(|_| args.skip_existing) {
@@ -52,8 +62,8 @@ pub(super) fn run(args: &SegmentArgs, console: &Console) -> anyhow::Result<()> {
     Ok(())
 }
 
-fn segment(target: &Target<2>, args: &SegmentArgs, method: &str, turn: &mut Turn) -> anyhow::Result<Outcome> {
-    let Target { input, output, extras: [overlay_path, strength_path] } = target;
+fn segment(target: &Target<3>, args: &SegmentArgs, method: &str, turn: &mut Turn) -> anyhow::Result<Outcome> {
+    let Target { input, output, extras: [overlay_path, strength_path, table_path] } = target;
     let mut reader = turn.open(input, &args.read.options(Limits::WHOLE), batch::whole(100))?;
     let write = args.write.options(output, Some(&reader), format!("segment: {method}"));
     let format = write.format_for(output).in_file(output)?;
@@ -70,12 +80,14 @@ fn segment(target: &Target<2>, args: &SegmentArgs, method: &str, turn: &mut Turn
     let mut pages = Vec::new();
     for index in 0..reader.pages.len() {
         let source = reader.read_page(index)?;
-        let planes = source.to_planes();
-        let canvas = overlay_path.as_ref().map(|_| Stretch::for_page(&source.page, &planes).colour(&planes));
+        let canvas = overlay_path
+            .as_ref()
+            .map(|_| source.planes())
+            .map(|planes| Stretch::for_page(&source.page, &planes).colour(&planes));
         let mut found = match args.method {
-            SegmentMethod::Residual => residual(&planes, &options, format, canvas),
-            SegmentMethod::Edges => edges(&planes, &options, strength_format, canvas),
-            SegmentMethod::Regions => regions(&planes, &options, format, canvas),
+            SegmentMethod::Residual => residual(&source.planes(), &options, format, canvas),
+            SegmentMethod::Edges => edges(&source, &options, strength_format, canvas),
+            SegmentMethod::Regions => regions::find(&source, &options, format, strength_format, canvas),
         }?;
         for rows in [Some(&mut found.result), found.overlay.as_mut(), found.strength.as_mut()].into_iter().flatten() {
             rows.page = rows.page.clone().placed_like(&source.page);
@@ -86,6 +98,7 @@ fn segment(target: &Target<2>, args: &SegmentArgs, method: &str, turn: &mut Turn
 
     let overlays: Vec<_> = pages.iter_mut().filter_map(|page| page.overlay.take()).collect();
     let strengths: Vec<_> = pages.iter_mut().filter_map(|page| page.strength.take()).collect();
+    let table = regions::csv(pages.iter().map(|page| &page.table))?;
     let (results, outcomes): (Vec<_>, Vec<_>) = pages.into_iter().map(|page| (page.result, page.outcome)).unzip();
     let mut writers = Vec::new();
     for (path, pages) in [(overlay_path, overlays), (strength_path, strengths)] {
@@ -94,6 +107,7 @@ fn segment(target: &Target<2>, args: &SegmentArgs, method: &str, turn: &mut Turn
         );
     }
     writers.push(Writer::holding(output, &results, &write)?);
+    table_path.iter().try_for_each(|path| write_bytes(path, &table))?;
     Writer::commit_all(writers)?;
 
     let mut json =
@@ -128,62 +142,33 @@ fn residual(
         result: floats_or_picture(&residuals, format, (stretch.low, stretch.high)),
         overlay: canvas.map(|canvas| Rows::from_bytes(&picture::with_residual(canvas, &residuals[0], limit))),
         strength: None,
+        table: Vec::new(),
         outcome: Outcome { json: json!({ "stretch": is_picture.then_some(limit) }), text },
     })
 }
 
+/// Floats, or a picture with the strongest boundary white.
+fn strength_map(strength: &Plane, format: Format) -> Rows {
+    let strongest = strength.values().iter().copied().fold(f64::MIN_POSITIVE, f64::max);
+    floats_or_picture(std::slice::from_ref(strength), format, (0.0, strongest))
+}
+
 fn edges(
-    planes: &[Plane],
+    image: &Rows,
     options: &SegmentOptions,
     strength_format: Option<Format>,
     canvas: Option<picture::Colour>,
 ) -> anyhow::Result<Found> {
-    let edges = crate::edges(planes, options)?;
+    let edges = crate::segment::edges_of(image, options, &Default::default())?;
     let count = edges.lines.values().iter().filter(|&&is_edge| is_edge).count();
-    let strongest = edges.strength.values().iter().copied().fold(f64::MIN_POSITIVE, f64::max);
     Ok(Found {
         result: Rows::from_mask(&edges.lines),
         overlay: canvas.map(|canvas| Rows::from_bytes(&picture::with_lines(canvas, &edges.lines))),
-        strength: strength_format
-            .map(|format| floats_or_picture(std::slice::from_ref(&edges.strength), format, (0.0, strongest))),
+        strength: strength_format.map(|format| strength_map(&edges.strength, format)),
+        table: Vec::new(),
         outcome: Outcome {
             json: json!({ "edge_pixels": count, "threshold": edges.threshold }),
             text: format!("{count} edge pixels at threshold {}", significant(edges.threshold)),
-        },
-    })
-}
-
-fn regions(
-    planes: &[Plane],
-    options: &SegmentOptions,
-    format: Format,
-    canvas: Option<picture::Colour>,
-) -> anyhow::Result<Found> {
-    let found = crate::regions(planes, options)?;
-    let pixels = found.labels.values().len() as f64;
-    let mut table =
-        vec![["label", "pixels", "share", "north", "west", "north-west", "mean", "scale"].map(String::from).to_vec()];
-    let mut records = Vec::<Value>::new();
-    for (label, region) in found.regions.iter().enumerate() {
-        let (share, model) = (region.area as f64 / pixels, region.fit.as_ref());
-        let phi = [0, 1, 2].map(|term| fixed(model.map(|fit| fit.coefficients[term].estimate.value), 3));
-        let sizes = model.map_or(["n/a".into(), "n/a".into()], |fit| [fit.mean.value, fit.scale].map(significant));
-        table.push(
-            [label.to_string(), region.area.to_string(), format!("{:.1}%", 100.0 * share)]
-                .into_iter()
-                .chain(phi)
-                .chain(sizes)
-                .collect(),
-        );
-        records.push(json!({ "label": label, "area": region.area, "share": share, "model": model.map(fit::json) }));
-    }
-    Ok(Found {
-        result: picture::labels(&found.labels, found.regions.len(), format),
-        overlay: canvas.map(|canvas| Rows::from_bytes(&picture::with_regions(canvas, &found.labels))),
-        strength: None,
-        outcome: Outcome {
-            text: format!("{} region(s)\n{}", records.len(), aligned(&table, 0)),
-            json: json!({ "regions": records }),
         },
     })
 }

@@ -9,8 +9,6 @@ use super::features::{Features, product, scatter};
 use super::potts;
 use crate::grid::Grid;
 
-/// Statistics are taken from about this many cells.
-pub(super) const SAMPLED: usize = 4096;
 /// Windows this many cells apart barely overlap, and about this share of such pairs lie in one region.
 const NEARBY: usize = 6;
 const WITHIN_SHARE: f32 = 0.8;
@@ -19,19 +17,10 @@ const BOUNDARY_PRICE: f32 = 1.0;
 const STARTS: u64 = 4;
 const ITERATIONS: usize = 15;
 
-/// About [`SAMPLED`] of `count` cells, spread evenly in a pattern that no row length repeats.
-pub(super) fn sampled_cells(count: usize) -> Vec<usize> {
-    if count <= SAMPLED {
-        (0..count).collect()
-    } else {
-        (0..SAMPLED).map(|i| ((i as f64 * 0.618_033_988_749_895).fract() * count as f64) as usize).collect()
-    }
-}
-
 /// The features whitened by how nearby windows differ, which is the spread within a region.
 fn whitened_locally(features: &Features) -> Features {
     let (rows, cols, reach) = (features.rows, features.cols, NEARBY);
-    let cells = sampled_cells(rows * cols);
+    let cells = &features.sample;
     let partner = |index: usize| {
         let (row, col) = (cells[index] / cols, cells[index] % cols);
         let beyond = |at: usize, length: usize| if at + reach < length { at + reach } else { at.saturating_sub(reach) };
@@ -51,7 +40,7 @@ fn whitened_locally(features: &Features) -> Features {
 }
 
 fn principal_components(features: &Features, count: usize) -> DMatrix<f32> {
-    let mut sample = features.values.select_columns(&sampled_cells(features.values.ncols()));
+    let mut sample = features.values.select_columns(features.sample.iter());
     let mean = sample.column_mean();
     sample.column_iter_mut().for_each(|mut column| column -= &mean);
     let eigen = scatter(&sample).cast::<f64>().symmetric_eigen();
@@ -100,17 +89,16 @@ fn k_means(points: &[&[f32]], count: usize, seed: u64) -> (Vec<Vec<f32>>, f32) {
     (centres, cost)
 }
 
-/// A smooth labelling with up to `count` labels, and with at least `fewest` if the features vary at all.
-pub(super) fn oversegment(features: &Features, count: usize, fewest: usize) -> Grid<u8> {
+/// A smooth labelling with up to `count` labels.
+pub(super) fn oversegment(features: &Features, count: usize) -> Grid<u8> {
     let components = principal_components(&whitened_locally(features), COMPONENTS);
     let points: Vec<_> = components.as_slice().chunks_exact(components.nrows()).collect();
-    let sample: Vec<_> = sampled_cells(points.len()).into_iter().map(|cell| points[cell]).collect();
+    let sample: Vec<_> = features.sample.iter().map(|&cell| points[cell]).collect();
     let starts: Vec<_> = (0..STARTS).into_par_iter().map(|seed| k_means(&sample, count, seed)).collect();
     let centres = starts.into_iter().min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default().0;
     let costs = points
         .iter()
         .flat_map(|point| centres.iter().map(|centre| libm::logf(1.0 + squared_distance(centre, point))))
         .collect();
-    potts::Costs { rows: features.rows, cols: features.cols, labels: count, costs }
-        .smooth_keeping(BOUNDARY_PRICE, fewest)
+    potts::Costs { rows: features.rows, cols: features.cols, labels: count, costs }.relabel(BOUNDARY_PRICE)
 }

@@ -19,15 +19,10 @@ pub(super) struct Costs {
 }
 
 impl Costs {
-    /// Like [`Self::smooth`], but lowers the price until at least `fewest` labels remain. They are renumbered.
-    pub fn smooth_keeping(&self, price: f32, fewest: usize) -> Grid<u8> {
-        let mut labels = Grid::filled(self.rows, self.cols, 0);
-        for share in [1.0, 0.3, 0.1, 0.0] {
-            labels = self.smooth(share * price);
-            if renumber(&mut labels).len() >= fewest {
-                break;
-            }
-        }
+    /// Like [`Self::smooth`], with the labels that remain renumbered.
+    pub fn relabel(&self, price: f32) -> Grid<u8> {
+        let mut labels = self.smooth(price);
+        renumber(&mut labels);
         labels
     }
 

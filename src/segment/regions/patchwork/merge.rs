@@ -2,11 +2,12 @@
 
 use nalgebra::DMatrix;
 
-use super::cluster::{sampled_cells, squared_distance};
+use super::cluster::squared_distance;
 use super::features::{Features, product};
 use super::potts::Costs;
 use super::renumber;
 use crate::grid::Grid;
+use crate::segment::regions::hierarchy::Join;
 
 /// Cells within this many of a boundary hardly count towards a segment's statistics.
 const RIM: isize = 2;
@@ -19,6 +20,8 @@ const CLEAR_DISTANCE: f32 = 10.0;
 const LEAST_CONTACT: f32 = 0.3;
 /// Segments with more contrast than this are different regions.
 const CLEAR_CONTRAST: f32 = 0.14;
+/// Segments with less than this are one.
+const FAINT_CONTRAST: f32 = CLEAR_CONTRAST / 4.0;
 /// A segment with fewer cells than this for each cell of its outline is thin.
 const THIN: f32 = 2.5;
 const MERGES_A_RELABELLING: usize = 2;
@@ -53,14 +56,14 @@ fn interior(labels: &Grid<u8>) -> Grid<f32> {
     })
 }
 
-fn count(labels: &Grid<u8>) -> usize {
+pub(super) fn count(labels: &Grid<u8>) -> usize {
     labels.values().iter().max().map_or(0, |&last| usize::from(last) + 1)
 }
 
 impl Discriminant {
     fn new(features: &Features, labels: &Grid<u8>) -> Self {
         let (centres, weights) = (means(features, labels, count(labels)), interior(labels));
-        let cells = sampled_cells(labels.values().len());
+        let cells = &features.sample;
         let deviations = DMatrix::from_fn(centres.nrows(), cells.len(), |feature, index| {
             let cell = cells[index];
             weights.values()[cell].sqrt()
@@ -68,7 +71,7 @@ impl Discriminant {
         });
         let whitener = features.whitener(&deviations);
         let means = product(&whitener, &centres);
-        Self { features: Features { values: product(&whitener, &features.values), ..*features }, means }
+        Self { features: features.with_values(product(&whitener, &features.values)), means }
     }
 
     fn mean(&self, label: usize) -> &[f32] {
@@ -104,8 +107,11 @@ fn most_alike(features: &Features, labels: &Grid<u8>) -> Option<(u8, u8, f32)> {
     let (mut areas, mut contacts) = (vec![0.0_f32; count], Grid::filled(count, count, 0.0_f32));
     for (row, col) in (0..labels.rows()).flat_map(|row| (0..labels.cols()).map(move |col| (row, col))) {
         let own = usize::from(labels[(row, col)]);
+        if !features.is_seen[(row, col)] {
+            continue;
+        }
         areas[own] += 1.0;
-        labels.around(row, col).take(4).for_each(|near| contacts[(own, labels[near].into())] += 1.0);
+        labels.beside((row, col)).for_each(|near| contacts[(own, labels[near].into())] += 1.0);
     }
     let side = (labels.values().len() as f32).sqrt();
     // Windows that straddle a sharp step resemble neither side, and make thin segments along it.
@@ -113,7 +119,7 @@ fn most_alike(features: &Features, labels: &Grid<u8>) -> Option<(u8, u8, f32)> {
     let thickness: Vec<_> = (0..count).map(|own| areas[own] / outline(own).max(1.0) / THIN).collect();
     let contrast = |a: usize, b: usize| {
         let distance = squared_distance(model.mean(a), model.mean(b));
-        let area = areas[a] * areas[b] / (areas[a] + areas[b]);
+        let area = areas[a] * areas[b] / (areas[a] + areas[b]).max(1.0);
         let solidity = thickness[a].min(thickness[b]).min(1.0).powi(4);
         solidity * libm::logf(1.0 + distance / CLEAR_DISTANCE) * area / (contacts[(a, b)] + LEAST_CONTACT * side) / side
     };
@@ -121,24 +127,36 @@ fn most_alike(features: &Features, labels: &Grid<u8>) -> Option<(u8, u8, f32)> {
     pairs.map(|(a, b)| (a as u8, b as u8, contrast(a, b))).min_by(|a, b| a.2.total_cmp(&b.2))
 }
 
-/// Merges segments until `wanted` are left, or without that until all differ clearly.
-pub(super) fn merge(mut labels: Grid<u8>, coarse: &Features, fine: &Features, wanted: Option<usize>) -> Grid<u8> {
-    let relabel = |labels: &Grid<u8>| costs(fine, labels).smooth_keeping(BOUNDARY_PRICE, wanted.unwrap_or(1));
+fn unite(labels: &mut Grid<u8>, from: u8, into: u8) {
+    labels.values_mut().iter_mut().filter(|label| **label == from).for_each(|label| *label = into);
+    renumber(labels);
+}
+
+/// Merges the segments that are surely one texture.
+pub(super) fn merge(mut labels: Grid<u8>, coarse: &Features, fine: &Features) -> Grid<u8> {
+    let relabel = |labels: &Grid<u8>| costs(fine, labels).relabel(BOUNDARY_PRICE);
     labels = relabel(&labels);
     let mut merged = 0;
-    while count(&labels) > wanted.unwrap_or(1) {
-        let Some((from, into, contrast)) = most_alike(coarse, &labels) else {
-            break;
-        };
-        if wanted.is_none() && contrast > CLEAR_CONTRAST {
-            break;
-        }
-        labels.values_mut().iter_mut().filter(|label| **label == from).for_each(|label| *label = into);
-        renumber(&mut labels);
+    while let Some((from, into, _)) = most_alike(coarse, &labels).filter(|pair| pair.2 < FAINT_CONTRAST) {
+        unite(&mut labels, from, into);
         merged += 1;
         if merged % MERGES_A_RELABELLING == 0 {
             labels = relabel(&labels);
         }
     }
     relabel(&labels)
+}
+
+/// The order in which the segments join if no boundary moves any more.
+pub(super) fn joins(mut labels: Grid<u8>, features: &Features) -> Vec<Join> {
+    let (mut names, mut joins): (Vec<_>, _) = ((0..count(&labels)).collect(), Vec::new());
+    while let Some((from, into, contrast)) = most_alike(features, &labels) {
+        joins.push(Join {
+            kept: names[usize::from(into)],
+            gone: names.remove(from.into()),
+            level: contrast / CLEAR_CONTRAST,
+        });
+        unite(&mut labels, from, into);
+    }
+    joins
 }

@@ -1,9 +1,12 @@
 //! The local first-order models at three scales, on a grid of every fourth pixel.
 
+use std::collections::VecDeque;
+
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
 use crate::grid::Grid;
+use crate::segment::scene::Scene;
 
 /// The spacing of the feature grid in pixels. Cell `i` is centred on pixel `CELL * i`.
 pub(super) const CELL: usize = 4;
@@ -13,35 +16,70 @@ const MODEL_FLOOR: f32 = 1e-4;
 /// Added to every variance, so that flat areas have a model too.
 const VARIANCE_FLOOR: f32 = 0.25;
 
-#[derive(Clone)]
+/// Statistics are taken from about this many cells.
+const SAMPLED: usize = 4096;
+/// A cell is seen if this share of the pixels around it have values.
+const SEEN_SHARE: f32 = 0.7;
+
 pub(super) struct Features {
     pub rows: usize,
     pub cols: usize,
-    /// One column for each cell, in raster order.
+    /// One column for each cell, in raster order. A cell that is not seen has those of the nearest that is.
     pub values: DMatrix<f32>,
+    pub is_seen: Grid<bool>,
+    /// Seen cells, spread evenly in a pattern that no row length repeats.
+    pub sample: Vec<usize>,
+}
+
+/// For each cell, the index of the nearest that is seen.
+fn nearest_seen(is_seen: &Grid<bool>) -> Grid<Option<usize>> {
+    let cols = is_seen.cols();
+    let mut nearest = Grid::from_fn(is_seen.rows(), cols, |row, col| is_seen[(row, col)].then_some(row * cols + col));
+    let mut queue: VecDeque<_> = is_seen.places_where(|&is_seen| is_seen).collect();
+    while let Some(place) = queue.pop_front() {
+        for near in is_seen.beside(place) {
+            if nearest[near].is_none() {
+                nearest[near] = nearest[place];
+                queue.push_back(near);
+            }
+        }
+    }
+    nearest
 }
 
 impl Features {
-    /// The means of the `channels` under a Gaussian of σ `smoothing`, and the models of `texture`.
+    /// The local means of the channels, and the models of the brightness.
     /// `windows` gives the σ of the Gaussian window at each level of the pyramid, in that level's pixels.
-    pub fn new(channels: &[Grid<f32>], smoothing: f32, texture: &Grid<f32>, windows: [f32; 3]) -> Self {
-        let mut maps: Vec<_> = channels.iter().map(|channel| channel.blurred_every(smoothing, CELL)).collect();
-        let mut level = texture.clone();
+    pub fn new(scene: &Scene, windows: [f32; 3]) -> Self {
+        let mut maps: Vec<_> = scene.channels.iter().map(|channel| channel.blurred_every(windows[0], CELL)).collect();
+        let mut level = scene.channels[0].clone();
         for (depth, sigma) in windows.into_iter().enumerate() {
             maps.extend(local_models(&level, sigma, CELL >> depth));
             level = level.blurred_every(1.0, 2);
         }
         let (rows, cols) = maps[0].shape();
-        Self {
-            rows,
-            cols,
-            values: DMatrix::from_fn(maps.len(), rows * cols, |feature, cell| maps[feature].values()[cell]),
+        let shares =
+            scene.present.map(|&is_present| f32::from(is_present)).blurred_every(windows[2] * CELL as f32, CELL);
+        let best = shares.values().iter().copied().fold(0.0, f32::max);
+        let is_seen = shares.map(|&share| share >= SEEN_SHARE * best);
+        let (sources, mut sample) =
+            (nearest_seen(&is_seen), Vec::from_iter((0..rows * cols).filter(|&cell| is_seen.values()[cell])));
+        if sample.len() > SAMPLED {
+            sample = (0..SAMPLED)
+                .map(|i| sample[((i as f64 * 0.618_033_988_749_895).fract() * sample.len() as f64) as usize])
+                .collect();
         }
+        let value = |feature: usize, cell: usize| maps[feature].values()[sources.values()[cell].unwrap_or(cell)];
+        Self { rows, cols, values: DMatrix::from_fn(maps.len(), rows * cols, value), is_seen, sample }
+    }
+
+    pub fn with_values(&self, values: DMatrix<f32>) -> Self {
+        Self { values, is_seen: self.is_seen.clone(), sample: self.sample.clone(), ..*self }
     }
 
     /// The features in a basis in which the given deviations have unit covariance.
     pub fn whitened(&self, deviations: &DMatrix<f32>) -> Self {
-        Self { values: product(&self.whitener(deviations), &self.values), ..*self }
+        self.with_values(product(&self.whitener(deviations), &self.values))
     }
 
     pub fn whitener(&self, deviations: &DMatrix<f32>) -> DMatrix<f32> {
