@@ -13,10 +13,11 @@
 //! | read and write files | [`read_planes`], [`write_plane`] |
 //!
 //! Work runs on the current [rayon](https://docs.rs/rayon) thread pool, and gives the same result on any number of
-//! threads. Options start from `default()`, and their fields are then set one by one.
-
-// Parts of the file layer serve only the command line.
-#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
+//! threads. Options start from `default()`, and have a chained setter for each field.
+//!
+//! Those functions take one [`Plane`] of `f64`. A [`Restorer`] and a [`Runner`] take a [`View`] of the caller's memory
+//! instead, in any sample type and layout and with any number of channels. They write into the caller's buffer, report
+//! their progress and can be cancelled.
 
 mod error;
 mod estimate;
@@ -26,6 +27,7 @@ mod model;
 mod progress;
 mod restore;
 mod robust;
+mod runner;
 mod score;
 mod segment;
 mod setters;
@@ -59,6 +61,7 @@ pub use restore::{
     Survey, restore,
 };
 pub use robust::loss::Psi;
+pub use runner::Runner;
 pub use score::{ScoreOptions, Scores, score};
 pub use segment::{Edges, Region, Regions, SegmentOptions, edges, regions, residual};
 pub use simulate::{Contaminated, Contamination, Innovations, SimulateOptions, contaminate, simulate};
