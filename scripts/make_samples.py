@@ -1,12 +1,15 @@
-"""Writes the files in tests/samples with other people's encoders: tifffile, libtiff and libjpeg through Pillow, and
-ImageMagick. Each holds the tests' ramp, most with its one outlier."""
+"""Writes the files in tests/samples with other people's encoders: tifffile, astropy, mrcfile, libtiff and libjpeg
+through Pillow, and ImageMagick.
+Each holds the tests' ramp, most with its one outlier."""
 
 import subprocess
 from pathlib import Path
 from typing import Any
 
+import mrcfile
 import numpy as np
 import tifffile
+from astropy.io import fits
 from PIL import Image
 
 FOLDER = Path(__file__).parents[1] / "tests" / "samples"
@@ -32,7 +35,8 @@ def main() -> None:
     tiff("min-is-white.tif", 255 - spotted, photometric="miniswhite")
     tiff("palette.tif", 255 - spotted, colormap=np.tile(np.arange(255, -1, -1, dtype="u2") * 257, (3, 1)))
     tiff("jpeg.tif", np.stack([ramp] * 3, -1), compression="jpeg", tile=(16, 16))
-    tiff("lzma.tif", ramp, compression="lzma")
+    tiff("lzma.tif", spotted, compression="lzma")
+    tiff("lerc.tif", ramp, compression="lerc")
     tiff("imagej.tif", np.stack([spotted] * 3), imagej=True, metadata={"axes": "ZYX"})
     tiff("imagej-one-directory.tif", np.stack([spotted] * 3), imagej=True, metadata={"axes": "ZYX"}, truncate=True)
 
@@ -44,6 +48,14 @@ def main() -> None:
         writer.write(heights[::2, ::2], subfiletype=1, metadata=None)
 
     Image.fromarray(ramp >= 40).save(FOLDER / "fax.tif", compression="group4")
+    Image.fromarray(ramp >= 40).save(FOLDER / "fax-group-3.tif", compression="group3")
+    for name, codec in {"rice": "RICE_1", "gzip": "GZIP_2", "hcompress": "HCOMPRESS_1", "plio": "PLIO_1"}.items():
+        tiled = fits.CompImageHDU(spotted.astype("i2"), compression_type=codec, tile_shape=(12, 20))
+        tiled.writeto(FOLDER / f"{name}.fz", overwrite=True)
+    quantised = fits.CompImageHDU(spotted.astype("f4"), quantize_level=-0.01, quantize_method=1, dither_seed=1)
+    quantised.writeto(FOLDER / "quantised.fz", overwrite=True)
+    fits.writeto(FOLDER / "plain.fits.gz", spotted, overwrite=True)
+    mrcfile.write(FOLDER / "stack.mrc", np.stack([spotted.astype("i2")] * 2), overwrite=True)
     exif = Image.Exif()
     exif[274] = 6
     Image.fromarray(ramp).save(FOLDER / "turned.jpg", quality=98, exif=exif)

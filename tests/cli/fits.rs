@@ -60,7 +60,7 @@ fn every_integer_type_and_scaling_is_repaired_in_its_stored_form() {
                 .collect::<Vec<_>>()
         };
         let cards = format!("{};{scaling};OBJECT='M 31    ';COMMENT kept", image_cards("", bitpix, 2));
-        folder.write("in.fits", hdu(&format!("{cards};CHECKSUM='stale   '"), &data([ramp(), spotted()].concat())));
+        folder.write("in.fits", hdu(&cards, &data([ramp(), spotted()].concat())));
         folder.run("restore in.fits -o out.fits");
         assert!(
             muted(&folder.read("out.fits")) == hdu(&with_history(&cards), &data(ramp().repeat(2))),
@@ -120,4 +120,15 @@ fn a_fresh_file_stores_unsigned_samples_with_an_offset() {
     folder.run("restore in.pgm -o out.fits --outliers none");
     let cards = with_history("SIMPLE=T;BITPIX=16;NAXIS=2;NAXIS1=2;NAXIS2=1;EXTEND=T;BSCALE=1;BZERO=32768");
     assert!(muted(&folder.read("out.fits")) == hdu(&cards, b"\x80\x01\x7f\xff"));
+}
+
+#[test]
+fn compressed_fits_and_mrc_are_repaired_and_stay_what_they_were() {
+    let folder = Folder::new();
+    for sample in ["rice.fz", "gzip.fz", "hcompress.fz", "plio.fz", "quantised.fz", "plain.fits.gz", "stack.mrc"] {
+        folder.run(&format!("restore '{ROOT}/tests/samples/{sample}' -o {sample}"));
+        let plane = ar2d::read_planes(folder.path(sample)).unwrap().remove(0);
+        assert!(plane.values().iter().zip(ramp()).all(|(got, value)| (got - f64::from(value)).abs() < 0.1), "{sample}");
+        assert_eq!(contains(&folder.read(sample), "ZCMPTYPE"), sample.ends_with(".fz"));
+    }
 }

@@ -118,3 +118,23 @@ fn files_past_a_limit_or_with_empty_promises_are_refused() {
     folder.refuses("restore stack.fits --max-header-bytes 2000", 1, &["--max-header-bytes"]);
     folder.run("restore stack.fits --max-pages 3 --max-pixels 960");
 }
+
+#[cfg(unix)]
+#[test]
+fn in_place_leaves_a_read_only_file() {
+    use std::os::unix::fs::PermissionsExt;
+    let folder = Folder::new();
+    folder.write("in.png", grey_png(&spotted()));
+    fs::set_permissions(folder.path("in.png"), fs::Permissions::from_mode(0o444)).unwrap();
+    folder.refuses("restore in.png --in-place", 1, &["in.png", "read-only"]);
+    assert_eq!(folder.read("in.png"), grey_png(&spotted()));
+}
+
+#[test]
+fn containers_for_arrays_are_named_and_sent_to_python() {
+    let folder = Folder::new();
+    folder.write("scan.nxs", [b"\x89HDF\r\n\x1a\n".as_slice(), &[0; 500]].concat());
+    folder.write("stack.zarr/zarr.json", "{}");
+    folder.refuses("restore scan.nxs", 1, &["scan.nxs", "HDF5", "Python"]);
+    folder.refuses("restore stack.zarr", 1, &["stack.zarr", "Zarr", "Python"]);
+}
