@@ -6,6 +6,7 @@ mod commands;
 mod controls;
 mod corruption;
 mod fits;
+mod fitting;
 mod folders;
 mod formats;
 mod manual;

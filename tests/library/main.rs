@@ -3,6 +3,7 @@
 mod estimators;
 mod frames;
 mod grain;
+mod inference;
 mod properties;
 mod repair;
 mod scenes;
