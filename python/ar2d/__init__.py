@@ -1,0 +1,31 @@
+"""Removes hot pixels, cosmic rays and impulse noise with robust two-dimensional autoregressive models.
+
+The last two axes of an array are its rows and columns. Earlier ones count frames, unless ``channel_axis`` names one.
+"""
+
+from ._fit import Fit, fit
+from ._native import VERSION as __version__
+from ._restore import detect, restore, survey
+from ._results import RepairWarning, Report, Survey
+from ._score import Scores, score
+from ._segment import edges, regions, residual
+from ._simulate import contaminate, simulate
+
+__all__ = [
+    "Fit",
+    "RepairWarning",
+    "Report",
+    "Scores",
+    "Survey",
+    "__version__",
+    "contaminate",
+    "detect",
+    "edges",
+    "fit",
+    "regions",
+    "residual",
+    "restore",
+    "score",
+    "simulate",
+    "survey",
+]

@@ -1,0 +1,133 @@
+"""Restoring a Dask array: one survey of each frame from a bounded sample, then overlapping parts."""
+
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.task_spec import Alias, Task
+
+from . import _native
+from ._arrays import Image, described, with_mask_of
+from ._frame import Settings, restore_frame
+from ._results import Survey, survey_from, warn
+
+
+def sample(frames: Any) -> Any:
+    """The rows and the columns that a survey reads, closed up."""
+    rows, cols = _native.sampled(frames.shape[-3:])
+    strips = [[frames[..., slice(*down), slice(*across), :] for across in cols] for down in rows]
+    return da.concatenate([da.concatenate(strip, axis=-2) for strip in strips], axis=-3)
+
+
+def _unshared(array: Any) -> Any:
+    """The array with tasks of its own, which no other array's graph will wait for."""
+
+    def renamed(key: Any) -> Any:
+        return (f"survey-{key[0]}", *key[1:]) if isinstance(key, tuple) else f"survey-{key}"
+
+    # Dask's own `clone` leaves the old names inside the tasks of a slice or a concatenation.
+    graph = dict(array.__dask_optimize__(array.dask, array.__dask_keys__()))
+    names = {
+        key: renamed(key)
+        for key, node in graph.items()
+        if isinstance(node, Task | Alias) and node.dependencies != {key}
+    }
+    for key, name in names.items():
+        node = graph.pop(key)
+        graph[name] = node.substitute({old: names[old] for old in node.dependencies if old in names}, key=name)
+    return da.Array(graph, renamed(array.name), array.chunks, meta=array._meta)
+
+
+def _cut(length: int, wanted: int, unit: int) -> tuple[int, ...]:
+    """Lengths near the wanted one that lie on the tiles' grid. None is shorter than a margin."""
+    side = length if wanted == length else max(1, round(wanted / unit)) * unit
+    starts = [start for start in range(0, length, side) if start == 0 or length - start >= _native.MARGIN]
+    return tuple(np.diff([*starts, length]).tolist())
+
+
+def _survey_block(samples: np.ndarray, whole: tuple[int, int], settings: Settings) -> np.ndarray:
+    surveys = np.empty((*samples.shape[:-3], 1, 1, 1), object)
+    for index in np.ndindex(samples.shape[:-3]):
+        learnt = _native.survey(described(samples[index], settings.nodata), whole, settings.keywords)
+        surveys[index] = survey_from(*learnt)
+    return surveys
+
+
+def _restore_block(
+    block: np.ndarray,
+    surveys: np.ndarray | Survey | None,
+    *extras: np.ndarray,
+    names: list[str],
+    cuts: list[tuple[int, ...]],
+    settings: Settings,
+    wants_mask: bool,
+    block_id: tuple[int, ...],
+) -> np.ndarray:
+    (top, bottom), (left, right) = (
+        (sum(cut[:at]), sum(cut[: at + 1])) for cut, at in zip(cuts, block_id[-3:-1], strict=True)
+    )
+    is_split = len(cuts[0]) * len(cuts[1]) > 1
+    part = ((sum(cuts[0]), sum(cuts[1])), (top, bottom), (left, right)) if is_split else None
+    own = block[..., min(top, _native.MARGIN) :, min(left, _native.MARGIN) :, :][..., : bottom - top, : right - left, :]
+    result, mask = np.empty(own.shape, own.dtype), np.empty(own.shape, bool)
+    for index in np.ndindex(block.shape[:-3]):
+        arrays = {name: array[index] for name, array in zip(names, extras, strict=True)}
+        survey = surveys[index].item() if isinstance(surveys, np.ndarray) else surveys
+        done = restore_frame(
+            block[index], result[index], settings, survey=survey, part=part, mask=mask[index], **arrays
+        )
+        # A part's change of signal says little of the frame's.
+        warn(text for text in done.warnings if not (is_split and "total signal" in text))
+    return mask if wants_mask else with_mask_of(own, result, mask)
+
+
+def restore_lazily(
+    source: Image, settings: Settings, extras: dict[str, Any], survey: Survey | None, wants_mask: bool
+) -> Any:
+    frames = source.frames
+    if np.isnan(frames.shape).any():
+        raise ValueError("the array's size is unknown; call compute_chunk_sizes() first")
+    settings = settings._replace(keywords={"threads": 1, **settings.keywords})
+    # Wrong settings are refused now, and not in every task.
+    tiny = np.zeros((4, 4, frames.shape[-1]), frames.dtype)
+    restore_frame(tiny, tiny.copy(), settings, survey=survey)
+
+    sides = zip(frames.shape[-3:-1], frames.chunksize[-3:-1], _native.GRID, strict=True)
+    cuts = [_cut(*side) for side in sides]
+    is_split = len(cuts[0]) * len(cuts[1]) > 1
+    if is_split and settings.keywords.get("method") == "predict":
+        raise ValueError("a prediction needs whole frames; rechunk so that no frame is cut")
+    leading = frames.chunks[:-3]
+    surveys: Any = survey
+    if is_split and survey is None:
+        # The sample reads its chunks for itself. Shared ones would be held until the whole survey is done.
+        samples = _unshared(sample(frames).rechunk((*leading, -1, -1, -1)))
+        chunks = (*leading, 1, 1, 1)
+        surveys = da.map_blocks(
+            _survey_block,
+            samples,
+            frames.shape[-3:-1],
+            settings,
+            chunks=chunks,
+            meta=np.empty((0,) * frames.ndim, object),
+        )
+
+    def overlapping(array: Any) -> Any:
+        array = da.asarray(array).rechunk((*leading, *cuts, -1))
+        depth = {frames.ndim - 3 + axis: _native.MARGIN for axis, cut in enumerate(cuts) if len(cut) > 1}
+        return da.overlap.overlap(array, depth, "none", allow_rechunk=False) if depth else array
+
+    result = da.map_blocks(
+        _restore_block,
+        overlapping(frames),
+        surveys,
+        *map(overlapping, extras.values()),
+        names=list(extras),
+        cuts=cuts,
+        settings=settings,
+        wants_mask=wants_mask,
+        chunks=(*leading, *cuts, frames.shape[-1:]),
+        meta=np.empty((0,) * frames.ndim, bool) if wants_mask else frames._meta,
+        enforce_ndim=False,
+    )
+    return source.as_given(result).rechunk(source.data.chunks)

@@ -1,0 +1,63 @@
+"""The restoration of one frame, or of one part of a frame."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import _native
+from ._arrays import Buffer, Image, Nodata, buffer, described, unwrapped
+from ._results import Report, Survey, report_from
+
+# The size of the whole frame, and the starts and the ends of the part's rows and columns.
+Part = tuple[tuple[int, int], tuple[int, int], tuple[int, int]]
+
+
+class _Extras(NamedTuple):
+    mask: Buffer | None
+    mask_in: Buffer | None
+    protect: Buffer | None
+    noise: Buffer | None
+    survey: str | None
+    part: Part | None
+
+
+class Settings(NamedTuple):
+    nodata: Nodata
+    keywords: Mapping[str, Any]
+
+
+def companions(image: Image, **given: Any) -> dict[str, Any]:
+    """The masks and the noise that were given, as views with the axes of the image's frames."""
+    result = {}
+    for name, value in given.items():
+        if value is None:
+            continue
+        array, shape = unwrapped(value), image.frames.shape
+        is_for_samples = name == "noise" and array.ndim == image.data.ndim
+        arranged = image.arranged(array) if is_for_samples else array[..., None]
+        wanted = shape if name == "noise" else (*shape[:-1], 1)
+        try:
+            if name != "noise" and array.shape[-2:] != shape[-3:-1]:
+                raise ValueError
+            result[name] = np.broadcast_to(arranged.astype(np.float32 if name == "noise" else bool), wanted)
+        except ValueError:
+            sizes = " or ".join(dict.fromkeys(map(str, [shape[-3:-1], shape[:-1]])))
+            raise ValueError(f"{name} has the shape {array.shape}; give it {sizes}") from None
+    return result
+
+
+def restore_frame(
+    frame: np.ndarray,
+    output: np.ndarray,
+    settings: Settings,
+    *,
+    survey: Survey | None = None,
+    part: Part | None = None,
+    **arrays: np.ndarray | None,
+) -> Report:
+    """`arrays` are the mask to write, and the companions."""
+    given = [arrays.get(name) for name in _Extras._fields[:4]]
+    mask, mask_in, protect, noise = (None if array is None else buffer(np.asarray(array)) for array in given)
+    extras = _Extras(mask, mask_in, protect, noise, survey._state if survey else None, part)
+    return report_from(*_native.restore(described(frame, settings.nodata), buffer(output), extras, settings.keywords))

@@ -1,0 +1,200 @@
+"""Restoring, detecting and surveying."""
+
+from collections.abc import Callable
+from typing import Any, Literal, TypedDict, Unpack
+
+import numpy as np
+
+from . import _native
+from ._arrays import Image, Nodata, described, is_addressable, is_dask, with_mask_of
+from ._frame import Settings, companions, restore_frame
+from ._results import Report, Survey, survey_from, warn
+
+
+class Options(TypedDict, total=False):
+    method: Literal["repair", "predict"]
+    estimator: str
+    block: int | Literal["whole"]
+    order: int
+    outliers: Literal["both", "bright", "dark", "none"]
+    sensitivity: float
+    max_width: int | Literal["auto"] | None
+    scene: Literal["auto", "photo", "frame"] | None
+    mosaic: Literal["auto", "none", "bayer", "xtrans"] | None
+    fwhm: float | None
+    grow: int
+    lines: Literal["none", "rows", "columns", "both"]
+    denoise: bool | float
+    fill_missing: bool
+    threads: int | None
+
+
+def restore(
+    image: Any,
+    *,
+    channel_axis: int | str | None = None,
+    out: np.ndarray | None = None,
+    nodata: Nodata = None,
+    mask_in: Any = None,
+    protect: Any = None,
+    noise: Any = None,
+    survey: Survey | None = None,
+    report: Callable[[Report], object] | None = None,
+    **options: Unpack[Options],
+) -> Any:
+    """Replace hot pixels, cosmic rays, specks and impulse noise, and keep every other pixel bit for bit.
+
+    Parameters
+    ----------
+    image : array_like, masked array, xarray.DataArray or dask.array.Array
+        Integers or floats. The last two axes are rows and columns, and each frame before them is repaired alone.
+        NaN, infinities and masked samples are missing, and stay.
+    channel_axis : int or str, optional
+        The axis, or xarray dimension, that holds colours or bands.
+    out : ndarray, optional
+        Where the result goes. It may be `image`.
+    nodata : float or sequence of float, optional
+        Further values that mark missing samples.
+    mask_in, protect : array_like of bool, optional
+        Pixels that are always filled, and pixels that never change: for all frames, or for each.
+    noise : array_like, optional
+        The standard deviation of each sample of a detector's frame. By default it is measured.
+    survey : Survey, optional
+        Treat all frames by this, instead of surveying each.
+    report : callable, optional
+        Gets the `Report` of each frame, as ``reports.append`` would. Not for Dask arrays.
+    outliers : {"both", "bright", "dark", "none"}
+        What to look for.
+    sensitivity : float
+        From 0.1 to 10. Above 1, the default, more is flagged.
+    max_width : int, optional
+        The widest hit to remove, up to 12. By default as wide as the survey can tell from the picture.
+    scene : {"auto", "photo", "frame"}
+    mosaic : {"auto", "none", "bayer", "xtrans"}
+    fwhm : float, optional
+        The width of the sharpest real detail, in pixels. Like the two before, it overrides the survey.
+    grow : int
+        Also replace the pixels within this many of a hit.
+    lines : {"none", "rows", "columns", "both"}
+        Which bad lines to repair.
+    denoise : bool or float
+        Also remove grain: as much as is measured, or of this standard deviation. Every pixel may then change.
+    fill_missing : bool
+        Fill missing samples instead of keeping them.
+    method, estimator, block, order
+        As on the command line.
+    threads : int, optional
+        By default all cores, or one for each Dask task. It never changes the result.
+
+    Returns
+    -------
+    array
+        Of the kind, the shape and the dtype of `image`. For a Dask array it is lazy.
+
+    Warns
+    -----
+    RepairWarning
+        If a frame's total signal moves by over 1%, or its real detail is as sharp as a hit.
+
+    Examples
+    --------
+    >>> ramp = np.add.outer(2 * np.arange(32), np.arange(32)).astype(np.uint16)
+    >>> ramp[10, 10] = 900
+    >>> int(restore(ramp)[10, 10])
+    30
+    """
+    source = Image(image, channel_axis, may_be_lazy=True)
+    extras = companions(source, mask_in=mask_in, protect=protect, noise=noise)
+    return _run(source, Settings(nodata, options), extras, survey, out, report, wants_mask=False)
+
+
+def detect(
+    image: Any,
+    *,
+    channel_axis: int | str | None = None,
+    nodata: Nodata = None,
+    mask_in: Any = None,
+    protect: Any = None,
+    noise: Any = None,
+    survey: Survey | None = None,
+    **options: Unpack[Options],
+) -> Any:
+    """Find the samples that `restore` would replace, given the same arguments.
+
+    Returns
+    -------
+    array of bool
+        Of the shape of `image`. With ``denoise``, it still marks the outliers alone.
+    """
+    source = Image(image, channel_axis, may_be_lazy=True)
+    extras = companions(source, mask_in=mask_in, protect=protect, noise=noise)
+    return _run(source, Settings(nodata, options), extras, survey, None, None, wants_mask=True)
+
+
+def survey(
+    image: Any, *, channel_axis: int | str | None = None, nodata: Nodata = None, **options: Unpack[Options]
+) -> Survey:
+    """Learn a frame's scene, mosaic, noise, optics and damage from a bounded sample of it.
+
+    The arguments are those of `restore`. Of a stack, the first frame is surveyed, as the command line reports it.
+
+    Returns
+    -------
+    Survey
+    """
+    source = Image(image, channel_axis, may_be_lazy=True)
+    frame, whole = source.frames[next(source.indices())], None
+    if is_dask(frame):
+        from ._dask import sample
+
+        frame, whole = sample(frame).compute(), frame.shape[:2]
+    return survey_from(*_native.survey(described(frame, nodata), whole, options))
+
+
+def _checked(out: object, like: np.ndarray) -> np.ndarray:
+    if not isinstance(out, np.ndarray) or out.dtype.newbyteorder("=") != like.dtype.newbyteorder("="):
+        raise TypeError(f"out must be a NumPy array of {like.dtype}")
+    if out.shape != like.shape or not out.flags.writeable:
+        raise ValueError(f"out must be writable, and have the shape {like.shape}")
+    return np.asarray(np.ma.getdata(out))
+
+
+def _run(
+    source: Image,
+    settings: Settings,
+    extras: dict[str, Any],
+    survey: Survey | None,
+    out: np.ndarray | None,
+    report: Callable[[Report], object] | None,
+    *,
+    wants_mask: bool,
+) -> Any:
+    if not isinstance(survey, Survey | None):
+        raise TypeError("survey must be what ar2d.survey returned")
+    if is_dask(source.data):
+        if out is not None or report is not None:
+            raise ValueError("a Dask array is restored lazily, so it takes no out and no report; store the result")
+        from ._dask import restore_lazily
+
+        return source.labelled(restore_lazily(source, settings, extras, survey, wants_mask))
+
+    data, messages = source.data, []
+    result = np.empty_like(data, subok=False) if out is None else _checked(out, data)
+    unmasks = np.ma.isMaskedArray(data) and (settings.keywords.get("fill_missing") or "mask_in" in extras)
+    mask = np.empty(data.shape, bool) if wants_mask or unmasks else None
+    is_direct = is_addressable(result) and not np.may_share_memory(result, data)
+    for index in source.indices():
+        target = source.arranged(result)[index]
+        output = target if is_direct else np.empty(target.shape, target.dtype)
+        own = {name: array[index] for name, array in extras.items()}
+        own["mask"] = None if mask is None else source.arranged(mask)[index]
+        done = restore_frame(source.frames[index], output, settings, survey=survey, **own)
+        if not is_direct:
+            target[...] = output
+        messages += done.warnings
+        if report:
+            report(done)
+    warn(messages, stacklevel=4)
+    if wants_mask:
+        return source.labelled(mask)
+    return out if out is not None else source.labelled(with_mask_of(data, result, mask))

@@ -1,0 +1,66 @@
+"""Indices of how alike two images are."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import _native
+from ._arrays import Image, Nodata, described
+
+
+@dataclass(frozen=True)
+class Scores:
+    """The fields of ``ar2d score --json``. An index is None where it is undefined."""
+
+    psnr: float | None
+    ssim: float | None
+    ssim_global: float | None
+    codispersion: float | None
+    cq: float | None
+    cq_max: float | None
+    cq_max_lag: tuple[int, int] | None
+    lag: tuple[int, int]
+    data_range: float | None
+    left_out: int
+
+
+def score(
+    reference: Any,
+    image: Any,
+    *,
+    channel_axis: int | str | None = None,
+    lag: tuple[int, int] = (1, 1),
+    data_range: float | None = None,
+    nodata: Nodata = None,
+    threads: int | None = None,
+) -> Scores:
+    """Compare an image with a reference by PSNR, SSIM, codispersion and CQ.
+
+    Parameters
+    ----------
+    reference, image : array_like
+        Of one shape. PSNR pools the errors of all frames and channels, and the other indices are their means.
+    lag : (int, int)
+        The step, in rows and columns, for codispersion and CQ.
+    data_range : float, optional
+        By default that of the reference's integer type, or the span of its floats.
+    channel_axis, nodata, threads
+        As for `restore`.
+
+    Returns
+    -------
+    Scores
+    """
+    first, second = (Image(array, channel_axis).frames for array in (reference, image))
+    if first.shape != second.shape:
+        raise ValueError(f"the shapes {np.shape(reference)} and {np.shape(image)} differ; compare images of one size")
+    if data_range is None and first.dtype.kind != "f":
+        data_range = 1 if first.dtype == bool else 2 ** (8 * first.itemsize) - 1
+    common = np.result_type(first, second)
+    planes = [np.moveaxis(array, (-3, -2), (0, 1)).reshape(*first.shape[-3:-1], -1) for array in (first, second)]
+    inputs = [described(array.astype(common, copy=False), nodata) for array in planes]
+    record, psnr = _native.score(inputs[0], inputs[1], {"lag": lag, "data_range": data_range, "threads": threads})
+    fields: dict[str, Any] = {name: tuple(v) if isinstance(v, list) else v for name, v in json.loads(record).items()}
+    return Scores(**{**fields, "psnr": psnr})

@@ -1,0 +1,25 @@
+//! The compiled part of the Python package. It works on one frame at a time; axes, stacks and Dask are left to Python.
+
+mod arrays;
+mod options;
+mod restore;
+mod statistics;
+mod work;
+
+use pyo3::prelude::*;
+
+/// Runs the command line, and returns its exit code.
+#[pyfunction]
+fn main(py: Python, words: Vec<std::ffi::OsString>) -> u8 {
+    py.detach(|| ar2d::cli::main_with(words))
+}
+
+#[pymodule]
+fn _native(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
+    module.add("GRID", ar2d::Part::GRID)?;
+    module.add("MARGIN", ar2d::Part::MARGIN)?;
+    module.add_function(wrap_pyfunction!(main, module)?)?;
+    restore::register(module)?;
+    statistics::register(module)
+}

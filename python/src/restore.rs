@@ -1,0 +1,122 @@
+//! Surveying, restoring and segmenting one frame.
+
+use ar2d::cli::{report_record, survey_record};
+use ar2d::{Part, Restorer, Runner, Survey};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use crate::arrays::{Buffer, Input, typed};
+use crate::options;
+use crate::work::{borrowing, wrong_value};
+
+pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(sampled, module)?)?;
+    module.add_function(wrap_pyfunction!(survey, module)?)?;
+    module.add_function(wrap_pyfunction!(restore, module)?)?;
+    module.add_function(wrap_pyfunction!(segment, module)?)
+}
+
+/// A survey as its record, as text for people, and as the state that [`restore`] takes back.
+type Learnt = (String, String, String);
+
+fn learnt(survey: &Survey) -> Learnt {
+    (survey_record(Some(survey)).to_string(), survey.to_string(), serde_json::to_string(survey).unwrap_or_default())
+}
+
+/// The starts and the ends of the rows, and of the columns, that a survey reads.
+#[pyfunction]
+fn sampled(size: [usize; 3]) -> [Vec<(usize, usize)>; 2] {
+    Survey::sampled(size).map(|ranges| ranges.into_iter().map(|range| (range.start, range.end)).collect())
+}
+
+/// With `whole`, the input is only the sample of an image of that size.
+#[pyfunction]
+fn survey(py: Python, input: Input, whole: Option<[usize; 2]>, keywords: &Bound<PyDict>) -> PyResult<Learnt> {
+    let (options, threads) = options::restoring(keywords)?;
+    let survey = typed!(input, T, view => borrowing(py, threads, |_| match whole {
+        Some(whole) => Survey::from_sample::<T>(view, whole, &options),
+        None => Survey::new(view, &options),
+    }))?;
+    Ok(learnt(&survey))
+}
+
+/// What a restoration reads and writes besides the image, as `_restore._Extras` describes it.
+#[derive(FromPyObject)]
+struct Extras<'py> {
+    mask: Option<Buffer<'py>>,
+    mask_in: Option<Buffer<'py>>,
+    protect: Option<Buffer<'py>>,
+    noise: Option<Buffer<'py>>,
+    survey: Option<String>,
+    /// The whole image's size, and the starts and the ends of the part's rows and columns.
+    part: Option<[[usize; 2]; 3]>,
+}
+
+#[pyfunction]
+fn restore(
+    py: Python,
+    input: Input,
+    output: Buffer,
+    extras: Extras,
+    keywords: &Bound<PyDict>,
+) -> PyResult<(String, Option<Learnt>)> {
+    let (mut options, threads) = options::restoring(keywords)?;
+    options.known_defects = extras.mask_in.as_ref().map(Buffer::grid).transpose()?;
+    options.protected = extras.protect.as_ref().map(Buffer::grid).transpose()?;
+    let survey = extras.survey.as_deref().map(serde_json::from_str::<Survey>).transpose();
+    let survey = survey.map_err(|_| PyValueError::new_err("this survey is from another release; make it again"))?;
+    let part = extras.part.map(|[whole, rows, cols]| Part::new(whole, rows[0]..rows[1], cols[0]..cols[1])).transpose();
+    let noise = extras.noise.as_ref().map(Buffer::read::<f32>).transpose()?;
+    let noise = noise.as_ref().map(|noise| noise.view()).transpose()?;
+    let mut mask = extras.mask.as_ref().map(Buffer::write::<bool>).transpose()?;
+    let mask = mask.as_mut().map(|mask| mask.view()).transpose()?;
+
+    let mut restorer = match (part.map_err(wrong_value)?, &survey) {
+        (Some(part), Some(survey)) => Restorer::new(&options).part(part, survey),
+        (_, Some(survey)) => Restorer::new(&options).survey(survey),
+        _ => Restorer::new(&options),
+    };
+    if let Some(noise) = &noise {
+        restorer = restorer.noise(noise);
+    }
+    if let Some(mask) = mask {
+        restorer = restorer.mask(mask);
+    }
+    let report = typed!(input, T, view => {
+        let mut output = output.write::<T>()?;
+        let mut output = output.view()?;
+        borrowing(py, threads, |progress| restorer.progress(progress).run(view, &mut output))
+    })?;
+    Ok((report_record(&report, options.method).to_string(), report.survey.as_ref().map(learnt)))
+}
+
+/// The type of the output says which method is meant: floats, booleans or labels.
+#[pyfunction]
+fn segment(
+    py: Python,
+    input: Input,
+    output: Buffer,
+    strength: Option<Buffer>,
+    keywords: &Bound<PyDict>,
+) -> PyResult<()> {
+    let (options, threads) = options::segmenting(keywords)?;
+    let (mut residual, mut lines, mut labels) =
+        (output.write::<f32>().ok(), output.write::<bool>().ok(), output.write::<u16>().ok());
+    let residual = residual.as_mut().map(|output| output.view()).transpose()?;
+    let lines = lines.as_mut().map(|output| output.view()).transpose()?;
+    let labels = labels.as_mut().map(|output| output.view()).transpose()?;
+    let found = typed!(input, T, view => borrowing(py, threads, |progress| {
+        let runner = Runner::default().progress(progress);
+        match (residual, lines, labels) {
+            (Some(mut output), ..) => runner.residual::<T>(view, &mut output, &options).map(|()| None),
+            (_, Some(mut output), _) => runner.edges(view, &mut output, &options).map(|found| Some(found.strength.map(|&v| v as f32))),
+            (.., Some(mut output)) => runner.regions(view, &mut output, &options).map(|found| Some(found.strength)),
+            _ => Ok(None),
+        }
+    }))?;
+    if let Some((strength, found)) = strength.zip(found) {
+        strength.write::<f32>()?.fill(found.values())?;
+    }
+    Ok(())
+}
