@@ -156,7 +156,7 @@ impl Look {
                 sensitivity: 1.0,
                 max_width,
                 is_asked: false,
-                has_impulses: false,
+                has_impulses: impulses.is_some(),
             };
             let counts_at = |place| sample.is_whole_around(place, 4);
             let rate = impulses.map_or(0.0, |impulses| impulses.rate());

@@ -102,7 +102,7 @@ impl Area {
 
     #[inline]
     pub fn contains(&self, (row, col): (usize, usize)) -> bool {
-        self.rows.contains(&row) && self.cols.contains(&col)
+        self.rows.contains(&row) & self.cols.contains(&col)
     }
 
     pub fn places(&self) -> impl Iterator<Item = (usize, usize)> + use<> {

@@ -19,7 +19,18 @@ pub(super) fn find(
     (least, drop): (f32, f32),
     outliers: Outliers,
 ) -> Vec<Place> {
-    let mut places = dispatch!(level, simd => standing_out(simd, values, ground, area, least));
+    let places = dispatch!(level, simd => standing_out(simd, values, ground, area, least));
+    with_a_drop(places, (values, ground), area, drop, outliers)
+}
+
+/// The second half of [`find`].
+pub(super) fn with_a_drop(
+    mut places: Vec<Place>,
+    (values, ground): (&Grid<f32>, &Grid<f32>),
+    area: &Area,
+    drop: f32,
+    outliers: Outliers,
+) -> Vec<Place> {
     let excess = |place: Place| values[place] - ground[place];
     places.retain(|&place| {
         let own = excess(place);
@@ -49,7 +60,7 @@ fn standing_out<S: Simd>(simd: S, values: &Grid<f32>, ground: &Grid<f32>, area: 
 }
 
 /// Collects the pixels that are joined to `seed` by the given steps and that `belongs` accepts. False if there are more
-/// than `most`.
+/// than `most`. They must lie within 62 rows and 62 columns of each other.
 pub(super) fn flood(
     seed: Place,
     steps: &[(isize, isize)],
@@ -59,10 +70,16 @@ pub(super) fn flood(
 ) -> bool {
     members.clear();
     members.push(seed);
+    let mut seen = [0_u64; 64];
+    let mut is_new = |(row, col): Place| {
+        let (line, bit) = (&mut seen[row % 64], 1 << (col % 64));
+        std::mem::replace(line, *line | bit) & bit == 0
+    };
+    is_new(seed);
     let mut next = 0;
     while let Some(&place) = members.get(next) {
         for near in steps.iter().map(|&step| moved(place, step)) {
-            if belongs(near) && !members.contains(&near) {
+            if is_new(near) && belongs(near) {
                 members.push(near);
             }
         }

@@ -1,5 +1,6 @@
 //! Finding damage. Each file is one rule, which reads a tile and the survey's values and changes nothing.
 
+mod abrupt;
 mod candidates;
 pub(super) mod crosses;
 pub(super) mod foreign;

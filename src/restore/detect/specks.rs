@@ -3,17 +3,20 @@
 //! A picture's detail may be as fine as a pixel, so the optics say nothing here. But real detail has shoulders and
 //! restless surroundings. A group is judged as one by its *abruptness*: the step at its rim over the steps beyond.
 
+use super::abrupt::{self, Bar, Bars};
 use super::candidates::{self, ALL_WAYS, AXES, flood, holds_square};
 use crate::grid::{Grid, Place, distance, moved};
 use crate::restore::Outliers;
 use crate::restore::measure::noise::Noise;
 use crate::restore::tile::Area;
 use crate::robust::quantile;
-use crate::simd::Level;
+use crate::simd::{Level, dispatch};
 
 /// A speck's pixels differ from each other by less than the first share of its height. Where specks are common, the
 /// others part one from detail that it touches.
 const EVENNESS: [f32; 3] = [0.4, 0.22, 0.12];
+/// A pixel of its rim has a neighbour below this share of its height.
+const RIM_DROP: f32 = 0.5;
 /// Its step lies beyond this many standard deviations of the noise.
 const NOISE_SIGMAS: f32 = 5.0;
 /// Print is looked for this far around a speck, and is this many pixels of the same ink.
@@ -24,18 +27,13 @@ const PAPER_ABRUPTNESS: f32 = 8.0;
 /// Most pixels near the dot are then within this share of its height of the paper.
 const PAPER_SHARE: f32 = 0.08;
 
-/// What a speck must reach: its step as a share of the range, and its abruptness.
-#[derive(Clone, Copy, Debug)]
-struct Bar {
-    step: f32,
-    abruptness: f32,
-}
-
 /// Where the page shows no such damage, only what no undamaged picture has.
 const UNSEEN: Bar = Bar { step: 0.15, abruptness: 16.0 };
 /// What the survey counts.
 const CLEAR_LONE: Bar = Bar { step: 0.0, abruptness: 8.0 };
 const CLEAR_WIDE: Bar = Bar { step: 0.1, abruptness: 10.0 };
+/// What nothing reaches.
+const NEVER: Bar = Bar { step: f32::INFINITY, abruptness: 0.0 };
 /// Where it has counted enough of them.
 const SEEN_LONE: Bar = Bar { step: 0.0, abruptness: 4.0 };
 const SEEN_WIDE: Bar = Bar { step: 0.05, abruptness: 2.8 };
@@ -86,11 +84,14 @@ pub(in crate::restore) fn census(
 ) -> Specks {
     // Of lone pixels, of groups, and of groups that fill a square: those with a shoulder, and those with a moat.
     let (mut counts, mut shared_less_own) = ([[0.0_f32; 2]; 3], 0.0);
-    picture.each_speck(level, picture.inside, search, 2.5 * picture.step, |speck| {
+    // Among dense impulses, only squares tell of anything else.
+    let is_dense = search.has_impulses;
+    let bars = Bars { lone: if is_dense { NEVER } else { CLEAR_LONE }, group: Some(CLEAR_WIDE), pairs_within: None };
+    picture.each_speck(level, picture.inside, search, (2.5 * picture.step, Some(bars)), |speck| {
         let kind = usize::from(speck.members.len() > 1) + usize::from(holds_square(speck.members, 2));
         let bar = if kind == 0 { CLEAR_LONE } else { CLEAR_WIDE };
         let is_thing = || kind == 0 && (picture.is_shared)(speck.members[0]) || picture.is_print(speck);
-        if speck.reaches(bar, 1.0) && counts_at(speck.members[0]) && !is_thing() {
+        if (kind == 2 || !is_dense) && speck.reaches(bar, 1.0) && counts_at(speck.members[0]) && !is_thing() {
             let share = 1.0 / speck.members.len() as f32;
             if kind > 0 {
                 shared_less_own += if (picture.is_shared)(speck.members[0]) { share } else { -share };
@@ -117,7 +118,13 @@ pub(in crate::restore) fn find(level: Level, picture: &Picture, area: &Area, sea
     let levels = if picture.is_bilevel(search) { 0.5 } else { 2.5 };
     let least = (lone.step.min(wide.map_or(1.0, |bar| bar.step)) / search.sensitivity).max(levels * picture.step);
     let mut found = Vec::new();
-    picture.each_speck(level, area, search, least, |speck| {
+    let leniency = search.sensitivity.sqrt();
+    let eased = |bar: Bar| Bar { step: bar.step / leniency, abruptness: bar.abruptness / leniency };
+    let group = wide.or(search.seen.lone.then_some(CLEAR_WIDE));
+    let pairs_within = wide.is_none().then_some(EVENNESS[0]);
+    // Common specks may lie on edges, where no cheap test finds them.
+    let bars = (!search.seen.wide).then(|| Bars { lone: eased(lone), group: group.map(eased), pairs_within });
+    picture.each_speck(level, area, search, (least, bars), |speck| {
         let is_wide = speck.members.len() > 1;
         let bar = match speck.members.len() {
             1 | 2 if !search.seen.wide && (picture.is_shared)(speck.members[0]) => {
@@ -134,7 +141,7 @@ pub(in crate::restore) fn find(level: Level, picture: &Picture, area: &Area, sea
         };
         // Among dense impulses, whatever is thinner than two pixels is theirs.
         let is_own = !search.has_impulses || holds_square(speck.members, 2);
-        if is_own && bar.is_some_and(|bar| speck.reaches(bar, search.sensitivity.sqrt())) && !picture.is_print(speck) {
+        if is_own && bar.is_some_and(|bar| speck.reaches(bar, leniency)) && !picture.is_print(speck) {
             found.extend(speck.members.iter().map(|&place| (place, is_wide)));
         }
     });
@@ -177,13 +184,29 @@ impl Picture<'_> {
     }
 
     /// Calls `consider` for each pixel of the area that is over `least` from the ground, with the most abrupt small
-    /// group that it is part of.
-    fn each_speck(&self, level: Level, area: &Area, search: &Search, least: f32, mut consider: impl FnMut(&Speck)) {
+    /// group that it is part of. Those that cannot reach the `bars` may be passed over.
+    fn each_speck(
+        &self,
+        level: Level,
+        area: &Area,
+        search: &Search,
+        (least, bars): (f32, Option<Bars>),
+        mut consider: impl FnMut(&Speck),
+    ) {
         let sigmas = if self.is_bilevel(search) { 0.0 } else { NOISE_SIGMAS / search.sensitivity.sqrt() };
         let width = search.max_width;
-        let bounds = (least.max(sigmas * self.noise.least_deviation()), 0.5);
+        let most = if bars.is_some_and(|bars| bars.pairs_within.is_some()) { width.min(2) } else { width * width };
+        let fewest = if search.has_impulses { 4 } else { 1 };
+        let (least, relief) = (least.max(sigmas * self.noise.least_deviation()), (self.values, self.ground));
+        let seeds = match bars {
+            Some(bars) => {
+                let places = dispatch!(level, simd => abrupt::find(simd, relief, (area, self.inside), least, bars));
+                candidates::with_a_drop(places, relief, area, RIM_DROP, search.outliers)
+            }
+            None => candidates::find(level, relief, area, (least, RIM_DROP), search.outliers),
+        };
         let (mut members, mut best, mut steps) = (Vec::new(), Vec::new(), Vec::new());
-        for seed in candidates::find(level, (self.values, self.ground), area, bounds, search.outliers) {
+        for seed in seeds {
             let (value, height) = (self.values[seed], self.values[seed] - self.ground[seed]);
             let deviation = self.noise.variance(self.ground[seed]).sqrt();
             let mut most_abrupt: Option<Rim> = None;
@@ -196,7 +219,8 @@ impl Picture<'_> {
                 let ways = if search.seen.wide { &ALL_WAYS[..4] } else { &ALL_WAYS[..] };
                 let is_small = height.abs() > sigmas * deviation
                     && !ways.iter().any(goes_on)
-                    && flood(seed, ways, width * width, &mut members, is_like)
+                    && flood(seed, ways, most, &mut members, is_like)
+                    && members.len() >= fewest
                     && members.iter().all(|&first| members.iter().all(|&second| distance(first, second) < width));
                 if !is_small || members.len() == 1 && most_abrupt.is_some() {
                     continue;

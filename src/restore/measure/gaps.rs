@@ -24,7 +24,9 @@ pub(in crate::restore) fn find(plane: &Plane) -> Vec<f64> {
 }
 
 fn fills_rectangles(plane: &Plane, marker: f64) -> bool {
-    if plane.values().iter().filter(|&&value| value == marker).count() < 8 * STRAIGHT {
+    let count = plane.values().iter().filter(|&&value| value == marker).count();
+    // Scattered pixels, as of impulse noise, seldom have their like beside them.
+    if count < 8 * STRAIGHT || 4 * plane.values().windows(2).filter(|pair| *pair == [marker; 2]).count() < count {
         return false;
     }
     let is_marked = |place| plane[place] == marker;

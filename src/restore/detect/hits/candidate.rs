@@ -92,7 +92,7 @@ impl<'a, 'b> Candidate<'a, 'b> {
 
     /// How far a pixel lies from the candidate's ground, on its side. NaN if it is missing. The pixel's own ground would
     /// not do: on a star's wing a median equals the wing.
-    #[inline]
+    #[inline(always)]
     pub fn excess(&self, place: Place) -> f32 {
         let Frame { values, inside, .. } = self.frame;
         if inside.contains(place) { self.sign * (values[place] - self.ground_at(place)) } else { f32::NAN }
@@ -106,7 +106,7 @@ impl<'a, 'b> Candidate<'a, 'b> {
     }
 
     /// The ground of a pixel's colour at the candidate.
-    #[inline]
+    #[inline(always)]
     pub fn ground_at(&self, (row, col): Place) -> f32 {
         let Frame { ground, period, .. } = *self.frame;
         let same_colour = |at: usize, seed: usize| seed - seed % period + at % period;
@@ -114,7 +114,7 @@ impl<'a, 'b> Candidate<'a, 'b> {
     }
 
     /// The pixel `steps` from `start` in a direction, as [`Self::excess`] sees it.
-    #[inline]
+    #[inline(always)]
     pub fn along(&self, start: Place, (down, right): (isize, isize), steps: isize) -> f32 {
         self.excess(moved(start, (steps * down, steps * right)))
     }

@@ -36,11 +36,17 @@ pub(super) struct Scratch {
 }
 
 pub(super) fn judge(candidate: &Candidate, scratch: &mut Scratch) -> Verdict {
-    let (Scratch { sizes, group, top }, &Candidate { seed, height, .. }) = (scratch, candidate);
-    let level = (GROUP_SHARE * height).max(candidate.lit.min(height));
-    if is_on_a_line(candidate, level, sizes) {
-        return Verdict::Real;
+    let level = (GROUP_SHARE * candidate.height).max(candidate.lit.min(candidate.height));
+    // The search for a line is slow, and few stars get as far.
+    match judge_shape(candidate, level, scratch) {
+        Verdict::Real => Verdict::Real,
+        _ if is_on_a_line(candidate, level, &mut scratch.sizes) => Verdict::Real,
+        verdict => verdict,
     }
+}
+
+fn judge_shape(candidate: &Candidate, level: f32, scratch: &mut Scratch) -> Verdict {
+    let (Scratch { sizes, group, top }, &Candidate { seed, height, .. }) = (scratch, candidate);
     let is_narrow = collect(candidate, seed, level, group);
     if group.len() == 1 {
         return verdict(candidate, group, seed);
