@@ -6,7 +6,7 @@ use crate::grid::Grid;
 use crate::simd::*;
 
 /// How far alike pixels are looked for.
-const RADIUS: usize = 6;
+const RADIUS: usize = 5;
 /// Surroundings are alike if they differ by less than about this many deviations of the grain.
 const LIKENESS: f32 = 0.8;
 

@@ -82,7 +82,8 @@ fn shrink<S: Simd, const N: usize>(
     let (mut down, mut pilot_down) = (Grid::filled(N, wide, 0.0), Grid::filled(N, wide, 0.0));
     // For each frequency down and each place across, the windows of this vector and of the one before it.
     let (mut spread, mut spread_weights) = ([[[0.0; 2 * LANES]; N]; N], [0.0; 2 * LANES]);
-    for top in 0..=rows - N {
+    // Large windows overlap so much that every other row of them will do.
+    for top in (0..rows - N).step_by(N / 4).chain([rows - N]) {
         transform_down(simd, &cosine, values, top, &mut down);
         if let Some(pilot) = pilot {
             transform_down(simd, &cosine, pilot, top, &mut pilot_down);
