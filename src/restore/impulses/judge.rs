@@ -118,9 +118,9 @@ pub(super) fn judge<S: Simd>(
     beliefs: &mut Beliefs<S>,
     (row, parity): (usize, usize),
     pixels: &mut [Pixel<S>],
-    evidence: &mut Evidence<S>,
+    evidence: &mut Option<Evidence<S>>,
 ) {
-    let zero = evidence.weight.constant(0.0);
+    let zero = data.counted_cols[0].constant(0.0);
     let (observations, lines) = (&data.values.row(row)[parity..], &data.line.row(row)[parity..]);
     let (random_odds, line_factors) = (odds.random.row(row / CELL), odds.line.row(row / CELL));
     for (index, pixel) in pixels.iter_mut().enumerate() {
@@ -165,6 +165,7 @@ pub(super) fn judge<S: Simd>(
         doubts[col] = 1.0 - trust;
         errors[col] = trust * residual.abs() + shifted * recovered.abs() + (1.0 - trust - shifted) * pixel.usual_error;
 
+        let Some(evidence) = evidence else { continue };
         // Damage is as common in quiet places as in busy ones, and false alarms are not.
         let quiet = spread + QUIET;
         let weight = is_hole.select(zero, data.counted_cols[col] * is_counted / (quiet * quiet));

@@ -78,16 +78,15 @@ fn padded(values: &Grid<f32>, core: &Area) -> Grid<f32> {
     let cols = (core.cols.len() + 2 * BORDER).next_multiple_of(CELL * LANES);
     let source = |index: usize, start: usize, length| reflect((start + index) as isize - BORDER as isize, length);
     let sources: Vec<_> = (0..cols).map(|col| source(col, core.cols.start, values.cols())).collect();
-    let mut padded = Grid::filled(rows, cols, 0.0);
+    let direct = sources.iter().zip(sources[0]..).take_while(|(source, next)| **source == *next).count();
+    let mut padded = Vec::with_capacity(rows * cols);
     for row in 0..rows {
         let line = values.row(source(row, core.rows.start, values.rows()));
-        padded
-            .row_mut(row)
-            .iter_mut()
-            .zip(&sources)
-            .for_each(|(out, &col)| *out = line[col].clamp(-FARTHEST, FARTHEST));
+        let held = |value: &f32| value.clamp(-FARTHEST, FARTHEST);
+        padded.extend(line[sources[0]..][..direct].iter().map(held));
+        padded.extend(sources[direct..].iter().map(|&col| held(&line[col])));
     }
-    padded
+    Grid::new(rows, cols, padded).expect("every row is whole")
 }
 
 pub(super) struct Beliefs<S: Simd> {

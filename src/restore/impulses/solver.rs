@@ -88,9 +88,8 @@ impl<S: Simd> Solver<S> {
 
     pub fn sweep(&mut self, simd: S, guide: Option<&Guide<S>>) {
         let odds = Odds::new(simd, &self.data, &self.rates, &self.patches);
-        let evidence =
-            sweep(simd, &self.data, &Model { stencils: &self.stencils, odds: &odds, guide }, &mut self.beliefs);
-        if self.is_learning {
+        let model = Model { stencils: &self.stencils, odds: &odds, guide };
+        if let Some(evidence) = sweep(simd, &self.data, &model, &mut self.beliefs, self.is_learning) {
             evidence.update(&mut self.rates);
         }
     }

@@ -12,6 +12,9 @@ use crate::simd::*;
 pub(super) const PAIRS: [(isize, isize); 10] =
     [(1, 0), (0, 1), (1, 1), (1, -1), (2, 0), (0, 2), (2, 1), (2, -1), (1, 2), (1, -2)];
 
+/// Blocks beyond this side are too few to leave any out.
+const LARGEST_THINNED: usize = 32;
+
 /// The weight of either member of each of the [`PAIRS`]. The weights sum to one half.
 pub(super) type Stencil<S> = [Lanes<S>; PAIRS.len()];
 
@@ -43,9 +46,22 @@ pub(super) fn fit<S: Simd>(
             .for_each(|(v, _)| *v = f32::NAN);
     }
     let (down, across) = (Windows::new(values.rows(), options.block), Windows::new(values.cols(), options.block));
-    let (corners, size) = (down.corners(across), (down.side, across.side));
-    let fitted = weights::fit(simd.level(), &values, corners.values(), size, data.step, options.estimator);
-    let blocks = Grid::from_fn(down.count(), across.count(), |row, col| fitted[row * across.count() + col]);
+    // Where a refinement follows, the fits are only its start, and every other block each way serves as well.
+    let stride = if options.order == 1 || down.side > LARGEST_THINNED { 1 } else { 2 };
+    let all = down.corners(across);
+    let corners = Grid::from_fn(all.rows().div_ceil(stride), all.cols().div_ceil(stride), |row, col| {
+        all[(stride * row, stride * col)]
+    });
+    let fitted =
+        weights::fit(simd.level(), &values, corners.values(), (down.side, across.side), data.step, options.estimator);
+    let blocks = Grid::from_fn(all.rows(), all.cols(), |row, col| {
+        let around = |at: usize, count: usize| [at / stride, at.div_ceil(stride).min(count - 1)];
+        let [left, right] = around(col, corners.cols());
+        let [above, below] = around(row, corners.rows())
+            .map(|row| row * corners.cols())
+            .map(|start| mixed(fitted[start + left], fitted[start + right], 0.5));
+        mixed(above, below, 0.5)
+    });
     let centre = |start: usize| start as f32 + (CELL - 1) as f32 / 2.0;
     Grid::from_fn(data.values.rows / CELL, data.values.width / CELL, |row, col| {
         let mut stencil = [splat(simd, 0.0); PAIRS.len()];

@@ -32,11 +32,17 @@ pub(super) struct Model<'a, S: Simd> {
     pub guide: Option<&'a Guide<S>>,
 }
 
-/// Updates every pixel, and returns what that showed of the rates.
+/// Updates every pixel, and if `is_learning` returns what that showed of the rates.
 #[simd]
-pub(super) fn sweep<S: Simd>(simd: S, data: &Observed<S>, model: &Model<S>, beliefs: &mut Beliefs<S>) -> Evidence<S> {
+pub(super) fn sweep<S: Simd>(
+    simd: S,
+    data: &Observed<S>,
+    model: &Model<S>,
+    beliefs: &mut Beliefs<S>,
+    is_learning: bool,
+) -> Option<Evidence<S>> {
     measure_scale(simd, beliefs);
-    let mut evidence = Evidence::new(simd);
+    let mut evidence = is_learning.then_some(Evidence::new(simd));
     let mut pixels = vec![Pixel::new(simd); data.values.width / 2];
     for row in 0..data.values.rows {
         // No two pixels of one parity are adjacent, so they are judged independently and stored together.
