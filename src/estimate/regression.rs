@@ -34,7 +34,9 @@ pub(super) fn fit(plane: &Plane, design: &Design, options: &FitOptions) -> Resul
         let step = solve_normal(&block, &normal.right.rows(own - 1, effects.len() + 1).into_owned()).remove_row(0);
         let largest = step.amax() / solution.scale.max(sample.scale_floor);
         turns += 1;
-        if largest > if is_robust { TOLERANCE.sqrt() } else { TOLERANCE } && turns < MOST_TURNS {
+        // The mixture's chain moves the effects itself, and needs a start that no unit root has led astray.
+        let goes_on = turns < MOST_TURNS && options.estimator != Estimator::Mixture;
+        if goes_on && largest > if is_robust { TOLERANCE.sqrt() } else { TOLERANCE } {
             effects.iter_mut().zip(&step).for_each(|(effect, step)| *effect += sample.spread * step);
             continue;
         }

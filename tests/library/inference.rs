@@ -77,3 +77,12 @@ fn a_slope_is_pointed_out_and_only_a_slope() {
         [false, true]
     );
 }
+
+#[test]
+fn a_trend_beside_a_near_unit_root_does_not_derail_the_mixture() {
+    for seed in 0..10 {
+        let options = FitOptions::default().estimator(Estimator::Mixture).trend(1);
+        let fit = ar2d::fit(&field([0.7, 0.6, -0.35], 15, seed), &options).unwrap();
+        assert!((0.7..1.4).contains(&fit.scale), "{seed}: {}", fit.scale);
+    }
+}

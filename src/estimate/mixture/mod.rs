@@ -25,6 +25,9 @@ const CELL_DRAWS: usize = 20_000_000;
 const KEPT_SWEEPS: (usize, usize) = (60, 300);
 /// The first sweeps only let the cells settle around the start.
 const SETTLING_SWEEPS: usize = 4;
+/// An effect lies within about this many of the field's spreads of its start. Near a unit root the model's equations
+/// say nothing of a trend, and without this prior its draws would run away.
+const EFFECT_RANGE: f64 = 3.0;
 /// The two halves of a chain that has come to rest differ by less than this many standard errors.
 const MOST_DRIFT: f64 = 2.0;
 
@@ -113,7 +116,11 @@ fn run(sample: &Sample, design: &Design, start: &Solution, refits: bool, meter: 
         let draw_weight = innovations.weigher();
         field.weigh(|innovation| draw_weight(innovation, random));
         if refits {
-            let Normal { matrix, right } = field.equations();
+            let Normal { mut matrix, mut right } = field.equations();
+            for effect in own..size {
+                matrix[(effect, effect)] += EFFECT_RANGE.powi(-2);
+                right[effect] -= parameters[effect] * EFFECT_RANGE.powi(-2);
+            }
             let covariance = inverse(&matrix)?;
             let refit = &parameters + &covariance * right;
             let noise = DVector::from_fn(size, |_, _| random.sample(StandardNormal));
