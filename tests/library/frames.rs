@@ -149,3 +149,12 @@ fn a_large_change_of_the_signal_and_undersampled_stars_are_warned_of() {
     let warnings = Repair::of(&dice.counts(&light)).report.warnings;
     assert!(warnings.iter().any(|warning| warning.contains("--fwhm")), "{warnings:?}");
 }
+
+#[test]
+fn a_thin_red_line_in_a_mosaic_is_no_track() {
+    let light = Plane::from_fn(200, 200, |row, col| {
+        let line = (-((row as f64 - 80.0 - 0.1 * col as f64) / 1.6).powi(2)).exp();
+        [[700.0, 100.0], [100.0, 60.0]][row % 2][col % 2] * (1.0 + 2.0 * line)
+    });
+    assert_eq!(Repair::of(&Dice::new(12).counts(&light)).beyond(&[]), 0);
+}

@@ -24,6 +24,8 @@ const LINE_LENGTH: usize = 17;
 const CALM_SIGMAS: (f32, f32) = (1.5, 4.5);
 /// Beyond its fringe, a hit has less than this share of the fringe's light.
 const FRINGE_FALL: f32 = 0.4;
+/// Two pixels from a hit in a mosaic, the picture is within this share of its height of the ground.
+const RING_SHARE: f32 = 0.2;
 /// A group among this many other pixels of a quarter of its height is a part of some texture.
 const CLUTTER: usize = 3;
 
@@ -40,6 +42,7 @@ pub(super) fn judge(candidate: &Candidate, scratch: &mut Scratch) -> Verdict {
     // The search for a line is slow, and few stars get as far.
     match judge_shape(candidate, level, scratch) {
         Verdict::Real => Verdict::Real,
+        _ if is_coloured_detail(candidate, &scratch.group) => Verdict::Real,
         _ if is_on_a_line(candidate, level, &mut scratch.sizes) => Verdict::Real,
         verdict => verdict,
     }
@@ -94,6 +97,19 @@ fn is_hit(candidate: &Candidate, group: &[Place], top: &mut Vec<Place>) -> bool 
             && verdict(candidate, top, peak) == Verdict::Hit
     });
     has_sharp_top && !is_cluttered(candidate, group)
+}
+
+/// In a mosaic, light of one colour passes over the pixels in between, and a hit does not.
+fn is_coloured_detail(candidate: &Candidate, group: &[Place]) -> bool {
+    let ring = ALL_WAYS.iter().map(|&(down, right)| moved(candidate.seed, (2 * down, 2 * right)));
+    let is_lit =
+        |place: &Place| candidate.excess(*place).abs() > candidate.lit_at(*place).max(RING_SHARE * candidate.height);
+    let skips = |&(member, (down, right)): &(Place, (isize, isize))| {
+        !group.contains(&moved(member, (down, right))) && group.contains(&moved(member, (2 * down, 2 * right)))
+    };
+    let sides = group.iter().flat_map(|&member| [(member, (1, 0)), (member, (0, 1))]);
+    candidate.frame.period > 1
+        && (ring.filter(|place| is_lit(place) && !group.contains(place)).count() > 1 || sides.filter(skips).count() > 1)
 }
 
 fn is_cluttered(candidate: &Candidate, group: &[Place]) -> bool {
