@@ -1,15 +1,12 @@
 """Prints the manual's tables of PSNR: ar2d against seven classical filters, and ar2d's own settings."""
 
-import subprocess
-import tempfile
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
 
-from common import arguments, damaged, print_row, read, write
+from common import arguments, damaged, mean_psnr, print_row, restore
 
 CASES = [("random values", rate) for rate in (0.01, 0.1, 0.2, 0.4)]
 CASES += [("+50", 0.1), ("salt and pepper", 0.1), ("salt and pepper", 0.5)]
@@ -62,13 +59,6 @@ SETTINGS += ["--order 1", "--order 1 --estimator ls", "--block 8", "--block 32"]
 SETTINGS += [f"--method predict --estimator {name}" for name in ("ls", "bmm")]
 
 
-def restore(program: Path, flags: str, image: np.ndarray) -> np.ndarray:
-    with tempfile.TemporaryDirectory() as folder:
-        write(Path(folder, "in.png"), image)
-        subprocess.run([program, "restore", "in.png", "-q", "-o", "out.png", *flags.split()], cwd=folder, check=True)
-        return read(Path(folder, "out.png"))
-
-
 def main() -> None:
     options = arguments(__doc__)
     random = np.random.default_rng(options.seed)
@@ -77,10 +67,7 @@ def main() -> None:
         inputs[f"{kind}, {rate:.0%}"] = [damaged(image, kind, rate, random) for image in options.images]
 
     def psnr(case: str, method: Callable[[np.ndarray], np.ndarray]) -> float:
-        pairs = zip(options.images, inputs[case], strict=True)
-        errors = np.array([np.mean((method(noisy) / 255 - clean / 255) ** 2) for clean, noisy in pairs])
-        # An untouched image counts as 70 dB, so that there is a mean.
-        return float(np.mean(-10 * np.log10(np.maximum(errors, 1e-7))))
+        return mean_psnr(options.images, [method(noisy) for noisy in inputs[case]])
 
     print_row("Damage", "Damaged", "Best classical filter", "Its PSNR", "ar2d", "Lead", is_header=True)
     for case in inputs:

@@ -1,0 +1,67 @@
+"""Writes the simulated frames and the variety trial in assets/."""
+
+import numpy as np
+import tifffile
+from astropy.io import fits
+from PIL import Image, ImageDraw, ImageFont
+from scipy import ndimage
+from skimage import data
+
+from common import ROOT, star_field
+
+FOLDER = ROOT / "assets"
+
+
+def raw_photo(random: np.random.Generator) -> np.ndarray:
+    """An undeveloped RGGB mosaic with hot pixels."""
+    light = 8000 * (ndimage.gaussian_filter(data.coffee()[150:350, 200:440] / 255, (0.8, 0.8, 0))) ** 2.2
+    rows, cols = np.indices(light.shape[:2])
+    counts = random.poisson(60 + light[rows, cols, rows % 2 + cols % 2])
+    return (counts + 6000 * (random.random(counts.shape) < 0.002)).astype("u2")
+
+
+def scan(random: np.random.Generator) -> np.ndarray:
+    """Print on grainy paper, with dust."""
+    page = Image.new("L", (400, 300), 225)
+    text = "It is fine print, with i, j and a stop.\n\n\n" * 5
+    ImageDraw.Draw(page).multiline_text((12, 12), text, 30, ImageFont.load_default(18))
+    pixels = ndimage.gaussian_filter(np.asarray(page, float), 0.5) + random.normal(0, 2, (300, 400))
+    for row, col, side in random.integers((0, 0, 2), (296, 396, 4), (150, 3)):
+        pixels[row : row + side, col : col + side] = random.integers(20, 120)
+    return pixels.round().astype("u1")
+
+
+def radiograph(random: np.random.Generator) -> np.ndarray:
+    """An X-ray frame of a phantom with zingers, a gap between two modules and a dead column."""
+    thickness = ndimage.gaussian_filter(data.shepp_logan_phantom()[::2, ::2], 1)
+    counts = random.poisson(2000 * np.exp(-2 * thickness))
+    for row, col, side in random.integers((0, 0, 1), (198, 198, 3), (60, 3)):
+        counts[row : row + side, col : col + side] += random.integers(1500, 4000)
+    counts[:, 70], counts[120:126] = 0, -1
+    return counts.astype("i2")
+
+
+def variety_trial(random: np.random.Generator) -> str:
+    """Twelve varieties in 20 complete blocks, one a row. Three yields have a misplaced decimal point."""
+    soil = np.zeros((60, 52))
+    for row, col in np.ndindex(59, 51):
+        soil[row + 1, col + 1] = 0.6 * soil[row, col + 1] + 0.5 * soil[row + 1, col] - 0.3 * soil[row, col]
+        soil[row + 1, col + 1] += random.normal(0, 0.3)
+    varieties = np.array([random.permutation(12) for _ in range(20)])
+    yields = 6 + soil[40:, 40:] + 0.1 * varieties + 0.04 * np.arange(20)[:, None]
+    yields.flat[random.choice(240, 3, replace=False)] *= 10
+    lines = [f"{r + 1},{c + 1},{chr(65 + varieties[r, c])},{yields[r, c]:.2f}\n" for r, c in np.ndindex(20, 12)]
+    return "row,col,variety,yield\n" + "".join(lines)
+
+
+def main() -> None:
+    random = np.random.default_rng(1)
+    fits.writeto(FOLDER / "sky.fits", star_field(256, 2.5, random).damaged, overwrite=True)
+    tifffile.imwrite(FOLDER / "raw.tif", raw_photo(random), compression="zlib", metadata=None)
+    Image.fromarray(scan(random)).save(FOLDER / "scan.png")
+    tifffile.imwrite(FOLDER / "radiograph.tif", radiograph(random), compression="zlib", metadata=None)
+    (FOLDER / "varieties.csv").write_text(variety_trial(random))
+
+
+if __name__ == "__main__":
+    main()
