@@ -98,3 +98,12 @@ fn print_keeps_its_dots_while_specks_go_from_a_one_bit_scan() {
         assert!(repair.plane.map(|value| value.round()) == page, "{stroke}: {}", repair.report.replaced);
     }
 }
+
+#[test]
+fn the_dots_of_soft_print_survive_among_dust() {
+    let scan = crate::asset("scan.png");
+    let restored = ar2d::restore(&scan, &Default::default()).unwrap();
+    // The dot of the first i.
+    assert!(scan[(18, 29)] < 150.0 && !restored.replaced[(18, 29)]);
+    assert!(restored.replaced.values().iter().filter(|&&is_replaced| is_replaced).count() > 500);
+}

@@ -22,8 +22,10 @@ const NOISE_SIGMAS: f32 = 5.0;
 /// Print is looked for this far around a speck, and is this many pixels of the same ink.
 const PRINT_REACH: usize = 9;
 const PRINT_PIXELS: usize = 6;
-/// Paper is calm enough to give a dot of ink this abruptness. Anything less is no print.
+/// Paper is calm enough to give a dot of ink this abruptness. Anything less is no print, unless the scanner has given
+/// it a shoulder of this share of its height on most free sides.
 const PAPER_ABRUPTNESS: f32 = 8.0;
+const SOFT_SHOULDER: f32 = 0.04;
 /// Most pixels near the dot are then within this share of its height of the paper.
 const PAPER_SHARE: f32 = 0.08;
 
@@ -164,6 +166,7 @@ struct Rim {
     abruptness: f32,
     /// How far those pixels lie above those two further out, in sum.
     shoulder: f32,
+    is_soft: bool,
 }
 
 impl Speck<'_> {
@@ -240,7 +243,7 @@ impl Picture<'_> {
     /// Where specks are common, one may lie on an edge: then a step up counts like one down, more sides may lack one,
     /// and the steps beyond are averaged by their roots.
     fn rim(&self, members: &[Place], height: f32, is_common: bool, steps: &mut Vec<f32>) -> Rim {
-        let (mut sum, mut count, mut shoulder) = (0.0, 0.0, 0.0);
+        let (mut sum, mut count, mut shoulder, mut softness) = (0.0, 0.0, 0.0, 0);
         steps.clear();
         for (&member, (down, right)) in members.iter().flat_map(|member| AXES.map(|way| (member, way))) {
             let outside = moved(member, (down, right));
@@ -252,6 +255,12 @@ impl Picture<'_> {
             steps.push(if is_common { step.abs() } else { step });
             let fall = (value - self.at(moved(outside, (2 * down, 2 * right)))) * height.signum();
             shoulder += if fall.is_nan() { 0.0 } else { fall };
+            // A side that faces another stroke says nothing.
+            softness += match fall / height.abs() {
+                SOFT_SHOULDER.. => 1,
+                ..-0.1 => 0,
+                _ => -1,
+            };
             for next in [(down, right), (right, down), (-right, -down)].map(|way| moved(outside, way)) {
                 let step = (self.at(next) - value).abs();
                 if !step.is_nan() && !members.contains(&next) {
@@ -260,24 +269,35 @@ impl Picture<'_> {
             }
         }
         let (step, floor) = (quantile(steps, if is_common { 0.35 } else { 0.15 }), (0.5 * self.step).min(0.002));
-        Rim { step, abruptness: step / ((sum / count).powi(1 + i32::from(is_common)) + floor), shoulder }
+        Rim {
+            step,
+            abruptness: step / ((sum / count).powi(1 + i32::from(is_common)) + floor),
+            shoulder,
+            is_soft: softness > 0,
+        }
     }
 
     /// Whether the speck lies on paper, near strokes of the same ink: a full stop, or the dot of an i.
     fn is_print(&self, speck: &Speck) -> bool {
         let (seed, mut stroke) = (speck.members[0], Vec::new());
         let reach = PRINT_REACH + speck.members.len().isqrt();
-        let (near, ink) =
-            (self.inside.around(seed, reach), |place| (self.at(place) - self.ground[seed]) / speck.height);
-        let is_on_paper =
-            || 2 * near.places().filter(|&place| ink(place).abs() < PAPER_SHARE).count() > near.places().count();
+        let near = self.inside.around(seed, reach);
+        if speck.rim.abruptness < PAPER_ABRUPTNESS && !speck.rim.is_soft {
+            return false;
+        }
+        // Soft strokes darken the ground between them, and leave less bare paper.
+        let (paper, least_share) = match speck.rim.is_soft {
+            true => (quantile(&mut near.places().map(|place| self.values[place]).collect::<Vec<_>>(), 0.5), 0.35),
+            false => (self.ground[seed], 0.5),
+        };
+        let ink = |place| (self.at(place) - paper) / speck.height;
+        let bare = near.places().filter(|&place| ink(place).abs() < PAPER_SHARE).count();
         let is_stroke = |place| {
             let is_thin = || (self.values[place] - self.ground[place]) / speck.height > 0.5;
             distance(place, seed) <= reach + 6 && ink(place) > 0.6 && is_thin()
         };
         let most = PRINT_PIXELS.max(2 * speck.members.len());
-        speck.rim.abruptness >= PAPER_ABRUPTNESS
-            && is_on_paper()
+        bare as f32 > least_share * (near.rows.len() * near.cols.len()) as f32
             && near.places().any(|start| is_stroke(start) && !flood(start, &ALL_WAYS, most, &mut stroke, is_stroke))
     }
 }
