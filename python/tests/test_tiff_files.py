@@ -210,3 +210,13 @@ def test_an_interrupt_leaves_no_file(restore):
             time.sleep(0.005)
         child.send_signal(signal.SIGINT)
     assert child.returncode != 0 and [path.name for path in Path().iterdir()] == ["a.tif"]
+
+
+def test_a_frame_cut_from_a_stack_is_one_frame_whatever_follows_it(restore):
+    with tifffile.TiffWriter("a.tif") as file:
+        file.write(spotted(ramp()), description="ImageJ=1.54\nimages=9\n", metadata=None)
+    # Overwriting moves the longer text to the end of the file, where a second frame would be.
+    with tifffile.TiffFile("a.tif", mode="r+") as file:
+        file.pages[0].tags[270].overwrite("ImageJ=1.54\nimages=9\n" + "note=x\n" * 1000)
+    restore("a.tif -o b.npy")
+    assert np.array_equal(np.load("b.npy"), ramp())

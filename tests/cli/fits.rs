@@ -132,3 +132,12 @@ fn compressed_fits_and_mrc_are_repaired_and_stay_what_they_were() {
         assert_eq!(contains(&folder.read(sample), "ZCMPTYPE"), sample.ends_with(".fz"));
     }
 }
+
+#[test]
+fn a_malformed_size_of_the_tiles_is_refused() {
+    let (folder, mut bytes) = (Folder::new(), fs::read(format!("{ROOT}/tests/samples/plio.fz")).unwrap());
+    let card = bytes.chunks_mut(80).find(|card| card.starts_with(b"ZTILE1")).unwrap();
+    card[9] = 0;
+    folder.write("in.fz", bytes);
+    folder.refuses("restore in.fz -o out.fz", 1, &["in.fz", "tiles"]);
+}

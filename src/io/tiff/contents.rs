@@ -120,7 +120,7 @@ impl Contents {
         };
         contents.cast(directories, limits)?;
         intact!(contents.images.iter().any(|image| image.role == Role::Picture), "it has a mask but no image");
-        contents.add_unlisted_frames(limits)?;
+        contents.add_unlisted_frames(&ranges, limits)?;
         let chunks = contents.chunk_ranges(|_| true);
         let between = gaps(chunks.clone(), contents.input.length);
         let is_between = |range: &Range<u64>| {
@@ -233,7 +233,7 @@ impl Contents {
     }
 
     /// ImageJ, tifffile and MetaMorph write a stack with one directory, and the other frames straight after the first.
-    fn add_unlisted_frames(&mut self, limits: &Limits) -> Outcome<()> {
+    fn add_unlisted_frames(&mut self, directories: &[Range<u64>], limits: &Limits) -> Outcome<()> {
         let mut index = 0;
         while let Some(image) = self.images.get(index) {
             index += 1;
@@ -247,7 +247,9 @@ impl Contents {
                 continue;
             }
             // One frame cut from a stack by another program keeps the stack's description.
-            if length == 0 || self.input.check_holds(start, 2 * length).is_err() {
+            let is_in_second = |range: &Range<u64>| range.start < start + 2 * length && range.end > start + length;
+            if length == 0 || self.input.check_holds(start, 2 * length).is_err() || directories.iter().any(is_in_second)
+            {
                 continue;
             }
             limits.check_pages(frames.saturating_add(self.images.len() as u64 - 1))?;
