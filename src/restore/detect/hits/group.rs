@@ -25,7 +25,7 @@ const CALM_SIGMAS: (f32, f32) = (1.5, 4.5);
 /// Beyond its fringe, a hit has less than this share of the fringe's light.
 const FRINGE_FALL: f32 = 0.4;
 /// Two pixels from a hit in a mosaic, the picture is within this share of its height of the ground.
-const RING_SHARE: f32 = 0.2;
+const RING_SHARE: f32 = GROUP_SHARE;
 /// A group among this many other pixels of a quarter of its height is a part of some texture.
 const CLUTTER: usize = 3;
 

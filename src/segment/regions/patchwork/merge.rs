@@ -21,7 +21,7 @@ const LEAST_CONTACT: f32 = 0.3;
 /// Segments with more contrast than this are different regions.
 const CLEAR_CONTRAST: f32 = 0.14;
 /// Segments with less than this are one.
-const FAINT_CONTRAST: f32 = CLEAR_CONTRAST / 4.0;
+const FAINT_CONTRAST: f32 = CLEAR_CONTRAST / 2.0;
 /// A segment with fewer cells than this for each cell of its outline is thin.
 const THIN: f32 = 2.5;
 const MERGES_A_RELABELLING: usize = 2;
