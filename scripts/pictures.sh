@@ -1,12 +1,12 @@
 #!/usr/bin/env bash
-# Redraws the manual's pictures. Needs a release build, ImageMagick and Chromium.
+# Redraws the manual's pictures. Needs a release build, ImageMagick, Chromium and scripts/requirements.txt.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 images=$root/docs/images
 work=$(mktemp -d)
 trap 'rm -r "$work"' EXIT
 cd "$work"
-cp "$root"/assets/*.png .
+cp "$root"/assets/* .
 ar2d() { "$root/target/release/ar2d" --quiet "$@"; }
 
 # strip OUTPUT CROP ZOOM PICTURE...: the same part of each picture, side by side.
@@ -25,6 +25,34 @@ before_and_after zoom-random.png 75x60+250+125 400% camera-damaged.png
 ar2d contaminate camera.png -o salted.png --kind salt-pepper --rate 0.5
 before_and_after zoom-salt-pepper.png 75x60+250+125 400% salted.png
 
+# with_mask OUTPUT CROP ZOOM INPUT LEVELS FLAG...: the input, the result and the mask, with LEVELS as black and white.
+with_mask() {
+  ar2d restore "$4" -o before.npy --outliers none
+  ar2d restore "$4" -o after.npy --mask-out mask.png "${@:6}"
+  python3 - "$5" <<'PYTHON'
+import sys, numpy, PIL.Image
+low, high = map(float, sys.argv[1].split(","))
+for name in "before", "after":
+    levels = ((numpy.load(f"{name}.npy") - low) / (high - low)).clip(0, 1)
+    PIL.Image.fromarray((255 * levels).astype("u1")).save(f"{name}.png")
+PYTHON
+  strip "$1" "$2" "$3" before.png after.png mask.png
+}
+with_mask raw.png 75x60+100+60 400% raw.tif 0,4000
+with_mask scan.png 150x100+0+0 200% scan.png 0,255
+with_mask sky.png 100x100+60+60 300% sky.fits 330,900
+with_mask radiograph.png 100x100+30+50 300% radiograph.tif 0,2600 --lines columns
+
+ar2d contaminate camera.png -o grainy.png --kind additive-normal --scale 20 --rate 1
+ar2d contaminate grainy.png -o both.png --kind random --rate 0.1 --seed 2
+ar2d restore both.png -o repaired.png
+ar2d restore both.png -o denoised.png --denoise
+strip denoise.png 150x130+180+90 200% both.png repaired.png denoised.png
+ar2d fit varieties.csv --factor variety --trend 1 --estimator mixture --plot "$images/checks.svg" >/dev/null
+
+python3 -c "from skimage import data, io; io.imsave('cup.png', data.coffee()); io.imsave('gland.png', data.immunohistochemistry())"
+for name in cup gland; do ar2d segment $name.png --method regions --overlay $name-drawn.png; done
+convert cup-drawn.png gland-drawn.png -resize x380 -background white -splice 6x0 +append -chop 6x0 -quality 88 "$images/scenes.jpg"
 ar2d segment mosaic.png --method regions --overlay regions.png
 strip regions.png 384x384+0+0 100% mosaic.png regions.png
 ar2d segment camera.png -o residual.png

@@ -47,6 +47,7 @@ def main() -> None:
         "the same on one thread": ar2d("restore 10.png -o out.png --threads 1"),
         "the same on 10.2 times the pixels": ar2d("restore large.png -o out.png"),
         "`ar2d restore`, 0.1% outliers": ar2d("restore 0.1.png -o out.png"),
+        "`--denoise`, grain of σ 15": ar2d("restore grainy.png -o out.png --denoise"),
         "decoding and encoding alone": ar2d("restore 10.png -o out.png --outliers none"),
         "`--method predict`, BMM": ar2d("restore 10.png -o out.png --method predict"),
         "`--method predict`, RA": ar2d("restore 10.png -o out.png --method predict --estimator ra"),
@@ -60,6 +61,7 @@ def main() -> None:
         write(
             Path(folder, "large.png"), damaged(patchwork(options.images, 13056, random), "random values", 0.1, random)
         )
+        write(Path(folder, "grainy.png"), random.normal(clean, 15).round().clip(0, 255).astype("u1"))
         print_row("Process", "Seconds", "Peak MB", is_header=True)
         for label, command in runs.items():
             if not shutil.which(command[0]):

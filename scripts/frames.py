@@ -1,0 +1,41 @@
+"""Prints the manual's table of simulated star fields against astroscrappy."""
+
+from functools import partial
+
+import astroscrappy
+import numpy as np
+from scipy import ndimage
+
+from common import PROGRAM, print_row, restore, star_field
+
+
+def laplacian(frame: np.ndarray) -> np.ndarray:
+    """With the true gain and read noise, and otherwise the defaults."""
+    return astroscrappy.detect_cosmics(frame, gain=1, readnoise=0)[1]
+
+
+def main() -> None:
+    random = np.random.default_rng(1)
+    print_row("FWHM", "Tool", "Hot pixels", "Track pixels", "Sound pixels changed", "Stars harmed", is_header=True)
+    for fwhm in 1.5, 2.0, 3.5:
+        field = star_field(1024, fwhm, random)
+        is_sound, stars = field.damaged == field.clean, tuple(field.stars.T)
+        for name, method in ("ar2d", partial(restore, PROGRAM, "")), ("astroscrappy", laplacian):
+            result = method(field.damaged)
+            is_changed = result != field.damaged
+            light, change = (
+                ndimage.uniform_filter(a, 7)[stars]
+                for a in (field.clean - 400.0, is_sound * (1.0 * result - field.clean))
+            )
+            shares = (f"{is_changed[hits].mean():.1%}" for hits in (field.hot, field.tracks))
+            print_row(
+                fwhm,
+                name,
+                *shares,
+                (is_changed & is_sound).sum(),
+                f"{(abs(change) > 0.1 * light).sum()} of {len(light)}",
+            )
+
+
+if __name__ == "__main__":
+    main()
