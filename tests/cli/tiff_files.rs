@@ -37,8 +37,9 @@ fn every_layout_and_compression_is_repaired_and_keeps_its_type() {
         ("deflate-predictor-f32.tif", 0.0, 1, 32),
         ("planar-rgb.tif", 0.0, 3, 8),
     ] {
-        // The `tiff` crate stumbles over some valid LZW tiles; the Python tests read ours with libtiff.
-        for flags in [if sample.starts_with("lzw") { "--compression deflate" } else { "" }, "--compression none"] {
+        // The `tiff` crate lacks zstd and stumbles over some valid LZW tiles; the Python tests read both with GDAL.
+        let needs_unpacking = sample.starts_with("lzw") || sample.starts_with("zstd");
+        for flags in ["", "--compression none"].into_iter().skip(needs_unpacking.into()) {
             let mut decoder = restored(&folder, sample, flags);
             assert_eq!(decoder.get_tag_u32_vec(Tag::BitsPerSample).unwrap()[0], bits);
             assert_eq!(values(&mut decoder), expected(offset, planes), "{sample}");
