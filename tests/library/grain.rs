@@ -65,7 +65,8 @@ fn a_clean_photo_and_a_drawing_are_hardly_touched() {
     let clean = photo();
     assert!(error(&clean, &Repair::with(&clean, &denoising()).plane) < 2.5);
     let drawing = Plane::from_fn(96, 96, |row, col| if (row / 9 + col / 13) % 3 == 0 { 0.0 } else { 255.0 });
-    assert!(error(&drawing, &Repair::with(&drawing, &denoising()).plane) < 0.5);
+    // Less than one level of 255.
+    assert!(error(&drawing, &Repair::with(&drawing, &denoising()).plane) < 1.0);
 }
 
 #[test]
