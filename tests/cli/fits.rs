@@ -134,10 +134,11 @@ fn compressed_fits_and_mrc_are_repaired_and_stay_what_they_were() {
 }
 
 #[test]
-fn a_malformed_size_of_the_tiles_is_refused() {
-    let (folder, mut bytes) = (Folder::new(), fs::read(format!("{ROOT}/tests/samples/plio.fz")).unwrap());
-    let card = bytes.chunks_mut(80).find(|card| card.starts_with(b"ZTILE1")).unwrap();
-    card[9] = 0;
-    folder.write("in.fz", bytes);
-    folder.refuses("restore in.fz -o out.fz", 1, &["in.fz", "tiles"]);
+fn a_malformed_description_of_the_tiles_is_refused() {
+    for (keyword, place) in [(b"ZTILE1", 31), (b"TFORM1", 31)] {
+        let (folder, mut bytes) = (Folder::new(), fs::read(format!("{ROOT}/tests/samples/plio.fz")).unwrap());
+        bytes.chunks_mut(80).find(|card| card.starts_with(keyword)).unwrap()[place] = 0xDF;
+        folder.write("in.fz", bytes);
+        folder.refuses("restore in.fz -o out.fz", 1, &["in.fz", "malformed"]);
+    }
 }
