@@ -32,7 +32,7 @@ pub struct SegmentOptions {
 
 setters!(SegmentOptions {
     estimator: Estimator = ar2d::Estimator::Gm,
-    block: Block = ar2d::Block::Whole,
+    block: Block = ar2d::Block::WHOLE,
 } optional {
     threshold: f64 = 2.5,
     regions: usize = 4,
