@@ -23,6 +23,52 @@ pub(crate) fn total<S: Simd>(lanes: Lanes<S>) -> f32 {
     lanes.as_slice().iter().sum()
 }
 
+/// Sixteen vectors with their rows and columns exchanged.
+#[inline(always)]
+fn transposed<S: Simd>(mut square: [Lanes<S>; LANES]) -> [Lanes<S>; LANES] {
+    for _ in 0..LANES.ilog2() {
+        let before = square;
+        for index in 0..LANES / 2 {
+            (square[2 * index], square[2 * index + 1]) = before[index].interleave(before[index + LANES / 2]);
+        }
+    }
+    square
+}
+
+/// Fills each lane of `vectors` with the values from its start on.
+#[simd]
+pub(crate) fn into_lanes<S: Simd>(simd: S, values: &[f32], starts: &[usize; LANES], vectors: &mut [Lanes<S>]) {
+    let (squares, rest) = vectors.as_chunks_mut::<LANES>();
+    for (index, square) in squares.iter_mut().enumerate() {
+        let mut lines = [splat(simd, 0.0); LANES];
+        for (line, start) in lines.iter_mut().zip(starts) {
+            *line = Lanes::from_slice(simd, &values[start + index * LANES..][..LANES]);
+        }
+        *square = transposed(lines);
+    }
+    for (lane, start) in starts.iter().enumerate() {
+        for (vector, &value) in rest.iter_mut().zip(&values[start + squares.len() * LANES..]) {
+            vector[lane] = value;
+        }
+    }
+}
+
+/// Writes the lanes of `vectors` one after the other.
+#[simd]
+pub(crate) fn from_lanes<S: Simd>(_: S, vectors: &[Lanes<S>], values: &mut [f32]) {
+    let (squares, rest) = vectors.as_chunks::<LANES>();
+    for (index, &square) in squares.iter().enumerate() {
+        for (lane, line) in transposed(square).iter().enumerate() {
+            line.store_slice(&mut values[lane * vectors.len() + index * LANES..][..LANES]);
+        }
+    }
+    for lane in 0..LANES {
+        for (value, vector) in values[lane * vectors.len() + squares.len() * LANES..].iter_mut().zip(rest) {
+            *value = vector[lane];
+        }
+    }
+}
+
 /// A number, or a vector of numbers, that formulas can be generic over.
 pub(crate) trait Real:
     Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Div<Output = Self>
@@ -98,4 +144,23 @@ pub(crate) fn solve_symmetric<S: Simd, const N: usize>(
         right[k] *= inverse_pivots[k];
     }
     right
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn lines_go_into_lanes_and_come_back() {
+        let (length, level) = (2 * LANES + 5, Level::new());
+        let (values, starts): (Vec<_>, _) =
+            ((0..LANES * length).map(|index| index as f32).collect(), std::array::from_fn(|lane| lane * length));
+        dispatch!(level, simd => {
+            let (mut vectors, mut again) = (vec![splat(simd, 0.0); length], vec![0.0; values.len()]);
+            into_lanes(simd, &values, &starts, &mut vectors);
+            assert!((0..values.len()).all(|index| vectors[index % length][index / length] == values[index]));
+            from_lanes(simd, &vectors, &mut again);
+            assert_eq!(again, values);
+        });
+    }
 }

@@ -139,14 +139,12 @@ impl<S: Simd> Normal<S> {
 /// Copies up to sixteen windows into the lanes and standardises them.
 #[simd]
 pub(super) fn load<S: Simd>(simd: S, batch: &mut Batch<S>, plane: &Grid<f32>, corners: &[(usize, usize)]) {
-    let cols = batch.plan.cols;
-    for (row, line) in batch.values.chunks_exact_mut(cols).enumerate() {
-        for lane in 0..LANES {
-            let (top, left) = corners[lane.min(corners.len() - 1)];
-            for (lanes, &value) in line.iter_mut().zip(&plane.row(top + row)[left..]) {
-                lanes[lane] = value;
-            }
-        }
+    let starts = std::array::from_fn(|lane| {
+        let (top, left) = corners[lane.min(corners.len() - 1)];
+        top * plane.cols() + left
+    });
+    for (row, line) in batch.values.chunks_exact_mut(batch.plan.cols).enumerate() {
+        into_lanes(simd, &plane.values()[row * plane.cols()..], &starts, line);
     }
     let (zero, one) = (splat(simd, 0.0), splat(simd, 1.0));
     let (mut sum, mut count, mut squares) = (zero, zero, zero);

@@ -35,9 +35,9 @@ pub(super) fn fit<S: Simd>(
     beliefs: &Beliefs<S>,
     options: &RestoreOptions,
 ) -> Grid<Stencil<S>> {
-    let mut values = beliefs.working.to_grid();
+    let mut values = beliefs.working.to_grid(simd);
     if data.has_holes {
-        let lines = data.line.to_grid();
+        let lines = data.line.to_grid(simd);
         values
             .values_mut()
             .iter_mut()

@@ -28,24 +28,17 @@ impl<S: Simd> Strips<S> {
     #[inline(always)]
     pub fn from_grid(simd: S, grid: &Grid<f32>) -> Self {
         let mut strips = Self::filled(simd, grid.rows(), grid.cols() / LANES, 0.0);
+        let starts = std::array::from_fn(|lane| lane * strips.width);
         for row in 0..grid.rows() {
-            for (lane, values) in grid.row(row).chunks_exact(strips.width).enumerate() {
-                for (vector, &value) in strips.row_mut(row).iter_mut().zip(values) {
-                    vector[lane] = value;
-                }
-            }
+            into_lanes(simd, grid.row(row), &starts, strips.row_mut(row));
             strips.finish_row(row);
         }
         strips
     }
 
-    pub fn to_grid(&self) -> Grid<f32> {
+    pub fn to_grid(&self, simd: S) -> Grid<f32> {
         let mut grid = Grid::filled(self.rows, self.width * LANES, 0.0);
-        for row in 0..self.rows {
-            for (lane, values) in grid.row_mut(row).chunks_exact_mut(self.width).enumerate() {
-                values.iter_mut().zip(self.row(row)).for_each(|(value, vector)| *value = vector[lane]);
-            }
-        }
+        (0..self.rows).for_each(|row| from_lanes(simd, self.row(row), grid.row_mut(row)));
         grid
     }
 
@@ -109,6 +102,16 @@ impl<S: Simd, const N: usize> Neighbourhood<'_, S, N> {
     #[inline(always)]
     pub fn at(&self, col: usize, down: isize, right: isize) -> Lanes<S> {
         self.0[(N / 2).wrapping_add_signed(down)][col..col + N][(N / 2).wrapping_add_signed(right)]
+    }
+
+    /// The part around the columns of one cell. Its length is known, which spares a kernel the checks of its indices.
+    #[inline(always)]
+    pub fn cell(&self, cell: usize) -> Self {
+        let mut lines = self.0;
+        for line in &mut lines {
+            *line = &line[cell * CELL..][..CELL + N - 1];
+        }
+        Self(lines)
     }
 
     /// The sum of the two pixels that lie opposite each other about column `col`.

@@ -74,7 +74,7 @@ pub(super) fn filled<S: Simd>(simd: S, data: &mut Observed<S>, rates: [f32; 2], 
             }
         }
     }
-    let mut filled = holes.to_grid();
+    let mut filled = holes.to_grid(simd);
     filled.fill_holes();
     if filled[(0, 0)].is_nan() { None } else { Some(Strips::from_grid(simd, &filled)) }
 }
