@@ -80,11 +80,12 @@ fn shared_detail<S: Simd>(simd: S, own: &Member<S>, others: [Option<&Member<S>>;
     let (mut cells, mut squares) = (Grid::filled(rows / CELL, width / CELL, [zero; 5]), zero);
     for row in 0..rows {
         let near = own.beliefs.working.rows_around::<5>(row);
+        let (doubts, scales) = (own.beliefs.doubt.rows_around::<3>(row), own.beliefs.scale.row(row));
         for col in 0..width {
             let cell = (row / CELL, col / CELL);
             let residual = near.at(col, 0, 0) - interpolate(&own.stencils[cell], &near, col);
-            let (first, second, weight) =
-                (details[0].row(row)[col], details[1].row(row)[col], precision(own.beliefs, own.data.step, row, col));
+            let (first, second) = (details[0].row(row)[col], details[1].row(row)[col]);
+            let weight = precision(&doubts, scales, own.data.step, col);
             let products = [first * first, first * second, second * second, first * residual, second * residual];
             squares += residual * residual * weight;
             for (sum, product) in cells[cell].iter_mut().zip(products) {

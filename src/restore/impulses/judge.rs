@@ -64,9 +64,8 @@ impl<S: Simd> Odds<S> {
             let rate = rates.random.max(patch);
             rate * gain(patch) * libm::powf(rate / 0.1, ODDS_RARITY)
         };
-        let usual = random(0.0);
         Self {
-            random: per_cell(simd, patches, |patch| if patch > 0.0 { random(patch) } else { usual }),
+            random: per_cell(simd, patches, random),
             stuck: rates.stuck.map(|rate| rate * gain(0.0) * STUCK_ODDS / data.step.max(STUCK_WIDTH)),
             shift: rates.shift,
             shifted: rates.shift.map_or(0.0, |shift| shift.rate * gain(0.0) * SHIFT_ODDS),
@@ -133,11 +132,12 @@ pub(super) fn judge<S: Simd>(
 
     let (has_stuck, is_counted) = (odds.stuck != [0.0; 2], f32::from(data.counted_rows.contains(&row)));
     let (Beliefs { working, doubt, error, .. }, Observed { sought, extremes, .. }) = (beliefs, data);
+    let sought = [zero + sought[0], zero + sought[1]];
     let (values, doubts, errors) = (working.row_mut(row), doubt.row_mut(row), error.row_mut(row));
     for (index, pixel) in pixels.iter().enumerate() {
         let (col, observed, spread) = (2 * index + parity, observations[2 * index], pixel.spread);
         let (residual, is_hole) = (observed - pixel.estimate, lines[2 * index].simd_lt(0.0));
-        let mut prior = residual.simd_lt(0.0).select(zero + sought[0], zero + sought[1]);
+        let mut prior = residual.simd_lt(0.0).select(sought[0], sought[1]);
         if let Some(factors) = factors {
             prior *= factors[col];
         }
@@ -160,10 +160,14 @@ pub(super) fn judge<S: Simd>(
             recovered = shift_error * spread * spread / variance;
         }
         let normaliser = 1.0 / (pixel.as_sound + as_outlier).max(1e-30);
-        let (trust, shifted) = ((pixel.as_sound * normaliser).min(1.0), as_shifted * normaliser);
-        values[col] = pixel.estimate + trust * residual + shifted * recovered;
-        doubts[col] = 1.0 - trust;
-        errors[col] = trust * residual.abs() + shifted * recovered.abs() + (1.0 - trust - shifted) * pixel.usual_error;
+        let trust = (pixel.as_sound * normaliser).min(1.0);
+        let (mut value, mut error, mut lost) = (pixel.estimate + trust * residual, trust * residual.abs(), 1.0 - trust);
+        doubts[col] = lost;
+        if odds.shift.is_some() {
+            let shifted = as_shifted * normaliser;
+            (value, error, lost) = (value + shifted * recovered, error + shifted * recovered.abs(), lost - shifted);
+        }
+        (values[col], errors[col]) = (value, error + lost * pixel.usual_error);
 
         let Some(evidence) = evidence else { continue };
         // Damage is as common in quiet places as in busy ones, and false alarms are not.
@@ -171,7 +175,8 @@ pub(super) fn judge<S: Simd>(
         let weight = is_hole.select(zero, data.counted_cols[col] * is_counted / (quiet * quiet));
         evidence.weight += weight;
         evidence.random += weight * (as_random * normaliser);
-        evidence.shifted += weight * shifted;
-        evidence.shift_error += weight * shifted * shift_error;
+        let shifted = weight * (as_shifted * normaliser);
+        evidence.shifted += shifted;
+        evidence.shift_error += shifted * shift_error;
     }
 }

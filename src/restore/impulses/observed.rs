@@ -103,7 +103,7 @@ pub(super) struct Beliefs<S: Simd> {
 impl<S: Simd> Beliefs<S> {
     #[inline(always)]
     pub fn blank(simd: S, data: &Observed<S>) -> Self {
-        let blank = Strips::filled(simd, data.values.rows, data.values.width, 0.0);
-        Self { working: blank.clone(), doubt: blank.clone(), error: blank.clone(), scale: blank }
+        let blank = || Strips::filled(simd, data.values.rows, data.values.width, 0.0);
+        Self { working: blank(), doubt: blank(), error: blank(), scale: blank() }
     }
 }

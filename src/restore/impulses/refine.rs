@@ -3,7 +3,7 @@
 
 use super::observed::Beliefs;
 use super::stencil::{PAIRS, Stencil};
-use super::strips::CELL;
+use super::strips::{CELL, Neighbourhood};
 use crate::grid::Grid;
 use crate::simd::*;
 
@@ -49,10 +49,9 @@ pub(super) fn pooled<S: Simd, const N: usize>(
 
 /// The weight of a pixel in a regression: its trust over its residual's variance, roughly.
 #[inline(always)]
-pub(super) fn precision<S: Simd>(beliefs: &Beliefs<S>, step: f32, row: usize, col: usize) -> Lanes<S> {
-    let doubts = beliefs.doubt.rows_around::<3>(row);
+pub(super) fn precision<S: Simd>(doubts: &Neighbourhood<S, 3>, scales: &[Lanes<S>], step: f32, col: usize) -> Lanes<S> {
     let beside = (1.0 - (doubts.pair(col, PAIRS[0]) + doubts.pair(col, PAIRS[1])) * REFINE_BESIDE).max(0.05);
-    let size = beliefs.scale.row(row)[col] + (REFINE_FLOOR + step);
+    let size = scales[col] + (REFINE_FLOOR + step);
     let trust = 1.0 - doubts.at(col, 0, 0);
     trust * trust * beside / (size * size)
 }
@@ -110,12 +109,19 @@ fn sum_cell<S: Simd>(
     sums: &mut [Lanes<S>; SUMS],
 ) {
     let zero = splat(simd, 0.0);
-    for row in cell_row * CELL..(cell_row + 1) * CELL {
-        let near = beliefs.working.rows_around::<5>(row);
-        let mut terms = [[zero; FREE + 1]; CELL];
-        for (offset, terms) in terms.iter_mut().enumerate() {
-            let col = cell_col * CELL + offset;
-            let root = precision(beliefs, step, row, col).sqrt();
+    // The roots are slow, and are all under way before the first is needed.
+    let mut roots = [[zero; CELL]; CELL];
+    for (row, roots) in (cell_row * CELL..).zip(&mut roots) {
+        let doubts = beliefs.doubt.rows_around::<3>(row).cell(cell_col);
+        let scales = &beliefs.scale.row(row)[cell_col * CELL..][..CELL];
+        for (col, root) in roots.iter_mut().enumerate() {
+            *root = precision(&doubts, scales, step, col).sqrt();
+        }
+    }
+    let mut terms = [[zero; FREE + 1]; CELL];
+    for (row, roots) in (cell_row * CELL..).zip(&roots) {
+        let near = beliefs.working.rows_around::<5>(row).cell(cell_col);
+        for (col, (terms, &root)) in terms.iter_mut().zip(roots).enumerate() {
             let (vertical, horizontal) = (near.pair(col, PAIRS[0]), near.pair(col, PAIRS[1]));
             let level = (vertical + horizontal) * 0.5;
             terms[0] = (horizontal - vertical) * root;

@@ -13,6 +13,7 @@ const RANK_RARITY: f32 = 0.022; // searched
 /// A suspect is spared if its likelihood as a line is this many times the rate.
 const RANK_LINE: f32 = 0.54; // searched
 /// Suspects are a crowd when a 5×5 window holds this many, and this many standard deviations, more than expected.
+const CROWD_REACH: usize = 2;
 const CROWD_LEAST: f32 = 1.5; // searched
 const CROWD_SIGMAS: f32 = 2.7; // searched
 /// The first error is these shares of the neighbours' spread and of the distance from their median.
@@ -23,62 +24,78 @@ const FIRST_ERROR: f32 = 0.73; // searched
 #[simd]
 pub(super) fn screen<S: Simd>(simd: S, data: &Observed<S>, unstuck: &Strips<S>, rates: &Grid<f32>) -> Beliefs<S> {
     let mut beliefs = Beliefs::blank(simd, data);
-    rank(simd, data, unstuck, rates, &mut beliefs);
-    flag(simd, data, unstuck, rates, &mut beliefs);
+    let rarity = |rate: f32| RANK_RARITY * libm::logf(0.1 / rate) / data.sensitivity;
+    let thresholds = per_cell(simd, rates, |rate| 2.0 * data.step + rarity(rate));
+    let (rates, rows) = (per_cell(simd, rates, |rate| rate), data.values.rows);
+    let mut columns = vec![splat(simd, 0.0); data.values.width + 2 * CROWD_REACH];
+    for row in 0..rows + CROWD_REACH {
+        if row < rows {
+            rank(data, unstuck, row, thresholds.row(row / CELL), &mut beliefs);
+        }
+        if let Some(row) = row.checked_sub(CROWD_REACH) {
+            count_down(&beliefs.scale, row, &mut columns);
+            flag(data, unstuck, row, (rates.row(row / CELL), &columns), &mut beliefs);
+        }
+    }
     beliefs
 }
 
 /// Stores each pixel's neighbourhood median as its working value, their spread as its error, and as its scale 1 if its
-/// rank among them is suspect. The rarer the damage, the more that takes.
-#[simd]
-fn rank<S: Simd>(simd: S, data: &Observed<S>, unstuck: &Strips<S>, rates: &Grid<f32>, beliefs: &mut Beliefs<S>) {
-    let threshold = |rate: f32| 2.0 * data.step + RANK_RARITY * libm::logf(0.1 / rate) / data.sensitivity;
-    let thresholds = per_cell(simd, rates, threshold);
-    for row in 0..data.values.rows {
-        let near = unstuck.rows_around::<3>(row);
-        for col in 0..data.values.width {
-            let (value, ring) = (near.at(col, 0, 0), sorted(near.ring(col, 1)));
-            let (median, spread) = ((ring[3] + ring[4]) * 0.5, ring[5] - ring[2]);
-            let mut score = splat(simd, f32::MIN);
-            for (rank, &allowance) in RANK_ALLOWANCES.iter().enumerate() {
-                score = score.max((ring[rank] - value).max(value - ring[7 - rank]) - allowance);
-            }
-            let is_suspect = score.simd_gt(spread * RANK_SPREAD + thresholds[(row / CELL, col / CELL)]);
-            beliefs.scale.row_mut(row)[col] = is_suspect.select(data.seeks(value - median), splat(simd, 0.0));
-            beliefs.working.row_mut(row)[col] = median;
-            beliefs.error.row_mut(row)[col] = spread;
+/// rank among them is suspect. The rarer the damage, the higher a cell's threshold for that.
+#[inline(always)]
+fn rank<S: Simd>(data: &Observed<S>, unstuck: &Strips<S>, row: usize, thresholds: &[Lanes<S>], beliefs: &mut Beliefs<S>) {
+    let near = unstuck.rows_around::<3>(row);
+    let (suspects, medians) = (beliefs.scale.row_mut(row), beliefs.working.row_mut(row));
+    for (col, spread) in beliefs.error.row_mut(row).iter_mut().enumerate() {
+        let (value, ring) = (near.at(col, 0, 0), sorted(near.ring(col, 1)));
+        let median = (ring[3] + ring[4]) * 0.5;
+        let mut score = value.constant(f32::MIN.into());
+        for (rank, &allowance) in RANK_ALLOWANCES.iter().enumerate() {
+            score = score.max((ring[rank] - value).max(value - ring[7 - rank]) - allowance);
         }
-        beliefs.scale.finish_row(row);
+        (medians[col], *spread) = (median, ring[5] - ring[2]);
+        let is_suspect = score.simd_gt(*spread * RANK_SPREAD + thresholds[col / CELL]);
+        suspects[col] = is_suspect.select(data.seeks(value - median), value.constant(0.0));
+    }
+    beliefs.scale.finish_row(row);
+}
+
+/// Counts the suspects in each column of the windows around a row.
+#[inline(always)]
+fn count_down<S: Simd>(suspects: &Strips<S>, row: usize, columns: &mut [Lanes<S>]) {
+    let [first, second, third, fourth, fifth] = suspects.rows_around::<5>(row).lines();
+    for (col, count) in columns.iter_mut().enumerate() {
+        *count = first[col] + second[col] + third[col] + fourth[col] + fifth[col];
     }
 }
 
 /// Replaces the suspects, except those on a line and those that crowd together more than independent hits would.
-#[simd]
-fn flag<S: Simd>(simd: S, data: &Observed<S>, unstuck: &Strips<S>, rates: &Grid<f32>, beliefs: &mut Beliefs<S>) {
-    let (zero, one) = (splat(simd, 0.0), splat(simd, 1.0));
-    let rates = per_cell(simd, rates, |rate| rate);
-    for row in 0..data.values.rows {
-        let suspects = beliefs.scale.rows_around::<5>(row);
-        for col in 0..data.values.width {
-            let (observed, line) = (data.values.row(row)[col], data.line.row(row)[col]);
-            let (value, median) = (unstuck.row(row)[col], beliefs.working.row(row)[col]);
-            let mut count = zero;
-            for index in 0..25 {
-                count += suspects.at(col, index / 5 - 2, index % 5 - 2);
-            }
-            let rate = rates[(row / CELL, col / CELL)];
-            let crowd = rate * 25.0 + (rate * 25.0).sqrt() * CROWD_SIGMAS + CROWD_LEAST;
+#[inline(always)]
+fn flag<S: Simd>(
+    data: &Observed<S>,
+    unstuck: &Strips<S>,
+    row: usize,
+    (rates, columns): (&[Lanes<S>], &[Lanes<S>]),
+    beliefs: &mut Beliefs<S>,
+) {
+    let Beliefs { working, doubt, error, scale } = beliefs;
+    let (observations, lines, values) = (data.values.row(row), data.line.row(row), unstuck.row(row));
+    let (medians, doubts, errors) = (working.row_mut(row), doubt.row_mut(row), error.row_mut(row));
+    let suspects = scale.row(row);
+    for (cell, &rate) in rates.iter().enumerate() {
+        let crowd = rate * 25.0 + (rate * 25.0).sqrt() * CROWD_SIGMAS + CROWD_LEAST;
+        for col in cell * CELL..(cell + 1) * CELL {
+            let (line, value, median, window) = (lines[col], values[col], medians[col], &columns[col..col + 5]);
+            let count = window[0] + window[1] + window[2] + window[3] + window[4];
             let could_be_detail = count.simd_gt(crowd) | line.simd_gt(rate * RANK_LINE);
-            let is_hit = suspects.at(col, 0, 0).simd_gt(0.0) & !could_be_detail;
-            let is_replaced = is_hit | line.simd_lt(0.0) | value.simd_ne(observed);
-            let spread = beliefs.error.row(row)[col] * FIRST_SPREAD;
-            let working = is_hit.select(median, value);
-            beliefs.working.row_mut(row)[col] = working;
-            beliefs.doubt.row_mut(row)[col] = is_replaced.select(one, zero);
-            beliefs.error.row_mut(row)[col] = spread + (working - median).abs() * FIRST_ERROR;
+            let is_hit = suspects[col].simd_gt(0.0) & !could_be_detail;
+            let is_replaced = is_hit | line.simd_lt(0.0) | value.simd_ne(observations[col]);
+            medians[col] = is_hit.select(median, value);
+            doubts[col] = is_replaced.select(rate.constant(1.0), rate.constant(0.0));
+            errors[col] = errors[col] * FIRST_SPREAD + (medians[col] - median).abs() * FIRST_ERROR;
         }
-        beliefs.working.finish_row(row);
-        beliefs.doubt.finish_row(row);
-        beliefs.error.finish_row(row);
     }
+    working.finish_row(row);
+    doubt.finish_row(row);
+    error.finish_row(row);
 }

@@ -97,7 +97,13 @@ pub(super) fn join_lanes<S: Simd>(line: &mut [Lanes<S>], width: usize) {
 /// `N` rows of strips, from which `N`×`N` patches are read.
 pub(super) struct Neighbourhood<'a, S: Simd, const N: usize>([&'a [Lanes<S>]; N]);
 
-impl<S: Simd, const N: usize> Neighbourhood<'_, S, N> {
+impl<'a, S: Simd, const N: usize> Neighbourhood<'a, S, N> {
+    /// From top to bottom, each with `N / 2` vectors of its halo at either end.
+    #[inline(always)]
+    pub fn lines(&self) -> [&'a [Lanes<S>]; N] {
+        self.0
+    }
+
     /// The pixel `down` rows below and `right` columns beside column `col` of the middle row.
     #[inline(always)]
     pub fn at(&self, col: usize, down: isize, right: isize) -> Lanes<S> {
@@ -151,9 +157,14 @@ pub(super) fn bounds<S: Simd>(values: [Lanes<S>; 8]) -> (Lanes<S>, Lanes<S>) {
 pub(super) fn per_cell<S: Simd>(simd: S, cells: &Grid<f32>, change: impl Fn(f32) -> f32) -> Grid<Lanes<S>> {
     let width = cells.cols() / LANES;
     let mut result = Grid::filled(cells.rows(), width, splat(simd, 0.0));
+    // Outside patches all cells are alike, and `change` may be slow.
+    let mut last = (f32::NAN, 0.0);
     for row in 0..cells.rows() {
-        for (col, &value) in cells.row(row).iter().enumerate() {
-            result[(row, col % width)][col / width] = change(value);
+        for (lane, values) in cells.row(row).chunks_exact(width).enumerate() {
+            for (vector, &value) in result.row_mut(row).iter_mut().zip(values) {
+                last = if value == last.0 { last } else { (value, change(value)) };
+                vector[lane] = last.1;
+            }
         }
     }
     result

@@ -6,7 +6,7 @@ use super::colour::Guide;
 use super::judge::{Evidence, Odds, Pixel, judge};
 use super::observed::{Beliefs, Observed};
 use super::stencil::{PAIRS, Stencil, interpolate};
-use super::strips::{CELL, HALO, bounds, join_lanes};
+use super::strips::{CELL, HALO, Neighbourhood, join_lanes};
 use crate::grid::Grid;
 use crate::simd::*;
 
@@ -32,52 +32,70 @@ pub(super) struct Model<'a, S: Simd> {
     pub guide: Option<&'a Guide<S>>,
 }
 
-/// Updates every pixel, and if `is_learning` returns what that showed of the rates.
+/// How many rows the scales are measured ahead of a sweep, so that they rest on the errors before it.
+const LEAD: usize = SCALE_TAPS.len();
+/// A sweep may follow another at this many rows, which are then still in the cache, and see just what it would later.
+const LAG: usize = 2 * LEAD + 1;
+
+/// Updates every pixel `count` times, and if `is_learning` returns what that showed of the rates.
 #[simd]
 pub(super) fn sweep<S: Simd>(
     simd: S,
     data: &Observed<S>,
     model: &Model<S>,
     beliefs: &mut Beliefs<S>,
+    count: usize,
     is_learning: bool,
 ) -> Option<Evidence<S>> {
-    measure_scale(simd, beliefs);
+    let (rows, width) = (data.values.rows, data.values.width);
     let mut evidence = is_learning.then_some(Evidence::new(simd));
-    let mut pixels = vec![Pixel::new(simd); data.values.width / 2];
-    for row in 0..data.values.rows {
-        // No two pixels of one parity are adjacent, so they are judged independently and stored together.
-        for parity in 0..2 {
-            estimate(data, model, beliefs, (row, parity), &mut pixels);
-            let factors = model.guide.map(|guide| guide.odds.row(row));
-            judge(data, (model.odds, factors), beliefs, (row, parity), &mut pixels, &mut evidence);
-            beliefs.working.finish_row(row);
-            beliefs.doubt.finish_row(row);
+    let (mut pixels, mut line) = (vec![Pixel::new(simd); width / 2], vec![splat(simd, 0.0); width + 2 * HALO]);
+    for front in 0..rows + LEAD + (count - 1) * LAG {
+        for sweep in 0..count {
+            let ahead = front.wrapping_sub(sweep * LAG);
+            if ahead < rows {
+                measure_scale(beliefs, ahead, &mut line);
+            }
+            let row = ahead.wrapping_sub(LEAD);
+            if row >= rows {
+                continue;
+            }
+            // No two pixels of one parity are adjacent, so they are judged independently and stored together.
+            for parity in 0..2 {
+                estimate(data, model, beliefs, (row, parity), &mut pixels);
+                let factors = model.guide.map(|guide| guide.odds.row(row));
+                judge(data, (model.odds, factors), beliefs, (row, parity), &mut pixels, &mut evidence);
+                beliefs.working.finish_row(row);
+                beliefs.doubt.finish_row(row);
+            }
+            beliefs.error.finish_row(row);
         }
-        beliefs.error.finish_row(row);
     }
     evidence
 }
 
-/// Sets each pixel's scale to the weighted mean error around it.
-#[simd]
-fn measure_scale<S: Simd>(simd: S, beliefs: &mut Beliefs<S>) {
+/// Sets the scale of each pixel of a row to the weighted mean error around it. `line` is room for a row and its halo.
+#[inline(always)]
+fn measure_scale<S: Simd>(beliefs: &mut Beliefs<S>, row: usize, line: &mut [Lanes<S>]) {
     let [near, middle, far] = SCALE_TAPS;
     let normaliser = 1.0 / ((1.0 + 2.0 * (near + middle + far)).powi(2) - 1.0);
-    let width = beliefs.error.width;
-    let mut line = vec![splat(simd, 0.0); width + 2 * HALO];
-    for row in 0..beliefs.error.rows {
-        let errors = beliefs.error.rows_around::<7>(row);
-        for (col, sum) in line[HALO..HALO + width].iter_mut().enumerate() {
-            *sum = errors.at(col, 0, 0) + errors.pair(col, (1, 0)) * near;
-            *sum += errors.pair(col, (2, 0)) * middle + errors.pair(col, (3, 0)) * far;
-        }
-        join_lanes(&mut line, width);
-        for ((scale, v), &own) in beliefs.scale.row_mut(row).iter_mut().zip(line.windows(7)).zip(beliefs.error.row(row))
-        {
-            let sum = v[3] - own + (v[2] + v[4]) * near + (v[1] + v[5]) * middle + (v[0] + v[6]) * far;
-            *scale = (sum * normaliser).max(0.0);
-        }
+    let (errors, width) = (beliefs.error.rows_around::<7>(row), beliefs.error.width);
+    for (col, sum) in line[HALO..HALO + width].iter_mut().enumerate() {
+        let inner = errors.at(col, 0, 0) + errors.pair(col, (1, 0)) * near;
+        *sum = inner + (errors.pair(col, (2, 0)) * middle + errors.pair(col, (3, 0)) * far);
     }
+    join_lanes(line, width);
+    for ((scale, v), &own) in beliefs.scale.row_mut(row).iter_mut().zip(line.windows(7)).zip(beliefs.error.row(row)) {
+        let sum = v[3] - own + (v[2] + v[4]) * near + (v[1] + v[5]) * middle + (v[0] + v[6]) * far;
+        *scale = (sum * normaliser).max(0.0);
+    }
+}
+
+/// The lowest and the highest of the three pixels in a column beside `col`.
+#[inline(always)]
+fn column_bounds<S: Simd>(near: &Neighbourhood<S, 5>, col: usize, right: isize) -> (Lanes<S>, Lanes<S>) {
+    let (above, middle, below) = (near.at(col, -1, right), near.at(col, 0, right), near.at(col, 1, right));
+    (above.min(middle).min(below), above.max(middle).max(below))
 }
 
 /// Interpolates every other pixel of a row, and says how far off a sound pixel would be.
@@ -90,30 +108,37 @@ fn estimate<S: Simd>(
     pixels: &mut [Pixel<S>],
 ) {
     let (near, doubts) = (beliefs.working.rows_around::<5>(row), beliefs.doubt.rows_around::<3>(row));
-    let (observations, scales, stencils) =
-        (data.values.row(row), beliefs.scale.row(row), model.stencils.row(row / CELL));
-    let floor = SCALE_STEPS * data.step;
-    for (index, pixel) in pixels.iter_mut().enumerate() {
-        let col = 2 * index + parity;
-        let (observed, current, stencil) = (observations[col], near.at(col, 0, 0), &stencils[col / CELL]);
-        let (low, high) = bounds(near.ring(col, 1));
-        let span = high - low;
+    let (observations, scales) = (data.values.row(row), beliefs.scale.row(row));
+    let (offsets, floor) = (model.guide.map(|guide| guide.offset.row(row)), SCALE_STEPS * data.step);
+    // One pixel's right column is the next one's left.
+    let mut left = column_bounds(&near, parity, -1);
+    for (cell, (stencil, pixels)) in model.stencils.row(row / CELL).iter().zip(pixels.chunks_exact_mut(CELL / 2)).enumerate() {
+        let (near, doubts, stencil) = (near.cell(cell), doubts.cell(cell), *stencil);
+        let (observations, scales) = (&observations[cell * CELL..][..CELL], &scales[cell * CELL..][..CELL]);
+        for (index, pixel) in pixels.iter_mut().enumerate() {
+            let col = 2 * index + parity;
+            let (observed, current, right) = (observations[col], near.at(col, 0, 0), column_bounds(&near, col, 1));
+            let (above, below) = (near.at(col, -1, 0), near.at(col, 1, 0));
+            let (low, high) = (above.min(below).min(left.0).min(right.0), above.max(below).max(left.1).max(right.1));
+            let span = high - low;
+            left = right;
 
-        // A replaced neighbour was itself interpolated from this pixel; that echo is taken out.
-        let mut echo = current.constant(0.0);
-        for (&weight, &pair) in stencil.iter().zip(&PAIRS[..4]) {
-            echo += weight * weight * doubts.pair(col, pair);
-        }
-        let (mut estimate, mut reach) = (interpolate(stencil, &near, col), span * OVERSHOOT);
-        if let Some(guide) = model.guide {
-            estimate += guide.offset.row(row)[col];
-            reach += guide.offset.row(row)[col].abs();
-        }
-        estimate = current + (estimate - current) * ((echo * ECHO).min(ECHO_MOST) + 1.0);
+            // A replaced neighbour was itself interpolated from this pixel; that echo is taken out.
+            let mut echo = stencil[0] * stencil[0] * doubts.pair(col, PAIRS[0]);
+            for (&weight, &pair) in stencil[1..].iter().zip(&PAIRS[1..4]) {
+                echo += weight * weight * doubts.pair(col, pair);
+            }
+            let (mut estimate, mut reach) = (interpolate(&stencil, &near, col), span * OVERSHOOT);
+            if let Some(offsets) = offsets {
+                estimate += offsets[cell * CELL + col];
+                reach += offsets[cell * CELL + col].abs();
+            }
+            estimate = current + (estimate - current) * ((echo * ECHO).min(ECHO_MOST) + 1.0);
 
-        pixel.estimate = estimate.max(low - reach).min(high + reach);
-        pixel.spread = (scales[col] * SCALE_ERROR + span * SCALE_SPAN) * (echo * ECHO_SCALE + 1.0) + floor;
-        pixel.beyond = (observed - high).max(low - observed).max(0.0);
-        pixel.usual_error = scales[col] + span * IMPUTED_SPAN;
+            pixel.estimate = estimate.max(low - reach).min(high + reach);
+            pixel.spread = (scales[col] * SCALE_ERROR + span * SCALE_SPAN) * (echo * ECHO_SCALE + 1.0) + floor;
+            pixel.beyond = (observed - high).max(low - observed).max(0.0);
+            pixel.usual_error = scales[col] + span * IMPUTED_SPAN;
+        }
     }
 }
