@@ -23,6 +23,16 @@ pub(crate) fn total<S: Simd>(lanes: Lanes<S>) -> f32 {
     lanes.as_slice().iter().sum()
 }
 
+/// The lanes whose bit is set, from the first on.
+#[inline(always)]
+pub(crate) fn set_lanes(mut bits: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lane = (bits != 0).then_some(bits.trailing_zeros() as usize);
+        bits &= bits.wrapping_sub(1);
+        lane
+    })
+}
+
 /// Sixteen vectors with their rows and columns exchanged.
 #[inline(always)]
 fn transposed<S: Simd>(mut square: [Lanes<S>; LANES]) -> [Lanes<S>; LANES] {

@@ -16,6 +16,13 @@ pub trait Number: Copy + PartialEq + Send + Sync + 'static {
     fn swapped(self) -> Self;
 }
 
+/// A value whose whole part is the nearest whole number. `round` would be a call to the C library on plain x86-64.
+#[inline]
+fn past_half(value: f64) -> f64 {
+    // A whole half would carry the number just below one half over to one.
+    value + 0.5_f64.next_down().copysign(value)
+}
+
 macro_rules! numbers {
     ($($type:ty),* => $step:literal, $widen:expr, $narrow:expr) => {$(
         impl Sample for $type {}
@@ -31,7 +38,7 @@ macro_rules! numbers {
         }
     )*};
 }
-numbers!(u8, u16, u32, u64, i8, i16, i32, i64 => 1.0, |sample| sample as f64, |value: f64| value.round() as Self);
+numbers!(u8, u16, u32, u64, i8, i16, i32, i64 => 1.0, |sample| sample as f64, |value| past_half(value) as Self);
 numbers!(f32, f64 => 0.0, f64::from, |value| value as Self);
 numbers!(f16 => 0.0, f16::to_f64, f16::from_f64);
 
@@ -50,5 +57,18 @@ impl Number for bool {
 
     fn swapped(self) -> Self {
         self
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn integers_are_rounded_as_the_standard_library_does() {
+        let halves = [0.5, 1.5, 2.5, 254.5, 4_503_599_627_370_495.5, 4_503_599_627_370_497.0, 1e30];
+        for value in halves.into_iter().flat_map(|half: f64| [half.next_down(), half, half.next_up()]) {
+            assert_eq!([value, -value].map(i64::narrow), [value, -value].map(|value| value.round() as i64));
+        }
     }
 }

@@ -146,7 +146,7 @@ impl Page {
 
     /// The lowest and the highest stored value of an integer page.
     pub fn bounds(&self) -> Option<(f64, f64)> {
-        let count = (1_u128 << self.bits) as f64;
+        let count = 2.0 * (1_u64 << (self.bits - 1)) as f64;
         match self.sample.kind {
             Kind::Unsigned => Some((0.0, self.stated_maximum.map_or(count - 1.0, f64::from))),
             Kind::Signed => Some((-count / 2.0, count / 2.0 - 1.0)),

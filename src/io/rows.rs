@@ -89,9 +89,7 @@ impl Rows {
         let (old, (factor, offset)) = (sample.get(&self.bytes[start..], channel), self.page.linear());
         let mut stored = (value - offset) / factor;
         if let Some((low, high)) = self.page.bounds() {
-            // `round` is a call to the C library on plain x86-64. Larger values are whole already.
-            let whole = if stored.abs() < 1e15 { (stored + 0.5_f64.copysign(stored)) as i64 as f64 } else { stored };
-            stored = whole.clamp(low, high);
+            stored = sample.held(stored.clamp(low, high));
             let key = self.page.key_colour.as_ref().map(|key| key[channel]);
             if stored != old && (Some(stored) == self.page.nodata || Some(stored) == key) {
                 stored += if old > stored { 1.0 } else { -1.0 };

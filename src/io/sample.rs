@@ -56,18 +56,19 @@ impl SampleType {
         });
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(self, bytes: &[u8], index: usize) -> f64 {
         with_type!(self, T => T::from_ne_bytes(bytes.as_chunks().0[index]).widen())
     }
 
     /// Stores the nearest value of the type.
-    #[inline]
+    #[inline(always)]
     pub fn set(self, bytes: &mut [u8], index: usize, value: f64) {
         with_type!(self, T => bytes[index * size_of::<T>()..][..size_of::<T>()].copy_from_slice(&T::narrow(value).to_ne_bytes()));
     }
 
     /// The value after a round trip through this type.
+    #[inline(always)]
     pub fn held(self, value: f64) -> f64 {
         with_type!(self, T => T::narrow(value).widen())
     }

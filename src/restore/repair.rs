@@ -57,6 +57,7 @@ fn sweep(tile: Tile, channels: &mut [&mut Marked], batch: &mut Batch) {
     let proposals = impulses::repair(tile.level, &tasks, &swept, tile.options);
     for (channel, proposals) in channels.iter_mut().zip(proposals) {
         channel.corrected.sort_unstable();
+        batch.changes.reserve(proposals.len());
         for Proposal { row, col, value, damage } in proposals {
             let place = (swept.rows.start + usize::from(row), swept.cols.start + usize::from(col));
             // The sweeps guess a value for every missing pixel, but only holes are to get one.
@@ -64,17 +65,20 @@ fn sweep(tile: Tile, channels: &mut [&mut Marked], batch: &mut Batch) {
             if channel.is_free(place) && (damage.is_some() || is_hole()) {
                 channel.values[place] = value;
                 // Holes and corrected pixels are reported with the others of their kind.
-                let damage =
-                    damage.filter(|_| core.contains(place) && channel.corrected.binary_search(&place).is_err());
-                batch.changes.extend(damage.map(|damage| change(tile, channel, place, damage)));
+                if let Some(damage) = damage
+                    && core.contains(place)
+                    && channel.corrected.binary_search(&place).is_err()
+                {
+                    batch.changes.push(change(tile, channel, (place, value), damage));
+                }
             }
         }
     }
 }
 
-fn change(tile: Tile, channel: &Marked, place: Place, damage: Damage) -> Change {
+fn change(tile: Tile, channel: &Marked, (place, value): (Place, f32), damage: Damage) -> Change {
     let (row, col) = tile.layout.in_page(place);
-    let value = channel.survey.levels.restored(channel.values[place]);
+    let value = channel.survey.levels.restored(value);
     Change { value, row: row as u32, col: col as u32, channel: channel.index as u16, damage, is_grain: false }
 }
 
@@ -85,12 +89,12 @@ fn report_holes(tile: Tile, channel: &mut Marked, batch: &mut Batch) {
         if value.is_nan() {
             batch.unfilled += 1;
         } else if hole.damage == Damage::KnownDefects || tile.options.outliers.allows(Some(hole.old - value)) {
-            batch.changes.push(change(tile, channel, hole.place, hole.damage));
+            batch.changes.push(change(tile, channel, (hole.place, value), hole.damage));
         }
     }
     channel.corrected.sort_unstable();
     channel.corrected.dedup();
     let is_hole = |place: &Place| channel.holes.binary_search_by_key(place, |hole| hole.place).is_ok();
     let corrected = channel.corrected.iter().filter(|place| core.contains(**place) && !is_hole(place));
-    batch.changes.extend(corrected.map(|&place| change(tile, channel, place, Damage::BadLines)));
+    batch.changes.extend(corrected.map(|&place| change(tile, channel, (place, channel.values[place]), Damage::BadLines)));
 }

@@ -43,11 +43,8 @@ pub(super) fn find<S: Simd>(
             col = col.max(inside.cols.start + 2).min(area.cols.end);
             places.extend((area.cols.start..col).map(|col| (row, col)).filter(is_far));
             while col + LANES <= end {
-                let mut lanes = test(simd, (values, ground), (row, col), least, bars);
-                while lanes != 0 {
-                    places.push((row, col + lanes.trailing_zeros() as usize));
-                    lanes &= lanes - 1;
-                }
+                let lanes = test(simd, (values, ground), (row, col), least, bars);
+                places.extend(set_lanes(lanes).map(|lane| (row, col + lane)));
                 col += LANES;
             }
         }

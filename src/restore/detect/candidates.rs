@@ -47,11 +47,8 @@ fn standing_out<S: Simd>(simd: S, values: &Grid<f32>, ground: &Grid<f32>, area: 
         let (values, ground) = (&values.row(row)[area.cols.clone()], &ground.row(row)[area.cols.clone()]);
         for (group, (values, ground)) in values.chunks_exact(LANES).zip(ground.chunks_exact(LANES)).enumerate() {
             let excess = Lanes::from_slice(simd, values) - Lanes::from_slice(simd, ground);
-            let mut lanes = excess.abs().simd_gt(least).to_bitmask();
-            while lanes != 0 {
-                places.push((row, area.cols.start + group * LANES + lanes.trailing_zeros() as usize));
-                lanes &= lanes - 1;
-            }
+            let (lanes, left) = (excess.abs().simd_gt(least).to_bitmask(), area.cols.start + group * LANES);
+            places.extend(set_lanes(lanes).map(|lane| (row, left + lane)));
         }
         let rest = (values.len() / LANES * LANES..values.len()).filter(|&i| (values[i] - ground[i]).abs() > least);
         places.extend(rest.map(|index| (row, area.cols.start + index)));

@@ -37,13 +37,11 @@ pub(super) fn detect<S: Simd>(
             let is_inside = observed.simd_gt(data.extremes[0]) & observed.simd_lt(data.extremes[1]);
             let is_flagged =
                 (beliefs.doubt.row(row)[col] * counted).simd_gt(0.5) & data.line.row(row)[col].simd_ge(0.0);
-            let mut lanes = (is_flagged & is_inside).to_bitmask();
+            let lanes = (is_flagged & is_inside).to_bitmask();
             if lanes != 0 {
                 let residual = observed - interpolate(&stencils[(row / CELL, col / CELL)], &near, col);
-                while lanes != 0 {
-                    let lane = lanes.trailing_zeros() as usize;
+                for lane in set_lanes(lanes) {
                     flagged.push((beliefs.scale.row(row)[col][lane], residual[lane]));
-                    lanes &= lanes - 1;
                 }
             }
         }

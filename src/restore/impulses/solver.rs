@@ -110,26 +110,30 @@ pub(super) fn propose<S: Simd>(_: S, solver: &Solver<S>, least_move: Option<f32>
     let Solver { data, beliefs, rates, patches, .. } = solver;
     let is_shifted = rates.shift.is_some_and(|shift| shift.rate > rates.random);
     let usual = if is_shifted { Damage::ConstantShift } else { Damage::RandomValued };
-    let is_stuck = |value| (0..2).any(|side| rates.stuck[side] > 0.1 * rates.random && value == data.extremes[side]);
+    let stuck_value = |side: usize| if rates.stuck[side] > 0.1 * rates.random { data.extremes[side] } else { f32::NAN };
+    let (stuck_values, [lowest, highest]) = ([0, 1].map(stuck_value), data.extremes);
     let least_move = (least_move.unwrap_or(0.0) / data.sensitivity.sqrt()).max(0.5 * data.step);
-    let mut proposals = Vec::new();
+    let pixels = data.counted_rows.len() * data.values.width * LANES;
+    let mut proposals = Vec::with_capacity((1.25 * rates.total() * pixels as f32) as usize);
     for row in data.counted_rows.clone() {
         let near = beliefs.working.rows_around::<5>(row);
+        let (observations, lines, doubts) = (data.values.row(row), data.line.row(row), beliefs.doubt.row(row));
         for (col, &counted) in data.counted_cols.iter().enumerate() {
-            let (observed, is_hole) = (data.values.row(row)[col], data.line.row(row)[col].simd_lt(0.0));
-            // The sample may have missed the page's extremes, so the surroundings count too.
-            let (low, high) = bounds(near.ring(col, 2));
-            let working = near.at(col, 0, 0).max(low.min(data.extremes[0])).min(high.max(data.extremes[1]));
+            let (observed, mut working) = (observations[col], near.at(col, 0, 0));
+            if (working.simd_lt(lowest) | working.simd_gt(highest)).any_true() {
+                // The sample may have missed the page's extremes, so the surroundings count too.
+                let (low, high) = bounds(near.ring(col, 2));
+                working = working.max(low.min(lowest)).min(high.max(highest));
+            }
             let moved = (observed - working).abs() * data.seeks(observed - working);
-            let is_outlier = beliefs.doubt.row(row)[col].simd_gt(CUT) & moved.simd_gt(least_move);
-            let mut lanes = ((is_hole | is_outlier) & counted.simd_gt(0.0)).to_bitmask();
-            while lanes != 0 {
-                let lane = lanes.trailing_zeros() as usize;
-                lanes &= lanes - 1;
+            let outliers = (doubts[col].simd_gt(CUT) & moved.simd_gt(least_move)).to_bitmask();
+            let holes = lines[col].simd_lt(0.0).to_bitmask();
+            let stuck = (observed.simd_eq(stuck_values[0]) | observed.simd_eq(stuck_values[1])).to_bitmask();
+            for lane in set_lanes((holes | outliers) & counted.simd_gt(0.0).to_bitmask()) {
                 let col = lane * data.values.width + col;
-                let kind = if is_stuck(observed[lane]) { Damage::SaltAndPepper } else { usual };
-                let damage = (!is_hole.test(lane)).then_some(kind);
-                if damage.is_none() || is_everywhere || patches[(row / CELL, col / CELL)] > 0.0 {
+                let kind = if stuck >> lane & 1 == 1 { Damage::SaltAndPepper } else { usual };
+                let damage = (holes >> lane & 1 == 0).then_some(kind);
+                if is_everywhere || damage.is_none() || patches[(row / CELL, col / CELL)] > 0.0 {
                     let (row, col) = ((row - BORDER) as u16, (col - BORDER) as u16);
                     proposals.push(Proposal { row, col, value: working[lane], damage });
                 }
