@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use rayon::prelude::*;
 
@@ -56,7 +58,10 @@ impl Gatherer {
         match self {
             Self::Nothing => Knowledge::Nothing,
             Self::Means(means) => Knowledge::Means(means.finish()),
-            Self::Sample(sample) => Knowledge::Survey(Arc::new(Survey::learn(Level::new(), sample, options))),
+            // On a thread of the pool, the memory that the survey frees serves the tiles.
+            Self::Sample(sample) => {
+                Knowledge::Survey(Arc::new(rayon::scope(|_| Survey::learn(Level::new(), sample, options))))
+            }
         }
     }
 }
@@ -129,12 +134,30 @@ impl<'a> Plan<'a> {
                     let layout = &Layout::new(Area { rows: band.rows.clone(), cols }, shape);
                     apply(repair::repair(Tile { level, source, layout, survey, options }, channels))
                 };
-                let tiles: Vec<_> = cut(cols, TILE_COLS).flat_map(groups).collect();
-                tiles.into_par_iter().with_max_len(1).map(repair).collect()
+                in_order_of_arrival(cut(cols, TILE_COLS).flat_map(groups).collect(), repair)
             }
         };
         accounts.map(|accounts| Account::sum(&accounts))
     }
+}
+
+/// Maps `work` over the pieces on the pool, and starts none after a failure. A parallel iterator would let a thread
+/// that waits for one band's last piece start on a later band, and so hold up the band that is to be written first.
+fn in_order_of_arrival<P: Send, E: Send>(
+    pieces: Vec<P>,
+    work: impl Fn(P) -> Result<Account, E> + Sync,
+) -> Result<Vec<Account>, E> {
+    let (mut results, has_failed): (Vec<_>, _) = (pieces.iter().map(|_| None).collect(), AtomicBool::new(false));
+    rayon::in_place_scope_fifo(|scope| {
+        for (piece, result) in pieces.into_iter().zip(&mut results) {
+            scope.spawn_fifo(|_| {
+                if !has_failed.load(Relaxed) {
+                    has_failed.fetch_or(result.insert(work(piece)).is_err(), Relaxed);
+                }
+            });
+        }
+    });
+    results.into_iter().flatten().collect()
 }
 
 #[cfg(test)]
