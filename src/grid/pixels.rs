@@ -1,6 +1,6 @@
 //! Row-wise access to an image, however it is stored.
 
-use super::{Grid, Plane};
+use super::{FINITE, Grid, Plane, extremes_within};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Shape {
@@ -51,10 +51,8 @@ pub(crate) trait Pixels: Sync {
         let (mut line, mut extremes) = (vec![0.0; shape.cols], (f64::INFINITY, f64::NEG_INFINITY));
         for (channel, row) in (0..shape.channels).flat_map(|channel| (0..shape.rows).map(move |row| (channel, row))) {
             self.read(channel, row, 0, &mut line);
-            extremes = line
-                .iter()
-                .filter(|value| value.is_finite())
-                .fold(extremes, |(low, high), &v| (low.min(v), high.max(v)));
+            let [low, high] = extremes_within(&line, FINITE);
+            extremes = (extremes.0.min(low), extremes.1.max(high));
         }
         extremes
     }

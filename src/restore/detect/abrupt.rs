@@ -20,9 +20,20 @@ const SIDE_SHARES: Bar = Bar { step: 0.7, abruptness: 1.0 / 3.0 };
 pub(super) struct Bars {
     pub lone: Bar,
     pub group: Option<Bar>,
-    /// Where no group but a pair counts, the share of a pixel's height within which another belongs to it.
-    pub pairs_within: Option<f32>,
+    pub shape: Shape,
 }
+
+/// The groups that count.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Shape {
+    Any,
+    Pair,
+    /// Of those, only the pixels that lie in a square of four.
+    Square,
+}
+
+/// A pixel belongs with another that is within this share of its height.
+pub(super) const LIKENESS: f32 = 0.4;
 
 /// The pixels of `area` that are over `least` from the ground, less those that surely reach neither bar.
 #[simd]
@@ -83,14 +94,25 @@ fn test<S: Simd>(simd: S, (values, ground): (&Grid<f32>, &Grid<f32>), place: Pla
             in_group |= (step.simd_ge(SIDE_SHARES.step * bar.step) & is_abrupt).to_bitmask();
         }
     }
-    if let Some(share) = bars.pairs_within {
-        let (mut one, mut two) = (0, 0);
-        for way in ALL_WAYS {
-            let alike = (at(simd, values, place, way) - own).abs().simd_lt(excess.abs() * share).to_bitmask();
-            (one, two) = (one | alike, two | one & alike);
+    if bars.shape != Shape::Any {
+        let mut alike = [0; 8];
+        for (alike, way) in alike.iter_mut().zip(ALL_WAYS) {
+            *alike = (at(simd, values, place, way) - own).abs().simd_lt(excess.abs() * LIKENESS).to_bitmask();
         }
-        in_group &= one & !two;
+        in_group &= if bars.shape == Shape::Pair { exactly_one(alike) } else { in_a_square(alike) };
     }
     let is_lone = lowest.simd_ge(bars.lone.step) & lowest.simd_ge(unrest * (bars.lone.abruptness / 12.0));
     far & (is_lone.to_bitmask() | in_group | unrest.is_nan().to_bitmask())
+}
+
+#[inline(always)]
+fn exactly_one(masks: [u64; 8]) -> u64 {
+    let (one, two) = masks.iter().fold((0, 0), |(one, two), mask| (one | mask, two | one & mask));
+    one & !two
+}
+
+/// Of the neighbours in the order of [`ALL_WAYS`].
+#[inline(always)]
+fn in_a_square([up, down, left, right, up_left, down_right, up_right, down_left]: [u64; 8]) -> u64 {
+    up & (left & up_left | right & up_right) | down & (left & down_left | right & down_right)
 }

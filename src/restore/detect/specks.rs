@@ -3,7 +3,7 @@
 //! A picture's detail may be as fine as a pixel, so the optics say nothing here. But real detail has shoulders and
 //! restless surroundings. A group is judged as one by its *abruptness*: the step at its rim over the steps beyond.
 
-use super::abrupt::{self, Bar, Bars};
+use super::abrupt::{self, Bar, Bars, LIKENESS, Shape};
 use super::candidates::{self, ALL_WAYS, AXES, flood, holds_square};
 use crate::grid::{Grid, Place, distance, moved};
 use crate::restore::Outliers;
@@ -14,7 +14,7 @@ use crate::simd::{Level, dispatch};
 
 /// A speck's pixels differ from each other by less than the first share of its height. Where specks are common, the
 /// others part one from detail that it touches.
-const EVENNESS: [f32; 3] = [0.4, 0.22, 0.12];
+const EVENNESS: [f32; 3] = [LIKENESS, 0.22, 0.12];
 /// A pixel of its rim has a neighbour below this share of its height.
 const RIM_DROP: f32 = 0.5;
 /// Its step lies beyond this many standard deviations of the noise.
@@ -88,7 +88,8 @@ pub(in crate::restore) fn census(
     let (mut counts, mut shared_less_own) = ([[0.0_f32; 2]; 3], 0.0);
     // Among dense impulses, only squares tell of anything else.
     let is_dense = search.has_impulses;
-    let bars = Bars { lone: if is_dense { NEVER } else { CLEAR_LONE }, group: Some(CLEAR_WIDE), pairs_within: None };
+    let (lone, shape) = if is_dense { (NEVER, Shape::Square) } else { (CLEAR_LONE, Shape::Any) };
+    let bars = Bars { lone, group: Some(CLEAR_WIDE), shape };
     picture.each_speck(level, picture.inside, search, (2.5 * picture.step, Some(bars)), |speck| {
         let kind = usize::from(speck.members.len() > 1) + usize::from(holds_square(speck.members, 2));
         let bar = if kind == 0 { CLEAR_LONE } else { CLEAR_WIDE };
@@ -123,9 +124,9 @@ pub(in crate::restore) fn find(level: Level, picture: &Picture, area: &Area, sea
     let leniency = search.sensitivity.sqrt();
     let eased = |bar: Bar| Bar { step: bar.step / leniency, abruptness: bar.abruptness / leniency };
     let group = wide.or(search.seen.lone.then_some(CLEAR_WIDE));
-    let pairs_within = wide.is_none().then_some(EVENNESS[0]);
+    let shape = if wide.is_none() { Shape::Pair } else { Shape::Any };
     // Common specks may lie on edges, where no cheap test finds them.
-    let bars = (!search.seen.wide).then(|| Bars { lone: eased(lone), group: group.map(eased), pairs_within });
+    let bars = (!search.seen.wide).then(|| Bars { lone: eased(lone), group: group.map(eased), shape });
     picture.each_speck(level, area, search, (least, bars), |speck| {
         let is_wide = speck.members.len() > 1;
         let bar = match speck.members.len() {
@@ -198,7 +199,7 @@ impl Picture<'_> {
     ) {
         let sigmas = if self.is_bilevel(search) { 0.0 } else { NOISE_SIGMAS / search.sensitivity.sqrt() };
         let width = search.max_width;
-        let most = if bars.is_some_and(|bars| bars.pairs_within.is_some()) { width.min(2) } else { width * width };
+        let most = if bars.is_some_and(|bars| bars.shape == Shape::Pair) { width.min(2) } else { width * width };
         let fewest = if search.has_impulses { 4 } else { 1 };
         let (least, relief) = (least.max(sigmas * self.noise.least_deviation()), (self.values, self.ground));
         let seeds = match bars {

@@ -1,6 +1,8 @@
 //! Values that mark where a detector has no pixels.
 
-use crate::grid::Plane;
+use rayon::prelude::*;
+
+use crate::grid::{FINITE, Plane, extremes_within};
 
 /// The length from which a border counts as straight.
 const STRAIGHT: usize = 8;
@@ -9,24 +11,22 @@ const TRIED: usize = 2;
 
 /// The extreme values that fill areas with straight borders. Saturated stars and clipped noise have ragged ones.
 pub(in crate::restore) fn find(plane: &Plane) -> Vec<f64> {
-    let mut markers = Vec::new();
-    for sign in [-1.0, 1.0] {
-        let mut limit = f64::INFINITY;
-        for _ in 0..TRIED {
-            let outward = plane.values().iter().map(|value| sign * value);
-            limit = outward.fold(f64::NEG_INFINITY, |most, v| if v > most && v < limit { v } else { most });
-            if fills_rectangles(plane, sign * limit) && !markers.contains(&(sign * limit)) {
-                markers.push(sign * limit);
-            }
-        }
+    let (mut tried, mut bounds) = (Vec::new(), FINITE);
+    for _ in 0..TRIED {
+        let [low, high] = extremes_within(plane.values(), bounds);
+        tried.extend([low, high].into_iter().filter(|value| value.is_finite()));
+        bounds = [low.next_up(), high.next_down()];
     }
-    markers
+    tried.sort_by(f64::total_cmp);
+    tried.dedup();
+    tried.into_par_iter().filter(|&marker| fills_rectangles(plane, marker)).collect()
 }
 
 fn fills_rectangles(plane: &Plane, marker: f64) -> bool {
     let count = plane.values().iter().filter(|&&value| value == marker).count();
     // Scattered pixels, as of impulse noise, seldom have their like beside them.
-    if count < 8 * STRAIGHT || 4 * plane.values().windows(2).filter(|pair| *pair == [marker; 2]).count() < count {
+    let pairs = plane.values().iter().zip(&plane.values()[1..]);
+    if count < 8 * STRAIGHT || 4 * pairs.filter(|&(&a, &b)| (a == marker) & (b == marker)).count() < count {
         return false;
     }
     let is_marked = |place| plane[place] == marker;

@@ -3,6 +3,8 @@
 //! Grain is as strong at high frequencies as at low ones, and the two are independent. So the low ones can choose the
 //! calm squares, and the high ones then measure their grain without a bias (after Ponomarenko and others).
 
+use rayon::prelude::*;
+
 use super::noise::Curve;
 use crate::grid::Grid;
 use crate::restore::cosine::Cosine;
@@ -57,7 +59,7 @@ fn calmest(group: &mut [Square]) -> Square {
 fn squares(values: &Grid<f32>) -> Vec<Square> {
     let (cosine, spacing) = (Cosine::<f64, SIDE>::new(0.0), (values.values().len() / SQUARES).isqrt().max(SIDE / 2));
     let starts = |length: usize| (0..(length + 1).saturating_sub(SIDE)).step_by(spacing);
-    let square = |(top, left): (usize, usize)| {
+    let square = &|(top, left): (usize, usize)| {
         let first = f64::from(values[(top, left)]);
         let line = |row: usize| std::array::from_fn(|col| f64::from(values[(top + row, left + col)]) - first);
         let across: [_; SIDE] = std::array::from_fn(|row| cosine.forward(line(row)));
@@ -76,10 +78,8 @@ fn squares(values: &Grid<f32>) -> Vec<Square> {
         let [low, high] = sums.map(|(sum, count)| (sum / count) as f32);
         (low + high).is_finite().then_some(Square { brightness: mean as f32, low, high })
     };
-    starts(values.rows())
-        .flat_map(|top| starts(values.cols()).map(move |left| (top, left)))
-        .filter_map(square)
-        .collect()
+    let tops: Vec<_> = starts(values.rows()).collect();
+    tops.into_par_iter().flat_map_iter(|top| starts(values.cols()).filter_map(move |left| square((top, left)))).collect()
 }
 
 /// The mean correlation between the grains of different channels, given the deviation of each.

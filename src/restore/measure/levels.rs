@@ -1,6 +1,6 @@
 //! The values that a channel takes: their middle, their range and their step. All later lengths are in these units.
 
-use crate::grid::Plane;
+use crate::grid::{Plane, extremes_within};
 
 /// About how many values the levels are measured on.
 const MEASURED: usize = 1 << 15;
@@ -34,28 +34,18 @@ pub(in crate::restore) struct Levels {
 
 impl Levels {
     pub fn measure(plane: &Plane) -> Self {
-        // An odd stride meets every colour of a mosaic.
-        let stride = (plane.values().len() / MEASURED) | 1;
-        let finite = || plane.values().iter().copied().filter(|value| value.is_finite());
-        let mut sorted: Vec<_> = plane.values().iter().step_by(stride).copied().filter(|v| v.is_finite()).collect();
-        sorted.sort_unstable_by(f64::total_cmp);
-        if sorted.first() == sorted.last() {
-            sorted = finite().collect();
-            sorted.sort_unstable_by(f64::total_cmp);
-        }
-        if sorted.is_empty() {
-            sorted.push(0.0);
-        }
+        let (mut sorted, structure) = rayon::join(|| sorted_values(plane), || wide_structure(plane));
         let (centre, step) = (sorted[sorted.len() / 2], step(&sorted, plane));
         let is_shallow = sorted[sorted.len() - 1] - sorted[0] <= SHALLOW_STEPS * step;
-        let (low, high, noise) = wide_structure(plane).unwrap_or((centre, centre, 0.0));
+        let (low, high, noise) = structure.unwrap_or((centre, centre, 0.0));
         let reach = match is_shallow {
             true => SHALLOW_STEPS * step,
             false => FENCE * (high - low).max(6.0 * noise).max(4.0 * step),
         };
-        let is_native = |value: &f64| (low.min(centre) - reach..=high.max(centre) + reach).contains(value);
-        sorted.retain(is_native);
-        let extremes = finite().filter(is_native).fold([centre; 2], |[low, high], v| [low.min(v), high.max(v)]);
+        let native = [(low.min(centre) - reach).max(f64::MIN), (high.max(centre) + reach).min(f64::MAX)];
+        sorted.retain(|value| (native[0]..=native[1]).contains(value));
+        let [lowest, highest] = extremes_within(plane.values(), native);
+        let extremes = [lowest.min(centre), highest.max(centre)];
         let cut = (sorted.len() - 1).div_ceil(1000).min((sorted.len() - 1) / 2);
         let spans = [sorted[sorted.len() - 1 - cut] - sorted[cut], extremes[1] - extremes[0], step, 1.0];
         let range = spans.into_iter().find(|&span| span >= f64::MIN_POSITIVE).unwrap_or(1.0).min(f64::MAX);
@@ -86,6 +76,19 @@ impl Levels {
 #[inline(always)]
 fn normalised(value: f64, centre: f64, inverse_range: f64) -> f32 {
     if value.is_finite() { ((value - centre) * inverse_range).clamp(-FARTHEST, FARTHEST) as f32 } else { f32::NAN }
+}
+
+/// Some of the values, or all if those are all alike; at least one.
+fn sorted_values(plane: &Plane) -> Vec<f64> {
+    let every = |stride: usize| {
+        let mut sorted: Vec<_> = plane.values().iter().step_by(stride).copied().filter(|v| v.is_finite()).collect();
+        sorted.sort_unstable_by(f64::total_cmp);
+        sorted
+    };
+    // An odd stride meets every colour of a mosaic.
+    let some = every((plane.values().len() / MEASURED) | 1);
+    let sorted = if some.first() == some.last() { every(1) } else { some };
+    if sorted.is_empty() { vec![0.0] } else { sorted }
 }
 
 /// The lowest and the highest of the medians of 4×4 squares, but for a few, and the typical deviation within them.

@@ -112,7 +112,9 @@ fn residual_signs(values: &Grid<f32>) -> Vec<[f32; 36]> {
         let mut signs = [0.0; 36];
         for (row, col) in (top..top + SQUARE).flat_map(|row| (left..left + SQUARE).map(move |col| (row, col))) {
             let value = values[(row, col)];
-            let rise: f32 = values.around(row, col).map(|near| value - values[near]).sum();
+            let [above, own, below] = [row - 1, row, row + 1].map(|row| &values.row(row)[col - 1..col + 2]);
+            let around = [above[1], own[0], own[2], below[1], above[0], above[2], below[0], below[2]];
+            let rise: f32 = around.iter().map(|near| value - near).sum();
             // On an even slope the rounding errors repeat as colours would.
             let rounding = 16.0 * f32::EPSILON * value.abs();
             signs[row % 6 * 6 + col % 6] += f32::from(rise > rounding) - f32::from(rise < -rounding);

@@ -1,7 +1,9 @@
 //! The noise against brightness, and how unlikely a deviation is under it.
 
+use rayon::prelude::*;
+
 use super::levels::Levels;
-use crate::grid::Grid;
+use crate::grid::{Grid, Place};
 use crate::restore::relief::{RESIDUAL_GAIN, Relief};
 use crate::robust::loss::MAD_OF_NORMAL;
 use crate::robust::quantile;
@@ -60,45 +62,63 @@ pub(in crate::restore) struct Cell {
     pub tail: f32,
 }
 
-/// The cells of each place in the mosaic's period, from dark to bright.
-pub(in crate::restore) fn cells(values: &Grid<f32>, relief: &Relief, period: usize, step: f32) -> Vec<Vec<Cell>> {
-    let (rows, cols) = values.shape();
-    let side = CELL * period;
-    // Half of a large sample says as much.
-    let spacing = if rows * cols > 4096 * side * side { 2 * side } else { side };
-    let (mut sizes, mut excesses, mut lifts) = (Vec::new(), Vec::new(), Vec::new());
-    let mut measure = |top: usize, left: usize| {
-        sizes.clear();
-        excesses.clear();
-        lifts.clear();
-        let mut brightness = 0.0;
-        for row in (top..(top + side).min(rows)).step_by(period) {
-            for col in (left..(left + side).min(cols)).step_by(period) {
-                let (residual, ground) = (relief.residual[(row, col)], relief.ground[(row, col)]);
-                if !(residual + ground).is_nan() {
-                    sizes.push(residual.abs());
-                    excesses.push((values[(row, col)] - ground).abs());
-                    lifts.push(((values[(row, col)] - residual - ground).abs(), residual.abs()));
-                    brightness += ground;
-                }
+/// What the pixels of a cell show, as magnitudes. It is kept from cell to cell for its memory.
+#[derive(Default)]
+struct Readings {
+    residuals: Vec<f32>,
+    /// Over the ground.
+    excesses: Vec<f32>,
+    /// How far each pixel's neighbours lie from the ground, with its residual.
+    lifts: Vec<(f32, f32)>,
+    ground_sum: f32,
+}
+
+impl Readings {
+    fn take(&mut self, values: &Grid<f32>, relief: &Relief, (top, left): Place, period: usize) {
+        self.residuals.clear();
+        self.excesses.clear();
+        self.lifts.clear();
+        self.ground_sum = 0.0;
+        let span = |start: usize, length: usize| (start..(start + CELL * period).min(length)).step_by(period);
+        for row in span(top, values.rows()) {
+            let [line, residuals, grounds] = [values, &relief.residual, &relief.ground].map(|grid| grid.row(row));
+            for col in span(left, line.len()).filter(|&col| !(residuals[col] + grounds[col]).is_nan()) {
+                let (value, residual, ground) = (line[col], residuals[col], grounds[col]);
+                self.residuals.push(residual.abs());
+                self.excesses.push((value - ground).abs());
+                self.lifts.push(((value - residual - ground).abs(), residual.abs()));
+                self.ground_sum += ground;
             }
         }
-        (2 * sizes.len() >= (CELL * CELL).min(rows * cols / (period * period)).max(8)).then(|| {
-            let smoothness = quantile(&mut excesses, 0.7).max(step) / quantile(&mut sizes, 0.7).max(step);
-            let spread = Spread::of(&mut sizes, step);
-            let brightness = brightness / sizes.len() as f32;
-            // The flank of a star is no tail of the noise.
-            let most_lift = FLANK_SIGMAS * spread.deviation.max(spread.quantum).max(step);
-            sizes.clear();
-            sizes.extend(lifts.iter().filter(|(lift, _)| *lift <= most_lift).map(|(_, size)| size));
-            let tail = spread.tail(&mut sizes, step).max(0.0);
-            Cell { brightness, spread, smoothness, tail }
-        })
-    };
+    }
+
+    fn cell(&mut self, step: f32) -> Cell {
+        let Self { residuals, excesses, lifts, ground_sum } = self;
+        let smoothness = quantile(excesses, 0.7).max(step) / quantile(residuals, 0.7).max(step);
+        let (spread, brightness) = (Spread::of(residuals, step), *ground_sum / residuals.len() as f32);
+        // The flank of a star is no tail of the noise.
+        let most_lift = FLANK_SIGMAS * spread.deviation.max(spread.quantum).max(step);
+        residuals.clear();
+        residuals.extend(lifts.iter().filter(|(lift, _)| *lift <= most_lift).map(|(_, size)| size));
+        Cell { brightness, spread, smoothness, tail: spread.tail(residuals, step).max(0.0) }
+    }
+}
+
+/// The cells of each place in the mosaic's period, from dark to bright.
+pub(in crate::restore) fn cells(values: &Grid<f32>, relief: &Relief, period: usize, step: f32) -> Vec<Vec<Cell>> {
+    let ((rows, cols), side) = (values.shape(), CELL * period);
+    // Half of a large sample says as much.
+    let spacing = if rows * cols > 4096 * side * side { 2 * side } else { side };
+    let whole = (CELL * CELL).min(rows * cols / (period * period)).max(8);
     let phase = |phase: usize| {
-        let lefts = move || (phase % period..cols).step_by(side);
-        let corners = (phase / period..rows).step_by(spacing).flat_map(|top| lefts().map(move |left| (top, left)));
-        let mut cells: Vec<_> = corners.filter_map(|(top, left)| measure(top, left)).collect();
+        let along = |top: usize| {
+            let mut readings = Readings::default();
+            (phase % period..cols).step_by(side).filter_map(move |left| {
+                readings.take(values, relief, (top, left), period);
+                (2 * readings.residuals.len() >= whole).then(|| readings.cell(step))
+            })
+        };
+        let mut cells: Vec<_> = (phase / period..rows).into_par_iter().step_by(spacing).flat_map_iter(along).collect();
         cells.sort_by(|a, b| a.brightness.total_cmp(&b.brightness));
         cells
     };
