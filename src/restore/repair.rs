@@ -96,5 +96,7 @@ fn report_holes(tile: Tile, channel: &mut Marked, batch: &mut Batch) {
     channel.corrected.dedup();
     let is_hole = |place: &Place| channel.holes.binary_search_by_key(place, |hole| hole.place).is_ok();
     let corrected = channel.corrected.iter().filter(|place| core.contains(**place) && !is_hole(place));
-    batch.changes.extend(corrected.map(|&place| change(tile, channel, (place, channel.values[place]), Damage::BadLines)));
+    batch
+        .changes
+        .extend(corrected.map(|&place| change(tile, channel, (place, channel.values[place]), Damage::BadLines)));
 }

@@ -2,6 +2,7 @@
 
 mod abrupt;
 mod candidates;
+mod cluster;
 pub(super) mod crosses;
 pub(super) mod foreign;
 pub(super) mod hits;

@@ -4,7 +4,8 @@
 //! restless surroundings. A group is judged as one by its *abruptness*: the step at its rim over the steps beyond.
 
 use super::abrupt::{self, Bar, Bars, LIKENESS, Shape};
-use super::candidates::{self, ALL_WAYS, AXES, flood, holds_square};
+use super::candidates::{self, ALL_WAYS, AXES};
+use super::cluster::Cluster;
 use crate::grid::{Grid, Place, distance, moved};
 use crate::restore::Outliers;
 use crate::restore::measure::noise::Noise;
@@ -91,13 +92,13 @@ pub(in crate::restore) fn census(
     let (lone, shape) = if is_dense { (NEVER, Shape::Square) } else { (CLEAR_LONE, Shape::Any) };
     let bars = Bars { lone, group: Some(CLEAR_WIDE), shape };
     picture.each_speck(level, picture.inside, search, (2.5 * picture.step, Some(bars)), |speck| {
-        let kind = usize::from(speck.members.len() > 1) + usize::from(holds_square(speck.members, 2));
+        let kind = usize::from(speck.cluster.len() > 1) + usize::from(speck.cluster.holds_square(2));
         let bar = if kind == 0 { CLEAR_LONE } else { CLEAR_WIDE };
-        let is_thing = || kind == 0 && (picture.is_shared)(speck.members[0]) || picture.is_print(speck);
-        if (kind == 2 || !is_dense) && speck.reaches(bar, 1.0) && counts_at(speck.members[0]) && !is_thing() {
-            let share = 1.0 / speck.members.len() as f32;
+        let is_thing = || kind == 0 && (picture.is_shared)(speck.seed) || picture.is_print(speck);
+        if (kind == 2 || !is_dense) && speck.reaches(bar, 1.0) && counts_at(speck.seed) && !is_thing() {
+            let share = 1.0 / speck.cluster.len() as f32;
             if kind > 0 {
-                shared_less_own += if (picture.is_shared)(speck.members[0]) { share } else { -share };
+                shared_less_own += if (picture.is_shared)(speck.seed) { share } else { -share };
             }
             counts[kind][0] += share * f32::from(speck.rim.shoulder >= 0.0);
             counts[kind][1] += share * f32::from(speck.rim.shoulder <= 0.0);
@@ -128,9 +129,9 @@ pub(in crate::restore) fn find(level: Level, picture: &Picture, area: &Area, sea
     // Common specks may lie on edges, where no cheap test finds them.
     let bars = (!search.seen.wide).then(|| Bars { lone: eased(lone), group: group.map(eased), shape });
     picture.each_speck(level, area, search, (least, bars), |speck| {
-        let is_wide = speck.members.len() > 1;
-        let bar = match speck.members.len() {
-            1 | 2 if !search.seen.wide && (picture.is_shared)(speck.members[0]) => {
+        let is_wide = speck.cluster.len() > 1;
+        let bar = match speck.cluster.len() {
+            1 | 2 if !search.seen.wide && (picture.is_shared)(speck.seed) => {
                 Some(UNSEEN).filter(|_| !is_wide || search.is_asked)
             }
             // Common specks are measured leniently.
@@ -138,22 +139,22 @@ pub(in crate::restore) fn find(level: Level, picture: &Picture, area: &Area, sea
             1 => Some(lone),
             // Two lone outliers may touch.
             2 if search.seen.lone && wide.is_none() => Some(CLEAR_WIDE),
-            _ if holds_square(speck.members, 2) => wide,
+            _ if speck.cluster.holds_square(2) => wide,
             // Thin detail is far more common than solid.
             _ => wide.map(|bar| Bar { abruptness: bar.abruptness.max(CLEAR_LONE.abruptness), ..bar }),
         };
         // Among dense impulses, whatever is thinner than two pixels is theirs.
-        let is_own = !search.has_impulses || holds_square(speck.members, 2);
+        let is_own = !search.has_impulses || speck.cluster.holds_square(2);
         if is_own && bar.is_some_and(|bar| speck.reaches(bar, leniency)) && !picture.is_print(speck) {
-            found.extend(speck.members.iter().map(|&place| (place, is_wide)));
+            found.extend(speck.cluster.members().iter().map(|&place| (place, is_wide)));
         }
     });
     found
 }
 
 struct Speck<'a> {
-    /// The candidate comes first.
-    members: &'a [Place],
+    seed: Place,
+    cluster: &'a Cluster,
     /// Its value less the ground.
     height: f32,
     rim: Rim,
@@ -209,7 +210,7 @@ impl Picture<'_> {
             }
             None => candidates::find(level, relief, area, (least, RIM_DROP), search.outliers),
         };
-        let (mut members, mut best, mut steps) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut cluster, mut best, mut steps) = (Cluster::default(), Cluster::default(), Vec::new());
         for seed in seeds {
             let (value, height) = (self.values[seed], self.values[seed] - self.ground[seed]);
             let deviation = self.noise.variance(self.ground[seed]).sqrt();
@@ -223,33 +224,33 @@ impl Picture<'_> {
                 let ways = if search.seen.wide { &ALL_WAYS[..4] } else { &ALL_WAYS[..] };
                 let is_small = height.abs() > sigmas * deviation
                     && !ways.iter().any(goes_on)
-                    && flood(seed, ways, most, &mut members, is_like)
-                    && members.len() >= fewest
-                    && members.iter().all(|&first| members.iter().all(|&second| distance(first, second) < width));
-                if !is_small || members.len() == 1 && most_abrupt.is_some() {
+                    && cluster.flood(seed, ways, most, is_like)
+                    && cluster.len() >= fewest
+                    && cluster.width() <= width;
+                if !is_small || cluster.len() == 1 && most_abrupt.is_some() {
                     continue;
                 }
-                let rim = self.rim(&members, height, search.seen.wide, &mut steps);
+                let rim = self.rim(&cluster, height, search.seen.wide, &mut steps);
                 if rim.step > (sigmas - 1.0) * deviation
                     && most_abrupt.is_none_or(|other| rim.abruptness > other.abruptness)
                 {
                     most_abrupt = Some(rim);
-                    std::mem::swap(&mut members, &mut best);
+                    std::mem::swap(&mut cluster, &mut best);
                 }
             }
-            most_abrupt.inspect(|&rim| consider(&Speck { members: &best, height, rim }));
+            most_abrupt.inspect(|&rim| consider(&Speck { seed, cluster: &best, height, rim }));
         }
     }
 
     /// Where specks are common, one may lie on an edge: then a step up counts like one down, more sides may lack one,
     /// and the steps beyond are averaged by their roots.
-    fn rim(&self, members: &[Place], height: f32, is_common: bool, steps: &mut Vec<f32>) -> Rim {
+    fn rim(&self, cluster: &Cluster, height: f32, is_common: bool, steps: &mut Vec<f32>) -> Rim {
         let (mut sum, mut count, mut shoulder, mut softness) = (0.0, 0.0, 0.0, 0);
         steps.clear();
-        for (&member, (down, right)) in members.iter().flat_map(|member| AXES.map(|way| (member, way))) {
+        for (&member, (down, right)) in cluster.members().iter().flat_map(|member| AXES.map(|way| (member, way))) {
             let outside = moved(member, (down, right));
             let value = self.at(outside);
-            if value.is_nan() || members.contains(&outside) {
+            if value.is_nan() || cluster.contains(outside) {
                 continue;
             }
             let step = (self.values[member] - value) * height.signum();
@@ -264,7 +265,7 @@ impl Picture<'_> {
             };
             for next in [(down, right), (right, down), (-right, -down)].map(|way| moved(outside, way)) {
                 let step = (self.at(next) - value).abs();
-                if !step.is_nan() && !members.contains(&next) {
+                if !step.is_nan() && !cluster.contains(next) {
                     (sum, count) = (sum + if is_common { step.sqrt() } else { step }, count + 1.0);
                 }
             }
@@ -280,8 +281,8 @@ impl Picture<'_> {
 
     /// Whether the speck lies on paper, near strokes of the same ink: a full stop, or the dot of an i.
     fn is_print(&self, speck: &Speck) -> bool {
-        let (seed, mut stroke) = (speck.members[0], Vec::new());
-        let reach = PRINT_REACH + speck.members.len().isqrt();
+        let (seed, mut stroke) = (speck.seed, Cluster::default());
+        let reach = PRINT_REACH + speck.cluster.len().isqrt();
         let near = self.inside.around(seed, reach);
         if speck.rim.abruptness < PAPER_ABRUPTNESS && !speck.rim.is_soft {
             return false;
@@ -297,8 +298,8 @@ impl Picture<'_> {
             let is_thin = || (self.values[place] - self.ground[place]) / speck.height > 0.5;
             distance(place, seed) <= reach + 6 && ink(place) > 0.6 && is_thin()
         };
-        let most = PRINT_PIXELS.max(2 * speck.members.len());
+        let most = PRINT_PIXELS.max(2 * speck.cluster.len());
         bare as f32 > least_share * (near.rows.len() * near.cols.len()) as f32
-            && near.places().any(|start| is_stroke(start) && !flood(start, &ALL_WAYS, most, &mut stroke, is_stroke))
+            && near.places().any(|start| is_stroke(start) && !stroke.flood(start, &ALL_WAYS, most, is_stroke))
     }
 }

@@ -43,7 +43,13 @@ pub(super) fn screen<S: Simd>(simd: S, data: &Observed<S>, unstuck: &Strips<S>, 
 /// Stores each pixel's neighbourhood median as its working value, their spread as its error, and as its scale 1 if its
 /// rank among them is suspect. The rarer the damage, the higher a cell's threshold for that.
 #[inline(always)]
-fn rank<S: Simd>(data: &Observed<S>, unstuck: &Strips<S>, row: usize, thresholds: &[Lanes<S>], beliefs: &mut Beliefs<S>) {
+fn rank<S: Simd>(
+    data: &Observed<S>,
+    unstuck: &Strips<S>,
+    row: usize,
+    thresholds: &[Lanes<S>],
+    beliefs: &mut Beliefs<S>,
+) {
     let near = unstuck.rows_around::<3>(row);
     let (suspects, medians) = (beliefs.scale.row_mut(row), beliefs.working.row_mut(row));
     for (col, spread) in beliefs.error.row_mut(row).iter_mut().enumerate() {

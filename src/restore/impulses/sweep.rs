@@ -112,7 +112,9 @@ fn estimate<S: Simd>(
     let (offsets, floor) = (model.guide.map(|guide| guide.offset.row(row)), SCALE_STEPS * data.step);
     // One pixel's right column is the next one's left.
     let mut left = column_bounds(&near, parity, -1);
-    for (cell, (stencil, pixels)) in model.stencils.row(row / CELL).iter().zip(pixels.chunks_exact_mut(CELL / 2)).enumerate() {
+    for (cell, (stencil, pixels)) in
+        model.stencils.row(row / CELL).iter().zip(pixels.chunks_exact_mut(CELL / 2)).enumerate()
+    {
         let (near, doubts, stencil) = (near.cell(cell), doubts.cell(cell), *stencil);
         let (observations, scales) = (&observations[cell * CELL..][..CELL], &scales[cell * CELL..][..CELL]);
         for (index, pixel) in pixels.iter_mut().enumerate() {

@@ -79,7 +79,9 @@ fn squares(values: &Grid<f32>) -> Vec<Square> {
         (low + high).is_finite().then_some(Square { brightness: mean as f32, low, high })
     };
     let tops: Vec<_> = starts(values.rows()).collect();
-    tops.into_par_iter().flat_map_iter(|top| starts(values.cols()).filter_map(move |left| square((top, left)))).collect()
+    tops.into_par_iter()
+        .flat_map_iter(|top| starts(values.cols()).filter_map(move |left| square((top, left))))
+        .collect()
 }
 
 /// The mean correlation between the grains of different channels, given the deviation of each.

@@ -172,12 +172,13 @@ impl Curve {
 
     #[inline]
     pub fn variance(&self, brightness: f32) -> f32 {
+        // Most questions are about light above the brightest cells, and need no search.
+        let last = self.points[self.points.len() - 1];
+        if last.0 < brightness {
+            return last.1 + self.gain * (brightness - last.0);
+        }
         match self.points.partition_point(|point| point.0 < brightness) {
             0 => self.points[0].1,
-            next if next == self.points.len() => {
-                let last = self.points[next - 1];
-                last.1 + self.gain * (brightness - last.0)
-            }
             next => {
                 let (before, after) = (self.points[next - 1], self.points[next]);
                 before.1 + (after.1 - before.1) * (brightness - before.0) / (after.0 - before.0)
@@ -228,14 +229,14 @@ impl Noise {
         }
     }
 
+    #[inline]
     pub fn variance(&self, brightness: f32) -> f32 {
         self.curve.variance(brightness)
     }
 
-    /// The variance that this much light adds to a ground. Bright cells hold texture too, so the curve may say too
-    /// much, but one photon is hardly larger than the ground's noise.
-    pub fn photons(&self, ground: f32, light: f32) -> f32 {
-        let dark = self.variance(ground);
+    /// The variance that this much light adds to a ground with the variance `dark`. Bright cells hold texture too, so
+    /// the curve may say too much, but one photon is hardly larger than the ground's noise.
+    pub fn photons(&self, (ground, dark): (f32, f32), light: f32) -> f32 {
         (self.variance(ground + light) - dark).min(light * dark.sqrt().max(self.quantum))
     }
 

@@ -1,8 +1,9 @@
 //! The test of a group of pixels against the optics: does the light spill over its rim as it must?
 
-use super::candidate::Candidate;
+use super::candidate::{Candidate, Floor};
 use crate::grid::{Place, distance, moved};
 use crate::restore::detect::candidates::AXES;
+use crate::restore::detect::cluster::Cluster;
 use crate::restore::measure::optics::least_beyond;
 
 /// The rim of one pixel, and that of a group, must fall short of what usual detail gives it by this many deviations. A
@@ -36,7 +37,7 @@ pub(super) enum Detail {
 }
 
 /// What the rim of a group says about its member `centre`.
-pub(super) fn verdict(candidate: &Candidate, group: &[Place], centre: Place) -> Verdict {
+pub(super) fn verdict(candidate: &Candidate, group: &Cluster, centre: Place) -> Verdict {
     let against = |detail| shortfall(candidate, group, (centre, VOTE_REACH), detail);
     let (is_lone, sharpest) = (group.len() == 1, against(Detail::Sharpest));
     if sharpest < -SLACK_SIGMAS {
@@ -54,17 +55,19 @@ pub(super) fn verdict(candidate: &Candidate, group: &[Place], centre: Place) -> 
 /// detail gives them: a matched filter over the sides.
 pub(super) fn shortfall(
     candidate: &Candidate,
-    group: &[Place],
+    group: &Cluster,
     (centre, reach): (Place, usize),
     detail: Detail,
 ) -> f32 {
     let highest = RIVAL * candidate.excess(centre);
-    let voters =
-        group.iter().filter(|&&member| distance(member, centre) <= reach && candidate.excess(member) <= highest);
+    let voters = group
+        .members()
+        .iter()
+        .filter(|&&member| distance(member, centre) <= reach && candidate.excess(member) <= highest);
     // Sides at a border, whose opposite pixel is unknown, count only if there are no others.
     let mut sums = [(0.0, 0.0); 2];
     for (&member, way) in voters.flat_map(|member| AXES.map(|way| (member, way))) {
-        if !group.contains(&moved(member, way))
+        if !group.contains(moved(member, way))
             && let Some(side) = Side::new(candidate, member, way, group.len() > 1, detail)
         {
             let (lack, weight) = &mut sums[usize::from(side.is_at_border)];
@@ -85,6 +88,7 @@ struct Side {
 
 impl Side {
     /// `None` if it says nothing.
+    #[inline]
     fn new(
         candidate: &Candidate,
         member: Place,
@@ -93,16 +97,12 @@ impl Side {
         detail: Detail,
     ) -> Option<Self> {
         let (frame, outside) = (candidate.frame, moved(member, way));
-        let [before, own, beyond, further, furthest] =
-            [-1, 0, 1, 2, 3].map(|steps| candidate.along(member, way, steps));
+        let at = |steps| candidate.along(member, way, steps);
+        let (before, own, beyond, further, furthest) = (at(-1), at(0), at(1), at(2), at(3));
         if beyond.is_nan() {
             return None;
         }
-        // In a mosaic, the neighbour has the noise of its own colour.
-        let (noise, ground) = ((frame.noise_at)(outside), candidate.ground_at(outside));
-        let (dark, at_seed) =
-            (noise.variance(ground), (frame.noise_at)(candidate.seed).variance(frame.ground[candidate.seed]));
-        let deviation = (candidate.law.variance * (dark / at_seed)).sqrt();
+        let Floor { noise, ground, variance: dark, deviation } = candidate.floor_at(outside);
         if beyond.min(before) < -(4.0 * deviation).max(MISJUDGED * own) {
             return None;
         }
@@ -112,7 +112,7 @@ impl Side {
         let own = own + lift - if is_grouped { deviation } else { 0.0 };
         let spill = if detail == Detail::Usual { frame.optics.usual_spill } else { frame.optics.least_spill };
         let expected = least_beyond(spill, own, before + lift - deviation);
-        let photons = if candidate.sign > 0.0 { noise.photons(ground, expected) } else { 0.0 };
+        let photons = if candidate.sign > 0.0 { noise.photons((ground, dark), expected) } else { 0.0 };
         let (found, misfit) = match detail {
             Detail::Sharpest => ((beyond + lift).min(MOST_SURPLUS * expected + 2.0 * deviation), 0.0),
             Detail::Usual => (beyond + lift, if is_grouped { MISFIT * expected } else { 0.0 }),

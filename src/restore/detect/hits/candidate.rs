@@ -3,7 +3,7 @@
 use super::frame::Frame;
 use crate::grid::{Place, moved};
 use crate::restore::detect::candidates::{ALL_WAYS, AXES};
-use crate::restore::measure::noise::{Law, Spread};
+use crate::restore::measure::noise::{Law, Noise, Spread};
 use crate::restore::measure::optics::least_beyond;
 use crate::robust::loss::MAD_OF_NORMAL;
 use crate::robust::quantile;
@@ -18,6 +18,17 @@ const LIT_TRUST: f32 = 0.7;
 const HEAVY_TAIL: f32 = 1.1;
 const MOST_LOCAL_TAIL: f32 = 2.0;
 
+/// The unlit background of one colour at a candidate.
+#[derive(Clone, Copy)]
+pub(super) struct Floor<'b> {
+    pub noise: &'b Noise,
+    pub ground: f32,
+    /// As the survey has it.
+    pub variance: f32,
+    /// As the surroundings have it.
+    pub deviation: f32,
+}
+
 pub(super) struct Candidate<'a, 'b> {
     pub frame: &'a Frame<'b>,
     pub seed: Place,
@@ -28,6 +39,7 @@ pub(super) struct Candidate<'a, 'b> {
     pub law: Law,
     /// The excess from which a neighbour is more than noise.
     pub lit: f32,
+    floor: Floor<'b>,
 }
 
 impl<'a, 'b> Candidate<'a, 'b> {
@@ -36,20 +48,21 @@ impl<'a, 'b> Candidate<'a, 'b> {
         let (ground, noise) = (frame.ground[seed], (frame.noise_at)(seed));
         let excess = frame.values[seed] - ground;
         let (sign, height) = (excess.signum(), excess.abs());
-        let mut expected = noise.variance(ground);
+        let floor = Floor { noise, ground, variance: noise.variance(ground), deviation: 0.0 };
+        let mut expected = floor.variance;
         if let Some(stated) = frame.stated_noise {
             // A stated noise includes that of the hit itself, so it is taken from the surroundings.
-            frame.gather(seed, sizes, |place| stated[place]);
+            frame.gather(stated, (seed, true), 0.0, sizes);
             expected = Some(quantile(sizes, 0.5).powi(2)).filter(|&stated| stated > 0.0).unwrap_or(expected);
         }
-        let first = Self { frame, seed, sign, height, law: noise.law(ground, expected, 0.0), lit: 0.0 };
+        let first = Self { frame, seed, sign, height, law: noise.law(ground, expected, 0.0), lit: 0.0, floor };
         // A step of one or two levels is never an outlier.
         if height < (frame.threshold() * expected.sqrt()).max(2.5 * frame.step) || !first.may_be_sharp() {
             return None;
         }
 
         let variance = first.variance_in_structure(sizes);
-        frame.gather(seed, sizes, |place| if place == seed { f32::NAN } else { frame.residual[place] });
+        frame.gather(frame.residual, (seed, false), 0.0, sizes);
         let local = Spread::of(sizes, frame.step);
         let mut law = noise.law(ground, variance.max((LOCAL_TRUST * local.deviation).powi(2)), local.quantum);
         if sign < 0.0 {
@@ -63,22 +76,22 @@ impl<'a, 'b> Candidate<'a, 'b> {
         }
         let calm = noise.law(ground, expected.max((LIT_TRUST * local.deviation).powi(2)), local.quantum);
         let lit = calm.excess_at(LIT_SIGMAS * noise.tail);
-        (law.sigmas(height) > frame.threshold() * tail).then_some(Self { law, lit, ..first })
+        let floor = Floor { deviation: law.variance.sqrt(), ..floor };
+        (law.sigmas(height) > frame.threshold() * tail).then_some(Self { law, lit, floor, ..first })
     }
 
     /// The variance that is expected here, given that the pixel may lie on or between real things.
     fn variance_in_structure(&self, sizes: &mut Vec<f32>) -> f32 {
-        let (frame, ground) = (self.frame, self.frame.ground[self.seed]);
+        let (frame, Floor { noise, ground, variance, .. }) = (self.frame, self.floor);
         if self.sign < 0.0 {
             // The sky between stars or traces lies below their median, and is no defect.
-            frame.gather(self.seed, sizes, |place| frame.values[place] - ground);
+            frame.gather(frame.values, (self.seed, true), ground, sizes);
             return self.law.variance.max((LOCAL_TRUST * quantile(sizes, 0.5) / MAD_OF_NORMAL as f32).powi(2));
         }
         // On a star or a ridge the light is above the ground, and its noise with it. A track lights at most half of
         // the neighbours.
         let light = quantile(&mut ALL_WAYS.map(|way| self.excess(moved(self.seed, way)).max(0.0)), 0.45);
-        let noise = (frame.noise_at)(self.seed);
-        self.law.variance + (noise.variance(ground + light) - noise.variance(ground)).max(0.0)
+        self.law.variance + (noise.variance(ground + light) - variance).max(0.0)
     }
 
     /// Whether any neighbour is about as low as beside a hit. It spares most stars the closer look.
@@ -100,17 +113,30 @@ impl<'a, 'b> Candidate<'a, 'b> {
 
     /// [`Self::lit`] for a pixel nearby, which in a mosaic may be of a noisier colour.
     pub fn lit_at(&self, place: Place) -> f32 {
-        let variance = |place| (self.frame.noise_at)(place).variance(self.ground_at(place));
-        let is_other_colour = self.frame.period > 1 && self.frame.inside.contains(place);
-        if is_other_colour { self.lit * (variance(place) / variance(self.seed)).max(1.0).sqrt() } else { self.lit }
+        let variance = if self.frame.inside.contains(place) { self.floor_at(place).variance } else { 0.0 };
+        self.lit * (variance / self.floor.variance).max(1.0).sqrt()
+    }
+
+    /// In a mosaic, a pixel nearby has the ground and the noise of its own colour.
+    #[inline]
+    pub fn floor_at(&self, place: Place) -> Floor<'b> {
+        if self.frame.period == 1 {
+            return self.floor;
+        }
+        let (noise, ground) = ((self.frame.noise_at)(place), self.ground_at(place));
+        let variance = noise.variance(ground);
+        Floor { noise, ground, variance, deviation: (self.law.variance * (variance / self.floor.variance)).sqrt() }
     }
 
     /// The ground of a pixel's colour at the candidate.
     #[inline(always)]
-    pub fn ground_at(&self, (row, col): Place) -> f32 {
+    fn ground_at(&self, (row, col): Place) -> f32 {
         let Frame { ground, period, .. } = *self.frame;
         let same_colour = |at: usize, seed: usize| seed - seed % period + at % period;
-        ground[if period == 1 { self.seed } else { (same_colour(row, self.seed.0), same_colour(col, self.seed.1)) }]
+        match period {
+            1 => self.floor.ground,
+            _ => ground[(same_colour(row, self.seed.0), same_colour(col, self.seed.1))],
+        }
     }
 
     /// The pixel `steps` from `start` in a direction, as [`Self::excess`] sees it.

@@ -45,15 +45,28 @@ impl Frame<'_> {
         stated.filter(|&deviation| deviation > 0.0).fold(measured, f32::min)
     }
 
-    /// The magnitudes of `value` in the surroundings of a place, but for those that are NaN.
-    #[inline]
-    pub(super) fn gather(&self, (row, col): Place, sizes: &mut Vec<f32>, value: impl Fn(Place) -> f32) {
-        let Area { rows, cols } = self.inside.around((row, col), SURROUNDINGS * self.period);
-        let first_col = cols.start + (col - cols.start) % self.period;
-        sizes.clear();
-        for near in (rows.start + (row - rows.start) % self.period..rows.end).step_by(self.period) {
-            let line = (first_col..cols.end).step_by(self.period).map(|col| value((near, col)).abs());
-            sizes.extend(line.filter(|size| !size.is_nan()));
+    /// The distances from `level` of the grid's values around a place, and perhaps at it, but for those that are NaN.
+    pub(super) fn gather(
+        &self,
+        grid: &Grid<f32>,
+        (centre, with_centre): (Place, bool),
+        level: f32,
+        sizes: &mut Vec<f32>,
+    ) {
+        let (Area { rows, cols }, period) = (self.inside.around(centre, SURROUNDINGS * self.period), self.period);
+        let [top, left] =
+            [(rows.start, centre.0), (cols.start, centre.1)].map(|(start, at)| start + (at - start) % period);
+        sizes.resize((2 * SURROUNDINGS + 1).pow(2), 0.0);
+        let mut count = 0;
+        for row in (top..rows.end).step_by(period) {
+            let (line, mut col) = (&grid.row(row)[..cols.end], left);
+            while let Some(value) = line.get(col) {
+                let size = (value - level).abs();
+                sizes[count] = size;
+                count += usize::from(!size.is_nan() & (with_centre | ((row, col) != centre)));
+                col += period;
+            }
         }
+        sizes.truncate(count);
     }
 }

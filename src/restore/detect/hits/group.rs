@@ -3,7 +3,8 @@
 use super::bound::{Detail, RIVAL, VOTE_REACH, Verdict, shortfall, verdict};
 use super::candidate::Candidate;
 use crate::grid::{Place, distance, moved};
-use crate::restore::detect::candidates::{ALL_WAYS, AXES, flood, holds_square};
+use crate::restore::detect::candidates::{ALL_WAYS, AXES};
+use crate::restore::detect::cluster::Cluster;
 use crate::robust::quantile;
 
 /// A candidate's group is what is joined to it above this share of its height, up to this far away.
@@ -33,8 +34,8 @@ const CLUTTER: usize = 3;
 pub(super) struct Scratch {
     pub sizes: Vec<f32>,
     /// After a verdict, the pixels that it rests on.
-    pub group: Vec<Place>,
-    top: Vec<Place>,
+    pub group: Cluster,
+    top: Cluster,
 }
 
 pub(super) fn judge(candidate: &Candidate, scratch: &mut Scratch) -> Verdict {
@@ -63,7 +64,7 @@ fn judge_shape(candidate: &Candidate, level: f32, scratch: &mut Scratch) -> Verd
     if ALL_WAYS.iter().any(|&way| candidate.along(seed, way, 1) > TOWER_SHARE * height) {
         return Verdict::Real;
     }
-    group.truncate(1);
+    group.start(seed);
     if (candidate.frame.noise_at)(seed).is_sparse && is_cluttered(candidate, group) {
         return Verdict::Real;
     }
@@ -71,15 +72,16 @@ fn judge_shape(candidate: &Candidate, level: f32, scratch: &mut Scratch) -> Verd
 }
 
 /// Collects what is joined to `start` above `level`, and returns whether that is narrow enough for a hit.
-fn collect(candidate: &Candidate, start: Place, level: f32, group: &mut Vec<Place>) -> bool {
+fn collect(candidate: &Candidate, start: Place, level: f32, group: &mut Cluster) -> bool {
     let width = candidate.frame.max_width;
     let belongs = |place| distance(place, candidate.seed) <= GROUP_REACH && candidate.excess(place) >= level;
-    flood(start, &ALL_WAYS, 2 * (2 * GROUP_REACH + 1) * width.max(2), group, belongs) && !holds_square(group, width + 1)
+    group.flood(start, &ALL_WAYS, 2 * (2 * GROUP_REACH + 1) * width.max(2), belongs) && !group.holds_square(width + 1)
 }
 
-fn is_hit(candidate: &Candidate, group: &[Place], top: &mut Vec<Place>) -> bool {
+fn is_hit(candidate: &Candidate, group: &Cluster, top: &mut Cluster) -> bool {
     let lack_within = |reach| shortfall(candidate, group, (candidate.seed, reach), Detail::Usual);
-    if verdict(candidate, group, candidate.seed) != Verdict::Hit || lack_within(0) < -OUTVOTING_SIGMAS {
+    // The cheap test first.
+    if lack_within(0) < -OUTVOTING_SIGMAS || verdict(candidate, group, candidate.seed) != Verdict::Hit {
         return false;
     }
     // Sparse counts come in bursts, so among them no rim is proof.
@@ -91,7 +93,7 @@ fn is_hit(candidate: &Candidate, group: &[Place], top: &mut Vec<Place>) -> bool 
         return false;
     }
     // The foot of a star may look sharp where it meets the noise, but its top does not.
-    let peak = group.iter().copied().max_by(|&a, &b| candidate.excess(a).total_cmp(&candidate.excess(b)));
+    let peak = group.members().iter().copied().max_by(|&a, &b| candidate.excess(a).total_cmp(&candidate.excess(b)));
     let has_sharp_top = peak.filter(|&peak| candidate.excess(peak) >= RIVAL * candidate.height).is_none_or(|peak| {
         collect(candidate, peak, GROUP_SHARE * candidate.excess(peak), top)
             && verdict(candidate, top, peak) == Verdict::Hit
@@ -100,19 +102,20 @@ fn is_hit(candidate: &Candidate, group: &[Place], top: &mut Vec<Place>) -> bool 
 }
 
 /// In a mosaic, light of one colour passes over the pixels in between, and a hit does not.
-fn is_coloured_detail(candidate: &Candidate, group: &[Place]) -> bool {
+fn is_coloured_detail(candidate: &Candidate, group: &Cluster) -> bool {
     let ring = ALL_WAYS.iter().map(|&(down, right)| moved(candidate.seed, (2 * down, 2 * right)));
     let is_lit =
         |place: &Place| candidate.excess(*place).abs() > candidate.lit_at(*place).max(RING_SHARE * candidate.height);
     let skips = |&(member, (down, right)): &(Place, (isize, isize))| {
-        !group.contains(&moved(member, (down, right))) && group.contains(&moved(member, (2 * down, 2 * right)))
+        !group.contains(moved(member, (down, right))) && group.contains(moved(member, (2 * down, 2 * right)))
     };
-    let sides = group.iter().flat_map(|&member| [(member, (1, 0)), (member, (0, 1))]);
+    let sides = group.members().iter().flat_map(|&member| [(member, (1, 0)), (member, (0, 1))]);
     candidate.frame.period > 1
-        && (ring.filter(|place| is_lit(place) && !group.contains(place)).count() > 1 || sides.filter(skips).count() > 1)
+        && (ring.filter(|place| is_lit(place) && !group.contains(*place)).count() > 1
+            || sides.filter(skips).count() > 1)
 }
 
-fn is_cluttered(candidate: &Candidate, group: &[Place]) -> bool {
+fn is_cluttered(candidate: &Candidate, group: &Cluster) -> bool {
     let level = candidate.lit.max(0.25 * candidate.height);
     let lit = candidate
         .frame
@@ -120,7 +123,7 @@ fn is_cluttered(candidate: &Candidate, group: &[Place]) -> bool {
         .around(candidate.seed, 4)
         .places()
         .filter(|&place| candidate.excess(place) >= level && over_lines(candidate, place) >= level);
-    lit.filter(|&place| group.iter().all(|&member| distance(member, place) > 1)).count() >= CLUTTER
+    lit.filter(|&place| group.members().iter().all(|&member| distance(member, place) > 1)).count() >= CLUTTER
 }
 
 /// Whether the candidate is part of a long run along a row or a column, or of one that leads into a star.
@@ -157,10 +160,12 @@ fn is_calm(candidate: &Candidate, centre: Place, level: f32, sizes: &mut Vec<f32
 }
 
 /// Adds a candidate that is a hit, the inner pixels near it, which are no candidates themselves, and its fringe.
-pub(super) fn mark(candidate: &Candidate, group: &[Place], hits: &mut Vec<Place>) {
+pub(super) fn mark(candidate: &Candidate, group: &Cluster, hits: &mut Vec<Place>) {
     let (seed, width) = (candidate.seed, candidate.frame.max_width);
-    let is_inner = |place: Place| AXES.iter().all(|&way| group.contains(&moved(place, way)));
-    hits.extend(group.iter().filter(|&&place| place == seed || distance(place, seed) <= width / 2 && is_inner(place)));
+    let is_inner = |place: Place| AXES.iter().all(|&way| group.contains(moved(place, way)));
+    hits.extend(
+        group.members().iter().filter(|&&place| place == seed || distance(place, seed) <= width / 2 && is_inner(place)),
+    );
     for (down, right) in ALL_WAYS.into_iter().filter(|_| width > 2) {
         let places = [1, 2, 3, 4].map(|steps| moved(seed, (steps * down, steps * right)));
         hits.extend(&places[..fringe_width(candidate, places)]);
