@@ -166,7 +166,7 @@ fn help_each_other<S: Simd>(
             let others = [members.first(), members.get(1)];
             kinships[own] = known.map_or_else(|| colour::kinship(simd, &member, others), |known| known[own]);
             if let Some(guide) = kinships[own].map(|kinship| colour::guide(simd, &member, others, kinship)) {
-                solvers[own].sweep(simd, 1, Some(&guide));
+                solvers[own].sweep(simd, Some(&guide));
             }
         }
     }

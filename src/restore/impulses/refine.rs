@@ -67,10 +67,9 @@ pub(super) fn refine<S: Simd>(
     let (rows, cols) = first_order.shape();
     let mut stencils = first_order.clone();
     let mut cells = Grid::filled(rows, cols, [zero; SUMS]);
-    for row in 0..rows {
-        for col in 0..cols {
-            sum_cell(simd, beliefs, step, (row, col), &mut cells[(row, col)]);
-        }
+    let mut roots = vec![zero; cols * CELL];
+    for row in 0..rows * CELL {
+        sum_row(simd, beliefs, (row, step), &mut roots, cells.row_mut(row / CELL));
     }
     for row in 0..rows {
         for col in 0..cols {
@@ -100,27 +99,22 @@ pub(super) fn refine<S: Simd>(
     stencils
 }
 
+/// Adds a row of pixels to the sums of its cells. `roots` is room for the roots of their weights.
 #[simd]
-fn sum_cell<S: Simd>(
+fn sum_row<S: Simd>(
     simd: S,
     beliefs: &Beliefs<S>,
-    step: f32,
-    (cell_row, cell_col): (usize, usize),
-    sums: &mut [Lanes<S>; SUMS],
+    (row, step): (usize, f32),
+    roots: &mut [Lanes<S>],
+    cells: &mut [[Lanes<S>; SUMS]],
 ) {
-    let zero = splat(simd, 0.0);
-    // The roots are slow, and are all under way before the first is needed.
-    let mut roots = [[zero; CELL]; CELL];
-    for (row, roots) in (cell_row * CELL..).zip(&mut roots) {
-        let doubts = beliefs.doubt.rows_around::<3>(row).cell(cell_col);
-        let scales = &beliefs.scale.row(row)[cell_col * CELL..][..CELL];
-        for (col, root) in roots.iter_mut().enumerate() {
-            *root = precision(&doubts, scales, step, col).sqrt();
-        }
+    let (doubts, scales) = (beliefs.doubt.rows_around::<3>(row), beliefs.scale.row(row));
+    for (col, root) in roots.iter_mut().enumerate() {
+        *root = precision(&doubts, scales, step, col).sqrt();
     }
-    let mut terms = [[zero; FREE + 1]; CELL];
-    for (row, roots) in (cell_row * CELL..).zip(&roots) {
-        let near = beliefs.working.rows_around::<5>(row).cell(cell_col);
+    let mut terms = [[splat(simd, 0.0); FREE + 1]; CELL];
+    for (cell, (sums, roots)) in cells.iter_mut().zip(roots.chunks_exact(CELL)).enumerate() {
+        let near = beliefs.working.rows_around::<5>(row).cell(cell);
         for (col, (terms, &root)) in terms.iter_mut().zip(roots).enumerate() {
             let (vertical, horizontal) = (near.pair(col, PAIRS[0]), near.pair(col, PAIRS[1]));
             let level = (vertical + horizontal) * 0.5;

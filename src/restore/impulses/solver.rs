@@ -65,7 +65,7 @@ impl<S: Simd> Solver<S> {
         drop(unstuck);
         let first_order = stencil::fit(simd, &data, &beliefs, options);
         let mut solver = Self { stencils: first_order.clone(), data, beliefs, patches, rates, is_learning };
-        solver.sweep(simd, 1, None);
+        solver.sweep(simd, None);
         if is_learning {
             shift::detect(simd, &solver.data, &solver.beliefs, &solver.stencils, &mut solver.rates);
         }
@@ -74,7 +74,7 @@ impl<S: Simd> Solver<S> {
                 1 => stencil::fit(simd, &solver.data, &solver.beliefs, options),
                 _ => refine::refine(simd, &solver.beliefs, solver.data.step, &first_order),
             };
-            solver.sweep(simd, if solver.data.has_holes { 4 } else { 2 }, None);
+            (0..if solver.data.has_holes { 4 } else { 2 }).for_each(|_| solver.sweep(simd, None));
         }
         solver
     }
@@ -86,15 +86,11 @@ impl<S: Simd> Solver<S> {
         1 + [0.004, 0.15, 0.3].into_iter().filter(|&from| rate > from).count()
     }
 
-    pub fn sweep(&mut self, simd: S, count: usize, guide: Option<&Guide<S>>) {
-        // Only sweeps with the same rates can run together.
-        let (runs, together) = if self.is_learning { (count, 1) } else { (1, count) };
-        for _ in 0..runs {
-            let odds = Odds::new(simd, &self.data, &self.rates, &self.patches);
-            let model = Model { stencils: &self.stencils, odds: &odds, guide };
-            if let Some(evidence) = sweep(simd, &self.data, &model, &mut self.beliefs, together, self.is_learning) {
-                evidence.update(&mut self.rates);
-            }
+    pub fn sweep(&mut self, simd: S, guide: Option<&Guide<S>>) {
+        let odds = Odds::new(simd, &self.data, &self.rates, &self.patches);
+        let model = Model { stencils: &self.stencils, odds: &odds, guide };
+        if let Some(evidence) = sweep(simd, &self.data, &model, &mut self.beliefs, self.is_learning) {
+            evidence.update(&mut self.rates);
         }
     }
 

@@ -32,62 +32,51 @@ pub(super) struct Model<'a, S: Simd> {
     pub guide: Option<&'a Guide<S>>,
 }
 
-/// How many rows the scales are measured ahead of a sweep, so that they rest on the errors before it.
-const LEAD: usize = SCALE_TAPS.len();
-/// A sweep may follow another at this many rows, which are then still in the cache, and see just what it would later.
-const LAG: usize = 2 * LEAD + 1;
-
-/// Updates every pixel `count` times, and if `is_learning` returns what that showed of the rates.
+/// Updates every pixel, and if `is_learning` returns what that showed of the rates.
 #[simd]
 pub(super) fn sweep<S: Simd>(
     simd: S,
     data: &Observed<S>,
     model: &Model<S>,
     beliefs: &mut Beliefs<S>,
-    count: usize,
     is_learning: bool,
 ) -> Option<Evidence<S>> {
-    let (rows, width) = (data.values.rows, data.values.width);
+    measure_scale(simd, beliefs);
     let mut evidence = is_learning.then_some(Evidence::new(simd));
-    let (mut pixels, mut line) = (vec![Pixel::new(simd); width / 2], vec![splat(simd, 0.0); width + 2 * HALO]);
-    for front in 0..rows + LEAD + (count - 1) * LAG {
-        for sweep in 0..count {
-            let ahead = front.wrapping_sub(sweep * LAG);
-            if ahead < rows {
-                measure_scale(beliefs, ahead, &mut line);
-            }
-            let row = ahead.wrapping_sub(LEAD);
-            if row >= rows {
-                continue;
-            }
-            // No two pixels of one parity are adjacent, so they are judged independently and stored together.
-            for parity in 0..2 {
-                estimate(data, model, beliefs, (row, parity), &mut pixels);
-                let factors = model.guide.map(|guide| guide.odds.row(row));
-                judge(data, (model.odds, factors), beliefs, (row, parity), &mut pixels, &mut evidence);
-                beliefs.working.finish_row(row);
-                beliefs.doubt.finish_row(row);
-            }
-            beliefs.error.finish_row(row);
+    let mut pixels = vec![Pixel::new(simd); data.values.width / 2];
+    for row in 0..data.values.rows {
+        // No two pixels of one parity are adjacent, so they are judged independently and stored together.
+        for parity in 0..2 {
+            estimate(data, model, beliefs, (row, parity), &mut pixels);
+            let factors = model.guide.map(|guide| guide.odds.row(row));
+            judge(data, (model.odds, factors), beliefs, (row, parity), &mut pixels, &mut evidence);
+            beliefs.working.finish_row(row);
+            beliefs.doubt.finish_row(row);
         }
+        beliefs.error.finish_row(row);
     }
     evidence
 }
 
-/// Sets the scale of each pixel of a row to the weighted mean error around it. `line` is room for a row and its halo.
-#[inline(always)]
-fn measure_scale<S: Simd>(beliefs: &mut Beliefs<S>, row: usize, line: &mut [Lanes<S>]) {
+/// Sets each pixel's scale to the weighted mean error around it.
+#[simd]
+fn measure_scale<S: Simd>(simd: S, beliefs: &mut Beliefs<S>) {
     let [near, middle, far] = SCALE_TAPS;
     let normaliser = 1.0 / ((1.0 + 2.0 * (near + middle + far)).powi(2) - 1.0);
-    let (errors, width) = (beliefs.error.rows_around::<7>(row), beliefs.error.width);
-    for (col, sum) in line[HALO..HALO + width].iter_mut().enumerate() {
-        let inner = errors.at(col, 0, 0) + errors.pair(col, (1, 0)) * near;
-        *sum = inner + (errors.pair(col, (2, 0)) * middle + errors.pair(col, (3, 0)) * far);
-    }
-    join_lanes(line, width);
-    for ((scale, v), &own) in beliefs.scale.row_mut(row).iter_mut().zip(line.windows(7)).zip(beliefs.error.row(row)) {
-        let sum = v[3] - own + (v[2] + v[4]) * near + (v[1] + v[5]) * middle + (v[0] + v[6]) * far;
-        *scale = (sum * normaliser).max(0.0);
+    let width = beliefs.error.width;
+    let mut line = vec![splat(simd, 0.0); width + 2 * HALO];
+    for row in 0..beliefs.error.rows {
+        let errors = beliefs.error.rows_around::<7>(row);
+        for (col, sum) in line[HALO..HALO + width].iter_mut().enumerate() {
+            let inner = errors.at(col, 0, 0) + errors.pair(col, (1, 0)) * near;
+            *sum = inner + (errors.pair(col, (2, 0)) * middle + errors.pair(col, (3, 0)) * far);
+        }
+        join_lanes(&mut line, width);
+        for ((scale, v), &own) in beliefs.scale.row_mut(row).iter_mut().zip(line.windows(7)).zip(beliefs.error.row(row))
+        {
+            let sum = v[3] - own + (v[2] + v[4]) * near + (v[1] + v[5]) * middle + (v[0] + v[6]) * far;
+            *scale = (sum * normaliser).max(0.0);
+        }
     }
 }
 
