@@ -137,30 +137,34 @@ fn measure_in_grain<S: Simd>(simd: S, data: &Observed<S>, values: &Strips<S>, de
     Rates { random: rate, most_random: rate, ..Rates::default() }
 }
 
+impl<S: Simd> Place<S> {
+    #[inline(always)]
+    fn new(data: &Observed<S>, values: &Strips<S>, row: usize, col: usize) -> Self {
+        let near = values.rows_around::<5>(row);
+        let ((low, high), (far_low, far_high)) = (bounds(near.ring(col, 1)), bounds(near.ring(col, 2)));
+        let (span, far_span) = (high - low, far_high - far_low);
+        let unrest = span * span * CALM.powi(-2) + 1.0;
+        let weight = data.counted_cols[col] / (unrest * unrest * (far_span * far_span * CALM_FAR.powi(-2) + 1.0));
+        let weight = data.line.row(row)[col].simd_lt(0.0).select(span.constant(0.0), weight);
+        Self { weight, deviation: near.at(col, 0, 0) - (low + high) * 0.5, span }
+    }
+}
+
 #[simd]
 fn measure_in_calm<S: Simd>(simd: S, data: &Observed<S>, values: &Strips<S>) -> Rates {
-    let zero = splat(simd, 0.0);
-    let mut places = Vec::with_capacity(data.counted_rows.len() * data.counted_cols.len());
-    for row in data.counted_rows.clone() {
-        let (near, line) = (values.rows_around::<5>(row), data.line.row(row));
-        for (col, &counted) in data.counted_cols.iter().enumerate() {
-            let ((low, high), (far_low, far_high)) = (bounds(near.ring(col, 1)), bounds(near.ring(col, 2)));
-            let (span, far_span) = (high - low, far_high - far_low);
-            let unrest = span * span * CALM.powi(-2) + 1.0;
-            let weight = counted / (unrest * unrest * (far_span * far_span * CALM_FAR.powi(-2) + 1.0));
-            let deviation = near.at(col, 0, 0) - (low + high) * 0.5;
-            places.push(Place { weight: line[col].simd_lt(0.0).select(zero, weight), deviation, span });
-        }
-    }
     // In a frame of pure noise, calm neighbours are a coincidence and say nothing of the pixel between them.
-    let noise = NOISE_SIGMAS * usual_deviation(simd, &places).max(data.step);
+    let noise = NOISE_SIGMAS * usual_deviation(simd, data, values).max(data.step);
+    let zero = splat(simd, 0.0);
     let (mut hits, mut chances, mut squares) = (zero, zero, zero);
-    for &Place { weight, deviation, span } in &places {
-        let limit = (span * (0.5 + CALM_MARGIN) + (CALM_LEAST + data.step)).max(noise);
-        hits += limit.if_below(deviation.abs() * data.seeks(deviation), weight, zero);
-        // The share of random values that would land that far out.
-        let chance = weight * (1.0 - limit * 2.0).max(if noise < 0.5 { 0.1 } else { 1.0 });
-        (chances, squares) = (chances + chance, squares + chance * chance);
+    for row in data.counted_rows.clone() {
+        for col in 0..values.width {
+            let Place { weight, deviation, span } = Place::new(data, values, row, col);
+            let limit = (span * (0.5 + CALM_MARGIN) + (CALM_LEAST + data.step)).max(noise);
+            hits += limit.if_below(deviation.abs() * data.seeks(deviation), weight, zero);
+            // The share of random values that would land that far out.
+            let chance = weight * (1.0 - limit * 2.0).max(if noise < 0.5 { 0.1 } else { 1.0 });
+            (chances, squares) = (chances + chance, squares + chance * chance);
+        }
     }
     let chances = total(chances).max(1e-12);
     let (rate, one_hit) = (total(hits) / chances, total(squares) / (chances * chances));
@@ -173,15 +177,18 @@ fn measure_in_calm<S: Simd>(simd: S, data: &Observed<S>, values: &Strips<S>) -> 
 
 /// The standard deviation of sound pixels in calm places, from a quantile so low that dense damage hardly moves it.
 #[simd]
-fn usual_deviation<S: Simd>(simd: S, places: &[Place<S>]) -> f32 {
+fn usual_deviation<S: Simd>(simd: S, data: &Observed<S>, values: &Strips<S>) -> f32 {
     /// This share of a normal variable's magnitudes lies below this many standard deviations.
     const SHARE: f32 = 0.2;
     const QUANTILE: f32 = 0.253;
-    let (zero, stride) = (splat(simd, 0.0), if places.len() > 4096 { 5 } else { 1 });
+    let (zero, count, mut places) = (splat(simd, 0.0), data.counted_rows.len() * values.width, Vec::new());
+    for index in (0..count).step_by(if count > 4096 { 5 } else { 1 }) {
+        places.push(Place::new(data, values, data.counted_rows.start + index / values.width, index % values.width));
+    }
     let (mut low, mut high) = (1e-3_f32, 0.5);
     for _ in 0..7 {
         let (middle, mut below, mut all) = ((low * high).sqrt(), zero, zero);
-        for place in places.iter().step_by(stride) {
+        for place in &places {
             below += place.deviation.abs().simd_lt(middle).select(place.weight, zero);
             all += place.weight;
         }

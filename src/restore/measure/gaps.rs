@@ -23,10 +23,11 @@ pub(in crate::restore) fn find(plane: &Plane) -> Vec<f64> {
 }
 
 fn fills_rectangles(plane: &Plane, marker: f64) -> bool {
-    let count = plane.values().iter().filter(|&&value| value == marker).count();
+    let marked = plane.values().iter().enumerate().filter(|&(_, &value)| value == marker);
+    let has_twin = |index: usize| usize::from(plane.values().get(index + 1) == Some(&marker));
+    let (count, twins) = marked.fold((0, 0), |(count, twins), (index, _)| (count + 1, twins + has_twin(index)));
     // Scattered pixels, as of impulse noise, seldom have their like beside them.
-    let pairs = plane.values().iter().zip(&plane.values()[1..]);
-    if count < 8 * STRAIGHT || 4 * pairs.filter(|&(&a, &b)| (a == marker) & (b == marker)).count() < count {
+    if count < 8 * STRAIGHT || 4 * twins < count {
         return false;
     }
     let is_marked = |place| plane[place] == marker;

@@ -66,13 +66,15 @@ pub(super) fn shortfall(
         .filter(|&&member| distance(member, centre) <= reach && candidate.excess(member) <= highest);
     // Sides at a border, whose opposite pixel is unknown, count only if there are no others.
     let mut sums = [(0.0, 0.0); 2];
-    for (&member, way) in voters.flat_map(|member| AXES.map(|way| (member, way))) {
-        if !group.contains(moved(member, way))
-            && let Some(side) = Side::new(candidate, member, way, group.len() > 1, detail)
-        {
-            let (lack, weight) = &mut sums[usize::from(side.is_at_border)];
-            *lack += side.expected * (side.expected - side.found) / side.variance;
-            *weight += side.expected * side.expected / side.variance;
+    for &member in voters {
+        for way in AXES {
+            if !group.contains(moved(member, way))
+                && let Some(side) = Side::new(candidate, member, way, group.len() > 1, detail)
+            {
+                let (lack, weight) = &mut sums[usize::from(side.is_at_border)];
+                *lack += side.expected * (side.expected - side.found) / side.variance;
+                *weight += side.expected * side.expected / side.variance;
+            }
         }
     }
     sums.iter().find(|sums| sums.1 > 0.0).map_or(f32::MIN, |(lack, weight)| (lack / weight.sqrt()) as f32)

@@ -62,6 +62,9 @@ impl<'a, 'b> Candidate<'a, 'b> {
         }
 
         let variance = first.variance_in_structure(sizes);
+        if height < frame.threshold() * variance.sqrt() {
+            return None;
+        }
         frame.gather(frame.residual, (seed, false), 0.0, sizes);
         let local = Spread::of(sizes, frame.step);
         let mut law = noise.law(ground, variance.max((LOCAL_TRUST * local.deviation).powi(2)), local.quantum);
