@@ -16,6 +16,7 @@ mod lines;
 mod marking;
 mod measure;
 mod options;
+mod part;
 pub(crate) mod plan;
 mod predict;
 mod relief;
@@ -32,8 +33,9 @@ pub use measure::mosaic::Mosaic;
 pub use measure::scene::Scene;
 pub use options::{Denoise, Method, Outliers, RestoreOptions};
 pub(crate) use options::{check_fits_a_block, check_leaves_data, check_mask_size};
+pub use part::Part;
+pub use restorer::Restorer;
 pub(crate) use restorer::restore_channels;
-pub use restorer::{Part, Restorer};
 pub use survey::Survey;
 
 use crate::error::Result;

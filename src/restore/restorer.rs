@@ -1,127 +1,21 @@
 //! Restoring an image in memory, whole or part by part.
 
-use std::ops::Range;
 use std::sync::Mutex;
 
 use rayon::prelude::*;
 
 use super::account::{Account, Ledger, Report};
 use super::band::{Band, Batch, Change, Source};
-use super::measure::sample::{Lattice, Sample as Sampled};
 use super::options::{Method, RestoreOptions};
+use super::part::Part;
 use super::plan::{Knowledge, Plan};
 use super::survey::Survey;
-use super::tile::{MARGIN, TILE_COLS, TILE_ROWS, context};
 use crate::error::{Error, Result, require};
 use crate::grid::pixels::{Pixels, Shape};
 use crate::grid::sample::Sample;
 use crate::grid::view::{View, ViewMut, check_shape};
 use crate::grid::{Grid, Place};
 use crate::progress::{Meter, Progress, lock};
-use crate::simd::Level;
-
-/// A rectangle of an image that is too large to hold at once. Repaired with the whole image's [`Survey`], it gets the
-/// same pixels as in the whole.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Part {
-    whole: [usize; 2],
-    rows: Range<usize>,
-    cols: Range<usize>,
-}
-
-impl Part {
-    /// A part starts and ends on multiples of these rows and columns, or at the image's border.
-    pub const GRID: [usize; 2] = [TILE_ROWS, TILE_COLS];
-    /// The pixels around a part that must be given with it, as far as the image has them.
-    pub const MARGIN: usize = MARGIN;
-
-    /// These rows and columns of an image of the size `whole`.
-    ///
-    /// ```
-    /// let [rows, cols] = ar2d::Part::GRID;
-    /// assert!(ar2d::Part::new([5000, 5000], rows..3 * rows, 5 * cols..5000).is_ok());
-    /// assert!(ar2d::Part::new([5000, 5000], 1..rows, 0..cols).is_err());
-    /// ```
-    ///
-    /// # Errors
-    /// If it is empty, reaches outside, or does not lie on the [`GRID`](Self::GRID).
-    pub fn new(whole: [usize; 2], rows: Range<usize>, cols: Range<usize>) -> Result<Self> {
-        for ((span, length), side) in [&rows, &cols].into_iter().zip(whole).zip(Self::GRID) {
-            let is_aligned = span.start.is_multiple_of(side) && (span.end.is_multiple_of(side) || span.end == length);
-            require!(
-                is_aligned && !span.is_empty() && span.end <= length,
-                InvalidOption,
-                "{span:?} is no part of {length} pixels; cut them at multiples of {side}"
-            );
-        }
-        Ok(Self { whole, rows, cols })
-    }
-
-    /// The rows and the columns of the part with its margin.
-    ///
-    /// ```
-    /// assert_eq!(ar2d::Part::new([600, 40], 256..512, 0..40)?.context(), [224..544, 0..40]);
-    /// # Ok::<(), ar2d::Error>(())
-    /// ```
-    pub fn context(&self) -> [Range<usize>; 2] {
-        [context(&self.rows, self.whole[0]), context(&self.cols, self.whole[1])]
-    }
-}
-
-impl Survey {
-    /// Surveys an image. The result can serve its parts, or other frames of the same kind.
-    ///
-    /// ```
-    /// let ramp = ar2d::Plane::from_fn(32, 32, |row, col| (2 * row + col) as f64);
-    /// let survey = ar2d::Survey::new(&(&ramp).into(), &Default::default())?;
-    /// assert_eq!(survey.mosaic(), ar2d::Mosaic::None);
-    /// # Ok::<(), ar2d::Error>(())
-    /// ```
-    ///
-    /// # Errors
-    /// If an option is out of range, or the image is smaller than 4×4.
-    pub fn new<T: Sample>(image: &View<T>, options: &RestoreOptions) -> Result<Self> {
-        Self::from_pixels(image, image.shape(), options)
-    }
-
-    /// The ranges of rows and of columns that a survey reads of an image of this many rows, columns and channels.
-    ///
-    /// ```
-    /// assert_eq!(ar2d::Survey::sampled([100, 200, 1]), [vec![0..100], vec![0..200]]);
-    /// assert_eq!(ar2d::Survey::sampled([9000, 9000, 1])[0].len(), 8);
-    /// ```
-    pub fn sampled([rows, cols, channels]: [usize; 3]) -> [Vec<Range<usize>>; 2] {
-        let Lattice { rows, cols } = Lattice::new(Shape { rows, cols, channels });
-        [rows, cols]
-    }
-
-    /// The survey of an image of the size `whole`, from only its [`sampled`](Self::sampled) rows and columns.
-    ///
-    /// ```
-    /// let sample = ar2d::Plane::from_fn(768, 768, |row, col| ((row * 7 + col * col) % 5) as f64);
-    /// let survey = ar2d::Survey::from_sample(&(&sample).into(), [9000, 9000], &Default::default())?;
-    /// assert_eq!(survey.step().round(), 1.0);
-    /// # Ok::<(), ar2d::Error>(())
-    /// ```
-    ///
-    /// # Errors
-    /// As [`new`](Self::new), and if the sample has another size.
-    pub fn from_sample<T: Sample>(sample: &View<T>, whole: [usize; 2], options: &RestoreOptions) -> Result<Self> {
-        let shape = Shape { rows: whole[0], cols: whole[1], ..sample.shape() };
-        let [rows, cols] = Lattice::new(shape).size();
-        check_shape("sample", sample.shape(), Shape { rows, cols, ..shape })?;
-        Self::from_pixels(sample, shape, options)
-    }
-
-    fn from_pixels(pixels: &dyn Pixels, whole: Shape, options: &RestoreOptions) -> Result<Self> {
-        options.check().and(super::check_fits_a_block(whole.rows, whole.cols))?;
-        let sample = match pixels.shape() == whole {
-            true => Sampled::of(pixels),
-            false => Sampled { lattice: Lattice::new(whole), planes: pixels.planes() },
-        };
-        Ok(Self::learn(Level::new(), sample, options))
-    }
-}
 
 /// A restoration of images in the caller's memory.
 ///
@@ -215,7 +109,7 @@ impl<'a> Restorer<'a> {
     /// If an option is out of range, the image is smaller than 4×4, or another image or the survey does not match it.
     pub fn run<T: Sample>(self, input: &View<T>, output: &mut ViewMut<T>) -> Result<Report> {
         let [rows, cols, _] = input.size();
-        let part = self.part.clone().unwrap_or(Part { whole: [rows, cols], rows: 0..rows, cols: 0..cols });
+        let part = self.part.clone().unwrap_or(Part::all_of(rows, cols));
         self.check(&part, input.shape(), output.view().shape())?;
         let [seen_rows, seen_cols] = part.context();
         let (top, left) = (part.rows.start - seen_rows.start, part.cols.start - seen_cols.start);
@@ -336,7 +230,7 @@ pub(crate) fn restore_channels(
 ) -> Result<(Vec<crate::Plane>, Report)> {
     let (rows, cols) = planes[0].shape();
     options.check_for([rows, cols], [rows, cols])?;
-    let (mut restored, part) = (planes.to_vec(), Part { whole: [rows, cols], rows: 0..rows, cols: 0..cols });
+    let (mut restored, part) = (planes.to_vec(), Part::all_of(rows, cols));
     let report = Restorer::new(options).run_on(&planes, &part, &mut |place, channel, value| {
         let old = std::mem::replace(&mut restored[channel][place], value);
         (old != value).then_some(if old.is_finite() { value - old } else { value })

@@ -7,6 +7,7 @@ use crate::grid::{Grid, Plane};
 
 /// The width of a strip. It holds whole periods of both mosaics, and whole cells of each of their colours.
 const STRIP: usize = 96;
+const THINNED_STRIP: usize = STRIP / 3;
 /// The strips each way in a large page of up to four channels.
 const STRIPS: usize = 8;
 /// Strips start on multiples of this, so that the sample has the page's mosaic.
@@ -69,6 +70,13 @@ impl Sample {
                 parts.zip(&self.lattice.cols).for_each(|(part, cols)| pixels.read(channel, row, cols.start, part));
             }
         }
+    }
+
+    /// The first third of each strip of rows of a sampled channel; `None` unless the page has many such strips.
+    pub fn thinned(&self, channel: &Grid<f32>) -> Option<Grid<f32>> {
+        let strips = Some(self.lattice.rows.len()).filter(|&strips| strips >= STRIPS)?;
+        let source = |row: usize| row / THINNED_STRIP * STRIP + row % THINNED_STRIP;
+        Some(Grid::from_fn(strips * THINNED_STRIP, channel.cols(), |row, col| channel[(source(row), col)]))
     }
 
     /// Whether all pixels within `reach` of a sampled one are its neighbours in the page too.

@@ -1,0 +1,256 @@
+//! What is learnt about a page before any pixel is judged. Every tile is then treated by this one value.
+
+mod learn;
+mod look;
+
+use std::ops::Range;
+
+use super::detect::specks::Specks;
+use super::impulses::Impulses;
+use super::measure::levels::Levels;
+use super::measure::mosaic::{Mosaic, Pattern};
+use super::measure::noise::{Curve, Noise};
+use super::measure::optics::Optics;
+use super::measure::sample::{self, Lattice};
+use super::measure::scene::Scene;
+use super::options::RestoreOptions;
+use crate::error::Result;
+use crate::grid::Place;
+use crate::grid::pixels::{Pixels, Shape};
+use crate::grid::sample::Sample;
+use crate::grid::view::{View, check_shape};
+use crate::simd::Level;
+
+/// Grain is plain to see from this share of the range.
+const PLAIN_GRAIN: f32 = 0.02;
+
+/// What a repair has learnt from a bounded sample of an image.
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Survey {
+    pub(super) scene: Scene,
+    pub(super) pattern: Pattern,
+    pub(super) gaps: Vec<f64>,
+    pub(super) channels: Vec<ChannelSurvey>,
+    /// The noise of the brightness, in a picture so soft that a cross can only be a hot pixel.
+    pub(super) soft_noise: Option<f32>,
+    /// The correlation between the grains of a picture's channels.
+    pub(super) grain_correlation: f32,
+}
+
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(super) struct ChannelSurvey {
+    pub levels: Levels,
+    /// For each place in the mosaic's period.
+    pub noise: Vec<Noise>,
+    pub optics: Optics,
+    pub specks: Specks,
+    /// `None` unless they are dense.
+    pub impulses: Option<Impulses>,
+    /// That of a picture. Unlike `noise`, it holds no texture and no impulses.
+    pub grain: Option<Curve>,
+}
+
+impl ChannelSurvey {
+    /// The noise of the colour at a place of the page.
+    pub fn noise_at(&self, (row, col): Place) -> &Noise {
+        match self.noise.len() {
+            1 => &self.noise[0],
+            4 => &self.noise[row % 2 * 2 + col % 2],
+            _ => &self.noise[row % 6 * 6 + col % 6],
+        }
+    }
+
+    /// What a denoising removes at a place of the page.
+    pub fn grain_at(&self, place: Place) -> &Curve {
+        self.grain.as_ref().unwrap_or(&self.noise_at(place).curve)
+    }
+
+    /// Its standard deviation at the median brightness, averaged over the colours.
+    pub fn usual_grain(&self) -> f32 {
+        let side = self.noise.len().isqrt();
+        let deviation = |phase: usize| self.grain_at((phase / side, phase % side)).variance(0.0).sqrt();
+        (0..side * side).map(deviation).sum::<f32>() / (side * side) as f32
+    }
+}
+
+impl Survey {
+    /// Surveys an image. The result can serve its parts, or other frames of the same kind.
+    ///
+    /// ```
+    /// let ramp = ar2d::Plane::from_fn(32, 32, |row, col| (2 * row + col) as f64);
+    /// let survey = ar2d::Survey::new(&(&ramp).into(), &Default::default())?;
+    /// assert_eq!(survey.mosaic(), ar2d::Mosaic::None);
+    /// # Ok::<(), ar2d::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If an option is out of range, or the image is smaller than 4×4.
+    pub fn new<T: Sample>(image: &View<T>, options: &RestoreOptions) -> Result<Self> {
+        Self::from_pixels(image, image.shape(), options)
+    }
+
+    /// The ranges of rows and of columns that a survey reads of an image of this many rows, columns and channels.
+    ///
+    /// ```
+    /// assert_eq!(ar2d::Survey::sampled([100, 200, 1]), [vec![0..100], vec![0..200]]);
+    /// assert_eq!(ar2d::Survey::sampled([9000, 9000, 1])[0].len(), 8);
+    /// ```
+    pub fn sampled([rows, cols, channels]: [usize; 3]) -> [Vec<Range<usize>>; 2] {
+        let Lattice { rows, cols } = Lattice::new(Shape { rows, cols, channels });
+        [rows, cols]
+    }
+
+    /// The survey of an image of the size `whole`, from only its [`sampled`](Self::sampled) rows and columns.
+    ///
+    /// ```
+    /// let sample = ar2d::Plane::from_fn(768, 768, |row, col| ((row * 7 + col * col) % 5) as f64);
+    /// let survey = ar2d::Survey::from_sample(&(&sample).into(), [9000, 9000], &Default::default())?;
+    /// assert_eq!(survey.step().round(), 1.0);
+    /// # Ok::<(), ar2d::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As [`new`](Self::new), and if the sample has another size.
+    pub fn from_sample<T: Sample>(sample: &View<T>, whole: [usize; 2], options: &RestoreOptions) -> Result<Self> {
+        let shape = Shape { rows: whole[0], cols: whole[1], ..sample.shape() };
+        let [rows, cols] = Lattice::new(shape).size();
+        check_shape("sample", sample.shape(), Shape { rows, cols, ..shape })?;
+        Self::from_pixels(sample, shape, options)
+    }
+
+    fn from_pixels(pixels: &dyn Pixels, whole: Shape, options: &RestoreOptions) -> Result<Self> {
+        options.check().and(super::check_fits_a_block(whole.rows, whole.cols))?;
+        let sample = match pixels.shape() == whole {
+            true => sample::Sample::of(pixels),
+            false => sample::Sample { lattice: Lattice::new(whole), planes: pixels.planes() },
+        };
+        Ok(Self::learn(Level::new(), sample, options))
+    }
+
+    /// Whether the rules for pictures apply. An undeveloped photo is a frame to them.
+    pub(super) fn is_picture(&self) -> bool {
+        self.scene == Scene::Photo && self.mosaic() == Mosaic::None
+    }
+
+    pub(super) fn is_grainy_picture(&self) -> bool {
+        let is_grainy = |channel: &ChannelSurvey| channel.usual_grain() > PLAIN_GRAIN.max(2.0 * channel.levels.step);
+        self.is_picture() && self.channels.iter().any(is_grainy)
+    }
+
+    /// Whether the image is a developed picture or a detector's frame.
+    ///
+    /// ```
+    /// # let sky = ar2d::simulate(&ar2d::Model::first_order(0.0, 0.0, 0.0)?, 64, 64, &Default::default())?;
+    /// # let counts = sky.map(|noise| (1000.0 + 50.0 * noise).round());
+    /// let survey = ar2d::Survey::new(&(&counts).into(), &Default::default())?;
+    /// assert_eq!(survey.scene(), ar2d::Scene::Frame);
+    /// # Ok::<(), ar2d::Error>(())
+    /// ```
+    pub fn scene(&self) -> Scene {
+        self.scene
+    }
+
+    /// The pattern of colour filters.
+    ///
+    /// ```
+    /// # let sky = ar2d::simulate(&ar2d::Model::first_order(0.0, 0.0, 0.0)?, 64, 64, &Default::default())?;
+    /// # let counts = sky.map(|noise| (1000.0 + 50.0 * noise).round());
+    /// let survey = ar2d::Survey::new(&(&counts).into(), &Default::default())?;
+    /// assert_eq!(survey.mosaic(), ar2d::Mosaic::None);
+    /// # Ok::<(), ar2d::Error>(())
+    /// ```
+    pub fn mosaic(&self) -> Mosaic {
+        self.pattern.mosaic
+    }
+
+    /// The standard deviation of the noise at the median brightness, averaged over the channels.
+    ///
+    /// ```
+    /// # let sky = ar2d::simulate(&ar2d::Model::first_order(0.0, 0.0, 0.0)?, 64, 64, &Default::default())?;
+    /// # let counts = sky.map(|noise| (1000.0 + 50.0 * noise).round());
+    /// let survey = ar2d::Survey::new(&(&counts).into(), &Default::default())?;
+    /// assert!((survey.noise() - 50.0).abs() < 5.0);
+    /// # Ok::<(), ar2d::Error>(())
+    /// ```
+    pub fn noise(&self) -> f64 {
+        self.mean(|channel| f64::from(channel.usual_grain()) * channel.levels.range)
+    }
+
+    /// The width in pixels of the sharpest real detail, if it was given or enough peaks show it.
+    ///
+    /// ```
+    /// # let sky = ar2d::simulate(&ar2d::Model::first_order(0.0, 0.0, 0.0)?, 64, 64, &Default::default())?;
+    /// # let counts = sky.map(|noise| (1000.0 + 50.0 * noise).round());
+    /// let survey = ar2d::Survey::new(&(&counts).into(), &Default::default())?;
+    /// assert_eq!(survey.fwhm(), None); // There is no star to show it.
+    /// # Ok::<(), ar2d::Error>(())
+    /// ```
+    pub fn fwhm(&self) -> Option<f64> {
+        self.channels.iter().filter_map(|channel| channel.optics.fwhm).reduce(f32::min).map(f64::from)
+    }
+
+    /// The usual distance between two adjacent values of the data: 1 for counts, and tiny for continuous data.
+    ///
+    /// ```
+    /// # let sky = ar2d::simulate(&ar2d::Model::first_order(0.0, 0.0, 0.0)?, 64, 64, &Default::default())?;
+    /// # let counts = sky.map(|noise| (1000.0 + 50.0 * noise).round());
+    /// let survey = ar2d::Survey::new(&(&counts).into(), &Default::default())?;
+    /// assert_eq!(survey.step().round(), 1.0);
+    /// # Ok::<(), ar2d::Error>(())
+    /// ```
+    pub fn step(&self) -> f64 {
+        self.mean(|channel| f64::from(channel.levels.step) * channel.levels.range)
+    }
+
+    /// The values that mark gaps in a detector. Pixels that hold one are left as they are.
+    ///
+    /// ```
+    /// # let sky = ar2d::simulate(&ar2d::Model::first_order(0.0, 0.0, 0.0)?, 64, 64, &Default::default())?;
+    /// # let counts = sky.map(|noise| (1000.0 + 50.0 * noise).round());
+    /// let survey = ar2d::Survey::new(&(&counts).into(), &Default::default())?;
+    /// assert!(survey.gaps().is_empty());
+    /// # Ok::<(), ar2d::Error>(())
+    /// ```
+    pub fn gaps(&self) -> &[f64] {
+        &self.gaps
+    }
+
+    /// The share of the pixels that dense impulse noise has hit, or zero if the damage is sparse.
+    ///
+    /// ```
+    /// # let sky = ar2d::simulate(&ar2d::Model::first_order(0.0, 0.0, 0.0)?, 64, 64, &Default::default())?;
+    /// # let counts = sky.map(|noise| (1000.0 + 50.0 * noise).round());
+    /// let survey = ar2d::Survey::new(&(&counts).into(), &Default::default())?;
+    /// assert_eq!(survey.impulse_rate(), 0.0);
+    /// # Ok::<(), ar2d::Error>(())
+    /// ```
+    pub fn impulse_rate(&self) -> f64 {
+        self.mean(|channel| channel.impulses.map_or(0.0, |impulses| impulses.rate().into()))
+    }
+
+    fn mean(&self, value: impl Fn(&ChannelSurvey) -> f64) -> f64 {
+        self.channels.iter().map(value).sum::<f64>() / self.channels.len() as f64
+    }
+}
+
+impl std::fmt::Display for Survey {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}", self.scene.name())?;
+        if self.mosaic() != Mosaic::None {
+            write!(f, ", {} mosaic", self.mosaic().name())?;
+        }
+        match self.noise() {
+            noise @ (0.0 | 0.01..1e5) => write!(f, ", noise {noise:.2}")?,
+            noise => write!(f, ", noise {noise:.2e}")?,
+        }
+        if let Some(fwhm) = self.fwhm() {
+            write!(f, ", FWHM {fwhm:.1}")?;
+        }
+        if self.impulse_rate() > 0.0 {
+            write!(f, ", impulses on {:.1}%", 100.0 * self.impulse_rate())?;
+        }
+        self.gaps.iter().try_for_each(|gap| write!(f, ", gaps marked {gap}"))
+    }
+}
