@@ -67,9 +67,10 @@ pub(super) fn refine<S: Simd>(
     let (rows, cols) = first_order.shape();
     let mut stencils = first_order.clone();
     let mut cells = Grid::filled(rows, cols, [zero; SUMS]);
-    let mut roots = vec![zero; cols * CELL];
-    for row in 0..rows * CELL {
-        sum_row(simd, beliefs, (row, step), &mut roots, cells.row_mut(row / CELL));
+    for row in 0..rows {
+        for col in 0..cols {
+            sum_cell(simd, beliefs, step, (row, col), &mut cells[(row, col)]);
+        }
     }
     for row in 0..rows {
         for col in 0..cols {
@@ -99,23 +100,22 @@ pub(super) fn refine<S: Simd>(
     stencils
 }
 
-/// Adds a row of pixels to the sums of its cells. `roots` is room for the roots of their weights.
 #[simd]
-fn sum_row<S: Simd>(
+fn sum_cell<S: Simd>(
     simd: S,
     beliefs: &Beliefs<S>,
-    (row, step): (usize, f32),
-    roots: &mut [Lanes<S>],
-    cells: &mut [[Lanes<S>; SUMS]],
+    step: f32,
+    (cell_row, cell_col): (usize, usize),
+    sums: &mut [Lanes<S>; SUMS],
 ) {
-    let (doubts, scales) = (beliefs.doubt.rows_around::<3>(row), beliefs.scale.row(row));
-    for (col, root) in roots.iter_mut().enumerate() {
-        *root = precision(&doubts, scales, step, col).sqrt();
-    }
-    let mut terms = [[splat(simd, 0.0); FREE + 1]; CELL];
-    for (cell, (sums, roots)) in cells.iter_mut().zip(roots.chunks_exact(CELL)).enumerate() {
-        let near = beliefs.working.rows_around::<5>(row).cell(cell);
-        for (col, (terms, &root)) in terms.iter_mut().zip(roots).enumerate() {
+    let zero = splat(simd, 0.0);
+    let mut terms = [[zero; FREE + 1]; CELL];
+    for row in cell_row * CELL..(cell_row + 1) * CELL {
+        let near = beliefs.working.rows_around::<5>(row).cell(cell_col);
+        let doubts = beliefs.doubt.rows_around::<3>(row).cell(cell_col);
+        let scales = &beliefs.scale.row(row)[cell_col * CELL..][..CELL];
+        for (col, terms) in terms.iter_mut().enumerate() {
+            let root = precision(&doubts, scales, step, col).sqrt();
             let (vertical, horizontal) = (near.pair(col, PAIRS[0]), near.pair(col, PAIRS[1]));
             let level = (vertical + horizontal) * 0.5;
             terms[0] = (horizontal - vertical) * root;
