@@ -1,5 +1,6 @@
 //! Planes of samples, and how they are cut into windows. Knows nothing of statistics.
 
+pub(crate) mod extremes;
 pub(crate) mod filter;
 pub(crate) mod pixels;
 pub(crate) mod sample;
@@ -203,27 +204,6 @@ pub(crate) fn distance(a: Place, b: Place) -> usize {
     a.0.abs_diff(b.0).max(a.1.abs_diff(b.1))
 }
 
-/// The lowest and the highest of the values that lie within `bounds`; infinite, and the wrong way round, if none does.
-pub(crate) fn extremes_within(values: &[f64], bounds: [f64; 2]) -> [f64; 2] {
-    const NONE: [f64; 2] = [f64::INFINITY, f64::NEG_INFINITY];
-    // Several independent comparisons at a time vectorise, which one running `min` does not.
-    let (mut lows, mut highs) = ([NONE[0]; 8], [NONE[1]; 8]);
-    let mut take = |group: &[f64]| {
-        for ((low, high), &value) in lows.iter_mut().zip(&mut highs).zip(group) {
-            let [for_low, for_high] = if (value >= bounds[0]) & (value <= bounds[1]) { [value; 2] } else { NONE };
-            *low = if for_low < *low { for_low } else { *low };
-            *high = if for_high > *high { for_high } else { *high };
-        }
-    };
-    let (groups, rest) = values.as_chunks::<8>();
-    groups.iter().for_each(|group| take(group));
-    take(rest);
-    [lows.into_iter().fold(NONE[0], f64::min), highs.into_iter().fold(NONE[1], f64::max)]
-}
-
-/// The bounds of all finite numbers.
-pub(crate) const FINITE: [f64; 2] = [f64::MIN, f64::MAX];
-
 /// Folds an index into `0..length` by reflection about the end samples: -1 becomes 1.
 #[inline]
 pub(crate) fn reflect(index: isize, length: usize) -> usize {
@@ -238,12 +218,6 @@ pub(crate) fn reflect(index: isize, length: usize) -> usize {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn extremes_leave_out_what_is_missing_or_beyond_the_bounds() {
-        let values = [3.0, f64::NAN, -7.0, 9.0, f64::INFINITY, 0.0, 1.0, 2.0, 4.0, 12.0, -1.0];
-        assert_eq!([FINITE, [-1.0, 11.0]].map(|bounds| extremes_within(&values, bounds)), [[-7.0, 12.0], [-1.0, 9.0]]);
-    }
 
     #[test]
     fn reflection_does_not_repeat_the_end_sample() {

@@ -1,6 +1,7 @@
 //! Row-wise access to an image, however it is stored.
 
-use super::{FINITE, Grid, Plane, extremes_within};
+use super::extremes::{FINITE, extremes_within};
+use super::{Grid, Plane};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Shape {

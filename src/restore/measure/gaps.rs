@@ -2,34 +2,33 @@
 
 use rayon::prelude::*;
 
-use crate::grid::{FINITE, Plane, extremes_within};
+use crate::grid::Plane;
+use crate::grid::extremes::{FINITE, extremes_within};
 
 /// The length from which a border counts as straight.
 const STRAIGHT: usize = 8;
-/// Only so many of the lowest and of the highest values are tried. Pilatus marks gaps with −1 and bad pixels with −2.
-const TRIED: usize = 2;
 
 /// The extreme values that fill areas with straight borders. Saturated stars and clipped noise have ragged ones.
 pub(in crate::restore) fn find(plane: &Plane) -> Vec<f64> {
-    let (mut tried, mut bounds) = (Vec::new(), FINITE);
-    for _ in 0..TRIED {
-        let [low, high] = extremes_within(plane.values(), bounds);
-        tried.extend([low, high].into_iter().filter(|value| value.is_finite()));
-        bounds = [low.next_up(), high.next_down()];
-    }
+    let values = plane.values();
+    let outer = extremes_within(values, FINITE);
+    let inner = extremes_within(values, [outer[0].next_up(), outer[1].next_down()]);
+    // Pilatus marks gaps with −1 and bad pixels with −2, so the second lowest and highest are tried too.
+    let mut tried: Vec<_> = [outer, inner].concat().into_iter().filter(|value| value.is_finite()).collect();
     tried.sort_by(f64::total_cmp);
     tried.dedup();
-    tried.into_par_iter().filter(|&marker| fills_rectangles(plane, marker)).collect()
+    let is_extreme = |&index: &usize| (values[index] <= inner[0]) | (values[index] >= inner[1]);
+    let extremes: Vec<_> = (0..values.len()).filter(is_extreme).collect();
+    // Scattered pixels, as of impulse noise, seldom have their like beside them.
+    let comes_in_runs = |marker: f64| {
+        let marked = extremes.iter().filter(|&&index| values[index] == marker);
+        let (count, twins) = (marked.clone().count(), marked.filter(|&index| values.get(index + 1) == Some(&marker)));
+        count >= 8 * STRAIGHT && 4 * twins.count() >= count
+    };
+    tried.into_par_iter().filter(|&marker| comes_in_runs(marker) && fills_rectangles(plane, marker)).collect()
 }
 
 fn fills_rectangles(plane: &Plane, marker: f64) -> bool {
-    let marked = plane.values().iter().enumerate().filter(|&(_, &value)| value == marker);
-    let has_twin = |index: usize| usize::from(plane.values().get(index + 1) == Some(&marker));
-    let (count, twins) = marked.fold((0, 0), |(count, twins), (index, _)| (count + 1, twins + has_twin(index)));
-    // Scattered pixels, as of impulse noise, seldom have their like beside them.
-    if count < 8 * STRAIGHT || 4 * twins < count {
-        return false;
-    }
     let is_marked = |place| plane[place] == marker;
     let (mut borders, mut straight, mut inner) = (0, 0, 0);
     for is_turned in [false, true] {

@@ -3,12 +3,11 @@
 //! Grain is as strong at high frequencies as at low ones, and the two are independent. So the low ones can choose the
 //! calm squares, and the high ones then measure their grain without a bias (after Ponomarenko and others).
 
-use rayon::prelude::*;
-
 use super::noise::Curve;
 use crate::grid::Grid;
 use crate::restore::cosine::Cosine;
 use crate::robust::quantile;
+use crate::simd::*;
 
 const SIDE: usize = 8;
 /// A frequency is high from this sum of its two indices on. That is 28 of the 64.
@@ -32,8 +31,8 @@ struct Square {
 }
 
 /// The variance of the grain against brightness.
-pub(in crate::restore) fn measure(values: &Grid<f32>) -> Curve {
-    let mut squares = squares(values);
+pub(in crate::restore) fn measure(level: Level, values: &Grid<f32>) -> Curve {
+    let mut squares = squares(level, values);
     // Clipped and painted areas have no grain, and say nothing of the rest unless they are most of the picture.
     if 2 * squares.iter().filter(|square| square.low > 0.0).count() > squares.len() {
         squares.retain(|square| square.low > 0.0);
@@ -56,36 +55,54 @@ fn calmest(group: &mut [Square]) -> Square {
     Square { brightness: median(|one| one.brightness), low: median(|one| one.low), high: median(|one| one.high) }
 }
 
-fn squares(values: &Grid<f32>) -> Vec<Square> {
-    let (cosine, spacing) = (Cosine::<f64, SIDE>::new(0.0), (values.values().len() / SQUARES).isqrt().max(SIDE / 2));
+fn squares(level: Level, values: &Grid<f32>) -> Vec<Square> {
+    let spacing = (values.values().len() / SQUARES).isqrt().max(SIDE / 2);
     let starts = |length: usize| (0..(length + 1).saturating_sub(SIDE)).step_by(spacing);
-    let square = &|(top, left): (usize, usize)| {
-        let first = f64::from(values[(top, left)]);
-        let line = |row: usize| std::array::from_fn(|col| f64::from(values[(top + row, left + col)]) - first);
-        let across: [_; SIDE] = std::array::from_fn(|row| cosine.forward(line(row)));
-        let (mut sums, mut mean) = ([(0.0, 0.0); 2], 0.0);
-        for col in 0..SIDE {
-            for (row, coefficient) in cosine.forward(across.map(|line| line[col])).into_iter().enumerate() {
-                let (sum, count) = &mut sums[usize::from(row + col >= HIGH)];
+    let corners =
+        starts(values.rows()).flat_map(|top| starts(values.cols()).map(move |left| top * values.cols() + left));
+    dispatch!(level, simd => squares_at(simd, values, &corners.collect::<Vec<_>>()))
+}
+
+/// The complete ones among the squares that start at these indices, one in each lane.
+#[simd]
+fn squares_at<S: Simd>(simd: S, values: &Grid<f32>, corners: &[usize]) -> Vec<Square> {
+    let zero = splat(simd, 0.0);
+    let (cosine, mut squares) = (Cosine::<_, SIDE>::new(zero), Vec::with_capacity(corners.len()));
+    for corners in corners.chunks(LANES) {
+        let starts = std::array::from_fn(|lane| corners[lane.min(corners.len() - 1)]);
+        let (mut line, mut columns, mut first) = ([zero; SIDE], [[zero; SIDE]; SIDE], None);
+        for row in 0..SIDE {
+            into_lanes(simd, &values.values()[row * values.cols()..], &starts, &mut line);
+            // Less its first pixel, a flat square has exactly no grain.
+            let first = *first.get_or_insert(line[0]);
+            line.iter_mut().for_each(|value| *value -= first);
+            for (column, coefficient) in columns.iter_mut().zip(cosine.forward(line)) {
+                column[row] = coefficient;
+            }
+        }
+        let (mut sums, mut counts, mut means) = ([zero; 2], [0.0; 2], first.unwrap_or(zero));
+        for (col, &column) in columns.iter().enumerate() {
+            for (row, &coefficient) in cosine.forward(column).iter().enumerate() {
                 match row + col {
-                    0 => mean = first + coefficient / SIDE as f64,
+                    0 => means += coefficient / SIDE as f32,
                     // A slope is no texture.
                     1 => {}
-                    _ => (*sum, *count) = (*sum + coefficient * coefficient, *count + 1.0),
+                    frequency => {
+                        sums[usize::from(frequency >= HIGH)] += coefficient * coefficient;
+                        counts[usize::from(frequency >= HIGH)] += 1.0;
+                    }
                 }
             }
         }
-        let [low, high] = sums.map(|(sum, count)| (sum / count) as f32);
-        (low + high).is_finite().then_some(Square { brightness: mean as f32, low, high })
-    };
-    let tops: Vec<_> = starts(values.rows()).collect();
-    tops.into_par_iter()
-        .flat_map_iter(|top| starts(values.cols()).filter_map(move |left| square((top, left))))
-        .collect()
+        let (lows, highs) = (sums[0] / counts[0], sums[1] / counts[1]);
+        let complete = (0..corners.len()).filter(|&lane| (lows[lane] + highs[lane]).is_finite());
+        squares.extend(complete.map(|lane| Square { brightness: means[lane], low: lows[lane], high: highs[lane] }));
+    }
+    squares
 }
 
 /// The mean correlation between the grains of different channels, given the deviation of each.
-pub(in crate::restore) fn correlation(channels: &[(&Grid<f32>, f32)]) -> f32 {
+pub(in crate::restore) fn correlation(level: Level, channels: &[(&Grid<f32>, f32)]) -> f32 {
     let count = channels.len() as f32;
     if channels.len() < 2 || channels.iter().any(|channel| channel.1 == 0.0) {
         return 0.0;
@@ -94,5 +111,5 @@ pub(in crate::restore) fn correlation(channels: &[(&Grid<f32>, f32)]) -> f32 {
     for (values, deviation) in channels {
         sum = sum.zip(values, |sum, value| sum + value / deviation);
     }
-    ((measure(&sum).variance(0.0) / count - 1.0) / (count - 1.0)).clamp(0.0, 1.0)
+    ((measure(level, &sum).variance(0.0) / count - 1.0) / (count - 1.0)).clamp(0.0, 1.0)
 }

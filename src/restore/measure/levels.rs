@@ -1,6 +1,7 @@
 //! The values that a channel takes: their middle, their range and their step. All later lengths are in these units.
 
-use crate::grid::{Plane, extremes_within};
+use crate::grid::Plane;
+use crate::grid::extremes::extremes_within;
 
 /// About how many values the levels are measured on.
 const MEASURED: usize = 1 << 15;

@@ -42,7 +42,8 @@ impl Survey {
             let mut channel = looks[index].finish(level, (&sample, &looks), scene, impulses, options);
             let values = thinned.as_ref().map_or(&looks[index].values, |thinned| &thinned[index]);
             let is_picture = scene == Scene::Photo && pattern.mosaic == Mosaic::None;
-            let repaired = is_picture.then(|| measure_grain(values, &proposals.unwrap_or_default(), &mut channel));
+            let repaired =
+                is_picture.then(|| measure_grain(level, values, &proposals.unwrap_or_default(), &mut channel));
             (channel, repaired)
         };
         let (mut channels, repaired): (Vec<_>, Vec<_>) = learnt.into_par_iter().enumerate().map(finish).unzip();
@@ -52,7 +53,7 @@ impl Survey {
         }
         let deviations = channels.iter().map(ChannelSurvey::usual_grain);
         let grainy: Vec<_> = repaired.iter().flatten().zip(deviations).take(CHANNELS_TOGETHER).collect();
-        let grain_correlation = grain::correlation(&grainy);
+        let grain_correlation = grain::correlation(level, &grainy);
         let mut survey = Self { scene, pattern, gaps, channels, soft_noise: None, grain_correlation };
         if survey.is_picture() && matches!(looks.len(), 1 | 3) && survey.impulse_rate() == 0.0 {
             let values = &crosses::brightness(&looks.iter().map(|look| &look.values).collect::<Vec<_>>());
@@ -122,7 +123,7 @@ fn learn_impulses(
 }
 
 /// Measures a picture's grain, and returns the sample without its impulses.
-fn measure_grain(values: &Grid<f32>, proposals: &[Proposal], channel: &mut ChannelSurvey) -> Grid<f32> {
+fn measure_grain(level: Level, values: &Grid<f32>, proposals: &[Proposal], channel: &mut ChannelSurvey) -> Grid<f32> {
     let mut repaired = values.clone();
     // The sweeps replace the largest grains too. Each round gives those back that the last has shown to be grain.
     for _ in 0..if proposals.is_empty() { 1 } else { 3 } {
@@ -132,7 +133,7 @@ fn measure_grain(values: &Grid<f32>, proposals: &[Proposal], channel: &mut Chann
             let old = values[place];
             repaired[place] = if (old - value).abs() > least_move { value } else { old };
         }
-        channel.grain = Some(grain::measure(&repaired));
+        channel.grain = Some(grain::measure(level, &repaired));
         let least_move = GRAIN_SIGMAS * channel.usual_grain();
         channel.impulses.iter_mut().for_each(|impulses| impulses.least_move = least_move);
     }
