@@ -29,20 +29,24 @@ pub(in crate::restore) fn find(plane: &Plane) -> Vec<f64> {
 }
 
 fn fills_rectangles(plane: &Plane, marker: f64) -> bool {
-    let is_marked = |place| plane[place] == marker;
     let (mut borders, mut straight, mut inner) = (0, 0, 0);
-    for is_turned in [false, true] {
-        let at = |line, along| if is_turned { (along, line) } else { (line, along) };
-        let (lines, length) = at(plane.rows(), plane.cols());
-        for line in 1..lines {
-            let mut run = 0;
-            for along in 0..length {
-                let (before, here) = (is_marked(at(line - 1, along)), is_marked(at(line, along)));
-                run = if before == here { 0 } else { run + 1 };
-                borders += usize::from(run > 0);
-                straight += usize::from(run >= STRAIGHT);
-                inner += usize::from(before && here);
-            }
+    // `run` is the length so far of the border between two lines of pixels.
+    let mut count = |before: bool, here: bool, run: &mut usize| {
+        *run = if before == here { 0 } else { *run + 1 };
+        borders += usize::from(*run > 0);
+        straight += usize::from(*run >= STRAIGHT);
+        inner += usize::from(before && here);
+    };
+    let (marked, mut runs_down) = (plane.map(|&value| value == marker), vec![0; plane.cols()]);
+    for row in 0..marked.rows() {
+        let (line, above, mut run_across) = (marked.row(row), marked.row(row.saturating_sub(1)), 0);
+        if !line.contains(&true) && !above.contains(&true) {
+            runs_down.fill(0);
+            continue;
+        }
+        line.windows(2).zip(&mut runs_down).for_each(|(pair, run)| count(pair[0], pair[1], run));
+        if row > 0 {
+            above.iter().zip(line).for_each(|(&before, &here)| count(before, here, &mut run_across));
         }
     }
     3 * straight > 2 * borders && inner > borders
