@@ -18,6 +18,17 @@ pub(crate) fn splat<S: Simd>(simd: S, value: f32) -> Lanes<S> {
     Lanes::splat(simd, value)
 }
 
+/// The values of a line from `start` on.
+#[inline(always)]
+pub(crate) fn load<S: Simd>(simd: S, line: &[f32], start: usize) -> Lanes<S> {
+    Lanes::from_slice(simd, &line[start..start + LANES])
+}
+
+#[inline(always)]
+pub(crate) fn store<S: Simd>(lanes: Lanes<S>, line: &mut [f32], start: usize) {
+    lanes.store_slice(&mut line[start..start + LANES]);
+}
+
 /// The sum of the lanes, in lane order.
 pub(crate) fn total<S: Simd>(lanes: Lanes<S>) -> f32 {
     lanes.as_slice().iter().sum()
@@ -52,7 +63,7 @@ pub(crate) fn into_lanes<S: Simd>(simd: S, values: &[f32], starts: &[usize; LANE
     for (index, square) in squares.iter_mut().enumerate() {
         let mut lines = [splat(simd, 0.0); LANES];
         for (line, start) in lines.iter_mut().zip(starts) {
-            *line = Lanes::from_slice(simd, &values[start + index * LANES..][..LANES]);
+            *line = load(simd, values, start + index * LANES);
         }
         *square = transposed(lines);
     }
@@ -68,8 +79,8 @@ pub(crate) fn into_lanes<S: Simd>(simd: S, values: &[f32], starts: &[usize; LANE
 pub(crate) fn from_lanes<S: Simd>(_: S, vectors: &[Lanes<S>], values: &mut [f32]) {
     let (squares, rest) = vectors.as_chunks::<LANES>();
     for (index, &square) in squares.iter().enumerate() {
-        for (lane, line) in transposed(square).iter().enumerate() {
-            line.store_slice(&mut values[lane * vectors.len() + index * LANES..][..LANES]);
+        for (lane, &line) in transposed(square).iter().enumerate() {
+            store(line, values, lane * vectors.len() + index * LANES);
         }
     }
     for lane in 0..LANES {

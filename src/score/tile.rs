@@ -98,7 +98,7 @@ pub(super) fn sum<P: Pixels>(
     let mut sums = Sums::default();
     let mut map = wants_map.then(|| Grid::filled(TILE_ROWS, TILE_COLS, 0.0));
     dispatch!(level, simd => {
-        let pair = load(simd, images, channel, corner, data_range, &mut sums);
+        let pair = read_pair(simd, images, channel, corner, data_range, &mut sums);
         add_increments(simd, &pair, &mut sums);
         add_similarity(simd, &pair, &mut sums, map.as_mut());
     });
@@ -106,7 +106,7 @@ pub(super) fn sum<P: Pixels>(
 }
 
 #[simd]
-fn load<S: Simd, P: Pixels>(
+fn read_pair<S: Simd, P: Pixels>(
     simd: S,
     images: [&P; 2],
     channel: usize,
@@ -155,11 +155,6 @@ fn load<S: Simd, P: Pixels>(
     pair
 }
 
-#[inline(always)]
-fn lanes_at<S: Simd>(simd: S, line: &[f32], col: usize) -> Lanes<S> {
-    Lanes::from_slice(simd, &line[col..col + LANES])
-}
-
 #[simd]
 fn add_increments<S: Simd>(simd: S, pair: &Pair, sums: &mut Sums) {
     /// This many rows stay in the first-level cache, and are few enough for `f32` sums.
@@ -174,8 +169,8 @@ fn add_increments<S: Simd>(simd: S, pair: &Pair, sums: &mut Sums) {
                 let (x_from, y_from) = (&pair.x.row(row)[from..][..TILE_COLS], &pair.y.row(row)[from..][..TILE_COLS]);
                 let (x_to, y_to) = (&pair.x.row(below)[to..][..TILE_COLS], &pair.y.row(below)[to..][..TILE_COLS]);
                 for col in (0..TILE_COLS / LANES).map(|index| index * LANES) {
-                    let a = lanes_at(simd, x_to, col) - lanes_at(simd, x_from, col);
-                    let b = lanes_at(simd, y_to, col) - lanes_at(simd, y_from, col);
+                    let a = load(simd, x_to, col) - load(simd, x_from, col);
+                    let b = load(simd, y_to, col) - load(simd, y_from, col);
                     let is_present = a.simd_eq(a);
                     let (a, b) = (is_present.select(a, zero), is_present.select(b, zero));
                     (ab, aa, bb) = (ab + a * b, aa + a * a, bb + b * b);
@@ -201,7 +196,7 @@ fn add_similarity<S: Simd>(simd: S, pair: &Pair, sums: &mut Sums, mut map: Optio
         for col in (0..TILE_COLS + LANES).step_by(LANES) {
             let mut terms = [zero; 4];
             for (down, &tap) in taps.iter().enumerate() {
-                let (x, y) = (lanes_at(simd, pair.x.row(row + down), col), lanes_at(simd, pair.y.row(row + down), col));
+                let (x, y) = (load(simd, pair.x.row(row + down), col), load(simd, pair.y.row(row + down), col));
                 let (weighted_x, weighted_y) = (x * tap, y * tap);
                 terms = [
                     terms[0] + weighted_x,
@@ -211,7 +206,7 @@ fn add_similarity<S: Simd>(simd: S, pair: &Pair, sums: &mut Sums, mut map: Optio
                 ];
             }
             for (line, term) in lines.iter_mut().zip(terms) {
-                term.store_slice(&mut line[col..col + LANES]);
+                store(term, line, col);
             }
         }
         let (mut similarity, mut windows) = (zero, zero);
@@ -219,7 +214,7 @@ fn add_similarity<S: Simd>(simd: S, pair: &Pair, sums: &mut Sums, mut map: Optio
             let mut terms = [zero; 4];
             for (right, &tap) in taps.iter().enumerate() {
                 for (term, line) in terms.iter_mut().zip(&lines) {
-                    *term += lanes_at(simd, line, col + right) * tap;
+                    *term += load(simd, line, col + right) * tap;
                 }
             }
             let [x, y, squares, cross] = terms;
@@ -230,7 +225,7 @@ fn add_similarity<S: Simd>(simd: S, pair: &Pair, sums: &mut Sums, mut map: Optio
             similarity += local.is_finite().select(local, zero);
             windows += local.is_finite().select(one, zero);
             if let Some(map) = &mut map {
-                local.store_slice(&mut map.row_mut(row)[col..col + LANES]);
+                store(local, map.row_mut(row), col);
             }
         }
         sums.similarity += f64::from(total(similarity));

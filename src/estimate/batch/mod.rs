@@ -86,7 +86,7 @@ fn fit_batches<S: Simd>(simd: S, plane: &Grid<f32>, corners: &[(usize, usize)], 
     let mut fits = vec![BlockFit { phi: [0.0; 3], spread: 0.0 }; corners.len() * sides];
     let mut batch = Batch::new(simd, *plan);
     for (corners, fits) in corners.chunks(LANES).zip(fits.chunks_mut(LANES * sides)) {
-        window::load(simd, &mut batch, plane, corners);
+        window::take(simd, &mut batch, plane, corners);
         for side in 0..sides {
             window::prepare(simd, &mut batch, side == 1);
             let phi = match plan.estimator {

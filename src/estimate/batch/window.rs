@@ -138,7 +138,7 @@ impl<S: Simd> Normal<S> {
 
 /// Copies up to sixteen windows into the lanes and standardises them.
 #[simd]
-pub(super) fn load<S: Simd>(simd: S, batch: &mut Batch<S>, plane: &Grid<f32>, corners: &[(usize, usize)]) {
+pub(super) fn take<S: Simd>(simd: S, batch: &mut Batch<S>, plane: &Grid<f32>, corners: &[(usize, usize)]) {
     let starts = std::array::from_fn(|lane| {
         let (top, left) = corners[lane.min(corners.len() - 1)];
         top * plane.cols() + left

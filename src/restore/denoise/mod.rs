@@ -103,10 +103,3 @@ fn report(tile: Tile, channel: &Marked, field: &Field, estimate: &Grid<f32>, bat
         }
     }
 }
-
-#[inline(always)]
-fn add_products(sums: &mut [f32], first: &[f32], second: &[f32]) {
-    for ((sum, first), second) in sums.iter_mut().zip(first).zip(second) {
-        *sum += first * second;
-    }
-}

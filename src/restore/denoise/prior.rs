@@ -19,6 +19,9 @@ const STRENGTH: f32 = 0.35;
 const STEPS: usize = 12;
 const MOMENTUM: f32 = 0.7;
 
+/// So many pixels are worked on at a time, to stay in the cache.
+const CHUNK: usize = 1024;
+
 /// The corners of a square are numbered in raster order. These are its pairs, each with the neighbour that it links.
 const PAIRS: [(usize, usize, usize); 6] = [(0, 1, 0), (2, 3, 0), (0, 2, 1), (1, 3, 1), (0, 3, 2), (1, 2, 3)];
 
@@ -114,23 +117,28 @@ fn add_residuals<S: Simd>(_: S, form: &mut Form, shapes: &Shapes, variance: &Gri
         }
         for own in 0..4 {
             let term = &terms[own ^ corner][..count];
-            super::add_products(&mut form.own[start + offsets[own]..], term, term);
+            add_products(&mut form.own[start + offsets[own]..], term, term);
         }
         for (first, second, link) in PAIRS {
             let links = &mut form.links[link][start + offsets[first]..];
-            super::add_products(links, &terms[first ^ corner][..count], &terms[second ^ corner]);
+            add_products(links, &terms[first ^ corner][..count], &terms[second ^ corner]);
         }
     }
 }
 
-/// So many pixels are worked on at a time, to stay in the cache.
-const CHUNK: usize = 1024;
+#[inline(always)]
+fn add_products(sums: &mut [f32], first: &[f32], second: &[f32]) {
+    for ((sum, first), second) in sums.iter_mut().zip(first).zip(second) {
+        *sum += first * second;
+    }
+}
 
 /// Heavy-ball descent, with steps that Gershgorin's bound makes safe. Unlike conjugate gradients it is local: a pixel's
 /// result does not depend on one far away.
 #[simd]
-fn descend<S: Simd>(_: S, form: &Form, pull: &[f32], pilot: &Grid<f32>) -> Grid<f32> {
-    let (cols, first) = (form.cols, form.cols + 1);
+fn descend<S: Simd>(simd: S, form: &Form, pull: &[f32], pilot: &Grid<f32>) -> Grid<f32> {
+    // The pixels that have all their neighbours, in whole vectors. The others lie deep in the margin.
+    let (cols, first) = (form.cols, form.cols + LANES);
     let (inner, offsets) = (first..form.own.len() - first, [1, cols, cols + 1, cols - 1]);
     let mut rates: Vec<_> = form.own[inner.clone()].to_vec();
     for (links, offset) in form.links.iter().zip(offsets) {
@@ -139,21 +147,24 @@ fn descend<S: Simd>(_: S, form: &Form, pull: &[f32], pilot: &Grid<f32>) -> Grid<
         }
     }
     rates.iter_mut().for_each(|rate| *rate = 2.0 / rate.max(1e-20));
-    let (mut current, mut other, mut sums) = (pilot.clone(), pilot.clone(), [0.0; CHUNK]);
+    let (mut current, mut other, length) = (pilot.clone(), pilot.clone(), inner.len());
+    let (pull, own, rates) = (&pull[inner.clone()], &form.own[inner.clone()], &rates[..length]);
     for _ in 0..STEPS {
-        let values = current.values();
-        for (start, rates) in inner.clone().step_by(CHUNK).zip(rates.chunks(CHUNK)) {
-            let sums = &mut sums[..rates.len()];
-            sums.iter_mut().zip(&pull[start..]).for_each(|(sum, pull)| *sum = -pull);
-            super::add_products(sums, &form.own[start..], &values[start..]);
-            for (links, offset) in form.links.iter().zip(offsets) {
-                super::add_products(sums, &links[start..], &values[start + offset..]);
-                super::add_products(sums, &links[start - offset..], &values[start - offset..]);
+        let (values, next) = (current.values(), &mut other.values_mut()[inner.clone()]);
+        // For each link, its weights and the values at its other end: forward, and then back.
+        let mut linked = [(own, own); 8];
+        for (pair, (links, offset)) in linked.chunks_mut(2).zip(form.links.iter().zip(offsets)) {
+            pair[0] = (&links[first..][..length], &values[first + offset..][..length]);
+            pair[1] = (&links[first - offset..][..length], &values[first - offset..][..length]);
+        }
+        let values = &values[inner.clone()];
+        for i in (0..length).step_by(LANES) {
+            let value = load(simd, values, i);
+            let mut sum = load(simd, own, i) * value - load(simd, pull, i);
+            for (weights, values) in linked {
+                sum += load(simd, weights, i) * load(simd, values, i);
             }
-            let moves = sums.iter().zip(rates).zip(&values[start..]);
-            for (next, ((sum, rate), value)) in other.values_mut()[start..].iter_mut().zip(moves) {
-                *next = value - rate * sum + MOMENTUM * (value - *next);
-            }
+            store(value - load(simd, rates, i) * sum + (value - load(simd, next, i)) * MOMENTUM, next, i);
         }
         std::mem::swap(&mut current, &mut other);
     }

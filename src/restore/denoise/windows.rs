@@ -24,16 +24,6 @@ pub(super) fn wiener<const N: usize>(
     dispatch!(level, simd => shrink::<_, N>(simd, &widened(values), Some(&widened(pilot)), &widened(variance)))
 }
 
-#[inline(always)]
-fn load<S: Simd>(simd: S, line: &[f32], col: usize) -> Lanes<S> {
-    Lanes::from_slice(simd, &line[col..col + LANES])
-}
-
-#[inline(always)]
-fn store<S: Simd>(lanes: Lanes<S>, line: &mut [f32], col: usize) {
-    lanes.store_slice(&mut line[col..col + LANES]);
-}
-
 /// Transforms the columns of the `N` rows from `top` on.
 #[inline(always)]
 fn transform_down<S: Simd, const N: usize>(

@@ -67,7 +67,7 @@ pub(super) fn find<S: Simd>(
 #[inline(always)]
 fn at<S: Simd>(simd: S, grid: &Grid<f32>, (row, col): Place, (down, right): (isize, isize)) -> Lanes<S> {
     let start = row.wrapping_add_signed(down) * grid.cols() + col.wrapping_add_signed(right);
-    Lanes::from_slice(simd, &grid.values()[start..start + LANES])
+    load(simd, grid.values(), start)
 }
 
 /// A bit for each of the pixels from `place` on that passes.
