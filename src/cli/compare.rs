@@ -31,7 +31,7 @@ pub(super) fn run(args: &CompareArgs, console: &Console) -> anyhow::Result<()> {
         console.note(input, format_args!("comparing on the first of {} pages", reader.pages.len()));
     }
     let source = reader.read_page(0)?;
-    crate::restore::check_fits_a_block(source.page.rows, source.page.cols).in_file(input)?;
+    crate::restore::options::check_fits_a_block(source.page.rows, source.page.cols).in_file(input)?;
     let mut reference = args
         .reference
         .as_ref()

@@ -7,7 +7,7 @@ use super::batch;
 use super::console::{Console, Outcome, name};
 use super::paths::Inputs;
 use super::targets::{Outputs, Target, shown};
-use super::usage;
+use super::usage::usage;
 use crate::grid::pixels::Pixels;
 use crate::io::limits::Limits;
 use crate::io::rows::Rows;

@@ -10,7 +10,7 @@ use super::console::Console;
 use crate::grid::pixels::Pixels;
 use crate::io::page::Page;
 use crate::io::rows::Rows;
-use crate::restore::{check_leaves_data, check_mask_size};
+use crate::restore::options::{check_leaves_data, check_mask_size};
 use crate::{Grid, RestoreOptions};
 
 struct Mask {

@@ -6,6 +6,7 @@ mod compare;
 mod console;
 mod contaminate;
 mod fit;
+mod man;
 mod masks;
 mod paths;
 mod restore;
@@ -14,6 +15,7 @@ mod segment;
 mod simulate;
 mod study;
 mod targets;
+mod usage;
 
 use std::process::ExitCode;
 
@@ -21,26 +23,11 @@ use clap::{CommandFactory, Parser};
 
 use args::{Cli, Command};
 use console::Console;
+use usage::Usage;
 // The Python package gives the same records as `--json`.
 pub use fit::json as fit_record;
 pub use restore::{report_record, survey_record};
 pub use score::json as scores_record;
-
-/// A mistake in how the command was called, as opposed to a problem with a file.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-struct Usage(String);
-
-/// Returns early with a [`Usage`] error unless the condition holds.
-macro_rules! usage {
-    ($condition:expr, $($message:tt)+) => {
-        let holds: bool = $condition;
-        if !holds {
-            return Err($crate::cli::Usage(format!($($message)+)).into());
-        }
-    };
-}
-use usage;
 
 /// Runs the command that the process was called with.
 pub fn main() -> ExitCode {
@@ -97,33 +84,8 @@ fn run(cli: Cli, console: &Console) -> anyhow::Result<()> {
             Ok(())
         }
         Command::Man => {
-            console.print(manual_page()?);
+            console.print(man::page()?);
             Ok(())
         }
     }
-}
-
-/// One page with a section for each command, since no page of their own is installed for them.
-fn manual_page() -> anyhow::Result<String> {
-    let (command, mut page) = (Cli::command(), Vec::new());
-    let whole = clap_mangen::Man::new(command.clone());
-    whole.render_title(&mut page)?;
-    whole.render_name_section(&mut page)?;
-    whole.render_synopsis_section(&mut page)?;
-    whole.render_description_section(&mut page)?;
-    whole.render_options_section(&mut page)?;
-    let mut page = String::from_utf8(page)?;
-    for subcommand in command.get_subcommands() {
-        let (part, mut text) =
-            (clap_mangen::Man::new(subcommand.clone().bin_name(format!("ar2d {}", subcommand.get_name()))), Vec::new());
-        part.render_synopsis_section(&mut text)?;
-        part.render_description_section(&mut text)?;
-        part.render_options_section(&mut text)?;
-        page += &format!(
-            ".SH AR2D {}\n{}",
-            subcommand.get_name().to_uppercase(),
-            String::from_utf8(text)?.replace(".SH ", ".SS ")
-        );
-    }
-    Ok(page)
 }

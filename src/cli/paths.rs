@@ -6,7 +6,7 @@ use std::fs;
 use std::path::{Component, Path, PathBuf};
 
 use super::console::Console;
-use super::usage;
+use super::usage::usage;
 use crate::io::fault::InFile;
 use crate::io::format::{Format, split_name};
 use crate::io::input::is_standard_stream;

@@ -11,7 +11,7 @@ use super::masks::Masks;
 use super::paths::Inputs;
 use super::score::{self, Reference};
 use super::targets::{Outputs, Target, shown};
-use super::usage;
+use super::usage::usage;
 use crate::io::format::Format;
 use crate::io::input::is_standard_stream;
 use crate::io::limits::Limits;

@@ -17,7 +17,7 @@ use crate::{Innovations, SimulateOptions};
 pub(super) fn run(args: &SimulateArgs, console: &Console) -> anyhow::Result<()> {
     let output = args.write.output.as_deref().unwrap_or("-".as_ref());
     let write = args.write.options(output, None, format!("simulate: phi {:?}, seed {}", args.phi, args.seed));
-    let format = write.format_for(output).in_file(output).map_err(|error| super::Usage(error.to_string()))?;
+    let format = write.format_for(output).in_file(output).map_err(|error| super::usage::Usage(error.to_string()))?;
     check_clashes([], &[(output, output)], console)?;
     if args.df.is_some() && args.innovations != InnovationLaw::Student {
         console.warning(output, "--df has no effect here; add --innovations student");

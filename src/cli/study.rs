@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::args::StudyArgs;
 use super::console::{Console, csv};
-use super::usage;
+use super::usage::usage;
 use crate::Lag;
 use crate::io::atomic::write_bytes;
 use crate::io::fault::InFile;

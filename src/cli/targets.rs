@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::args::WriteArgs;
 use super::console::{Console, Outcome, name};
 use super::paths::{Inputs, Placement, check_clashes, lossless_extension};
-use super::usage;
+use super::usage::usage;
 use crate::io::fault::InFile;
 use crate::io::format::Format;
 use crate::io::input::is_standard_stream;
@@ -77,7 +77,7 @@ impl<const EXTRAS: usize> Outputs<'_, EXTRAS> {
             );
             if !is_standard_stream(path) && place.mark != TABLE && (self.write.format.is_none() || place.always_marked)
             {
-                Format::for_output(path).in_file(path).map_err(|error| super::Usage(error.to_string()))?;
+                Format::for_output(path).in_file(path).map_err(|error| super::usage::Usage(error.to_string()))?;
             }
         }
         let all = targets.iter().flat_map(|target| {

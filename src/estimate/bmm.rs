@@ -6,7 +6,7 @@ use nalgebra::{DMatrix, DVector, Dyn};
 
 use super::reweighted::{m_covariance, robust_start};
 use super::sample::{Sample, weighted};
-use super::{Branch, Solution};
+use super::solution::{Branch, Solution};
 use crate::model::first_order::bounded_innovation_scale;
 use crate::robust::loss::{REJECTION_POINT, SCALE_TARGET, SCALE_TUNING, curvature, rho, weight};
 use crate::robust::{m_scale, m_scale_from};

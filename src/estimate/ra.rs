@@ -5,9 +5,10 @@
 
 use nalgebra::{DMatrix, DVector};
 
+use super::options::RaScore;
 use super::reweighted::{RESCALING_STEPS, robust_start};
 use super::sample::{Sample, TOLERANCE, inverse, solve_normal};
-use super::{RaScore, Solution};
+use super::solution::Solution;
 use crate::grid::{Grid, Plane};
 use crate::model::Lag;
 use crate::robust::loss::{Psi, REJECTION_POINT};

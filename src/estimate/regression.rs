@@ -3,10 +3,12 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::normal::Normal;
+use super::options::{Estimator, FitOptions};
 use super::reweighted::{loss_variance, m_covariance};
 use super::sample::{Sample, inverse, solve_normal};
+use super::solution::Solution;
+use super::solve::solve;
 use super::terms::Design;
-use super::{Estimator, FitOptions, Solution, solve};
 use crate::error::Result;
 use crate::grid::Plane;
 use crate::robust::loss::weight;

@@ -2,8 +2,8 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::Solution;
 use super::sample::{Sample, TOLERANCE, inverse, solve_normal, weighted};
+use super::solution::Solution;
 use crate::robust::loss::{curvature, leverage_weight, weight};
 
 const MOST_STEPS: usize = 500;

@@ -2,7 +2,10 @@
 
 use std::fmt::{Display, Formatter, Result};
 
-use super::{Branch, Coefficient, Estimate, Estimator, Fit, Stability};
+use super::inference::{Coefficient, Estimate, Fit};
+use super::options::Estimator;
+use super::solution::Branch;
+use super::stability::Stability;
 use crate::model::Lag;
 use crate::model::first_order::has_limit_theorem;
 use crate::text::{aligned, fixed, significant};

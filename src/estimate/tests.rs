@@ -3,7 +3,9 @@
 use super::batch::{Effort, Plan, fit_windows};
 use super::*;
 use crate::grid::Grid;
+use crate::model::Lag;
 use crate::model::Model;
+use crate::robust::loss::Psi;
 use crate::robust::loss::rho;
 use crate::simd::Level;
 use crate::simulate::{Contamination, SimulateOptions, contaminate, simulate};

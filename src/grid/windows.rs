@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use crate::error::{Result, require};
+
 /// The side of the square windows in which the model is fitted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Block(usize);
@@ -20,8 +22,8 @@ impl Block {
     ///
     /// # Errors
     /// If `side` is below 4.
-    pub fn new(side: usize) -> crate::Result<Self> {
-        crate::error::require!(
+    pub fn new(side: usize) -> Result<Self> {
+        require!(
             side >= Self::SMALLEST,
             InvalidOption,
             "a block of {side} is too small to fit three coefficients; use 4 or more"

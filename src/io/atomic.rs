@@ -141,7 +141,7 @@ impl Staged {
 }
 
 /// Writes a whole file atomically.
-pub(crate) fn write_bytes(path: &Path, bytes: &[u8]) -> crate::Result<()> {
+pub(crate) fn write_bytes(path: &Path, bytes: &[u8]) -> crate::error::Result<()> {
     let mut staged = Staged::new(path).in_file(path)?;
     staged.handle.write_all(bytes).in_file(path)?;
     staged.commit().in_file(path)

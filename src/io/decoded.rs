@@ -10,7 +10,7 @@ use super::fault::{Fault, Outcome, intact};
 use super::format::Format;
 use super::input::Input;
 use super::limits::{Limits, check_promise};
-use super::page::{Metadata, Page};
+use super::page::{METRES_PER_INCH, Metadata, Page};
 use super::sample::SampleType;
 use super::source::{InMemory, Opened};
 
@@ -139,7 +139,8 @@ fn bmp_metadata(bytes: &[u8]) -> Metadata {
     let per_metre = |at: usize| {
         Some(u32::from_le_bytes(*bytes.get(at..)?.first_chunk()?)).filter(|&count| count > 0 && bytes[14] >= 40)
     };
-    let resolution =
-        per_metre(38).zip(per_metre(42)).map(|(across, down)| [across, down].map(|count| f64::from(count) * 0.0254));
+    let resolution = per_metre(38)
+        .zip(per_metre(42))
+        .map(|(across, down)| [across, down].map(|count| f64::from(count) * METRES_PER_INCH));
     Metadata { resolution, ..Metadata::default() }
 }

@@ -71,11 +71,11 @@ impl From<Error> for Fault {
 
 /// Names the file in a failed outcome.
 pub(crate) trait InFile<T> {
-    fn in_file(self, path: &Path) -> crate::Result<T>;
+    fn in_file(self, path: &Path) -> crate::error::Result<T>;
 }
 
 impl<T, E: Into<Fault>> InFile<T> for Result<T, E> {
-    fn in_file(self, path: &Path) -> crate::Result<T> {
+    fn in_file(self, path: &Path) -> crate::error::Result<T> {
         self.map_err(|fault| fault.into().in_file(path))
     }
 }

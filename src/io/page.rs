@@ -6,6 +6,8 @@ use std::sync::Arc;
 use super::format::Format;
 use super::sample::{Kind, SampleType};
 
+pub(super) const METRES_PER_INCH: f64 = 0.0254;
+
 /// Red, green, blue and alpha.
 pub(crate) type Palette = Arc<[[u8; 4]]>;
 

@@ -4,7 +4,7 @@ use plotters::coord::Shift;
 use plotters::prelude::*;
 
 use crate::estimate::Fit;
-use crate::estimate::diagnose::{correlation, sound_residuals};
+use crate::estimate::correlation::{correlation, sound_residuals};
 use crate::grid::{Grid, Plane};
 use crate::robust::quantile;
 use crate::text::significant;

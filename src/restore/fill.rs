@@ -2,8 +2,8 @@
 //!
 //! A hole's own value is gone before this step, so no trace of it can stay.
 
-use super::RestoreOptions;
 use super::measure::mosaic::{Mosaic, Pattern};
+use super::options::RestoreOptions;
 use super::tile::{Area, Layout, MARGIN};
 use super::weights::{self, Weights};
 use crate::grid::{Grid, Place, moved};

@@ -6,7 +6,8 @@ use rayon::prelude::*;
 
 use super::account::Account;
 use super::band::{Band, Batch, Change};
-use super::{Damage, RestoreOptions};
+use super::damage::Damage;
+use super::options::RestoreOptions;
 use crate::estimate::batch::{Effort, Plan, fit_windows};
 use crate::grid::pixels::{Pixels, Shape};
 use crate::grid::windows::{Block, Windows, split_evenly};

@@ -14,7 +14,7 @@ use crate::error::{Error, Result, require};
 use crate::grid::pixels::{Pixels, Shape};
 use crate::grid::sample::Sample;
 use crate::grid::view::{View, ViewMut, check_shape};
-use crate::grid::{Grid, Place};
+use crate::grid::{Grid, Place, Plane};
 use crate::progress::{Meter, Progress, lock};
 
 /// A restoration of images in the caller's memory.
@@ -224,10 +224,7 @@ impl Pixels for Placed<'_> {
 }
 
 /// Restores the equally sized channels of one image together.
-pub(crate) fn restore_channels(
-    planes: &[crate::Plane],
-    options: &RestoreOptions,
-) -> Result<(Vec<crate::Plane>, Report)> {
+pub(crate) fn restore_channels(planes: &[Plane], options: &RestoreOptions) -> Result<(Vec<Plane>, Report)> {
     let (rows, cols) = planes[0].shape();
     options.check_for([rows, cols], [rows, cols])?;
     let (mut restored, part) = (planes.to_vec(), Part::all_of(rows, cols));

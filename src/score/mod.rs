@@ -4,7 +4,7 @@ mod tile;
 
 use rayon::prelude::*;
 
-use tile::{LAGS, Moments, Sums, TILE_COLS, TILE_ROWS, WINDOW};
+use tile::{CONTRAST_FLOOR, LAGS, LUMINANCE_FLOOR, Moments, Sums, TILE_COLS, TILE_ROWS, WINDOW};
 
 use crate::error::{Result, require};
 use crate::grid::pixels::Pixels;
@@ -12,10 +12,6 @@ use crate::grid::{Grid, Plane};
 use crate::progress::Meter;
 use crate::setters::setters;
 use crate::simd::Level;
-
-/// The stabilising constants of SSIM, for values divided by the data range.
-const LUMINANCE_FLOOR: f64 = 0.01 * 0.01;
-const CONTRAST_FLOOR: f64 = 0.03 * 0.03;
 
 /// The settings of [`score`].
 #[derive(Clone, Debug)]

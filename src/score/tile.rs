@@ -1,6 +1,5 @@
 //! Everything that the indices need from one tile of a pair of planes, in one visit.
 
-use super::{CONTRAST_FLOOR, LUMINANCE_FLOOR};
 use crate::grid::Grid;
 use crate::grid::filter::gaussian_taps;
 use crate::grid::pixels::Pixels;
@@ -10,6 +9,10 @@ pub(super) const TILE_ROWS: usize = 128;
 pub(super) const TILE_COLS: usize = 256;
 /// The side of SSIM's window.
 pub(super) const WINDOW: usize = 11;
+
+/// The stabilising constants of SSIM, for values divided by the data range.
+pub(super) const LUMINANCE_FLOOR: f64 = 0.01 * 0.01;
+pub(super) const CONTRAST_FLOOR: f64 = 0.03 * 0.03;
 
 /// One of each pair of opposite lags within ±4.
 pub(super) const LAGS: [(isize, isize); 40] = {

@@ -1,8 +1,8 @@
 //! Edges: ridges of the gradient, weighed by what the model's residuals say about the texture around them.
 
+use super::options::SegmentOptions;
 use super::salience::{Gradient, salience};
-use super::scene::Scene;
-use super::{SegmentOptions, check_channels};
+use super::scene::{Scene, check_channels};
 use crate::error::{Result, require};
 use crate::grid::pixels::Pixels;
 use crate::grid::{Grid, Plane};

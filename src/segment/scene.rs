@@ -1,7 +1,8 @@
 //! The image as edges and regions see it.
 
-use super::{SegmentOptions, residual};
-use crate::error::Result;
+use super::options::SegmentOptions;
+use super::residual::residual;
+use crate::error::{Result, require};
 use crate::grid::pixels::Pixels;
 use crate::grid::{Grid, Plane};
 use crate::restore::{Method, restore_channels};
@@ -79,4 +80,10 @@ impl Scene {
             (Self { channels: self.channels.iter().map(shrink).collect(), present }, side)
         })
     }
+}
+
+pub(super) fn check_channels(planes: &[Plane]) -> Result<()> {
+    let is_one_image = planes.first().is_some_and(|first| planes.iter().all(|plane| plane.shape() == first.shape()));
+    require!(is_one_image, UnsuitableData, "give one or more channels of the same size");
+    Ok(())
 }

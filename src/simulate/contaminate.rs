@@ -3,7 +3,8 @@
 use rand::Rng;
 use rand_distr::StandardNormal;
 
-use super::{Purpose, SimulateOptions, check_scale, check_share, generator, simulate, student};
+use super::field::{SimulateOptions, simulate};
+use super::random::{Purpose, check_scale, check_share, generator, student};
 use crate::error::{Result, require};
 use crate::grid::{Grid, Plane};
 use crate::model::Model;

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 
+use super::shared::{BlockArgs, ReadArgs, WriteArgs};
 use super::values::*;
-use super::{BlockArgs, ReadArgs, WriteArgs};
 use crate::{Block, Denoise, Estimator, Lines, Method, Mosaic, Outliers, Scene};
 
 #[derive(Args)]

@@ -1,24 +1,15 @@
 //! The arguments of every command. These files only declare.
 
 mod images;
+mod shared;
 mod statistics;
 mod values;
-
-use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 
 pub(super) use images::{CompareArgs, RestoreArgs, ScoreArgs, SegmentArgs, SegmentMethod};
+pub(super) use shared::WriteArgs;
 pub(super) use statistics::{ContaminateArgs, FitArgs, InnovationLaw, Kind, SimulateArgs, StudyArgs};
-use values::*;
-
-use crate::io::format::Format;
-use crate::io::limits::Limits;
-use crate::io::npy::ChannelAxis;
-use crate::io::reader::ReadOptions;
-use crate::io::sink::Compression;
-use crate::io::table::TableOptions;
-use crate::{Block, Estimator};
 
 /// Robust two-dimensional autoregressive models of images
 ///
@@ -104,99 +95,4 @@ pub(super) enum Command {
     },
     /// Print the manual page
     Man,
-}
-
-#[derive(Args)]
-pub(super) struct BlockArgs {
-    /// What fits the blocks
-    #[arg(short, long, value_parser = estimator(), ignore_case = true, default_value = "bmm")]
-    pub estimator: Estimator,
-    /// The side of the blocks, at least 4, or "whole"
-    #[arg(short, long, value_name = "K", value_parser = block, default_value = "16")]
-    pub block: Block,
-}
-
-#[derive(Args)]
-#[command(next_help_heading = "Reading")]
-pub(super) struct ReadArgs {
-    /// The FITS HDUs to use, by index or name [default: the science images]
-    #[arg(long, value_name = "HDU", value_delimiter = ',', hide_short_help = true)]
-    hdu: Vec<String>,
-    /// A value that marks missing pixels or cells; may be repeated
-    #[arg(long, value_name = "VALUE", value_parser = number, allow_hyphen_values = true)]
-    pub nodata: Vec<f64>,
-    /// Which axis of a NumPy array holds the channels [default: a last one of up to 4]
-    #[arg(long, value_name = "N|none", value_parser = channel_axis, allow_hyphen_values = true, hide_short_help = true)]
-    channel_axis: Option<ChannelAxis>,
-    /// The field with the values, in a table in long form
-    #[arg(long, value_name = "NAME", hide_short_help = true)]
-    column: Option<String>,
-    /// The field with the row numbers, in a table in long form [default: row]
-    #[arg(long, value_name = "NAME", hide_short_help = true)]
-    row_field: Option<String>,
-    /// The field with the column numbers, in a table in long form [default: col]
-    #[arg(long, value_name = "NAME", hide_short_help = true)]
-    col_field: Option<String>,
-    /// Whether a matrix's first line of numbers is a header [default: work it out]
-    #[arg(long, value_parser = yes_or_no(), ignore_case = true, hide_short_help = true)]
-    header: Option<bool>,
-    /// Whether a matrix's first field is a row label [default: work it out]
-    #[arg(long, value_parser = yes_or_no(), ignore_case = true, hide_short_help = true)]
-    row_labels: Option<bool>,
-    /// A table's decimal mark [default: work it out]
-    #[arg(long, value_parser = choice(&[("point", '.'), ("comma", ',')]), ignore_case = true, hide_short_help = true)]
-    decimal: Option<char>,
-    /// The most pixels in a page [default: 4e9 for restore, else 4e8]
-    #[arg(long, value_name = "N", value_parser = count, hide_short_help = true)]
-    max_pixels: Option<u64>,
-    /// The most pages in a file [default: 1e6]
-    #[arg(long, value_name = "N", value_parser = count, hide_short_help = true)]
-    max_pages: Option<u64>,
-    /// The most bytes of headers and metadata in a file [default: 256 MiB]
-    #[arg(long, value_name = "N", value_parser = count, hide_short_help = true)]
-    max_header_bytes: Option<u64>,
-}
-
-impl ReadArgs {
-    pub fn options(&self, defaults: Limits) -> ReadOptions {
-        ReadOptions {
-            limits: Limits {
-                pixels: self.max_pixels.unwrap_or(defaults.pixels),
-                pages: self.max_pages.unwrap_or(defaults.pages),
-                header_bytes: self.max_header_bytes.unwrap_or(defaults.header_bytes),
-            },
-            hdus: self.hdu.clone(),
-            nodata: self.nodata.clone(),
-            channel_axis: self.channel_axis.unwrap_or_default(),
-            table: TableOptions {
-                value_field: self.column.clone(),
-                row_field: self.row_field.clone(),
-                col_field: self.col_field.clone(),
-                term_fields: Vec::new(),
-                has_header: self.header,
-                has_row_labels: self.row_labels,
-                decimal_mark: self.decimal,
-            },
-        }
-    }
-
-    /// For a reference or a mask, which need not have the input's HDUs.
-    pub fn companion_options(&self) -> ReadOptions {
-        ReadOptions { hdus: Vec::new(), ..self.options(Limits::WHOLE) }
-    }
-}
-
-#[derive(Args)]
-pub(super) struct WriteArgs {
-    /// The output: a file, a folder for several inputs, or - for standard output
-    ///
-    /// The extension picks the format. By default the output goes beside its input, with a word added to its name.
-    #[arg(short, long, value_name = "PATH")]
-    pub output: Option<PathBuf>,
-    /// The format of outputs that go to a folder or to standard output [default: the input's]
-    #[arg(long, value_parser = format(), ignore_case = true, hide_short_help = true)]
-    pub format: Option<Format>,
-    /// How hard to compress PNG and TIFF [default: fast; a TIFF keeps a lossless codec]
-    #[arg(long, value_parser = compression(), ignore_case = true, hide_short_help = true)]
-    pub compression: Option<Compression>,
 }

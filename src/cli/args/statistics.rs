@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use clap::builder::PossibleValuesParser;
 use clap::{Args, ValueEnum, value_parser};
 
+use super::shared::{ReadArgs, WriteArgs};
 use super::values::*;
-use super::{ReadArgs, WriteArgs};
 use crate::study::case::Case;
 use crate::study::presets;
 use crate::{Block, Estimator, Lag, Model, Psi, RaScore};

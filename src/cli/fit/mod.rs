@@ -12,7 +12,7 @@ use super::args::FitArgs;
 use super::batch::{self, Turn};
 use super::console::{Console, Outcome, extend, name};
 use super::paths::{Inputs, Placement, check_clashes};
-use super::usage;
+use super::usage::usage;
 use crate::io::atomic::write_bytes;
 use crate::io::input::is_standard_stream;
 use crate::io::limits::Limits;

@@ -20,7 +20,7 @@ pub(super) fn fit(
     table: Option<&Path>,
     turn: &Turn,
 ) -> anyhow::Result<Outcome> {
-    crate::restore::check_fits_a_block(plane.rows(), plane.cols())?;
+    crate::restore::options::check_fits_a_block(plane.rows(), plane.cols())?;
     let (down, across) = (Windows::new(plane.rows(), block), Windows::new(plane.cols(), block));
     let count = down.count() * across.count();
     let corner = |index: usize| (down.start(index / across.count()), across.start(index % across.count()));

@@ -9,7 +9,7 @@ use super::batch::{self, Turn};
 use super::console::{Console, Outcome, name};
 use super::paths::Inputs;
 use super::targets::{Outputs, TABLE, Target, shown};
-use super::usage;
+use super::usage::usage;
 use crate::grid::pixels::Pixels;
 use crate::io::atomic::write_bytes;
 use crate::io::fault::InFile;

@@ -4,7 +4,7 @@ use super::reweighted::reweight;
 use super::window::{
     Batch, Normal, Triple, advanced, choose, dot, for_each_site, m_scale, mad, neighbours, plain_residuals,
 };
-use crate::estimate::Branch;
+use crate::estimate::solution::Branch;
 use crate::model::first_order::{bounded_innovation_scale, impulse_energy, stabilised};
 use crate::robust::loss::{SCALE_TUNING, curvature, rho, weight};
 use crate::simd::*;

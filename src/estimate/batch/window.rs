@@ -1,6 +1,7 @@
 //! Sixteen windows side by side, and the passes over them that the estimators share.
 
-use super::Plan;
+use super::plan::Plan;
+use crate::estimate::options::Estimator;
 use crate::estimate::sample::SCALE_FLOOR;
 use crate::grid::Grid;
 use crate::model::first_order::TYPICAL;
@@ -166,7 +167,7 @@ pub(super) fn take<S: Simd>(simd: S, batch: &mut Batch<S>, plane: &Grid<f32>, co
         *value *= inverse;
     }
     batch.scale_floor = (inverse * (batch.plan.step * SCALE_FLOOR as f32)).max(1e-6);
-    if batch.plan.estimator != crate::Estimator::Ls {
+    if batch.plan.estimator != Estimator::Ls {
         let spread = mad(simd, batch, &batch.values, batch.value_count);
         batch.field_scale = spread.max(inverse * batch.plan.step);
     }

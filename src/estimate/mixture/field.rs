@@ -7,13 +7,26 @@ use rand::Rng;
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
-use super::Cell;
 use super::laws::Spoiling;
-use crate::estimate::Solution;
 use crate::estimate::normal::Normal;
 use crate::estimate::sample::Sample;
+use crate::estimate::solution::Solution;
 use crate::estimate::terms::Design;
 use crate::model::Lag;
+
+/// What a fit believes of one cell.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Cell {
+    /// The prediction from the terms and the cleaned cells before it.
+    pub fitted: f64,
+    /// The probability that its value is wrong; zero if it is missing.
+    pub outlier: f64,
+    /// Its expected true value, given all cells.
+    pub cleaned: f64,
+    /// The standard error of that.
+    pub standard_error: f64,
+}
 
 const MOST_CORRELATION: f64 = 0.995;
 

@@ -6,6 +6,7 @@
 mod field;
 mod laws;
 
+pub use field::Cell;
 use field::Field;
 use laws::{Innovations, Spoiling};
 use nalgebra::{DMatrix, DVector};
@@ -13,9 +14,9 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
-use super::Solution;
 use super::normal::Normal;
 use super::sample::{Sample, inverse};
+use super::solution::Solution;
 use super::terms::Design;
 use crate::grid::Grid;
 use crate::progress::Meter;
@@ -30,20 +31,6 @@ const SETTLING_SWEEPS: usize = 4;
 const EFFECT_RANGE: f64 = 3.0;
 /// The two halves of a chain that has come to rest differ by less than this many standard errors.
 const MOST_DRIFT: f64 = 2.0;
-
-/// What a fit believes of one cell.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Cell {
-    /// The prediction from the terms and the cleaned cells before it.
-    pub fitted: f64,
-    /// The probability that its value is wrong; zero if it is missing.
-    pub outlier: f64,
-    /// Its expected true value, given all cells.
-    pub cleaned: f64,
-    /// The standard error of that.
-    pub standard_error: f64,
-}
 
 /// Sums over the kept sweeps.
 struct Draws {

@@ -4,12 +4,12 @@ use std::io::{BufReader, Read};
 
 use png::ColorType;
 
-use super::{Chunk, METRES_PER_INCH, XMP_PREFIX};
+use super::chunk::{Chunk, XMP_PREFIX};
 use crate::io::fault::{Fault, Outcome, intact};
 use crate::io::format::Format;
 use crate::io::input::{Input, Section};
 use crate::io::limits::{Limits, check_promise};
-use crate::io::page::{Colour, Metadata, Native, Page};
+use crate::io::page::{Colour, METRES_PER_INCH, Metadata, Native, Page};
 use crate::io::sample::{Kind, SampleType};
 use crate::io::source::{Opened, Source};
 

@@ -5,10 +5,10 @@ use std::io::{Seek, SeekFrom, Write};
 use png::chunk::ChunkType;
 use png::{BitDepth, ColorType};
 
-use super::{Chunk, METRES_PER_INCH, XMP_PREFIX};
+use super::chunk::{Chunk, XMP_PREFIX};
 use crate::io::atomic::{Handle, Output};
 use crate::io::fault::{Fault, Outcome};
-use crate::io::page::{Colour, Page};
+use crate::io::page::{Colour, METRES_PER_INCH, Page};
 use crate::io::sink::{Compression, Sink};
 
 impl From<png::EncodingError> for Fault {

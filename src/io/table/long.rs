@@ -2,10 +2,11 @@
 
 use std::collections::HashMap;
 
-use super::TableOptions;
-use super::number::{is_missing, is_number, read_all};
+use super::number::{is_missing, is_number};
+use super::options::TableOptions;
 use super::positions::{self, Axis};
 use super::records::{Record, Table};
+use super::values::read_all;
 use crate::grid::{Grid, Plane};
 use crate::io::fault::{Fault, Outcome};
 use crate::io::limits::Limits;

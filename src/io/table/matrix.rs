@@ -2,9 +2,10 @@
 
 use std::collections::HashMap;
 
-use super::TableOptions;
-use super::number::{is_missing, is_number, parse, read_all, whole};
+use super::number::{is_missing, is_number, parse, whole};
+use super::options::TableOptions;
 use super::records::{Record, Table};
+use super::values::read_all;
 use crate::grid::{Grid, Plane};
 use crate::io::fault::{Fault, Outcome};
 

@@ -3,13 +3,17 @@
 mod long;
 mod matrix;
 mod number;
+mod options;
 mod positions;
 mod records;
 #[cfg(test)]
 mod tests;
+mod values;
 
 use std::io::Write;
 use std::path::Path;
+
+pub(crate) use options::TableOptions;
 
 use super::atomic::Output;
 use super::fault::{Fault, Outcome};
@@ -24,21 +28,6 @@ use crate::grid::Plane;
 
 /// Text takes more bytes than this for a value only if it is no table of numbers.
 const MOST_BYTES_A_VALUE: u64 = 64;
-
-/// The user's answers to what a table may leave open.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct TableOptions {
-    /// In long form, the fields that hold the value, the row and the column.
-    pub value_field: Option<String>,
-    pub row_field: Option<String>,
-    pub col_field: Option<String>,
-    /// Further fields that are wanted with the values.
-    pub term_fields: Vec<String>,
-    /// In a matrix, whether a first line of numbers is a header, and whether the first field is a label.
-    pub has_header: Option<bool>,
-    pub has_row_labels: Option<bool>,
-    pub decimal_mark: Option<char>,
-}
 
 /// Whether the start of a nameless stream could be text.
 pub(super) fn looks_like_text(head: &[u8]) -> bool {

@@ -1,7 +1,7 @@
 //! The cheap test of every pixel, after which only a few are looked at closely.
 
 use crate::grid::{Grid, Place, moved};
-use crate::restore::Outliers;
+use crate::restore::options::Outliers;
 use crate::restore::tile::Area;
 use crate::simd::*;
 

@@ -1,7 +1,7 @@
 //! Values so far outside a picture's range that no model is needed to judge them.
 
 use crate::grid::{Grid, Place, moved};
-use crate::restore::Outliers;
+use crate::restore::options::Outliers;
 use crate::restore::tile::Area;
 
 /// The picture lies within one range of its centre. Beyond this many, a value is no part of it.

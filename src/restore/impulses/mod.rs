@@ -25,8 +25,8 @@ pub(super) use solver::Proposal;
 use solver::{Solver, Start};
 pub(super) use strips::CELL;
 
-use super::RestoreOptions;
 use super::measure::levels::Levels;
+use super::options::RestoreOptions;
 use super::tile::Area;
 use crate::grid::Grid;
 use crate::simd::*;

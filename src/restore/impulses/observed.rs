@@ -5,8 +5,8 @@ use std::ops::Range;
 use super::strips::{CELL, Strips};
 use crate::grid::{Grid, reflect};
 use crate::restore::measure::levels::Levels;
+use crate::restore::options::{Outliers, RestoreOptions};
 use crate::restore::tile::Area;
-use crate::restore::{Outliers, RestoreOptions};
 use crate::simd::*;
 
 /// How far the strips reach beyond the pixels that they repair.

@@ -9,7 +9,8 @@ use super::strips::{CELL, Strips, bounds};
 use super::sweep::{Model, sweep};
 use super::{refine, screen, shift};
 use crate::grid::Grid;
-use crate::restore::{Damage, RestoreOptions};
+use crate::restore::damage::Damage;
+use crate::restore::options::RestoreOptions;
 use crate::simd::*;
 
 /// The doubt from which a pixel is replaced.

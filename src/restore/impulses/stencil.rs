@@ -4,7 +4,7 @@ use super::observed::{Beliefs, Observed};
 use super::strips::{CELL, Neighbourhood};
 use crate::grid::Grid;
 use crate::grid::windows::Windows;
-use crate::restore::RestoreOptions;
+use crate::restore::options::RestoreOptions;
 use crate::restore::weights::{self, mixed};
 use crate::simd::*;
 

@@ -13,7 +13,7 @@ use super::measure::noise::{Curve, Noise};
 use super::measure::optics::Optics;
 use super::measure::sample::{self, Lattice};
 use super::measure::scene::Scene;
-use super::options::RestoreOptions;
+use super::options::{RestoreOptions, check_fits_a_block};
 use crate::error::Result;
 use crate::grid::Place;
 use crate::grid::pixels::{Pixels, Shape};
@@ -121,7 +121,7 @@ impl Survey {
     }
 
     fn from_pixels(pixels: &dyn Pixels, whole: Shape, options: &RestoreOptions) -> Result<Self> {
-        options.check().and(super::check_fits_a_block(whole.rows, whole.cols))?;
+        options.check().and(check_fits_a_block(whole.rows, whole.cols))?;
         let sample = match pixels.shape() == whole {
             true => sample::Sample::of(pixels),
             false => sample::Sample { lattice: Lattice::new(whole), planes: pixels.planes() },

@@ -4,14 +4,31 @@ use image::{GrayImage, Luma};
 use imageproc::distance_transform::{Norm, distance_transform_mut};
 use rayon::prelude::*;
 
-use super::Region;
-use crate::estimate::{FitOptions, fit};
+use crate::estimate::{Fit, FitOptions, fit};
 use crate::grid::Grid;
 use crate::grid::pixels::Pixels;
-use crate::segment::SegmentOptions;
+use crate::segment::options::SegmentOptions;
 
 /// A region's model is fitted to a window of at most this side.
 const FITTED_SIDE: usize = 64;
+
+/// One labelled region, which may consist of several pieces. Missing pixels count in none of its measures.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Region {
+    /// In pixels.
+    pub area: usize,
+    /// The mean row and column, counted from 0.
+    pub centroid: [f64; 2],
+    /// The rows that it spans.
+    pub rows: std::ops::Range<usize>,
+    /// The columns that it spans.
+    pub cols: std::ops::Range<usize>,
+    /// The mean of each channel of the input, outliers included.
+    pub means: Vec<f64>,
+    /// The first-order model of the first channel, fitted in the region's interior. `None` if that is flat or tiny.
+    pub fit: Option<Fit>,
+}
 
 /// All but the model.
 fn measure(labels: &Grid<u32>, present: &Grid<bool>, image: &dyn Pixels) -> Vec<Region> {

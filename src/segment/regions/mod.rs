@@ -9,14 +9,14 @@ mod grow;
 mod hierarchy;
 mod patchwork;
 
+use super::options::SegmentOptions;
 use super::salience::salience;
-use super::scene::Scene;
-use super::{SegmentOptions, check_channels};
+use super::scene::{Scene, check_channels};
 use crate::error::{Result, require};
-use crate::estimate::Fit;
 use crate::grid::pixels::{Pixels, Shape};
 use crate::grid::{Grid, Plane};
 use crate::progress::Meter;
+pub use describe::Region;
 use patchwork::Patchwork;
 
 const MOST_REGIONS: usize = 1000;
@@ -27,24 +27,6 @@ const PIXELS_A_REGION: usize = 64;
 /// their detail, and keep more.
 const SCENE_PIXELS: usize = 600_000;
 const PATCHWORK_PIXELS: usize = 4_200_000;
-
-/// One labelled region, which may consist of several pieces. Missing pixels count in none of its measures.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Region {
-    /// In pixels.
-    pub area: usize,
-    /// The mean row and column, counted from 0.
-    pub centroid: [f64; 2],
-    /// The rows that it spans.
-    pub rows: std::ops::Range<usize>,
-    /// The columns that it spans.
-    pub cols: std::ops::Range<usize>,
-    /// The mean of each channel of the input, outliers included.
-    pub means: Vec<f64>,
-    /// The first-order model of the first channel, fitted in the region's interior. `None` if that is flat or tiny.
-    pub fit: Option<Fit>,
-}
 
 /// The result of [`regions()`].
 #[derive(Clone, Debug)]

@@ -4,8 +4,7 @@ use nalgebra::DMatrix;
 
 use super::cluster::squared_distance;
 use super::features::{Features, product};
-use super::potts::Costs;
-use super::renumber;
+use super::potts::{Costs, renumber};
 use crate::grid::Grid;
 use crate::segment::regions::hierarchy::Join;
 

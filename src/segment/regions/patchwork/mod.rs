@@ -77,11 +77,3 @@ impl Patchwork {
         Self { textures: boundaries::place(scene, &cells, &fine), joins: merge::joins(cells, &coarse) }
     }
 }
-
-/// Numbers the labels in use from 0 on, in their order.
-fn renumber(labels: &mut Grid<u8>) {
-    let mut ranks = [0; 257];
-    labels.values().iter().for_each(|&label| ranks[usize::from(label) + 1] = 1);
-    (1..ranks.len()).for_each(|label| ranks[label] += ranks[label - 1]);
-    labels.values_mut().iter_mut().for_each(|label| *label = ranks[usize::from(*label)]);
-}

@@ -1,7 +1,6 @@
 //! Labelling under a Potts prior, which charges for the length of the boundaries, by sequential tree-reweighted
 //! message passing (Kolmogorov, 2006).
 
-use super::renumber;
 use crate::grid::Grid;
 
 /// Passes forward and back, before the last one forward decides.
@@ -72,6 +71,14 @@ impl Costs {
         }
         result
     }
+}
+
+/// Numbers the labels in use from 0 on, in their order.
+pub(super) fn renumber(labels: &mut Grid<u8>) {
+    let mut ranks = [0; 257];
+    labels.values().iter().for_each(|&label| ranks[usize::from(label) + 1] = 1);
+    (1..ranks.len()).for_each(|label| ranks[label] += ranks[label - 1]);
+    labels.values_mut().iter_mut().for_each(|label| *label = ranks[usize::from(*label)]);
 }
 
 #[cfg(test)]

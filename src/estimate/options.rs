@@ -1,0 +1,131 @@
+//! The choice of an estimator, and the settings of a fit.
+
+use super::terms::Term;
+use crate::error::{Error, Result, require};
+use crate::model::Lag;
+use crate::robust::loss::Psi;
+use crate::setters::setters;
+
+/// A way to fit the model.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Estimator {
+    /// Least squares: the most precise on clean Gaussian data, and ruined by a few outliers.
+    Ls,
+    /// M-estimation: bounds the effect of large residuals, but not that of outlying regressors.
+    M,
+    /// Generalised M-estimation: also gives less weight to outlying regressors.
+    Gm,
+    /// Robust residual autocovariances.
+    Ra,
+    /// Bounded MM-estimation: keeps an outlier from spoiling the residuals that follow it.
+    #[default]
+    Bmm,
+    /// The likelihood of a model that includes outliers and gaps. It serves [`fit`](super::fit) only, and no image blocks.
+    Mixture,
+}
+
+impl Estimator {
+    /// The estimators that serve everywhere, from the least robust to the most.
+    pub const ALL: &'static [Self] = &[Self::Ls, Self::M, Self::Gm, Self::Ra, Self::Bmm];
+
+    /// The lower-case abbreviation used on the command line.
+    ///
+    /// ```
+    /// assert_eq!(ar2d::Estimator::Bmm.name(), "bmm");
+    /// ```
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Ls => "ls",
+            Self::M => "m",
+            Self::Gm => "gm",
+            Self::Ra => "ra",
+            Self::Bmm => "bmm",
+            Self::Mixture => "mixture",
+        }
+    }
+
+    /// Those and the ones that only fit whole fields.
+    pub(crate) fn for_fields() -> Vec<Self> {
+        [Self::ALL, &[Self::Mixture]].concat()
+    }
+
+    pub(crate) fn check_for_blocks(self) -> Result<()> {
+        require!(
+            self != Self::Mixture,
+            InvalidOption,
+            "the mixture estimator only fits whole fields; use bmm for images"
+        );
+        Ok(())
+    }
+}
+
+impl std::str::FromStr for Estimator {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let known = Self::for_fields().into_iter().find(|estimator| estimator.name().eq_ignore_ascii_case(text));
+        known
+            .ok_or_else(|| Error::InvalidOption(format!("{text:?} is no estimator; use ls, m, gm, ra, bmm or mixture")))
+    }
+}
+
+/// How the RA estimator joins two standardised residuals u and v.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum RaScore {
+    /// ψ(u) ψ(v).
+    #[default]
+    Mallows,
+    /// ψ(uv).
+    Hampel,
+}
+
+/// The settings of [`fit`](super::fit).
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct FitOptions {
+    /// BMM by default.
+    pub estimator: Estimator,
+    /// The lags that get a coefficient; the first-order ones by default.
+    pub lags: Vec<Lag>,
+    /// The field's mean if it is known. `None`, the default, estimates it with the coefficients.
+    pub mean: Option<f64>,
+    /// For RA only.
+    pub psi: Psi,
+    /// For RA only.
+    pub score: RaScore,
+    /// The degree of a surface in the mean: 0, the default, 1 for a plane, or 2.
+    pub trend: usize,
+    /// Covariates and factors in the mean.
+    pub terms: Vec<Term>,
+    /// Whether the fit also says what it believes of each [`Cell`](super::Cell). That takes as long as a mixture fit.
+    pub cells: bool,
+}
+
+impl Default for FitOptions {
+    fn default() -> Self {
+        Self {
+            estimator: Estimator::default(),
+            lags: Lag::FIRST_ORDER.to_vec(),
+            mean: None,
+            psi: Psi::default(),
+            score: RaScore::default(),
+            trend: 0,
+            terms: Vec::new(),
+            cells: false,
+        }
+    }
+}
+
+setters!(FitOptions {
+    estimator: Estimator = ar2d::Estimator::Mixture,
+    lags: Vec<Lag> = ar2d::Lag::up_to(2),
+    psi: Psi = ar2d::Psi::Huber,
+    score: RaScore = ar2d::RaScore::Hampel,
+    trend: usize = 1,
+    terms: Vec<Term> = vec![ar2d::Term::Covariate("depth".into(), ar2d::Plane::from_fn(4, 4, |row, _| row as f64))],
+    cells: bool = true,
+} optional {
+    mean: f64 = 0.0,
+});

@@ -1,0 +1,17 @@
+//! Running the chosen estimator on a sample.
+
+use super::options::{Estimator, FitOptions};
+use super::sample::Sample;
+use super::solution::Solution;
+use super::{bmm, ra, reweighted};
+
+/// The mixture estimator gets its start.
+pub(super) fn solve(sample: &Sample, options: &FitOptions) -> Solution {
+    match options.estimator {
+        Estimator::Ls => reweighted::least_squares(sample),
+        Estimator::M => reweighted::m(sample),
+        Estimator::Gm => reweighted::gm(sample),
+        Estimator::Ra => ra::solve(sample, options.psi, options.score),
+        Estimator::Bmm | Estimator::Mixture => bmm::solve(sample),
+    }
+}
