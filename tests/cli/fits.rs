@@ -134,11 +134,13 @@ fn compressed_fits_and_mrc_are_repaired_and_stay_what_they_were() {
 }
 
 #[test]
-fn a_malformed_description_of_the_tiles_is_refused() {
-    for (keyword, place) in [(b"ZTILE1", 31), (b"TFORM1", 31)] {
+fn a_stray_byte_in_any_card_that_describes_the_tiles_changes_no_pixel() {
+    for keyword in ["ZTILE1", "TFORM1", "TTYPE1", "ZCMPTYPE", "ZNAXIS1"] {
         let (folder, mut bytes) = (Folder::new(), fs::read(format!("{ROOT}/tests/samples/plio.fz")).unwrap());
-        bytes.chunks_mut(80).find(|card| card.starts_with(keyword)).unwrap()[place] = 0xDF;
+        bytes.chunks_mut(80).find(|card| card.starts_with(keyword.as_bytes())).unwrap()[30] = 0xDF;
         folder.write("in.fz", bytes);
-        folder.refuses("restore in.fz -o out.fz", 1, &["in.fz", "malformed"]);
+        folder.run("restore in.fz -o out.fz");
+        let plane = ar2d::read_planes(folder.path("out.fz")).unwrap().remove(0);
+        assert!(plane.values().iter().copied().eq(ramp().into_iter().map(f64::from)), "{keyword}");
     }
 }

@@ -26,6 +26,10 @@ fn card(text: &str) -> [u8; CARD] {
     card
 }
 
+fn printable(card: [u8; CARD]) -> [u8; CARD] {
+    card.map(|byte| if byte.is_ascii_graphic() { byte } else { b' ' })
+}
+
 impl Header {
     /// The next header and its length in the file. `earlier` is the length of the headers before it.
     pub fn read(input: &mut impl Read, earlier: u64, limits: &Limits) -> Outcome<(Self, u64)> {
@@ -47,7 +51,12 @@ impl Header {
     /// Only the cards asked for are parsed, so an instrument's malformed card elsewhere does no harm.
     fn value(&self, keyword: &str) -> Option<Value> {
         let card = self.0.iter().find(|card| has_keyword(card, keyword))?;
-        parse_card(&card.map(|byte| if byte.is_ascii_graphic() { byte } else { b' ' })).ok()?.value
+        parse_card(&printable(*card)).ok()?.value
+    }
+
+    /// The cards as they are parsed here, so that another reader sees the same values.
+    pub fn as_parsed(&self) -> Self {
+        Self(self.0.iter().copied().map(printable).collect())
     }
 
     pub fn has(&self, keyword: &str) -> bool {

@@ -53,12 +53,6 @@ impl Table {
         };
         let columns: Option<Vec<_>> = (1..=header.count("TFIELDS").unwrap_or(0).min(999)).map(&mut column).collect();
         let columns = columns.ok_or_else(|| Fault::damaged("a column of its table of tiles is malformed"))?;
-        // The decoder parses the cards again, and skips a malformed one or panics on it.
-        let is_regular =
-            |card: &[u8]| card[8..10] == *b"= " && card[10..].iter().all(|byte| (b' '..=b'~').contains(byte));
-        let is_layout = |card: &&[u8]| card.starts_with(b"ZTILE") || card.starts_with(b"TFORM");
-        let are_regular = header.to_bytes().chunks(80).filter(is_layout).all(is_regular);
-        intact!(are_regular, "a card that describes its tiles is malformed");
         let side = |(axis, &length): (usize, &u64)| {
             header.count(&format!("ZTILE{}", axis + 1)).unwrap_or(if axis == 0 { length } else { 1 })
         };
