@@ -68,6 +68,7 @@ pub(super) fn open(input: Input, limits: &Limits) -> Outcome<Opened> {
     page.metadata.description =
         (!header.comments.is_empty()).then(|| String::from_utf8_lossy(&header.comments).trim().into());
 
+    let mut losses = Vec::new();
     let mut start = header.stream.stream_position()? + 1;
     if is_plain {
         check_promise(rows * cols * page.channels as u64, input.length, 1)?;
@@ -84,9 +85,10 @@ pub(super) fn open(input: Input, limits: &Limits) -> Outcome<Opened> {
                 "split it with pnmsplit, or save a TIFF stack",
             ));
         }
+        losses.extend(input.tail_after(start + length)?);
     }
     let scanner = Scanner { stream: input.rest(start), comments: Vec::new() };
-    Ok(Opened::new(vec![page.clone()], Rows { scanner, start, page, is_plain }))
+    Ok(Opened { losses, ..Opened::new(vec![page.clone()], Rows { scanner, start, page, is_plain }) })
 }
 
 struct Rows {
@@ -131,17 +133,12 @@ pub(super) struct Encoder {
 
 impl Encoder {
     pub fn new(mut output: Output, page: &Page) -> Outcome<Self> {
-        writeln!(
-            output,
-            "P{}",
-            if is_bitmap(page) {
-                4
-            } else if page.channels == 1 {
-                5
-            } else {
-                6
-            }
-        )?;
+        let variant = match page.channels {
+            _ if is_bitmap(page) => 4,
+            1 => 5,
+            _ => 6,
+        };
+        writeln!(output, "P{variant}")?;
         for line in page.metadata.description.iter().flat_map(|text| text.split(['\r', '\n'])) {
             writeln!(output, "# {}", line.trim())?;
         }

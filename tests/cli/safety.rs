@@ -138,3 +138,11 @@ fn containers_for_arrays_are_named_and_sent_to_python() {
     folder.refuses("restore scan.nxs", 1, &["scan.nxs", "HDF5", "Python"]);
     folder.refuses("restore stack.zarr", 1, &["stack.zarr", "Zarr", "Python"]);
 }
+
+#[test]
+fn bytes_after_a_binary_pnm_image_are_not_lost_in_silence() {
+    let (folder, bytes) = (Folder::new(), [&b"P5 8 8 255\n"[..], &[9; 64], b"exposure 30 s"].concat());
+    folder.write("in.pgm", &bytes);
+    folder.refuses("restore in.pgm --in-place", 1, &["in.pgm", "13 bytes after the end"]);
+    assert_eq!(folder.read("in.pgm"), bytes);
+}
