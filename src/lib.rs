@@ -52,8 +52,9 @@ pub use estimate::{
     Branch, Cell, Coefficient, CorrelationTest, Effect, Estimate, Estimator, Fit, FitOptions, RaScore, Stability, Term,
     fit,
 };
+pub use grid::layout::Layout;
 pub use grid::sample::Sample;
-pub use grid::view::{Layout, View, ViewMut};
+pub use grid::view::{View, ViewMut};
 pub use grid::windows::Block;
 pub use grid::{Grid, Plane};
 pub use io::{read_planes, write_plane};

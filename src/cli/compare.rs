@@ -6,8 +6,10 @@ use serde_json::json;
 
 use super::args::CompareArgs;
 use super::batch;
-use super::console::{Console, Outcome, extend, name};
-use super::paths::{Inputs, Placement, check_clashes};
+use super::console::{Console, Outcome};
+use super::inputs::Inputs;
+use super::paths::{Placement, check_clashes};
+use super::records::{extend, name};
 use super::score::{self, Reference};
 use super::targets::shown;
 use crate::io::atomic::write_bytes;

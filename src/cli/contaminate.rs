@@ -4,8 +4,9 @@ use serde_json::json;
 
 use super::args::{ContaminateArgs, Kind};
 use super::batch;
-use super::console::{Console, Outcome, name};
-use super::paths::Inputs;
+use super::console::{Console, Outcome};
+use super::inputs::Inputs;
+use super::records::name;
 use super::targets::{Outputs, Target, shown};
 use super::usage::usage;
 use crate::grid::pixels::Pixels;

@@ -1,99 +1,17 @@
-//! Which files are read, and which are written for each. Clashes are refused before any work starts.
+//! Which files are written for each input. Clashes are refused before any work starts.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::HashMap;
 use std::ffi::OsStr;
 use std::fs;
 use std::path::{Component, Path, PathBuf};
 
 use super::console::Console;
+use super::inputs::Inputs;
 use super::usage::usage;
 use crate::io::fault::InFile;
 use crate::io::format::{Format, split_name};
 use crate::io::input::is_standard_stream;
-use crate::io::reader::{format_of, is_zarr};
-use crate::io::sidecars;
-
-/// What the commands put between an input's name and its extension.
-const OUTPUT_MARKS: [&str; 10] =
-    ["restored", "ssim", "windows", "cells", "residual", "edges", "regions", "mask", "overlay", "strength"];
-
-pub(super) struct Inputs {
-    pub files: Vec<PathBuf>,
-    /// Whether the user named several files or a folder, so that outputs go to folders.
-    pub is_many: bool,
-}
-
-impl Inputs {
-    /// Replaces each folder with the images directly in it, and with its CSV and TSV files if `wants_tables`.
-    pub fn expand(paths: &[PathBuf], wants_tables: bool, console: &Console) -> anyhow::Result<Self> {
-        usage!(
-            paths.len() == 1 || !paths.iter().any(|path| is_standard_stream(path)),
-            "standard input cannot be mixed with other inputs; give - alone"
-        );
-        let mut files = Vec::new();
-        for path in paths {
-            if !path.is_dir() || is_zarr(path) || is_standard_stream(path) {
-                files.push(path.clone());
-                continue;
-            }
-            let listed = fs::read_dir(path)
-                .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>, _>>());
-            match listed.in_file(path) {
-                Ok(mut entries) => {
-                    entries.sort();
-                    keep_images(&mut entries, wants_tables).inspect(|passed| console.note(path, passed));
-                    if entries.is_empty() {
-                        console.failure(path, &anyhow::anyhow!("there is no image in this folder; subfolders and earlier outputs are not searched, so name them"));
-                    }
-                    files.extend(entries);
-                }
-                Err(error) => console.failure(path, &error.into()),
-            }
-        }
-        Ok(Self { files, is_many: paths.len() > 1 || paths.iter().any(|path| path.is_dir()) })
-    }
-}
-
-/// Keeps the images among a folder's entries, and says how many others there were and why.
-fn keep_images(entries: &mut Vec<PathBuf>, wants_tables: bool) -> Option<String> {
-    let images = entries.iter().filter(|entry| Format::from_extension(entry).is_some());
-    let companions: HashSet<_> = images.flat_map(|image| sidecars::list(image, image)).map(|(path, _)| path).collect();
-    let mut counts = BTreeMap::new();
-    entries.retain(|entry| {
-        let reason = if companions.contains(entry) {
-            Some("belonging to an image")
-        } else {
-            reason_to_skip(entry, wants_tables)
-        };
-        reason.inspect(|&reason| *counts.entry(reason).or_insert(0) += 1).is_none()
-    });
-    let reasons: Vec<_> = counts.iter().map(|(reason, count)| format!("{count} {reason}")).collect();
-    (!reasons.is_empty())
-        .then(|| format!("skipped {} of its entries: {}", counts.values().sum::<usize>(), reasons.join(", ")))
-}
-
-fn reason_to_skip(path: &Path, wants_tables: bool) -> Option<&'static str> {
-    let ends_in = |endings: [&str; 2]| {
-        path.extension().is_some_and(|own| endings.iter().any(|ending| own.eq_ignore_ascii_case(ending)))
-    };
-    let mark = Path::new(split_name(path).0).extension();
-    if path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b".")) {
-        return Some("hidden");
-    } else if !path.is_file() {
-        return Some("not a file");
-    } else if ends_in(["msk", "ovr"]) {
-        return Some("belonging to an image");
-    } else if mark.is_some_and(|mark| OUTPUT_MARKS.iter().any(|known| mark == *known)) {
-        return Some("from an earlier run");
-    }
-    let is_wanted = match format_of(path) {
-        Ok(Some(Format::Table)) => wants_tables && ends_in(["csv", "tsv"]),
-        // A file that is named like an image but is none must be reported, not passed over.
-        Ok(None) => Format::from_extension(path).is_some_and(|format| format != Format::Mrc),
-        Ok(Some(_)) | Err(_) => true,
-    };
-    (!is_wanted).then_some("of no image format")
-}
+use crate::io::reader::format_of;
 
 /// The extension that keeps every pixel of an input: its own if that is right for its content.
 pub(super) fn lossless_extension(input: &Path) -> &OsStr {

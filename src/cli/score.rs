@@ -6,8 +6,10 @@ use serde_json::{Value, json};
 
 use super::args::ScoreArgs;
 use super::batch::{self, Turn};
-use super::console::{Console, extend, name};
-use super::paths::{Inputs, Placement, check_clashes};
+use super::console::Console;
+use super::inputs::Inputs;
+use super::paths::{Placement, check_clashes};
+use super::records::{extend, name};
 use crate::io::fault::InFile;
 use crate::io::format::Format;
 use crate::io::limits::Limits;

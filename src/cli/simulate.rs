@@ -3,8 +3,9 @@
 use serde_json::json;
 
 use super::args::{InnovationLaw, SimulateArgs};
-use super::console::{Console, Outcome, name};
+use super::console::{Console, Outcome};
 use super::paths::check_clashes;
+use super::records::name;
 use super::targets::shown;
 use crate::io::fault::InFile;
 use crate::io::rows::Rows;

@@ -5,7 +5,8 @@ use std::path::Path;
 use serde_json::{Value, json};
 
 use super::args::StudyArgs;
-use super::console::{Console, csv};
+use super::console::Console;
+use super::records::csv;
 use super::usage::usage;
 use crate::Lag;
 use crate::io::atomic::write_bytes;

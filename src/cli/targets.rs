@@ -4,8 +4,10 @@ use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
 use super::args::WriteArgs;
-use super::console::{Console, Outcome, name};
-use super::paths::{Inputs, Placement, check_clashes, lossless_extension};
+use super::console::{Console, Outcome};
+use super::inputs::Inputs;
+use super::paths::{Placement, check_clashes, lossless_extension};
+use super::records::name;
 use super::usage::usage;
 use crate::io::fault::InFile;
 use crate::io::format::Format;

@@ -2,6 +2,7 @@
 
 pub(crate) mod extremes;
 pub(crate) mod filter;
+pub(crate) mod layout;
 pub(crate) mod pixels;
 pub(crate) mod sample;
 pub(crate) mod view;

@@ -10,8 +10,10 @@ use serde_json::{Value, json};
 
 use super::args::FitArgs;
 use super::batch::{self, Turn};
-use super::console::{Console, Outcome, extend, name};
-use super::paths::{Inputs, Placement, check_clashes};
+use super::console::{Console, Outcome};
+use super::inputs::Inputs;
+use super::paths::{Placement, check_clashes};
+use super::records::{extend, name};
 use super::usage::usage;
 use crate::io::atomic::write_bytes;
 use crate::io::input::is_standard_stream;

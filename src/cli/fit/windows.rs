@@ -7,7 +7,8 @@ use rayon::prelude::*;
 use serde_json::json;
 
 use crate::cli::batch::Turn;
-use crate::cli::console::{Outcome, csv, extend};
+use crate::cli::console::Outcome;
+use crate::cli::records::{csv, extend};
 use crate::grid::windows::Windows;
 use crate::io::atomic::write_bytes;
 use crate::{Block, Fit, FitOptions, Plane};

@@ -6,8 +6,9 @@ use serde_json::json;
 
 use super::args::{SegmentArgs, SegmentMethod};
 use super::batch::{self, Turn};
-use super::console::{Console, Outcome, name};
-use super::paths::Inputs;
+use super::console::{Console, Outcome};
+use super::inputs::Inputs;
+use super::records::name;
 use super::targets::{Outputs, TABLE, Target, shown};
 use super::usage::usage;
 use crate::grid::pixels::Pixels;
@@ -112,7 +113,7 @@ fn segment(target: &Target<3>, args: &SegmentArgs, method: &str, turn: &mut Turn
 
     let mut json =
         json!({ "input": name(input), "output": name(output), "method": method, "estimator": estimator.name() });
-    super::console::extend(&mut json, outcomes[0].json.clone());
+    super::records::extend(&mut json, outcomes[0].json.clone());
     if outcomes.len() > 1 {
         json["pages"] = outcomes.iter().map(|outcome| outcome.json.clone()).collect();
     }

@@ -1,5 +1,6 @@
 //! Lattices in text tables, as a matrix or in long form.
 
+mod header;
 mod long;
 mod matrix;
 mod number;
@@ -50,9 +51,9 @@ fn parse(
     notes: &mut Vec<String>,
 ) -> Outcome<(Plane, Option<Labels>)> {
     let mut table = records::split(&records::decode(bytes))?;
-    let mut fields = long::find_header(&table, options);
+    let mut fields = header::find_header(&table, options);
     if fields.is_none() && options.has_header.is_none() && options.has_row_labels.is_none() {
-        fields = long::find_lattice(&mut table, options, notes)?;
+        fields = header::find_lattice(&mut table, options, notes)?;
     }
     if let Some(fields) = fields {
         return long::read(&table, &fields, limits, options).map(|(plane, labels)| (plane, Some(labels)));

@@ -6,6 +6,7 @@ use super::codec::{self, Codec};
 use super::directory::{Dialect, Directory};
 use super::fax::Scheme;
 use super::layout::Layout;
+use super::predictor;
 use super::tag::{self, field, photometric};
 use crate::io::fault::Outcome;
 use crate::io::page::{Colour, Page};
@@ -36,13 +37,13 @@ pub(super) fn store_row(row: &[u8], page: &Page, layout: &Layout, (plane, left):
     if page.bits != 8 * sample.bytes {
         let samples = stored.split_off(start);
         sample.pack(&samples, page.bits, stored);
-        return codec::reorder_odd_sizes(&mut stored[start..], page.bits, layout.is_big_endian);
+        return predictor::reorder_odd_sizes(&mut stored[start..], page.bits, layout.is_big_endian);
     }
     if layout.predictor == 3 {
-        return codec::apply_float_predictor(&mut stored[start..], sample, channels);
+        return predictor::apply_float_predictor(&mut stored[start..], sample, channels);
     }
     if layout.predictor == 2 {
-        codec::difference(&mut stored[start..], sample, channels, false);
+        predictor::difference(&mut stored[start..], sample, channels, false);
     }
     sample.reorder(&mut stored[start..], layout.is_big_endian);
 }

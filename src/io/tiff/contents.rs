@@ -3,13 +3,14 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::codec::Codec;
 use super::describe::describe;
 use super::directory::{Dialect, Directory};
+use super::image::{Image, Role};
 use super::layout::{Layout, listed_chunks};
 use super::parse::{Parsed, parse};
 use super::tag::{self, photometric};
-use crate::io::fault::{Fault, Outcome, intact};
+use super::unlisted;
+use crate::io::fault::{Outcome, intact};
 use crate::io::format::refuse_camera_raw;
 use crate::io::input::Input;
 use crate::io::limits::Limits;
@@ -17,34 +18,6 @@ use crate::io::page::Page;
 
 /// How GDAL's account of a cloud-optimised layout starts. It follows the file's header.
 const GHOST: &[u8] = b"GDAL_STRUCTURAL_METADATA_SIZE=";
-
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Role {
-    Picture,
-    /// A smaller copy of the image of this index.
-    Overview(usize),
-    /// Zero where the image of this index has no data.
-    Mask(usize),
-    /// A thumbnail, a label, or anything else that is only copied.
-    Other,
-}
-
-#[derive(Clone)]
-pub(super) struct Image {
-    pub directory: Directory,
-    pub parent: Option<usize>,
-    pub role: Role,
-    /// `None` for an image that is only copied.
-    pub pixels: Option<(Page, Layout)>,
-    /// Whether it is a frame that follows the first without a directory of its own.
-    pub is_unlisted: bool,
-}
-
-impl Image {
-    pub fn chunks(&self) -> Vec<(u64, u64)> {
-        self.pixels.as_ref().map_or_else(|| listed_chunks(&self.directory), |(_, layout)| layout.chunks.clone())
-    }
-}
 
 pub(super) struct Contents {
     pub input: Input,
@@ -120,7 +93,7 @@ impl Contents {
         };
         contents.cast(directories, limits)?;
         intact!(contents.images.iter().any(|image| image.role == Role::Picture), "it has a mask but no image");
-        contents.add_unlisted_frames(&ranges, limits)?;
+        unlisted::add_frames(&mut contents.images, &contents.input, &ranges, limits)?;
         let chunks = contents.chunk_ranges(|_| true);
         let between = gaps(chunks.clone(), contents.input.length);
         let is_between = |range: &Range<u64>| {
@@ -231,69 +204,6 @@ impl Contents {
         }
         Ok(())
     }
-
-    /// ImageJ, tifffile and MetaMorph write a stack with one directory, and the other frames straight after the first.
-    fn add_unlisted_frames(&mut self, directories: &[Range<u64>], limits: &Limits) -> Outcome<()> {
-        let mut index = 0;
-        while let Some(image) = self.images.get(index) {
-            index += 1;
-            let (Role::Picture, Some((page, layout))) = (image.role, &image.pixels) else { continue };
-            let frames = stated_frames(&image.directory, page, self.images.len());
-            let (start, length) = (layout.chunks[0].0, layout.chunks.iter().map(|chunk| chunk.1).sum::<u64>());
-            if frames < 2 || layout.codec != Codec::None || layout.is_tiled {
-                if frames > 1 && image.directory.bytes(tag::METAMORPH[1]).is_some() {
-                    return Err(Fault::unsupported("a compressed MetaMorph stack", "save it without compression"));
-                }
-                continue;
-            }
-            // One frame cut from a stack by another program keeps the stack's description.
-            let is_in_second = |range: &Range<u64>| range.start < start + 2 * length && range.end > start + length;
-            if length == 0 || self.input.check_holds(start, 2 * length).is_err() || directories.iter().any(is_in_second)
-            {
-                continue;
-            }
-            limits.check_pages(frames.saturating_add(self.images.len() as u64 - 1))?;
-            self.input.check_holds(start, length.saturating_mul(frames))?;
-            let mut copy = Image { is_unlisted: true, ..image.clone() };
-            copy.directory.remove(
-                &[&[tag::DESCRIPTION, tag::SUB_DIRECTORIES][..], &tag::IMAGEJ_METADATA, &tag::METAMORPH].concat(),
-            );
-            let frame = |frame: u64| {
-                let mut copy = copy.clone();
-                for (page, layout) in copy.pixels.iter_mut() {
-                    page.metadata.description = None;
-                    layout.chunks.iter_mut().for_each(|chunk| chunk.0 += frame * length);
-                }
-                copy
-            };
-            let (frames, added): (Vec<_>, _) = ((1..frames).map(frame).collect(), frames as usize - 1);
-            let moved = |at: &mut usize| *at += if *at >= index { added } else { 0 };
-            for image in &mut self.images[index..] {
-                image.parent.iter_mut().for_each(moved);
-                if let Role::Overview(owner) | Role::Mask(owner) = &mut image.role {
-                    moved(owner);
-                }
-            }
-            self.images.splice(index..index, frames);
-            index += added;
-        }
-        Ok(())
-    }
-}
-
-/// How many frames a directory says that it stands for, in a file of `listed` directories.
-fn stated_frames(directory: &Directory, page: &Page, listed: usize) -> u64 {
-    let text = directory.text(tag::DESCRIPTION).unwrap_or_default();
-    let by_imagej =
-        || text.strip_prefix("ImageJ=")?.lines().find_map(|line| line.strip_prefix("images=")?.parse().ok());
-    let by_tifffile = || {
-        let lengths =
-            text.split_once("\"shape\": [").filter(|_| text.contains("\"truncated\": true"))?.1.split_once(']')?.0;
-        let samples = lengths.split(',').try_fold(1_u64, |all, length| all.checked_mul(length.trim().parse().ok()?))?;
-        Some(samples / (page.bytes() / page.sample.bytes as u64))
-    };
-    let by_metamorph = || Some(directory.bytes(tag::METAMORPH[1])?.len() as u64 / 8);
-    by_tifffile().or_else(|| by_imagej().or_else(by_metamorph).filter(|_| listed == 1)).unwrap_or(1)
 }
 
 fn ghost(input: &Input, start: u64) -> Vec<u8> {

@@ -14,13 +14,16 @@ mod directory;
 mod edits;
 mod fax;
 mod fresh;
+mod image;
 mod layout;
 mod overview;
 mod parse;
 mod patch;
 mod place;
+mod predictor;
 mod read;
 mod tag;
+mod unlisted;
 mod write;
 
 pub(super) use read::open;

@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use super::chunks::store_row;
 use super::codec::Codec;
-use super::contents::{Contents, Image, Role};
+use super::contents::Contents;
 use super::edits;
+use super::image::{Image, Role};
 use super::place::Placer;
 use crate::io::atomic::Output;
 use crate::io::fault::Outcome;

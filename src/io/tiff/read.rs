@@ -4,8 +4,10 @@ use std::io::{Cursor, Read};
 use std::sync::Arc;
 
 use super::codec::{self, Stream};
-use super::contents::{Contents, Image, Origin, Role};
+use super::contents::{Contents, Origin};
+use super::image::{Image, Role};
 use super::layout::Layout;
+use super::predictor;
 use super::tag;
 use crate::io::fault::Outcome;
 use crate::io::format::Format;
@@ -115,16 +117,16 @@ fn read_chunk_row(
 ) -> Outcome<()> {
     if layout.predictor == 3 {
         stream.read_exact(stored)?;
-        codec::undo_float_predictor(stored, page.sample, layout.chunk_channels, samples);
+        predictor::undo_float_predictor(stored, page.sample, layout.chunk_channels, samples);
     } else if page.bits != 8 * page.sample.bytes {
         stream.read_exact(stored)?;
-        codec::reorder_odd_sizes(stored, page.bits, layout.is_big_endian);
+        predictor::reorder_odd_sizes(stored, page.bits, layout.is_big_endian);
         page.sample.unpack(stored, page.bits, samples);
     } else {
         stream.read_exact(samples)?;
         page.sample.reorder(samples, layout.is_big_endian);
         if layout.predictor == 2 {
-            codec::difference(samples, page.sample, layout.chunk_channels, true);
+            predictor::difference(samples, page.sample, layout.chunk_channels, true);
         }
     }
     Ok(())

@@ -8,8 +8,9 @@ use std::io::{BufWriter, Write};
 use std::sync::Arc;
 
 use super::chunks::{self, Cutter};
-use super::contents::{Contents, Image, Origin, Role};
+use super::contents::{Contents, Origin};
 use super::directory::Dialect;
+use super::image::{Image, Role};
 use super::overview::Shrinker;
 use super::place::{self, Placer};
 use super::{edits, fresh, patch, tag};

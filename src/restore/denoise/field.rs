@@ -1,7 +1,6 @@
-//! One channel in the form that the denoisers take, and the turn of several channels into brightness and colours.
+//! One channel in the form that the denoisers take.
 
 use crate::grid::{Grid, Place, reflect};
-use crate::restore::cosine::basis;
 use crate::restore::marking::{Marked, Tile};
 use crate::restore::options::Denoise;
 use crate::restore::relief;
@@ -19,8 +18,6 @@ const BRIGHTNESS_WIDTH: f32 = 1.5;
 const COLOUR_WIDTH: f32 = 3.0;
 /// The pilot's own error widens the variance of a sound residual by this factor.
 const PILOT_ERROR: f32 = 1.3;
-/// Channels whose grains are within this factor of each other are turned in the data's own units.
-const ALIKE_GRAIN: f32 = 1.5;
 
 /// Values are in units of the usual grain, and rows are whole vectors long.
 pub(super) struct Field {
@@ -30,8 +27,8 @@ pub(super) struct Field {
     /// The deviation of the usual grain, as a share of the range.
     pub unit: f32,
     /// The same in the data's units.
-    deviation: f64,
-    variance: Grid<f32>,
+    pub deviation: f64,
+    pub variance: Grid<f32>,
     /// NaN where the value says nothing.
     observed: Grid<f32>,
     /// The density of outliers over the share of sound pixels.
@@ -173,51 +170,11 @@ pub(super) fn mean<'a>(grids: impl ExactSizeIterator<Item = &'a Grid<f32>>) -> G
     weighted_sum(grids.map(|grid| (grid, share)))
 }
 
-fn weighted_sum<'a>(terms: impl Iterator<Item = (&'a Grid<f32>, f32)>) -> Grid<f32> {
+pub(super) fn weighted_sum<'a>(terms: impl Iterator<Item = (&'a Grid<f32>, f32)>) -> Grid<f32> {
     let mut total: Option<Grid<f32>> = None;
     for (grid, weight) in terms {
         let sums = total.get_or_insert_with(|| grid.map(|_| 0.0)).values_mut();
         sums.iter_mut().zip(grid.values()).for_each(|(sum, value)| *sum += weight * value);
     }
     total.unwrap_or_else(|| Grid::filled(1, 1, 0.0))
-}
-
-/// The cosine transform across the channels. Their common structure ends up in one part, with less grain for its size.
-pub(super) struct Rotation {
-    /// Each channel's factor before the turn.
-    scales: Vec<f32>,
-    correlation: f32,
-}
-
-impl Rotation {
-    pub fn new(fields: &[Field], correlation: f32) -> Self {
-        let scale =
-            |field: &Field| ((field.deviation / fields[0].deviation) as f32).clamp(1.0 / ALIKE_GRAIN, ALIKE_GRAIN);
-        Self { scales: fields.iter().map(scale).collect(), correlation }
-    }
-
-    fn weight(&self, part: usize, channel: usize) -> f32 {
-        basis(self.scales.len(), part, channel) as f32
-    }
-
-    fn each(&self, grids: &[&Grid<f32>], weight: impl Fn(usize, usize) -> f32) -> Vec<Grid<f32>> {
-        let sum = |to| weighted_sum(grids.iter().enumerate().map(|(from, &grid)| (grid, weight(to, from))));
-        (0..grids.len()).map(sum).collect()
-    }
-
-    pub fn forward(&self, channels: &[&Grid<f32>]) -> Vec<Grid<f32>> {
-        self.each(channels, |part, channel| self.weight(part, channel) * self.scales[channel])
-    }
-
-    pub fn backward(&self, parts: &[Grid<f32>]) -> Vec<Grid<f32>> {
-        self.each(&parts.iter().collect::<Vec<_>>(), |channel, part| self.weight(part, channel) / self.scales[channel])
-    }
-
-    /// Grain that the channels share goes into the first part with their structure.
-    pub fn variances(&self, fields: &[Field]) -> Vec<Grid<f32>> {
-        let others = (fields.len() - 1) as f32;
-        let share = |part| (1.0 + self.correlation * if part == 0 { others } else { -1.0 }).max(0.05);
-        let weight = |part, channel| (self.weight(part, channel) * self.scales[channel]).powi(2) * share(part);
-        self.each(&fields.iter().map(|field| &field.variance).collect::<Vec<_>>(), weight)
-    }
 }

@@ -7,10 +7,12 @@
 mod alike;
 mod field;
 mod prior;
+mod rotation;
 mod windows;
 
+use field::Field;
 pub(super) use field::REACH;
-use field::{Field, Rotation};
+use rotation::Rotation;
 
 use super::band::{Batch, Change};
 use super::damage::Damage;

@@ -1,6 +1,5 @@
 //! Finding damage. Each file is one rule, which reads a tile and the survey's values and changes nothing.
 
-mod abrupt;
 mod candidates;
 mod cluster;
 pub(super) mod crosses;

@@ -1,5 +1,6 @@
 //! What a survey measures on its sample, one property a file. Each takes planes and returns a small value.
 
+pub(super) mod cells;
 pub(super) mod gaps;
 pub(super) mod grain;
 pub(super) mod levels;

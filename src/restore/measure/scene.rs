@@ -1,7 +1,7 @@
 //! Telling a detector's frame from a developed picture.
 
+use super::cells::{Cell, by_brightness, ranked};
 use super::levels::Levels;
-use super::noise::{Cell, by_brightness, ranked};
 
 /// What an image holds, which decides how damage is told from detail.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -5,9 +5,10 @@ use crate::grid::{Grid, Plane};
 use crate::restore::detect::shared;
 use crate::restore::detect::specks::{self, Picture, Search, Specks};
 use crate::restore::impulses::Impulses;
+use crate::restore::measure::cells::{self, Cell};
 use crate::restore::measure::levels::Levels;
 use crate::restore::measure::mosaic::{Mosaic, Pattern};
-use crate::restore::measure::noise::{self, Cell, Noise};
+use crate::restore::measure::noise::Noise;
 use crate::restore::measure::optics::{self, Optics};
 use crate::restore::measure::sample::Sample;
 use crate::restore::measure::scene::Scene;
@@ -36,7 +37,7 @@ impl Look {
         levels.normalise(plane.values(), values.values_mut());
         let pattern = Pattern::find(&values, mosaic);
         let relief = Relief::new(level, &values, pattern.mosaic.period());
-        let cells = noise::cells(&values, &relief, pattern.mosaic.period(), levels.step);
+        let cells = cells::cells(&values, &relief, pattern.mosaic.period(), levels.step);
         Self { levels, values, pattern, relief, cells }
     }
 

@@ -3,7 +3,8 @@
 use super::frame::Frame;
 use crate::grid::{Place, moved};
 use crate::restore::detect::candidates::{ALL_WAYS, AXES};
-use crate::restore::measure::noise::{Law, Noise, Spread};
+use crate::restore::measure::cells::Spread;
+use crate::restore::measure::noise::{Law, Noise};
 use crate::restore::measure::optics::least_beyond;
 use crate::robust::loss::MAD_OF_NORMAL;
 use crate::robust::quantile;

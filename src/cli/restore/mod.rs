@@ -1,16 +1,20 @@
 //! `ar2d restore`
 
+mod masks;
+mod summary;
+
 use std::path::Path;
 
-use serde_json::{Value, json};
+use masks::Masks;
+use summary::describe;
+pub use summary::{report_record, survey_record};
 
 use super::args::RestoreArgs;
 use super::batch::{self, Turn};
-use super::console::{Console, Outcome, extend, name};
-use super::masks::Masks;
-use super::paths::Inputs;
+use super::console::{Console, Outcome};
+use super::inputs::Inputs;
 use super::score::{self, Reference};
-use super::targets::{Outputs, Target, shown};
+use super::targets::{Outputs, Target};
 use super::usage::usage;
 use crate::io::format::Format;
 use crate::io::input::is_standard_stream;
@@ -21,8 +25,10 @@ use crate::io::rows::Rows;
 use crate::io::sample::SampleType;
 use crate::io::sidecars;
 use crate::io::writer::Writer;
-use crate::stream::{band_bytes, history, rename, restore_stream};
-use crate::{BadLine, Damage, Denoise, FileReport, Lines, Method, Outliers, RestoreOptions, ScoreOptions, Survey};
+use crate::stream::history::{history, rename};
+use crate::stream::job::band_bytes;
+use crate::stream::pipeline::restore_stream;
+use crate::{Denoise, Lines, Method, Outliers, RestoreOptions, ScoreOptions};
 
 pub(super) fn run(args: &RestoreArgs, console: &Console) -> anyhow::Result<()> {
     let options = RestoreOptions {
@@ -181,71 +187,4 @@ impl Job<'_> {
         }
         Ok(outcome)
     }
-}
-
-fn describe(target: &Target<1>, options: &RestoreOptions, report: &FileReport) -> Outcome {
-    let FileReport { pixels, replaced, doubtful, damage, .. } = *report;
-    let survey = report.survey.as_ref();
-    let learnt = survey.map_or(String::new(), |survey| format!("{survey}; "));
-    let kept = if doubtful > 0 { format!(", kept {doubtful} in doubt") } else { String::new() };
-    let denoised = if options.denoises() { "; denoised, so every pixel may have changed" } else { "" };
-    let share = replaced as f64 / pixels.max(1) as f64;
-    let found = match damage {
-        _ if options.method == Method::Predict => " with their predictions".into(),
-        Damage::None => String::new(),
-        _ => format!(", damage: {}", damage.name()),
-    };
-    let mut text = format!(
-        "{}: {learnt}replaced {replaced} of {pixels} pixels ({:.2}%){found}{kept}{denoised}; wrote {}",
-        target.input.display(),
-        100.0 * share,
-        shown(&target.output)
-    );
-    report.suggestions.iter().for_each(|suggestion| text += &format!("\n  {suggestion}"));
-    let mut json = json!({
-        "input": name(&target.input),
-        "output": name(&target.output),
-        "method": options.method.name(),
-        "estimator": options.estimator.name(),
-        "denoised": options.denoises(),
-    });
-    extend(&mut json, report_record(report, options.method));
-    Outcome { json, text }
-}
-
-pub fn survey_record(survey: Option<&Survey>) -> Value {
-    json!({
-        "scene": survey.map(|survey| survey.scene().name()),
-        "mosaic": survey.map(|survey| survey.mosaic().name()),
-        "noise": survey.map(Survey::noise),
-        "fwhm": survey.and_then(Survey::fwhm),
-        "step": survey.map(Survey::step),
-        "gaps": survey.map_or(&[][..], Survey::gaps),
-        "impulse_rate": survey.map(Survey::impulse_rate),
-    })
-}
-
-pub fn report_record(report: &FileReport, method: Method) -> Value {
-    let line = |line: &BadLine| {
-        let BadLine { page, index, span, corrected, filled, .. } = line;
-        let direction = if line.is_row { "row" } else { "column" };
-        json!({
-            "page": page, "direction": direction, "index": index, "start": span.start, "end": span.end,
-            "corrected": corrected, "filled": filled,
-        })
-    };
-    let mut record = json!({
-        "damage": (method == Method::Repair).then(|| report.damage.name()),
-        "pixels": report.pixels,
-        "replaced": report.replaced,
-        "share": report.replaced as f64 / report.pixels.max(1) as f64,
-        "unfilled": report.unfilled,
-        "doubtful": report.doubtful,
-        "total_change": report.total_change,
-        "lines": report.lines.iter().map(line).collect::<Vec<_>>(),
-        "warnings": report.warnings,
-        "suggestions": report.suggestions,
-    });
-    extend(&mut record, survey_record(report.survey.as_ref()));
-    record
 }

@@ -1,7 +1,7 @@
 //! The cheap test of every pixel of a picture: does it have the sudden step to calm surroundings that a speck needs?
 
-use super::candidates::{ALL_WAYS, AXES};
 use crate::grid::{Grid, Place};
+use crate::restore::detect::candidates::{ALL_WAYS, AXES};
 use crate::restore::tile::Area;
 use crate::simd::*;
 

@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{anyhow, ensure};
 
-use super::args::RestoreArgs;
-use super::batch;
-use super::console::Console;
+use crate::cli::args::RestoreArgs;
+use crate::cli::batch;
+use crate::cli::console::Console;
 use crate::grid::pixels::Pixels;
 use crate::io::page::Page;
 use crate::io::rows::Rows;

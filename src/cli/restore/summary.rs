@@ -1,0 +1,74 @@
+//! What a restoration did, for people and for programs.
+
+use crate::cli::console::Outcome;
+use crate::cli::records::{extend, name};
+use crate::cli::targets::{Target, shown};
+use crate::{BadLine, Damage, FileReport, Method, RestoreOptions, Survey};
+use serde_json::{Value, json};
+
+pub(super) fn describe(target: &Target<1>, options: &RestoreOptions, report: &FileReport) -> Outcome {
+    let FileReport { pixels, replaced, doubtful, damage, .. } = *report;
+    let survey = report.survey.as_ref();
+    let learnt = survey.map_or(String::new(), |survey| format!("{survey}; "));
+    let kept = if doubtful > 0 { format!(", kept {doubtful} in doubt") } else { String::new() };
+    let denoised = if options.denoises() { "; denoised, so every pixel may have changed" } else { "" };
+    let share = replaced as f64 / pixels.max(1) as f64;
+    let found = match damage {
+        _ if options.method == Method::Predict => " with their predictions".into(),
+        Damage::None => String::new(),
+        _ => format!(", damage: {}", damage.name()),
+    };
+    let mut text = format!(
+        "{}: {learnt}replaced {replaced} of {pixels} pixels ({:.2}%){found}{kept}{denoised}; wrote {}",
+        target.input.display(),
+        100.0 * share,
+        shown(&target.output)
+    );
+    report.suggestions.iter().for_each(|suggestion| text += &format!("\n  {suggestion}"));
+    let mut json = json!({
+        "input": name(&target.input),
+        "output": name(&target.output),
+        "method": options.method.name(),
+        "estimator": options.estimator.name(),
+        "denoised": options.denoises(),
+    });
+    extend(&mut json, report_record(report, options.method));
+    Outcome { json, text }
+}
+
+pub fn survey_record(survey: Option<&Survey>) -> Value {
+    json!({
+        "scene": survey.map(|survey| survey.scene().name()),
+        "mosaic": survey.map(|survey| survey.mosaic().name()),
+        "noise": survey.map(Survey::noise),
+        "fwhm": survey.and_then(Survey::fwhm),
+        "step": survey.map(Survey::step),
+        "gaps": survey.map_or(&[][..], Survey::gaps),
+        "impulse_rate": survey.map(Survey::impulse_rate),
+    })
+}
+
+pub fn report_record(report: &FileReport, method: Method) -> Value {
+    let line = |line: &BadLine| {
+        let BadLine { page, index, span, corrected, filled, .. } = line;
+        let direction = if line.is_row { "row" } else { "column" };
+        json!({
+            "page": page, "direction": direction, "index": index, "start": span.start, "end": span.end,
+            "corrected": corrected, "filled": filled,
+        })
+    };
+    let mut record = json!({
+        "damage": (method == Method::Repair).then(|| report.damage.name()),
+        "pixels": report.pixels,
+        "replaced": report.replaced,
+        "share": report.replaced as f64 / report.pixels.max(1) as f64,
+        "unfilled": report.unfilled,
+        "doubtful": report.doubtful,
+        "total_change": report.total_change,
+        "lines": report.lines.iter().map(line).collect::<Vec<_>>(),
+        "warnings": report.warnings,
+        "suggestions": report.suggestions,
+    });
+    extend(&mut record, survey_record(report.survey.as_ref()));
+    record
+}

@@ -1,0 +1,101 @@
+//! A few workers each read a band, have the thread pool restore it, and hand it on in order. Decoding, restoring and
+//! encoding therefore overlap.
+
+use super::feeder::Feeder;
+use super::job::{self, Done, band_bytes};
+use crate::error::Result;
+use crate::io::fault::InFile;
+use crate::io::reader::Reader;
+use crate::progress::lock;
+use crate::restore::account::{Account, Ledger};
+use crate::restore::{Report, RestoreOptions};
+use std::sync::{Condvar, Mutex, PoisonError};
+
+/// More workers than this only wait for the reader and the writer.
+const MOST_WORKERS: usize = 6;
+/// Workers beyond two are used only while their bands fit in this many bytes.
+const BAND_BUDGET: u64 = 384 << 20;
+
+/// The ordered end of the pipeline.
+struct Outlet<F> {
+    consume: F,
+    /// The number of the band whose turn it is.
+    turn: usize,
+    /// Of the page in progress, and of those before it.
+    account: Account,
+    ledger: Ledger,
+    outcome: Result<()>,
+    has_stopped: bool,
+}
+
+/// Runs its closure when dropped, also by a panic.
+struct OnDrop<F: FnMut()>(F);
+
+impl<F: FnMut()> Drop for OnDrop<F> {
+    fn drop(&mut self) {
+        self.0();
+    }
+}
+
+/// Restores every page, and gives `consume` the finished bands from first to last. `options` are those of all pages,
+/// or of each.
+pub(crate) fn restore_stream(
+    reader: &mut Reader,
+    options: &[RestoreOptions],
+    consume: impl FnMut(&Done) -> Result<()> + Send,
+) -> Result<Report> {
+    for (page, options) in reader.pages.iter().zip(options.iter().cycle()) {
+        options.check_for([page.rows, page.cols], [page.rows, page.cols]).in_file(&reader.path)?;
+    }
+    let widest = reader.pages.iter().map(|page| band_bytes(page, &options[0])).max().unwrap_or(1);
+    // On a thread of a pool, other workers would wait for that pool while this thread waits for them.
+    let is_alone = rayon::current_num_threads() == 1 || rayon::current_thread_index().is_some();
+    let workers = if is_alone {
+        1
+    } else {
+        (rayon::current_num_threads() + 1).min((BAND_BUDGET / widest) as usize).clamp(2, MOST_WORKERS)
+    };
+
+    let feeder = Mutex::new(Feeder::new(reader, options));
+    let outlet = Mutex::new(Outlet {
+        consume,
+        turn: 0,
+        account: Account::default(),
+        ledger: Ledger::default(),
+        outcome: Ok(()),
+        has_stopped: false,
+    });
+    let turn_passed = Condvar::new();
+    let work = || {
+        let _release_the_others = OnDrop(|| {
+            lock(&outlet).has_stopped |= std::thread::panicking();
+            turn_passed.notify_all();
+        });
+        loop {
+            let Some((number, job)) = lock(&feeder).next() else { return };
+            let done = job.map(job::Job::run);
+            let waited = turn_passed.wait_while(lock(&outlet), |outlet| outlet.turn != number && !outlet.has_stopped);
+            let outlet = &mut *waited.unwrap_or_else(PoisonError::into_inner);
+            if outlet.has_stopped {
+                return;
+            }
+            outlet.outcome = done.and_then(|done| {
+                outlet.account.add(&done.account);
+                let page = &done.rows.page;
+                if done.is_last {
+                    let account = std::mem::take(&mut outlet.account);
+                    outlet.ledger.add_page(page.rows * page.cols, account, done.plan.survey());
+                }
+                (outlet.consume)(&done)
+            });
+            (outlet.turn, outlet.has_stopped) = (number + 1, outlet.outcome.is_err());
+            turn_passed.notify_all();
+        }
+    };
+    std::thread::scope(|scope| {
+        (1..workers).for_each(|_| drop(scope.spawn(work)));
+        work();
+    });
+    let Outlet { outcome, ledger, .. } = outlet.into_inner().unwrap_or_else(PoisonError::into_inner);
+    outcome.map(|()| ledger.close(&options[0]))
+}
