@@ -19,9 +19,6 @@
 //! instead, in any sample type and layout and with any number of channels. They write into the caller's buffer, report
 //! their progress and can be cancelled.
 
-// Parts of the file layer serve only the command line.
-#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
-
 mod error;
 mod estimate;
 mod grid;

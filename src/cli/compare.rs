@@ -12,6 +12,7 @@ use super::paths::{Placement, check_clashes};
 use super::records::{extend, name};
 use super::score::{self, Reference};
 use super::targets::shown;
+use crate::grid::pixels::Pixels;
 use crate::io::atomic::write_bytes;
 use crate::io::fault::InFile;
 use crate::io::limits::Limits;
@@ -47,7 +48,7 @@ pub(super) fn run(args: &CompareArgs, console: &Console) -> anyhow::Result<()> {
         Ok::<_, crate::Error>(scored.transpose().in_file(input)?.map(|(scores, _)| scores))
     };
 
-    let planes = source.to_planes();
+    let planes = source.planes();
     let mut report = Report::new(&name(input), args.reference.as_deref().map(name), &source.page, &planes, args.at);
     let mut table = Table::new(reference.is_some());
     table.add("input", None, score(&planes)?, None);
@@ -104,7 +105,7 @@ fn as_stored(source: &Rows, original: &[Plane], restored: &[Plane]) -> Vec<Plane
             values.filter(|&(plane, value)| value.is_finite() && value != original[plane][(row, col)]),
         );
     }
-    stored.to_planes()
+    stored.planes()
 }
 
 /// The table of results, for people and for programs.

@@ -96,7 +96,7 @@ fn kind(args: &ContaminateArgs, page: &Rows, plane: &Plane) -> crate::Result<Con
 /// Hits the channels of a page independently, and returns where any was hit.
 fn contaminate(page: &mut Rows, args: &ContaminateArgs, planes_done: &mut u64) -> crate::Result<Grid<bool>> {
     let mut results = Vec::new();
-    for plane in page.to_planes() {
+    for plane in page.planes() {
         let seed = crate::simulate::plane_seed(args.seed, *planes_done);
         results.push(crate::contaminate(&plane, &kind(args, page, &plane)?, args.rate, seed)?);
         *planes_done += 1;

@@ -6,6 +6,8 @@ pub(crate) mod atomic;
 mod capacity;
 mod convert;
 mod decoded;
+#[cfg(feature = "cli")]
+mod derived;
 pub(crate) mod fault;
 mod fits;
 pub(crate) mod format;
@@ -32,6 +34,7 @@ use std::path::Path;
 
 use crate::error::Result;
 use crate::grid::Plane;
+use crate::grid::pixels::Pixels;
 
 /// Reads the first image of a file in any supported format, or a table, as one plane for each channel.
 ///
@@ -48,7 +51,7 @@ use crate::grid::Plane;
 /// # Errors
 /// If the file cannot be read, is damaged, is of an unsupported variant, or has more than 400 million pixels.
 pub fn read_planes(path: impl AsRef<Path>) -> Result<Vec<Plane>> {
-    Ok(reader::Reader::open(path.as_ref(), &reader::ReadOptions::default())?.read_page(0)?.to_planes())
+    Ok(reader::Reader::open(path.as_ref(), &reader::ReadOptions::default())?.read_page(0)?.planes())
 }
 
 /// Writes one plane, in the format that the extension names. The file appears complete or not at all.

@@ -114,17 +114,6 @@ impl Page {
         Self { colour, alpha, ..Self::new(rows, cols, channels, sample) }
     }
 
-    /// This page with the size, resolution and place on Earth of the one that it is derived from.
-    pub fn placed_like(self, source: &Self) -> Self {
-        let Metadata { resolution, georeference, .. } = source.metadata.clone();
-        Self {
-            rows: source.rows,
-            cols: source.cols,
-            metadata: Metadata { resolution, georeference, ..Metadata::default() },
-            ..self
-        }
-    }
-
     pub fn pixel_bytes(&self) -> usize {
         self.channels * self.sample.bytes
     }
@@ -154,17 +143,6 @@ impl Page {
             Kind::Signed => Some((-count / 2.0, count / 2.0 - 1.0)),
             Kind::Float => None,
         }
-    }
-
-    /// The lowest and the highest value that the model can see in an integer page.
-    pub fn value_bounds(&self) -> Option<(f64, f64)> {
-        let ((low, high), (factor, offset)) = (self.bounds()?, self.linear());
-        let [first, second] = [low, high].map(|stored| stored * factor + offset);
-        Some(if let Colour::Indexed(_) = self.colour { (0.0, 255.0) } else { (first.min(second), first.max(second)) })
-    }
-
-    pub fn data_range(&self) -> Option<f64> {
-        self.value_bounds().map(|(low, high)| high - low)
     }
 
     /// The smallest difference between two values; zero for floats.

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use super::page::{Colour, Page};
 use super::sample::SampleType;
+use crate::grid::Plane;
 use crate::grid::pixels::{Pixels, Shape};
-use crate::grid::{Grid, Plane};
 
 #[derive(Clone)]
 pub(crate) struct Rows {
@@ -33,25 +33,6 @@ impl Rows {
             }
         }
         Self::new(page, 0, bytes)
-    }
-
-    /// A whole page of 8-bit grey or RGB.
-    pub fn from_bytes<const N: usize>(pixels: &Grid<[u8; N]>) -> Self {
-        Self::new(
-            Page::picture(pixels.rows(), pixels.cols(), N, SampleType::U8),
-            0,
-            pixels.values().as_flattened().to_vec(),
-        )
-    }
-
-    /// A whole page that is 255 where the mask is true.
-    pub fn from_mask(mask: &Grid<bool>) -> Self {
-        Self::from_bytes(&mask.map(|&is_set| [255 * u8::from(is_set)]))
-    }
-
-    /// The planes of a whole page.
-    pub fn to_planes(&self) -> Vec<Plane> {
-        self.planes()
     }
 
     pub fn slice(&self, rows: Range<usize>) -> &[u8] {

@@ -25,6 +25,7 @@ pub(super) fn mask(image: &Path) -> Option<PathBuf> {
 }
 
 /// GDAL's overviews, which show the unrepaired pixels and are therefore not carried.
+#[cfg(feature = "cli")]
 pub(crate) fn overviews(image: &Path) -> Option<PathBuf> {
     Some(with_ending(image, "ovr")).filter(|path| path.is_file())
 }

@@ -4,6 +4,7 @@ use super::fault::Outcome;
 
 /// How hard PNG and TIFF outputs are compressed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only a flag chooses"))]
 pub(crate) enum Compression {
     None,
     Fast,

@@ -115,6 +115,7 @@ pub(super) struct Masks {
 }
 
 /// What a table in long form says besides its values.
+#[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only `ar2d fit` has terms in files"))]
 pub(crate) struct Labels {
     /// The position of each row and of each column.
     pub rows: Vec<f64>,
@@ -123,6 +124,7 @@ pub(crate) struct Labels {
     pub columns: Vec<Column>,
 }
 
+#[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only `ar2d fit` has terms in files"))]
 pub(crate) struct Column {
     pub name: String,
     pub texts: Grid<Option<String>>,

@@ -20,6 +20,7 @@ pub enum Method {
     Predict,
 }
 
+#[cfg(feature = "cli")]
 impl Method {
     pub(crate) fn name(self) -> &'static str {
         match self {

@@ -35,6 +35,7 @@ pub(crate) struct Done<'a> {
     pub page: usize,
     pub rows: Rows,
     /// One byte a pixel: 255 where it was replaced.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only `--mask-out` writes it"))]
     pub mask: Vec<u8>,
     is_changed: bool,
     pub(super) account: Account,

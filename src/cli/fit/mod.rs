@@ -15,6 +15,7 @@ use super::inputs::Inputs;
 use super::paths::{Placement, check_clashes};
 use super::records::{extend, name};
 use super::usage::usage;
+use crate::grid::pixels::Pixels;
 use crate::io::atomic::write_bytes;
 use crate::io::input::is_standard_stream;
 use crate::io::limits::Limits;
@@ -145,7 +146,7 @@ fn read_plane(mut reader: Reader, args: &FitArgs, console: &Console) -> anyhow::
     if pages > 1 && args.page.is_none() {
         console.note(&reader.path, format_args!("fitting the first of {pages} pages; choose another with --page"));
     }
-    let mut planes = reader.read_page(chosen(args.page, pages, "page")?)?.to_planes();
+    let mut planes = reader.read_page(chosen(args.page, pages, "page")?)?.planes();
     if planes.len() == 1 || args.channel.is_some() {
         return Ok(planes.swap_remove(chosen(args.channel, planes.len(), "channel")?));
     }

@@ -1,0 +1,46 @@
+//! The pages that commands derive from an image: masks, overlays, maps and scores.
+
+use super::page::{Colour, Metadata, Page};
+use super::rows::Rows;
+use super::sample::SampleType;
+use crate::grid::Grid;
+
+impl Page {
+    /// This page with the size, resolution and place on Earth of the one that it is derived from.
+    pub fn placed_like(self, source: &Self) -> Self {
+        let Metadata { resolution, georeference, .. } = source.metadata.clone();
+        Self {
+            rows: source.rows,
+            cols: source.cols,
+            metadata: Metadata { resolution, georeference, ..Metadata::default() },
+            ..self
+        }
+    }
+
+    /// The lowest and the highest value that the model can see in an integer page.
+    pub fn value_bounds(&self) -> Option<(f64, f64)> {
+        let ((low, high), (factor, offset)) = (self.bounds()?, self.linear());
+        let [first, second] = [low, high].map(|stored| stored * factor + offset);
+        Some(if let Colour::Indexed(_) = self.colour { (0.0, 255.0) } else { (first.min(second), first.max(second)) })
+    }
+
+    pub fn data_range(&self) -> Option<f64> {
+        self.value_bounds().map(|(low, high)| high - low)
+    }
+}
+
+impl Rows {
+    /// A whole page of 8-bit grey or RGB.
+    pub fn from_bytes<const N: usize>(pixels: &Grid<[u8; N]>) -> Self {
+        Self::new(
+            Page::picture(pixels.rows(), pixels.cols(), N, SampleType::U8),
+            0,
+            pixels.values().as_flattened().to_vec(),
+        )
+    }
+
+    /// A whole page that is 255 where the mask is true.
+    pub fn from_mask(mask: &Grid<bool>) -> Self {
+        Self::from_bytes(&mask.map(|&is_set| [255 * u8::from(is_set)]))
+    }
+}
