@@ -23,6 +23,7 @@ mod error;
 mod estimate;
 mod grid;
 mod io;
+mod locks;
 mod model;
 mod progress;
 mod restore;

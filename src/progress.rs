@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 use std::sync::Mutex;
 
 use crate::error::{Error, Result};
+use crate::locks::lock;
 
 /// Gets the share of the work that is done, from 0 to 1, and may break it off. It is called from any thread, but from
 /// one at a time.
@@ -33,9 +34,4 @@ impl<'a> Meter<'a> {
         *done = done.map(|done| (done + share).min(1.0)).filter(|&done| callback(done).is_continue());
         done.map(drop).ok_or(Error::Cancelled)
     }
-}
-
-/// Locks a mutex whose data stay valid even if a thread panicked with it.
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }

@@ -157,9 +157,7 @@ impl<'a> Runner<'a> {
         for channel in 0..channels {
             let field =
                 simulate::simulate(model, rows, cols, &options.clone().seed(plane_seed(options.seed, channel as u64)))?;
-            field
-                .places_where(|_| true)
-                .for_each(|(row, col)| output.set(row, col, channel, T::narrow(field[(row, col)])));
+            field.places().for_each(|(row, col)| output.set(row, col, channel, T::narrow(field[(row, col)])));
             meter.advance(1.0 / channels as f64)?;
         }
         Ok(())

@@ -1,4 +1,4 @@
-//! Numbers and tables as people read them.
+//! Numbers, tables and names as text.
 
 /// A number with all its digits, or `NA`.
 #[cfg(feature = "cli")]
@@ -32,4 +32,9 @@ pub(crate) fn aligned(rows: &[Vec<String>], labels: usize) -> String {
         row.iter().zip(&widths).enumerate().map(pad).collect::<Vec<_>>().join("  ").trim_end().to_owned()
     };
     rows.iter().map(line).collect::<Vec<_>>().join("\n")
+}
+
+/// Text as it may stand in XML or HTML, also in an attribute between double quotes.
+pub(crate) fn escaped(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }

@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
-use std::sync::{Condvar, Mutex, PoisonError};
+use std::sync::{Condvar, Mutex};
 
 use super::console::Console;
 use crate::io::reader::{ReadOptions, Reader};
-use crate::progress::lock;
+use crate::locks::{lock, lock_after};
 
 /// Files in progress may together hold about this many bytes. A larger one waits until it is alone.
 const MEMORY_BUDGET: u64 = 1 << 30;
@@ -33,8 +33,7 @@ impl Turn<'_> {
         let reader = open(path, options, self.console)?;
         self.claimed = cost(&reader).min(MEMORY_BUDGET);
         let has_no_room = |used: &mut u64| *used + self.claimed > MEMORY_BUDGET;
-        *self.budget.freed.wait_while(lock(&self.budget.used), has_no_room).unwrap_or_else(PoisonError::into_inner) +=
-            self.claimed;
+        *lock_after(&self.budget.used, &self.budget.freed, has_no_room) += self.claimed;
         Ok(reader)
     }
 

@@ -97,7 +97,7 @@ fn settings(args: &CompareArgs) -> Vec<Option<RestoreOptions>> {
 /// The result as a file of the input's type would hold it.
 fn as_stored(source: &Rows, original: &[Plane], restored: &[Plane]) -> Vec<Plane> {
     let mut stored = source.clone();
-    for (row, col) in (0..source.page.rows).flat_map(|row| (0..source.page.cols).map(move |col| (row, col))) {
+    for (row, col) in crate::grid::places(source.page.rows, source.page.cols) {
         let values = restored.iter().map(|plane| plane[(row, col)]).enumerate();
         stored.write_pixel(
             row,

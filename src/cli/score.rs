@@ -64,7 +64,7 @@ pub(super) fn run(args: &ScoreArgs, console: &Console) -> anyhow::Result<()> {
 
     let work = |index: usize, turn: &mut Turn| {
         let input = &inputs.files[index];
-        let ready = crate::progress::lock(&only_image).take();
+        let ready = crate::locks::lock(&only_image).take();
         let pages = ready.unwrap_or_else(|| {
             turn.open(input, &read, batch::whole(if maps.is_empty() { 8 } else { 32 }))?.read_pages()
         })?;

@@ -78,7 +78,7 @@ fn the_fast_form_of_ra_solves_the_double_sum_equations() {
         let u = |row, col| (field[(row, col)] - prediction(row, col)) / fit.scale;
         let join =
             |u: f64, v: f64| if score == RaScore::Mallows { psi.value(u) * psi.value(v) } else { psi.value(u * v) };
-        let places = || (0..size).flat_map(|row| (0..size).map(move |col| (row, col)));
+        let places = || crate::grid::places(size, size);
         for lag in Lag::FIRST_ORDER {
             let autocovariance = |down: usize, right: usize| -> f64 {
                 places()

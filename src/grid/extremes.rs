@@ -1,7 +1,8 @@
-//! The lowest and the highest of many values.
+//! How far many values spread: their extremes and their quantiles.
 
 use fearless_simd::f64x8;
 
+use super::Plane;
 use crate::simd::*;
 
 /// The bounds of all finite numbers.
@@ -25,6 +26,17 @@ fn by_lanes<S: Simd>(simd: S, values: &[f64], [least, most]: [f64; 2]) -> [f64; 
     }
     let (lows, highs) = (lows.as_slice().iter().copied(), highs.as_slice().iter().copied());
     [lows.fold(f64::INFINITY, f64::min), highs.fold(f64::NEG_INFINITY, f64::max)]
+}
+
+/// The value at any share of the way through a sorted sample of the planes' finite values, each after `change`.
+/// It is zero if there are none.
+pub(crate) fn quantiles(planes: &[Plane], change: impl Fn(f64) -> f64) -> impl Fn(f64) -> f64 {
+    const SAMPLE_SIZE: usize = 100_003;
+    let finite = || planes.iter().flat_map(Plane::values).copied().filter(|value| value.is_finite());
+    let mut sample: Vec<_> = finite().step_by(1 + finite().count() / SAMPLE_SIZE).map(change).collect();
+    sample.sort_unstable_by(f64::total_cmp);
+    let last = sample.len().saturating_sub(1) as f64;
+    move |share| sample.get((share * last) as usize).copied().unwrap_or(0.0)
 }
 
 #[cfg(test)]

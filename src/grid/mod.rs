@@ -132,6 +132,11 @@ impl<T> Grid<T> {
         Grid { rows: self.rows, cols: self.cols, values }
     }
 
+    /// Every place, in raster order.
+    pub(crate) fn places(&self) -> impl Iterator<Item = Place> + use<T> {
+        places(self.rows, self.cols)
+    }
+
     /// The places whose value passes the test, in raster order.
     pub(crate) fn places_where(&self, test: impl Fn(&T) -> bool) -> impl Iterator<Item = Place> {
         let passing = self.values.iter().enumerate().filter(move |(_, value)| test(value));
@@ -150,7 +155,7 @@ impl<T> Grid<T> {
         let (rows, cols) = self.shape();
         [(-1, 0), (0, -1), (0, 1), (1, 0), (-1, -1), (-1, 1), (1, -1), (1, 1)]
             .into_iter()
-            .map(move |(down, right)| (row.wrapping_add_signed(down), col.wrapping_add_signed(right)))
+            .map(move |step| moved((row, col), step))
             .filter(move |&(row, col)| row < rows && col < cols)
     }
 }
@@ -192,6 +197,11 @@ impl<T> IndexMut<(usize, usize)> for Grid<T> {
 
 /// A row and a column.
 pub(crate) type Place = (usize, usize);
+
+/// Every place in a rectangle of this size, in raster order.
+pub(crate) fn places(rows: usize, cols: usize) -> impl Iterator<Item = Place> {
+    (0..rows).flat_map(move |row| (0..cols).map(move |col| (row, col)))
+}
 
 /// A place beyond the top or the left becomes a huge index, which no area contains.
 #[inline]

@@ -3,6 +3,9 @@
 use super::extremes::{FINITE, extremes_within};
 use super::{Grid, Plane};
 
+/// The shares of red, green and blue in brightness (ITU-R BT.601).
+pub(crate) const LUMA: [f32; 3] = [0.299, 0.587, 0.114];
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Shape {
     pub rows: usize,

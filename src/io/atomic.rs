@@ -9,7 +9,7 @@ use tempfile::TempPath;
 
 use super::fault::{Fault, InFile, Outcome};
 use super::input::is_standard_stream;
-use crate::progress::lock;
+use crate::locks::lock;
 
 /// How the name of a file that is still being written starts.
 const TEMPORARY_PREFIX: &str = ".ar2d-";

@@ -48,7 +48,7 @@ pub(super) fn open(input: &Input, format: Format, limits: &Limits) -> Outcome<Op
         }
         Format::Bmp => vec![still(BmpDecoder::new(data)?, bmp_metadata(&bytes), check)?],
         Format::WebP => {
-            let stated = bytes[4..8].iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte));
+            let stated = super::sample::integer(&bytes[4..8], false);
             input.check_holds(8, stated)?;
             let decoder = WebPDecoder::new(data)?;
             check(decoder.dimensions())?;

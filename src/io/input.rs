@@ -4,9 +4,10 @@ use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::path::Path;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use super::fault::{Outcome, intact};
+use crate::locks::lock;
 
 /// The name that stands for standard input or output.
 pub(crate) fn is_standard_stream(path: &Path) -> bool {
@@ -104,7 +105,7 @@ impl Read for Section {
         if wanted == 0 {
             return Ok(0);
         }
-        let mut file = self.input.file.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut file = lock(&self.input.file);
         file.seek(SeekFrom::Start(self.position))?;
         let count = file.read(&mut buffer[..wanted])?;
         self.position += count as u64;

@@ -6,7 +6,7 @@ use image::codecs::jpeg::{JpegEncoder, PixelDensity, PixelDensityUnit};
 use image::{ExtendedColorType, ImageEncoder};
 
 use super::atomic::Output;
-use super::fault::{Fault, Outcome, intact};
+use super::fault::{Fault, Outcome};
 use super::page::{Metadata, Page};
 use super::sink::Sink;
 
@@ -32,9 +32,9 @@ pub(super) fn inspect(bytes: &[u8], losses: &mut Vec<String>) -> Outcome<Metadat
             [] => return Err(Fault::damaged("it has no pixel data")),
         };
     }
-    intact!(rest.windows(2).any(|pair| pair == [0xFF, 0xD9]), "its end marker is missing");
     // Within the coded pixels, a byte of 255 is never followed by this one.
-    let end = rest.windows(2).position(|pair| pair == [0xFF, 0xD9]).map_or(rest.len(), |marker| marker + 2);
+    let marker = rest.windows(2).position(|pair| pair == [0xFF, 0xD9]);
+    let end = 2 + marker.ok_or_else(|| Fault::damaged("its end marker is missing"))?;
     losses.dedup();
     losses.extend(
         rest[end..]

@@ -63,7 +63,7 @@ struct Header {
 fn header(input: &Input) -> Outcome<Header> {
     let prefix = input.bytes(0, 12)?;
     let digits = if prefix[6] == 1 { 2 } else { 4 };
-    let length = prefix[8..8 + digits].iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte));
+    let length = super::sample::integer(&prefix[8..8 + digits], false);
     intact!(length <= LONGEST_HEADER, "its header has {length} bytes");
     let bytes = input.bytes(0, 8 + digits as u64 + length)?;
     let text: String = String::from_utf8_lossy(&bytes[8 + digits..]).replace('"', "'").split_whitespace().collect();

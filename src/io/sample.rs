@@ -19,6 +19,13 @@ pub(crate) struct SampleType {
     pub bytes: usize,
 }
 
+/// The unsigned integer that up to eight bytes stand for.
+#[inline]
+pub(super) fn integer(bytes: &[u8], is_big_endian: bool) -> u64 {
+    let push = |sum: u64, &byte: &u8| sum << 8 | u64::from(byte);
+    if is_big_endian { bytes.iter().fold(0, push) } else { bytes.iter().rev().fold(0, push) }
+}
+
 /// Evaluates `$body` with `$T` as the Rust type of a sample.
 macro_rules! with_type {
     ($sample:expr, $T:ident => $body:expr) => {
@@ -83,8 +90,7 @@ impl SampleType {
     /// The bits of one integer sample.
     #[inline]
     pub fn bits_of(sample: &[u8]) -> u64 {
-        let push = |value: u64, &byte: &u8| value << 8 | u64::from(byte);
-        if cfg!(target_endian = "big") { sample.iter().fold(0, push) } else { sample.iter().rev().fold(0, push) }
+        integer(sample, cfg!(target_endian = "big"))
     }
 
     #[inline]

@@ -3,6 +3,7 @@
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
+use super::picture::mixed;
 use crate::estimate::Fit;
 use crate::estimate::correlation::{correlation, sound_residuals};
 use crate::grid::{Grid, Plane};
@@ -39,8 +40,8 @@ pub(crate) fn svg(title: &str, plane: &Plane, fit: &Fit) -> anyhow::Result<Strin
 }
 
 fn blend(from: RGBColor, to: RGBColor, share: f64) -> RGBColor {
-    let mix = |from: u8, to: u8| (f64::from(from) + share.clamp(0.0, 1.0) * (f64::from(to) - f64::from(from))) as u8;
-    RGBColor(mix(from.0, to.0), mix(from.1, to.1), mix(from.2, to.2))
+    let [red, green, blue] = mixed(to.rgb().into(), from.rgb().into(), share);
+    RGBColor(red, green, blue)
 }
 
 /// Blue at −1, white at zero and red at 1.

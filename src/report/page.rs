@@ -9,6 +9,7 @@ use crate::grid::{Grid, Plane};
 use crate::io::page::Page;
 use crate::restore::RestoreOptions;
 use crate::simd::Level;
+use crate::text::escaped;
 
 /// A larger image is shown by a part of this size, so that the page stays small and every pixel exact.
 const LARGEST_SHOWN: usize = 512;
@@ -24,10 +25,6 @@ pub(crate) struct Report<'a> {
     /// The top, left, height and width of the part that is shown.
     part: [usize; 4],
     sections: Vec<String>,
-}
-
-fn escaped(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;").replace('\'', "&#39;")
 }
 
 /// A PNG data URL, in grey if the picture has no colour.

@@ -2,6 +2,7 @@
 
 use imageproc::pixelops::interpolate;
 
+use crate::grid::extremes::quantiles;
 use crate::grid::pixels::Pixels;
 use crate::grid::{Grid, Plane};
 use crate::io::format::Format;
@@ -22,24 +23,10 @@ pub(crate) struct Stretch {
     pub high: f64,
 }
 
-/// The finite values of a sample of the planes, sorted.
-fn ranked(planes: &[Plane], change: impl Fn(f64) -> f64) -> impl Fn(f64) -> f64 {
-    let every = 1 + planes.len() * planes[0].values().len() / 200_003;
-    let mut values: Vec<_> = planes
-        .iter()
-        .flat_map(|plane| plane.values())
-        .filter(|v| v.is_finite())
-        .step_by(every)
-        .map(|&v| change(v))
-        .collect();
-    values.sort_unstable_by(f64::total_cmp);
-    move |share| values.get((share * values.len().saturating_sub(1) as f64).round() as usize).copied().unwrap_or(0.0)
-}
-
 impl Stretch {
     /// Shows all but the outer half percent at either end.
     pub fn of_bulk(planes: &[Plane]) -> Self {
-        let at = ranked(planes, |value| value);
+        let at = quantiles(planes, |value| value);
         let (low, high) = if at(0.995) > at(0.005) { (at(0.005), at(0.995)) } else { (at(0.0), at(1.0)) };
         Self { low, high }
     }
@@ -53,7 +40,7 @@ impl Stretch {
 
     /// Shows zero as mid-grey, and all but the largest percent of the magnitudes.
     pub fn around_zero(planes: &[Plane]) -> Self {
-        let at = ranked(planes, f64::abs);
+        let at = quantiles(planes, f64::abs);
         let high = [at(0.99), at(1.0)].into_iter().find(|&size| size > 0.0).unwrap_or(1.0);
         Self { low: -high, high }
     }
@@ -83,7 +70,8 @@ pub(crate) fn floats_or_picture(planes: &[Plane], format: Format, (low, high): (
     Rows::from_planes(&levels, SampleType::U8)
 }
 
-fn mixed(over: [u8; 3], under: [u8; 3], share: f64) -> [u8; 3] {
+/// `over` at a share of 1, and `under` at 0.
+pub(super) fn mixed(over: [u8; 3], under: [u8; 3], share: f64) -> [u8; 3] {
     interpolate(image::Rgb(over), image::Rgb(under), share.clamp(0.0, 1.0) as f32).0
 }
 

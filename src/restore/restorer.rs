@@ -15,7 +15,8 @@ use crate::grid::pixels::{Pixels, Shape};
 use crate::grid::sample::Sample;
 use crate::grid::view::{View, ViewMut, check_shape};
 use crate::grid::{Grid, Place, Plane};
-use crate::progress::{Meter, Progress, lock};
+use crate::locks::lock;
+use crate::progress::{Meter, Progress};
 
 /// A restoration of images in the caller's memory.
 ///

@@ -74,7 +74,7 @@ fn ridges(gradient: &Gradient) -> Grid<bool> {
         // A ramp has an even gradient and no ridge.
         own > FAINTEST && own >= beside(-1.0) && own > beside(1.0) && 2.0 * own > 1.002 * (beside(-1.0) + beside(1.0))
     });
-    for (row, col) in (0..size.rows()).flat_map(|row| (0..size.cols()).map(move |col| (row, col))) {
+    for (row, col) in size.places() {
         let is_set = |down: isize, right: isize| {
             let (row, col) = (row.wrapping_add_signed(down), col.wrapping_add_signed(right));
             row < lines.rows() && col < lines.cols() && lines[(row, col)]

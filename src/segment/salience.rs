@@ -21,7 +21,7 @@ impl Gradient {
         let (rows, cols) = channels[0].shape();
         let mut tensor = Grid::filled(rows, cols, [0.0; 3]);
         for smooth in channels.iter().map(|channel| channel.blurred(sigma)) {
-            for (row, col) in (0..rows).flat_map(|row| (0..cols).map(move |col| (row, col))) {
+            for (row, col) in crate::grid::places(rows, cols) {
                 let at = |down, right| smooth.reflected(row as isize + down, col as isize + right);
                 let (down, right) = ((at(1, 0) - at(-1, 0)) * sigma / 2.0, (at(0, 1) - at(0, -1)) * sigma / 2.0);
                 let [dd, rr, dr] = tensor[(row, col)];

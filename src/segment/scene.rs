@@ -3,7 +3,8 @@
 use super::options::SegmentOptions;
 use super::residual::residual;
 use crate::error::{Result, require};
-use crate::grid::pixels::Pixels;
+use crate::grid::extremes::quantiles;
+use crate::grid::pixels::{LUMA, Pixels};
 use crate::grid::{Grid, Plane};
 use crate::restore::{Method, restore_channels};
 
@@ -17,10 +18,7 @@ pub(super) struct Scene {
 
 /// The median of the planes' values, and the range of their bulk.
 fn centre_and_range(planes: &[Plane]) -> (f64, f64) {
-    let finite = || planes.iter().flat_map(|plane| plane.values()).copied().filter(|value| value.is_finite());
-    let mut sample: Vec<_> = finite().step_by(1 + finite().count() / 100_003).collect();
-    sample.sort_unstable_by(f64::total_cmp);
-    let at = |share: f64| sample.get((share * sample.len().saturating_sub(1) as f64) as usize).copied().unwrap_or(0.0);
+    let at = quantiles(planes, |value| value);
     (at(0.5), [at(0.998) - at(0.002), at(1.0) - at(0.0)].into_iter().find(|range| range.is_normal()).unwrap_or(1.0))
 }
 
@@ -40,11 +38,8 @@ impl Scene {
             plane.map(|&value| if value.is_nan() { 0.0 } else { value })
         };
         let mut channels: Vec<_> = repaired.into_iter().map(normalise).collect();
-        let weights = if channels.len() == 3 {
-            vec![0.299, 0.587, 0.114]
-        } else {
-            vec![1.0 / channels.len() as f32; channels.len()]
-        };
+        let weights =
+            if channels.len() == 3 { LUMA.to_vec() } else { vec![1.0 / channels.len() as f32; channels.len()] };
         let (rows, cols) = present.shape();
         let brightness = Grid::from_fn(rows, cols, |row, col| {
             channels.iter().zip(&weights).map(|(plane, w)| w * plane[(row, col)]).sum()

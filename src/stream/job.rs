@@ -7,7 +7,7 @@ use crate::grid::pixels::Pixels;
 use crate::io::page::{Colour, Page};
 use crate::io::rows::Rows;
 use crate::io::writer::Writer;
-use crate::progress::lock;
+use crate::locks::{into_data, lock};
 use crate::restore::account::Account;
 use crate::restore::band::{Band, Batch, Change, Source};
 use crate::restore::plan::Plan;
@@ -73,7 +73,7 @@ impl<'a> Job<'a> {
             Ok::<_, Infallible>(account)
         };
         let Ok(mut account) = plan.restore(&source, (&band, 0..input.page.cols), &apply);
-        let mut canvas = canvas.into_inner().unwrap_or_else(std::sync::PoisonError::into_inner);
+        let mut canvas = into_data(canvas);
         canvas.write_waiting(&input, &mut account);
         let is_changed = canvas.rows.bytes != input.slice(band.rows.clone());
         Done {

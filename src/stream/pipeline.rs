@@ -6,10 +6,10 @@ use super::job::{self, Done, band_bytes};
 use crate::error::Result;
 use crate::io::fault::InFile;
 use crate::io::reader::Reader;
-use crate::progress::lock;
+use crate::locks::{into_data, lock, lock_after};
 use crate::restore::account::{Account, Ledger};
 use crate::restore::{Report, RestoreOptions};
-use std::sync::{Condvar, Mutex, PoisonError};
+use std::sync::{Condvar, Mutex};
 
 /// More workers than this only wait for the reader and the writer.
 const MOST_WORKERS: usize = 6;
@@ -74,8 +74,8 @@ pub(crate) fn restore_stream(
         loop {
             let Some((number, job)) = lock(&feeder).next() else { return };
             let done = job.map(job::Job::run);
-            let waited = turn_passed.wait_while(lock(&outlet), |outlet| outlet.turn != number && !outlet.has_stopped);
-            let outlet = &mut *waited.unwrap_or_else(PoisonError::into_inner);
+            let mut waited = lock_after(&outlet, &turn_passed, |outlet| outlet.turn != number && !outlet.has_stopped);
+            let outlet = &mut *waited;
             if outlet.has_stopped {
                 return;
             }
@@ -96,6 +96,6 @@ pub(crate) fn restore_stream(
         (1..workers).for_each(|_| drop(scope.spawn(work)));
         work();
     });
-    let Outlet { outcome, ledger, .. } = outlet.into_inner().unwrap_or_else(PoisonError::into_inner);
+    let Outlet { outcome, ledger, .. } = into_data(outlet);
     outcome.map(|()| ledger.close(&options[0]))
 }

@@ -23,7 +23,7 @@ pub(super) fn table(
     let heading =
         |name: &String| if HEADINGS.contains(&name.as_str()) { format!("{name}_level") } else { as_text(name) };
     writer.write_record(HEADINGS.map(String::from).into_iter().chain(factors().map(|(name, _)| heading(name))))?;
-    for place @ (row, col) in plane.places_where(|_| true) {
+    for place @ (row, col) in plane.places() {
         let position =
             labels.map_or([row as f64 + 1.0, col as f64 + 1.0], |labels| [labels.rows[row], labels.cols[col]]);
         let value = plane[place];

@@ -23,10 +23,6 @@ pub(super) fn find(
     canvas: Option<picture::Colour>,
 ) -> anyhow::Result<Found> {
     let is_wide = options.regions.is_some_and(|count| count > 256);
-    anyhow::ensure!(
-        !is_wide || !matches!(format, Format::Bmp | Format::Gif | Format::WebP),
-        "more than 256 labels need 16 bits; write a .png or .tif file"
-    );
     let found = regions_of(image, options, &Default::default())?;
     let pixels = found.regions.iter().map(|region| region.area).sum::<usize>().max(1) as f64;
     let record = |(label, region): (usize, &Region)| {

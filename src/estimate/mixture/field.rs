@@ -156,7 +156,7 @@ impl<'a> Field<'a> {
     ) -> Vec<f64> {
         let (sample, mut errors) = (self.sample, Vec::new());
         let (rows, cols) = sample.field.shape();
-        for (row, col) in (0..rows).flat_map(|row| (0..cols).map(move |col| (row, col))) {
+        for (row, col) in crate::grid::places(rows, cols) {
             let cell = row * cols + col;
             let (residual, mut precision, mut gradient) = match row < self.reach.rows || col < self.reach.cols {
                 true => self.on_border(row, col),

@@ -1,17 +1,13 @@
 //! TIFF directories: tags with their values kept as raw bytes in the file's byte order.
 
 use super::tag::field;
+use crate::io::sample::integer;
 
 /// The byte order and the size of offsets.
 #[derive(Clone, Copy)]
 pub(super) struct Dialect {
     pub is_big_endian: bool,
     pub is_big: bool,
-}
-
-pub(super) fn decode(bytes: &[u8], is_big_endian: bool) -> u64 {
-    let push = |sum: u64, &byte: &u8| sum << 8 | u64::from(byte);
-    if is_big_endian { bytes.iter().fold(0, push) } else { bytes.iter().rev().fold(0, push) }
 }
 
 fn encode(value: u64, size: usize, is_big_endian: bool) -> Vec<u8> {
@@ -117,7 +113,7 @@ impl Directory {
     pub fn numbers(&self, tag: u16) -> Vec<u64> {
         let Some(Entry::Values { kind, bytes }) = self.get(tag) else { return Vec::new() };
         let size = if *kind == field::RATIONAL { 4 } else { field::size(*kind).unwrap_or(1) };
-        bytes.chunks_exact(size).map(|value| decode(value, self.is_big_endian)).collect()
+        bytes.chunks_exact(size).map(|value| integer(value, self.is_big_endian)).collect()
     }
 
     pub fn number(&self, tag: u16) -> Option<u64> {

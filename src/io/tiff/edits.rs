@@ -3,10 +3,7 @@
 use super::directory::Directory;
 use super::tag;
 use crate::io::statistics::without_gdal_statistics;
-
-fn escaped(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
-}
+use crate::text::escaped;
 
 /// OME's XML with the new names of the files that it points at.
 fn renamed(xml: &str, renames: &[(String, String)]) -> String {

@@ -3,11 +3,12 @@
 use std::collections::HashSet;
 use std::ops::Range;
 
-use super::directory::{Dialect, Directory, Entry, decode};
+use super::directory::{Dialect, Directory, Entry};
 use super::tag::{self, field};
 use crate::io::fault::{Outcome, intact};
 use crate::io::input::Input;
 use crate::io::limits::Limits;
+use crate::io::sample::integer;
 
 /// Directories hang below each other at most this deep.
 const DEEPEST: usize = 3;
@@ -41,7 +42,7 @@ impl Parser<'_> {
     }
 
     fn number(&mut self, start: u64, size: usize) -> Outcome<u64> {
-        Ok(decode(&self.bytes(start, size as u64)?, self.parsed.dialect.is_big_endian))
+        Ok(integer(&self.bytes(start, size as u64)?, self.parsed.dialect.is_big_endian))
     }
 
     fn note(&mut self, text: String) {
@@ -56,7 +57,7 @@ impl Parser<'_> {
         let count = self
             .input
             .bytes(start, dialect.count_size() as u64)
-            .map_or(0, |bytes| decode(&bytes, dialect.is_big_endian));
+            .map_or(0, |bytes| integer(&bytes, dialect.is_big_endian));
         let length =
             count.saturating_mul(4 + 2 * dialect.offset_size() as u64).saturating_add(dialect.count_size() as u64);
         (1..=65535).contains(&count) && self.input.check_holds(start, length).is_ok()
@@ -71,7 +72,7 @@ impl Parser<'_> {
         let mut directory = Directory::new(is_big_endian);
         for entry in table.chunks_exact(4 + 2 * size) {
             let [tag, kind, count, offset] =
-                [0..2, 2..4, 4..4 + size, 4 + size..entry.len()].map(|part| decode(&entry[part], is_big_endian));
+                [0..2, 2..4, 4..4 + size, 4 + size..entry.len()].map(|part| integer(&entry[part], is_big_endian));
             let (tag, kind, field) = (tag as u16, kind as u16, &entry[4 + size..]);
             let Some(length) = field::size(kind).map(|size| count.saturating_mul(size as u64)) else {
                 directory.push(tag, Entry::Unknown { kind, count, field: field.to_vec() });
@@ -92,7 +93,7 @@ impl Parser<'_> {
                 continue;
             }
             // Editors often leave these pointers dangling, which must not cost the image.
-            let start = decode(&bytes[..bytes.len().min(8)], is_big_endian);
+            let start = integer(&bytes[..bytes.len().min(8)], is_big_endian);
             match (depth < DEEPEST && self.has_table_at(start)).then(|| self.directory(start, depth + 1)) {
                 Some(Ok((nested, _))) => directory.push(tag, Entry::Nested(nested)),
                 _ => self.note(format!("its tag {tag} points at no directory, and is passed over")),

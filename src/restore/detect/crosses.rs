@@ -4,6 +4,7 @@
 //! between pixels of one colour gives them nothing.
 
 use super::candidates::{self, AXES, DIAGONALS};
+use crate::grid::pixels::LUMA;
 use crate::grid::{Grid, Place, distance, moved};
 use crate::restore::options::Outliers;
 use crate::restore::tile::Area;
@@ -35,8 +36,8 @@ pub(in crate::restore) struct Brightness<'a> {
 /// The brightness of one or three channels, as JPEG stores it at full resolution.
 pub(in crate::restore) fn brightness(channels: &[&Grid<f32>]) -> Grid<f32> {
     let [red, green, blue] = channels[..] else { return channels[0].clone() };
-    let mut sum = red.zip(green, |red, green| 0.299 * red + 0.587 * green);
-    sum.values_mut().iter_mut().zip(blue.values()).for_each(|(sum, blue)| *sum += 0.114 * blue);
+    let mut sum = red.zip(green, |red, green| LUMA[0] * red + LUMA[1] * green);
+    sum.values_mut().iter_mut().zip(blue.values()).for_each(|(sum, blue)| *sum += LUMA[2] * blue);
     sum
 }
 

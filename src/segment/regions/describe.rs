@@ -69,7 +69,7 @@ fn deepest(labels: &Grid<u32>, present: &Grid<bool>, count: usize) -> Vec<(usize
     });
     distance_transform_mut(&mut depths, Norm::LInf);
     let mut best = vec![(None, (0, 0)); count];
-    for (place, &depth) in labels.places_where(|_| true).zip(depths.iter()) {
+    for (place, &depth) in labels.places().zip(depths.iter()) {
         let best = &mut best[labels[place] as usize];
         if Some(depth) > best.0 {
             *best = (Some(depth), place);

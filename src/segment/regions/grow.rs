@@ -79,7 +79,7 @@ type Boundaries = Vec<BTreeMap<usize, [f64; 2]>>;
 
 fn boundaries(labels: &Grid<u32>, owners: &[u8], present: &Grid<bool>, salience: &Grid<f32>) -> Boundaries {
     let mut all = vec![BTreeMap::new(); owners.len()];
-    for place in labels.places_where(|_| true) {
+    for place in labels.places() {
         for near in labels.beside(place) {
             let (own, other) = (labels[place] as usize, labels[near] as usize);
             if own != other && owners[own] == owners[other] {

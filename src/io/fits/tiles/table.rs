@@ -5,6 +5,7 @@ use std::ops::Range;
 use crate::io::fault::{Fault, Outcome, intact};
 use crate::io::fits::hdu::{Hdu, product};
 use crate::io::input::Input;
+use crate::io::sample::integer;
 
 pub(super) struct Column {
     pub name: String,
@@ -31,10 +32,6 @@ fn size_of(letter: char) -> Option<usize> {
         .into_iter()
         .find(|entry| entry.0.contains(letter))
         .map(|entry| entry.1)
-}
-
-fn big_endian(bytes: &[u8]) -> u64 {
-    bytes.iter().fold(0, |sum, &byte| sum << 8 | u64::from(byte))
 }
 
 impl Table {
@@ -81,14 +78,14 @@ impl Table {
 
     pub fn array(&self, row: usize, column: &Column) -> Option<&[u8]> {
         let (count, start) = self.cell(row, column).split_at(column.place.len() / 2);
-        let length = (big_endian(count) as usize).checked_mul(column.size)?;
-        if length == 0 { Some(&[]) } else { self.heap.get(big_endian(start) as usize..)?.get(..length) }
+        let length = (integer(count, true) as usize).checked_mul(column.size)?;
+        if length == 0 { Some(&[]) } else { self.heap.get(integer(start, true) as usize..)?.get(..length) }
     }
 
     /// The number in a row of the column of this name.
     pub fn number(&self, row: usize, name: &str) -> Option<f64> {
         let column = self.columns.iter().find(|column| column.name == name && !column.is_array)?;
-        let bits = big_endian(self.cell(row, column));
+        let bits = integer(self.cell(row, column), true);
         Some(match column.letter {
             'D' => f64::from_bits(bits),
             'E' => f32::from_bits(bits as u32).into(),

@@ -104,7 +104,7 @@ pub(super) fn costs(features: &Features, labels: &Grid<u8>) -> Costs {
 fn most_alike(features: &Features, labels: &Grid<u8>) -> Option<(u8, u8, f32)> {
     let (model, count) = (Discriminant::new(features, labels), count(labels));
     let (mut areas, mut contacts) = (vec![0.0_f32; count], Grid::filled(count, count, 0.0_f32));
-    for (row, col) in (0..labels.rows()).flat_map(|row| (0..labels.cols()).map(move |col| (row, col))) {
+    for (row, col) in labels.places() {
         let own = usize::from(labels[(row, col)]);
         if !features.is_seen[(row, col)] {
             continue;
