@@ -19,6 +19,9 @@ pub struct Buffer<'py> {
     is_swapped: bool,
 }
 
+/// A result in C order, to which Python gives its shape.
+pub type Flat<'py> = Bound<'py, PyArray1<f64>>;
+
 pub struct Reading<'py, T: Element>(PyReadonlyArray1<'py, T>, Layout);
 pub struct Writing<'py, T: Element>(PyReadwriteArray1<'py, T>, Layout);
 

@@ -1,9 +1,12 @@
 //! The compiled part of the Python package. It works on one frame at a time; axes, stacks and Dask are left to Python.
 
 mod arrays;
+mod fit;
 mod options;
 mod restore;
-mod statistics;
+mod score;
+mod segment;
+mod simulate;
 mod work;
 
 use pyo3::prelude::*;
@@ -21,5 +24,8 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("MARGIN", ar2d::Part::MARGIN)?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
     restore::register(module)?;
-    statistics::register(module)
+    segment::register(module)?;
+    score::register(module)?;
+    fit::register(module)?;
+    simulate::register(module)
 }

@@ -1,7 +1,7 @@
-//! Surveying, restoring and segmenting one frame.
+//! Surveying and restoring one frame.
 
 use ar2d::cli::{report_record, survey_record};
-use ar2d::{Part, Restorer, Runner, Survey};
+use ar2d::{Part, Restorer, Survey};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -13,8 +13,7 @@ use crate::work::{borrowing, wrong_value};
 pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(sampled, module)?)?;
     module.add_function(wrap_pyfunction!(survey, module)?)?;
-    module.add_function(wrap_pyfunction!(restore, module)?)?;
-    module.add_function(wrap_pyfunction!(segment, module)?)
+    module.add_function(wrap_pyfunction!(restore, module)?)
 }
 
 /// A survey as its record, as text for people, and as the state that [`restore`] takes back.
@@ -41,7 +40,7 @@ fn survey(py: Python, input: Input, whole: Option<[usize; 2]>, keywords: &Bound<
     Ok(learnt(&survey))
 }
 
-/// What a restoration reads and writes besides the image, as `_restore._Extras` describes it.
+/// What a restoration reads and writes besides the image, as `_frame._Extras` describes it.
 #[derive(FromPyObject)]
 struct Extras<'py> {
     mask: Option<Buffer<'py>>,
@@ -89,34 +88,4 @@ fn restore(
         borrowing(py, threads, |progress| restorer.progress(progress).run(view, &mut output))
     })?;
     Ok((report_record(&report, options.method).to_string(), report.survey.as_ref().map(learnt)))
-}
-
-/// The type of the output says which method is meant: floats, booleans or labels.
-#[pyfunction]
-fn segment(
-    py: Python,
-    input: Input,
-    output: Buffer,
-    strength: Option<Buffer>,
-    keywords: &Bound<PyDict>,
-) -> PyResult<()> {
-    let (options, threads) = options::segmenting(keywords)?;
-    let (mut residual, mut lines, mut labels) =
-        (output.write::<f32>().ok(), output.write::<bool>().ok(), output.write::<u16>().ok());
-    let residual = residual.as_mut().map(|output| output.view()).transpose()?;
-    let lines = lines.as_mut().map(|output| output.view()).transpose()?;
-    let labels = labels.as_mut().map(|output| output.view()).transpose()?;
-    let found = typed!(input, T, view => borrowing(py, threads, |progress| {
-        let runner = Runner::default().progress(progress);
-        match (residual, lines, labels) {
-            (Some(mut output), ..) => runner.residual::<T>(view, &mut output, &options).map(|()| None),
-            (_, Some(mut output), _) => runner.edges(view, &mut output, &options).map(|found| Some(found.strength.map(|&v| v as f32))),
-            (.., Some(mut output)) => runner.regions(view, &mut output, &options).map(|found| Some(found.strength)),
-            _ => Ok(None),
-        }
-    }))?;
-    if let Some((strength, found)) = strength.zip(found) {
-        strength.write::<f32>()?.fill(found.values())?;
-    }
-    Ok(())
 }

@@ -1,0 +1,54 @@
+//! Fitting a model to one field.
+
+use ar2d::cli::fit_record;
+use ar2d::{FitOptions, Grid, Psi, RaScore, Runner, Term};
+use numpy::PyArray1;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use crate::arrays::{Buffer, Flat};
+use crate::options::Keywords;
+use crate::work::{owning, wrong_value};
+
+pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(fit, module)?)
+}
+
+/// Gives the record, the summary, the residuals, and four numbers for each cell if those were asked for.
+#[pyfunction]
+fn fit<'py>(
+    py: Python<'py>,
+    field: Buffer,
+    covariates: Vec<(String, Buffer)>,
+    factors: Vec<(String, Vec<Option<String>>)>,
+    keywords: &Bound<PyDict>,
+) -> PyResult<(String, String, Flat<'py>, Flat<'py>)> {
+    let (keywords, plane) = (Keywords::new(keywords)?, field.grid::<f64>()?);
+    let mut options = FitOptions::default().estimator(keywords.estimator()?).lags(keywords.lags()?);
+    options.mean = keywords.number("mean")?;
+    options.psi = keywords.choice("psi", &[("bisquare", Psi::Bisquare), ("huber", Psi::Huber)])?.unwrap_or_default();
+    options.score =
+        keywords.choice("score", &[("mallows", RaScore::Mallows), ("hampel", RaScore::Hampel)])?.unwrap_or_default();
+    options.trend = keywords.count("trend")?.unwrap_or(0);
+    options.cells = keywords.flag("cells")?;
+    for (name, values) in covariates {
+        options.terms.push(Term::Covariate(name, values.grid()?));
+    }
+    for (name, levels) in factors {
+        options.terms.push(Term::Factor(name, Grid::new(plane.rows(), plane.cols(), levels).map_err(wrong_value)?));
+    }
+    let fit = owning(py, keywords.finish()?, move |progress| {
+        Runner::default().progress(progress).fit(&(&plane).into(), &options)
+    })?;
+    let residuals = fit.residuals.values().iter().map(|residual| residual.unwrap_or(f64::NAN));
+    let beliefs = |cell: &Option<ar2d::Cell>| {
+        cell.map_or([f64::NAN; 4], |cell| [cell.fitted, cell.outlier, cell.cleaned, cell.standard_error])
+    };
+    let cells = fit.cells.iter().flat_map(Grid::values).flat_map(beliefs);
+    Ok((
+        fit_record(&fit).to_string(),
+        fit.to_string(),
+        PyArray1::from_iter(py, residuals),
+        PyArray1::from_iter(py, cells),
+    ))
+}
