@@ -29,6 +29,30 @@ pub(crate) fn store<S: Simd>(lanes: Lanes<S>, line: &mut [f32], start: usize) {
     lanes.store_slice(&mut line[start..start + LANES]);
 }
 
+/// The `count` vectors of a line from `start` on. A loop up to `count` needs no further check of its bounds.
+#[inline(always)]
+pub(crate) fn vectors(line: &[f32], start: usize, count: usize) -> &[[f32; LANES]] {
+    &line[start..].as_chunks().0[..count]
+}
+
+#[inline(always)]
+pub(crate) fn vectors_mut(line: &mut [f32], start: usize, count: usize) -> &mut [[f32; LANES]] {
+    &mut line[start..].as_chunks_mut().0[..count]
+}
+
+/// As many values as one register holds, for a kernel that would run out of registers. Its lanes must not meet.
+pub(crate) type Register<S> = <S as Simd>::f32s;
+
+#[inline(always)]
+pub(crate) fn load_register<S: Simd>(simd: S, line: &[f32], start: usize) -> Register<S> {
+    Register::<S>::from_slice(simd, &line[start..start + Register::<S>::LEN])
+}
+
+#[inline(always)]
+pub(crate) fn store_register<S: Simd>(_: S, values: Register<S>, line: &mut [f32], start: usize) {
+    values.store_slice(&mut line[start..start + Register::<S>::LEN]);
+}
+
 /// The sum of the lanes, in lane order.
 pub(crate) fn total<S: Simd>(lanes: Lanes<S>) -> f32 {
     lanes.as_slice().iter().sum()

@@ -1,6 +1,6 @@
 //! One channel in the form that the denoisers take.
 
-use crate::grid::{Grid, Place, reflect};
+use crate::grid::{Grid, Place};
 use crate::restore::marking::{Marked, Tile};
 use crate::restore::options::Denoise;
 use crate::restore::relief;
@@ -152,17 +152,6 @@ fn colour_offsets(values: &Grid<f32>, colours: &Grid<u8>) -> Grid<f32> {
         places.for_each(|place| offsets[place] = own[place] - grey[place]);
     }
     offsets
-}
-
-/// The grid with a vector's worth of reflected columns on its right, so that windows may start in any of its own.
-pub(super) fn widened(grid: &Grid<f32>) -> Grid<f32> {
-    let cols = grid.cols();
-    let mut wide = Grid::filled(grid.rows(), cols + LANES, 0.0);
-    for row in 0..grid.rows() {
-        wide.row_mut(row)[..cols].copy_from_slice(grid.row(row));
-        (cols..cols + LANES).for_each(|col| wide[(row, col)] = grid[(row, reflect(col as isize, cols))]);
-    }
-    wide
 }
 
 pub(super) fn mean<'a>(grids: impl ExactSizeIterator<Item = &'a Grid<f32>>) -> Grid<f32> {

@@ -1,8 +1,7 @@
-//! Shrinking the cosine coefficients of every square window, and averaging the windows. Each lane holds one window.
+//! Shrinking the cosine coefficients of every square window, and averaging the windows. A lane holds a window.
 
-use super::field::widened;
-use crate::grid::Grid;
-use crate::restore::cosine::Cosine;
+use crate::grid::{Grid, Place, reflect};
+use crate::restore::cosine;
 use crate::simd::*;
 
 /// The pilot keeps the coefficients beyond this many deviations.
@@ -10,8 +9,13 @@ const PILOT_SIGMAS: f32 = 2.7;
 /// A pilot has lost some of the signal, which this factor on the grain's variance makes up for.
 const WIENER_SHARE: f32 = 0.7;
 
+/// So many windows side by side are worked on at a time, to stay in the first cache.
+const RUN: usize = 4 * LANES;
+/// The values of a run, with room for those that its windows overlap.
+type Line = [f32; RUN + LANES];
+
 pub(super) fn pilot(level: Level, values: &Grid<f32>, variance: &Grid<f32>) -> Grid<f32> {
-    dispatch!(level, simd => shrink::<_, 8>(simd, &widened(values), None, &widened(variance)))
+    dispatch!(level, simd => shrink::<_, 8>(simd, values, None, variance))
 }
 
 /// The Wiener filter that the pilot's spectrum implies, in windows of `N` by `N` pixels.
@@ -21,44 +25,10 @@ pub(super) fn wiener<const N: usize>(
     pilot: &Grid<f32>,
     variance: &Grid<f32>,
 ) -> Grid<f32> {
-    dispatch!(level, simd => shrink::<_, N>(simd, &widened(values), Some(&widened(pilot)), &widened(variance)))
+    dispatch!(level, simd => shrink::<_, N>(simd, values, Some(pilot), variance))
 }
 
-/// Transforms the columns of the `N` rows from `top` on.
-#[inline(always)]
-fn transform_down<S: Simd, const N: usize>(
-    simd: S,
-    cosine: &Cosine<Lanes<S>, N>,
-    values: &Grid<f32>,
-    top: usize,
-    out: &mut Grid<f32>,
-) {
-    for col in (0..values.cols()).step_by(LANES) {
-        let mut column = [splat(simd, 0.0); N];
-        for (row, value) in column.iter_mut().enumerate() {
-            *value = load(simd, values.row(top + row), col);
-        }
-        for (frequency, coefficient) in cosine.forward(column).into_iter().enumerate() {
-            store(coefficient, out.row_mut(frequency), col);
-        }
-    }
-}
-
-#[inline(always)]
-fn transform_across<S: Simd, const N: usize>(
-    simd: S,
-    cosine: &Cosine<Lanes<S>, N>,
-    line: &[f32],
-    col: usize,
-) -> [Lanes<S>; N] {
-    let (mut values, line) = ([splat(simd, 0.0); N], &line[col..col + N - 1 + LANES]);
-    for (offset, value) in values.iter_mut().enumerate() {
-        *value = load(simd, line, offset);
-    }
-    cosine.forward(values)
-}
-
-/// The grids are [`widened`], and the result is not.
+/// The rows of the grids are whole vectors long.
 #[simd]
 fn shrink<S: Simd, const N: usize>(
     simd: S,
@@ -66,73 +36,160 @@ fn shrink<S: Simd, const N: usize>(
     pilot: Option<&Grid<f32>>,
     variance: &Grid<f32>,
 ) -> Grid<f32> {
-    let (zero, (rows, wide)) = (splat(simd, 0.0), values.shape());
-    let (cosine, cols) = (Cosine::<_, N>::new(zero), wide - LANES);
-    let (mut sums, mut weights) = (Grid::filled(rows, cols, 0.0), Grid::filled(rows, cols, 0.0));
-    let (mut down, mut pilot_down) = (Grid::filled(N, wide, 0.0), Grid::filled(N, wide, 0.0));
-    // For each frequency down and each place across, the windows of this vector and of the one before it.
-    let (mut spread, mut spread_weights) = ([[[0.0; 2 * LANES]; N]; N], [0.0; 2 * LANES]);
-    // Large windows overlap so much that every other row of them will do.
-    for top in (0..rows - N).step_by(N / 4).chain([rows - N]) {
-        transform_down(simd, &cosine, values, top, &mut down);
-        if let Some(pilot) = pilot {
-            transform_down(simd, &cosine, pilot, top, &mut pilot_down);
-        }
-        spread_weights.fill(0.0);
-        for col in (0..cols).step_by(LANES) {
-            let corners =
-                [(N / 4, N / 4), (N / 4, N - 1 - N / 4), (N - 1 - N / 4, N / 4), (N - 1 - N / 4, N - 1 - N / 4)];
-            let mut noise = zero;
-            for (row, offset) in corners {
-                noise += load(simd, variance.row(top + row), col + offset) * 0.25;
+    let (rows, cols) = values.shape();
+    let (mut sums, mut weights) = (values.map(|_| 0.0), values.map(|_| 0.0));
+    let mut run = Run::<N>::new();
+    // Large windows overlap so much that every other row of them will do, and with soft gains every third.
+    let step = if pilot.is_some() { N / 2 - 1 } else { N / 4 };
+    for top in (0..rows - N).step_by(step).chain([rows - N]) {
+        run.weights.fill(0.0);
+        for left in (0..cols).step_by(RUN) {
+            let width = RUN.min(cols - left);
+            transform_down(simd, values, (top, left), &mut run.values);
+            if let Some(pilot) = pilot {
+                transform_down(simd, pilot, (top, left), &mut run.pilot);
             }
-            let mut kept = zero;
-            for (frequency, spread) in spread.iter_mut().enumerate() {
-                let mut coefficients = transform_across(simd, &cosine, down.row(frequency), col);
-                let mut gains = [zero + 1.0; N];
-                if pilot.is_some() {
-                    let signals = transform_across(simd, &cosine, pilot_down.row(frequency), col);
-                    for (gain, signal) in gains.iter_mut().zip(signals) {
-                        *gain = signal * signal / (signal * signal + noise * WIENER_SHARE);
-                    }
-                } else {
-                    for (gain, coefficient) in gains.iter_mut().zip(coefficients) {
-                        *gain = (coefficient * coefficient).if_below(noise * PILOT_SIGMAS.powi(2), zero, *gain);
-                    }
-                }
-                if frequency == 0 {
-                    // The mean is kept.
-                    gains[0] = zero + 1.0;
-                }
-                for (coefficient, gain) in coefficients.iter_mut().zip(gains) {
-                    *coefficient *= gain;
-                    kept += gain * gain;
-                }
-                for (spread, value) in spread.iter_mut().zip(cosine.backward(coefficients)) {
-                    store(load(simd, spread, LANES), spread, 0);
-                    store(value, spread, LANES);
-                }
+            for (line, row) in run.variance.iter_mut().zip([N / 4, N - 1 - N / 4]) {
+                copy_line(variance.row(top + row), left, line);
             }
-            // A window counts by the inverse of the grain that it has kept.
-            store(load(simd, &spread_weights, LANES), &mut spread_weights, 0);
-            store(1.0 / (kept * noise), &mut spread_weights, LANES);
-
-            let (mut column, mut weight) = ([zero; N], zero);
-            for offset in 0..N {
-                let own = load(simd, &spread_weights, LANES - offset);
-                weight += own;
-                for (sum, spread) in column.iter_mut().zip(&spread) {
-                    *sum += own * load(simd, &spread[offset], LANES - offset);
-                }
-            }
-            for (row, value) in (top..).zip(cosine.backward(column)) {
-                store(load(simd, sums.row(row), col) + value, sums.row_mut(row), col);
-                store(load(simd, weights.row(row), col) + weight, weights.row_mut(row), col);
-            }
+            run.shrink(simd, pilot.is_some());
+            run.spread(simd, (top, left), width, [&mut sums, &mut weights]);
         }
     }
     sums.values_mut().iter_mut().zip(weights.values()).for_each(|(sum, weight)| *sum /= weight.max(f32::MIN_POSITIVE));
     sums
+}
+
+/// Reflects the row where it ends.
+#[inline(always)]
+fn copy_line(row: &[f32], left: usize, line: &mut Line) {
+    match row[left..].first_chunk() {
+        Some(values) => *line = *values,
+        None => (left..).zip(line).for_each(|(col, value)| *value = row[reflect(col as isize, row.len())]),
+    }
+}
+
+/// Transforms the columns of a run.
+#[inline(always)]
+fn transform_down<S: Simd, const N: usize>(simd: S, values: &Grid<f32>, (top, left): Place, lines: &mut [Line; N]) {
+    for (row, line) in (top..).zip(lines.iter_mut()) {
+        copy_line(values.row(row), left, line);
+    }
+    for col in (0..RUN + N).step_by(Register::<S>::LEN) {
+        let mut column = [Register::<S>::splat(simd, 0.0); N];
+        for (value, line) in column.iter_mut().zip(lines.iter()) {
+            *value = load_register(simd, line, col);
+        }
+        for (coefficient, line) in cosine::forward(column).into_iter().zip(lines.iter_mut()) {
+            store_register(simd, coefficient, line, col);
+        }
+    }
+}
+
+#[inline(always)]
+fn transform_across<S: Simd, const N: usize>(simd: S, line: &Line, col: usize) -> [Register<S>; N] {
+    let mut values = [Register::<S>::splat(simd, 0.0); N];
+    for (offset, value) in values.iter_mut().enumerate() {
+        *value = load_register(simd, line, col + offset);
+    }
+    cosine::forward(values)
+}
+
+/// The windows that start in some consecutive pixels of a row.
+#[repr(align(64))]
+struct Run<const N: usize> {
+    /// For each frequency down.
+    values: [Line; N],
+    pilot: [Line; N],
+    /// In an upper and in a lower row of the windows.
+    variance: [Line; 2],
+    /// The result for each frequency down and each place across. A vector of the previous run's windows comes first.
+    shrunk: [[Line; N]; N],
+    weights: Line,
+}
+
+impl<const N: usize> Run<N> {
+    fn new() -> Self {
+        let line = [0.0; RUN + LANES];
+        Self { values: [line; N], pilot: [line; N], variance: [line; 2], shrunk: [[line; N]; N], weights: line }
+    }
+
+    #[inline(always)]
+    fn shrink<S: Simd>(&mut self, simd: S, has_pilot: bool) {
+        let (zero, one) = (Register::<S>::splat(simd, 0.0), Register::<S>::splat(simd, 1.0));
+        for line in self.shrunk.as_flattened_mut().iter_mut().chain([&mut self.weights]) {
+            line.copy_within(RUN.., 0);
+        }
+        for index in 0..RUN / Register::<S>::LEN {
+            let col = index * Register::<S>::LEN;
+            let mut noise = zero;
+            for line in &self.variance {
+                noise +=
+                    (load_register(simd, line, col + N / 4) + load_register(simd, line, col + N - 1 - N / 4)) * 0.25;
+            }
+            let mut kept = zero;
+            for frequency in 0..N {
+                let mut gains = [one; N];
+                if has_pilot {
+                    let signals = transform_across::<_, N>(simd, &self.pilot[frequency], col);
+                    for (gain, signal) in gains.iter_mut().zip(signals) {
+                        *gain = signal * signal / (signal * signal + noise * WIENER_SHARE);
+                    }
+                }
+                let mut coefficients = transform_across::<_, N>(simd, &self.values[frequency], col);
+                if !has_pilot {
+                    for (gain, coefficient) in gains.iter_mut().zip(coefficients) {
+                        *gain = (coefficient * coefficient).simd_lt(noise * PILOT_SIGMAS.powi(2)).select(zero, one);
+                    }
+                }
+                if frequency == 0 {
+                    // The mean is kept.
+                    gains[0] = one;
+                }
+                let mut squares = gains[0] * gains[0];
+                for &gain in &gains[1..] {
+                    squares += gain * gain;
+                }
+                kept += squares;
+                for (coefficient, gain) in coefficients.iter_mut().zip(gains) {
+                    *coefficient *= gain;
+                }
+                for (line, value) in self.shrunk[frequency].iter_mut().zip(cosine::backward(coefficients)) {
+                    store_register(simd, value, line, LANES + col);
+                }
+            }
+            // A window counts by the inverse of the grain that it has kept.
+            store_register(simd, one / (kept * noise), &mut self.weights, LANES + col);
+        }
+    }
+
+    /// Adds the weighted windows to the first total, and their weights to the second.
+    #[inline(always)]
+    fn spread<S: Simd>(&self, simd: S, (top, left): Place, width: usize, totals: [&mut Grid<f32>; 2]) {
+        let zero = Register::<S>::splat(simd, 0.0);
+        let (mut sums, mut weights) = ([[0.0; RUN]; N], [0.0; RUN]);
+        for index in 0..RUN / Register::<S>::LEN {
+            let col = index * Register::<S>::LEN;
+            let (mut column, mut weight) = ([zero; N], zero);
+            for offset in 0..N {
+                let own = load_register(simd, &self.weights, LANES + col - offset);
+                weight += own;
+                for (sum, shrunk) in column.iter_mut().zip(&self.shrunk) {
+                    *sum += own * load_register(simd, &shrunk[offset], LANES + col - offset);
+                }
+            }
+            store_register(simd, weight, &mut weights, col);
+            for (line, value) in sums.iter_mut().zip(cosine::backward(column)) {
+                store_register(simd, value, line, col);
+            }
+        }
+        for (row, sums) in (top..).zip(&sums) {
+            for (total, terms) in [(0, sums), (1, &weights)] {
+                let line = &mut totals[total].row_mut(row)[left..left + width];
+                line.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+            }
+        }
+    }
 }
 
 #[cfg(test)]

@@ -5,7 +5,7 @@
 
 use super::noise::Curve;
 use crate::grid::Grid;
-use crate::restore::cosine::Cosine;
+use crate::restore::cosine;
 use crate::robust::quantile;
 use crate::simd::*;
 
@@ -67,7 +67,7 @@ fn squares(level: Level, values: &Grid<f32>) -> Vec<Square> {
 #[simd]
 fn squares_at<S: Simd>(simd: S, values: &Grid<f32>, corners: &[usize]) -> Vec<Square> {
     let zero = splat(simd, 0.0);
-    let (cosine, mut squares) = (Cosine::<_, SIDE>::new(zero), Vec::with_capacity(corners.len()));
+    let mut squares = Vec::with_capacity(corners.len());
     for corners in corners.chunks(LANES) {
         let starts = std::array::from_fn(|lane| corners[lane.min(corners.len() - 1)]);
         let (mut line, mut columns, mut first) = ([zero; SIDE], [[zero; SIDE]; SIDE], None);
@@ -76,13 +76,13 @@ fn squares_at<S: Simd>(simd: S, values: &Grid<f32>, corners: &[usize]) -> Vec<Sq
             // Less its first pixel, a flat square has exactly no grain.
             let first = *first.get_or_insert(line[0]);
             line.iter_mut().for_each(|value| *value -= first);
-            for (column, coefficient) in columns.iter_mut().zip(cosine.forward(line)) {
+            for (column, coefficient) in columns.iter_mut().zip(cosine::forward(line)) {
                 column[row] = coefficient;
             }
         }
         let (mut sums, mut counts, mut means) = ([zero; 2], [0.0; 2], first.unwrap_or(zero));
         for (col, &column) in columns.iter().enumerate() {
-            for (row, &coefficient) in cosine.forward(column).iter().enumerate() {
+            for (row, &coefficient) in cosine::forward(column).iter().enumerate() {
                 match row + col {
                     0 => means += coefficient / SIDE as f32,
                     // A slope is no texture.
