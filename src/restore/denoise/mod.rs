@@ -6,6 +6,7 @@
 
 mod alike;
 mod field;
+mod form;
 mod prior;
 mod rotation;
 mod windows;

@@ -3,37 +3,30 @@
 //! Each square of 2×2 pixels gives four residuals, one for each corner that the recursion may run towards. Their models
 //! and variances are fitted to the pilot. An outlier is a pixel without a misfit, so one solve fills and denoises.
 
+use std::collections::VecDeque;
+
+use super::form::{Descent, FormRow};
 use crate::grid::Grid;
+use crate::grid::filter::gaussian_taps;
 use crate::simd::*;
 
-/// The widths, in pixels, over which a model is fitted and the variance of its residuals is averaged.
-const MODEL_WIDTH: f32 = 2.5;
-const VARIANCE_WIDTH: f32 = 0.8;
+/// A model serves a cell of 2×2 squares, and is fitted over this width in cells.
+const MODEL_WIDTH: f32 = 1.2;
+/// The width in pixels over which the variance of the residuals is averaged, and how far that reaches.
+const VARIANCE_WIDTH: f64 = 0.8;
+const VARIANCE_REACH: usize = 2;
+const VARIANCE_TAPS: usize = 2 * VARIANCE_REACH + 1;
 /// The pull of both coefficients towards the typical one, and the least variance, as shares of the grain's variance.
 const RIDGE: f32 = 0.01;
 const TYPICAL: f32 = 0.6;
 const LEAST_VARIANCE: f32 = 0.002;
 /// The weight of the four residuals together. A pilot is smoother than the truth, so it is below one.
 const STRENGTH: f32 = 0.35;
-/// The steps of the descent from the pilot, and the share of each that the next repeats.
-const STEPS: usize = 12;
-const MOMENTUM: f32 = 0.7;
 
-/// So many pixels are worked on at a time, to stay in the cache.
-const CHUNK: usize = 1024;
+/// Corners are numbered in raster order. These are the pairs that a square links.
+const PAIRS: [(usize, usize); 6] = [(0, 1), (2, 3), (0, 2), (1, 3), (0, 3), (1, 2)];
 
-/// The corners of a square are numbered in raster order. These are its pairs, each with the neighbour that it links.
-const PAIRS: [(usize, usize, usize); 6] = [(0, 1, 0), (2, 3, 0), (0, 2, 1), (1, 3, 1), (0, 3, 2), (1, 2, 3)];
-
-/// The symmetric matrix of the quadratic form. All is stored flat, so a row's end is linked to the next row's start,
-/// which only touches the margin.
-struct Form {
-    own: Vec<f32>,
-    /// The link of each pixel to its right, lower, lower right and lower left neighbour.
-    links: [Vec<f32>; 4],
-    cols: usize,
-}
-
+/// The grids are those of a field. They are worked through row by row, so that little leaves the cache.
 pub(super) fn solve(
     level: Level,
     values: &Grid<f32>,
@@ -41,134 +34,193 @@ pub(super) fn solve(
     variance: &Grid<f32>,
     trust: &Grid<f32>,
 ) -> Grid<f32> {
-    let misfit = trust.zip(variance, |trust, variance| trust / variance);
-    let links = std::array::from_fn(|_| vec![0.0; values.values().len()]);
-    let mut form = Form { own: misfit.values().to_vec(), links, cols: values.cols() };
-    let shapes = Shapes::new(pilot);
-    for corner in 0..4 {
-        dispatch!(level, simd => add_residuals(simd, &mut form, &shapes, variance, corner));
+    let (rows, cols) = values.shape();
+    let models = dispatch!(level, simd => fit(simd, pilot, variance));
+    let taps = gaussian_taps(VARIANCE_WIDTH, VARIANCE_REACH);
+    let taps = std::array::from_fn(|index| taps[index] as f32);
+    let residuals = |row: usize| {
+        let row = row.saturating_sub(VARIANCE_REACH).min(rows - 2);
+        dispatch!(level, simd => residuals(simd, &models, pilot, row, taps))
+    };
+    let misfit = |row| dispatch!(level, simd => misfit(simd, [values, variance, trust].map(|grid| grid.row(row))));
+    let mut nearby: VecDeque<_> = (0..VARIANCE_TAPS - 1).map(residuals).collect();
+    let (mut descent, mut upper) = (Descent::new(level, pilot), misfit(0));
+    let mut shares = Grid::filled(4 + PAIRS.len(), cols + LANES, 0.0);
+    for row in 0..rows - 1 {
+        let mut lower = misfit(row + 1);
+        nearby.push_back(residuals(row + VARIANCE_TAPS - 1));
+        dispatch!(level, simd => {
+            weigh_squares(simd, nearby.make_contiguous(), variance.row(row), taps, &mut shares);
+            add_squares(simd, &shares, [&mut upper, &mut lower]);
+        });
+        nearby.pop_front();
+        descent.push(std::mem::replace(&mut upper, lower));
     }
-    drop(shapes);
-    let pull = values.zip(&misfit, |value, misfit| value * misfit);
-    dispatch!(level, simd => descend(simd, &form, pull.values(), pilot))
+    descent.finish()
 }
 
-/// The slope across, the slope down and the twist of the square at each pixel, and the local means of their products.
-struct Shapes {
-    own: [Grid<f32>; 3],
-    squares: [Grid<f32>; 3],
-    /// Of across and down, of across and twist, and of down and twist.
-    products: [Grid<f32>; 3],
+#[simd]
+fn misfit<S: Simd>(_: S, [values, variance, trust]: [&[f32]; 3]) -> FormRow {
+    let mut form = FormRow::new(values.len());
+    let terms = values.iter().zip(variance).zip(trust);
+    for ((own, pull), ((value, variance), trust)) in form.own.iter_mut().zip(&mut form.pull).zip(terms) {
+        *own = trust / variance;
+        *pull = *own * value;
+    }
+    form
 }
 
-impl Shapes {
-    fn new(pilot: &Grid<f32>) -> Self {
-        let (cols, values) = (pilot.cols(), pilot.values());
-        let own = [[-0.5, 0.5, -0.5, 0.5], [-0.5, -0.5, 0.5, 0.5], [0.5, -0.5, -0.5, 0.5]].map(|signs: [f32; 4]| {
-            let mut shape = Grid::filled(pilot.rows(), cols, 0.0);
-            let corners = values.iter().zip(&values[1..]).zip(values[cols..].iter().zip(&values[cols + 1..]));
-            for (shape, ((a, b), (c, d))) in shape.values_mut().iter_mut().zip(corners) {
+/// For each corner, the coefficients of its horizontal and of its vertical neighbour in every cell.
+type Models = [[Grid<f32>; 2]; 4];
+
+/// The local means of the products of each square's slope across, slope down and twist. In order: the three squares,
+/// across and down, across and twist, and down and twist.
+#[inline(always)]
+fn moments(pilot: &Grid<f32>) -> [Grid<f32>; 6] {
+    let (rows, cols) = pilot.shape();
+    let mut moments = [(); 6].map(|()| Grid::filled(rows.div_ceil(2), cols / 2, 0.0));
+    let mut shapes = Grid::filled(3, cols, 0.0);
+    for row in 0..rows - 1 {
+        let (upper, lower) = (pilot.row(row), pilot.row(row + 1));
+        for (index, signs) in
+            [[-0.5, 0.5, -0.5, 0.5], [-0.5, -0.5, 0.5, 0.5], [0.5, -0.5, -0.5, 0.5]].iter().enumerate()
+        {
+            let corners = upper.iter().zip(&upper[1..]).zip(lower.iter().zip(&lower[1..]));
+            for (shape, ((a, b), (c, d))) in shapes.row_mut(index).iter_mut().zip(corners) {
                 *shape = signs[0] * a + signs[1] * b + signs[2] * c + signs[3] * d;
             }
-            shape
-        });
-        let mean = |(a, b): (usize, usize)| own[a].zip(&own[b], |a, b| a * b).blurred_alone(MODEL_WIDTH);
-        Self { squares: [(0, 0), (1, 1), (2, 2)].map(mean), products: [(0, 1), (0, 2), (1, 2)].map(mean), own }
-    }
-}
-
-/// Adds the residuals of one corner of every square, given its other three.
-#[simd]
-fn add_residuals<S: Simd>(_: S, form: &mut Form, shapes: &Shapes, variance: &Grid<f32>, corner: usize) {
-    let (cols, length) = (form.cols, form.own.len() - form.cols - 1);
-    let (sign_across, sign_down) = ([-1.0, 1.0][corner % 2], [-1.0, 1.0][corner / 2]);
-    let sign_twist = sign_across * sign_down;
-    let [across, down, twist] = shapes.own.each_ref().map(|grid| &grid.values()[..length]);
-    let [aa, dd, tt] = shapes.squares.each_ref().map(|grid| &grid.values()[..length]);
-    let [ad, at, dt] = shapes.products.each_ref().map(|grid| &grid.values()[..length]);
-    let (mut vertical, mut horizontal) = (vec![0.0; length], vec![0.0; length]);
-    let mut errors = Grid::filled(variance.rows(), cols, 0.0);
-    let (variance, squares) = (&variance.values()[..length], &mut errors.values_mut()[..length]);
-    for i in 0..length {
-        // Less the opposite corner, the corner is across + down, and its neighbours are across − twist and down − twist.
-        let (ad, at, dt) = (sign_twist * ad[i], sign_down * at[i], sign_across * dt[i]);
-        let ridge = RIDGE * variance[i];
-        let (first, second) = (aa[i] - 2.0 * at + tt[i] + ridge, dd[i] - 2.0 * dt + tt[i] + ridge);
-        let (mixed, common) = (ad - at - dt + tt[i], ad - at - dt + TYPICAL * ridge);
-        let inverse = 1.0 / (first * second - mixed * mixed).max(1e-5 * first * second + 1e-20);
-        vertical[i] = (((aa[i] + common) * second - (dd[i] + common) * mixed) * inverse).clamp(-1.0, 2.0);
-        horizontal[i] = (((dd[i] + common) * first - (aa[i] + common) * mixed) * inverse).clamp(-1.0, 2.0);
-        let (across, down, twist) = (sign_across * across[i], sign_down * down[i], sign_twist * twist[i]);
-        squares[i] = (across + down - vertical[i] * (across - twist) - horizontal[i] * (down - twist)).powi(2);
-    }
-    let errors = errors.blurred_alone(VARIANCE_WIDTH);
-    let offsets = [0, 1, cols, cols + 1];
-    let mut terms = [[0.0; CHUNK]; 4];
-    for start in (0..length).step_by(CHUNK) {
-        let count = CHUNK.min(length - start);
-        let (errors, variance) = (&errors.values()[start..][..count], &variance[start..][..count]);
-        let (vertical, horizontal) = (&vertical[start..][..count], &horizontal[start..][..count]);
-        for i in 0..count {
-            let root = (0.25 * STRENGTH / (errors[i] + LEAST_VARIANCE * variance[i])).sqrt();
-            terms[0][i] = root;
-            terms[1][i] = -root * horizontal[i];
-            terms[2][i] = -root * vertical[i];
-            terms[3][i] = root * (horizontal[i] + vertical[i] - 1.0);
         }
-        for own in 0..4 {
-            let term = &terms[own ^ corner][..count];
-            add_products(&mut form.own[start + offsets[own]..], term, term);
-        }
-        for (first, second, link) in PAIRS {
-            let links = &mut form.links[link][start + offsets[first]..];
-            add_products(links, &terms[first ^ corner][..count], &terms[second ^ corner]);
-        }
-    }
-}
-
-#[inline(always)]
-fn add_products(sums: &mut [f32], first: &[f32], second: &[f32]) {
-    for ((sum, first), second) in sums.iter_mut().zip(first).zip(second) {
-        *sum += first * second;
-    }
-}
-
-/// Heavy-ball descent, with steps that Gershgorin's bound makes safe. Unlike conjugate gradients it is local: a pixel's
-/// result does not depend on one far away.
-#[simd]
-fn descend<S: Simd>(simd: S, form: &Form, pull: &[f32], pilot: &Grid<f32>) -> Grid<f32> {
-    // The pixels that have all their neighbours, in whole vectors. The others lie deep in the margin.
-    let (cols, first) = (form.cols, form.cols + LANES);
-    let (inner, offsets) = (first..form.own.len() - first, [1, cols, cols + 1, cols - 1]);
-    let mut rates: Vec<_> = form.own[inner.clone()].to_vec();
-    for (links, offset) in form.links.iter().zip(offsets) {
-        for ((rate, forward), back) in rates.iter_mut().zip(&links[first..]).zip(&links[first - offset..]) {
-            *rate += forward.abs() + back.abs();
-        }
-    }
-    rates.iter_mut().for_each(|rate| *rate = 2.0 / rate.max(1e-20));
-    let (mut current, mut other, length) = (pilot.clone(), pilot.clone(), inner.len());
-    let (pull, own, rates) = (&pull[inner.clone()], &form.own[inner.clone()], &rates[..length]);
-    for _ in 0..STEPS {
-        let (values, next) = (current.values(), &mut other.values_mut()[inner.clone()]);
-        // For each link, its weights and the values at its other end: forward, and then back.
-        let mut linked = [(own, own); 8];
-        for (pair, (links, offset)) in linked.chunks_mut(2).zip(form.links.iter().zip(offsets)) {
-            pair[0] = (&links[first..][..length], &values[first + offset..][..length]);
-            pair[1] = (&links[first - offset..][..length], &values[first - offset..][..length]);
-        }
-        let values = &values[inner.clone()];
-        for i in (0..length).step_by(LANES) {
-            let value = load(simd, values, i);
-            let mut sum = load(simd, own, i) * value - load(simd, pull, i);
-            for (weights, values) in linked {
-                sum += load(simd, weights, i) * load(simd, values, i);
+        for (moment, factors) in moments.iter_mut().zip([[0, 0], [1, 1], [2, 2], [0, 1], [0, 2], [1, 2]]) {
+            let [first, second] = factors.map(|shape| shapes.row(shape).as_chunks::<2>().0);
+            for ((sum, first), second) in moment.row_mut(row / 2).iter_mut().zip(first).zip(second) {
+                *sum += 0.25 * (first[0] * second[0] + first[1] * second[1]);
             }
-            store(value - load(simd, rates, i) * sum + (value - load(simd, next, i)) * MOMENTUM, next, i);
         }
-        std::mem::swap(&mut current, &mut other);
     }
-    current
+    moments.map(|moment| moment.blurred_alone(MODEL_WIDTH))
+}
+
+/// Regresses each corner of the squares on the other three.
+#[simd]
+fn fit<S: Simd>(_: S, pilot: &Grid<f32>, variance: &Grid<f32>) -> Models {
+    let moments = moments(pilot);
+    let (rows, cols) = moments[0].shape();
+    let ridges = Grid::from_fn(rows, cols, |row, col| RIDGE * variance.row(2 * row)[2 * col]);
+    let mut models = [(); 4].map(|()| [(); 2].map(|()| Grid::filled(rows, cols, 0.0)));
+    for row in 0..rows {
+        let [aa, dd, tt, ad, at, dt] = moments.each_ref().map(|grid| &grid.row(row)[..cols]);
+        let ridges = &ridges.row(row)[..cols];
+        for (corner, [horizontal, vertical]) in models.iter_mut().enumerate() {
+            let (sign_across, sign_down) = ([-1.0, 1.0][corner % 2], [-1.0, 1.0][corner / 2]);
+            let (horizontal, vertical) = (&mut horizontal.row_mut(row)[..cols], &mut vertical.row_mut(row)[..cols]);
+            for i in 0..cols {
+                // Less the opposite corner, the corner is across + down, and its neighbours are across − twist and
+                // down − twist.
+                let (ad, at, dt) = (sign_across * sign_down * ad[i], sign_down * at[i], sign_across * dt[i]);
+                let (first, second) = (aa[i] - 2.0 * at + tt[i] + ridges[i], dd[i] - 2.0 * dt + tt[i] + ridges[i]);
+                let (mixed, common) = (ad - at - dt + tt[i], ad - at - dt + TYPICAL * ridges[i]);
+                let inverse = 1.0 / (first * second - mixed * mixed).max(1e-5 * first * second + 1e-20);
+                vertical[i] = (((aa[i] + common) * second - (dd[i] + common) * mixed) * inverse).clamp(-1.0, 2.0);
+                horizontal[i] = (((dd[i] + common) * first - (aa[i] + common) * mixed) * inverse).clamp(-1.0, 2.0);
+            }
+        }
+    }
+    models
+}
+
+/// One corner of a row of squares.
+struct Residuals {
+    horizontal: Vec<f32>,
+    vertical: Vec<f32>,
+    /// Of the pilot's residuals, averaged along the row.
+    variance: Vec<f32>,
+}
+
+#[simd]
+fn residuals<S: Simd>(
+    _: S,
+    models: &Models,
+    pilot: &Grid<f32>,
+    row: usize,
+    taps: [f32; VARIANCE_TAPS],
+) -> Vec<Residuals> {
+    let (cols, mut corners) = (pilot.cols(), Vec::with_capacity(4));
+    let pixels = [0, 1, 2, 3].map(|corner| &pilot.row(row + corner / 2)[corner % 2..][..cols - 1]);
+    let mut squares = vec![0.0; cols + VARIANCE_TAPS];
+    for (corner, model) in models.iter().enumerate() {
+        let [mut horizontal, mut vertical, mut variance] = [(); 3].map(|()| vec![0.0; cols + LANES]);
+        for (line, cells) in [&mut horizontal, &mut vertical].into_iter().zip(model) {
+            let pairs = line.as_chunks_mut::<2>().0.iter_mut();
+            pairs.zip(cells.row(row / 2)).for_each(|(pair, &coefficient)| *pair = [coefficient; 2]);
+        }
+        let [own, beside, above, opposite] = [0, 1, 2, 3].map(|other| &pixels[corner ^ other][..cols - 1]);
+        let (across, down) = (&horizontal[..cols - 1], &vertical[..cols - 1]);
+        for (i, square) in squares[VARIANCE_REACH..][..cols - 1].iter_mut().enumerate() {
+            let predicted = across[i] * (beside[i] - opposite[i]) + down[i] * (above[i] - opposite[i]);
+            *square = (own[i] - opposite[i] - predicted).powi(2);
+        }
+        for (mean, window) in variance.iter_mut().zip(squares.array_windows::<VARIANCE_TAPS>()) {
+            *mean = taps[0] * (window[0] + window[4]) + taps[1] * (window[1] + window[3]) + taps[2] * window[2];
+        }
+        corners.push(Residuals { horizontal, vertical, variance });
+    }
+    corners
+}
+
+/// Writes what the squares of the middle one of these rows add to the form: for each corner, then for each pair.
+#[simd]
+fn weigh_squares<S: Simd>(
+    simd: S,
+    nearby: &[Vec<Residuals>],
+    grain: &[f32],
+    taps: [f32; VARIANCE_TAPS],
+    shares: &mut Grid<f32>,
+) {
+    let count = grain.len() / LANES;
+    let mut weights = Grid::filled(4, grain.len() + LANES, 0.0);
+    for (corner, weights) in weights.values_mut().chunks_mut(grain.len() + LANES).enumerate() {
+        let variances = [0, 1, 2, 3, 4].map(|row| vectors(&nearby[row][corner].variance, 0, count));
+        let (grain, weights) = (vectors(grain, 0, count), vectors_mut(weights, 0, count));
+        for i in 0..count {
+            let mut variance = load(simd, &grain[i], 0) * LEAST_VARIANCE;
+            for (line, tap) in variances.iter().zip(taps) {
+                variance += load(simd, &line[i], 0) * tap;
+            }
+            store(0.25 * STRENGTH / variance, &mut weights[i], 0);
+        }
+    }
+    let (zero, models) = (Register::<S>::splat(simd, 0.0), &nearby[VARIANCE_REACH][..4]);
+    for col in (0..grain.len()).step_by(Register::<S>::LEN) {
+        let mut sums = [zero; 4 + PAIRS.len()];
+        for (corner, model) in models.iter().enumerate() {
+            let weight = load_register(simd, weights.row(corner), col);
+            let horizontal = load_register(simd, &model.horizontal, col);
+            let vertical = load_register(simd, &model.vertical, col);
+            let terms = [zero + 1.0, -horizontal, -vertical, horizontal + vertical - 1.0];
+            for (sum, (first, second)) in sums.iter_mut().zip([(0, 0), (1, 1), (2, 2), (3, 3)].into_iter().chain(PAIRS))
+            {
+                *sum += weight * terms[first ^ corner] * terms[second ^ corner];
+            }
+        }
+        for (index, sum) in sums.into_iter().enumerate() {
+            store_register(simd, sum, shares.row_mut(index), col);
+        }
+    }
+}
+
+#[simd]
+fn add_squares<S: Simd>(_: S, shares: &Grid<f32>, [upper, lower]: [&mut FormRow; 2]) {
+    let add = |sums: &mut [f32], index| sums.iter_mut().zip(shares.row(index)).for_each(|(sum, share)| *sum += share);
+    add(&mut upper.own, 0);
+    add(&mut upper.own[1..], 1);
+    add(&mut lower.own, 2);
+    add(&mut lower.own[1..], 3);
+    add(&mut upper.right, 4);
+    add(&mut lower.right, 5);
+    add(&mut upper.below[1], 6);
+    add(&mut upper.below[1][1..], 7);
+    add(&mut upper.below[2], 8);
+    add(&mut upper.below[0][1..], 9);
 }
 
 #[cfg(test)]
