@@ -1,11 +1,14 @@
 //! The mean of the pixels nearby whose surroundings in the pilot are alike: non-local means, steered by the pilot.
 
+use std::ops::Range;
+
 use super::field::{REACH, fall};
 use crate::grid::Grid;
 use crate::simd::*;
 
 /// How far alike pixels are looked for.
 const RADIUS: usize = 5;
+const SHIFTS: usize = 2 * RADIUS + 1;
 /// Surroundings are alike if they differ by less than about this many deviations of the grain.
 const LIKENESS: f32 = 0.8;
 /// Pairs are weighed from this column on, which leaves whole vectors and reaches every partner of the core.
@@ -29,7 +32,8 @@ pub(super) fn average(
             pairs.aim(down);
             dispatch!(level, simd => {
                 weigh(simd, &mut pairs, pilot, [row, row + down]);
-                add(simd, &pairs, terms, [row, row + down], &mut totals);
+                add::<_, true>(simd, &pairs, terms, [row, row + down], &mut totals);
+                add::<_, false>(simd, &pairs, terms, [row + down, row], &mut totals);
             });
         }
     }
@@ -38,10 +42,10 @@ pub(super) fn average(
 
 /// The pairs that the pixels of a row form with those of another.
 struct Pairs {
-    /// How far to the right each partner lies.
-    shifts: Vec<isize>,
-    /// For each shift, by the column of the first pixel: the squared differences of three rows, and the pair's weight.
-    squares: Grid<f32>,
+    /// How far to the right each partner lies, plus the radius.
+    shifts: Range<usize>,
+    /// By the column of the first pixel: the squared differences of three rows, and the weight for each shift.
+    squares: Vec<f32>,
     shares: Grid<f32>,
     /// The factor on the squared differences at each column.
     sharpness: Vec<f32>,
@@ -49,8 +53,9 @@ struct Pairs {
 
 impl Pairs {
     fn new(cols: usize) -> Self {
-        let blank = Grid::filled(2 * RADIUS + 1, cols, 0.0);
-        Self { shifts: Vec::new(), squares: blank.clone(), shares: blank, sharpness: Vec::new() }
+        // The further vector keeps the lines in different sets of the cache.
+        let shares = Grid::filled(SHIFTS, cols + LANES, 0.0);
+        Self { shifts: 0..0, squares: vec![0.0; cols], shares, sharpness: Vec::new() }
     }
 
     fn start_row(&mut self, variances: &[f32]) {
@@ -60,55 +65,62 @@ impl Pairs {
 
     /// Takes the partners in a disc that lie this many rows below, and come later in raster order.
     fn aim(&mut self, down: usize) {
-        let is_partner = |&right: &isize| {
-            (down, right) > (0, 0) && down.pow(2) + right.unsigned_abs().pow(2) <= RADIUS * (RADIUS + 1)
-        };
-        self.shifts.clear();
-        self.shifts.extend((-(RADIUS as isize)..=RADIUS as isize).filter(is_partner));
+        let reach = (RADIUS * (RADIUS + 1) - down * down).isqrt();
+        self.shifts = if down == 0 { RADIUS + 1 } else { RADIUS - reach }..RADIUS + reach + 1;
     }
 }
 
 #[simd]
 fn weigh<S: Simd>(simd: S, pairs: &mut Pairs, pilot: &Grid<f32>, [row, other]: [usize; 2]) {
-    let weighed = FIRST_WEIGHED..pilot.cols() - FIRST_WEIGHED;
-    for (index, &shift) in pairs.shifts.iter().enumerate() {
-        let squares = pairs.squares.row_mut(index);
-        let own = [pilot.row(row - 1), pilot.row(row), pilot.row(row + 1)];
-        let partner = [pilot.row(other - 1), pilot.row(other), pilot.row(other + 1)];
-        for col in weighed.clone().step_by(LANES) {
+    let count = pilot.cols() / LANES - 1;
+    let lines = |row: usize, start| {
+        let line = |row| vectors(pilot.row(row), start, count);
+        [line(row - 1), line(row), line(row + 1)]
+    };
+    for shift in pairs.shifts.clone() {
+        let (own, partner) = (lines(row, FIRST_WEIGHED), lines(other, FIRST_WEIGHED + shift - RADIUS));
+        let squares = vectors_mut(&mut pairs.squares, FIRST_WEIGHED, count);
+        for i in 0..count {
             let mut sum = splat(simd, 0.0);
             for (own, partner) in own.iter().zip(&partner) {
-                let difference = load(simd, own, col) - load(simd, partner, col.wrapping_add_signed(shift));
+                let difference = load(simd, &own[i], 0) - load(simd, &partner[i], 0);
                 sum += difference * difference;
             }
-            store(sum, squares, col);
+            store(sum, &mut squares[i], 0);
         }
-        let shares = &mut pairs.shares.row_mut(index)[weighed.clone()];
-        let windows = squares[weighed.start - 1..].windows(3).zip(&pairs.sharpness[weighed.start..]);
-        for (share, (window, sharpness)) in shares.iter_mut().zip(windows) {
-            *share = fall((window[0] + window[1] + window[2]) * sharpness);
+        let shares = &mut pairs.shares.row_mut(shift)[FIRST_WEIGHED..][..count * LANES];
+        let windows = pairs.squares[FIRST_WEIGHED - 1..].array_windows().zip(&pairs.sharpness[FIRST_WEIGHED..]);
+        for (share, ([left, middle, right], sharpness)) in shares.iter_mut().zip(windows) {
+            *share = fall((left + middle + right) * sharpness);
         }
     }
 }
 
-/// Adds to each pixel's totals the weighted terms of its partners.
+/// Adds to the totals of the pairs' first or second pixels the weighted terms of their partners.
 #[simd]
-fn add<S: Simd>(simd: S, pairs: &Pairs, terms: [&Grid<f32>; 2], rows: [usize; 2], totals: &mut [Grid<f32>; 2]) {
-    for is_first in [true, false] {
-        let [own, other] = if is_first { rows } else { [rows[1], rows[0]] };
-        let (values, trusts) = (terms[0].row(other), terms[1].row(other));
-        let [sums, weights] = totals.each_mut().map(|total| total.row_mut(own));
-        for col in (REACH..values.len() - REACH).step_by(LANES) {
-            let (mut sum, mut weight) = (load(simd, sums, col), load(simd, weights, col));
-            for (&shift, shares) in pairs.shifts.iter().zip(pairs.shares.values().chunks_exact(values.len())) {
-                let partner = col.wrapping_add_signed(if is_first { shift } else { -shift });
-                let share = load(simd, shares, if is_first { col } else { partner });
-                sum += share * load(simd, values, partner);
-                weight += share * load(simd, trusts, partner);
-            }
-            store(sum, sums, col);
-            store(weight, weights, col);
+fn add<S: Simd, const IS_FIRST: bool>(
+    simd: S,
+    pairs: &Pairs,
+    terms: [&Grid<f32>; 2],
+    [own, other]: [usize; 2],
+    totals: &mut [Grid<f32>; 2],
+) {
+    let (cols, stride) = (terms[0].cols(), pairs.shares.cols());
+    let [values, trusts] = terms.map(|terms| terms.row(other));
+    let [sums, weights] = totals.each_mut().map(|total| total.row_mut(own));
+    for col in (REACH..cols - REACH).step_by(LANES) {
+        let near = col - RADIUS..col + RADIUS + LANES;
+        let (values, trusts) = (&values[near.clone()], &trusts[near.clone()]);
+        let (mut sum, mut weight) = (load(simd, sums, col), load(simd, weights, col));
+        for shift in pairs.shifts.start..pairs.shifts.end.min(SHIFTS) {
+            let partner = if IS_FIRST { shift } else { SHIFTS - 1 - shift };
+            let first = if IS_FIRST { col } else { near.start + partner };
+            let share = load(simd, pairs.shares.values(), shift * stride + first);
+            sum += share * load(simd, values, partner);
+            weight += share * load(simd, trusts, partner);
         }
+        store(sum, sums, col);
+        store(weight, weights, col);
     }
 }
 
