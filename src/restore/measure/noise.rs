@@ -4,6 +4,7 @@ use super::cells::{Cell, by_brightness, ranked};
 use super::levels::Levels;
 use crate::restore::relief::{RESIDUAL_GAIN, Relief};
 use crate::robust::quantile;
+use crate::simd::*;
 
 /// The upper quartile of the cells' tails under normal noise, and the most that heavier ones raise a threshold.
 const NORMAL_TAIL: f32 = 1.06;
@@ -57,6 +58,24 @@ impl Curve {
                 before.1 + (after.1 - before.1) * (brightness - before.0) / (after.0 - before.0)
             }
         }
+    }
+
+    /// The same for many values, without a search.
+    pub fn variances(&self, level: Level, brightnesses: &[f32], variances: &mut [f32]) {
+        variances.fill(self.points[0].1);
+        for (index, &start) in self.points.iter().enumerate() {
+            let slope = self.points.get(index + 1).map_or(self.gain, |end| (end.1 - start.1) / (end.0 - start.0));
+            dispatch!(level, simd => follow_line(simd, start, slope, brightnesses, variances));
+        }
+    }
+}
+
+/// Sets the variances of the brightnesses beyond a point to those on a line through it.
+#[simd]
+fn follow_line<S: Simd>(_: S, start: (f32, f32), slope: f32, brightnesses: &[f32], variances: &mut [f32]) {
+    for (variance, &brightness) in variances.iter_mut().zip(brightnesses) {
+        let on_line = start.1 + slope * (brightness - start.0);
+        *variance = if start.0 < brightness { on_line } else { *variance };
     }
 }
 
@@ -151,6 +170,15 @@ impl Law {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_curve_is_flat_below_its_points_straight_between_them_and_rises_by_its_gain_above() {
+        let curve = Curve::through(vec![(0.0, 1.0), (10.0, 6.0), (10.0, 2.0), (20.0, 3.0)]);
+        let (brightnesses, mut found) = ([-5.0, 4.0, 10.0, 15.0, 30.0], [0.0; 5]);
+        curve.variances(Level::new(), &brightnesses, &mut found);
+        assert_eq!(found, [1.0, 3.0, 6.0, 2.5, 4.0]);
+        assert_eq!(brightnesses.map(|brightness| curve.variance(brightness)), found);
+    }
 
     #[test]
     fn the_tail_of_counts_is_poisson_and_tends_to_the_normal_one() {
