@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use super::page::{Colour, Page};
 use super::sample::SampleType;
-use crate::grid::Plane;
 use crate::grid::pixels::{Pixels, Shape};
+use crate::grid::{Place, Plane};
 
 #[derive(Clone)]
 pub(crate) struct Rows {
@@ -90,6 +90,20 @@ impl Rows {
         })
     }
 
+    /// Writes samples of a row that are not missing, and returns by how much their sum rose. NaN keeps a sample.
+    pub fn write_run(&mut self, plane: usize, (row, left): Place, values: &[f64]) -> f64 {
+        let (start, page) = (self.offset(row, left), &self.page);
+        let has_marks = page.nodata.is_some() || !page.markers.is_empty() || page.key_colour.is_some();
+        if has_marks || page.alpha.is_some() || matches!(page.colour, Colour::Indexed(_)) {
+            let given = (left..).zip(values).filter(|(_, value)| !value.is_nan());
+            return given.filter_map(|(col, &value)| self.write(plane, row, col, value)).sum();
+        }
+        let (factor, offset) = page.linear();
+        let (low, high) = page.bounds().unwrap_or((f64::NEG_INFINITY, f64::INFINITY));
+        let stored: Vec<_> = values.iter().map(|value| ((value - offset) / factor).clamp(low, high)).collect();
+        factor * page.sample.replace(&mut self.bytes[start..], plane, page.channels, &stored)
+    }
+
     /// Replaces the given planes of one pixel, and returns whether it changed. In a palette image it gets the nearest
     /// entry of the same opacity.
     pub fn write_pixel(&mut self, row: usize, col: usize, values: impl Iterator<Item = (usize, f64)>) -> bool {
@@ -150,5 +164,29 @@ impl Pixels for Rows {
 
     fn step(&self) -> f64 {
         self.page.step()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::io::sample::Kind;
+
+    #[test]
+    fn a_run_is_written_like_its_samples_one_by_one() {
+        let values = [3.4, f64::NAN, -7.6, 1e300, 20.0, 99.5];
+        let planes = [0.0, 1.0].map(|lift| Plane::from_fn(2, 8, |row, col| (4 * col + row) as f64 - lift));
+        let types = [Kind::Unsigned, Kind::Signed, Kind::Float].map(|kind| SampleType::holding(kind, 16));
+        for sample in types {
+            for scaling in [None, Some((-2.0, 5.0))] {
+                let mut at_once = Rows::from_planes(&planes, sample);
+                at_once.page.scaling = scaling;
+                let mut singly = at_once.clone();
+                let given = (1..).zip(values).filter(|(_, value)| !value.is_nan());
+                let rise: f64 = given.filter_map(|(col, value)| singly.write(1, 1, col, value)).sum();
+                assert_eq!(at_once.write_run(1, (1, 1), &values), rise, "{sample}");
+                assert_eq!(at_once.bytes, singly.bytes, "{sample}");
+            }
+        }
     }
 }

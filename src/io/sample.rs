@@ -63,6 +63,24 @@ impl SampleType {
         });
     }
 
+    /// Writes sample `first` and every `stride`th after it, and returns by how much their sum rose. A sample stays
+    /// where the value is NaN, beyond a float's range, or its own as far as `f64` can tell.
+    pub fn replace(self, bytes: &mut [u8], first: usize, stride: usize, values: &[f64]) -> f64 {
+        let mut rise = 0.0;
+        with_type!(self, T => {
+            let samples = bytes[first * size_of::<T>()..].as_chunks_mut::<{ size_of::<T>() }>().0;
+            for (index, &value) in values.iter().enumerate().filter(|(_, value)| !value.is_nan()) {
+                let (new, sample) = (T::narrow(value), &mut samples[index * stride]);
+                let difference = new.widen() - T::from_ne_bytes(*sample).widen();
+                if new.widen().is_finite() && difference != 0.0 {
+                    *sample = new.to_ne_bytes();
+                    rise += difference;
+                }
+            }
+        });
+        rise
+    }
+
     #[inline(always)]
     pub fn get(self, bytes: &[u8], index: usize) -> f64 {
         with_type!(self, T => T::from_ne_bytes(bytes.as_chunks().0[index]).widen())

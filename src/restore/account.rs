@@ -66,7 +66,7 @@ impl Account {
         self.found_change += if damage == Damage::KnownDefects { 0.0 } else { difference };
     }
 
-    /// Counts a sound sample that lost its grain.
+    /// Counts sound samples that lost their grain.
     #[inline]
     pub fn record_grain(&mut self, difference: f64) {
         self.change += difference;

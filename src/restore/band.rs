@@ -35,14 +35,37 @@ pub(crate) struct Change {
     pub col: u32,
     pub channel: u16,
     pub damage: Damage,
-    /// Whether the sample was sound, and only loses its grain.
-    pub is_grain: bool,
+}
+
+/// New values for the sound samples of a rectangle, which only lose their grain. NaN keeps a sample.
+pub(crate) struct Denoised {
+    pub channel: usize,
+    /// The place in the page of the top left value.
+    pub origin: Place,
+    pub values: Grid<f64>,
+}
+
+impl Denoised {
+    /// Each row, with the place in the page where it starts.
+    pub fn rows(&self) -> impl Iterator<Item = (Place, &[f64])> {
+        (0..self.values.rows()).map(|row| ((self.origin.0 + row, self.origin.1), self.values.row(row)))
+    }
+
+    /// The samples that get a value.
+    pub fn changes(&self) -> impl Iterator<Item = Change> {
+        let channel = self.channel as u16;
+        self.rows().flat_map(move |((row, left), values)| {
+            let given = (left as u32..).zip(values).filter(|(_, value)| !value.is_nan());
+            given.map(move |(col, &value)| Change { value, row: row as u32, col, channel, damage: Damage::None })
+        })
+    }
 }
 
 /// The outcome of one piece of work.
 #[derive(Default)]
 pub(crate) struct Batch {
     pub changes: Vec<Change>,
+    pub denoised: Vec<Denoised>,
     /// How many samples it covered.
     pub samples: usize,
     /// Of the samples as they were.

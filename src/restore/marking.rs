@@ -44,7 +44,7 @@ pub(super) struct Marked<'a> {
     pub corrected: Vec<Place>,
     /// The rates of patches of dense impulses.
     pub patches: Option<Grid<f32>>,
-    protected: Option<Grid<bool>>,
+    pub protected: Option<Grid<bool>>,
 }
 
 #[derive(Default)]

@@ -165,7 +165,8 @@ mod tests {
     use std::sync::Mutex;
 
     use super::*;
-    use crate::{Contamination, Estimator, Model, Plane, Scene, contaminate, simulate};
+    use crate::restore::band::Denoised;
+    use crate::{Contamination, Denoise, Estimator, Model, Plane, Scene, contaminate, simulate};
 
     fn changes(level: Level, planes: &[Plane], options: &RestoreOptions) -> Vec<(u16, u32, u32, u64)> {
         let knowledge = match options.method {
@@ -175,7 +176,8 @@ mod tests {
         let (plan, all) = (Plan { level, ..Plan::new(options, planes.shape(), knowledge) }, Mutex::new(Vec::new()));
         let source = Source { pixels: &planes, noise: None, known_defects: None, protected: None, origin: (0, 0) };
         let collect = |batch: Batch| {
-            all.lock().unwrap().extend(batch.changes.iter().map(|c| (c.channel, c.row, c.col, c.value.to_bits())));
+            let changes = batch.denoised.iter().flat_map(Denoised::changes).chain(batch.changes);
+            all.lock().unwrap().extend(changes.map(|c| (c.channel, c.row, c.col, c.value.to_bits())));
             Ok::<_, ()>(Account::default())
         };
         for band in plan.bands() {
@@ -202,6 +204,7 @@ mod tests {
         for options in [
             usual().scene(Scene::Photo),
             usual().scene(Scene::Frame),
+            usual().scene(Scene::Photo).denoise(Denoise::Sigma(1.0)),
             usual().method(Method::Predict),
             usual().method(Method::Predict).estimator(Estimator::Ra),
         ] {

@@ -96,7 +96,7 @@ pub(super) fn band<E: Send>(
                     let value = mean + north * above[col] + west * line[col - 1] + corner * above[col - 1];
                     if value.is_finite() && line[col].is_finite() {
                         let (row, col, channel) = (row as u32, col as u32, channel as u16);
-                        changes.push(Change { value, row, col, channel, damage: Damage::None, is_grain: false });
+                        changes.push(Change { value, row, col, channel, damage: Damage::None });
                     }
                 }
             }

@@ -79,7 +79,7 @@ fn sweep(tile: Tile, channels: &mut [&mut Marked], batch: &mut Batch) {
 fn change(tile: Tile, channel: &Marked, (place, value): (Place, f32), damage: Damage) -> Change {
     let (row, col) = tile.layout.in_page(place);
     let value = channel.survey.levels.restored(value);
-    Change { value, row: row as u32, col: col as u32, channel: channel.index as u16, damage, is_grain: false }
+    Change { value, row: row as u32, col: col as u32, channel: channel.index as u16, damage }
 }
 
 fn report_holes(tile: Tile, channel: &mut Marked, batch: &mut Batch) {

@@ -5,7 +5,7 @@ use std::sync::Mutex;
 use rayon::prelude::*;
 
 use super::account::{Account, Ledger, Report};
-use super::band::{Band, Batch, Change, Source};
+use super::band::{Band, Batch, Change, Denoised, Source};
 use super::options::{Method, RestoreOptions};
 use super::part::Part;
 use super::plan::{Knowledge, Plan};
@@ -180,13 +180,13 @@ impl<'a> Restorer<'a> {
             plan.restore(&source, (band, part.cols.clone()), &|batch: Batch| {
                 let (mut account, (store, mask), touched) =
                     (Account::open(&batch), &mut *lock(&canvas), &mut *lock(&touched));
-                for &Change { value, row, col, channel, damage, is_grain } in &batch.changes {
-                    let place = (row as usize - part.rows.start, col as usize - part.cols.start);
+                let in_part = |row, col| (row as usize - part.rows.start, col as usize - part.cols.start);
+                for Change { value, row, col, channel, .. } in batch.denoised.iter().flat_map(Denoised::changes) {
+                    account.record_grain(store(in_part(row, col), channel.into(), value).unwrap_or(0.0));
+                }
+                for &Change { value, row, col, channel, damage } in &batch.changes {
+                    let place = in_part(row, col);
                     let Some(difference) = store(place, channel.into(), value) else { continue };
-                    if is_grain {
-                        account.record_grain(difference);
-                        continue;
-                    }
                     let was_touched = std::mem::replace(&mut touched[(row as usize - band.rows.start, place.1)], true);
                     account.record(damage, difference, !was_touched);
                     mask.iter_mut().for_each(|mask| mask.set(place.0, place.1, channel.into(), true));

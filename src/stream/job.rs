@@ -9,7 +9,7 @@ use crate::io::rows::Rows;
 use crate::io::writer::Writer;
 use crate::locks::{into_data, lock};
 use crate::restore::account::Account;
-use crate::restore::band::{Band, Batch, Change, Source};
+use crate::restore::band::{Band, Batch, Change, Denoised, Source};
 use crate::restore::plan::Plan;
 use crate::restore::{Method, RestoreOptions};
 
@@ -65,10 +65,11 @@ impl<'a> Job<'a> {
         let canvas = Mutex::new(Canvas { mask: vec![0; band.rows.len() * input.page.cols], rows, waiting: Vec::new() });
         let apply = |batch: Batch| {
             let (mut account, canvas) = (Account::open(&batch), &mut *lock(&canvas));
-            match is_indexed {
-                // A palette entry can only be chosen once all channels of its pixel are known.
-                true => canvas.waiting.extend(batch.changes),
-                false => batch.changes.iter().for_each(|change| canvas.write(change, &mut account)),
+            // A palette entry can only be chosen once all channels of its pixel are known.
+            if is_indexed {
+                canvas.postpone(batch);
+            } else {
+                canvas.write(&batch, &mut account);
             }
             Ok::<_, Infallible>(account)
         };
@@ -91,27 +92,45 @@ impl<'a> Job<'a> {
 struct Canvas {
     rows: Rows,
     mask: Vec<u8>,
-    waiting: Vec<Change>,
+    /// Each with whether it only removes grain.
+    waiting: Vec<(Change, bool)>,
 }
 
 impl Canvas {
-    #[inline]
-    fn write(&mut self, change: &Change, account: &mut Account) {
-        let Change { value, row, col, channel, .. } = *change;
-        if let Some(difference) = self.rows.write(channel.into(), row as usize, col as usize, value) {
-            self.record(change, difference, account);
+    fn write(&mut self, batch: &Batch, account: &mut Account) {
+        for denoised in &batch.denoised {
+            for (start, values) in denoised.rows() {
+                account.record_grain(self.rows.write_run(denoised.channel, start, values));
+            }
         }
+        for change in &batch.changes {
+            let Change { value, row, col, channel, .. } = *change;
+            if let Some(difference) = self.rows.write(channel.into(), row as usize, col as usize, value) {
+                self.record(change, difference, account);
+            }
+        }
+    }
+
+    fn postpone(&mut self, batch: Batch) {
+        self.waiting.extend(batch.denoised.iter().flat_map(Denoised::changes).map(|change| (change, true)));
+        self.waiting.extend(batch.changes.into_iter().map(|change| (change, false)));
     }
 
     fn write_waiting(&mut self, input: &Rows, account: &mut Account) {
         let mut changes = std::mem::take(&mut self.waiting);
-        changes.sort_by_key(|change| (change.row, change.col, change.channel));
-        for pixel in changes.chunk_by(|a, b| (a.row, a.col) == (b.row, b.col)) {
-            let (row, col) = (pixel[0].row as usize, pixel[0].col as usize);
-            if self.rows.write_pixel(row, col, pixel.iter().map(|change| (change.channel.into(), change.value))) {
-                for change in pixel {
-                    let [new, old] = [&self.rows, input].map(|rows| rows.at(change.channel.into(), (row, col)));
-                    self.record(change, if old.is_finite() { new - old } else { new }, account);
+        changes.sort_by_key(|(change, _)| (change.row, change.col, change.channel));
+        for pixel in changes.chunk_by(|(a, _), (b, _)| (a.row, a.col) == (b.row, b.col)) {
+            let (row, col) = (pixel[0].0.row as usize, pixel[0].0.col as usize);
+            if !self.rows.write_pixel(row, col, pixel.iter().map(|(change, _)| (change.channel.into(), change.value))) {
+                continue;
+            }
+            for (change, is_grain) in pixel {
+                let [new, old] = [&self.rows, input].map(|rows| rows.at(change.channel.into(), (row, col)));
+                let difference = if old.is_finite() { new - old } else { new };
+                if *is_grain {
+                    account.record_grain(difference);
+                } else {
+                    self.record(change, difference, account);
                 }
             }
         }
@@ -119,9 +138,6 @@ impl Canvas {
 
     #[inline]
     fn record(&mut self, change: &Change, difference: f64, account: &mut Account) {
-        if change.is_grain {
-            return account.record_grain(difference);
-        }
         let mark = &mut self.mask[(change.row as usize - self.rows.top) * self.rows.page.cols + change.col as usize];
         account.record(change.damage, difference, std::mem::replace(mark, 255) == 0);
     }

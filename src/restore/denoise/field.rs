@@ -1,6 +1,6 @@
 //! One channel in the form that the denoisers take.
 
-use crate::grid::{Grid, Place};
+use crate::grid::Grid;
 use crate::restore::marking::{Marked, Tile};
 use crate::restore::options::Denoise;
 use crate::restore::relief;
@@ -45,7 +45,11 @@ impl Field {
         let unit = given.map_or(survey.usual_grain(), |sigma| (sigma / survey.levels.range) as f32);
         let (rows, cols) = (area.rows.len() + 2 * REACH, (area.cols.len() + 2 * REACH).next_multiple_of(LANES));
         let cut = |grid: &Grid<f32>| grid.crop(MARGIN - REACH, MARGIN - REACH, rows, cols);
-        let scaled = |grid: &Grid<f32>| cut(grid).map(|value| (value / unit).clamp(-FARTHEST, FARTHEST));
+        let scaled = |grid: &Grid<f32>| {
+            let mut part = cut(grid);
+            part.values_mut().iter_mut().for_each(|value| *value = (*value / unit).clamp(-FARTHEST, FARTHEST));
+            part
+        };
         let (mut values, mut observed) = (scaled(&channel.values), scaled(observed));
         let trust = values.zip(&observed, |value, observed| f32::from(value == observed));
         let period = tile.survey.mosaic().period();
@@ -73,9 +77,16 @@ impl Field {
             (None, None) => {
                 let mut brightness = values.blurred_alone(BRIGHTNESS_WIDTH);
                 colour.iter().for_each(|colour| brightness = brightness.zip(colour, |grey, colour| grey + colour));
-                Grid::from_fn(rows, cols, |row, col| {
-                    survey.grain_at(in_page(row, col)).variance(unit * brightness[(row, col)])
-                })
+                let (mut given, mut found) = (vec![0.0; cols], vec![0.0; cols]);
+                for row in 0..rows {
+                    let line = brightness.row_mut(row);
+                    given.iter_mut().zip(&*line).for_each(|(given, value)| *given = unit * value);
+                    for phase in 0..period {
+                        survey.grain_at(in_page(row, phase)).variances(tile.level, &given, &mut found);
+                        (phase..cols).step_by(period).for_each(|col| line[col] = found[col]);
+                    }
+                }
+                brightness
             }
         };
         for variance in variance.values_mut() {
@@ -115,12 +126,19 @@ impl Field {
         }
     }
 
-    /// An estimate as a share of the range again. `None` for a value that was out of reach.
-    #[inline]
-    pub fn restored(&self, estimate: &Grid<f32>, place: Place) -> Option<f32> {
-        let colour = self.colour.as_ref().map_or(0.0, |colour| colour[place]);
-        let value = estimate[place] + colour;
-        ((self.values[place] + colour).abs() < 0.99 * FARTHEST && value.is_finite()).then_some(self.unit * value)
+    /// The core of an estimate, as a share of the range again. NaN for a value that was out of reach.
+    pub fn restored(&self, estimate: &Grid<f32>, (rows, cols): (usize, usize)) -> Grid<f32> {
+        let (mut shares, grey) = (estimate.crop(REACH, REACH, rows, cols), vec![0.0; self.values.cols()]);
+        for row in 0..rows {
+            let colours = self.colour.as_ref().map_or(&grey[..], |colour| colour.row(REACH + row));
+            let pixels = self.values.row(REACH + row).iter().zip(colours).skip(REACH);
+            for (share, (own, colour)) in shares.row_mut(row).iter_mut().zip(pixels) {
+                let value = *share + colour;
+                let is_in_reach = ((own + colour).abs() < 0.99 * FARTHEST) & value.is_finite();
+                *share = if is_in_reach { self.unit * value } else { f32::NAN };
+            }
+        }
+        shares
     }
 }
 
@@ -160,10 +178,11 @@ pub(super) fn mean<'a>(grids: impl ExactSizeIterator<Item = &'a Grid<f32>>) -> G
 }
 
 pub(super) fn weighted_sum<'a>(terms: impl Iterator<Item = (&'a Grid<f32>, f32)>) -> Grid<f32> {
-    let mut total: Option<Grid<f32>> = None;
-    for (grid, weight) in terms {
-        let sums = total.get_or_insert_with(|| grid.map(|_| 0.0)).values_mut();
-        sums.iter_mut().zip(grid.values()).for_each(|(sum, value)| *sum += weight * value);
+    let terms: Vec<_> = terms.collect();
+    let (first, weight) = terms[0];
+    let mut total = first.map(|value| weight * value);
+    for (grid, weight) in &terms[1..] {
+        total.values_mut().iter_mut().zip(grid.values()).for_each(|(sum, value)| *sum += weight * value);
     }
-    total.unwrap_or_else(|| Grid::filled(1, 1, 0.0))
+    total
 }

@@ -15,14 +15,13 @@ use field::Field;
 pub(super) use field::REACH;
 use rotation::Rotation;
 
-use super::band::{Batch, Change};
-use super::damage::Damage;
+use super::band::{Batch, Denoised};
 use super::marking::{Marked, Tile};
 use crate::grid::Grid;
 use crate::simd::Level;
 
 /// Rounding adds a bias to the mean unless the grain spans this many steps of the sample type.
-const DITHERING_STEPS: f32 = 2.0;
+const DITHERING_STEPS: f64 = 2.0;
 
 /// The changes that denoise a group of channels. `observed` holds their values before the sweeps.
 pub(super) fn denoise(tile: Tile, group: &[Marked], observed: &[Grid<f32>], batch: &mut Batch) {
@@ -68,41 +67,50 @@ fn combine(level: Level, values: &Grid<f32>, pilot: &Grid<f32>, variance: &Grid<
     field::mean([&filtered, &modelled, &averaged].into_iter())
 }
 
-/// Replaces the changes that the repair has listed for the channel with those of every pixel.
+/// Lists the new value of every pixel of the channel, and puts it into the changes that the repair has listed.
 fn report(tile: Tile, channel: &Marked, field: &Field, estimate: &Grid<f32>, batch: &mut Batch) {
     let (core, levels) = (tile.layout.core(0), &channel.survey.levels);
     let (top, left) = tile.layout.in_page((core.rows.start, core.cols.start));
-    let mut found = Grid::filled(core.rows.len(), core.cols.len(), None);
-    let own = batch.changes.extract_if(.., |change| usize::from(change.channel) == channel.index);
-    own.for_each(|change| found[(change.row as usize - top, change.col as usize - left)] = Some(change.damage));
+    let mut shares = field.restored(estimate, (core.rows.len(), core.cols.len()));
+    for (row, line) in core.rows.clone().zip(shares.values_mut().chunks_mut(core.cols.len())) {
+        for (share, &filled) in line.iter_mut().zip(&channel.values.row(row)[core.cols.clone()]) {
+            *share = if share.is_nan() | filled.is_nan() { filled } else { *share };
+        }
+        if let Some(protected) = &channel.protected {
+            let pixels = line.iter_mut().zip(&protected.row(row)[core.cols.clone()]);
+            pixels.filter(|(_, is_protected)| **is_protected).for_each(|(share, _)| *share = f32::NAN);
+        }
+    }
 
     let step = tile.source.pixels.step();
-    let carries = f64::from(field.unit) * levels.range < f64::from(DITHERING_STEPS) * step;
-    let mut line = vec![0.0; core.cols.len()];
-    batch.changes.reserve(found.values().len());
+    let carries = field.deviation < DITHERING_STEPS * step;
+    let (mut values, mut olds) = (shares.map(|&share| levels.restored(share)), vec![0.0; core.cols.len()]);
     for row in 0..core.rows.len() {
-        tile.source.pixels.read(channel.index, top + row, left, &mut line);
-        let mut remainder = 0.0;
-        for (col, &old) in line.iter().enumerate() {
-            let (place, damage) = ((core.rows.start + row, core.cols.start + col), found[(row, col)]);
-            let filled = channel.values[place];
-            if filled.is_nan() || !channel.is_free(place) || damage.is_none() && !old.is_finite() {
-                continue;
-            }
-            let mut value = levels.restored(field.restored(estimate, (REACH + row, REACH + col)).unwrap_or(filled));
-            if carries && old.is_finite() {
-                let wanted = value + remainder;
-                value = old + ((wanted - old) / step).round() * step;
-                remainder = wanted - value;
-            }
-            batch.changes.push(Change {
-                value,
-                row: (top + row) as u32,
-                col: (left + col) as u32,
-                channel: channel.index as u16,
-                damage: damage.unwrap_or(Damage::None),
-                is_grain: damage.is_none(),
-            });
+        tile.source.pixels.read(channel.index, top + row, left, &mut olds);
+        let line = values.row_mut(row);
+        line.iter_mut().zip(&olds).for_each(|(value, old)| *value = if old.is_finite() { *value } else { f64::NAN });
+        if carries {
+            round_with_carry(line, &olds, step);
         }
+    }
+    batch.changes.retain_mut(|change| {
+        if usize::from(change.channel) == channel.index {
+            let place = (change.row as usize - top, change.col as usize - left);
+            let value = std::mem::replace(&mut values[place], f64::NAN);
+            // A missing sample has no grain, but may be a hole.
+            change.value = if value.is_nan() { levels.restored(shares[place]) } else { value };
+        }
+        !change.value.is_nan()
+    });
+    batch.denoised.push(Denoised { channel: channel.index, origin: (top, left), values });
+}
+
+/// Moves each value to a whole number of steps from its old one, and passes the remainder on to the next.
+fn round_with_carry(values: &mut [f64], olds: &[f64], step: f64) {
+    let mut remainder = 0.0;
+    for (value, old) in values.iter_mut().zip(olds).filter(|(value, _)| !value.is_nan()) {
+        let wanted = *value + remainder;
+        *value = old + ((wanted - old) / step).round() * step;
+        remainder = wanted - *value;
     }
 }
