@@ -20,12 +20,13 @@ pub(super) type Stencil<S> = [Lanes<S>; PAIRS.len()];
 
 #[inline(always)]
 pub(super) fn interpolate<S: Simd>(stencil: &Stencil<S>, near: &Neighbourhood<S, 5>, col: usize) -> Lanes<S> {
-    let (mut even, mut odd) = (stencil[0] * near.pair(col, PAIRS[0]), stencil[1] * near.pair(col, PAIRS[1]));
-    for index in [2, 4, 6, 8] {
-        even += stencil[index] * near.pair(col, PAIRS[index]);
-        odd += stencil[index + 1] * near.pair(col, PAIRS[index + 1]);
+    // Written out, because a loop would look up its offsets at run time.
+    macro_rules! sum {
+        ($first:literal $($index:literal)*) => {
+            stencil[$first] * near.pair(col, PAIRS[$first]) $(+ stencil[$index] * near.pair(col, PAIRS[$index]))*
+        };
     }
-    even + odd
+    sum!(0 2 4 6 8) + sum!(1 3 5 7 9)
 }
 
 /// Fits the working values block by block with the chosen estimator, and returns the stencil of each cell.

@@ -2,7 +2,7 @@
 
 use super::observed::Observed;
 use super::stencil::PAIRS;
-use super::strips::bounds;
+use super::strips::{Neighbourhood, bounds};
 use crate::simd::*;
 
 /// The mismatch at which a line has an eighth of its full likelihood, and that likelihood's weight.
@@ -29,21 +29,19 @@ pub(super) fn find_lines<S: Simd>(simd: S, data: &mut Observed<S>) {
         let near = data.values.rows_around::<5>(row);
         for (col, line) in data.line.row_mut(row).iter_mut().enumerate() {
             let value = near.at(col, 0, 0);
+            // Written out, because a loop would look up its offsets at run time.
+            let courses = [
+                course(&near, col, PAIRS[0]),
+                course(&near, col, PAIRS[1]),
+                course(&near, col, PAIRS[2]),
+                course(&near, col, PAIRS[3]),
+            ];
             let mut least = splat(simd, f32::MAX);
             let (mut closest, mut second) = (least, least);
-            for &(down, right) in &PAIRS[..4] {
-                let before = (near.at(col, -down, -right) - value).abs();
-                let after = (near.at(col, down, right) - value).abs();
-                let far_before = (near.at(col, -2 * down, -2 * right) - value).abs();
-                let far_after = (near.at(col, 2 * down, 2 * right) - value).abs();
-                second = second.min(closest.max(before.min(after))).min(before.max(after));
-                closest = closest.min(before.min(after));
-                // Through the pixel, or ending in it, or through it with one neighbour damaged.
-                let through = before + after + (far_before + far_after) * LINE_FAR;
-                let ending = (before + far_before).min(after + far_after) * LINE_END + LINE_END_COST;
-                let all_but_one =
-                    before + after + far_before + far_after - before.max(after).max(far_before.max(far_after));
-                least = least.min(through).min(ending).min(all_but_one * LINE_GAP + LINE_GAP_COST);
+            for [mismatch, nearer, further] in courses {
+                second = second.min(closest.max(nearer)).min(further);
+                closest = closest.min(nearer);
+                least = least.min(mismatch);
             }
             // Or bending in it.
             least = least.min((closest + second) * LINE_BEND + LINE_BEND_COST);
@@ -60,4 +58,19 @@ pub(super) fn find_lines<S: Simd>(simd: S, data: &mut Observed<S>) {
             *line = line.simd_lt(0.0).select(*line, likelihood);
         }
     }
+}
+
+/// The mismatch of a straight line in one direction, and the smaller and the larger difference to its next pixels.
+#[inline(always)]
+fn course<S: Simd>(near: &Neighbourhood<S, 5>, col: usize, (down, right): (isize, isize)) -> [Lanes<S>; 3] {
+    let value = near.at(col, 0, 0);
+    let before = (near.at(col, -down, -right) - value).abs();
+    let after = (near.at(col, down, right) - value).abs();
+    let far_before = (near.at(col, -2 * down, -2 * right) - value).abs();
+    let far_after = (near.at(col, 2 * down, 2 * right) - value).abs();
+    // Through the pixel, or ending in it, or through it with one neighbour damaged.
+    let through = before + after + (far_before + far_after) * LINE_FAR;
+    let ending = (before + far_before).min(after + far_after) * LINE_END + LINE_END_COST;
+    let all_but_one = before + after + far_before + far_after - before.max(after).max(far_before.max(far_after));
+    [through.min(ending).min(all_but_one * LINE_GAP + LINE_GAP_COST), before.min(after), before.max(after)]
 }
