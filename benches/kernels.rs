@@ -25,8 +25,9 @@ fn per_pixel<'a, 'b>(bencher: Bencher<'a, 'b>, plane: &Plane) -> Bencher<'a, 'b>
 /// The precise solver on a 32×32 field with 10% outliers, a new field each time.
 #[divan::bench(args = Estimator::ALL)]
 fn fit_32x32(bencher: Bencher, estimator: Estimator) {
-    let (model, mut options, mut simulation) =
-        (Model::first_order(0.15, 0.17, 0.2).unwrap(), FitOptions::default(), ar2d::SimulateOptions::default());
+    let model = Model::first_order(0.15, 0.17, 0.2).unwrap();
+    let mut options = FitOptions::default();
+    let mut simulation = ar2d::SimulateOptions::default();
     options.estimator = estimator;
     let next_field = || {
         simulation.seed += 1;
@@ -39,7 +40,8 @@ fn fit_32x32(bencher: Bencher, estimator: Estimator) {
 /// The batch solver at full effort, which is nearly all of Algorithm 1.
 #[divan::bench(args = Estimator::ALL, sample_count = 10)]
 fn predict_512(bencher: Bencher, estimator: Estimator) {
-    let (plane, mut options) = (asset("camera-damaged.png"), RestoreOptions::default());
+    let plane = asset("camera-damaged.png");
+    let mut options = RestoreOptions::default();
     (options.method, options.estimator) = (Method::Predict, estimator);
     per_pixel(bencher, &plane).bench(|| ar2d::restore(&plane, &options));
 }

@@ -6,7 +6,8 @@ fn main() -> ar2d::Result<()> {
     let read = |name| {
         ar2d::read_planes(format!("{}/assets/{name}", env!("CARGO_MANIFEST_DIR"))).map(|mut planes| planes.remove(0))
     };
-    let (clean, damaged) = (read("camera.png")?, read("camera-damaged.png")?);
+    let clean = read("camera.png")?;
+    let damaged = read("camera-damaged.png")?;
 
     let restored = ar2d::restore(&damaged, &RestoreOptions::default())?;
     let replaced = restored.replaced.values().iter().filter(|&&is_replaced| is_replaced).count();

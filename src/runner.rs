@@ -153,7 +153,8 @@ impl<'a> Runner<'a> {
     /// # Errors
     /// As [`simulate()`](crate::simulate()).
     pub fn simulate<T: Sample>(&self, model: &Model, output: &mut ViewMut<T>, options: &SimulateOptions) -> Result<()> {
-        let (meter, [rows, cols, channels]) = (self.meter(), output.view().size());
+        let meter = self.meter();
+        let [rows, cols, channels] = output.view().size();
         for channel in 0..channels {
             let field =
                 simulate::simulate(model, rows, cols, &options.clone().seed(plane_seed(options.seed, channel as u64)))?;
@@ -180,7 +181,9 @@ impl<'a> Runner<'a> {
     ) -> Result<usize> {
         check_shape("output", output.view().shape(), image.shape())?;
         output.copy_from(image, (0, 0));
-        let (meter, planes, mut count) = (self.meter(), image.planes(), 0);
+        let meter = self.meter();
+        let planes = image.planes();
+        let mut count = 0;
         for (channel, plane) in planes.iter().enumerate() {
             let spoilt = simulate::contaminate(plane, kind, rate, plane_seed(seed, channel as u64))?;
             for (row, col) in spoilt.hits.places_where(|&is_hit| is_hit) {

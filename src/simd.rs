@@ -198,10 +198,11 @@ mod tests {
     #[test]
     fn lines_go_into_lanes_and_come_back() {
         let (length, level) = (2 * LANES + 5, Level::new());
-        let (values, starts): (Vec<_>, _) =
-            ((0..LANES * length).map(|index| index as f32).collect(), std::array::from_fn(|lane| lane * length));
+        let values: Vec<_> = (0..LANES * length).map(|index| index as f32).collect();
+        let starts = std::array::from_fn(|lane| lane * length);
         dispatch!(level, simd => {
-            let (mut vectors, mut again) = (vec![splat(simd, 0.0); length], vec![0.0; values.len()]);
+            let mut vectors = vec![splat(simd, 0.0); length];
+            let mut again = vec![0.0; values.len()];
             into_lanes(simd, &values, &starts, &mut vectors);
             assert!((0..values.len()).all(|index| vectors[index % length][index / length] == values[index]));
             from_lanes(simd, &vectors, &mut again);

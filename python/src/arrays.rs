@@ -78,7 +78,8 @@ pub struct Input<'py> {
 
 impl Input<'_> {
     pub fn with_view<T: Element + Sample, R>(&self, then: impl FnOnce(&View<T>) -> PyResult<R>) -> PyResult<R> {
-        let (data, missing) = (self.data.read::<T>()?, self.missing.as_ref().map(Buffer::read::<bool>).transpose()?);
+        let data = self.data.read::<T>()?;
+        let missing = self.missing.as_ref().map(Buffer::read::<bool>).transpose()?;
         let view = data.view()?.with_nodata(&self.nodata);
         match &missing {
             Some(missing) => then(&view.with_missing(missing.view()?).map_err(wrong_value)?),

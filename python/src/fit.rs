@@ -23,7 +23,8 @@ fn fit<'py>(
     factors: Vec<(String, Vec<Option<String>>)>,
     keywords: &Bound<PyDict>,
 ) -> PyResult<(String, String, Flat<'py>, Flat<'py>)> {
-    let (keywords, plane) = (Keywords::new(keywords)?, field.grid::<f64>()?);
+    let keywords = Keywords::new(keywords)?;
+    let plane = field.grid::<f64>()?;
     let mut options = FitOptions::default().estimator(keywords.estimator()?).lags(keywords.lags()?);
     options.mean = keywords.number("mean")?;
     options.psi = keywords.choice("psi", &[("bisquare", Psi::Bisquare), ("huber", Psi::Huber)])?.unwrap_or_default();

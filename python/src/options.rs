@@ -102,7 +102,8 @@ impl<'py> Keywords<'py> {
 }
 
 pub fn restoring(keywords: &Bound<PyDict>) -> PyResult<(RestoreOptions, usize)> {
-    let (keywords, mut options) = (Keywords::new(keywords)?, RestoreOptions::default());
+    let keywords = Keywords::new(keywords)?;
+    let mut options = RestoreOptions::default();
     let outliers =
         [("both", Outliers::Both), ("bright", Outliers::Bright), ("dark", Outliers::Dark), ("none", Outliers::None)];
     let lines = [("none", Lines::None), ("rows", Lines::Rows), ("columns", Lines::Columns), ("both", Lines::Both)];

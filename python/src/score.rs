@@ -16,7 +16,8 @@ pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
 /// Both inputs have one type. PSNR comes apart from the record, which cannot hold infinity.
 #[pyfunction]
 fn score(py: Python, reference: Input, image: Input, keywords: &Bound<PyDict>) -> PyResult<(String, Option<f64>)> {
-    let (keywords, mut options) = (Keywords::new(keywords)?, ScoreOptions::default());
+    let keywords = Keywords::new(keywords)?;
+    let mut options = ScoreOptions::default();
     options.lag =
         keywords.get::<[isize; 2]>("lag", "rows and columns, such as (1, 1)")?.map_or(options.lag, Into::into);
     options.data_range = keywords.number("data_range")?;

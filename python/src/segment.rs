@@ -22,8 +22,9 @@ fn segment(
     keywords: &Bound<PyDict>,
 ) -> PyResult<()> {
     let (options, threads) = options::segmenting(keywords)?;
-    let (mut residual, mut lines, mut labels) =
-        (output.write::<f32>().ok(), output.write::<bool>().ok(), output.write::<u16>().ok());
+    let mut residual = output.write::<f32>().ok();
+    let mut lines = output.write::<bool>().ok();
+    let mut labels = output.write::<u16>().ok();
     let residual = residual.as_mut().map(|output| output.view()).transpose()?;
     let lines = lines.as_mut().map(|output| output.view()).transpose()?;
     let labels = labels.as_mut().map(|output| output.view()).transpose()?;

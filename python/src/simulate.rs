@@ -18,7 +18,8 @@ pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
 #[pyfunction]
 fn simulate<'py>(py: Python<'py>, size: [usize; 2], phi: Vec<f64>, keywords: &Bound<PyDict>) -> PyResult<Flat<'py>> {
     let [rows, cols] = size;
-    let (keywords, mut options) = (Keywords::new(keywords)?, SimulateOptions::default());
+    let keywords = Keywords::new(keywords)?;
+    let mut options = SimulateOptions::default();
     let lags = keywords.lags()?;
     if lags.len() != phi.len() {
         let names: Vec<_> = lags.iter().map(ToString::to_string).collect();

@@ -50,7 +50,9 @@ pub fn borrowing<T: Send>(
     threads: usize,
     work: impl FnOnce(Progress) -> ar2d::Result<T> + Send,
 ) -> PyResult<T> {
-    let (pool, stop, (sender, receiver)) = (pool(threads)?, &AtomicBool::new(false), channel());
+    let pool = pool(threads)?;
+    let stop = &AtomicBool::new(false);
+    let (sender, receiver) = channel();
     py.detach(move || {
         pool.in_place_scope(|scope| {
             scope.spawn(move |_| drop(sender.send(attempt(stop, work))));
@@ -65,7 +67,9 @@ pub fn owning<T: Send + 'static>(
     threads: usize,
     work: impl FnOnce(Progress) -> ar2d::Result<T> + Send + 'static,
 ) -> PyResult<T> {
-    let (pool, stop, (sender, receiver)) = (pool(threads)?, Arc::new(AtomicBool::new(false)), channel());
+    let pool = pool(threads)?;
+    let stop = Arc::new(AtomicBool::new(false));
+    let (sender, receiver) = channel();
     let flag = stop.clone();
     pool.spawn(move || drop(sender.send(attempt(&flag, work))));
     py.detach(move || wait(receiver, &stop))

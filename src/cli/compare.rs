@@ -24,7 +24,8 @@ use crate::text::aligned;
 use crate::{Plane, RestoreOptions, ScoreOptions, Scores};
 
 pub(super) fn run(args: &CompareArgs, console: &Console) -> anyhow::Result<()> {
-    let (input, inputs) = (&args.input, Inputs { files: Vec::new(), is_many: false });
+    let input = &args.input;
+    let inputs = Inputs { files: Vec::new(), is_many: false };
     let place = Placement { given: args.output.as_deref(), mark: "report", always_marked: true };
     let output = place.path(&inputs, input, "html".as_ref());
     check_clashes(args.reference.iter().chain([input]).map(AsRef::as_ref), &[(input, &output)], console)?;

@@ -38,7 +38,8 @@ pub(super) fn run(args: &ContaminateArgs, console: &Console) -> anyhow::Result<(
     Writer::commit_all(mask_writer.into_iter().chain([writer]))?;
 
     let marks = || masks.iter().flat_map(|mask| &mask.bytes);
-    let (hits, pixels) = (marks().filter(|&&mark| mark > 0).count(), marks().count());
+    let hits = marks().filter(|&&mark| mark > 0).count();
+    let pixels = marks().count();
     let share = hits as f64 / pixels as f64;
     console.summary(Outcome {
         json: json!({ "input": name(input), "output": name(output), "pixels": pixels, "hit": hits, "share": share, "seed": args.seed }),
@@ -75,7 +76,8 @@ fn check_flags(args: &ContaminateArgs) -> anyhow::Result<()> {
 fn kind(args: &ContaminateArgs, page: &Rows, plane: &Plane) -> crate::Result<Contamination> {
     let present = || plane.values().iter().filter(|value| value.is_finite());
     let mean = args.mean.unwrap_or_else(|| present().sum::<f64>() / present().count().max(1) as f64);
-    let (wide, unit) = (args.scale.unwrap_or(OUTLIER_VARIANCE.sqrt()), args.scale.unwrap_or(1.0));
+    let wide = args.scale.unwrap_or(OUTLIER_VARIANCE.sqrt());
+    let unit = args.scale.unwrap_or(1.0);
     let (low, high) = args.range.or(page.page.value_bounds()).unwrap_or_else(|| page.extremes());
     // Rounding would otherwise give the two ends half the chance of the other values.
     let reach = page.step() * 0.499;

@@ -42,8 +42,8 @@ impl Reference {
 }
 
 pub(super) fn run(args: &ScoreArgs, console: &Console) -> anyhow::Result<()> {
-    let (options, read) =
-        (ScoreOptions { lag: args.lag, data_range: args.data_range }, args.read.options(Limits::WHOLE));
+    let options = ScoreOptions { lag: args.lag, data_range: args.data_range };
+    let read = args.read.options(Limits::WHOLE);
     options.check()?;
     let inputs = Inputs::expand(&args.inputs, false, console)?;
     let place = Placement { given: args.map.as_deref(), mark: "ssim", always_marked: true };
@@ -59,7 +59,8 @@ pub(super) fn run(args: &ScoreArgs, console: &Console) -> anyhow::Result<()> {
     // A single image is decoded while the reference is.
     let read_only_image = || (!inputs.is_many).then(|| batch::open(&inputs.files[0], &read, console)?.read_pages());
     let (reference, only_image) = rayon::join(|| Reference::read(&args.reference, &read, console), read_only_image);
-    let (reference, only_image) = (reference?, std::sync::Mutex::new(only_image));
+    let reference = reference?;
+    let only_image = std::sync::Mutex::new(only_image);
     place.make_folder(&inputs)?;
 
     let work = |index: usize, turn: &mut Turn| {
@@ -69,7 +70,8 @@ pub(super) fn run(args: &ScoreArgs, console: &Console) -> anyhow::Result<()> {
             turn.open(input, &read, batch::whole(if maps.is_empty() { 8 } else { 32 }))?.read_pages()
         })?;
         let (scores, local) = reference.score(&pages, &options, !maps.is_empty())?;
-        let (ours, theirs) = (pages[0].page.data_range(), reference.0[0].page.data_range());
+        let ours = pages[0].page.data_range();
+        let theirs = reference.0[0].page.data_range();
         if ours.is_some() && theirs.is_some() && ours != theirs {
             console
                 .note(input, "its bit depth differs from the reference's; the stored values are compared as they are");

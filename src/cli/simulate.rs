@@ -40,7 +40,8 @@ pub(super) fn run(args: &SimulateArgs, console: &Console) -> anyhow::Result<()> 
         zero_borders: args.zero_borders,
         seed: args.seed,
     };
-    let (model, (rows, cols)) = (args.lags.model(&args.phi)?, args.size);
+    let model = args.lags.model(&args.phi)?;
+    let (rows, cols) = args.size;
     let planes = [crate::simulate(&model, rows, cols, &options)?];
     let burn_in = crate::simulate::burn_in(&model)?.filter(|_| !args.zero_borders);
 

@@ -204,7 +204,8 @@ impl LeastSquaresProblem<f64, Dyn, Dyn> for Problem<'_> {
         match self.step {
             Step::Scale { .. } => {
                 self.scale = m_scale_from(self.residuals.as_slice(), self.scale, sample.scale_floor);
-                let (size, unit) = (self.scale * self.normaliser(), self.scale * SCALE_TUNING);
+                let size = self.scale * self.normaliser();
+                let unit = self.scale * SCALE_TUNING;
                 self.terms = self.residuals.map(|e| size * signed_root(e / unit));
             }
             Step::Coefficients { scale } => {

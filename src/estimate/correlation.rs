@@ -25,7 +25,9 @@ pub(super) fn chi_squared_tail(x: f64, degrees: usize) -> f64 {
 
 /// The correlation of the values that lie a lag apart, and the number of such pairs.
 pub(crate) fn correlation(values: &Grid<Option<f64>>, (down, right): (usize, isize)) -> Option<(f64, usize)> {
-    let (mut products, mut squares, mut count) = (0.0, [0.0; 2], 0);
+    let mut products = 0.0;
+    let mut squares = [0.0; 2];
+    let mut count = 0;
     for row in down..values.rows() {
         let (own, above) = (values.row(row), values.row(row - down));
         let pairs = own.iter().skip(right.max(0) as usize).zip(above.iter().skip((-right).max(0) as usize));
@@ -49,7 +51,8 @@ pub(crate) fn sound_residuals(residuals: &Grid<Option<f64>>, lags: &[Lag], scale
 }
 
 pub(super) fn test_correlation(residuals: &Grid<Option<f64>>, lags: &[Lag], scale: f64) -> Option<CorrelationTest> {
-    let (sound, reach) = (sound_residuals(residuals, lags, scale), Lag::reach(lags));
+    let sound = sound_residuals(residuals, lags, scale);
+    let reach = Lag::reach(lags);
     let side = (reach.rows.max(reach.cols) + 1).min(Lag::HIGHEST_ORDER + 1);
     let steps = (0..=side).flat_map(|down| (-(side as isize)..=side as isize).map(move |right| (down, right)));
     let found: Vec<_> = steps.filter(|&step| step > (0, 0)).filter_map(|step| correlation(&sound, step)).collect();

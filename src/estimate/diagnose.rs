@@ -22,8 +22,11 @@ const GROSS: f64 = 6.0;
 
 /// The p-value of a score test for a plane in the mean.
 fn test_trend(sample: &Sample, solution: &Solution, scale: f64) -> Option<f64> {
-    let (regressors, (rows, cols)) = (solution.regressors(sample), sample.field.shape());
-    let (own, mut row, mut squares) = (regressors.ncols(), Vec::new(), 0.0);
+    let regressors = solution.regressors(sample);
+    let (rows, cols) = sample.field.shape();
+    let own = regressors.ncols();
+    let mut row = Vec::new();
+    let mut squares = 0.0;
     let mut normal = Normal::new(own + 2);
     for (index, (&site, &residual)) in sample.sites.iter().zip(&solution.residuals).enumerate() {
         let place = [(site / cols) as f64 / rows as f64 - 0.5, (site % cols) as f64 / cols as f64 - 0.5];
@@ -75,7 +78,8 @@ pub(super) fn warnings(fit: &Fit, sample: &Sample, solution: &Solution, options:
 fn warn_of_outliers(sample: &Sample, solution: &Solution, scale: f64, estimator: Estimator) -> Option<String> {
     let beyond =
         |scales: f64| solution.residuals.iter().filter(|residual| residual.abs() > scales * scale).count() as f64;
-    let (count, usual) = (beyond(REJECTION_POINT), USUAL_OUTLYING * sample.count());
+    let count = beyond(REJECTION_POINT);
+    let usual = USUAL_OUTLYING * sample.count();
     let is_many = count > (usual + 4.0 * usual.sqrt() + 2.0).max(BIASING_SHARE * sample.count());
     let is_misled = match estimator {
         Estimator::Mixture => false,

@@ -17,7 +17,8 @@ impl Normal {
     pub fn add(&mut self, row: &[(usize, f64)], response: f64, weight: f64) {
         let size = self.right.len();
         for &(column, value) in row {
-            let (sums, weighted) = (&mut self.matrix.as_mut_slice()[column * size..][..size], weight * value);
+            let sums = &mut self.matrix.as_mut_slice()[column * size..][..size];
+            let weighted = weight * value;
             row.iter().for_each(|&(other, value)| sums[other] += weighted * value);
             self.right[column] += weighted * response;
         }

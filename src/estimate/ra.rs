@@ -27,7 +27,9 @@ pub(super) fn solve(sample: &Sample, psi: Psi, score: RaScore) -> Solution {
     let start = robust_start(sample);
     let mut parameters = start.clone();
     let mut previous = DVector::zeros(start.len());
-    let (mut scale, mut damping, mut converged) = (0.0, 1.0_f64, false);
+    let mut scale = 0.0;
+    let mut damping = 1.0_f64;
+    let mut converged = false;
     for step in 0..MOST_STEPS {
         let residuals = sample.residuals(&parameters);
         if step < 2 * RESCALING_STEPS {
@@ -110,7 +112,8 @@ fn covariance(
     psi: Psi,
     score: RaScore,
 ) -> Option<DMatrix<f64>> {
-    let (power, slope) = (u.map(|u| psi.value(u).powi(2)).mean(), u.map(|u| psi.slope(u)).mean());
+    let power = u.map(|u| psi.value(u).powi(2)).mean();
+    let slope = u.map(|u| psi.slope(u)).mean();
     // E[g²] and E[v ∂g/∂u] for independent u and v.
     let (score_power, score_slope) = match score {
         RaScore::Mallows => (power * power, slope * u.map(|u| u * psi.value(u)).mean()),

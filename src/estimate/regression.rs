@@ -29,7 +29,8 @@ pub(super) fn fit(plane: &Plane, design: &Design, options: &FitOptions) -> Resul
         let sample = Sample::new(&rest, &options.lags, options.mean)?;
         sample.check_room(effects.len())?;
         let mut solution = solve(&sample, options);
-        let (own, is_robust) = (solution.parameters.len(), options.estimator != Estimator::Ls);
+        let own = solution.parameters.len();
+        let is_robust = options.estimator != Estimator::Ls;
         let (normal, kept) = joint_equations(&sample, design, &solution, is_robust);
         // Only the effects move here, so that the others solve the estimator's own equations.
         let block = normal.matrix.view((own - 1, own - 1), (effects.len() + 1, effects.len() + 1)).into_owned();
@@ -64,7 +65,8 @@ fn start(plane: &Plane, design: &Design) -> Vec<f64> {
         for (residual, &cell) in residuals.iter_mut().zip(&cells) {
             *residual = plane.values()[cell] - parameters[count] - design.mean_at(parameters.as_slice(), cell);
         }
-        let (limit, mut normal) = (1.5 * mad(&residuals).max(f64::MIN_POSITIVE), Normal::new(count + 1));
+        let limit = 1.5 * mad(&residuals).max(f64::MIN_POSITIVE);
+        let mut normal = Normal::new(count + 1);
         for (&residual, &cell) in residuals.iter().zip(&cells) {
             row.clear();
             row.extend(design.at(cell).chain([(count, 1.0)]));
@@ -77,8 +79,11 @@ fn start(plane: &Plane, design: &Design) -> Vec<f64> {
 
 /// The equations of a Gauss–Newton step in all parameters, and the mean weight of their rows.
 fn joint_equations(sample: &Sample, design: &Design, solution: &Solution, is_robust: bool) -> (Normal, f64) {
-    let (regressors, own) = (solution.regressors(sample), solution.parameters.len());
-    let (mut normal, mut row, mut kept) = (Normal::new(own + design.names.len()), Vec::new(), 0.0);
+    let regressors = solution.regressors(sample);
+    let own = solution.parameters.len();
+    let mut normal = Normal::new(own + design.names.len());
+    let mut row = Vec::new();
+    let mut kept = 0.0;
     for (index, (&site, &residual)) in sample.sites.iter().zip(&solution.residuals).enumerate() {
         row.clear();
         row.extend(regressors.row(index).iter().copied().enumerate());
@@ -101,7 +106,8 @@ fn covariance(
     if !is_robust {
         return Some(inverse(normal)? * solution.scale.powi(2));
     }
-    let (residuals, scale) = (&solution.residuals, solution.scale / freedom.sqrt());
+    let residuals = &solution.residuals;
+    let scale = solution.scale / freedom.sqrt();
     let excess = solution.covariance.as_ref()? - m_covariance(&solution.regressors(sample), residuals, scale)?;
     let mut joint = inverse(normal)? * loss_variance(residuals, scale)?;
     let mut leading = joint.view_mut((0, 0), excess.shape());

@@ -86,7 +86,8 @@ impl Sample {
     }
 
     pub fn check_room(&self, effects: usize) -> Result<()> {
-        let (count, parameters) = (self.sites.len(), self.own_parameters() + effects);
+        let count = self.sites.len();
+        let parameters = self.own_parameters() + effects;
         require!(
             count > parameters,
             UnsuitableData,
@@ -97,14 +98,17 @@ impl Sample {
 
     /// The cells whose lags all fall inside, in raster order, whether or not they have a value.
     pub fn inner_cells(&self) -> impl Iterator<Item = usize> + use<> {
-        let (reach, (rows, cols)) = (Lag::reach(&self.lags), self.field.shape());
+        let reach = Lag::reach(&self.lags);
+        let (rows, cols) = self.field.shape();
         (reach.rows..rows).flat_map(move |row| row * cols + reach.cols..(row + 1) * cols)
     }
 
     /// The field from which a cleaning starts. No recursion reaches its border, so a missing or a wrong value there
     /// gets the median of its neighbours.
     pub fn bounded_start(&self) -> Vec<f64> {
-        let (field, reach, cols) = (&self.field, Lag::reach(&self.lags), self.field.cols());
+        let field = &self.field;
+        let reach = Lag::reach(&self.lags);
+        let cols = self.field.cols();
         let nearby = |cell: usize| {
             let near = field.around(cell / cols, cell % cols).map(|near| field[near]);
             let mut near: Vec<_> = near.filter(|value| !value.is_nan()).collect();

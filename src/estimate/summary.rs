@@ -13,7 +13,8 @@ use crate::text::{aligned, fixed, significant};
 impl Display for Fit {
     fn fmt(&self, f: &mut Formatter<'_>) -> Result {
         let gaps = if self.missing > 0 { format!(" ({} missing)", self.missing) } else { String::new() };
-        let ((rows, cols), name) = (self.residuals.shape(), self.estimator.name().to_uppercase());
+        let (rows, cols) = self.residuals.shape();
+        let name = self.estimator.name().to_uppercase();
         writeln!(f, "{name} fit to {rows}x{cols} values{gaps}, {} residuals\n", self.residual_count)?;
         let header = |first| {
             [first, "Estimate", "Std. Error", "2.5 %", "97.5 %", "z value", "Pr(>|z|)"].map(String::from).to_vec()
@@ -31,7 +32,8 @@ impl Display for Fit {
         writeln!(f, "Innovation scale:  {}", significant(self.scale))?;
         writeln!(f, "Outlying:          {:.1}% of the residuals lie beyond 3 scales", 100.0 * self.outlier_share)?;
         if let Some(test) = self.correlation_test {
-            let (statistic, p) = (fixed(Some(test.statistic), 1), p_text(Some(test.p_value)));
+            let statistic = fixed(Some(test.statistic), 1);
+            let p = p_text(Some(test.p_value));
             writeln!(
                 f,
                 "Correlation left:  chi-squared {statistic} on {} degrees of freedom, p-value {p}",
@@ -92,7 +94,8 @@ fn row(label: String, estimate: &Estimate) -> Vec<String> {
 }
 
 fn meaning(fit: &Fit) -> String {
-    let (phi, estimator) = (fit.model().as_first_order(), fit.estimator);
+    let phi = fit.model().as_first_order();
+    let estimator = fit.estimator;
     let place = match fit.stability {
         _ if fit.coefficients[0].estimate.standard_error.is_none() => {
             return "The data do not determine the coefficients, so there are no intervals.".into();

@@ -16,7 +16,8 @@ pub(crate) fn extremes_within(values: &[f64], bounds: [f64; 2]) -> [f64; 2] {
 #[simd]
 fn by_lanes<S: Simd>(simd: S, values: &[f64], [least, most]: [f64; 2]) -> [f64; 2] {
     let [above, below] = [f64x8::splat(simd, f64::INFINITY), f64x8::splat(simd, f64::NEG_INFINITY)];
-    let ((groups, rest), mut last) = (values.as_chunks::<8>(), [f64::NAN; 8]);
+    let (groups, rest) = values.as_chunks::<8>();
+    let mut last = [f64::NAN; 8];
     last[..rest.len()].copy_from_slice(rest);
     let (mut lows, mut highs) = (above, below);
     for group in groups.iter().chain([&last]) {
@@ -24,7 +25,8 @@ fn by_lanes<S: Simd>(simd: S, values: &[f64], [least, most]: [f64; 2]) -> [f64; 
         let is_within = group.simd_ge(least) & group.simd_le(most);
         (lows, highs) = (lows.min(is_within.select(group, above)), highs.max(is_within.select(group, below)));
     }
-    let (lows, highs) = (lows.as_slice().iter().copied(), highs.as_slice().iter().copied());
+    let lows = lows.as_slice().iter().copied();
+    let highs = highs.as_slice().iter().copied();
     [lows.fold(f64::INFINITY, f64::min), highs.fold(f64::NEG_INFINITY, f64::max)]
 }
 

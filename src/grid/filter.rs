@@ -64,7 +64,8 @@ impl Grid<f32> {
 
     /// The same on the calling thread alone, for work that is already one of many pieces.
     pub(crate) fn blurred_alone(&self, sigma: f32) -> Self {
-        let (mut smoother, mut values) = (Smoother::new(self, sigma), Vec::with_capacity(self.values.len()));
+        let mut smoother = Smoother::new(self, sigma);
+        let mut values = Vec::with_capacity(self.values.len());
         (0..self.rows).for_each(|row| values.extend_from_slice(smoother.row(row)));
         Self { values, ..*self }
     }
@@ -85,9 +86,11 @@ impl Grid<f32> {
 
     /// Bilinear interpolation, clamped to the grid.
     pub(crate) fn sample(&self, row: f32, col: f32) -> f32 {
-        let (row, col) = (row.clamp(0.0, (self.rows - 1) as f32), col.clamp(0.0, (self.cols - 1) as f32));
+        let row = row.clamp(0.0, (self.rows - 1) as f32);
+        let col = col.clamp(0.0, (self.cols - 1) as f32);
         let (top, left) = (row as usize, col as usize);
-        let (bottom, right) = ((top + 1).min(self.rows - 1), (left + 1).min(self.cols - 1));
+        let bottom = (top + 1).min(self.rows - 1);
+        let right = (left + 1).min(self.cols - 1);
         let across = |r| self[(r, left)] + (col - left as f32) * (self[(r, right)] - self[(r, left)]);
         across(top) + (row - top as f32) * (across(bottom) - across(top))
     }

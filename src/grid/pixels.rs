@@ -52,7 +52,8 @@ pub(crate) trait Pixels: Sync {
     /// The lowest and the highest value of a whole image; infinite if all are missing.
     fn extremes(&self) -> (f64, f64) {
         let shape = self.shape();
-        let (mut line, mut extremes) = (vec![0.0; shape.cols], (f64::INFINITY, f64::NEG_INFINITY));
+        let mut line = vec![0.0; shape.cols];
+        let mut extremes = (f64::INFINITY, f64::NEG_INFINITY);
         for (channel, row) in (0..shape.channels).flat_map(|channel| (0..shape.rows).map(move |row| (channel, row))) {
             self.read(channel, row, 0, &mut line);
             let [low, high] = extremes_within(&line, FINITE);

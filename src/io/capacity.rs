@@ -44,7 +44,8 @@ pub(super) fn check(format: Format, pages: &[Page]) -> Outcome<()> {
     if holds(format, pages) {
         return Ok(());
     }
-    let (name, able) = (format.extensions()[0], Format::list(|format| holds(format, pages)));
+    let name = format.extensions()[0];
+    let able = Format::list(|format| holds(format, pages));
     Err(Fault::new(format!(
         "a .{name} file cannot hold {} page(s) of {}; use {able}",
         pages.len(),

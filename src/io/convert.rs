@@ -59,7 +59,8 @@ impl Conversion {
     pub fn apply(&self, bytes: &[u8]) -> Vec<u8> {
         let Self { from, to, linear: (factor, offset) } = self;
         let mut result = vec![0; bytes.len() / from.pixel_bytes() * to.pixel_bytes()];
-        let (planes, opaque) = (to.planes(), to.bounds().map_or(1.0, |(_, high)| high));
+        let planes = to.planes();
+        let opaque = to.bounds().map_or(1.0, |(_, high)| high);
         for (old, new) in bytes.chunks_exact(from.pixel_bytes()).zip(result.chunks_exact_mut(to.pixel_bytes())) {
             let stored = |channel| from.sample.get(old, channel);
             if let Colour::Indexed(palette) = &from.colour {

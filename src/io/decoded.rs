@@ -71,10 +71,8 @@ pub(super) fn open(input: &Input, format: Format, limits: &Limits) -> Outcome<Op
         was_indexed
             && frames.iter().all(|(image, _)| image.as_bytes().chunks(image.color().channel_count().into()).all(test))
     };
-    let (is_grey, is_opaque) = (
-        all(|pixel| pixel.iter().take(3).all(|&v| v == pixel[0])),
-        all(|pixel| pixel.get(3).is_none_or(|&a| a == 255)),
-    );
+    let is_grey = all(|pixel| pixel.iter().take(3).all(|&v| v == pixel[0]));
+    let is_opaque = all(|pixel| pixel.get(3).is_none_or(|&a| a == 255));
     let page = |(image, metadata): (DynamicImage, Metadata)| {
         let image: DynamicImage = match (is_grey, is_opaque) {
             (true, true) => image.into_luma8().into(),

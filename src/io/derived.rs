@@ -19,7 +19,8 @@ impl Page {
 
     /// The lowest and the highest value that the model can see in an integer page.
     pub fn value_bounds(&self) -> Option<(f64, f64)> {
-        let ((low, high), (factor, offset)) = (self.bounds()?, self.linear());
+        let (low, high) = self.bounds()?;
+        let (factor, offset) = self.linear();
         let [first, second] = [low, high].map(|stored| stored * factor + offset);
         Some(if let Colour::Indexed(_) = self.colour { (0.0, 255.0) } else { (first.min(second), first.max(second)) })
     }

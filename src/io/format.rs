@@ -36,7 +36,8 @@ pub(super) fn refuse_camera_raw() -> Fault {
 
 /// The stem and the extension of a file's name. That of packed FITS has two parts.
 pub(crate) fn split_name(path: &Path) -> (&OsStr, Option<&OsStr>) {
-    let (stem, extension) = (path.file_stem().unwrap_or_default(), path.extension());
+    let stem = path.file_stem().unwrap_or_default();
+    let extension = path.extension();
     let is_packed = extension.is_some_and(|last| last.eq_ignore_ascii_case("gz") || last.eq_ignore_ascii_case("fz"));
     let is_fits = |inner: &OsStr| Format::Fits.extensions().iter().any(|known| inner.eq_ignore_ascii_case(known));
     match (Path::new(stem).file_stem(), path.file_name().and_then(OsStr::to_str)) {

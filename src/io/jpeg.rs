@@ -18,7 +18,8 @@ const LONGEST_SEGMENT: usize = 65_533;
 
 /// Reads the metadata that the decoder does not, and refuses a file that the decoder would pad with grey or misread.
 pub(super) fn inspect(bytes: &[u8], losses: &mut Vec<String>) -> Outcome<Metadata> {
-    let (mut metadata, mut rest) = (Metadata::default(), &bytes[2..]);
+    let mut metadata = Metadata::default();
+    let mut rest = &bytes[2..];
     loop {
         rest = match *rest {
             [0xFF, 0xDA, ..] => break,
@@ -116,7 +117,8 @@ impl Sink for Encoder {
 
     fn finish(self: Box<Self>, _: &[bool]) -> Outcome<()> {
         let Self { mut output, page, pixels } = *self;
-        let (mut file, segments) = (Vec::new(), further_segments(&page.metadata));
+        let mut file = Vec::new();
+        let segments = further_segments(&page.metadata);
         let failed = |error: &dyn std::fmt::Display| {
             Fault::new(format!("the JPEG could not be encoded ({error}); write a .png file instead"))
         };

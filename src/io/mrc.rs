@@ -50,11 +50,13 @@ pub(super) fn open(input: Input, limits: &Limits) -> Outcome<Opened> {
     if words[MODE] == 0 && words[IMOD_STAMP] == u32::from_le_bytes(*b"IMOD") && words[IMOD_STAMP + 1] & 1 == 0 {
         sample = SampleType::U8;
     }
-    let (mut page, count) = (Page::new(words[1] as usize, words[0] as usize, 1, sample), u64::from(words[2]));
+    let mut page = Page::new(words[1] as usize, words[0] as usize, 1, sample);
+    let count = u64::from(words[2]);
     limits.check_page(&page)?;
     limits.check_pages(count)?;
     intact!(count > 0, "it announces an empty image");
-    let (start, page_bytes) = (bytes.len() as u64 + u64::from(words[EXTENDED_BYTES]), page.bytes());
+    let start = bytes.len() as u64 + u64::from(words[EXTENDED_BYTES]);
+    let page_bytes = page.bytes();
     limits.check_header(start)?;
     input.check_holds(start, page_bytes.saturating_mul(count))?;
     let frames = Frames { data: input.section(start, page_bytes * count), start, page_bytes, sample, is_big_endian };

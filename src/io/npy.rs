@@ -39,7 +39,9 @@ struct Original {
 fn permuted(bytes: &[u8], shape: &[usize], order: &[usize], size: usize) -> Vec<u8> {
     let stride = |axis: usize| size * shape[axis + 1..].iter().product::<usize>();
     let axes: Vec<_> = order.iter().rev().map(|&axis| (shape[axis], stride(axis))).collect();
-    let (mut result, mut counters, mut source) = (Vec::with_capacity(bytes.len()), vec![0; axes.len()], 0);
+    let mut result = Vec::with_capacity(bytes.len());
+    let mut counters = vec![0; axes.len()];
+    let mut source = 0;
     while result.len() < bytes.len() {
         result.extend_from_slice(&bytes[source..source + size]);
         for (counter, &(length, stride)) in counters.iter_mut().zip(&axes) {
@@ -118,8 +120,10 @@ fn channel_axis(shape: &[usize], wish: ChannelAxis, notes: &mut Vec<String>) -> 
 }
 
 pub(super) fn open(input: Input, limits: &Limits, wish: ChannelAxis) -> Outcome<Opened> {
-    let (Header { bytes, descriptor, is_fortran, shape }, mut notes) = (header(&input)?, Vec::new());
-    let (sample, channel_axis) = (sample_type(&descriptor)?, channel_axis(&shape, wish, &mut notes)?);
+    let Header { bytes, descriptor, is_fortran, shape } = header(&input)?;
+    let mut notes = Vec::new();
+    let sample = sample_type(&descriptor)?;
+    let channel_axis = channel_axis(&shape, wish, &mut notes)?;
     let axes: Vec<_> = (0..shape.len()).filter(|&axis| Some(axis) != channel_axis).chain(channel_axis).collect();
     let lengths: Vec<_> = axes.iter().map(|&axis| shape[axis]).collect();
     let (frames, size) = lengths.split_at(lengths.len() - 2 - usize::from(channel_axis.is_some()));
@@ -141,8 +145,8 @@ pub(super) fn open(input: Input, limits: &Limits, wish: ChannelAxis) -> Outcome<
     let stored_axis = |axis: usize| if is_fortran { shape.len() - 1 - axis } else { axis };
     let order: Vec<_> = axes.iter().map(|&axis| stored_axis(axis)).collect();
     let reverse = (0..order.len()).filter_map(|stored| order.iter().position(|&axis| axis == stored)).collect();
-    let (is_big_endian, storage) =
-        (descriptor.starts_with('>'), (!order.is_sorted()).then(|| (lengths.clone(), reverse)));
+    let is_big_endian = descriptor.starts_with('>');
+    let storage = (!order.is_sorted()).then(|| (lengths.clone(), reverse));
     page.native = Native::new(Format::Npy, Original { header: bytes, is_big_endian, storage });
     let opened = if order.is_sorted() {
         let frames = Frames { data: input.section(start, length), start, page_bytes, sample, is_big_endian };

@@ -56,7 +56,8 @@ fn head(input: &Input) -> Outcome<Vec<u8>> {
 /// The format by content, and by name only where the content has no signature. `None` for a file that is neither an
 /// image nor a table.
 fn identify(input: &Input, path: &Path) -> Outcome<Option<Format>> {
-    let (head, named) = (head(input)?, Format::from_extension(path));
+    let head = head(input)?;
+    let named = Format::from_extension(path);
     Ok(match Format::from_content(&head)? {
         // A table's header may well start with "P1".
         Some(Format::Pnm) | None if named == Some(Format::Table) => named,

@@ -66,8 +66,10 @@ impl Rows {
         if self.is_transparent(&self.bytes[start..]) || matches!(self.page.colour, Colour::Indexed(_)) {
             return None;
         }
-        let (channel, sample) = (self.stored_channel(plane), self.page.sample);
-        let (old, (factor, offset)) = (sample.get(&self.bytes[start..], channel), self.page.linear());
+        let channel = self.stored_channel(plane);
+        let sample = self.page.sample;
+        let old = sample.get(&self.bytes[start..], channel);
+        let (factor, offset) = self.page.linear();
         let mut stored = (value - offset) / factor;
         if let Some((low, high)) = self.page.bounds() {
             stored = sample.held(stored.clamp(low, high));

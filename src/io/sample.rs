@@ -70,7 +70,8 @@ impl SampleType {
         with_type!(self, T => {
             let samples = bytes[first * size_of::<T>()..].as_chunks_mut::<{ size_of::<T>() }>().0;
             for (index, &value) in values.iter().enumerate().filter(|(_, value)| !value.is_nan()) {
-                let (new, sample) = (T::narrow(value), &mut samples[index * stride]);
+                let new = T::narrow(value);
+                let sample = &mut samples[index * stride];
                 let difference = new.widen() - T::from_ne_bytes(*sample).widen();
                 if new.widen().is_finite() && difference != 0.0 {
                     *sample = new.to_ne_bytes();
@@ -121,7 +122,9 @@ impl SampleType {
 
     /// Widens integers of `bits` bits, packed from the most significant bit on.
     pub fn unpack(self, packed: &[u8], bits: usize, samples: &mut [u8]) {
-        let (mut bytes, mut held, mut count) = (packed.iter(), 0_u128, 0);
+        let mut bytes = packed.iter();
+        let mut held = 0_u128;
+        let mut count = 0;
         for sample in samples.chunks_exact_mut(self.bytes) {
             while count < bits {
                 (held, count) = (held << 8 | u128::from(bytes.next().copied().unwrap_or(0)), count + 8);
@@ -171,7 +174,9 @@ mod tests {
     fn twelve_bit_samples_unpack_from_the_high_bit_and_pack_again() {
         let packed = [0xAB, 0xC1, 0x23, 0xFF, 0xF0];
         for (kind, expected) in [(Kind::Unsigned, [2748.0, 291.0, 4095.0]), (Kind::Signed, [-1348.0, 291.0, -1.0])] {
-            let (sample, mut samples, mut again) = (SampleType::holding(kind, 12), [0; 6], Vec::new());
+            let sample = SampleType::holding(kind, 12);
+            let mut samples = [0; 6];
+            let mut again = Vec::new();
             sample.unpack(&packed, 12, &mut samples);
             assert_eq!([0, 1, 2].map(|index| sample.get(&samples, index)), expected);
             sample.pack(&samples, 12, &mut again);

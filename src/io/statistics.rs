@@ -15,7 +15,8 @@ pub(super) struct Statistics {
 
 impl Statistics {
     pub fn add(&mut self, page: &Page, rows: &[u8]) {
-        let (mut line, (factor, offset)) = (vec![0.0; page.cols * page.channels], page.linear());
+        let mut line = vec![0.0; page.cols * page.channels];
+        let (factor, offset) = page.linear();
         for row in rows.chunks_exact(page.row_bytes()) {
             page.sample.read(row, 0, 1, &mut line);
             for stored in line.iter().filter(|&&stored| stored.is_finite() && Some(stored) != page.nodata) {

@@ -63,7 +63,8 @@ impl Model {
 
     /// The factor by which the impulse response shrinks with each step: below 1 for a stable model, 1 at a unit root.
     pub(crate) fn decay_rate(&self) -> f64 {
-        let (mut low, mut high) = (0.0, 1.0 + self.coefficients.iter().map(|phi| phi.abs()).sum::<f64>());
+        let mut low = 0.0;
+        let mut high = 1.0 + self.coefficients.iter().map(|phi| phi.abs()).sum::<f64>();
         for _ in 0..48 {
             let middle = f64::midpoint(low, high);
             if self.damped(1.0 / middle).is_stable() { high = middle } else { low = middle }

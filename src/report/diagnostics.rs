@@ -82,8 +82,8 @@ fn draw_map(
     mesh.x_label_formatter(&|&at| whole(at)).y_label_formatter(&|&at| whole(-at)).draw()?;
     let corner = |row: usize, col: usize| (left + col.min(cols) as f64, -top - row.min(rows) as f64);
     for (row, col) in (0..rows).step_by(stride).flat_map(|row| (0..cols).step_by(stride).map(move |col| (row, col))) {
-        let (ends, (colour, is_marked)) =
-            ([corner(row, col), corner(row + stride, col + stride)], cells[(row, col)].unwrap_or((MISSING, false)));
+        let ends = [corner(row, col), corner(row + stride, col + stride)];
+        let (colour, is_marked) = cells[(row, col)].unwrap_or((MISSING, false));
         chart.plotting_area().draw(&Rectangle::new(ends, colour.filled()))?;
         if is_marked {
             let centre = (ends[0].0.midpoint(ends[1].0), ends[0].1.midpoint(ends[1].1));
@@ -95,7 +95,8 @@ fn draw_map(
 }
 
 fn draw_correlogram(panel: &Panel, fit: &Fit) -> anyhow::Result<()> {
-    let (sound, reach) = (sound_residuals(&fit.residuals, &fit.model().lags, fit.scale), CORRELOGRAM_REACH);
+    let sound = sound_residuals(&fit.residuals, &fit.model().lags, fit.scale);
+    let reach = CORRELOGRAM_REACH;
     let cells = Grid::from_fn(reach + 1, 2 * reach + 1, |down, across| {
         let lag = (down, across as isize - reach as isize);
         let (correlation, count) = correlation(&sound, lag).filter(|_| lag != (0, 0))?;

@@ -55,7 +55,8 @@ impl<'a> Report<'a> {
         planes: &'a [Plane],
         centre: Option<(usize, usize)>,
     ) -> Self {
-        let (height, width) = (page.rows.min(LARGEST_SHOWN), page.cols.min(LARGEST_SHOWN));
+        let height = page.rows.min(LARGEST_SHOWN);
+        let width = page.cols.min(LARGEST_SHOWN);
         let (row, col) = centre.unwrap_or((page.rows / 2, page.cols / 2));
         let part = [
             row.saturating_sub(height / 2).min(page.rows - height),
@@ -88,7 +89,8 @@ impl<'a> Report<'a> {
         let has_changed =
             |place| restored.iter().zip(self.planes).any(|(new, old)| (new[place] - old[place]).abs() > 0.0);
         let mask = Grid::from_fn(rows, cols, |row, col| has_changed((row, col)));
-        let (before, after) = (self.shown_planes(self.planes), self.shown_planes(restored));
+        let before = self.shown_planes(self.planes);
+        let after = self.shown_planes(restored);
         let residual = Plane::mean_of(&before).zip(&Plane::mean_of(&after), |before, after| before - after);
         let reach = (self.stretch.high - self.stretch.low) / 4.0;
         // Coarse levels are enough here, and compress far better.
@@ -116,7 +118,8 @@ impl<'a> Report<'a> {
         let unit = (self.stretch.high - self.stretch.low).max(f64::MIN_POSITIVE);
         let scaled = plane
             .map(|v| if v.is_finite() { ((v - self.stretch.low) / unit).clamp(-1e4, 1e4) as f32 } else { f32::NAN });
-        let (down, across) = (Windows::new(plane.rows(), options.block), Windows::new(plane.cols(), options.block));
+        let down = Windows::new(plane.rows(), options.block);
+        let across = Windows::new(plane.cols(), options.block);
         let step = (self.step / unit).min(1.0) as f32;
         let plan = Plan {
             estimator: options.estimator,
@@ -138,7 +141,8 @@ impl<'a> Report<'a> {
 
     /// Where the part that is shown lies in a large image; nothing for a small one.
     fn overview(&self) -> anyhow::Result<String> {
-        let ((rows, cols), [top, left, height, width]) = (self.planes[0].shape(), self.part);
+        let (rows, cols) = self.planes[0].shape();
+        let [top, left, height, width] = self.part;
         if (rows, cols) == (height, width) {
             return Ok(String::new());
         }

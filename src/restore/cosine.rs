@@ -47,7 +47,8 @@ pub(super) fn forward<T: Linear, const N: usize>(values: [T; N]) -> [T; N] {
         folded[1][index] = values[index] - values[N - 1 - index];
     }
     for frequency in 0..N {
-        let (weights, half) = (const { &weights::<N>() }[frequency], &folded[frequency % 2]);
+        let weights = const { &weights::<N>() }[frequency];
+        let half = &folded[frequency % 2];
         let mut sum = half[0] * weights[0];
         for index in 1..N / 2 {
             sum = add_product(sum, half[index], weights[index]);
@@ -59,7 +60,8 @@ pub(super) fn forward<T: Linear, const N: usize>(values: [T; N]) -> [T; N] {
 
 #[inline(always)]
 pub(super) fn backward<T: Linear, const N: usize>(coefficients: [T; N]) -> [T; N] {
-    let (mut values, weights) = (coefficients, const { &weights::<N>() });
+    let mut values = coefficients;
+    let weights = const { &weights::<N>() };
     for index in 0..N / 2 {
         let mut even = coefficients[0] * weights[0][index];
         let mut odd = coefficients[1] * weights[1][index];

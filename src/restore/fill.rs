@@ -136,7 +136,9 @@ fn guess(values: &mut Grid<f32>, holes: &[Place], inside: &Area) {
 fn interpolate(values: &Grid<f32>, hole: Place, inside: &Area, weights: Weights) -> f32 {
     let at = |step| Some(moved(hole, step)).filter(|&near| inside.contains(near)).map_or(f32::NAN, |near| values[near]);
     let current = values[hole];
-    let (mut estimate, mut low, mut high) = (current, current, current);
+    let mut estimate = current;
+    let mut low = current;
+    let mut high = current;
     for ((down, right), weight) in PAIRS.into_iter().zip(weights) {
         let (first, second) = (at((down, right)), at((-down, -right)));
         let (least, most) = (first.min(second), first.max(second));

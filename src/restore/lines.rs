@@ -38,7 +38,8 @@ pub struct BadLine {
 impl BadLine {
     pub(super) fn pixel((row, col): (usize, usize), is_row: bool, is_corrected: bool) -> Self {
         let (index, along) = if is_row { (row, col) } else { (col, row) };
-        let (corrected, filled) = (is_corrected.into(), (!is_corrected).into());
+        let corrected = is_corrected.into();
+        let filled = (!is_corrected).into();
         Self { page: 0, is_row, index, span: along..along + 1, corrected, filled }
     }
 }

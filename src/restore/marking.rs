@@ -107,7 +107,8 @@ impl<'a> Tile<'a> {
 
     fn load(&self, index: usize, batch: &mut Batch) -> Marked<'a> {
         let Self { level, source, layout, options, .. } = *self;
-        let (survey, gaps) = (&self.survey.channels[index], self.survey.gaps());
+        let survey = &self.survey.channels[index];
+        let gaps = self.survey.gaps();
         let coding = Coding { levels: &survey.levels, markers: gaps, period: self.period() };
         let Channel { values, sum } = Channel::load(level, source.pixels, index, layout, &coding);
         batch.sum += sum;
@@ -161,7 +162,8 @@ impl<'a> Tile<'a> {
 
     fn find_lines(&self, channel: &Marked, is_row: bool) -> Vec<Flaw> {
         let turn = |area: Area| if is_row { Area { rows: area.cols, cols: area.rows } } else { area };
-        let (levels, (rows, cols)) = (&channel.survey.levels, channel.values.shape());
+        let levels = &channel.survey.levels;
+        let (rows, cols) = channel.values.shape();
         let turned = is_row.then(|| Grid::from_fn(cols, rows, |row, col| channel.values[(col, row)]));
         let columns = Columns {
             values: turned.as_ref().unwrap_or(&channel.values),
@@ -181,8 +183,8 @@ impl<'a> Tile<'a> {
         let Some(deviation) = self.survey.soft_noise.filter(|_| outliers.seeks(1.0) && self.options.width() > 2) else {
             return Vec::new();
         };
-        let (channels, inside): (Vec<_>, _) =
-            (group.iter().map(|channel| &channel.values).collect(), &self.layout.inside);
+        let channels: Vec<_> = group.iter().map(|channel| &channel.values).collect();
+        let inside = &self.layout.inside;
         let values = &crosses::brightness(&channels);
         let brightness =
             crosses::Brightness { values, ground: &relief::ground(self.level, values, 2), inside, deviation };
@@ -203,9 +205,13 @@ impl<'a> Tile<'a> {
     }
 
     fn find_in_picture(&self, channel: &Marked, group: &[Marked]) -> Findings {
-        let (Marked { values, survey, .. }, inside) = (channel, &self.layout.inside);
-        let (outliers, max_width, is_asked) = (self.options.outliers, self.options.width(), self.options.max_width > 1);
-        let (has_impulses, rate) = (survey.impulses.is_some(), survey.impulses.map_or(0.0, |impulses| impulses.rate()));
+        let Marked { values, survey, .. } = channel;
+        let inside = &self.layout.inside;
+        let outliers = self.options.outliers;
+        let max_width = self.options.width();
+        let is_asked = self.options.max_width > 1;
+        let has_impulses = survey.impulses.is_some();
+        let rate = survey.impulses.map_or(0.0, |impulses| impulses.rate());
         let mut found = Vec::new();
         if has_impulses {
             found
@@ -236,7 +242,8 @@ impl<'a> Tile<'a> {
 
     /// The standard deviations that the file or the caller states, normalised.
     pub fn stated_noise(&self, channel: &Marked) -> Option<Grid<f32>> {
-        let (noise, range) = (self.source.noise?, channel.survey.levels.range);
+        let noise = self.source.noise?;
+        let range = channel.survey.levels.range;
         let mut line = vec![0.0; self.layout.inside.cols.len()];
         Some(self.layout.load(self.period(), |row, left, out: &mut [f32]| {
             noise.read(channel.index, row, left, &mut line);
@@ -245,7 +252,8 @@ impl<'a> Tile<'a> {
     }
 
     fn find_hits(&self, channel: &Marked, batch: &mut Batch) -> Vec<Place> {
-        let (Marked { values, survey, .. }, period) = (channel, self.period());
+        let Marked { values, survey, .. } = channel;
+        let period = self.period();
         let Relief { ground, residual } = Relief::new(self.level, values, period);
         let stated_noise = self.stated_noise(channel);
         let mut frame = hits::Frame {
@@ -261,7 +269,9 @@ impl<'a> Tile<'a> {
             sensitivity: self.options.sensitivity as f32,
             max_width: self.options.width(),
         };
-        let (area, core, outliers) = (self.lookout(), self.layout.core(0), self.options.outliers);
+        let area = self.lookout();
+        let core = self.layout.core(0);
+        let outliers = self.options.outliers;
         let hits::Findings { mut hits, doubtful } = hits::find(self.level, &frame, &area, outliers);
         batch.doubtful +=
             doubtful.into_iter().filter(|&place| core.contains(place) && !hits.contains(&place)).count() as u64;

@@ -147,7 +147,8 @@ fn in_order_of_arrival<P: Send, E: Send>(
     pieces: Vec<P>,
     work: impl Fn(P) -> Result<Account, E> + Sync,
 ) -> Result<Vec<Account>, E> {
-    let (mut results, has_failed): (Vec<_>, _) = (pieces.iter().map(|_| None).collect(), AtomicBool::new(false));
+    let mut results: Vec<_> = pieces.iter().map(|_| None).collect();
+    let has_failed = AtomicBool::new(false);
     rayon::in_place_scope_fifo(|scope| {
         for (piece, result) in pieces.into_iter().zip(&mut results) {
             scope.spawn_fifo(|_| {
@@ -173,7 +174,8 @@ mod tests {
             Method::Predict => Knowledge::of(&planes, options),
             Method::Repair => Knowledge::Survey(Survey::learn(level, Sample::of(&planes), options).into()),
         };
-        let (plan, all) = (Plan { level, ..Plan::new(options, planes.shape(), knowledge) }, Mutex::new(Vec::new()));
+        let plan = Plan { level, ..Plan::new(options, planes.shape(), knowledge) };
+        let all = Mutex::new(Vec::new());
         let source = Source { pixels: &planes, noise: None, known_defects: None, protected: None, origin: (0, 0) };
         let collect = |batch: Batch| {
             let changes = batch.denoised.iter().flat_map(Denoised::changes).chain(batch.changes);

@@ -46,7 +46,8 @@ impl Means {
 pub(super) fn bands(shape: Shape, block: Block) -> Vec<Band> {
     let windows = Windows::new(shape.rows, block);
     let band = |group: Range<usize>| {
-        let (first, end) = (windows.predicted(group.start).start, windows.predicted(group.end - 1).end);
+        let first = windows.predicted(group.start).start;
+        let end = windows.predicted(group.end - 1).end;
         Band { rows: if first == 1 { 0 } else { first }..end, context: windows.start(group.start)..end }
     };
     split_evenly(windows.count(), (BAND_PIXELS / (shape.cols * windows.side)).max(1)).map(band).collect()
@@ -70,7 +71,8 @@ pub(super) fn band<E: Send>(
     let unit = centred.values().iter().fold(f64::MIN_POSITIVE, |largest, value| largest.max(value.abs()));
     let scaled = centred.map(|value| (value / unit) as f32);
 
-    let (down, across) = (Windows::new(shape.rows, options.block), Windows::new(shape.cols, options.block));
+    let down = Windows::new(shape.rows, options.block);
+    let across = Windows::new(shape.cols, options.block);
     let plan = Plan {
         estimator: options.estimator,
         effort: Effort::FULL,
@@ -91,11 +93,14 @@ pub(super) fn band<E: Send>(
         for (&(window_row, window_col), fit) in windows.iter().zip(fit_windows(level, &scaled, &corners, &plan)) {
             let [north, west, corner] = fit.phi.map(f64::from);
             for row in down.predicted(window_row) {
-                let (above, line) = (centred.row(row - top - 1), centred.row(row - top));
+                let above = centred.row(row - top - 1);
+                let line = centred.row(row - top);
                 for col in across.predicted(window_col) {
                     let value = mean + north * above[col] + west * line[col - 1] + corner * above[col - 1];
                     if value.is_finite() && line[col].is_finite() {
-                        let (row, col, channel) = (row as u32, col as u32, channel as u16);
+                        let row = row as u32;
+                        let col = col as u32;
+                        let channel = channel as u16;
                         changes.push(Change { value, row, col, channel, damage: Damage::None });
                     }
                 }

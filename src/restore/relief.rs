@@ -55,7 +55,11 @@ fn middle_two(a: f32, b: f32, c: f32, d: f32) -> (f32, f32) {
 fn medians_of_five(lines: [&[f32]; 5], medians: &mut [f32]) {
     let length = medians.len();
     let [a, b, c, d, e] = lines;
-    let (a, b, c, d, e) = (&a[..length], &b[..length], &c[..length], &d[..length], &e[..length]);
+    let a = &a[..length];
+    let b = &b[..length];
+    let c = &c[..length];
+    let d = &d[..length];
+    let e = &e[..length];
     let or = |value: f32, absent: f32| if value.is_nan() { absent } else { value };
     let (below, above) = (f32::NEG_INFINITY, f32::INFINITY);
     for i in 0..length {
@@ -81,7 +85,8 @@ fn row_at(values: &Grid<f32>, row: usize, steps: isize, spacing: usize) -> &[f32
 #[simd]
 fn separable_median<S: Simd>(_: S, values: &Grid<f32>, spacing: usize) -> Grid<f32> {
     let mut ground = Grid::filled(values.rows(), values.cols(), 0.0);
-    let (mut down, mut padded) = (vec![0.0; values.cols()], Vec::new());
+    let mut down = vec![0.0; values.cols()];
+    let mut padded = Vec::new();
     for row in 0..values.rows() {
         medians_of_five([-2, -1, 0, 1, 2].map(|steps| row_at(values, row, steps, spacing)), &mut down);
         pad(&down, 2 * spacing, spacing, &mut padded);
@@ -93,11 +98,15 @@ fn separable_median<S: Simd>(_: S, values: &Grid<f32>, spacing: usize) -> Grid<f
 #[simd]
 fn residual<S: Simd>(_: S, values: &Grid<f32>, period: usize) -> Grid<f32> {
     let (rows, cols) = values.shape();
-    let (mut residual, mut padded) = (Grid::filled(rows, cols, 0.0), Vec::new());
+    let mut residual = Grid::filled(rows, cols, 0.0);
+    let mut padded = Vec::new();
     for row in 0..rows {
         pad(values.row(row), period, period, &mut padded);
-        let (above, below) = (&row_at(values, row, -1, period)[..cols], &row_at(values, row, 1, period)[..cols]);
-        let (left, own, right) = (&padded[..cols], &padded[period..][..cols], &padded[2 * period..][..cols]);
+        let above = &row_at(values, row, -1, period)[..cols];
+        let below = &row_at(values, row, 1, period)[..cols];
+        let left = &padded[..cols];
+        let own = &padded[period..][..cols];
+        let right = &padded[2 * period..][..cols];
         let out = &mut residual.row_mut(row)[..cols];
         for i in 0..cols {
             let (low, high) = middle_two(above[i], below[i], left[i], right[i]);

@@ -43,7 +43,8 @@ fn needs_sweeps(tile: Tile, channel: &Marked) -> bool {
 /// Fills the holes, and replaces the impulses.
 fn sweep(tile: Tile, channels: &mut [&mut Marked], batch: &mut Batch) {
     // An outlier in the margin must not be smeared into the tile either.
-    let (core, reach) = (tile.layout.core(0), if tile.options.denoises() { denoise::REACH } else { 0 });
+    let core = tile.layout.core(0);
+    let reach = if tile.options.denoises() { denoise::REACH } else { 0 };
     let widened = |span: &Range<usize>| span.start - reach..span.end + reach;
     let swept = Area { rows: widened(&core.rows), cols: widened(&core.cols) };
     let tasks: Vec<_> = channels

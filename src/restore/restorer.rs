@@ -113,10 +113,12 @@ impl<'a> Restorer<'a> {
         let part = self.part.clone().unwrap_or(Part::all_of(rows, cols));
         self.check(&part, input.shape(), output.view().shape())?;
         let [seen_rows, seen_cols] = part.context();
-        let (top, left) = (part.rows.start - seen_rows.start, part.cols.start - seen_cols.start);
+        let top = part.rows.start - seen_rows.start;
+        let left = part.cols.start - seen_cols.start;
         output.copy_from(input, (top, left));
         self.run_on(input, &part, &mut |(row, col), channel, value| {
-            let (old, new) = (input.get(top + row, left + col, channel), T::narrow(value));
+            let old = input.get(top + row, left + col, channel);
+            let new = T::narrow(value);
             // Through `f64`, a 64-bit integer may look changed although it is not.
             let is_changed = new.widen() != old.widen() && new.widen().is_finite() && !input.is_nodata(new.widen());
             is_changed.then(|| {
@@ -173,13 +175,15 @@ impl<'a> Restorer<'a> {
             origin,
         };
         mask.iter_mut().for_each(|mask| mask.fill(|_, _, _| false));
-        let (meter, canvas) = (Meter::new(progress), Mutex::new((store, mask)));
+        let meter = Meter::new(progress);
+        let canvas = Mutex::new((store, mask));
         let samples = (part.rows.len() * part.cols.len() * shape.channels) as f64;
         let restore = |band: &Band| {
             let touched = Mutex::new(Grid::filled(band.rows.len(), part.cols.len(), false));
             plan.restore(&source, (band, part.cols.clone()), &|batch: Batch| {
-                let (mut account, (store, mask), touched) =
-                    (Account::open(&batch), &mut *lock(&canvas), &mut *lock(&touched));
+                let mut account = Account::open(&batch);
+                let (store, mask) = &mut *lock(&canvas);
+                let touched = &mut *lock(&touched);
                 let in_part = |row, col| (row as usize - part.rows.start, col as usize - part.cols.start);
                 for Change { value, row, col, channel, .. } in batch.denoised.iter().flat_map(Denoised::changes) {
                     account.record_grain(store(in_part(row, col), channel.into(), value).unwrap_or(0.0));
@@ -228,7 +232,8 @@ impl Pixels for Placed<'_> {
 pub(crate) fn restore_channels(planes: &[Plane], options: &RestoreOptions) -> Result<(Vec<Plane>, Report)> {
     let (rows, cols) = planes[0].shape();
     options.check_for([rows, cols], [rows, cols])?;
-    let (mut restored, part) = (planes.to_vec(), Part::all_of(rows, cols));
+    let mut restored = planes.to_vec();
+    let part = Part::all_of(rows, cols);
     let report = Restorer::new(options).run_on(&planes, &part, &mut |place, channel, value| {
         let old = std::mem::replace(&mut restored[channel][place], value);
         (old != value).then_some(if old.is_finite() { value - old } else { value })

@@ -128,7 +128,8 @@ pub(super) struct Channel {
 
 impl Channel {
     pub fn load(level: Level, pixels: &dyn Pixels, index: usize, layout: &Layout, coding: &Coding) -> Self {
-        let (mut line, mut sum) = (vec![0.0; layout.inside.cols.len()], 0.0);
+        let mut line = vec![0.0; layout.inside.cols.len()];
+        let mut sum = 0.0;
         let values = layout.load(coding.period, |row, left, out| {
             pixels.read(index, row, left, &mut line);
             let own = &layout.area.cols;
@@ -154,7 +155,8 @@ fn normalise<S: Simd>(_: S, line: &mut [f64], counted: Range<usize>, coding: &Co
         line.iter_mut().for_each(|value| *value = if *value == marker { f64::NAN } else { *value });
     }
     coding.levels.normalise(line, out);
-    let (mut sums, (groups, rest)) = ([0.0; LANES], line[counted].as_chunks::<LANES>());
+    let mut sums = [0.0; LANES];
+    let (groups, rest) = line[counted].as_chunks::<LANES>();
     let present = |value: f64| if value.is_finite() { value } else { 0.0 };
     for group in groups {
         sums.iter_mut().zip(group).for_each(|(sum, &value)| *sum += present(value));

@@ -152,7 +152,9 @@ fn span<P: Pixels>(pages: &[P]) -> Option<f64> {
 }
 
 fn sum_plane<P: Pixels>(pair: [&P; 2], channel: usize, data_range: f64, mut map: Option<&mut Plane>) -> Sums {
-    let (shape, level, wants_map) = (pair[0].shape(), Level::new(), map.is_some());
+    let shape = pair[0].shape();
+    let level = Level::new();
+    let wants_map = map.is_some();
     let corners = Grid::from_fn(shape.rows.div_ceil(TILE_ROWS), shape.cols.div_ceil(TILE_COLS), |row, col| {
         (row * TILE_ROWS, col * TILE_COLS)
     });
@@ -180,8 +182,8 @@ fn sum_plane<P: Pixels>(pair: [&P; 2], channel: usize, data_range: f64, mut map:
 /// Σab, Σa² and Σb² for a lag beyond the ones that the tiles cover.
 fn increments_at<P: Pixels>(pair: [&P; 2], channel: usize, (down, right): (isize, isize)) -> [f64; 3] {
     let shape = pair[0].shape();
-    let (rows, cols) =
-        (shape.rows.saturating_sub(down.unsigned_abs()), shape.cols.saturating_sub(right.unsigned_abs()));
+    let rows = shape.rows.saturating_sub(down.unsigned_abs());
+    let cols = shape.cols.saturating_sub(right.unsigned_abs());
     let mut sums = [0.0; 3];
     for row in 0..if cols > 0 { rows } else { 0 } {
         let [a, b] = pair.map(|image| {
@@ -205,7 +207,8 @@ fn codispersion([cross, first, second]: [f64; 3]) -> f64 {
 
 /// The product of the luminance and contrast terms, and the structure term.
 fn global_terms(moments: &Moments) -> (f64, f64) {
-    let ([x, y], [xx, yy, xy]) = (moments.means, moments.products.map(|sum| sum / moments.count));
+    let [x, y] = moments.means;
+    let [xx, yy, xy] = moments.products.map(|sum| sum / moments.count);
     let spreads = (xx * yy).sqrt();
     let luminance = (2.0 * x * y + LUMINANCE_FLOOR) / (x * x + y * y + LUMINANCE_FLOOR);
     let contrast = (2.0 * spreads + CONTRAST_FLOOR) / (xx + yy + CONTRAST_FLOOR);

@@ -117,9 +117,12 @@ fn read_pair<S: Simd, P: Pixels>(
     data_range: f64,
     sums: &mut Sums,
 ) -> Pair {
-    let ((top, left), shape, inverse) = (corner, images[0].shape(), 1.0 / data_range);
+    let (top, left) = corner;
+    let shape = images[0].shape();
+    let inverse = 1.0 / data_range;
     let blank = Grid::filled(TILE_ROWS + WINDOW - 1, TILE_COLS + LANES, f32::NAN);
-    let (rows, cols) = (blank.rows().min(shape.rows - top), blank.cols().min(shape.cols - left));
+    let rows = blank.rows().min(shape.rows - top);
+    let cols = blank.cols().min(shape.cols - left);
     let mut pair = Pair { x: blank.clone(), y: blank, levels: [f64::NAN; 2] };
     let mut lines = [[f64::NAN; TILE_COLS + LANES]; 2];
     let zero = fearless_simd::f64x8::splat(simd, 0.0);
@@ -143,7 +146,9 @@ fn read_pair<S: Simd, P: Pixels>(
         for col in (0..if row < TILE_ROWS { TILE_COLS } else { 0 }).step_by(8) {
             let first = fearless_simd::f64x8::from_slice(simd, &lines[0][col..col + 8]);
             let second = fearless_simd::f64x8::from_slice(simd, &lines[1][col..col + 8]);
-            let (x, y, error) = ((first - x_level) * inverse, (second - y_level) * inverse, (first - second) * inverse);
+            let x = (first - x_level) * inverse;
+            let y = (second - y_level) * inverse;
+            let error = (first - second) * inverse;
             let is_present = error.is_finite();
             for (total, term) in totals.iter_mut().zip([zero + 1.0, x, y, x * x, y * y, x * y, error * error]) {
                 *total += is_present.select(term, zero);
@@ -165,17 +170,21 @@ fn add_increments<S: Simd>(simd: S, pair: &Pair, sums: &mut Sums) {
     let zero = splat(simd, 0.0);
     for top in (0..TILE_ROWS).step_by(ROWS_TOGETHER) {
         for (&(down, right), totals) in LAGS.iter().zip(&mut sums.increments) {
-            let (from, to) = ((-right).max(0) as usize, right.max(0) as usize);
+            let from = (-right).max(0) as usize;
+            let to = right.max(0) as usize;
             let (mut ab, mut aa, mut bb) = (zero, zero, zero);
             for row in top..top + ROWS_TOGETHER {
                 let below = row + down as usize;
-                let (x_from, y_from) = (&pair.x.row(row)[from..][..TILE_COLS], &pair.y.row(row)[from..][..TILE_COLS]);
-                let (x_to, y_to) = (&pair.x.row(below)[to..][..TILE_COLS], &pair.y.row(below)[to..][..TILE_COLS]);
+                let x_from = &pair.x.row(row)[from..][..TILE_COLS];
+                let y_from = &pair.y.row(row)[from..][..TILE_COLS];
+                let x_to = &pair.x.row(below)[to..][..TILE_COLS];
+                let y_to = &pair.y.row(below)[to..][..TILE_COLS];
                 for col in (0..TILE_COLS / LANES).map(|index| index * LANES) {
                     let a = load(simd, x_to, col) - load(simd, x_from, col);
                     let b = load(simd, y_to, col) - load(simd, y_from, col);
                     let is_present = a.simd_eq(a);
-                    let (a, b) = (is_present.select(a, zero), is_present.select(b, zero));
+                    let a = is_present.select(a, zero);
+                    let b = is_present.select(b, zero);
                     (ab, aa, bb) = (ab + a * b, aa + a * a, bb + b * b);
                 }
             }
@@ -199,7 +208,8 @@ fn add_similarity<S: Simd>(simd: S, pair: &Pair, sums: &mut Sums, mut map: Optio
         for col in (0..TILE_COLS + LANES).step_by(LANES) {
             let mut terms = [zero; 4];
             for (down, &tap) in taps.iter().enumerate() {
-                let (x, y) = (load(simd, pair.x.row(row + down), col), load(simd, pair.y.row(row + down), col));
+                let x = load(simd, pair.x.row(row + down), col);
+                let y = load(simd, pair.y.row(row + down), col);
                 let (weighted_x, weighted_y) = (x * tap, y * tap);
                 terms = [
                     terms[0] + weighted_x,
@@ -221,8 +231,10 @@ fn add_similarity<S: Simd>(simd: S, pair: &Pair, sums: &mut Sums, mut map: Optio
                 }
             }
             let [x, y, squares, cross] = terms;
-            let (variances, covariance) = (squares - (x * x + y * y), cross - x * y);
-            let (x, y) = (x + one.constant(pair.levels[0]), y + one.constant(pair.levels[1]));
+            let variances = squares - (x * x + y * y);
+            let covariance = cross - x * y;
+            let x = x + one.constant(pair.levels[0]);
+            let y = y + one.constant(pair.levels[1]);
             let luminance = (x * y * 2.0 + LUMINANCE_FLOOR as f32) / (x * x + y * y + LUMINANCE_FLOOR as f32);
             let local = luminance * (covariance * 2.0 + CONTRAST_FLOOR as f32) / (variances + CONTRAST_FLOOR as f32);
             similarity += local.is_finite().select(local, zero);

@@ -69,14 +69,16 @@ fn ridges(gradient: &Gradient) -> Grid<bool> {
     const FAINTEST: f32 = 0.05;
     let size = gradient.magnitude();
     let mut lines = Grid::from_fn(size.rows(), size.cols(), |row, col| {
-        let ((down, right), own) = (gradient.direction((row, col)), size[(row, col)]);
+        let (down, right) = gradient.direction((row, col));
+        let own = size[(row, col)];
         let beside = |sign: f32| size.sample(row as f32 + sign * down, col as f32 + sign * right);
         // A ramp has an even gradient and no ridge.
         own > FAINTEST && own >= beside(-1.0) && own > beside(1.0) && 2.0 * own > 1.002 * (beside(-1.0) + beside(1.0))
     });
     for (row, col) in size.places() {
         let is_set = |down: isize, right: isize| {
-            let (row, col) = (row.wrapping_add_signed(down), col.wrapping_add_signed(right));
+            let row = row.wrapping_add_signed(down);
+            let col = col.wrapping_add_signed(right);
             row < lines.rows() && col < lines.cols() && lines[(row, col)]
         };
         // The inner pixel of a staircase joins two pixels that already touch at their corners.

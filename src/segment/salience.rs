@@ -23,7 +23,8 @@ impl Gradient {
         for smooth in channels.iter().map(|channel| channel.blurred(sigma)) {
             for (row, col) in crate::grid::places(rows, cols) {
                 let at = |down, right| smooth.reflected(row as isize + down, col as isize + right);
-                let (down, right) = ((at(1, 0) - at(-1, 0)) * sigma / 2.0, (at(0, 1) - at(0, -1)) * sigma / 2.0);
+                let down = (at(1, 0) - at(-1, 0)) * sigma / 2.0;
+                let right = (at(0, 1) - at(0, -1)) * sigma / 2.0;
                 let [dd, rr, dr] = tensor[(row, col)];
                 tensor[(row, col)] = [dd + down * down, rr + right * right, dr + down * right];
             }

@@ -64,7 +64,8 @@ impl<'a> Job<'a> {
         let is_indexed = matches!(input.page.colour, Colour::Indexed(_));
         let canvas = Mutex::new(Canvas { mask: vec![0; band.rows.len() * input.page.cols], rows, waiting: Vec::new() });
         let apply = |batch: Batch| {
-            let (mut account, canvas) = (Account::open(&batch), &mut *lock(&canvas));
+            let mut account = Account::open(&batch);
+            let canvas = &mut *lock(&canvas);
             // A palette entry can only be chosen once all channels of its pixel are known.
             if is_indexed {
                 canvas.postpone(batch);
@@ -120,7 +121,8 @@ impl Canvas {
         let mut changes = std::mem::take(&mut self.waiting);
         changes.sort_by_key(|(change, _)| (change.row, change.col, change.channel));
         for pixel in changes.chunk_by(|(a, _), (b, _)| (a.row, a.col) == (b.row, b.col)) {
-            let (row, col) = (pixel[0].0.row as usize, pixel[0].0.col as usize);
+            let row = pixel[0].0.row as usize;
+            let col = pixel[0].0.col as usize;
             if !self.rows.write_pixel(row, col, pixel.iter().map(|(change, _)| (change.channel.into(), change.value))) {
                 continue;
             }

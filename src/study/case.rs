@@ -28,7 +28,8 @@ const NAMES: [(&str, Case); 5] = [
 
 impl Case {
     pub fn contamination(self) -> Result<Option<Contamination>> {
-        let (scale, [north, west, north_west]) = (OUTLIER_VARIANCE.sqrt(), OUTLIER_FIELD);
+        let scale = OUTLIER_VARIANCE.sqrt();
+        let [north, west, north_west] = OUTLIER_FIELD;
         Ok(Some(match self {
             Self::Clean => return Ok(None),
             Self::AdditiveNormal => Contamination::AddNormal { scale },

@@ -73,10 +73,8 @@ impl Experiment {
             }
             let mean = (!self.estimates_mean).then_some(0.0);
             let timed = |&estimator| {
-                let (options, start) = (
-                    FitOptions { estimator, lags: self.model.lags.clone(), mean, ..Default::default() },
-                    Instant::now(),
-                );
+                let options = FitOptions { estimator, lags: self.model.lags.clone(), mean, ..Default::default() };
+                let start = Instant::now();
                 (fit(&field, &options).ok(), start.elapsed().as_secs_f64())
             };
             let fits = self.estimators.iter().map(timed).collect();
@@ -103,7 +101,9 @@ impl Experiment {
         replicates: usize,
         seconds_a_fit: f64,
     ) -> Summary {
-        let (lag, truth, count) = (self.model.lags[term], self.model.coefficients[term], fits.len() as f64);
+        let lag = self.model.lags[term];
+        let truth = self.model.coefficients[term];
+        let count = fits.len() as f64;
         let estimates: Vec<_> = fits.iter().map(|fit| fit.coefficients[term].estimate.value).collect();
         let mean = estimates.iter().sum::<f64>() / count;
         let squares = |centre: f64| estimates.iter().map(|value| (value - centre).powi(2)).sum::<f64>();

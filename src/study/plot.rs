@@ -43,7 +43,8 @@ pub(crate) fn box_plots(results: &[(Experiment, Vec<Summary>)]) -> anyhow::Resul
 }
 
 fn draw_panel(panel: &DrawingArea<SVGBackend, Shift>, title: &str, summaries: &[&Summary]) -> anyhow::Result<()> {
-    let (truth, count) = (summaries[0].truth, summaries.len() as f64);
+    let truth = summaries[0].truth;
+    let count = summaries.len() as f64;
     let boxes: Vec<_> = summaries.iter().map(|summary| five_numbers(&summary.estimates)).collect();
     let (low, high) =
         boxes.iter().flatten().fold((truth, truth), |(low, high), ends| (low.min(ends[0]), high.max(ends[4])));
@@ -67,7 +68,9 @@ fn draw_panel(panel: &DrawingArea<SVGBackend, Shift>, title: &str, summaries: &[
     let area = chart.plotting_area();
     let label_style = TextStyle::from(("sans-serif", 14)).pos(Pos::new(HPos::Center, VPos::Top));
     for (index, (summary, ends)) in summaries.iter().zip(boxes).enumerate() {
-        let (left, middle, right) = (index as f64 + 0.22, index as f64 + 0.5, index as f64 + 0.78);
+        let left = index as f64 + 0.22;
+        let middle = index as f64 + 0.5;
+        let right = index as f64 + 0.78;
         area.draw(
             &(EmptyElement::at((middle, low))
                 + Text::new(

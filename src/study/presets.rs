@@ -43,7 +43,8 @@ pub(crate) fn design(cases: &[Case], rates: &[f64], sizes: &[usize]) -> Vec<Expe
     let mut experiments = Vec::new();
     for &case in cases {
         for &rate in if case == Case::Clean { &[0.0] } else { rates } {
-            let (model, estimators) = (published_model(case), Estimator::ALL.to_vec());
+            let model = published_model(case);
+            let estimators = Estimator::ALL.to_vec();
             let template = Experiment { case, rate, size: 0, model, estimators, estimates_mean: false };
             experiments.extend(sizes.iter().map(|&size| Experiment { size, ..template.clone() }));
         }

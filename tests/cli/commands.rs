@@ -117,8 +117,8 @@ fn edges_are_the_strength_map_above_the_threshold() {
         folder.json("segment assets/camera.png --method edges -o edges.png --strength strength.tif")["threshold"]
             .as_f64()
             .unwrap();
-    let (edges, strength) =
-        (decode_png(&folder.read("edges.png")).0, ar2d::read_planes(folder.path("strength.tif")).unwrap().remove(0));
+    let edges = decode_png(&folder.read("edges.png")).0;
+    let strength = ar2d::read_planes(folder.path("strength.tif")).unwrap().remove(0);
     assert!(
         edges.contains(&255)
             && edges

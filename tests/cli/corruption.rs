@@ -46,9 +46,11 @@ fn a_truncated_file_is_refused_or_still_whole() {
 
 #[test]
 fn a_corrupted_file_never_panics_or_leaves_a_failed_output() {
-    let (folder, mut random) = (Folder::new(), rand_chacha::ChaCha8Rng::seed_from_u64(1));
+    let folder = Folder::new();
+    let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
     for (extension, bytes) in samples(&folder) {
-        let (input, output) = (folder.path(format!("bad.{extension}")), folder.path("out.tif"));
+        let input = folder.path(format!("bad.{extension}"));
+        let output = folder.path("out.tif");
         for _ in 0..60 {
             let mut bad = bytes.clone();
             for _ in 0..random.random_range(1..4) {

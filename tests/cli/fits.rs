@@ -27,7 +27,9 @@ pub fn image_cards(name: &str, bitpix: i32, planes: usize) -> String {
 
 /// The file without the words of its HISTORY cards, and with one empty card for each run of them.
 pub fn muted(file: &[u8]) -> Vec<u8> {
-    let (mut result, mut is_in_run, mut owed) = (Vec::new(), false, 0);
+    let mut result = Vec::new();
+    let mut is_in_run = false;
+    let mut owed = 0;
     for card in file.chunks(80) {
         let is_history = card.starts_with(b"HISTORY ");
         match is_history {
@@ -72,7 +74,8 @@ fn every_integer_type_and_scaling_is_repaired_in_its_stored_form() {
 #[test]
 fn blank_and_nan_stay_unless_they_are_to_be_filled() {
     let folder = Folder::new();
-    let (mut integers, mut floats) = (ramp(), ramp().into_iter().map(f32::from).collect::<Vec<_>>());
+    let mut integers = ramp();
+    let mut floats = ramp().into_iter().map(f32::from).collect::<Vec<_>>();
     (integers[SPOT], floats[SPOT]) = (255, f32::NAN);
     let floats: Vec<_> = floats.iter().flat_map(|value| value.to_be_bytes()).collect();
     for (cards, data) in [(image_cards("", 8, 1) + ";BLANK=255", integers), (image_cards("", -32, 1), floats)] {
@@ -136,7 +139,8 @@ fn compressed_fits_and_mrc_are_repaired_and_stay_what_they_were() {
 #[test]
 fn a_stray_byte_in_any_card_that_describes_the_tiles_changes_no_pixel() {
     for keyword in ["ZTILE1", "TFORM1", "TTYPE1", "ZCMPTYPE", "ZNAXIS1"] {
-        let (folder, mut bytes) = (Folder::new(), fs::read(format!("{ROOT}/tests/samples/plio.fz")).unwrap());
+        let folder = Folder::new();
+        let mut bytes = fs::read(format!("{ROOT}/tests/samples/plio.fz")).unwrap();
         bytes.chunks_mut(80).find(|card| card.starts_with(keyword.as_bytes())).unwrap()[30] = 0xDF;
         folder.write("in.fz", bytes);
         folder.run("restore in.fz -o out.fz");

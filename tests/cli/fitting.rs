@@ -45,8 +45,8 @@ fn a_factor_that_cannot_be_estimated_is_named() {
 fn the_table_of_regions_agrees_with_their_labels() {
     let folder = Folder::new();
     folder.run("segment assets/camera.png -m regions --regions 300 -o labels.png --table regions.csv");
-    let (labels, table) =
-        (ar2d::read_planes(folder.path("labels.png")).unwrap().remove(0), rows(&folder, "regions.csv"));
+    let labels = ar2d::read_planes(folder.path("labels.png")).unwrap().remove(0);
+    let table = rows(&folder, "regions.csv");
     assert_eq!((table.len(), &table[0][..2]), (301, &["label", "area"].map(String::from)[..]));
     for (label, line) in table[1..].iter().enumerate() {
         assert_eq!(line[1], labels.values().iter().filter(|&&own| own == label as f64).count().to_string());

@@ -79,7 +79,8 @@ fn a_dash_reads_standard_input_and_writes_only_the_image_to_standard_output() {
 #[test]
 fn a_closed_pipe_is_no_error() {
     for line in ["restore assets/camera.png -o - --quiet", "man", "score assets/camera.png assets/camera.png"] {
-        let (folder, (reader, writer)) = (Folder::new(), std::io::pipe().unwrap());
+        let folder = Folder::new();
+        let (reader, writer) = std::io::pipe().unwrap();
         drop(reader);
         let output = folder.command(line).stdout(writer).output().unwrap();
         assert!(output.status.success() && output.stderr.is_empty(), "{line}");

@@ -3,7 +3,8 @@ use png::{BitDepth, ColorType};
 use crate::*;
 
 fn png_with(colour: ColorType, depth: BitDepth, samples: &[u8], change: impl FnOnce(&mut png::Info)) -> Vec<u8> {
-    let (mut info, mut bytes) = (png::Info::with_size(COLS as u32, ROWS as u32), Vec::new());
+    let mut info = png::Info::with_size(COLS as u32, ROWS as u32);
+    let mut bytes = Vec::new();
     (info.color_type, info.bit_depth) = (colour, depth);
     change(&mut info);
     png::Encoder::with_info(&mut bytes, info).unwrap().write_header().unwrap().write_image_data(samples).unwrap();
@@ -136,7 +137,8 @@ fn npy_keeps_its_order_its_endianness_and_integers_beyond_doubles() {
         |pixels: Vec<u8>| pixels.into_iter().flat_map(|value| ((1 << 62) + (u64::from(value) << 40) + 1).to_le_bytes());
     folder.write("in.npy", npy("<u8", "False", "2, 24, 40", huge(spotted()).chain(huge(ramp()))));
     folder.run("restore in.npy -o out.npy");
-    let (before, after) = (folder.read("in.npy"), folder.read("out.npy"));
+    let before = folder.read("in.npy");
+    let after = folder.read("out.npy");
     let changed: Vec<_> = (0..before.len() / 8).filter(|&i| before[8 * i..][..8] != after[8 * i..][..8]).collect();
     assert_eq!(changed, [16 + SPOT]);
 }

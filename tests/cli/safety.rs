@@ -50,7 +50,8 @@ fn with_little_room(folder: &Folder, survives: bool, arguments: &str) -> Output 
 #[test]
 fn a_full_disk_is_reported_and_leaves_nothing() {
     let folder = Folder::new();
-    let (names, original) = (folder.list("assets"), folder.read("assets/camera-damaged.png"));
+    let names = folder.list("assets");
+    let original = folder.read("assets/camera-damaged.png");
     for target in
         ["--in-place", "-o assets/x.png", "-o assets/x.tif", "-o assets/x.fits", "-o assets/x.jpg", "-o assets/x.npy"]
     {
@@ -141,7 +142,8 @@ fn containers_for_arrays_are_named_and_sent_to_python() {
 
 #[test]
 fn bytes_after_a_binary_pnm_image_are_not_lost_in_silence() {
-    let (folder, bytes) = (Folder::new(), [&b"P5 8 8 255\n"[..], &[9; 64], b"exposure 30 s"].concat());
+    let folder = Folder::new();
+    let bytes = [&b"P5 8 8 255\n"[..], &[9; 64], b"exposure 30 s"].concat();
     folder.write("in.pgm", &bytes);
     folder.refuses("restore in.pgm --in-place", 1, &["in.pgm", "13 bytes after the end"]);
     assert_eq!(folder.read("in.pgm"), bytes);

@@ -49,7 +49,8 @@ fn scaling_and_shifting_the_data_leaves_the_coefficients() {
         for (&estimator, (gain, offset)) in
             Estimator::ALL.iter().flat_map(|e| [(1e-17, 3e-16), (-250.0, 1e6)].map(|change| (e, change)))
         {
-            let (plain, moved) = (fit(&plane, estimator), fit(&plane.map(|value| gain * value + offset), estimator));
+            let plain = fit(&plane, estimator);
+            let moved = fit(&plane.map(|value| gain * value + offset), estimator);
             assert!(distance(&values(&plain), &values(&moved)) < 1e-4, "{estimator:?} {gain}");
             assert!((moved.scale / gain.abs() / plain.scale - 1.0).abs() < 1e-4);
         }

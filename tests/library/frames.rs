@@ -104,7 +104,8 @@ fn a_mosaic_is_recognised_and_each_hit_gets_its_own_colour() {
                 * [(b'R', 6000.0), (b'G', 3000.0), (b'B', 900.0)].iter().find(|entry| entry.0 == colour).unwrap().1
         });
         let mut dice = Dice::new(11);
-        let (frame, hits) = (dice.counts(&light), dice.scatter(&light, 15));
+        let frame = dice.counts(&light);
+        let hits = dice.scatter(&light, 15);
         let repair = Repair::of(&raised(&frame, &hits, 1500.0));
         let error = mean(hits.iter().map(|&place| (repair.plane[place] - light[place]).powi(2) / light[place]));
         assert!(error < 1.0 && repair.beyond(&hits) < 3, "{mosaic:?}: {error}, {}", repair.beyond(&hits));
@@ -119,7 +120,8 @@ fn a_stated_noise_overrules_the_measured_one() {
     let hits = dice.scatter(&frame, 16);
     let (frame, mut restored) = (raised(&frame, &hits, 200.0), frame);
     let noise = Plane::from_fn(128, 128, |_, col| if col < 64 { SKY.sqrt() } else { 100.0 });
-    let (options, noise) = (RestoreOptions::default(), View::from(&noise));
+    let options = RestoreOptions::default();
+    let noise = View::from(&noise);
     Restorer::new(&options).noise(&noise).run(&(&frame).into(), &mut (&mut restored).into()).unwrap();
     assert!(hits.iter().all(|&place| (restored[place] != frame[place]) == (place.1 < 64)));
 }

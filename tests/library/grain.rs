@@ -74,9 +74,11 @@ fn colour_channels_do_better_together_than_apart() {
     let (grey, mut dice) = (photo(), Dice::new(3));
     let clean = [0.0, 15.0, -20.0].map(|tint| grey.map(|value| value + tint));
     let noisy = clean.each_ref().map(|plane| grainy(plane, 20.0, &mut dice));
-    let (samples, layout) = (noisy.each_ref().map(Plane::values).concat(), Layout::planar(280, 200, 3));
+    let samples = noisy.each_ref().map(Plane::values).concat();
+    let layout = Layout::planar(280, 200, 3);
     let mut output = samples.clone();
-    let (input, options) = (View::new(&samples, layout).unwrap(), denoising());
+    let input = View::new(&samples, layout).unwrap();
+    let options = denoising();
     Restorer::new(&options).run(&input, &mut ViewMut::new(&mut output, layout).unwrap()).unwrap();
     let together = error(&clean[0], &Plane::new(280, 200, output[..280 * 200].to_vec()).unwrap());
     let apart = error(&clean[0], &Repair::with(&noisy[0], &options).plane);
@@ -88,7 +90,8 @@ fn a_mosaic_keeps_its_colours_and_a_hit_is_not_smeared() {
     let light =
         Plane::from_fn(200, 200, |row, col| [6000.0, 3000.0, 900.0][row % 2 + col % 2] * (1.0 + col as f64 / 400.0));
     let mut dice = Dice::new(4);
-    let (frame, hits) = (dice.counts(&light), dice.scatter(&light, 25));
+    let frame = dice.counts(&light);
+    let hits = dice.scatter(&light, 25);
     let found = Repair::with(&raised(&frame, &hits, 3e4), &denoising()).plane;
     assert!(error(&light, &found) < 0.5 * error(&light, &frame), "{}", error(&light, &found));
 }

@@ -11,7 +11,8 @@ fn battered(seed: u64, side: usize) -> Plane {
     let light = dice.stars(side, side * side / 1500, [2.5, 2.5]);
     let mut frame = dice.counts(&light);
     for (top, left) in dice.scatter(&light, 20) {
-        let (width, height) = (dice.between(1.0, 2.4).powi(2) as usize, 10_f64.powf(dice.between(1.7, 3.5)).round());
+        let width = dice.between(1.0, 2.4).powi(2) as usize;
+        let height = 10_f64.powf(dice.between(1.7, 3.5)).round();
         (0..width * width).for_each(|index| frame[(top - 2 + index / width, left - 2 + index % width)] += height);
     }
     frame
@@ -56,7 +57,9 @@ fn a_far_extreme_value_and_the_seams_of_the_tiles_change_nothing() {
 
     // Without its first rows, the seam at row 256 falls elsewhere in the scene.
     let lower = Plane::from_fn(304, 400, |row, col| frame[(row + 96, col)]);
-    let (options, survey, mut restored) = (RestoreOptions::default(), usual.report.survey.unwrap(), lower.clone());
+    let options = RestoreOptions::default();
+    let survey = usual.report.survey.unwrap();
+    let mut restored = lower.clone();
     Restorer::new(&options).survey(&survey).run(&(&lower).into(), &mut (&mut restored).into()).unwrap();
     let mut inner = places(&lower).filter(|place| place.0 >= 32);
     assert!(inner.all(|(row, col)| restored[(row, col)] == usual.plane[(row + 96, col)]));
@@ -64,7 +67,8 @@ fn a_far_extreme_value_and_the_seams_of_the_tiles_change_nothing() {
 
 #[test]
 fn a_keener_or_wider_search_flags_a_superset() {
-    let (frame, usual) = (battered(3, 300), RestoreOptions::default);
+    let frame = battered(3, 300);
+    let usual = RestoreOptions::default;
     let keener = [0.3, 1.0, 3.0].map(|sensitivity| usual().sensitivity(sensitivity));
     for settings in [keener, [1, 3, 6].map(|width| usual().max_width(width))] {
         for pair in settings.map(|options| Repair::with(&frame, &options).mask).windows(2) {
@@ -79,9 +83,11 @@ fn the_type_the_gain_and_the_offset_do_not_change_the_mask() {
     for plane in [battered(4, 200), damaged(&asset("camera.png"), &RANDOM, 0.001)] {
         let floats = Repair::of(&plane);
         assert_eq!(Repair::of(&plane.map(|value| value / 8.0 - 1000.0)).mask, floats.mask);
-        let (whole, layout) = (plane.map(|&value| value as u32), Layout::planar(plane.rows(), plane.cols(), 1));
+        let whole = plane.map(|&value| value as u32);
+        let layout = Layout::planar(plane.rows(), plane.cols(), 1);
         let mut restored = whole.clone();
-        let (input, output) = (View::from(&whole), &mut ViewMut::new(restored.values_mut(), layout).unwrap());
+        let input = View::from(&whole);
+        let output = &mut ViewMut::new(restored.values_mut(), layout).unwrap();
         Restorer::new(&RestoreOptions::default()).run(&input, output).unwrap();
         assert_eq!(restored, floats.plane.map(|value| value.round() as u32));
     }

@@ -53,7 +53,8 @@ fn a_clean_photo_keeps_its_thin_lines_and_its_border() {
 
 #[test]
 fn the_units_of_the_data_do_not_matter() {
-    let (clean, noisy) = (asset("camera.png"), asset("camera-damaged.png"));
+    let clean = asset("camera.png");
+    let noisy = asset("camera-damaged.png");
     let base = psnr(&clean, &restore(&noisy).plane);
     for (gain, offset) in [(16.0, 100.0), (1e-200, -3e-199), (0.25, 1e9)] {
         let restored = restore(&noisy.map(|value| gain * value + offset)).plane.map(|value| (value - offset) / gain);
@@ -78,14 +79,13 @@ fn tile_seams_are_repaired_as_well_as_anywhere() {
 /// Stars on a sky of 400 photons, and the starlight alone.
 fn star_field() -> (Plane, Plane) {
     let star = |index: usize, row: usize, col: usize| {
-        let (centre_row, centre_col) = ((index * 53 % 230) as f64 + 12.3, (index * 97 % 230) as f64 + 12.6);
+        let centre_row = (index * 53 % 230) as f64 + 12.3;
+        let centre_col = (index * 97 % 230) as f64 + 12.6;
         50.0 * 1.3_f64.powi(index as i32)
             * (-((row as f64 - centre_row).powi(2) + (col as f64 - centre_col).powi(2)) / 4.4).exp()
     };
-    let (light, noise) = (
-        Plane::from_fn(256, 256, |row, col| (0..24).map(|index| star(index, row, col)).sum()),
-        field([0.0; 3], 256, 4),
-    );
+    let light = Plane::from_fn(256, 256, |row, col| (0..24).map(|index| star(index, row, col)).sum());
+    let noise = field([0.0; 3], 256, 4);
     (
         Plane::from_fn(256, 256, |row, col| {
             400.0 + light[(row, col)] + (400.0 + light[(row, col)]).sqrt() * noise[(row, col)]
@@ -180,7 +180,8 @@ fn prediction_is_the_block_fit_applied_to_the_observed_neighbours() {
     let plane = field([0.5, 0.3, 0.1], 27, 1).map(|value| 100.0 + value);
     let options =
         options!(RestoreOptions, method = Method::Predict, estimator = Estimator::Ls, block = Block::new(12).unwrap());
-    let (predicted, level) = (ar2d::restore(&plane, &options).unwrap().plane, mean(plane.values().iter().copied()));
+    let predicted = ar2d::restore(&plane, &options).unwrap().plane;
+    let level = mean(plane.values().iter().copied());
     // The windows start at 0, 11 and, flush with the border, 15.
     for ((row, col), (top, left)) in [((1, 1), (0, 0)), ((11, 12), (0, 11)), ((22, 23), (11, 15)), ((26, 26), (15, 15))]
     {

@@ -52,7 +52,8 @@ pub const SKY: f64 = 200.0;
 pub fn add_star(light: &mut Plane, centre: [f64; 2], fwhm: [f64; 2], flux: f64) {
     let below = |at: usize, axis: usize| libm::erf((at as f64 - centre[axis]) * 1.665 / fwhm[axis]) / 2.0;
     let shares = |axis, length| (0..length).map(|at| below(at + 1, axis) - below(at, axis)).collect::<Vec<_>>();
-    let (down, across) = (shares(0, light.rows()), shares(1, light.cols()));
+    let down = shares(0, light.rows());
+    let across = shares(1, light.cols());
     for row in (0..light.rows()).filter(|&row| down[row] > 0.0) {
         (0..light.cols()).for_each(|col| light[(row, col)] += flux * down[row] * across[col]);
     }
@@ -76,7 +77,8 @@ impl Repair {
     }
 
     pub fn with(plane: &Plane, options: &RestoreOptions) -> Self {
-        let (mut restored, mut mask) = (plane.clone(), plane.map(|_| false));
+        let mut restored = plane.clone();
+        let mut mask = plane.map(|_| false);
         let restorer = Restorer::new(options).mask((&mut mask).into());
         let report = restorer.run(&plane.into(), &mut (&mut restored).into()).unwrap();
         Self { plane: restored, mask, report }

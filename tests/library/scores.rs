@@ -29,14 +29,16 @@ fn naive_codispersion(x: &Plane, y: &Plane, (down, right): (isize, isize)) -> f6
 
 #[test]
 fn the_global_indices_equal_their_definitions_with_missing_values_left_out() {
-    let (x, noise) = (field([0.6, 0.5, -0.2], 300, 1).map(|value| 1e4 + value), field([0.1, 0.7, 0.0], 300, 2));
+    let x = field([0.6, 0.5, -0.2], 300, 1).map(|value| 1e4 + value);
+    let noise = field([0.1, 0.7, 0.0], 300, 2);
     let mut y = Plane::from_fn(300, 300, |row, col| 0.8 * x[(row, col)] + noise[(row, col)]);
     (y[(127, 255)], y[(3, 3)]) = (f64::NAN, f64::INFINITY);
     let moment = |term: &dyn Fn(f64, f64) -> f64| {
         mean(places(&x).filter(|&place| y[place].is_finite()).map(|place| term(x[place], y[place])))
     };
     let (mx, my) = (moment(&|x, _| x), moment(&|_, y| y));
-    let (sx, sy) = (moment(&|x, _| (x - mx).powi(2)).sqrt(), moment(&|_, y| (y - my).powi(2)).sqrt());
+    let sx = moment(&|x, _| (x - mx).powi(2)).sqrt();
+    let sy = moment(&|_, y| (y - my).powi(2)).sqrt();
     let (c1, c2) = (0.2_f64.powi(2), 0.6_f64.powi(2));
     let light_and_contrast =
         (2.0 * mx * my + c1) / (mx * mx + my * my + c1) * (2.0 * sx * sy + c2) / (sx * sx + sy * sy + c2);

@@ -62,7 +62,8 @@ fn regions_that_differ_only_in_brightness_are_separated() {
 
 #[test]
 fn a_large_step_between_quiet_areas_is_no_region_of_its_own() {
-    let (grain, truth) = (texture([0.0; 3], 1), |row, col| if col > 100 { 2 } else { usize::from(row > 150) });
+    let grain = texture([0.0; 3], 1);
+    let truth = |row, col| if col > 100 { 2 } else { usize::from(row > 150) };
     let plane =
         Plane::from_fn(SIZE, SIZE, |row, col| (0.07 * grain[(row, col)]).round() + 70.0 * truth(row, col) as f64);
     let found = ar2d::regions(&[plane], &SegmentOptions::default()).unwrap();
@@ -130,7 +131,8 @@ fn outlines_are_followed_to_the_pixel_and_the_regions_are_measured() {
 
 #[test]
 fn counts_are_met_and_nested_and_the_strength_holds_every_cut() {
-    let (left, right) = (texture([0.85, 0.1, -0.05], 1), texture([0.1, 0.85, -0.05], 2));
+    let left = texture([0.85, 0.1, -0.05], 1);
+    let right = texture([0.1, 0.85, -0.05], 2);
     let patchwork = Plane::from_fn(SIZE, SIZE, |row, col| if col < 100 { &left } else { &right }[(row, col)]);
     for plane in [still_life(), patchwork] {
         let cut =
@@ -142,9 +144,11 @@ fn counts_are_met_and_nested_and_the_strength_holds_every_cut() {
                 fine.indices.values().iter().zip(coarse.indices.values()).collect();
             assert!(pairs.len() == fine.regions.len() && coarse.strength == fine.strength);
         }
-        let (mut weakest_kept, mut strongest_gone) = (f32::MAX, 0.0_f32);
+        let mut weakest_kept = f32::MAX;
+        let mut strongest_gone = 0.0_f32;
         for (row, col) in places(&plane).filter(|&(row, col)| row.max(col) < SIZE - 1) {
-            let (labels, strength) = (&cuts[1].indices, cuts[1].strength[(row, col)]);
+            let labels = &cuts[1].indices;
+            let strength = cuts[1].strength[(row, col)];
             if [(row + 1, col), (row, col + 1)].iter().any(|&near| labels[near] != labels[(row, col)]) {
                 weakest_kept = weakest_kept.min(strength);
             } else {
@@ -157,7 +161,8 @@ fn counts_are_met_and_nested_and_the_strength_holds_every_cut() {
 
 #[test]
 fn missing_pixels_make_no_region_and_split_none() {
-    let (left, right) = (texture([0.85, 0.1, -0.05], 1), texture([0.1, 0.85, -0.05], 2));
+    let left = texture([0.85, 0.1, -0.05], 1);
+    let right = texture([0.1, 0.85, -0.05], 2);
     let is_missing = |row: usize, col: usize| row + col < 110 || row % 90 < 3;
     for step in [0.0, 500.0] {
         let value = |row, col| if col < 128 { left[(row, col)] } else { right[(row, col)] + step };

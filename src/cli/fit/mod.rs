@@ -48,7 +48,8 @@ pub(super) fn run(args: &FitArgs, console: &Console) -> anyhow::Result<()> {
     let mut read = args.read.options(Limits::WHOLE);
     read.table.term_fields = [&args.covariate[..], &args.factor].concat();
     let work = |index: usize, turn: &mut Turn| {
-        let (input, [table, cells, plot]) = (&inputs.files[index], paths[index].each_ref().map(Option::as_deref));
+        let input = &inputs.files[index];
+        let [table, cells, plot] = paths[index].each_ref().map(Option::as_deref);
         let cost = batch::whole(if args.block.is_some() { 40 } else { 200 + 40 * options.lags.len() as u64 });
         let mut reader = turn.open(input, &read, cost)?;
         let labels = reader.labels.take();

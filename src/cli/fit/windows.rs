@@ -22,7 +22,8 @@ pub(super) fn fit(
     turn: &Turn,
 ) -> anyhow::Result<Outcome> {
     crate::restore::options::check_fits_a_block(plane.rows(), plane.cols())?;
-    let (down, across) = (Windows::new(plane.rows(), block), Windows::new(plane.cols(), block));
+    let down = Windows::new(plane.rows(), block);
+    let across = Windows::new(plane.cols(), block);
     let count = down.count() * across.count();
     let corner = |index: usize| (down.start(index / across.count()), across.start(index % across.count()));
     let fit_window = |index: usize| {

@@ -27,7 +27,8 @@ pub(super) struct Masks {
 fn non_zero(mut rows: Rows) -> Grid<bool> {
     (rows.page.nodata, rows.page.markers) = (None, Vec::new());
     let shape = rows.shape();
-    let (mut mask, mut line) = (Grid::filled(shape.rows, shape.cols, false), vec![0.0; shape.cols]);
+    let mut mask = Grid::filled(shape.rows, shape.cols, false);
+    let mut line = vec![0.0; shape.cols];
     for (channel, row) in (0..shape.channels).flat_map(|channel| (0..shape.rows).map(move |row| (channel, row))) {
         rows.read(channel, row, 0, &mut line);
         mask.row_mut(row).iter_mut().zip(&line).for_each(|(is_set, value)| *is_set |= value.abs() > 0.0);

@@ -132,7 +132,8 @@ impl Job<'_> {
     }
 
     fn restore(&self, target: &Target<1>, turn: &mut Turn) -> anyhow::Result<Outcome> {
-        let (Self { args, options, console, .. }, reference) = (self, self.reference.as_ref());
+        let Self { args, options, console, .. } = self;
+        let reference = self.reference.as_ref();
         let Target { input, output, extras: [mask_path] } = target;
         let mut reader = self.open(input, turn)?;
         let by_page = self.masks.options_for(&reader.pages, options)?;

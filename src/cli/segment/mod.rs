@@ -74,7 +74,8 @@ fn segment(target: &Target<3>, args: &SegmentArgs, method: &str, turn: &mut Turn
         format != Format::Jpeg || args.method != SegmentMethod::Regions,
         "JPEG would change the labels; write a .png or .tif file"
     );
-    let (estimator, block) = (args.blocks.estimator, args.blocks.block);
+    let estimator = args.blocks.estimator;
+    let block = args.blocks.block;
     let options =
         SegmentOptions { estimator, block, threshold: args.threshold, regions: args.regions.and_then(|count| count.0) };
 
@@ -133,7 +134,8 @@ fn residual(
 ) -> anyhow::Result<Found> {
     let residuals: Vec<_> = planes.iter().map(|plane| crate::residual(plane, options)).collect::<Result<_, _>>()?;
     let stretch = Stretch::around_zero(&residuals);
-    let (limit, is_picture) = (stretch.high, !format.holds_floats());
+    let limit = stretch.high;
+    let is_picture = !format.holds_floats();
     let text = if is_picture {
         format!("residuals shown from -{0} (black) to {0} (white)", significant(limit))
     } else {

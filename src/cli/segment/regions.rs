@@ -97,7 +97,8 @@ fn table_row((label, region): (usize, &Region)) -> Vec<(String, f64)> {
 pub(super) fn csv<'a>(
     pages: impl ExactSizeIterator<Item = &'a Vec<Vec<(String, f64)>>> + Clone,
 ) -> anyhow::Result<Vec<u8>> {
-    let (is_stack, mut writer) = (pages.len() > 1, csv::Writer::from_writer(Vec::new()));
+    let is_stack = pages.len() > 1;
+    let mut writer = csv::Writer::from_writer(Vec::new());
     let Some(widest) = pages.clone().flatten().max_by_key(|row| row.len()) else { return Ok(Vec::new()) };
     writer.write_record(
         is_stack.then_some("page").into_iter().chain(widest.iter().map(|(heading, _)| heading.as_str())),

@@ -44,7 +44,10 @@ fn descend<S: Simd>(
     start: Triple<S>,
 ) -> (Triple<S>, Lanes<S>) {
     let (zero, one) = (splat(simd, 0.0), splat(simd, 1.0));
-    let (mut best, mut least, mut direction, mut length) = (start, splat(simd, f32::MAX), [zero; 3], one);
+    let mut best = start;
+    let mut least = splat(simd, f32::MAX);
+    let mut direction = [zero; 3];
+    let mut length = one;
     let mut phi = start;
     let (Step::Scale { guess: mut scale, .. } | Step::Coefficients { mut scale }) = step;
     let steps = batch.plan.effort.descent;
@@ -112,7 +115,9 @@ fn gauss_newton<S: Simd>(
     bound: Lanes<S>,
     unit: Lanes<S>,
 ) -> Triple<S> {
-    let (inverse_bound, inverse_unit, cols) = (1.0 / bound, 1.0 / unit, batch.plan.cols);
+    let inverse_bound = 1.0 / bound;
+    let inverse_unit = 1.0 / unit;
+    let cols = batch.plan.cols;
     let mut normal = Normal::new(simd);
     for_each_site!(batch.plan, |site| {
         let residual = batch.residuals[site];

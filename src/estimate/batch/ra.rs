@@ -10,7 +10,9 @@ use crate::simd::*;
 pub(super) fn solve<S: Simd>(simd: S, batch: &mut Batch<S>) -> Triple<S> {
     let start = reweight(simd, batch, true, batch.plan.effort.start);
     let (zero, one) = (splat(simd, 0.0), splat(simd, 1.0));
-    let (mut phi, mut previous, mut damping) = (start, [zero; 3], one);
+    let mut phi = start;
+    let mut previous = [zero; 3];
+    let mut damping = one;
     let limit = batch.field_scale * REJECTION_POINT as f32;
     for _ in 0..batch.plan.effort.reweighting {
         plain_residuals(simd, batch, phi);
@@ -20,7 +22,8 @@ pub(super) fn solve<S: Simd>(simd: S, batch: &mut Batch<S>) -> Triple<S> {
         }
         let mut normal = Normal::new(simd);
         for_each_site!(batch.plan, |site| {
-            let (regressors, residual) = (neighbours(&batch.cleaned, site, batch.plan.cols), batch.residuals[site]);
+            let regressors = neighbours(&batch.cleaned, site, batch.plan.cols);
+            let residual = batch.residuals[site];
             let bounded = residual * bisquare_weight(residual * inverse_scale);
             let driven = (dot(phi, regressors) + bounded).max(-1e6).min(1e6);
             batch.cleaned[site] = zero.if_below(batch.complete[site], driven, batch.cleaned[site]);

@@ -30,7 +30,8 @@ pub(super) fn reweight<S: Simd>(simd: S, batch: &mut Batch<S>, bounds_leverage: 
         let inverse_scale = 1.0 / mad(simd, batch, &batch.residuals, batch.count);
         let mut normal = Normal::new(simd);
         for_each_site!(batch.plan, |site| {
-            let (regressors, residual) = (neighbours(&batch.values, site, batch.plan.cols), batch.residuals[site]);
+            let regressors = neighbours(&batch.values, site, batch.plan.cols);
+            let residual = batch.residuals[site];
             let mut trust = batch.complete[site] * weight(residual * inverse_scale);
             if bounds_leverage {
                 trust *= leverage_weight(dot(regressors, regressors) * to_mean_square);

@@ -123,7 +123,8 @@ impl<S: Simd> Normal<S> {
         let ridge = batch.count * batch.plan.ridge;
         let [a, b, c] = [TYPICAL[0] as f32 - phi[0], TYPICAL[1] as f32 - phi[1], TYPICAL[2] as f32 - phi[2]];
         // The identity matrix, and the way to the typical coefficients, in this basis.
-        let (penalty, pull) = ([[2.0, 0.0, 0.0], [1.0, 2.0, 0.0], [-1.0, -1.0, 1.0]], [a - c, b - c, c]);
+        let penalty = [[2.0, 0.0, 0.0], [1.0, 2.0, 0.0], [-1.0, -1.0, 1.0]];
+        let pull = [a - c, b - c, c];
         for i in 0..3 {
             self.right[i] += ridge * pull[i];
             for (sum, &share) in self.matrix[i].iter_mut().zip(&penalty[i]) {
@@ -132,7 +133,8 @@ impl<S: Simd> Normal<S> {
             self.matrix[i][i] = self.matrix[i][i] * 1.00001 + 1e-9;
         }
         let [north, west, sum] = solve_symmetric(self.matrix, self.right);
-        let (step, zero) = ([north, west, sum - north - west], sum.constant(0.0));
+        let step = [north, west, sum - north - west];
+        let zero = sum.constant(0.0);
         choose(dot(step, step), sum.constant(1e12), step, [zero; 3])
     }
 }
@@ -148,7 +150,9 @@ pub(super) fn take<S: Simd>(simd: S, batch: &mut Batch<S>, plane: &Grid<f32>, co
         into_lanes(simd, &plane.values()[row * plane.cols()..], &starts, line);
     }
     let (zero, one) = (splat(simd, 0.0), splat(simd, 1.0));
-    let (mut sum, mut count, mut squares) = (zero, zero, zero);
+    let mut sum = zero;
+    let mut count = zero;
+    let mut squares = zero;
     for (value, present) in batch.values.iter_mut().zip(&mut batch.present) {
         let known = value.simd_eq(*value);
         (*value, *present) = (known.select(*value, zero), known.select(one, zero));
@@ -238,7 +242,9 @@ pub(super) fn m_scale<S: Simd>(
 ) -> Lanes<S> {
     let mut scale = scale;
     for _ in 0..batch.plan.effort.rescaling {
-        let (mut loss, mut slope, inverse) = (splat(simd, 0.0), splat(simd, 0.0), 1.0 / scale);
+        let mut loss = splat(simd, 0.0);
+        let mut slope = splat(simd, 0.0);
+        let inverse = 1.0 / scale;
         for &value in values {
             let terms = scale_terms(value * inverse);
             (loss, slope) = (loss + terms.0, slope + terms.1);

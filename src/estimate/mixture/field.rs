@@ -52,10 +52,11 @@ pub(super) struct Field<'a> {
 
 impl<'a> Field<'a> {
     pub fn new(sample: &'a Sample, design: &'a Design, start: &Solution) -> Self {
-        let (reach, (rows, cols)) = (Lag::reach(&sample.lags), sample.field.shape());
+        let reach = Lag::reach(&sample.lags);
+        let (rows, cols) = sample.field.shape();
         let mut truth = sample.bounded_start();
-        let (parameters, scale) =
-            (&start.parameters.as_slice()[..sample.own_parameters()], start.scale.max(sample.scale_floor));
+        let parameters = &start.parameters.as_slice()[..sample.own_parameters()];
+        let scale = start.scale.max(sample.scale_floor);
         // Only gross values start as outliers: a cleaning that is too keen runs away from a field with a unit root.
         for site in sample.inner_cells() {
             let prediction = sample.predict(parameters, &truth, site).clamp(-1e6, 1e6);
@@ -100,7 +101,8 @@ impl<'a> Field<'a> {
         for &site in &self.inner {
             self.innovations[site] = self.rest[site] - self.sample.predict(own, &self.rest, site);
         }
-        let (count, cols) = (self.rest.len() as f64, self.sample.field.cols());
+        let count = self.rest.len() as f64;
+        let cols = self.sample.field.cols();
         self.level = self.rest.iter().sum::<f64>() / count;
         let squares: f64 = self.rest.iter().map(|value| (value - self.level).powi(2)).sum();
         self.variance = (squares / count).max(self.sample.scale_floor.powi(2));
@@ -132,7 +134,8 @@ impl<'a> Field<'a> {
 
     /// For a cell on the border: its residual, and what the border's equations add to its precision and its gradient.
     fn on_border(&self, row: usize, col: usize) -> (f64, f64, f64) {
-        let ((rows, cols), (residual, mut precision)) = (self.sample.field.shape(), self.border_equation(row, col));
+        let (rows, cols) = self.sample.field.shape();
+        let (residual, mut precision) = self.border_equation(row, col);
         let mut gradient = precision * residual;
         for (next_row, next_col) in [(row, col + 1), (row + 1, col)] {
             let is_on_border =
@@ -169,7 +172,9 @@ impl<'a> Field<'a> {
                 precision += phi * phi * self.precisions[cell + offset];
                 gradient -= phi * self.precisions[cell + offset] * self.innovations[cell + offset];
             }
-            let (variance, old, observed) = (1.0 / precision, self.truth[cell], sample.field.values()[cell]);
+            let variance = 1.0 / precision;
+            let old = self.truth[cell];
+            let observed = sample.field.values()[cell];
             let guess = old - gradient * variance;
             let doubt = if observed.is_nan() { 0.0 } else { spoiling.doubt(observed - guess, variance) };
             let mut new = observed;
@@ -200,7 +205,8 @@ impl<'a> Field<'a> {
     /// The equations of a Gauss–Newton step in all parameters.
     pub fn equations(&self) -> Normal {
         let (sample, own) = (self.sample, self.sample.own_parameters());
-        let (mut normal, mut row) = (Normal::new(self.parameters.len()), Vec::new());
+        let mut normal = Normal::new(self.parameters.len());
+        let mut row = Vec::new();
         for &site in &self.inner {
             row.clear();
             row.extend(sample.offsets.iter().map(|offset| self.rest[site - offset]).enumerate());

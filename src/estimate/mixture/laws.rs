@@ -54,8 +54,8 @@ impl Innovations {
 
     /// Draws the precision of an innovation: Student's are normal ones with a scale of their own.
     pub fn weigher(&self) -> impl Fn(f64, &mut ChaCha8Rng) -> f64 + use<> {
-        let (law, floor) =
-            (Gamma::new((DEGREES[self.tails] + 1.0) / 2.0, 2.0), DEGREES[self.tails] * self.scale.powi(2));
+        let law = Gamma::new((DEGREES[self.tails] + 1.0) / 2.0, 2.0);
+        let floor = DEGREES[self.tails] * self.scale.powi(2);
         move |innovation, random| law.map_or(1.0, |law| random.sample(law)) / (floor + innovation * innovation)
     }
 }

@@ -52,7 +52,8 @@ pub(super) fn solve(
         return (Solution { covariance: None, converged: false, branch: None, ..start }, sample.field.map(|_| None));
     };
     let mean = |refits: &[DVector<f64>]| refits.iter().sum::<DVector<f64>>() / refits.len() as f64;
-    let (parameters, count) = (mean(&draws.refits), draws.refits.len() as f64);
+    let parameters = mean(&draws.refits);
+    let count = draws.refits.len() as f64;
     let mut covariance = &draws.covariance / count;
     for deviation in draws.refits.iter().map(|refit| refit - &parameters) {
         covariance.ger(1.0 / (count - 1.0), &deviation, &deviation, 1.0);
@@ -81,12 +82,15 @@ pub(super) fn judge_cells(sample: &Sample, design: &Design, solution: &Solution,
 
 /// The sample is the data less the start's effects, so the chain's effects count from those.
 fn run(sample: &Sample, design: &Design, start: &Solution, refits: bool, meter: &Meter) -> Option<Draws> {
-    let (cell_count, size) = (sample.field.values().len(), start.parameters.len());
+    let cell_count = sample.field.values().len();
+    let size = start.parameters.len();
     let kept = (CELL_DRAWS / cell_count).clamp(KEPT_SWEEPS.0, KEPT_SWEEPS.1);
-    let (own, random) = (size - design.names.len(), &mut ChaCha8Rng::seed_from_u64(0));
+    let own = size - design.names.len();
+    let random = &mut ChaCha8Rng::seed_from_u64(0);
     let mut parameters = DVector::from_fn(size, |index, _| if index < own { start.parameters[index] } else { 0.0 });
     let mut innovations = Innovations::new(start.scale.max(sample.scale_floor), sample.scale_floor);
-    let (mut field, mut spoiling) = (Field::new(sample, design, start), Spoiling::new(innovations.scale));
+    let mut field = Field::new(sample, design, start);
+    let mut spoiling = Spoiling::new(innovations.scale);
     let cells = vec![Cell::default(); cell_count];
     let mut draws = Draws { refits: Vec::new(), covariance: DMatrix::zeros(size, size), deviation: 0.0, cells };
     field.set_parameters(parameters.as_slice());
@@ -129,10 +133,12 @@ fn run(sample: &Sample, design: &Design, start: &Solution, refits: bool, meter: 
 
 /// In the data's units. `None` where a term is unknown.
 fn cells(sample: &Sample, design: &Design, start: &Solution, draws: &Draws) -> Grid<Option<Cell>> {
-    let (count, cols) = (draws.refits.len() as f64, sample.field.cols());
+    let count = draws.refits.len() as f64;
+    let cols = sample.field.cols();
     let effects = &start.parameters.as_slice()[start.parameters.len() - design.names.len()..];
     Grid::from_fn(sample.field.rows(), cols, |row, col| {
-        let (index, sums) = (row * cols + col, draws.cells[row * cols + col]);
+        let index = row * cols + col;
+        let sums = draws.cells[row * cols + col];
         let restored = |sum: f64| sample.centre + sample.spread * (sum / count + design.mean_at(effects, index));
         let variance = (sums.standard_error / count - (sums.cleaned / count).powi(2)).max(0.0);
         design.is_known[index].then(|| Cell {

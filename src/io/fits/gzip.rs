@@ -27,9 +27,12 @@ impl<R: Read> Read for Copying<'_, R> {
 
 /// Unpacks into a temporary file, unit by unit, so that a limit is met before its bytes are.
 pub(super) fn unpack(input: &Input, limits: &Limits) -> Outcome<Input> {
-    let (mut packed, file) =
-        (BufReader::with_capacity(1 << 16, MultiGzDecoder::new(input.rest(0))), tempfile::tempfile()?);
-    let (mut output, mut start, mut header_bytes, mut planes) = (BufWriter::new(&file), 0, 0, 0);
+    let mut packed = BufReader::with_capacity(1 << 16, MultiGzDecoder::new(input.rest(0)));
+    let file = tempfile::tempfile()?;
+    let mut output = BufWriter::new(&file);
+    let mut start = 0;
+    let mut header_bytes = 0;
+    let mut planes = 0;
     // The buffer may end anywhere, so only the keyword's first letter is looked at.
     while start == 0 || packed.fill_buf()?.starts_with(b"X") {
         let (header, length) = Header::read(&mut Copying(&mut packed, &mut output), header_bytes, limits)?;

@@ -119,7 +119,9 @@ impl Hdu {
 }
 
 pub(super) fn scan(input: &Input, limits: &Limits) -> Outcome<Vec<Hdu>> {
-    let (mut hdus, mut start, mut header_bytes) = (Vec::new(), 0, 0);
+    let mut hdus = Vec::new();
+    let mut start = 0;
+    let mut header_bytes = 0;
     while start == 0 || input.bytes(start, 8).is_ok_and(|keyword| keyword == b"XTENSION") {
         let (header, length) = Header::read(&mut input.section(start, u64::MAX), header_bytes, limits)?;
         let hdu = Hdu::new(header, start, length)?;

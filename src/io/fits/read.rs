@@ -27,7 +27,9 @@ pub(crate) fn open(input: Input, limits: &Limits, wanted: &[String]) -> Outcome<
         page: 0,
         row: 0,
     };
-    let (hdus, mut pages, mut notes) = (&original.hdus, Vec::new(), Vec::new());
+    let hdus = &original.hdus;
+    let mut pages = Vec::new();
+    let mut notes = Vec::new();
     let chosen = choice::choose(hdus, wanted, |index| source.sample(index), &mut notes)?;
     for &index in &chosen {
         let (hdu, count) = (&hdus[index], hdus[index].check(limits)?);
@@ -71,8 +73,8 @@ struct Planes {
 impl Planes {
     /// Fills `bytes` with native samples, from a row of a plane on.
     fn fetch(&mut self, Plane { hdu: index, number, page, .. }: &Plane, row: usize, bytes: &mut [u8]) -> Outcome<()> {
-        let (Original { input, hdus }, offset) =
-            (&*self.original, number * page.bytes() + row as u64 * page.row_bytes() as u64);
+        let Original { input, hdus } = &*self.original;
+        let offset = number * page.bytes() + row as u64 * page.row_bytes() as u64;
         if hdus[*index].is_tiled() && self.unpacked.iter().all(|held| held.0 != *index) {
             self.unpacked.truncate(1);
             self.unpacked.insert(0, (*index, Input::from_bytes(tiles::unpack(input, &hdus[*index], &self.limits)?)));
@@ -90,7 +92,8 @@ impl Planes {
     fn values(&mut self, hdu: usize, number: u64, rows: Range<usize>) -> Outcome<Vec<f64>> {
         self.original.hdus[hdu].check(&self.limits)?;
         let plane = Plane { hdu, number, page: self.original.hdus[hdu].page()?, noise: None };
-        let (page, (factor, offset)) = (&plane.page, plane.page.linear());
+        let page = &plane.page;
+        let (factor, offset) = plane.page.linear();
         let mut bytes = crate::io::limits::zeroed(rows.len() as u64 * page.row_bytes() as u64)?;
         self.fetch(&plane, rows.start, &mut bytes)?;
         Ok((0..rows.len() * page.cols).map(|index| page.sample.get(&bytes, index) * factor + offset).collect())

@@ -67,7 +67,8 @@ impl Encoder {
 
     /// Copies the units before that of a page, and leaves room for its header.
     fn open_unit(&mut self, first: usize) -> Outcome<()> {
-        let (pages, origin) = (&self.pages[first..], self.pages[first].native.get::<Origin>());
+        let pages = &self.pages[first..];
+        let origin = self.pages[first].native.get::<Origin>();
         let (mut header, count) = if let Some(Origin(file, index)) = origin {
             file.input.copy(self.passed..file.hdus[*index].start, &mut self.output)?;
             self.passed = file.hdus[*index].end();

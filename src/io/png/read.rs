@@ -95,12 +95,15 @@ pub(crate) fn open(input: Input, limits: &Limits) -> Outcome<Opened> {
 
 /// The chunks other than header, pixels and end, and the number of bytes of compressed pixels.
 fn scan(input: &Input, limits: &Limits, losses: &mut Vec<String>) -> Outcome<(Vec<Chunk>, u64)> {
-    let (mut chunks, mut compressed, mut kept) = (Vec::new(), 0, 0);
+    let mut chunks = Vec::new();
+    let mut compressed = 0;
+    let mut kept = 0;
     let mut position = 8;
     loop {
         let mut head = [[0; 4]; 2];
         input.section(position, 8).read_exact(head.as_flattened_mut())?;
-        let (length, name) = (u64::from(u32::from_be_bytes(head[0])), head[1]);
+        let length = u64::from(u32::from_be_bytes(head[0]));
+        let name = head[1];
         input.check_holds(position, length + 12)?;
         match &name {
             b"IEND" => {

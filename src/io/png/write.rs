@@ -28,7 +28,8 @@ pub(crate) struct Encoder {
 
 impl Encoder {
     pub fn new(output: Output, page: &Page, compression: Option<Compression>) -> Outcome<Self> {
-        let (native, handle) = (page.native.get::<Vec<Chunk>>(), output.get_ref().clone());
+        let native = page.native.get::<Vec<Chunk>>();
+        let handle = output.get_ref().clone();
         let depth = if native.is_some() { page.bits } else { 8 * page.sample.bytes };
         let mut encoder = png::Encoder::new(output, page.cols as u32, page.rows as u32);
         encoder.set_depth(BitDepth::from_u8(depth as u8).unwrap_or(BitDepth::Eight));

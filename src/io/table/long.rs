@@ -70,7 +70,8 @@ pub(super) fn read(
         return Err(records[0].fault(cause));
     }
     for record in &records {
-        let (count, expected) = (record.fields.len(), names.len() + shift);
+        let count = record.fields.len();
+        let expected = names.len() + shift;
         if record.fields.iter().skip(expected).any(|field| !field.is_empty())
             || count < expected && table.separator == b' ' && expected > 3 + shift
         {

@@ -37,8 +37,8 @@ fn steps_evenly<'a>(fields: impl Iterator<Item = &'a str>) -> bool {
 fn tidy(mut records: Vec<Record>, notes: &mut Vec<String>) -> Vec<Record> {
     records.retain(|record| !record.is_comment());
     let has_numbers = |record: &Record| record.fields.iter().filter(|field| is_number(field)).count() > 1;
-    let (first, last) =
-        (records.iter().position(has_numbers).unwrap_or(0), records.iter().rposition(has_numbers).unwrap_or(0));
+    let first = records.iter().position(has_numbers).unwrap_or(0);
+    let last = records.iter().rposition(has_numbers).unwrap_or(0);
     if let Some(blank) = records.iter().take(last).skip(first).find(|record| record.is_blank()) {
         notes.push(format!(
             "line {} has only separators and is skipped; write NA in its cells if the row is missing",
@@ -69,8 +69,8 @@ fn usual_width(records: &[Record]) -> usize {
 /// Whether a line above the values is a title or a header in words.
 fn is_heading(record: &Record, width: usize) -> bool {
     let rest = &record.fields[1..];
-    let (texts, numbers) =
-        (rest.iter().filter(|field| is_text(field)).count(), rest.iter().filter(|field| is_number(field)).count());
+    let texts = rest.iter().filter(|field| is_text(field)).count();
+    let numbers = rest.iter().filter(|field| is_number(field)).count();
     // A row with one mistyped value is no heading: it must be reported.
     texts > numbers
         || is_text(record.field(0))

@@ -60,7 +60,9 @@ pub(super) fn decode(bytes: &[u8]) -> String {
 fn records(text: &str, separator: u8) -> Vec<Record> {
     let mut reader =
         csv::ReaderBuilder::new().has_headers(false).flexible(true).delimiter(separator).from_reader(text.as_bytes());
-    let (mut result, mut line, mut counted) = (Vec::new(), 1, 0);
+    let mut result = Vec::new();
+    let mut line = 1;
+    let mut counted = 0;
     for record in reader.records().map_while(Result::ok) {
         // The reader's own position lies before any empty lines that it skipped.
         let start = record.position().map_or(counted, |position| position.byte() as usize);

@@ -14,7 +14,8 @@ fn read(text: impl AsRef<[u8]>) -> Result<Plane, String> {
 
 #[track_caller]
 fn assert_is_lattice(text: impl AsRef<[u8]>) {
-    let (plane, shown) = (read(&text), String::from_utf8_lossy(text.as_ref()).into_owned());
+    let plane = read(&text);
+    let shown = String::from_utf8_lossy(text.as_ref()).into_owned();
     assert_eq!(
         format!("{plane:?}"),
         format!("{:?}", Ok::<_, String>(Plane::new(3, 3, LATTICE.to_vec()).unwrap())),

@@ -106,7 +106,8 @@ impl Cutter {
     pub fn add(&mut self, rows: &[u8]) -> Outcome<Vec<(usize, Vec<u8>)>> {
         self.pending.extend_from_slice(rows);
         let (page, layout) = (&self.page, &self.layout);
-        let (across, down) = (page.cols.div_ceil(layout.chunk_cols), page.rows.div_ceil(layout.chunk_rows));
+        let across = page.cols.div_ceil(layout.chunk_cols);
+        let down = page.rows.div_ceil(layout.chunk_rows);
         let held = self.pending.len() / page.row_bytes();
         let ready = if self.done + held == page.rows { held } else { held / layout.chunk_rows * layout.chunk_rows };
         let bands = self.pending[..ready * page.row_bytes()].chunks(layout.chunk_rows * page.row_bytes());
@@ -126,7 +127,9 @@ impl Cutter {
 
     /// `None` for a chunk that is left out.
     fn encode(&self, rows: &[u8], plane: usize, left: usize) -> Outcome<Option<Vec<u8>>> {
-        let (page, layout, mut stored) = (&self.page, &self.layout, Vec::new());
+        let page = &self.page;
+        let layout = &self.layout;
+        let mut stored = Vec::new();
         let span = left * page.pixel_bytes()..(left + layout.chunk_cols).min(page.cols) * page.pixel_bytes();
         let samples =
             || rows.chunks_exact(page.row_bytes()).flat_map(|row| row[span.clone()].chunks_exact(page.sample.bytes));
@@ -168,8 +171,8 @@ impl Cutter {
 /// Lists the offset and the length of each chunk in a directory.
 pub(super) fn list(directory: &mut Directory, chunks: &[(u64, u64)], dialect: Dialect) {
     let tags = [[tag::STRIP_OFFSETS, tag::STRIP_BYTES], [tag::TILE_OFFSETS, tag::TILE_BYTES]];
-    let ([offsets, lengths], (starts, sizes)): (_, (Vec<_>, Vec<_>)) =
-        (tags[usize::from(directory.bytes(tag::TILE_WIDTH).is_some())], chunks.iter().copied().unzip());
+    let [offsets, lengths] = tags[usize::from(directory.bytes(tag::TILE_WIDTH).is_some())];
+    let (starts, sizes): (Vec<_>, Vec<_>) = chunks.iter().copied().unzip();
     directory.remove(tags.as_flattened());
     if !chunks.is_empty() {
         directory.set(offsets, dialect.offset_type(), &starts);

@@ -223,7 +223,8 @@ impl Read for PackBits {
             let mut control = [0];
             self.stored.read_exact(&mut control)?;
             self.run.set_position(0);
-            let (run, control) = (self.run.get_mut(), usize::from(control[0]));
+            let run = self.run.get_mut();
+            let control = usize::from(control[0]);
             run.resize(if control < 128 { control + 1 } else { usize::from(control > 128) }, 0);
             self.stored.read_exact(run)?;
             if control > 128 {

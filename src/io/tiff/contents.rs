@@ -157,7 +157,8 @@ impl Contents {
     /// Gives each directory its role.
     fn cast(&mut self, directories: Vec<(Directory, Option<usize>)>, limits: &Limits) -> Outcome<()> {
         let description = directories[0].0.text(tag::DESCRIPTION).unwrap_or_default();
-        let (is_imagej, is_ome) = (description.starts_with("ImageJ="), description.contains("<OME"));
+        let is_imagej = description.starts_with("ImageJ=");
+        let is_ome = description.contains("<OME");
         let are_all_reduced = directories.iter().all(|(directory, _)| is_reduced(directory));
         // The last picture of the main chain, and how many came in a row up to it.
         let (mut last, mut run) = (None, 0);

@@ -13,7 +13,8 @@ use crate::io::sample::{Kind, SampleType};
 pub(super) fn describe(directory: &Directory, is_imagej: bool, limits: &Limits) -> Outcome<Page> {
     let unsupported = |variant: &str| Err(Fault::unsupported(format_args!("TIFF with {variant}"), RESAVE));
     let kind_of_image = directory.number(tag::PHOTOMETRIC).unwrap_or(photometric::MIN_IS_BLACK);
-    let (depths, formats) = (directory.numbers(tag::BITS), directory.numbers(tag::SAMPLE_FORMAT));
+    let depths = directory.numbers(tag::BITS);
+    let formats = directory.numbers(tag::SAMPLE_FORMAT);
     if [&depths, &formats].iter().any(|all| all.iter().any(|value| *value != all[0])) {
         return unsupported("channels of different sample types");
     }

@@ -153,7 +153,8 @@ impl Directory {
         let number = |value: usize, size| encode(value as u64, size, dialect.is_big_endian);
         let size = dialect.offset_size();
         let link = dialect.count_size() + self.entries.len() * (4 + 2 * size);
-        let (mut table, mut values) = (number(self.entries.len(), dialect.count_size()), Vec::new());
+        let mut table = number(self.entries.len(), dialect.count_size());
+        let mut values = Vec::new();
         for &(tag, ref entry) in &self.entries {
             let position = start + (link + size + values.len()) as u64;
             let (kind, count, mut value) = match entry {

@@ -98,8 +98,11 @@ impl Bits<'_> {
 
 /// Packed rows in which black is 1.
 pub(super) fn decode(bytes: Vec<u8>, scheme: Scheme, width: u16, rows: usize) -> Outcome<Vec<u8>> {
-    let (mut bits, width) = (Bits { bytes: &bytes, position: 0 }, usize::from(width));
-    let (mut packed, mut above, mut pixels) = (Vec::new(), Vec::new(), Vec::new());
+    let mut bits = Bits { bytes: &bytes, position: 0 };
+    let width = usize::from(width);
+    let mut packed = Vec::new();
+    let mut above = Vec::new();
+    let mut pixels = Vec::new();
     for _ in 0..rows {
         above = bits.row(scheme, &above, width).ok_or_else(|| Fault::damaged("its fax coding is broken"))?;
         pixels.clear();

@@ -64,7 +64,8 @@ impl Layout {
         layout.check_coding(directory, page)?;
 
         let listed = listed_chunks(directory);
-        let (across, down) = (page.cols.div_ceil(layout.chunk_cols), page.rows.div_ceil(layout.chunk_rows));
+        let across = page.cols.div_ceil(layout.chunk_cols);
+        let down = page.rows.div_ceil(layout.chunk_rows);
         let count = across * down * (page.channels / layout.chunk_channels);
         intact!(listed.len() >= count, "it lists too few strips or tiles");
         for (index, (offset, mut length)) in listed.into_iter().take(count).enumerate() {

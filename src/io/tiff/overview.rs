@@ -19,10 +19,12 @@ impl Shrinker {
     /// Takes the next rows of the large page, and returns those of the small one that they complete.
     pub fn add(&mut self, rows: &[u8]) -> Vec<u8> {
         let Self { large, small, sums, row } = self;
-        let (channels, is_indexed) = (large.channels, matches!(large.colour, Colour::Indexed(_)));
+        let channels = large.channels;
+        let is_indexed = matches!(large.colour, Colour::Indexed(_));
         let target = |at: usize, from: usize, to: usize| (at as u64 * to as u64 / from as u64) as usize;
         let columns: Vec<_> = (0..large.cols).map(|col| channels * target(col, large.cols, small.cols)).collect();
-        let (mut line, mut done) = (vec![0.0; large.cols * channels], Vec::new());
+        let mut line = vec![0.0; large.cols * channels];
+        let mut done = Vec::new();
         for stored in rows.chunks_exact(large.row_bytes()) {
             sums.resize(small.cols * channels, (0.0, 0.0));
             large.sample.read(stored, 0, 1, &mut line);

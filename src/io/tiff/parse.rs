@@ -66,14 +66,17 @@ impl Parser<'_> {
     /// The directory at `start`, and where the next one is.
     fn directory(&mut self, start: u64, depth: usize) -> Outcome<(Directory, u64)> {
         let dialect @ Dialect { is_big_endian, .. } = self.parsed.dialect;
-        let (size, count) = (dialect.offset_size(), self.number(start, dialect.count_size())?);
+        let size = dialect.offset_size();
+        let count = self.number(start, dialect.count_size())?;
         let start = start + dialect.count_size() as u64;
         let table = self.bytes(start, count.saturating_mul(4 + 2 * size as u64))?;
         let mut directory = Directory::new(is_big_endian);
         for entry in table.chunks_exact(4 + 2 * size) {
             let [tag, kind, count, offset] =
                 [0..2, 2..4, 4..4 + size, 4 + size..entry.len()].map(|part| integer(&entry[part], is_big_endian));
-            let (tag, kind, field) = (tag as u16, kind as u16, &entry[4 + size..]);
+            let tag = tag as u16;
+            let kind = kind as u16;
+            let field = &entry[4 + size..];
             let Some(length) = field::size(kind).map(|size| count.saturating_mul(size as u64)) else {
                 directory.push(tag, Entry::Unknown { kind, count, field: field.to_vec() });
                 continue;

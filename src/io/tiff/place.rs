@@ -76,7 +76,8 @@ impl Placer {
     pub fn link(&mut self, mut directories: Vec<(Directory, Option<usize>)>, start: Option<u64>) -> Outcome<()> {
         let dialect = self.dialect;
         let starts = arrange(&mut directories, dialect, start.unwrap_or(self.end));
-        let (mut following, mut next) = (std::collections::HashMap::new(), vec![0; directories.len()]);
+        let mut following = std::collections::HashMap::new();
+        let mut next = vec![0; directories.len()];
         for (index, (_, parent)) in directories.iter().enumerate().rev() {
             next[index] = following.insert(*parent, starts[index]).unwrap_or(0);
         }

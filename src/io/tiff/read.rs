@@ -24,10 +24,10 @@ pub(crate) fn open(input: Input, limits: &Limits) -> Outcome<Opened> {
     let contents = Arc::new(Contents::read(input, limits, &mut notes)?);
     let with_role =
         |is_wanted: fn(Role) -> bool| contents.images.iter().enumerate().filter(move |image| is_wanted(image.1.role));
-    let (pictures, masks) =
-        (|| with_role(|role| role == Role::Picture), || with_role(|role| matches!(role, Role::Mask(_))));
-    let (source, native) =
-        (Pages::new(&contents.input, pictures()), Native::new(Format::Tiff, Origin(contents.clone())));
+    let pictures = || with_role(|role| role == Role::Picture);
+    let masks = || with_role(|role| matches!(role, Role::Mask(_)));
+    let source = Pages::new(&contents.input, pictures());
+    let native = Native::new(Format::Tiff, Origin(contents.clone()));
     let pages = source.pages.iter().map(|page| Page { native: native.clone(), ..page.clone() }).collect();
     let masks = masks().next().map(|_| {
         let owners: std::collections::HashMap<_, _> = masks()
@@ -84,8 +84,10 @@ impl Pages {
     }
 
     fn open_chunks(&mut self) -> Outcome<()> {
-        let (page, layout) = (&self.pages[self.page], &self.layouts[self.page]);
-        let (across, down) = (page.cols.div_ceil(layout.chunk_cols), self.row / layout.chunk_rows);
+        let page = &self.pages[self.page];
+        let layout = &self.layouts[self.page];
+        let across = page.cols.div_ceil(layout.chunk_cols);
+        let down = self.row / layout.chunk_rows;
         let rows = layout.rows_in(down, page);
         self.streams.clear();
         for plane in layout.chunks.chunks(across * page.rows.div_ceil(layout.chunk_rows)) {
@@ -139,22 +141,27 @@ impl Source for Pages {
     }
 
     fn skip(&mut self, count: usize, row_bytes: usize) -> Outcome<()> {
-        let (target, side) = (self.row + count, self.layouts[self.page].chunk_rows);
+        let target = self.row + count;
+        let side = self.layouts[self.page].chunk_rows;
         self.row = self.row.max(target / side * side);
         let mut row = vec![0; row_bytes];
         (self.row..target).try_for_each(|_| self.read(&mut row))
     }
 
     fn read(&mut self, rows: &mut [u8]) -> Outcome<()> {
-        let (page, layout) = (&self.pages[self.page], &self.layouts[self.page]);
-        let (group, pixel) = (layout.chunk_channels * page.sample.bytes, page.pixel_bytes());
-        let (mut stored, mut samples) = (vec![0; layout.stored_row_bytes(page)], vec![0; layout.chunk_cols * group]);
+        let page = &self.pages[self.page];
+        let layout = &self.layouts[self.page];
+        let group = layout.chunk_channels * page.sample.bytes;
+        let pixel = page.pixel_bytes();
+        let mut stored = vec![0; layout.stored_row_bytes(page)];
+        let mut samples = vec![0; layout.chunk_cols * group];
         let absent = self.absent[self.page];
         for row in rows.chunks_exact_mut(page.row_bytes()) {
             if self.row.is_multiple_of(self.layouts[self.page].chunk_rows) {
                 self.open_chunks()?;
             }
-            let (page, layout) = (&self.pages[self.page], &self.layouts[self.page]);
+            let page = &self.pages[self.page];
+            let layout = &self.layouts[self.page];
             let across = page.cols.div_ceil(layout.chunk_cols);
             for (index, stream) in self.streams.iter_mut().enumerate() {
                 match stream {

@@ -22,7 +22,8 @@ pub(super) fn add_frames(
         index += 1;
         let (Role::Picture, Some((page, layout))) = (image.role, &image.pixels) else { continue };
         let frames = stated_frames(&image.directory, page, images.len());
-        let (start, length) = (layout.chunks[0].0, layout.chunks.iter().map(|chunk| chunk.1).sum::<u64>());
+        let start = layout.chunks[0].0;
+        let length = layout.chunks.iter().map(|chunk| chunk.1).sum::<u64>();
         if frames < 2 || layout.codec != Codec::None || layout.is_tiled {
             if frames > 1 && image.directory.bytes(tag::METAMORPH[1]).is_some() {
                 return Err(Fault::unsupported("a compressed MetaMorph stack", "save it without compression"));

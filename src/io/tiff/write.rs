@@ -97,10 +97,11 @@ impl Encoder {
             )?,
             None => Placer::new(output, Dialect { is_big_endian, is_big: is_large }, &[])?,
         };
-        let (mut drafts, mut families) = (Vec::new(), Vec::<Vec<usize>>::new());
+        let mut drafts = Vec::new();
+        let mut families = Vec::<Vec<usize>>::new();
         for (index, image) in images.into_iter().enumerate() {
-            let (own, old) =
-                (image.pixels.as_ref().map(|pixels| &pixels.0), image.pixels.as_ref().map(|pixels| &pixels.1));
+            let own = image.pixels.as_ref().map(|pixels| &pixels.0);
+            let old = image.pixels.as_ref().map(|pixels| &pixels.1);
             let (page, shrinker) = match (image.role, own) {
                 (Role::Picture, _) => {
                     families.push(vec![index]);
@@ -162,7 +163,9 @@ impl Sink for Encoder {
             family[1..].iter().for_each(|&overview| drafts[overview].cutter = None);
         }
         let has_unlisted = drafts.iter().any(|draft| draft.image.is_unlisted);
-        let (mut directories, mut lists, mut waiting) = (Vec::new(), Vec::new(), Vec::new());
+        let mut directories = Vec::new();
+        let mut lists = Vec::new();
+        let mut waiting = Vec::new();
         for (number, Draft { image, cutter, shrinker }) in drafts.into_iter().enumerate() {
             let (old, mut directory) = (image.chunks(), image.directory);
             let source = match &cutter {

@@ -78,7 +78,8 @@ fn weigh<S: Simd>(simd: S, pairs: &mut Pairs, pilot: &Grid<f32>, [row, other]: [
         [line(row - 1), line(row), line(row + 1)]
     };
     for shift in pairs.shifts.clone() {
-        let (own, partner) = (lines(row, FIRST_WEIGHED), lines(other, FIRST_WEIGHED + shift - RADIUS));
+        let own = lines(row, FIRST_WEIGHED);
+        let partner = lines(other, FIRST_WEIGHED + shift - RADIUS);
         let squares = vectors_mut(&mut pairs.squares, FIRST_WEIGHED, count);
         for i in 0..count {
             let mut sum = splat(simd, 0.0);
@@ -110,8 +111,10 @@ fn add<S: Simd, const IS_FIRST: bool>(
     let [sums, weights] = totals.each_mut().map(|total| total.row_mut(own));
     for col in (REACH..cols - REACH).step_by(LANES) {
         let near = col - RADIUS..col + RADIUS + LANES;
-        let (values, trusts) = (&values[near.clone()], &trusts[near.clone()]);
-        let (mut sum, mut weight) = (load(simd, sums, col), load(simd, weights, col));
+        let values = &values[near.clone()];
+        let trusts = &trusts[near.clone()];
+        let mut sum = load(simd, sums, col);
+        let mut weight = load(simd, weights, col);
         for shift in pairs.shifts.start..pairs.shifts.end.min(SHIFTS) {
             let partner = if IS_FIRST { shift } else { SHIFTS - 1 - shift };
             let first = if IS_FIRST { col } else { near.start + partner };
@@ -131,7 +134,9 @@ mod tests {
     #[test]
     fn the_core_equals_the_direct_sum_over_a_disc() {
         let pattern = |seed: usize| Grid::from_fn(40, 64, |row, col| ((row * seed + col * col * 11) % 7) as f32 / 6.0);
-        let (values, pilot, trust) = (pattern(3), pattern(5), pattern(2));
+        let values = pattern(3);
+        let pilot = pattern(5);
+        let trust = pattern(2);
         let found = average(Level::new(), &values, &pilot, &values.map(|_| 0.5), &trust);
         for (row, col) in [(16, 16), (19, 31), (23, 47)] {
             let (mut sum, mut weight) = (values[(row, col)], 1.0);

@@ -43,14 +43,16 @@ impl Field {
         let (survey, area) = (channel.survey, &tile.layout.area);
         let given = if let Denoise::Sigma(sigma) = tile.options.denoise { Some(sigma) } else { None };
         let unit = given.map_or(survey.usual_grain(), |sigma| (sigma / survey.levels.range) as f32);
-        let (rows, cols) = (area.rows.len() + 2 * REACH, (area.cols.len() + 2 * REACH).next_multiple_of(LANES));
+        let rows = area.rows.len() + 2 * REACH;
+        let cols = (area.cols.len() + 2 * REACH).next_multiple_of(LANES);
         let cut = |grid: &Grid<f32>| grid.crop(MARGIN - REACH, MARGIN - REACH, rows, cols);
         let scaled = |grid: &Grid<f32>| {
             let mut part = cut(grid);
             part.values_mut().iter_mut().for_each(|value| *value = (*value / unit).clamp(-FARTHEST, FARTHEST));
             part
         };
-        let (mut values, mut observed) = (scaled(&channel.values), scaled(observed));
+        let mut values = scaled(&channel.values);
+        let mut observed = scaled(observed);
         let trust = values.zip(&observed, |value, observed| f32::from(value == observed));
         let period = tile.survey.mosaic().period();
         let in_page =
@@ -117,7 +119,8 @@ impl Field {
     /// Trusts each observed value by its probability of being sound, given the pilot.
     pub fn weigh_outliers(&mut self, pilot: &Grid<f32>) {
         for index in 0..pilot.values().len() {
-            let (pilot, variance) = (pilot.values()[index], PILOT_ERROR * self.variance.values()[index]);
+            let pilot = pilot.values()[index];
+            let variance = PILOT_ERROR * self.variance.values()[index];
             let residual = self.observed.values()[index] - pilot;
             let as_sound = fall(0.5 * residual * residual / variance) / (std::f32::consts::TAU * variance).sqrt();
             let trust = if residual.is_nan() { 0.0 } else { as_sound / (as_sound + self.odds).max(f32::MIN_POSITIVE) };
@@ -128,7 +131,8 @@ impl Field {
 
     /// The core of an estimate, as a share of the range again. NaN for a value that was out of reach.
     pub fn restored(&self, estimate: &Grid<f32>, (rows, cols): (usize, usize)) -> Grid<f32> {
-        let (mut shares, grey) = (estimate.crop(REACH, REACH, rows, cols), vec![0.0; self.values.cols()]);
+        let mut shares = estimate.crop(REACH, REACH, rows, cols);
+        let grey = vec![0.0; self.values.cols()];
         for row in 0..rows {
             let colours = self.colour.as_ref().map_or(&grey[..], |colour| colour.row(REACH + row));
             let pixels = self.values.row(REACH + row).iter().zip(colours).skip(REACH);
@@ -160,7 +164,8 @@ fn colour_offsets(values: &Grid<f32>, colours: &Grid<u8>) -> Grid<f32> {
         let sums = values.zip(&weights, |&value, &weight| if weight > 0.0 { value } else { 0.0 });
         sums.blurred_alone(COLOUR_WIDTH).zip(&weights.blurred_alone(COLOUR_WIDTH), |sum, weight| sum / weight)
     };
-    let (grey, mut offsets) = (mean_where(&|_| true), values.map(|_| 0.0));
+    let grey = mean_where(&|_| true);
+    let mut offsets = values.map(|_| 0.0);
     let mut kinds = colours.crop(0, 0, 6, 6).values().to_vec();
     kinds.sort_unstable();
     kinds.dedup();

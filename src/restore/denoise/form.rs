@@ -85,7 +85,8 @@ impl Descent {
         for (step, index) in (first_step..STEPS).zip((1..self.rows.len()).rev()) {
             let [even, odd] = &mut self.pictures;
             let (current, other) = if step % 2 == 0 { (&*even, odd) } else { (&*odd, even) };
-            let (row, form) = (self.pushed - self.rows.len() + index, [&self.rows[index - 1], &self.rows[index]]);
+            let row = self.pushed - self.rows.len() + index;
+            let form = [&self.rows[index - 1], &self.rows[index]];
             dispatch!(self.level, simd => take_step(simd, form, current, row, other.row_mut(row)));
         }
     }
@@ -93,8 +94,10 @@ impl Descent {
 
 #[simd]
 fn set_rates<S: Simd>(simd: S, above: &FormRow, row: &mut FormRow, cols: usize) {
-    let (count, mut rates) = (cols / LANES - 1, std::mem::take(&mut row.rates));
-    let (links, own) = (links(above, row, count), vectors(&row.own, FIXED, count));
+    let count = cols / LANES - 1;
+    let mut rates = std::mem::take(&mut row.rates);
+    let links = links(above, row, count);
+    let own = vectors(&row.own, FIXED, count);
     for (i, rate) in vectors_mut(&mut rates, FIXED, count).iter_mut().enumerate() {
         let mut bound = load(simd, &own[i], 0);
         for link in links {
@@ -113,8 +116,10 @@ fn take_step<S: Simd>(simd: S, [above, form]: [&FormRow; 2], current: &Grid<f32>
     for (index, line) in window.iter_mut().enumerate() {
         *line = vectors(current.row(row + index / 3 - 1), FIXED + index % 3 - 1, count);
     }
-    let (links, own) = (links(above, form, count), vectors(&form.own, FIXED, count));
-    let (pull, rates) = (vectors(&form.pull, FIXED, count), vectors(&form.rates, FIXED, count));
+    let links = links(above, form, count);
+    let own = vectors(&form.own, FIXED, count);
+    let pull = vectors(&form.pull, FIXED, count);
+    let rates = vectors(&form.rates, FIXED, count);
     for (i, other) in vectors_mut(other, FIXED, count).iter_mut().enumerate() {
         let value = load(simd, &window[4][i], 0);
         let mut slope = load(simd, &own[i], 0) * value - load(simd, &pull[i], 0);
@@ -148,7 +153,8 @@ mod tests {
             descent.push(form);
         }
 
-        let (mut previous, mut current) = (guess.clone(), guess.clone());
+        let mut previous = guess.clone();
+        let mut current = guess.clone();
         for _ in 0..STEPS {
             let next = Grid::from_fn(rows, cols, |row, col| {
                 let (place, value) = ((row, col), current[(row, col)]);

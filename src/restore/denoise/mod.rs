@@ -69,7 +69,8 @@ fn combine(level: Level, values: &Grid<f32>, pilot: &Grid<f32>, variance: &Grid<
 
 /// Lists the new value of every pixel of the channel, and puts it into the changes that the repair has listed.
 fn report(tile: Tile, channel: &Marked, field: &Field, estimate: &Grid<f32>, batch: &mut Batch) {
-    let (core, levels) = (tile.layout.core(0), &channel.survey.levels);
+    let core = tile.layout.core(0);
+    let levels = &channel.survey.levels;
     let (top, left) = tile.layout.in_page((core.rows.start, core.cols.start));
     let mut shares = field.restored(estimate, (core.rows.len(), core.cols.len()));
     for (row, line) in core.rows.clone().zip(shares.values_mut().chunks_mut(core.cols.len())) {
@@ -84,7 +85,8 @@ fn report(tile: Tile, channel: &Marked, field: &Field, estimate: &Grid<f32>, bat
 
     let step = tile.source.pixels.step();
     let carries = field.deviation < DITHERING_STEPS * step;
-    let (mut values, mut olds) = (shares.map(|&share| levels.restored(share)), vec![0.0; core.cols.len()]);
+    let mut values = shares.map(|&share| levels.restored(share));
+    let mut olds = vec![0.0; core.cols.len()];
     for row in 0..core.rows.len() {
         tile.source.pixels.read(channel.index, top + row, left, &mut olds);
         let line = values.row_mut(row);

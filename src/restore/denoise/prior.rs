@@ -44,7 +44,8 @@ pub(super) fn solve(
     };
     let misfit = |row| dispatch!(level, simd => misfit(simd, [values, variance, trust].map(|grid| grid.row(row))));
     let mut nearby: VecDeque<_> = (0..VARIANCE_TAPS - 1).map(residuals).collect();
-    let (mut descent, mut upper) = (Descent::new(level, pilot), misfit(0));
+    let mut descent = Descent::new(level, pilot);
+    let mut upper = misfit(0);
     let mut shares = Grid::filled(4 + PAIRS.len(), cols + LANES, 0.0);
     for row in 0..rows - 1 {
         let mut lower = misfit(row + 1);
@@ -111,14 +112,20 @@ fn fit<S: Simd>(_: S, pilot: &Grid<f32>, variance: &Grid<f32>) -> Models {
         let [aa, dd, tt, ad, at, dt] = moments.each_ref().map(|grid| &grid.row(row)[..cols]);
         let ridges = &ridges.row(row)[..cols];
         for (corner, [horizontal, vertical]) in models.iter_mut().enumerate() {
-            let (sign_across, sign_down) = ([-1.0, 1.0][corner % 2], [-1.0, 1.0][corner / 2]);
-            let (horizontal, vertical) = (&mut horizontal.row_mut(row)[..cols], &mut vertical.row_mut(row)[..cols]);
+            let sign_across = [-1.0, 1.0][corner % 2];
+            let sign_down = [-1.0, 1.0][corner / 2];
+            let horizontal = &mut horizontal.row_mut(row)[..cols];
+            let vertical = &mut vertical.row_mut(row)[..cols];
             for i in 0..cols {
                 // Less the opposite corner, the corner is across + down, and its neighbours are across − twist and
                 // down − twist.
-                let (ad, at, dt) = (sign_across * sign_down * ad[i], sign_down * at[i], sign_across * dt[i]);
-                let (first, second) = (aa[i] - 2.0 * at + tt[i] + ridges[i], dd[i] - 2.0 * dt + tt[i] + ridges[i]);
-                let (mixed, common) = (ad - at - dt + tt[i], ad - at - dt + TYPICAL * ridges[i]);
+                let ad = sign_across * sign_down * ad[i];
+                let at = sign_down * at[i];
+                let dt = sign_across * dt[i];
+                let first = aa[i] - 2.0 * at + tt[i] + ridges[i];
+                let second = dd[i] - 2.0 * dt + tt[i] + ridges[i];
+                let mixed = ad - at - dt + tt[i];
+                let common = ad - at - dt + TYPICAL * ridges[i];
                 let inverse = 1.0 / (first * second - mixed * mixed).max(1e-5 * first * second + 1e-20);
                 vertical[i] = (((aa[i] + common) * second - (dd[i] + common) * mixed) * inverse).clamp(-1.0, 2.0);
                 horizontal[i] = (((dd[i] + common) * first - (aa[i] + common) * mixed) * inverse).clamp(-1.0, 2.0);
@@ -154,7 +161,8 @@ fn residuals<S: Simd>(
             pairs.zip(cells.row(row / 2)).for_each(|(pair, &coefficient)| *pair = [coefficient; 2]);
         }
         let [own, beside, above, opposite] = [0, 1, 2, 3].map(|other| &pixels[corner ^ other][..cols - 1]);
-        let (across, down) = (&horizontal[..cols - 1], &vertical[..cols - 1]);
+        let across = &horizontal[..cols - 1];
+        let down = &vertical[..cols - 1];
         for (i, square) in squares[VARIANCE_REACH..][..cols - 1].iter_mut().enumerate() {
             let predicted = across[i] * (beside[i] - opposite[i]) + down[i] * (above[i] - opposite[i]);
             *square = (own[i] - opposite[i] - predicted).powi(2);
@@ -180,7 +188,8 @@ fn weigh_squares<S: Simd>(
     let mut weights = Grid::filled(4, grain.len() + LANES, 0.0);
     for (corner, weights) in weights.values_mut().chunks_mut(grain.len() + LANES).enumerate() {
         let variances = [0, 1, 2, 3, 4].map(|row| vectors(&nearby[row][corner].variance, 0, count));
-        let (grain, weights) = (vectors(grain, 0, count), vectors_mut(weights, 0, count));
+        let grain = vectors(grain, 0, count);
+        let weights = vectors_mut(weights, 0, count);
         for i in 0..count {
             let mut variance = load(simd, &grain[i], 0) * LEAST_VARIANCE;
             for (line, tap) in variances.iter().zip(taps) {
@@ -189,7 +198,8 @@ fn weigh_squares<S: Simd>(
             store(0.25 * STRENGTH / variance, &mut weights[i], 0);
         }
     }
-    let (zero, models) = (Register::<S>::splat(simd, 0.0), &nearby[VARIANCE_REACH][..4]);
+    let zero = Register::<S>::splat(simd, 0.0);
+    let models = &nearby[VARIANCE_REACH][..4];
     for col in (0..grain.len()).step_by(Register::<S>::LEN) {
         let mut sums = [zero; 4 + PAIRS.len()];
         for (corner, model) in models.iter().enumerate() {
@@ -230,7 +240,9 @@ mod tests {
     #[test]
     fn a_pixel_without_a_misfit_is_filled_along_an_edge() {
         let edge = Grid::from_fn(32, 32, |_, col| if col < 16 { 0.0 } else { 20.0 });
-        let (mut values, mut trust, ones) = (edge.clone(), edge.map(|_| 1.0), edge.map(|_| 1.0));
+        let mut values = edge.clone();
+        let mut trust = edge.map(|_| 1.0);
+        let ones = edge.map(|_| 1.0);
         (values[(16, 16)], trust[(16, 16)]) = (500.0, 0.0);
         let found = solve(Level::new(), &values, &edge, &ones, &trust);
         assert!((found[(16, 16)] - 20.0).abs() < 0.2 && found[(16, 15)].abs() < 0.2, "{:?}", found.row(16));

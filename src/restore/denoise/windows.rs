@@ -37,7 +37,8 @@ fn shrink<S: Simd, const N: usize>(
     variance: &Grid<f32>,
 ) -> Grid<f32> {
     let (rows, cols) = values.shape();
-    let (mut sums, mut weights) = (values.map(|_| 0.0), values.map(|_| 0.0));
+    let mut sums = values.map(|_| 0.0);
+    let mut weights = values.map(|_| 0.0);
     let mut run = Run::<N>::new();
     // Large windows overlap so much that every other row of them will do, and with soft gains every third.
     let step = if pilot.is_some() { N / 2 - 1 } else { N / 4 };
@@ -116,7 +117,8 @@ impl<const N: usize> Run<N> {
 
     #[inline(always)]
     fn shrink<S: Simd>(&mut self, simd: S, has_pilot: bool) {
-        let (zero, one) = (Register::<S>::splat(simd, 0.0), Register::<S>::splat(simd, 1.0));
+        let zero = Register::<S>::splat(simd, 0.0);
+        let one = Register::<S>::splat(simd, 1.0);
         for line in self.shrunk.as_flattened_mut().iter_mut().chain([&mut self.weights]) {
             line.copy_within(RUN.., 0);
         }

@@ -44,10 +44,12 @@ pub(super) fn with_a_drop(
 fn standing_out<S: Simd>(simd: S, values: &Grid<f32>, ground: &Grid<f32>, area: &Area, least: f32) -> Vec<Place> {
     let mut places = Vec::new();
     for row in area.rows.clone() {
-        let (values, ground) = (&values.row(row)[area.cols.clone()], &ground.row(row)[area.cols.clone()]);
+        let values = &values.row(row)[area.cols.clone()];
+        let ground = &ground.row(row)[area.cols.clone()];
         for (group, (values, ground)) in values.chunks_exact(LANES).zip(ground.chunks_exact(LANES)).enumerate() {
             let excess = Lanes::from_slice(simd, values) - Lanes::from_slice(simd, ground);
-            let (lanes, left) = (excess.abs().simd_gt(least).to_bitmask(), area.cols.start + group * LANES);
+            let lanes = excess.abs().simd_gt(least).to_bitmask();
+            let left = area.cols.start + group * LANES;
             places.extend(set_lanes(lanes).map(|lane| (row, left + lane)));
         }
         let rest = (values.len() / LANES * LANES..values.len()).filter(|&i| (values[i] - ground[i]).abs() > least);

@@ -133,7 +133,8 @@ impl Columns<'_> {
         let gain = |row: usize| ((strip.excess[row].abs() - (strip.excess[row] - guess).abs()) / guess.abs()).max(-1.0);
         let stretch = best_stretch(seen, gain);
         let part = |values: &'_ [f32]| values[stretch.clone()].to_vec();
-        let (offset, scatter) = (median(&part(&strip.excess)), spread(&part(&strip.excess)));
+        let offset = median(&part(&strip.excess));
+        let scatter = spread(&part(&strip.excess));
         let error = 1.25 * scatter / (stretch.len() as f32).sqrt();
         let is_line = stretch.len() >= SHORTEST_STRETCH
             && offset.abs() * self.sensitivity.sqrt() > (OFFSET_SIGMAS * error).max(2.5 * self.step)
@@ -156,7 +157,10 @@ fn spread(values: &[f32]) -> f32 {
 
 /// The range with the largest sum of gains.
 fn best_stretch(rows: Range<usize>, gain: impl Fn(usize) -> f32) -> Range<usize> {
-    let (mut best, mut most, mut start, mut sum) = (0..0, 0.0, rows.start, 0.0);
+    let mut best = 0..0;
+    let mut most = 0.0;
+    let mut start = rows.start;
+    let mut sum = 0.0;
     for row in rows {
         sum += gain(row);
         if sum <= 0.0 {

@@ -80,7 +80,8 @@ pub(in crate::restore) fn find(
     };
     let mut cells = Grid::filled(values.rows().div_ceil(CELL), values.cols().div_ceil(CELL), Counts::default());
     for place in candidates::find(level, (values, ground), &layout.inside, (EVIDENT, f32::MAX), outliers) {
-        let (counts, own) = (&mut cells[(place.0 / CELL, place.1 / CELL)], side(place));
+        let counts = &mut cells[(place.0 / CELL, place.1 / CELL)];
+        let own = side(place);
         let agreeing = AXES.iter().map(|&way| own * side(moved(place, way))).sum::<f32>() / 4.0;
         let evident = is_evident(&place);
         let shared = f32::from(evident && is_shared(place));

@@ -44,7 +44,8 @@ pub(super) struct Kinship {
 /// How `own` goes with one or two other channels. `None` if they share neither detail nor damage with it.
 #[simd]
 pub(super) fn kinship<S: Simd>(simd: S, own: &Member<S>, others: [Option<&Member<S>>; 2]) -> Option<Kinship> {
-    let (agreement, kinship) = (shared_detail(simd, own, others).1, shared_damage(simd, own, others));
+    let agreement = shared_detail(simd, own, others).1;
+    let kinship = shared_damage(simd, own, others);
     (agreement > COLOUR_AGREEMENT || kinship.with > COLOUR_COINCIDENCE).then_some(kinship)
 }
 
@@ -64,7 +65,8 @@ pub(super) fn guide<S: Simd>(simd: S, own: &Member<S>, others: [Option<&Member<S
 #[simd]
 fn shared_detail<S: Simd>(simd: S, own: &Member<S>, others: [Option<&Member<S>>; 2]) -> (Strips<S>, f32) {
     let zero = splat(simd, 0.0);
-    let (rows, width) = (own.data.values.rows, own.data.values.width);
+    let rows = own.data.values.rows;
+    let width = own.data.values.width;
     let mut details = [Strips::filled(simd, rows, width, 0.0), Strips::filled(simd, rows, width, 0.0)];
     for (detail, other) in details.iter_mut().zip(others) {
         let Some(other) = other else { continue };
@@ -77,14 +79,17 @@ fn shared_detail<S: Simd>(simd: S, own: &Member<S>, others: [Option<&Member<S>>;
             }
         }
     }
-    let (mut cells, mut squares) = (Grid::filled(rows / CELL, width / CELL, [zero; 5]), zero);
+    let mut cells = Grid::filled(rows / CELL, width / CELL, [zero; 5]);
+    let mut squares = zero;
     for row in 0..rows {
         let near = own.beliefs.working.rows_around::<5>(row);
-        let (doubts, scales) = (own.beliefs.doubt.rows_around::<3>(row), own.beliefs.scale.row(row));
+        let doubts = own.beliefs.doubt.rows_around::<3>(row);
+        let scales = own.beliefs.scale.row(row);
         for col in 0..width {
             let cell = (row / CELL, col / CELL);
             let residual = near.at(col, 0, 0) - interpolate(&own.stencils[cell], &near, col);
-            let (first, second) = (details[0].row(row)[col], details[1].row(row)[col]);
+            let first = details[0].row(row)[col];
+            let second = details[1].row(row)[col];
             let weight = precision(&doubts, scales, own.data.step, col);
             let products = [first * first, first * second, second * second, first * residual, second * residual];
             squares += residual * residual * weight;
@@ -127,7 +132,8 @@ fn doubt_elsewhere<S: Simd>(simd: S, own: &Member<S>, others: [Option<&Member<S>
     let mut highest = Strips::filled(simd, own.data.values.rows, own.data.values.width, 0.0);
     for other in others.into_iter().flatten() {
         for row in 0..highest.rows {
-            let (lines, doubts) = (other.data.line.row(row), other.beliefs.doubt.row(row));
+            let lines = other.data.line.row(row);
+            let doubts = other.beliefs.doubt.row(row);
             for (col, highest) in highest.row_mut(row).iter_mut().enumerate() {
                 *highest = lines[col].simd_lt(0.0).select(*highest, highest.max(doubts[col]));
             }
@@ -139,8 +145,12 @@ fn doubt_elsewhere<S: Simd>(simd: S, own: &Member<S>, others: [Option<&Member<S>
 /// How much more often than by chance the channel's outliers coincide with the others'.
 #[simd]
 fn shared_damage<S: Simd>(simd: S, own: &Member<S>, others: [Option<&Member<S>>; 2]) -> Kinship {
-    let (zero, elsewhere) = (splat(simd, 0.0), doubt_elsewhere(simd, own, others));
-    let (mut all, mut here, mut there, mut both) = (zero, zero, zero, zero);
+    let zero = splat(simd, 0.0);
+    let elsewhere = doubt_elsewhere(simd, own, others);
+    let mut all = zero;
+    let mut here = zero;
+    let mut there = zero;
+    let mut both = zero;
     for row in own.data.counted_rows.clone() {
         for (col, &elsewhere) in elsewhere.row(row).iter().enumerate() {
             let quiet = own.beliefs.scale.row(row)[col] + QUIET;

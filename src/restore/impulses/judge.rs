@@ -120,23 +120,33 @@ pub(super) fn judge<S: Simd>(
     evidence: &mut Option<Evidence<S>>,
 ) {
     let zero = data.counted_cols[0].constant(0.0);
-    let (observations, lines) = (&data.values.row(row)[parity..], &data.line.row(row)[parity..]);
-    let (random_odds, line_factors) = (odds.random.row(row / CELL), odds.line.row(row / CELL));
+    let observations = &data.values.row(row)[parity..];
+    let lines = &data.line.row(row)[parity..];
+    let random_odds = odds.random.row(row / CELL);
+    let line_factors = odds.line.row(row / CELL);
     for (index, pixel) in pixels.iter_mut().enumerate() {
-        let (residual, line) = (observations[2 * index] - pixel.estimate, lines[2 * index]);
+        let residual = observations[2 * index] - pixel.estimate;
+        let line = lines[2 * index];
         // Beyond its neighbours' range a value is less likely than within it, where an edge may explain it.
         let square = residual * residual + pixel.beyond * pixel.beyond * BEYOND;
         let as_line = line * line_factors[(2 * index + parity) / CELL];
         pixel.as_sound = line.simd_lt(0.0).select(zero, student(square, pixel.spread) + as_line + 1e-30);
     }
 
-    let (has_stuck, is_counted) = (odds.stuck != [0.0; 2], f32::from(data.counted_rows.contains(&row)));
-    let (Beliefs { working, doubt, error, .. }, Observed { sought, extremes, .. }) = (beliefs, data);
+    let has_stuck = odds.stuck != [0.0; 2];
+    let is_counted = f32::from(data.counted_rows.contains(&row));
+    let Beliefs { working, doubt, error, .. } = beliefs;
+    let Observed { sought, extremes, .. } = data;
     let sought = [zero + sought[0], zero + sought[1]];
-    let (values, doubts, errors) = (working.row_mut(row), doubt.row_mut(row), error.row_mut(row));
+    let values = working.row_mut(row);
+    let doubts = doubt.row_mut(row);
+    let errors = error.row_mut(row);
     for (index, pixel) in pixels.iter().enumerate() {
-        let (col, observed, spread) = (2 * index + parity, observations[2 * index], pixel.spread);
-        let (residual, is_hole) = (observed - pixel.estimate, lines[2 * index].simd_lt(0.0));
+        let col = 2 * index + parity;
+        let observed = observations[2 * index];
+        let spread = pixel.spread;
+        let residual = observed - pixel.estimate;
+        let is_hole = lines[2 * index].simd_lt(0.0);
         let mut prior = residual.simd_lt(0.0).select(sought[0], sought[1]);
         if let Some(factors) = factors {
             prior *= factors[col];
@@ -147,7 +157,9 @@ pub(super) fn judge<S: Simd>(
             as_outlier += observed.simd_eq(extremes[0]).select(prior * odds.stuck[0], zero);
             as_outlier += observed.simd_eq(extremes[1]).select(prior * odds.stuck[1], zero);
         }
-        let (mut as_shifted, mut shift_error, mut recovered) = (zero, zero, zero);
+        let mut as_shifted = zero;
+        let mut shift_error = zero;
+        let mut recovered = zero;
         if let Some(shift) = odds.shift {
             let variance = spread * spread + shift.variance;
             shift_error = residual - shift.amount;
@@ -161,7 +173,9 @@ pub(super) fn judge<S: Simd>(
         }
         let normaliser = 1.0 / (pixel.as_sound + as_outlier).max(1e-30);
         let trust = (pixel.as_sound * normaliser).min(1.0);
-        let (mut value, mut error, mut lost) = (pixel.estimate + trust * residual, trust * residual.abs(), 1.0 - trust);
+        let mut value = pixel.estimate + trust * residual;
+        let mut error = trust * residual.abs();
+        let mut lost = 1.0 - trust;
         doubts[col] = lost;
         if odds.shift.is_some() {
             let shifted = as_shifted * normaliser;

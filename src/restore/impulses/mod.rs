@@ -85,7 +85,9 @@ fn learn_group<S: Simd>(
     least: f32,
     options: &RestoreOptions,
 ) -> Vec<Option<(Impulses, Vec<Proposal>)>> {
-    let (mut learnt, mut solvers, mut indices) = (vec![None; inputs.len()], Vec::new(), Vec::new());
+    let mut learnt = vec![None; inputs.len()];
+    let mut solvers = Vec::new();
+    let mut indices = Vec::new();
     for (index, &(Input { values, levels }, grain)) in inputs.iter().enumerate() {
         let Some(mut data) = Observed::new(simd, values, &Area::whole(values), levels, options) else { continue };
         let mut rates = rates::measure(simd, &data, &data.values, grain);
@@ -129,14 +131,17 @@ pub(super) fn repair(level: Level, tasks: &[Task], core: &Area, options: &Restor
 fn repair_group<S: Simd>(simd: S, tasks: &[Task], core: &Area, options: &RestoreOptions) -> Vec<Vec<Proposal>> {
     let rare = Rates { random: LEAST_RATE, ..Rates::default() };
     let none = Impulses { rates: rare, picture_company: [0.0; 2], kinship: None, least_move: 0.0 };
-    let (mut solvers, mut kinships, mut indices) = (Vec::new(), Vec::new(), Vec::new());
+    let mut solvers = Vec::new();
+    let mut kinships = Vec::new();
+    let mut indices = Vec::new();
     for (index, task) in tasks.iter().enumerate() {
         let Some(mut data) = Observed::new(simd, task.input.values, core, task.input.levels, options) else { continue };
         let Impulses { rates, picture_company, kinship, .. } = *task.impulses.unwrap_or(&none);
         thin::find_lines(simd, &mut data);
         let unstuck = stuck::filled(simd, &mut data, rates.stuck, picture_company);
         let patches = task.patches.map(|(cells, reach)| {
-            let (more, from) = (2 * reach / CELL, |cell: usize| cell as isize - (reach / CELL) as isize);
+            let more = 2 * reach / CELL;
+            let from = |cell: usize| cell as isize - (reach / CELL) as isize;
             Grid::from_fn(cells.rows() + more, cells.cols() + more, |row, col| cells.reflected(from(row), from(col)))
         });
         let start = Start { data, unstuck, rates, patches, is_learning: false };

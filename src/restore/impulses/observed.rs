@@ -48,7 +48,8 @@ impl<S: Simd> Observed<S> {
             padded.fill_holes();
             values = Strips::from_grid(simd, &padded);
         }
-        let (mut counted_cols, width) = (vec![splat(simd, 0.0); values.width], values.width);
+        let mut counted_cols = vec![splat(simd, 0.0); values.width];
+        let width = values.width;
         (BORDER..BORDER + core.cols.len()).for_each(|col| counted_cols[col % width][col / width] = 1.0);
         let seeks = |side| f32::from(options.outliers == Outliers::Both || options.outliers == side);
         (!padded[(0, 0)].is_nan()).then_some(Self {

@@ -67,9 +67,13 @@ pub(super) fn measure_stuck<S: Simd>(simd: S, data: &Observed<S>, random: f32) -
     let zero = splat(simd, 0.0);
     let mut rates = [0.0; 2];
     for (side, stuck) in rates.iter_mut().enumerate() {
-        let (extreme, mut count, mut hits, mut places) = (data.extremes[side], zero, zero, zero);
+        let extreme = data.extremes[side];
+        let mut count = zero;
+        let mut hits = zero;
+        let mut places = zero;
         for row in data.counted_rows.clone().step_by(if data.counted_rows.len() < 128 { 1 } else { 2 }) {
-            let (near, line) = (data.values.rows_around::<5>(row), data.line.row(row));
+            let near = data.values.rows_around::<5>(row);
+            let line = data.line.row(row);
             for (col, &counted) in data.counted_cols.iter().enumerate() {
                 let ring = near.ring(col, 1);
                 let (inner, outer) = (bounds(ring), bounds(near.ring(col, 2)));
@@ -116,15 +120,21 @@ pub(super) fn measure<S: Simd>(simd: S, data: &Observed<S>, values: &Strips<S>, 
 /// Under strong grain no place is calm, and calm neighbours are a coincidence. There the far tail tells the rate.
 #[simd]
 fn measure_in_grain<S: Simd>(simd: S, data: &Observed<S>, values: &Strips<S>, deviation: f32) -> Rates {
-    let (zero, [lowest, highest]) = (splat(simd, 0.0), data.extremes);
-    let (limit, mut hits, mut chances, mut places) = (NOISE_SIGMAS * deviation, zero, zero, zero);
+    let zero = splat(simd, 0.0);
+    let [lowest, highest] = data.extremes;
+    let limit = NOISE_SIGMAS * deviation;
+    let mut hits = zero;
+    let mut chances = zero;
+    let mut places = zero;
     for row in data.counted_rows.clone() {
-        let (near, line) = (values.rows_around::<3>(row), data.line.row(row));
+        let near = values.rows_around::<3>(row);
+        let line = data.line.row(row);
         for (col, &counted) in data.counted_cols.iter().enumerate() {
             let ring = sorted(near.ring(col, 1));
             let median = (ring[3] + ring[4]) * 0.5;
             let is_plain = (ring[6] - ring[1]).simd_lt(2.5 * deviation) & line[col].simd_ge(0.0);
-            let (weight, excess) = (is_plain.select(counted, zero), near.at(col, 0, 0) - median);
+            let weight = is_plain.select(counted, zero);
+            let excess = near.at(col, 0, 0) - median;
             hits += (excess.abs() * data.seeks(excess)).simd_gt(limit).select(weight, zero);
             // The share of random values that would land that far out.
             chances += weight * ((highest - limit - median).max(0.0) + (median - limit - lowest).max(0.0));
@@ -141,7 +151,8 @@ impl<S: Simd> Place<S> {
     #[inline(always)]
     fn new(data: &Observed<S>, values: &Strips<S>, row: usize, col: usize) -> Self {
         let near = values.rows_around::<5>(row);
-        let ((low, high), (far_low, far_high)) = (bounds(near.ring(col, 1)), bounds(near.ring(col, 2)));
+        let (low, high) = bounds(near.ring(col, 1));
+        let (far_low, far_high) = bounds(near.ring(col, 2));
         let (span, far_span) = (high - low, far_high - far_low);
         let unrest = span * span * CALM.powi(-2) + 1.0;
         let weight = data.counted_cols[col] / (unrest * unrest * (far_span * far_span * CALM_FAR.powi(-2) + 1.0));
@@ -155,7 +166,9 @@ fn measure_in_calm<S: Simd>(simd: S, data: &Observed<S>, values: &Strips<S>) -> 
     // In a frame of pure noise, calm neighbours are a coincidence and say nothing of the pixel between them.
     let noise = NOISE_SIGMAS * usual_deviation(simd, data, values).max(data.step);
     let zero = splat(simd, 0.0);
-    let (mut hits, mut chances, mut squares) = (zero, zero, zero);
+    let mut hits = zero;
+    let mut chances = zero;
+    let mut squares = zero;
     for row in data.counted_rows.clone() {
         for col in 0..values.width {
             let Place { weight, deviation, span } = Place::new(data, values, row, col);
@@ -167,7 +180,8 @@ fn measure_in_calm<S: Simd>(simd: S, data: &Observed<S>, values: &Strips<S>) -> 
         }
     }
     let chances = total(chances).max(1e-12);
-    let (rate, one_hit) = (total(hits) / chances, total(squares) / (chances * chances));
+    let rate = total(hits) / chances;
+    let one_hit = total(squares) / (chances * chances);
     Rates {
         random: rate.clamp(LEAST_RATE, MOST_RATE),
         most_random: (CALM_CAP * rate + one_hit.min(MOST_UNSEEN_RATE)).clamp(LEAST_RATE, MOST_RATE),
@@ -181,13 +195,17 @@ fn usual_deviation<S: Simd>(simd: S, data: &Observed<S>, values: &Strips<S>) -> 
     /// This share of a normal variable's magnitudes lies below this many standard deviations.
     const SHARE: f32 = 0.2;
     const QUANTILE: f32 = 0.253;
-    let (zero, count, mut places) = (splat(simd, 0.0), data.counted_rows.len() * values.width, Vec::new());
+    let zero = splat(simd, 0.0);
+    let count = data.counted_rows.len() * values.width;
+    let mut places = Vec::new();
     for index in (0..count).step_by(if count > 4096 { 5 } else { 1 }) {
         places.push(Place::new(data, values, data.counted_rows.start + index / values.width, index % values.width));
     }
     let (mut low, mut high) = (1e-3_f32, 0.5);
     for _ in 0..7 {
-        let (middle, mut below, mut all) = ((low * high).sqrt(), zero, zero);
+        let middle = (low * high).sqrt();
+        let mut below = zero;
+        let mut all = zero;
         for place in &places {
             below += place.deviation.abs().simd_lt(middle).select(place.weight, zero);
             all += place.weight;

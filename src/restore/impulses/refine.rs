@@ -31,7 +31,8 @@ pub(super) fn pooled<S: Simd, const N: usize>(
     side: f32,
 ) -> [Lanes<S>; N] {
     let (rows, cols) = cells.shape();
-    let (above, below) = (row.saturating_sub(1), (row + 1).min(rows - 1));
+    let above = row.saturating_sub(1);
+    let below = (row + 1).min(rows - 1);
     let (left, right) = ((col + cols - 1) % cols, (col + 1) % cols);
     let mut sums = cells[(row, col)];
     for (index, sum) in sums.iter_mut().enumerate() {
@@ -76,7 +77,8 @@ pub(super) fn refine<S: Simd>(
         for col in 0..cols {
             let sums = pooled(&cells, row, col, REFINE_SIDE);
             let prior = &first_order[(row, col)];
-            let (mut matrix, mut right) = ([[zero; FREE]; FREE], [zero; FREE]);
+            let mut matrix = [[zero; FREE]; FREE];
+            let mut right = [zero; FREE];
             for i in 0..FREE {
                 let start = i * (i + 3) / 2;
                 matrix[i][..=i].copy_from_slice(&sums[start..=start + i]);
@@ -116,7 +118,8 @@ fn sum_cell<S: Simd>(
         let scales = &beliefs.scale.row(row)[cell_col * CELL..][..CELL];
         for (col, terms) in terms.iter_mut().enumerate() {
             let root = precision(&doubts, scales, step, col).sqrt();
-            let (vertical, horizontal) = (near.pair(col, PAIRS[0]), near.pair(col, PAIRS[1]));
+            let vertical = near.pair(col, PAIRS[0]);
+            let horizontal = near.pair(col, PAIRS[1]);
             let level = (vertical + horizontal) * 0.5;
             terms[0] = (horizontal - vertical) * root;
             for index in 1..FREE {

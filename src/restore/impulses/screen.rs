@@ -26,7 +26,8 @@ pub(super) fn screen<S: Simd>(simd: S, data: &Observed<S>, unstuck: &Strips<S>, 
     let mut beliefs = Beliefs::blank(simd, data);
     let rarity = |rate: f32| RANK_RARITY * libm::logf(0.1 / rate) / data.sensitivity;
     let thresholds = per_cell(simd, rates, |rate| 2.0 * data.step + rarity(rate));
-    let (rates, rows) = (per_cell(simd, rates, |rate| rate), data.values.rows);
+    let rates = per_cell(simd, rates, |rate| rate);
+    let rows = data.values.rows;
     let mut columns = vec![splat(simd, 0.0); data.values.width + 2 * CROWD_REACH];
     for row in 0..rows + CROWD_REACH {
         if row < rows {
@@ -51,9 +52,11 @@ fn rank<S: Simd>(
     beliefs: &mut Beliefs<S>,
 ) {
     let near = unstuck.rows_around::<3>(row);
-    let (suspects, medians) = (beliefs.scale.row_mut(row), beliefs.working.row_mut(row));
+    let suspects = beliefs.scale.row_mut(row);
+    let medians = beliefs.working.row_mut(row);
     for (col, spread) in beliefs.error.row_mut(row).iter_mut().enumerate() {
-        let (value, ring) = (near.at(col, 0, 0), sorted(near.ring(col, 1)));
+        let value = near.at(col, 0, 0);
+        let ring = sorted(near.ring(col, 1));
         let median = (ring[3] + ring[4]) * 0.5;
         let mut score = value.constant(f32::MIN.into());
         for (rank, &allowance) in RANK_ALLOWANCES.iter().enumerate() {
@@ -85,13 +88,20 @@ fn flag<S: Simd>(
     beliefs: &mut Beliefs<S>,
 ) {
     let Beliefs { working, doubt, error, scale } = beliefs;
-    let (observations, lines, values) = (data.values.row(row), data.line.row(row), unstuck.row(row));
-    let (medians, doubts, errors) = (working.row_mut(row), doubt.row_mut(row), error.row_mut(row));
+    let observations = data.values.row(row);
+    let lines = data.line.row(row);
+    let values = unstuck.row(row);
+    let medians = working.row_mut(row);
+    let doubts = doubt.row_mut(row);
+    let errors = error.row_mut(row);
     let suspects = scale.row(row);
     for (cell, &rate) in rates.iter().enumerate() {
         let crowd = rate * 25.0 + (rate * 25.0).sqrt() * CROWD_SIGMAS + CROWD_LEAST;
         for col in cell * CELL..(cell + 1) * CELL {
-            let (line, value, median, window) = (lines[col], values[col], medians[col], &columns[col..col + 5]);
+            let line = lines[col];
+            let value = values[col];
+            let median = medians[col];
+            let window = &columns[col..col + 5];
             let count = window[0] + window[1] + window[2] + window[3] + window[4];
             let could_be_detail = count.simd_gt(crowd) | line.simd_gt(rate * RANK_LINE);
             let is_hit = suspects[col].simd_gt(0.0) & !could_be_detail;

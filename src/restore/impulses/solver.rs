@@ -108,15 +108,19 @@ pub(super) fn propose<S: Simd>(_: S, solver: &Solver<S>, least_move: Option<f32>
     let is_shifted = rates.shift.is_some_and(|shift| shift.rate > rates.random);
     let usual = if is_shifted { Damage::ConstantShift } else { Damage::RandomValued };
     let stuck_value = |side: usize| if rates.stuck[side] > 0.1 * rates.random { data.extremes[side] } else { f32::NAN };
-    let (stuck_values, [lowest, highest]) = ([0, 1].map(stuck_value), data.extremes);
+    let stuck_values = [0, 1].map(stuck_value);
+    let [lowest, highest] = data.extremes;
     let least_move = (least_move.unwrap_or(0.0) / data.sensitivity.sqrt()).max(0.5 * data.step);
     let pixels = data.counted_rows.len() * data.values.width * LANES;
     let mut proposals = Vec::with_capacity((1.25 * rates.total() * pixels as f32) as usize);
     for row in data.counted_rows.clone() {
         let near = beliefs.working.rows_around::<5>(row);
-        let (observations, lines, doubts) = (data.values.row(row), data.line.row(row), beliefs.doubt.row(row));
+        let observations = data.values.row(row);
+        let lines = data.line.row(row);
+        let doubts = beliefs.doubt.row(row);
         for (col, &counted) in data.counted_cols.iter().enumerate() {
-            let (observed, mut working) = (observations[col], near.at(col, 0, 0));
+            let observed = observations[col];
+            let mut working = near.at(col, 0, 0);
             if (working.simd_lt(lowest) | working.simd_gt(highest)).any_true() {
                 // The sample may have missed the page's extremes, so the surroundings count too.
                 let (low, high) = bounds(near.ring(col, 2));

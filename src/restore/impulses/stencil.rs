@@ -46,7 +46,8 @@ pub(super) fn fit<S: Simd>(
             .filter(|(_, line)| **line < 0.0)
             .for_each(|(v, _)| *v = f32::NAN);
     }
-    let (down, across) = (Windows::new(values.rows(), options.block), Windows::new(values.cols(), options.block));
+    let down = Windows::new(values.rows(), options.block);
+    let across = Windows::new(values.cols(), options.block);
     // Where a refinement follows, the fits are only its start, and every other block each way serves as well.
     let stride = if options.order == 1 || down.side > LARGEST_THINNED { 1 } else { 2 };
     let all = down.corners(across);

@@ -34,11 +34,13 @@ pub(super) fn picture_company<S: Simd>(_: S, data: &Observed<S>, rates: [f32; 2]
     let mut least = [f32::MAX; 2];
     for side in (0..2).filter(|&side| rates[side] > 0.0) {
         // For each company: all pixels, and those at the extreme themselves.
-        let (mut table, extreme) = ([[0.0_f32; 2]; 33], data.extremes[side]);
+        let mut table = [[0.0_f32; 2]; 33];
+        let extreme = data.extremes[side];
         for row in 0..data.values.rows {
             let near = data.values.rows_around::<5>(row);
             for col in 0..data.values.width {
-                let (count, own) = (company(&near, col, extreme), near.at(col, 0, 0));
+                let count = company(&near, col, extreme);
+                let own = near.at(col, 0, 0);
                 for lane in 0..LANES {
                     let entry = &mut table[count[lane] as usize];
                     *entry = [entry[0] + 1.0, entry[1] + f32::from(own[lane] == extreme)];

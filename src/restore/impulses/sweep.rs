@@ -83,7 +83,9 @@ fn measure_scale<S: Simd>(simd: S, beliefs: &mut Beliefs<S>) {
 /// The lowest and the highest of the three pixels in a column beside `col`.
 #[inline(always)]
 fn column_bounds<S: Simd>(near: &Neighbourhood<S, 5>, col: usize, right: isize) -> (Lanes<S>, Lanes<S>) {
-    let (above, middle, below) = (near.at(col, -1, right), near.at(col, 0, right), near.at(col, 1, right));
+    let above = near.at(col, -1, right);
+    let middle = near.at(col, 0, right);
+    let below = near.at(col, 1, right);
     (above.min(middle).min(below), above.max(middle).max(below))
 }
 
@@ -96,21 +98,30 @@ fn estimate<S: Simd>(
     (row, parity): (usize, usize),
     pixels: &mut [Pixel<S>],
 ) {
-    let (near, doubts) = (beliefs.working.rows_around::<5>(row), beliefs.doubt.rows_around::<3>(row));
-    let (observations, scales) = (data.values.row(row), beliefs.scale.row(row));
-    let (offsets, floor) = (model.guide.map(|guide| guide.offset.row(row)), SCALE_STEPS * data.step);
+    let near = beliefs.working.rows_around::<5>(row);
+    let doubts = beliefs.doubt.rows_around::<3>(row);
+    let observations = data.values.row(row);
+    let scales = beliefs.scale.row(row);
+    let offsets = model.guide.map(|guide| guide.offset.row(row));
+    let floor = SCALE_STEPS * data.step;
     // One pixel's right column is the next one's left.
     let mut left = column_bounds(&near, parity, -1);
     for (cell, (stencil, pixels)) in
         model.stencils.row(row / CELL).iter().zip(pixels.chunks_exact_mut(CELL / 2)).enumerate()
     {
-        let (near, doubts, stencil) = (near.cell(cell), doubts.cell(cell), *stencil);
-        let (observations, scales) = (&observations[cell * CELL..][..CELL], &scales[cell * CELL..][..CELL]);
+        let near = near.cell(cell);
+        let doubts = doubts.cell(cell);
+        let stencil = *stencil;
+        let observations = &observations[cell * CELL..][..CELL];
+        let scales = &scales[cell * CELL..][..CELL];
         for (index, pixel) in pixels.iter_mut().enumerate() {
             let col = 2 * index + parity;
-            let (observed, current, right) = (observations[col], near.at(col, 0, 0), column_bounds(&near, col, 1));
+            let observed = observations[col];
+            let current = near.at(col, 0, 0);
+            let right = column_bounds(&near, col, 1);
             let (above, below) = (near.at(col, -1, 0), near.at(col, 1, 0));
-            let (low, high) = (above.min(below).min(left.0).min(right.0), above.max(below).max(left.1).max(right.1));
+            let low = above.min(below).min(left.0).min(right.0);
+            let high = above.max(below).max(left.1).max(right.1);
             let span = high - low;
             left = right;
 
@@ -119,7 +130,8 @@ fn estimate<S: Simd>(
             for (&weight, &pair) in stencil[1..].iter().zip(&PAIRS[1..4]) {
                 echo += weight * weight * doubts.pair(col, pair);
             }
-            let (mut estimate, mut reach) = (interpolate(&stencil, &near, col), span * OVERSHOOT);
+            let mut estimate = interpolate(&stencil, &near, col);
+            let mut reach = span * OVERSHOOT;
             if let Some(offsets) = offsets {
                 estimate += offsets[cell * CELL + col];
                 reach += offsets[cell * CELL + col].abs();

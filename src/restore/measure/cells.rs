@@ -79,7 +79,9 @@ impl Readings {
         for row in span(top, values.rows()) {
             let [line, residuals, grounds] = [values, &relief.residual, &relief.ground].map(|grid| grid.row(row));
             for col in span(left, line.len()).filter(|&col| !(residuals[col] + grounds[col]).is_nan()) {
-                let (value, residual, ground) = (line[col], residuals[col], grounds[col]);
+                let value = line[col];
+                let residual = residuals[col];
+                let ground = grounds[col];
                 self.residuals.push(residual.abs());
                 self.excesses.push((value - ground).abs());
                 self.lifts.push(((value - residual - ground).abs(), residual.abs()));
@@ -91,7 +93,8 @@ impl Readings {
     fn cell(&mut self, step: f32) -> Cell {
         let Self { residuals, excesses, lifts, ground_sum } = self;
         let smoothness = quantile(excesses, 0.7).max(step) / quantile(residuals, 0.7).max(step);
-        let (spread, brightness) = (Spread::of(residuals, step), *ground_sum / residuals.len() as f32);
+        let spread = Spread::of(residuals, step);
+        let brightness = *ground_sum / residuals.len() as f32;
         // The flank of a star is no tail of the noise.
         let most_lift = FLANK_SIGMAS * spread.deviation.max(spread.quantum).max(step);
         residuals.clear();

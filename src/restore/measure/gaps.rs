@@ -22,14 +22,17 @@ pub(in crate::restore) fn find(plane: &Plane) -> Vec<f64> {
     // Scattered pixels, as of impulse noise, seldom have their like beside them.
     let comes_in_runs = |marker: f64| {
         let marked = extremes.iter().filter(|&&index| values[index] == marker);
-        let (count, twins) = (marked.clone().count(), marked.filter(|&index| values.get(index + 1) == Some(&marker)));
+        let count = marked.clone().count();
+        let twins = marked.filter(|&index| values.get(index + 1) == Some(&marker));
         count >= 8 * STRAIGHT && 4 * twins.count() >= count
     };
     tried.into_par_iter().filter(|&marker| comes_in_runs(marker) && fills_rectangles(plane, marker)).collect()
 }
 
 fn fills_rectangles(plane: &Plane, marker: f64) -> bool {
-    let (mut borders, mut straight, mut inner) = (0, 0, 0);
+    let mut borders = 0;
+    let mut straight = 0;
+    let mut inner = 0;
     // `run` is the length so far of the border between two lines of pixels.
     let mut count = |before: bool, here: bool, run: &mut usize| {
         *run = if before == here { 0 } else { *run + 1 };
@@ -37,9 +40,12 @@ fn fills_rectangles(plane: &Plane, marker: f64) -> bool {
         straight += usize::from(*run >= STRAIGHT);
         inner += usize::from(before && here);
     };
-    let (marked, mut runs_down) = (plane.map(|&value| value == marker), vec![0; plane.cols()]);
+    let marked = plane.map(|&value| value == marker);
+    let mut runs_down = vec![0; plane.cols()];
     for row in 0..marked.rows() {
-        let (line, above, mut run_across) = (marked.row(row), marked.row(row.saturating_sub(1)), 0);
+        let line = marked.row(row);
+        let above = marked.row(row.saturating_sub(1));
+        let mut run_across = 0;
         if !line.contains(&true) && !above.contains(&true) {
             runs_down.fill(0);
             continue;

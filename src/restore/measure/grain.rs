@@ -70,7 +70,9 @@ fn squares_at<S: Simd>(simd: S, values: &Grid<f32>, corners: &[usize]) -> Vec<Sq
     let mut squares = Vec::with_capacity(corners.len());
     for corners in corners.chunks(LANES) {
         let starts = std::array::from_fn(|lane| corners[lane.min(corners.len() - 1)]);
-        let (mut line, mut columns, mut first) = ([zero; SIDE], [[zero; SIDE]; SIDE], None);
+        let mut line = [zero; SIDE];
+        let mut columns = [[zero; SIDE]; SIDE];
+        let mut first = None;
         for row in 0..SIDE {
             into_lanes(simd, &values.values()[row * values.cols()..], &starts, &mut line);
             // Less its first pixel, a flat square has exactly no grain.
@@ -80,7 +82,9 @@ fn squares_at<S: Simd>(simd: S, values: &Grid<f32>, corners: &[usize]) -> Vec<Sq
                 column[row] = coefficient;
             }
         }
-        let (mut sums, mut counts, mut means) = ([zero; 2], [0.0; 2], first.unwrap_or(zero));
+        let mut sums = [zero; 2];
+        let mut counts = [0.0; 2];
+        let mut means = first.unwrap_or(zero);
         for (col, &column) in columns.iter().enumerate() {
             for (row, &coefficient) in cosine::forward(column).iter().enumerate() {
                 match row + col {

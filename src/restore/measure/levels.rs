@@ -36,7 +36,8 @@ pub(in crate::restore) struct Levels {
 impl Levels {
     pub fn measure(plane: &Plane) -> Self {
         let (mut sorted, structure) = rayon::join(|| sorted_values(plane), || wide_structure(plane));
-        let (centre, step) = (sorted[sorted.len() / 2], step(&sorted, plane));
+        let centre = sorted[sorted.len() / 2];
+        let step = step(&sorted, plane);
         let is_shallow = sorted[sorted.len() - 1] - sorted[0] <= SHALLOW_STEPS * step;
         let (low, high, noise) = structure.unwrap_or((centre, centre, 0.0));
         let reach = match is_shallow {
@@ -94,7 +95,9 @@ fn sorted_values(plane: &Plane) -> Vec<f64> {
 
 /// The lowest and the highest of the medians of 4×4 squares, but for a few, and the typical deviation within them.
 fn wide_structure(plane: &Plane) -> Option<(f64, f64, f64)> {
-    let (mut medians, mut spreads, mut square) = (Vec::new(), Vec::new(), Vec::new());
+    let mut medians = Vec::new();
+    let mut spreads = Vec::new();
+    let mut square = Vec::new();
     let spacing = if plane.values().len() > 4 * MEASURED { 8 } else { 4 };
     for top in (0..plane.rows().saturating_sub(3)).step_by(spacing) {
         for left in (0..plane.cols().saturating_sub(3)).step_by(spacing) {
@@ -109,7 +112,8 @@ fn wide_structure(plane: &Plane) -> Option<(f64, f64, f64)> {
     }
     let last = medians.len().checked_sub(1)?;
     let ranked = |values: &mut [f64], rank| *values.select_nth_unstable_by(rank, f64::total_cmp).1;
-    let (low, high) = (ranked(&mut medians, last / 200), ranked(&mut medians, last - last / 200));
+    let low = ranked(&mut medians, last / 200);
+    let high = ranked(&mut medians, last - last / 200);
     Some((low, high, ranked(&mut spreads, last / 2)))
 }
 

@@ -18,7 +18,8 @@ pub(in crate::restore) fn normal_deviation(relief: &Relief) -> Option<f32> {
     let stride = (relief.residual.values().len() >> 15) | 1;
     let sizes = relief.residual.values().iter().step_by(stride).map(|residual| residual.abs());
     let mut sizes: Vec<_> = sizes.filter(|size| !size.is_nan()).collect();
-    let (low, high) = (quantile(&mut sizes, 0.25), quantile(&mut sizes, 0.7));
+    let low = quantile(&mut sizes, 0.25);
+    let high = quantile(&mut sizes, 0.7);
     (low > 0.85 * RATIO * high).then_some(low / QUARTILE / RESIDUAL_GAIN)
 }
 
@@ -54,7 +55,8 @@ impl Curve {
         match self.points.partition_point(|point| point.0 < brightness) {
             0 => self.points[0].1,
             next => {
-                let (before, after) = (self.points[next - 1], self.points[next]);
+                let before = self.points[next - 1];
+                let after = self.points[next];
                 before.1 + (after.1 - before.1) * (brightness - before.0) / (after.0 - before.0)
             }
         }
@@ -160,7 +162,9 @@ impl Law {
     /// The number of standard deviations at which a normal variable is as unlikely as this excess: the root of the
     /// Poisson deviance.
     pub fn sigmas(&self, excess: f32) -> f32 {
-        let (excess, variance, quantum) = (f64::from(excess), f64::from(self.variance), f64::from(self.quantum));
+        let excess = f64::from(excess);
+        let variance = f64::from(self.variance);
+        let quantum = f64::from(self.quantum);
         let rise = excess * quantum / variance;
         let softening = if rise < 1e-3 { 1.0 } else { 2.0 * ((1.0 + rise) * libm::log1p(rise) - rise) / (rise * rise) };
         (excess * (softening / variance).sqrt()) as f32
@@ -174,7 +178,8 @@ mod tests {
     #[test]
     fn a_curve_is_flat_below_its_points_straight_between_them_and_rises_by_its_gain_above() {
         let curve = Curve::through(vec![(0.0, 1.0), (10.0, 6.0), (10.0, 2.0), (20.0, 3.0)]);
-        let (brightnesses, mut found) = ([-5.0, 4.0, 10.0, 15.0, 30.0], [0.0; 5]);
+        let brightnesses = [-5.0, 4.0, 10.0, 15.0, 30.0];
+        let mut found = [0.0; 5];
         curve.variances(Level::new(), &brightnesses, &mut found);
         assert_eq!(found, [1.0, 3.0, 6.0, 2.5, 4.0]);
         assert_eq!(brightnesses.map(|brightness| curve.variance(brightness)), found);

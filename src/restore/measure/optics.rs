@@ -61,8 +61,8 @@ impl Optics {
         };
         let typical = quantile(&mut group, 0.4).min(0.99);
         let fwhm = (-FWHM_SQUARED / libm::logf(typical) - 2.0 * FWHM_SQUARED / 12.0).max(0.25).sqrt();
-        let (least, usual) =
-            (SAFETY * quantile(&mut group, 0.03), (0.9 * quantile(&mut group, 0.4)).max(LEAST_USUAL_SPILL));
+        let least = SAFETY * quantile(&mut group, 0.03);
+        let usual = (0.9 * quantile(&mut group, 0.4)).max(LEAST_USUAL_SPILL);
         let most = if group.len() < CONVINCING_PEAKS { assumed } else { Self::given(f32::INFINITY, false) };
         Self { least_spill: least.min(most.least_spill), usual_spill: usual.min(most.usual_spill), fwhm: Some(fwhm) }
     }
@@ -88,7 +88,8 @@ pub(in crate::restore) fn least_beyond(spill: f32, own: f32, before: f32) -> f32
 fn upper_group(mut spills: Vec<f32>) -> Option<Vec<f32>> {
     let count = |low: f32, high: f32| spills.iter().filter(|&&spill| (low..high).contains(&spill)).count();
     let start = [0.04, 0.08, 0.16, 0.32].into_iter().find(|&low| {
-        let (before, here) = (count(low / 2.0, low), count(low, if low > 0.3 { 1.0 } else { 2.0 * low }));
+        let before = count(low / 2.0, low);
+        let here = count(low, if low > 0.3 { 1.0 } else { 2.0 * low });
         // A few stray hits are no reason to assume optics worse than any sharp lens gives.
         let fewest = if low > 0.3 { FEWEST_PEAKS } else { (spills.len() / 50).max(2 * FEWEST_PEAKS) };
         here >= fewest && here as f32 > 2.0 * before as f32 + 2.0 * (2.0 * before as f32).sqrt()
@@ -108,7 +109,9 @@ pub(in crate::restore) fn peak_spills<'a>(
     let excess = values.zip(ground, |value, ground| value - ground);
     let least = PEAK_SIGMAS * noise_at(0, 0).least_deviation();
     let spill = |(row, col): (usize, usize)| {
-        let (height, level, noise) = (excess[(row, col)], ground[(row, col)], noise_at(row, col));
+        let height = excess[(row, col)];
+        let level = ground[(row, col)];
+        let noise = noise_at(row, col);
         let is_peak = sample.is_whole_around((row, col), 4)
             && excess.around(row, col).all(|near| excess[near] <= height)
             && noise.law(level, noise.variance(level), 0.0).sigmas(height) > PEAK_SIGMAS;

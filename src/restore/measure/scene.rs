@@ -55,7 +55,8 @@ pub(in crate::restore) fn judge(cells: &[Cell], levels: &Levels, is_colour: bool
     let texture = share(by_brightness(cells).map(textured).sum());
     let is_white = ranked(cells, 0.5, |cell| cell.smoothness) < WHITE;
     let has_noise = ranked(cells, 0.5, |cell| cell.spread.deviation) > 0.5 * levels.step;
-    let (is_dark, is_paper) = (-levels.floor < NEAR_END, -levels.floor > 1.0 - NEAR_END && texture > 0.04);
+    let is_dark = -levels.floor < NEAR_END;
+    let is_paper = -levels.floor > 1.0 - NEAR_END && texture > 0.04;
     let is_filled = levels.contrast > FILLED;
     let is_level = || {
         let [low, high] = [0.05, 0.95].map(|share| ranked(cells, share, |cell| cell.brightness));

@@ -57,7 +57,8 @@ impl Survey {
         let mut survey = Self { scene, pattern, gaps, channels, soft_noise: None, grain_correlation };
         if survey.is_picture() && matches!(looks.len(), 1 | 3) && survey.impulse_rate() == 0.0 {
             let values = &crosses::brightness(&looks.iter().map(|look| &look.values).collect::<Vec<_>>());
-            let (ground, inside) = (&relief::ground(level, values, 2), &Area::whole(values));
+            let ground = &relief::ground(level, values, 2);
+            let inside = &Area::whole(values);
             let deviation = survey.channels[looks.len() / 2].noise[0].variance(0.0).sqrt();
             survey.soft_noise = Brightness { values, ground, inside, deviation }
                 .is_soft(level, &looks[looks.len() / 2].relief.residual)

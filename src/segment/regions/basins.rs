@@ -47,7 +47,8 @@ fn flood(labels: &mut Grid<u32>, relief: &Grid<u16>, are_linked: impl Fn((usize,
 
 /// The basins, numbered from 0, and the territory of each. None has a value in two territories.
 pub(super) fn basins(scene: &Scene, territories: &Grid<u8>) -> (Grid<u32>, Vec<u8>) {
-    let (relief, (rows, cols)) = (relief(scene), territories.shape());
+    let relief = relief(scene);
+    let (rows, cols) = territories.shape();
     let are_linked = |a, b| territories[a] == territories[b];
     let floors = GrayImage::from_fn(cols as u32, rows as u32, |col, row| {
         let place = (row as usize, col as usize);

@@ -86,8 +86,10 @@ pub(super) fn describe(
     options: &SegmentOptions,
 ) -> (Grid<u16>, Vec<Region>) {
     let mut regions: Vec<_> = measure(labels, present, image).into_iter().enumerate().collect();
-    let (centres, (rows, cols)) = (deepest(labels, present, regions.len()), labels.shape());
-    let (height, width) = (rows.min(FITTED_SIDE), cols.min(FITTED_SIDE));
+    let centres = deepest(labels, present, regions.len());
+    let (rows, cols) = labels.shape();
+    let height = rows.min(FITTED_SIDE);
+    let width = cols.min(FITTED_SIDE);
     regions.par_iter_mut().for_each(|(label, region)| {
         let top = centres[*label].0.saturating_sub(height / 2).min(rows - height);
         let left = centres[*label].1.saturating_sub(width / 2).min(cols - width);

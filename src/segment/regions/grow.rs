@@ -62,7 +62,8 @@ impl Sums {
         let texture = TEXTURE_WEIGHTS.iter().zip(self.texture.iter().zip(other.texture));
         let texture = texture.map(|(weight, (a, b))| weight * (a / self.area - b / other.area).powi(2));
         let levels = self.channels.iter().zip(&other.channels).enumerate().map(|(channel, (a, b))| {
-            let (a, b) = (a.map(|sum| sum / self.area), b.map(|sum| sum / other.area));
+            let a = a.map(|sum| sum / self.area);
+            let b = b.map(|sum| sum / other.area);
             let floor = if channel == 0 { BRIGHTNESS_FLOOR } else { COLOUR_FLOOR };
             (a[0] - b[0]).powi(2) / ((a[1] - a[0] * a[0] + b[1] - b[0] * b[0]) / 2.0 + floor * floor)
         });
@@ -81,7 +82,8 @@ fn boundaries(labels: &Grid<u32>, owners: &[u8], present: &Grid<bool>, salience:
     let mut all = vec![BTreeMap::new(); owners.len()];
     for place in labels.places() {
         for near in labels.beside(place) {
-            let (own, other) = (labels[place] as usize, labels[near] as usize);
+            let own = labels[place] as usize;
+            let other = labels[near] as usize;
             if own != other && owners[own] == owners[other] {
                 let length = if present[place] && present[near] { 1.0 } else { UNSEEN };
                 let strength = f64::from(salience[place] + salience[near]) / 2.0;
@@ -104,7 +106,8 @@ fn join_neighbours(mut sums: Vec<Sums>, mut boundaries: Boundaries) -> Vec<Join>
         (strength / length / CLEAR_WEIGHT) as f32 * libm::expf(factors as f32)
     };
     // Levels are not negative, so their bits sort as they do. An entry is stale once either region has changed.
-    let (mut queue, mut changed_at) = (BinaryHeap::new(), vec![0; sums.len()]);
+    let mut queue = BinaryHeap::new();
+    let mut changed_at = vec![0; sums.len()];
     for (a, neighbours) in boundaries.iter().enumerate() {
         queue.extend(
             neighbours.range(..a).map(|(&b, &line)| Reverse((level(&sums[a], &sums[b], line).to_bits(), a, b, 0))),

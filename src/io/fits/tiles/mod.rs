@@ -29,7 +29,8 @@ pub(super) fn unpack(input: &Input, hdu: &Hdu, limits: &Limits) -> Outcome<Vec<u
     drop(zeroed(2 * whole.bytes() * hdu.page()?.sample.bytes as u64)?);
 
     // The decoder gets a file of its own, without the cards that it has no use for and might refuse.
-    let (mut primary, mut header) = (Header::default(), hdu.header.as_parsed());
+    let mut primary = Header::default();
+    let mut header = hdu.header.as_parsed();
     [("SIMPLE", "T"), ("BITPIX", "8"), ("NAXIS", "0")]
         .into_iter()
         .for_each(|(keyword, value)| primary.set(keyword, value));

@@ -18,10 +18,13 @@ const MAIN_COLUMN: &str = "COMPRESSED_DATA";
 
 /// The data of the HDU with new pixels, given as a plain HDU would hold them. `header` is brought up to date.
 pub(in crate::io::fits) fn pack(input: &Input, hdu: &Hdu, header: &mut Header, pixels: &[u8]) -> Outcome<Vec<u8>> {
-    let (table, sample, axes) = (Table::read(input, hdu)?, hdu.page()?.sample, hdu.image_axes());
+    let table = Table::read(input, hdu)?;
+    let sample = hdu.page()?.sample;
+    let axes = hdu.image_axes();
     let codec = settle_codec(header, sample);
     let arrays = |tile: usize| {
-        let (bytes, header) = (cut(pixels, &axes, &table.tile, tile, sample.bytes), &*header);
+        let bytes = cut(pixels, &axes, &table.tile, tile, sample.bytes);
+        let header = &*header;
         let array = |column: &Column| match (column.name.as_str(), table.array(tile, column).unwrap_or_default()) {
             (MAIN_COLUMN, [_, ..]) => encode(&bytes, sample, &codec, (header, &table, tile)),
             ("GZIP_COMPRESSED_DATA", [_, ..]) => gzip(&bytes),
@@ -82,7 +85,9 @@ fn settle_codec(header: &mut Header, sample: SampleType) -> String {
 
 /// The samples of one tile.
 fn cut(pixels: &[u8], axes: &[u64], sides: &[u64], mut tile: usize, size: usize) -> Vec<u8> {
-    let (mut starts, mut stride, mut length) = (vec![0], size, 0);
+    let mut starts = vec![0];
+    let mut stride = size;
+    let mut length = 0;
     for (axis, (&whole, &side)) in axes.iter().zip(sides).enumerate() {
         let (whole, side) = (whole as usize, side as usize);
         let first = tile % whole.div_ceil(side) * side;
@@ -129,6 +134,7 @@ fn gzip(bytes: &[u8]) -> Outcome<Vec<u8>> {
 fn rice<T: CompressPixel>(values: &[T]) -> Outcome<Vec<u8>> {
     let unit = compress_image_hdu(&[values.len(), 1], values, &TileCompression::rice(), &[]).map_err(Fault::damaged)?;
     let (header, length) = Header::read(&mut &unit[..], 0, &Limits::WHOLE)?;
-    let (row, whole) = (header.count("NAXIS1").unwrap_or(0), hdu::Hdu::new(header, 0, length)?.data_length);
+    let row = header.count("NAXIS1").unwrap_or(0);
+    let whole = hdu::Hdu::new(header, 0, length)?.data_length;
     Ok(unit[(length + row) as usize..(length + whole) as usize].to_vec())
 }

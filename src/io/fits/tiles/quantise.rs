@@ -32,7 +32,8 @@ pub(super) fn quantise(
     let number = |name| table.number(tile, name).or(header.number(name));
     let method = header.text("ZQUANTIZ").unwrap_or_default();
     let (scale, zero) = number("ZSCALE").zip(number("ZZERO")).filter(|_| method != "NONE")?;
-    let (null, is_dithered) = (number("ZBLANK").unwrap_or(NULL), method.starts_with("SUBTRACTIVE_DITHER"));
+    let null = number("ZBLANK").unwrap_or(NULL);
+    let is_dithered = method.starts_with("SUBTRACTIVE_DITHER");
     let integer = |(value, offset): (f64, f64)| match value {
         _ if value.is_nan() => null as i32,
         0.0 if method.ends_with('2') => ZERO,

@@ -37,11 +37,14 @@ fn size_of(letter: char) -> Option<usize> {
 impl Table {
     /// Checks all that the decoder takes on trust.
     pub fn read(input: &Input, hdu: &Hdu) -> Outcome<Self> {
-        let (header, axes, mut end) = (&hdu.header, hdu.image_axes(), 0_usize);
+        let header = &hdu.header;
+        let axes = hdu.image_axes();
+        let mut end = 0_usize;
         let mut column = |number: u64| {
             let form = header.text(&format!("TFORM{number}"))?;
             let (digits, letters) = form.split_at(form.find(|c: char| !c.is_ascii_digit())?);
-            let (first, repeat) = (letters.chars().next()?, digits.parse().unwrap_or(1_usize).min(1 << 24));
+            let first = letters.chars().next()?;
+            let repeat = digits.parse().unwrap_or(1_usize).min(1 << 24);
             let (is_array, start) = ("PQ".contains(first), end);
             let letter = letters.chars().nth(is_array.into())?;
             end += repeat * size_of(first)?;
@@ -56,15 +59,14 @@ impl Table {
         let tile: Vec<_> = axes.iter().enumerate().map(side).collect();
         intact!(!tile.contains(&0) && product(&tile) < 1 << 40, "its tiles have an impossible size");
         let count = product(&axes.iter().zip(&tile).map(|(length, side)| length.div_ceil(*side)).collect::<Vec<_>>());
-        let (length, stated) = (product(&[count, end as u64]), [header.count("NAXIS1"), header.count("NAXIS2")]);
+        let length = product(&[count, end as u64]);
+        let stated = [header.count("NAXIS1"), header.count("NAXIS2")];
         let heap_start = header.count("THEAP").unwrap_or(length);
         let is_sound =
             end > 0 && stated == [Some(end as u64), Some(count)] && (length..=hdu.data_length).contains(&heap_start);
         intact!(is_sound, "its table does not match its tiles");
-        let (rows, heap) = (
-            input.bytes(hdu.data_start, length)?,
-            input.bytes(hdu.data_start + heap_start, hdu.data_length - heap_start)?,
-        );
+        let rows = input.bytes(hdu.data_start, length)?;
+        let heap = input.bytes(hdu.data_start + heap_start, hdu.data_length - heap_start)?;
         let table = Self { columns, width: end, rows, heap, tile };
         let mut arrays = table.columns.iter().filter(|column| column.is_array);
         let is_whole = |column| (0..count as usize).all(|row| table.array(row, column).is_some());

@@ -39,7 +39,8 @@ pub(super) enum Detail {
 /// What the rim of a group says about its member `centre`.
 pub(super) fn verdict(candidate: &Candidate, group: &Cluster, centre: Place) -> Verdict {
     let against = |detail| shortfall(candidate, group, (centre, VOTE_REACH), detail);
-    let (is_lone, sharpest) = (group.len() == 1, against(Detail::Sharpest));
+    let is_lone = group.len() == 1;
+    let sharpest = against(Detail::Sharpest);
     if sharpest < -SLACK_SIGMAS {
         Verdict::Real
     } else if against(Detail::Usual) > candidate.frame.caution() * if is_lone { LONE_SIGMAS } else { GROUP_SIGMAS } {
@@ -100,7 +101,11 @@ impl Side {
     ) -> Option<Self> {
         let (frame, outside) = (candidate.frame, moved(member, way));
         let at = |steps| candidate.along(member, way, steps);
-        let (before, own, beyond, further, furthest) = (at(-1), at(0), at(1), at(2), at(3));
+        let before = at(-1);
+        let own = at(0);
+        let beyond = at(1);
+        let further = at(2);
+        let furthest = at(3);
         if beyond.is_nan() {
             return None;
         }

@@ -46,7 +46,8 @@ pub(super) struct Candidate<'a, 'b> {
 impl<'a, 'b> Candidate<'a, 'b> {
     /// `None` if the pixel is within the noise, or has no neighbour low enough for a hit.
     pub fn new(frame: &'a Frame<'b>, seed: Place, sizes: &mut Vec<f32>) -> Option<Self> {
-        let (ground, noise) = (frame.ground[seed], (frame.noise_at)(seed));
+        let ground = frame.ground[seed];
+        let noise = (frame.noise_at)(seed);
         let excess = frame.values[seed] - ground;
         let (sign, height) = (excess.signum(), excess.abs());
         let floor = Floor { noise, ground, variance: noise.variance(ground), deviation: 0.0 };
@@ -86,7 +87,8 @@ impl<'a, 'b> Candidate<'a, 'b> {
 
     /// The variance that is expected here, given that the pixel may lie on or between real things.
     fn variance_in_structure(&self, sizes: &mut Vec<f32>) -> f32 {
-        let (frame, Floor { noise, ground, variance, .. }) = (self.frame, self.floor);
+        let frame = self.frame;
+        let Floor { noise, ground, variance, .. } = self.floor;
         if self.sign < 0.0 {
             // The sky between stars or traces lies below their median, and is no defect.
             frame.gather(frame.values, (self.seed, true), ground, sizes);
@@ -127,7 +129,8 @@ impl<'a, 'b> Candidate<'a, 'b> {
         if self.frame.period == 1 {
             return self.floor;
         }
-        let (noise, ground) = ((self.frame.noise_at)(place), self.ground_at(place));
+        let noise = (self.frame.noise_at)(place);
+        let ground = self.ground_at(place);
         let variance = noise.variance(ground);
         Floor { noise, ground, variance, deviation: (self.law.variance * (variance / self.floor.variance)).sqrt() }
     }

@@ -53,7 +53,8 @@ impl Frame<'_> {
         level: f32,
         sizes: &mut Vec<f32>,
     ) {
-        let (Area { rows, cols }, period) = (self.inside.around(centre, SURROUNDINGS * self.period), self.period);
+        let Area { rows, cols } = self.inside.around(centre, SURROUNDINGS * self.period);
+        let period = self.period;
         let [top, left] =
             [(rows.start, centre.0), (cols.start, centre.1)].map(|(start, at)| start + (at - start) % period);
         sizes.resize((2 * SURROUNDINGS + 1).pow(2), 0.0);

@@ -50,7 +50,8 @@ pub(super) fn judge(candidate: &Candidate, scratch: &mut Scratch) -> Verdict {
 }
 
 fn judge_shape(candidate: &Candidate, level: f32, scratch: &mut Scratch) -> Verdict {
-    let (Scratch { sizes, group, top }, &Candidate { seed, height, .. }) = (scratch, candidate);
+    let Scratch { sizes, group, top } = scratch;
+    let &Candidate { seed, height, .. } = candidate;
     let is_narrow = collect(candidate, seed, level, group);
     if group.len() == 1 {
         return verdict(candidate, group, seed);

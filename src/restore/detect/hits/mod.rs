@@ -31,7 +31,8 @@ pub(in crate::restore) struct Findings {
 /// Judges the pixels of `area`.
 pub(in crate::restore) fn find(level: Level, frame: &Frame, area: &Area, outliers: Outliers) -> Findings {
     let bounds = (frame.threshold() * frame.quietest(), frame.optics.usual_spill.max(GROUP_SHARE));
-    let (mut findings, mut scratch) = (Findings::default(), Scratch::default());
+    let mut findings = Findings::default();
+    let mut scratch = Scratch::default();
     for seed in candidates::find(level, (frame.values, frame.ground), area, bounds, outliers) {
         if spikes::is_spike(frame, seed) {
             findings.hits.push(seed);

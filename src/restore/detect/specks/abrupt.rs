@@ -80,7 +80,9 @@ fn test<S: Simd>(simd: S, (values, ground): (&Grid<f32>, &Grid<f32>), place: Pla
         return 0;
     }
     let sign = excess.simd_lt(0.0).select(splat(simd, -1.0), splat(simd, 1.0));
-    let (mut lowest, mut unrest, mut in_group) = (splat(simd, f32::MAX), splat(simd, 0.0), 0);
+    let mut lowest = splat(simd, f32::MAX);
+    let mut unrest = splat(simd, 0.0);
+    let mut in_group = 0;
     for (down, right) in AXES {
         let near = at(simd, values, place, (down, right));
         let mut beyond = splat(simd, 0.0);

@@ -102,7 +102,8 @@ impl Picture<'_> {
         let width = search.max_width;
         let most = if bars.is_some_and(|bars| bars.shape == Shape::Pair) { width.min(2) } else { width * width };
         let fewest = if search.has_impulses { 4 } else { 1 };
-        let (least, relief) = (least.max(sigmas * self.noise.least_deviation()), (self.values, self.ground));
+        let least = least.max(sigmas * self.noise.least_deviation());
+        let relief = (self.values, self.ground);
         let seeds = match bars {
             Some(bars) => {
                 let places = dispatch!(level, simd => abrupt::find(simd, relief, (area, self.inside), least, bars));
@@ -110,9 +111,12 @@ impl Picture<'_> {
             }
             None => candidates::find(level, relief, area, (least, RIM_DROP), search.outliers),
         };
-        let (mut cluster, mut best, mut steps) = (Cluster::default(), Cluster::default(), Vec::new());
+        let mut cluster = Cluster::default();
+        let mut best = Cluster::default();
+        let mut steps = Vec::new();
         for seed in seeds {
-            let (value, height) = (self.values[seed], self.values[seed] - self.ground[seed]);
+            let value = self.values[seed];
+            let height = self.values[seed] - self.ground[seed];
             let deviation = self.noise.variance(self.ground[seed]).sqrt();
             let mut most_abrupt: Option<Rim> = None;
             for &share in &EVENNESS[..if search.seen.wide { EVENNESS.len() } else { 1 }] {
@@ -145,7 +149,10 @@ impl Picture<'_> {
     /// Where specks are common, one may lie on an edge: then a step up counts like one down, more sides may lack one,
     /// and the steps beyond are averaged by their roots.
     fn rim(&self, cluster: &Cluster, height: f32, is_common: bool, steps: &mut Vec<f32>) -> Rim {
-        let (mut sum, mut count, mut shoulder, mut softness) = (0.0, 0.0, 0.0, 0);
+        let mut sum = 0.0;
+        let mut count = 0.0;
+        let mut shoulder = 0.0;
+        let mut softness = 0;
         steps.clear();
         for (&member, (down, right)) in cluster.members().iter().flat_map(|member| AXES.map(|way| (member, way))) {
             let outside = moved(member, (down, right));
@@ -170,7 +177,8 @@ impl Picture<'_> {
                 }
             }
         }
-        let (step, floor) = (quantile(steps, if is_common { 0.35 } else { 0.15 }), (0.5 * self.step).min(0.002));
+        let step = quantile(steps, if is_common { 0.35 } else { 0.15 });
+        let floor = (0.5 * self.step).min(0.002);
         Rim {
             step,
             abruptness: step / ((sum / count).powi(1 + i32::from(is_common)) + floor),

@@ -39,7 +39,8 @@ pub(in crate::restore) fn census(
     counts_at: impl Fn(Place) -> bool,
 ) -> Specks {
     // Of lone pixels, of groups, and of groups that fill a square: those with a shoulder, and those with a moat.
-    let (mut counts, mut shared_less_own) = ([[0.0_f32; 2]; 3], 0.0);
+    let mut counts = [[0.0_f32; 2]; 3];
+    let mut shared_less_own = 0.0;
     // Among dense impulses, only squares tell of anything else.
     let is_dense = search.has_impulses;
     let (lone, shape) = if is_dense { (NEVER, Shape::Square) } else { (CLEAR_LONE, Shape::Any) };

@@ -43,7 +43,8 @@ impl RegionModel {
                 .step_by(1 + places.len() / FITTED_PIXELS)
                 .map(|&place| (regressors(plane, place), plane[place]))
         };
-        let (mut normal, mut right) = (SMatrix::<f64, TERMS, TERMS>::identity(), SVector::<f64, TERMS>::zeros());
+        let mut normal = SMatrix::<f64, TERMS, TERMS>::identity();
+        let mut right = SVector::<f64, TERMS>::zeros();
         for (terms, value) in sample() {
             normal.ger(1.0, &terms.cast(), &terms.cast(), 1.0);
             right += terms.cast() * f64::from(value);

@@ -19,7 +19,9 @@ const ITERATIONS: usize = 15;
 
 /// The features whitened by how nearby windows differ, which is the spread within a region.
 fn whitened_locally(features: &Features) -> Features {
-    let (rows, cols, reach) = (features.rows, features.cols, NEARBY);
+    let rows = features.rows;
+    let cols = features.cols;
+    let reach = NEARBY;
     let cells = &features.sample;
     let partner = |index: usize| {
         let (row, col) = (cells[index] / cols, cells[index] % cols);

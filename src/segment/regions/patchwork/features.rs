@@ -62,8 +62,8 @@ impl Features {
             scene.present.map(|&is_present| f32::from(is_present)).blurred_every(windows[2] * CELL as f32, CELL);
         let best = shares.values().iter().copied().fold(0.0, f32::max);
         let is_seen = shares.map(|&share| share >= SEEN_SHARE * best);
-        let (sources, mut sample) =
-            (nearest_seen(&is_seen), Vec::from_iter((0..rows * cols).filter(|&cell| is_seen.values()[cell])));
+        let sources = nearest_seen(&is_seen);
+        let mut sample = Vec::from_iter((0..rows * cols).filter(|&cell| is_seen.values()[cell]));
         if sample.len() > SAMPLED {
             sample = (0..SAMPLED)
                 .map(|i| sample[((i as f64 * 0.618_033_988_749_895).fract() * sample.len() as f64) as usize])
@@ -132,11 +132,13 @@ fn local_models(plane: &Grid<f32>, sigma: f32, step: usize) -> [Grid<f32>; PER_L
         [a + b + c + d, b + d - a - c, c + d - a - b, a + d - b - c].map(|sum| sum / 2.0)
     });
     let window = |term: &dyn Fn([f32; 4]) -> f32| patches.map(|&patch| term(patch)).blurred_every(sigma, step);
-    let (mean, twist_mean, cube) = (window(&|p| p[0]), window(&|p| p[3]), window(&|p| p[0].powi(3)));
+    let mean = window(&|p| p[0]);
+    let twist_mean = window(&|p| p[3]);
+    let cube = window(&|p| p[0].powi(3));
     let moments = [(0, 0), (3, 3), (0, 3), (1, 1), (2, 2), (1, 2)].map(|(i, j)| window(&|p| p[i] * p[j]));
     let fits = Grid::from_fn(mean.rows(), mean.cols(), |row, col| {
-        let (level, [squares, twist, both, across, down, slopes]) =
-            (mean[(row, col)], moments.each_ref().map(|map| map[(row, col)]));
+        let level = mean[(row, col)];
+        let [squares, twist, both, across, down, slopes] = moments.each_ref().map(|map| map[(row, col)]);
         let sum = (squares - level * level).max(0.0);
         let even = inverse(sum, twist, both - level * twist_mean[(row, col)]);
         let odd = inverse(across, down, slopes);
@@ -169,6 +171,8 @@ fn local_models(plane: &Grid<f32>, sigma: f32, step: usize) -> [Grid<f32>; PER_L
 /// The diagonal and the off-diagonal entry of the inverse of a 2×2 covariance matrix.
 fn inverse(first: f32, second: f32, both: f32) -> [f32; 3] {
     let limit = 0.999 * (first * second).sqrt();
-    let (first, second, both) = (first + VARIANCE_FLOOR, second + VARIANCE_FLOOR, both.min(limit).max(-limit));
+    let first = first + VARIANCE_FLOOR;
+    let second = second + VARIANCE_FLOOR;
+    let both = both.min(limit).max(-limit);
     [second, first, -both].map(|entry| entry / (first * second - both * both))
 }

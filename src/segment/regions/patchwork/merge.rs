@@ -32,7 +32,8 @@ struct Discriminant {
 }
 
 fn means(features: &Features, labels: &Grid<u8>, count: usize) -> DMatrix<f32> {
-    let (mut sums, mut members) = (DMatrix::<f64>::zeros(features.values.nrows(), count), vec![0.0; count]);
+    let mut sums = DMatrix::<f64>::zeros(features.values.nrows(), count);
+    let mut members = vec![0.0; count];
     let weights = interior(labels);
     for ((column, &label), &weight) in features.values.column_iter().zip(labels.values()).zip(weights.values()) {
         sums.column_mut(label.into()).iter_mut().zip(column).for_each(|(sum, value)| *sum += f64::from(weight * value));
@@ -61,7 +62,8 @@ pub(super) fn count(labels: &Grid<u8>) -> usize {
 
 impl Discriminant {
     fn new(features: &Features, labels: &Grid<u8>) -> Self {
-        let (centres, weights) = (means(features, labels, count(labels)), interior(labels));
+        let centres = means(features, labels, count(labels));
+        let weights = interior(labels);
         let cells = &features.sample;
         let deviations = DMatrix::from_fn(centres.nrows(), cells.len(), |feature, index| {
             let cell = cells[index];
@@ -102,8 +104,10 @@ pub(super) fn costs(features: &Features, labels: &Grid<u8>) -> Costs {
 
 /// The two segments that differ least for their size and their common boundary, and how much they differ.
 fn most_alike(features: &Features, labels: &Grid<u8>) -> Option<(u8, u8, f32)> {
-    let (model, count) = (Discriminant::new(features, labels), count(labels));
-    let (mut areas, mut contacts) = (vec![0.0_f32; count], Grid::filled(count, count, 0.0_f32));
+    let model = Discriminant::new(features, labels);
+    let count = count(labels);
+    let mut areas = vec![0.0_f32; count];
+    let mut contacts = Grid::filled(count, count, 0.0_f32);
     for (row, col) in labels.places() {
         let own = usize::from(labels[(row, col)]);
         if !features.is_seen[(row, col)] {
@@ -148,7 +152,8 @@ pub(super) fn merge(mut labels: Grid<u8>, coarse: &Features, fine: &Features) ->
 
 /// The order in which the segments join if no boundary moves any more.
 pub(super) fn joins(mut labels: Grid<u8>, features: &Features) -> Vec<Join> {
-    let (mut names, mut joins): (Vec<_>, _) = ((0..count(&labels)).collect(), Vec::new());
+    let mut names: Vec<_> = (0..count(&labels)).collect();
+    let mut joins = Vec::new();
     while let Some((from, into, contrast)) = most_alike(features, &labels) {
         joins.push(Join {
             kept: names[usize::from(into)],

@@ -36,7 +36,8 @@ pub(super) fn is_patchwork(scene: &Scene) -> bool {
     let brightness = &scene.channels[0];
     let step = ((brightness.values().len() as f32).sqrt() / 64.0).max(6.0) as usize;
     let window = |plane: &Grid<f32>| plane.blurred_every(step as f32, step);
-    let (means, squares) = (window(brightness), window(&brightness.map(|value| value * value)));
+    let means = window(brightness);
+    let squares = window(&brightness.map(|value| value * value));
     let spreads = means.zip(&squares, |mean, square| ((square - mean * mean).max(0.0) + 1.0).sqrt());
     let is_seen = window(&scene.present.map(|&is_present| f32::from(is_present))).map(|&share| share > 0.7);
     let seen = || is_seen.places_where(|&is_seen| is_seen);

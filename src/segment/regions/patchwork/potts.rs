@@ -30,7 +30,8 @@ impl Costs {
         let Self { rows, cols, labels, .. } = *self;
         // Each link holds its latest message, which always points to the end that is visited next.
         let mut messages = vec![0.0_f32; rows * cols * LINKS.len() * labels];
-        let (mut belief, mut result) = (vec![0.0; labels], Grid::filled(rows, cols, 0));
+        let mut belief = vec![0.0; labels];
+        let mut result = Grid::filled(rows, cols, 0);
         let passes = 2 * ROUND_TRIPS + 1;
         for pass in 0..passes {
             let is_forward = pass.is_multiple_of(2);
