@@ -14,7 +14,9 @@ fn asset(name: &str) -> Plane {
 
 /// The plane repeated to the given size, mirrored at each seam.
 fn tiled(plane: &Plane, side: usize) -> Plane {
-    let fold = |index: usize, length: usize| (index % (2 * length)).min(2 * length - 1 - index % (2 * length));
+    let fold = |index: usize, length: usize| {
+        (index % (2 * length)).min(2 * length - 1 - index % (2 * length))
+    };
     Plane::from_fn(side, side, |row, col| plane[(fold(row, plane.rows()), fold(col, plane.cols()))])
 }
 
@@ -32,7 +34,9 @@ fn fit_32x32(bencher: Bencher, estimator: Estimator) {
     let next_field = || {
         simulation.seed += 1;
         let field = ar2d::simulate(&model, 32, 32, &simulation).unwrap();
-        ar2d::contaminate(&field, &Contamination::AddNormal { scale: 7.0 }, 0.1, simulation.seed).unwrap().plane
+        ar2d::contaminate(&field, &Contamination::AddNormal { scale: 7.0 }, 0.1, simulation.seed)
+            .unwrap()
+            .plane
     };
     bencher.with_inputs(next_field).bench_local_refs(|field| ar2d::fit(field, &options));
 }
@@ -58,7 +62,8 @@ fn repair_2048(bencher: Bencher, rate: f64) {
 
 #[divan::bench(sample_count = 10)]
 fn score_2048(bencher: Bencher) {
-    let [clean, damaged] = ["camera.png", "camera-damaged.png"].map(|name| tiled(&asset(name), 2048));
+    let [clean, damaged] =
+        ["camera.png", "camera-damaged.png"].map(|name| tiled(&asset(name), 2048));
     per_pixel(bencher, &clean).bench(|| ar2d::score(&clean, &damaged, &Default::default()));
 }
 

@@ -4,7 +4,8 @@ use ar2d::{RestoreOptions, ScoreOptions};
 
 fn main() -> ar2d::Result<()> {
     let read = |name| {
-        ar2d::read_planes(format!("{}/assets/{name}", env!("CARGO_MANIFEST_DIR"))).map(|mut planes| planes.remove(0))
+        ar2d::read_planes(format!("{}/assets/{name}", env!("CARGO_MANIFEST_DIR")))
+            .map(|mut planes| planes.remove(0))
     };
     let clean = read("camera.png")?;
     let damaged = read("camera-damaged.png")?;

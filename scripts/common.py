@@ -58,7 +58,7 @@ class StarField(NamedTuple):
 
 
 def star_field(side: int, fwhm: float, random: np.random.Generator) -> StarField:
-    """Stars of 1,000 to 100,000 photons on a sky of 400, with hot pixels of 12σ and tracks of 30σ on the sky."""
+    """Stars of 1,000 to 100,000 photons on a sky of 400, hot pixels of 12σ and tracks of 30σ."""
     light, axis = np.zeros((side, side)), np.arange(side)
     stars = random.uniform(8, side - 8, (side * side // 1000, 2))
     for centre in stars:
@@ -71,7 +71,13 @@ def star_field(side: int, fwhm: float, random: np.random.Generator) -> StarField
         tracks[tuple((start + steps).round().astype(int).T)] = True
     hot, tracks = hot & ~tracks & (light < 10), tracks & (light < 10)
     clean = random.poisson(400 + light).astype("u2")
-    return StarField(clean, (clean + 240 * hot + 600 * tracks).astype("u2"), hot, tracks, stars.round().astype(int))
+    return StarField(
+        clean,
+        (clean + 240 * hot + 600 * tracks).astype("u2"),
+        hot,
+        tracks,
+        stars.round().astype(int),
+    )
 
 
 def restore(program: Path, flags: str, image: np.ndarray) -> np.ndarray:
@@ -83,7 +89,10 @@ def restore(program: Path, flags: str, image: np.ndarray) -> np.ndarray:
 
 
 def mean_psnr(clean: list[np.ndarray], results: list[np.ndarray]) -> float:
-    errors = [np.mean((result / 255 - image / 255) ** 2) for image, result in zip(clean, results, strict=True)]
+    errors = [
+        np.mean((result / 255 - image / 255) ** 2)
+        for image, result in zip(clean, results, strict=True)
+    ]
     # An untouched image counts as 70 dB, so that there is a mean.
     return float(np.mean(-10 * np.log10(np.maximum(errors, 1e-7))))
 

@@ -16,7 +16,15 @@ def laplacian(frame: np.ndarray) -> np.ndarray:
 
 def main() -> None:
     random = np.random.default_rng(1)
-    print_row("FWHM", "Tool", "Hot pixels", "Track pixels", "Sound pixels changed", "Stars harmed", is_header=True)
+    print_row(
+        "FWHM",
+        "Tool",
+        "Hot pixels",
+        "Track pixels",
+        "Sound pixels changed",
+        "Stars harmed",
+        is_header=True,
+    )
     for fwhm in 1.5, 2.0, 3.5:
         field = star_field(1024, fwhm, random)
         is_sound, stars = field.damaged == field.clean, tuple(field.stars.T)

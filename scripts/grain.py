@@ -1,4 +1,4 @@
-"""Prints the manual's table of `--denoise` against non-local means that is told the level of the grain."""
+"""Prints the manual's table of `--denoise` against non-local means that is told the grain."""
 
 from functools import partial
 
@@ -18,14 +18,25 @@ def main() -> None:
     random, score = np.random.default_rng(options.seed), partial(mean_psnr, options.images)
     print_row("Noise", "Noisy", "Non-local means", "`--denoise`", "Lead", is_header=True)
     for sigma, rate in (10, 0), (25, 0), (10, 0.1), (25, 0.1):
-        grainy = [random.normal(image, sigma).round().clip(0, 255).astype("u1") for image in options.images]
+        grainy = [
+            random.normal(image, sigma).round().clip(0, 255).astype("u1")
+            for image in options.images
+        ]
         noisy = [damaged(image, "random values", rate, random) for image in grainy]
         screened = [acwmf(image, 1) for image in noisy] if rate else noisy
-        peer = max(score([non_local_means(image, sigma, h) for image in screened]) for h in (0.6, 0.8))
+        peer = max(
+            score([non_local_means(image, sigma, h) for image in screened]) for h in (0.6, 0.8)
+        )
         ours = score([restore(options.program, "--denoise", image) for image in noisy])
         name = f"σ {sigma}" + (f" and {rate:.0%} random values" if rate else "")
         print_row(name, f"{score(noisy):.1f}", f"{peer:.1f}", f"{ours:.1f}", f"{ours - peer:+.1f}")
-    print_row("none", "", "", f"{score([restore(options.program, '--denoise', i) for i in options.images]):.1f}", "")
+    print_row(
+        "none",
+        "",
+        "",
+        f"{score([restore(options.program, '--denoise', i) for i in options.images]):.1f}",
+        "",
+    )
 
 
 if __name__ == "__main__":

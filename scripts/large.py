@@ -1,6 +1,7 @@
-"""Prints the manual's figures for large data: a BigTIFF, a stack, an array, and a Zarr store on a local cluster.
+"""Prints the manual's figures for large data: a BigTIFF, a stack, an array and a Zarr store.
 
-Needs GNU time, the installed Python package with its `test` extra, and 8 GB in the temporary folder.
+Needs GNU time, the installed Python package with its `test` extra, and 8 GB in the temporary
+folder.
 """
 
 import subprocess
@@ -31,12 +32,27 @@ def files(frame: np.ndarray, folder: Path) -> None:
     band = np.tile(frame[:1000, :1000], 40)
     large = (band[row % 1000].tobytes() for row in range(40_000))
     for label, parts, layout in [
-        ("40,000×40,000 (BigTIFF)", large, {"shape": (40_000, 40_000), "rowsperstrip": 1, "bigtiff": True}),
+        (
+            "40,000×40,000 (BigTIFF)",
+            large,
+            {"shape": (40_000, 40_000), "rowsperstrip": 1, "bigtiff": True},
+        ),
         ("500 frames of 1024×1024", (frame for _ in range(500)), {"shape": (500, 1024, 1024)}),
     ]:
         tifffile.imwrite(folder / "in.tif", parts, dtype="u2", **layout)  # type: ignore[arg-type]
-        command = ["time", "--format=%e %M", str(PROGRAM), "restore", "in.tif", "-q", "-o", "out.tif"]
-        elapsed, peak = subprocess.run(command, cwd=folder, check=True, capture_output=True).stderr.split()[-2:]
+        command = [
+            "time",
+            "--format=%e %M",
+            str(PROGRAM),
+            "restore",
+            "in.tif",
+            "-q",
+            "-o",
+            "out.tif",
+        ]
+        elapsed, peak = subprocess.run(
+            command, cwd=folder, check=True, capture_output=True
+        ).stderr.split()[-2:]
         print_row(label, f"{float(elapsed):.0f}", int(peak) // 1024)
         for name in "in.tif", "out.tif":
             (folder / name).unlink()
@@ -45,20 +61,32 @@ def files(frame: np.ndarray, folder: Path) -> None:
 def cluster(frame: np.ndarray, folder: Path) -> None:
     """One frame of over four times the memory of both workers."""
     chunk = np.tile(frame, (2, 2))
-    da.zeros((40_960, 40_960), dtype="u2", chunks=2048).map_blocks(lambda _: chunk).to_zarr(folder / "in.zarr")
+    da.zeros((40_960, 40_960), dtype="u2", chunks=2048).map_blocks(lambda _: chunk).to_zarr(
+        folder / "in.zarr"
+    )
     workers = LocalCluster(
-        n_workers=2, threads_per_worker=1, memory_limit=WORKER_MEMORY, host="127.0.0.1", dashboard_address=None
+        n_workers=2,
+        threads_per_worker=1,
+        memory_limit=WORKER_MEMORY,
+        host="127.0.0.1",
+        dashboard_address=None,
     )
     with workers, Client(workers):
         source = da.from_zarr(folder / "in.zarr")
         elapsed = seconds(lambda: ar2d.restore(source).to_zarr(folder / "out.zarr"))
-    print(f"Zarr: {source.nbytes / 1e9:.1f} GB in {elapsed:.0f} s, {source.nbytes / 1e6 / elapsed:.0f} MB/s")
+    print(
+        f"Zarr: {source.nbytes / 1e9:.1f} GB in {elapsed:.0f} s, "
+        f"{source.nbytes / 1e6 / elapsed:.0f} MB/s"
+    )
 
 
 def main() -> None:
     frame = star_field(1024, 3, np.random.default_rng(1)).damaged
     image = np.tile(frame, (4, 4))
-    ours, theirs = seconds(lambda: ar2d.restore(image)), seconds(lambda: ndimage.median_filter(image, 3))
+    ours, theirs = (
+        seconds(lambda: ar2d.restore(image)),
+        seconds(lambda: ndimage.median_filter(image, 3)),
+    )
     print(f"4096×4096: ar2d.restore {ours:.2f} s, SciPy's median {theirs:.2f} s")
     with tempfile.TemporaryDirectory() as folder:
         print_row("16-bit uncompressed TIFF", "Seconds", "Peak MB", is_header=True)

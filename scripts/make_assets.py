@@ -14,7 +14,10 @@ FOLDER = ROOT / "assets"
 
 def raw_photo(random: np.random.Generator) -> np.ndarray:
     """An undeveloped RGGB mosaic with hot pixels."""
-    light = 8000 * (ndimage.gaussian_filter(data.coffee()[150:350, 200:440] / 255, (0.8, 0.8, 0))) ** 2.2
+    light = (
+        8000
+        * (ndimage.gaussian_filter(data.coffee()[150:350, 200:440] / 255, (0.8, 0.8, 0))) ** 2.2
+    )
     rows, cols = np.indices(light.shape[:2])
     counts = random.poisson(60 + light[rows, cols, rows % 2 + cols % 2])
     return (counts + 6000 * (random.random(counts.shape) < 0.002)).astype("u2")
@@ -42,15 +45,20 @@ def radiograph(random: np.random.Generator) -> np.ndarray:
 
 
 def variety_trial(random: np.random.Generator) -> str:
-    """Twelve varieties in 20 complete blocks, one a row. Three yields have a misplaced decimal point."""
+    """Twelve varieties in 20 complete blocks, one a row. Three yields are off tenfold."""
     soil = np.zeros((60, 52))
     for row, col in np.ndindex(59, 51):
-        soil[row + 1, col + 1] = 0.6 * soil[row, col + 1] + 0.5 * soil[row + 1, col] - 0.3 * soil[row, col]
+        soil[row + 1, col + 1] = (
+            0.6 * soil[row, col + 1] + 0.5 * soil[row + 1, col] - 0.3 * soil[row, col]
+        )
         soil[row + 1, col + 1] += random.normal(0, 0.3)
     varieties = np.array([random.permutation(12) for _ in range(20)])
     yields = 6 + soil[40:, 40:] + 0.1 * varieties + 0.04 * np.arange(20)[:, None]
     yields.flat[random.choice(240, 3, replace=False)] *= 10
-    lines = [f"{r + 1},{c + 1},{chr(65 + varieties[r, c])},{yields[r, c]:.2f}\n" for r, c in np.ndindex(20, 12)]
+    lines = [
+        f"{r + 1},{c + 1},{chr(65 + varieties[r, c])},{yields[r, c]:.2f}\n"
+        for r, c in np.ndindex(20, 12)
+    ]
     return "row,col,variety,yield\n" + "".join(lines)
 
 
@@ -59,7 +67,9 @@ def main() -> None:
     fits.writeto(FOLDER / "sky.fits", star_field(256, 2.5, random).damaged, overwrite=True)
     tifffile.imwrite(FOLDER / "raw.tif", raw_photo(random), compression="zlib", metadata=None)
     Image.fromarray(scan(random)).save(FOLDER / "scan.png")
-    tifffile.imwrite(FOLDER / "radiograph.tif", radiograph(random), compression="zlib", metadata=None)
+    tifffile.imwrite(
+        FOLDER / "radiograph.tif", radiograph(random), compression="zlib", metadata=None
+    )
     (FOLDER / "varieties.csv").write_text(variety_trial(random))
 
 

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Redraws the manual's pictures. Needs a release build, ImageMagick, Chromium and scripts/requirements.txt.
+# Redraws the manual's pictures. Needs a release build, ImageMagick, Chromium and
+# scripts/requirements.txt.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 images=$root/docs/images
@@ -25,7 +26,8 @@ before_and_after zoom-random.png 75x60+250+125 400% camera-damaged.png
 ar2d contaminate camera.png -o salted.png --kind salt-pepper --rate 0.5
 before_and_after zoom-salt-pepper.png 75x60+250+125 400% salted.png
 
-# with_mask OUTPUT CROP ZOOM INPUT LEVELS FLAG...: the input, the result and the mask, with LEVELS as black and white.
+# with_mask OUTPUT CROP ZOOM INPUT LEVELS FLAG...: the input, the result and the mask, with LEVELS
+# as black and white.
 with_mask() {
   ar2d restore "$4" -o before.npy --outliers none
   ar2d restore "$4" -o after.npy --mask-out mask.png "${@:6}"

@@ -1,4 +1,4 @@
-"""Prints the manual's tables of PSNR: ar2d against seven classical filters, and ar2d's own settings."""
+"""Prints the manual's tables of PSNR: ar2d against seven classical filters, and its settings."""
 
 from collections.abc import Callable
 from functools import partial
@@ -28,7 +28,9 @@ def acwmf(image: np.ndarray, rounds: int) -> np.ndarray:
     for _ in range(rounds):
         windows = np.lib.stride_tricks.sliding_window_view(np.pad(current, 1, "reflect"), (3, 3))
         nine = windows.reshape(*image.shape, 9)
-        weighted = [np.median(np.dstack([nine] + [current] * extra), axis=2) for extra in (0, 2, 4, 6)]
+        weighted = [
+            np.median(np.dstack([nine] + [current] * extra), axis=2) for extra in (0, 2, 4, 6)
+        ]
         deviation = np.median(np.abs(nine - weighted[0][..., None]), axis=2)
         excess = np.abs(np.array(weighted) - current) - np.array([40, 25, 10, 5])[:, None, None]
         current = np.where(excess.max(axis=0) > 0.3 * deviation, weighted[0], current)
@@ -40,7 +42,9 @@ def adaptive(image: np.ndarray) -> np.ndarray:
     fill = median(image, 11)
     for side in (9, 7, 5, 3):
         middle = median(image, side)
-        is_inner = (middle > ndimage.grey_erosion(image, side)) & (middle < ndimage.grey_dilation(image, side))
+        is_inner = (middle > ndimage.grey_erosion(image, side)) & (
+            middle < ndimage.grey_dilation(image, side)
+        )
         fill[is_inner] = middle[is_inner]
     return np.where(np.isin(image, (0, 255)), fill, image)
 
@@ -64,21 +68,35 @@ def main() -> None:
     random = np.random.default_rng(options.seed)
     inputs = {"none": options.images}
     for kind, rate in CASES:
-        inputs[f"{kind}, {rate:.0%}"] = [damaged(image, kind, rate, random) for image in options.images]
+        inputs[f"{kind}, {rate:.0%}"] = [
+            damaged(image, kind, rate, random) for image in options.images
+        ]
 
     def psnr(case: str, method: Callable[[np.ndarray], np.ndarray]) -> float:
         return mean_psnr(options.images, [method(noisy) for noisy in inputs[case]])
 
-    print_row("Damage", "Damaged", "Best classical filter", "Its PSNR", "ar2d", "Lead", is_header=True)
+    print_row(
+        "Damage", "Damaged", "Best classical filter", "Its PSNR", "ar2d", "Lead", is_header=True
+    )
     for case in inputs:
         best, name = max((psnr(case, method), name) for name, method in PEERS.items())
         ours = psnr(case, partial(restore, options.program, ""))
-        print_row(case, f"{psnr(case, np.copy):.1f}", name, f"{best:.1f}", f"{ours:.1f}", f"{ours - best:+.1f}")
+        print_row(
+            case,
+            f"{psnr(case, np.copy):.1f}",
+            name,
+            f"{best:.1f}",
+            f"{ours:.1f}",
+            f"{ours - best:+.1f}",
+        )
     print()
     cases = ["random values, 10%", "random values, 40%"]
     print_row("Flags", *cases, is_header=True)
     for flags in SETTINGS:
-        print_row(f"`{flags}`", *(f"{psnr(case, partial(restore, options.program, flags)):.2f}" for case in cases))
+        print_row(
+            f"`{flags}`",
+            *(f"{psnr(case, partial(restore, options.program, flags)):.2f}" for case in cases),
+        )
 
 
 if __name__ == "__main__":

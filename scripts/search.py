@@ -1,7 +1,7 @@
-"""Improves the constants marked `// searched` in a Rust file by coordinate descent, and leaves the best in the file.
+"""Improves the constants marked `// searched` in a Rust file by coordinate descent.
 
-The score is the mean PSNR over several kinds of damage to the folder's images. Each trial is a release build. Judge
-the result on other images.
+The best values stay in the file. The score is the mean PSNR over several kinds of damage to the
+folder's images. Each trial is a release build. Judge the result on other images.
 """
 
 import re
@@ -25,12 +25,17 @@ def main() -> None:
         sys.exit("usage: search.py FILE.rs FOLDER [--seed N]")
     source, options = Path(sys.argv.pop(1)), arguments(__doc__)
     random = np.random.default_rng(options.seed)
-    inputs = [damaged(image, kind, rate, random) for kind, rate in CASES for image in options.images] + options.images
+    inputs = [
+        damaged(image, kind, rate, random) for kind, rate in CASES for image in options.images
+    ] + options.images
 
     def score(text: str) -> float:
         source.write_text(text)
         subprocess.run(["cargo", "build", "--release", "--quiet"], cwd=ROOT, check=True)
-        return mean_psnr(options.images * (len(CASES) + 1), [restore(options.program, "", image) for image in inputs])
+        return mean_psnr(
+            options.images * (len(CASES) + 1),
+            [restore(options.program, "", image) for image in inputs],
+        )
 
     text = source.read_text()
     try:
@@ -39,7 +44,9 @@ def main() -> None:
             for factor in FACTORS:
                 while True:
                     number = list(SEARCHED.finditer(text))[index]
-                    value = np.format_float_positional(factor * float(number[0]), 3, fractional=False, trim="0")
+                    value = np.format_float_positional(
+                        factor * float(number[0]), 3, fractional=False, trim="0"
+                    )
                     trial = text[: number.start()] + value + text[number.end() :]
                     result = score(trial)
                     print(f"{number[0]} -> {value}: {result - best:+.3f} dB", flush=True)

@@ -1,4 +1,4 @@
-"""Prints the manual's table of whole-process time and peak memory, beside OpenCV, G'MIC, SciPy and scikit-image.
+"""Prints the manual's table of whole-process time and peak memory, beside other tools.
 
 Needs GNU time. G'MIC is left out if it is not installed.
 """
@@ -20,8 +20,12 @@ def patchwork(images: list[np.ndarray], side: int, random: np.random.Generator) 
     result = np.empty((side, side), np.uint8)
     for top, left in np.ndindex(side // 256, side // 256):
         source = images[random.integers(len(images))]
-        cut = np.roll(source, -random.integers(np.maximum(np.array(source.shape) - 255, 1)), (0, 1))[:256, :256]
-        result[256 * top :, 256 * left :][:256, :256] = np.pad(cut, [(0, 256 - n) for n in cut.shape], "reflect")
+        cut = np.roll(
+            source, -random.integers(np.maximum(np.array(source.shape) - 255, 1)), (0, 1)
+        )[:256, :256]
+        result[256 * top :, 256 * left :][:256, :256] = np.pad(
+            cut, [(0, 256 - n) for n in cut.shape], "reflect"
+        )
     return result
 
 
@@ -36,7 +40,9 @@ def main() -> None:
     def ar2d(line: str) -> list[str]:
         return [str(options.program), *line.split()]
 
-    scipy = "from scipy.ndimage import median_filter; cv2.imwrite('out.png', median_filter(image, 3))"
+    scipy = (
+        "from scipy.ndimage import median_filter; cv2.imwrite('out.png', median_filter(image, 3))"
+    )
     skimage = "import skimage.metrics as m; "
     skimage += "m.structural_similarity(cv2.imread('0.png', 0), image, gaussian_weights=True)"
     runs = {
@@ -57,11 +63,17 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         clean = patchwork(options.images, 4096, random)
         for percent in (0, 0.1, 10):
-            write(Path(folder, f"{percent}.png"), damaged(clean, "random values", percent / 100, random))
+            write(
+                Path(folder, f"{percent}.png"),
+                damaged(clean, "random values", percent / 100, random),
+            )
         write(
-            Path(folder, "large.png"), damaged(patchwork(options.images, 13056, random), "random values", 0.1, random)
+            Path(folder, "large.png"),
+            damaged(patchwork(options.images, 13056, random), "random values", 0.1, random),
         )
-        write(Path(folder, "grainy.png"), random.normal(clean, 15).round().clip(0, 255).astype("u1"))
+        write(
+            Path(folder, "grainy.png"), random.normal(clean, 15).round().clip(0, 255).astype("u1")
+        )
         print_row("Process", "Seconds", "Peak MB", is_header=True)
         for label, command in runs.items():
             if not shutil.which(command[0]):

@@ -1,7 +1,7 @@
 //! Robust two-dimensional autoregressive (AR-2D) models of images.
 //!
-//! The model explains each pixel by its neighbours above and to the left. Fitted block by block with a robust
-//! [`Estimator`], it tells outliers from detail, and one texture from another.
+//! The model explains each pixel by its neighbours above and to the left. Fitted block by block
+//! with a robust [`Estimator`], it tells outliers from detail, and one texture from another.
 //!
 //! | To | Call |
 //! | --- | --- |
@@ -12,12 +12,13 @@
 //! | make test data | [`simulate()`], [`contaminate()`] |
 //! | read and write files | [`read_planes`], [`write_plane`] |
 //!
-//! Work runs on the current [rayon](https://docs.rs/rayon) thread pool, and gives the same result on any number of
-//! threads. Options start from `default()`, and have a chained setter for each field.
+//! Work runs on the current [rayon](https://docs.rs/rayon) thread pool, and gives the same result
+//! on any number of threads. Options start from `default()`, and have a chained setter for each
+//! field.
 //!
-//! Those functions take one [`Plane`] of `f64`. A [`Restorer`] and a [`Runner`] take a [`View`] of the caller's memory
-//! instead, in any sample type and layout and with any number of channels. They write into the caller's buffer, report
-//! their progress and can be cancelled.
+//! Those functions take one [`Plane`] of `f64`. A [`Restorer`] and a [`Runner`] take a [`View`] of
+//! the caller's memory instead, in any sample type and layout and with any number of channels. They
+//! write into the caller's buffer, report their progress and can be cancelled.
 
 mod error;
 mod estimate;
@@ -47,8 +48,8 @@ mod study;
 
 pub use error::{Error, ErrorKind, Result};
 pub use estimate::{
-    Branch, Cell, Coefficient, CorrelationTest, Effect, Estimate, Estimator, Fit, FitOptions, RaScore, Stability, Term,
-    fit,
+    Branch, Cell, Coefficient, CorrelationTest, Effect, Estimate, Estimator, Fit, FitOptions,
+    RaScore, Stability, Term, fit,
 };
 pub use grid::layout::Layout;
 pub use grid::sample::Sample;
@@ -59,12 +60,14 @@ pub use io::{read_planes, write_plane};
 pub use model::{Lag, Model};
 pub use progress::Progress;
 pub use restore::{
-    BadLine, Damage, Denoise, Lines, Method, Mosaic, Outliers, Part, Report, RestoreOptions, Restored, Restorer, Scene,
-    Survey, restore,
+    BadLine, Damage, Denoise, Lines, Method, Mosaic, Outliers, Part, Report, RestoreOptions,
+    Restored, Restorer, Scene, Survey, restore,
 };
 pub use robust::loss::Psi;
 pub use runner::Runner;
 pub use score::{ScoreOptions, Scores, score};
 pub use segment::{Edges, Region, Regions, SegmentOptions, edges, regions, residual};
-pub use simulate::{Contaminated, Contamination, Innovations, SimulateOptions, contaminate, simulate};
+pub use simulate::{
+    Contaminated, Contamination, Innovations, SimulateOptions, contaminate, simulate,
+};
 pub use stream::{FileReport, restore_file};

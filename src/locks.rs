@@ -6,7 +6,8 @@ pub(crate) fn lock<T: ?Sized>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Locks the mutex once its data no longer say to wait. They are looked at whenever `changed` is notified.
+/// Locks the mutex once its data no longer say to wait. They are looked at whenever `changed` is
+/// notified.
 pub(crate) fn lock_after<'a, T>(
     mutex: &'a Mutex<T>,
     changed: &Condvar,

@@ -6,8 +6,8 @@ use std::sync::Mutex;
 use crate::error::{Error, Result};
 use crate::locks::lock;
 
-/// Gets the share of the work that is done, from 0 to 1, and may break it off. It is called from any thread, but from
-/// one at a time.
+/// Gets the share of the work that is done, from 0 to 1, and may break it off. It is called from
+/// any thread, but from one at a time.
 pub type Progress<'a> = &'a (dyn Fn(f64) -> ControlFlow<()> + Sync);
 
 /// Adds up the shares that several threads have done.
@@ -31,7 +31,8 @@ impl<'a> Meter<'a> {
     pub fn advance(&self, share: f64) -> Result<()> {
         let Some(callback) = self.callback else { return Ok(()) };
         let done = &mut *lock(&self.done);
-        *done = done.map(|done| (done + share).min(1.0)).filter(|&done| callback(done).is_continue());
+        *done =
+            done.map(|done| (done + share).min(1.0)).filter(|&done| callback(done).is_continue());
         done.map(drop).ok_or(Error::Cancelled)
     }
 }

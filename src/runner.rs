@@ -18,8 +18,12 @@ use crate::simulate::{self, Contamination, SimulateOptions, plane_seed};
 /// ```
 /// use ar2d::{Layout, Runner, View};
 /// let layout = Layout::interleaved(1, 2, 2);
-/// let (first, second) = (View::new(&[0_u8, 10, 30, 100], layout)?, View::new(&[10.0, 20.0, 40.0, 110.0], layout)?);
-/// assert_eq!(Runner::default().score(&first, &second, &Default::default())?.psnr.map(f64::round), Some(20.0));
+/// let (first, second) =
+///     (View::new(&[0_u8, 10, 30, 100], layout)?, View::new(&[10.0, 20.0, 40.0, 110.0], layout)?);
+/// assert_eq!(
+///     Runner::default().score(&first, &second, &Default::default())?.psnr.map(f64::round),
+///     Some(20.0)
+/// );
 /// # Ok::<(), ar2d::Error>(())
 /// ```
 #[derive(Clone, Copy, Default)]
@@ -32,7 +36,8 @@ pub struct Runner<'a> {
 macro_rules! example {
     ($body:literal) => {
         concat!(
-            "```\n# let image = ar2d::Grid::from_fn(48, 48, |row, col| ((row * 7 + col * col) % 5 + col / 24 * 90) as u8);\n",
+            "```\n# let image = ar2d::Grid::from_fn(48, 48, |row, col| ((row * 7 + col * col) % 5 \
+             + col / 24 * 90) as u8);\n",
             "let (runner, view) = (ar2d::Runner::default(), ar2d::View::from(&image));\n",
             $body,
             "\n# Ok::<(), ar2d::Error>(())\n```"
@@ -48,8 +53,11 @@ fn check_one_channel<T: Sample>(output: &ViewMut<T>, image: Shape) -> Result<()>
 impl<'a> Runner<'a> {
     /// Reports the progress between the stages of the work. If the callback breaks, that ends with
     /// [`Error::Cancelled`](crate::Error::Cancelled).
-    ///
-    #[doc = example!("let outcome = runner.progress(&|_| std::ops::ControlFlow::Break(())).fit(&view, &Default::default());\nassert!(matches!(outcome, Err(ar2d::Error::Cancelled)));")]
+    #[doc = example!(
+        "let runner = runner.progress(&|_| std::ops::ControlFlow::Break(()));\n\
+         let outcome = runner.fit(&view, &Default::default());\n\
+         assert!(matches!(outcome, Err(ar2d::Error::Cancelled)));"
+    )]
     pub fn progress(self, callback: Progress<'a>) -> Self {
         Self { progress: Some(callback) }
     }
@@ -58,9 +66,11 @@ impl<'a> Runner<'a> {
         Meter::new(self.progress)
     }
 
-    /// As [`score()`](crate::score()). PSNR pools the errors of all channels, and the other indices are their means.
-    ///
-    #[doc = example!("assert_eq!(runner.score(&view, &view, &Default::default())?.psnr, Some(f64::INFINITY));")]
+    /// As [`score()`](crate::score()). PSNR pools the errors of all channels, and the other indices
+    /// are their means.
+    #[doc = example!(
+        "assert_eq!(runner.score(&view, &view, &Default::default())?.psnr, Some(f64::INFINITY));"
+    )]
     ///
     /// # Errors
     /// As [`score()`](crate::score()).
@@ -74,8 +84,9 @@ impl<'a> Runner<'a> {
     }
 
     /// As [`fit`](crate::fit), on the mean of the channels.
-    ///
-    #[doc = example!("assert_eq!(runner.fit(&view, &Default::default())?.residual_count, 47 * 47);")]
+    #[doc = example!(
+        "assert_eq!(runner.fit(&view, &Default::default())?.residual_count, 47 * 47);"
+    )]
     ///
     /// # Errors
     /// As [`fit`](crate::fit).
@@ -84,8 +95,11 @@ impl<'a> Runner<'a> {
     }
 
     /// Writes the [`residual`](crate::residual) of each channel.
-    ///
-    #[doc = example!("let mut residual = image.map(|_| 1.0);\nrunner.residual(&view, &mut (&mut residual).into(), &Default::default())?;\nassert_eq!(residual[(0, 9)], 0.0);")]
+    #[doc = example!(
+        "let mut residual = image.map(|_| 1.0);\n\
+         runner.residual(&view, &mut (&mut residual).into(), &Default::default())?;\n\
+         assert_eq!(residual[(0, 9)], 0.0);"
+    )]
     ///
     /// # Errors
     /// As [`residual`](crate::residual), and if the output has another shape.
@@ -98,7 +112,8 @@ impl<'a> Runner<'a> {
         check_shape("output", output.view().shape(), image.shape())?;
         let (meter, planes) = (self.meter(), image.planes());
         let residual = |plane| {
-            segment::residual(plane, options).and_then(|found| meter.advance(1.0 / planes.len() as f64).map(|()| found))
+            segment::residual(plane, options)
+                .and_then(|found| meter.advance(1.0 / planes.len() as f64).map(|()| found))
         };
         let residuals: Vec<_> = planes.iter().map(residual).collect::<Result<_>>()?;
         output.fill(|row, col, channel| residuals[channel][(row, col)] as f32);
@@ -106,8 +121,11 @@ impl<'a> Runner<'a> {
     }
 
     /// Writes the lines of [`edges()`](crate::edges()) into one channel.
-    ///
-    #[doc = example!("let mut lines = image.map(|_| false);\nrunner.edges(&view, &mut (&mut lines).into(), &Default::default())?;\nassert!(lines[(9, 23)] || lines[(9, 24)]);")]
+    #[doc = example!(
+        "let mut lines = image.map(|_| false);\n\
+         runner.edges(&view, &mut (&mut lines).into(), &Default::default())?;\n\
+         assert!(lines[(9, 23)] || lines[(9, 24)]);"
+    )]
     ///
     /// # Errors
     /// As [`edges()`](crate::edges()), and if the output has another shape.
@@ -124,8 +142,12 @@ impl<'a> Runner<'a> {
     }
 
     /// Writes the labels of [`regions()`](crate::regions()) into one channel.
-    ///
-    #[doc = example!("let mut labels = image.map(|_| 0);\nrunner.regions(&view, &mut (&mut labels).into(), &ar2d::SegmentOptions::default().regions(2))?;\nassert_ne!(labels[(9, 5)], labels[(9, 40)]);")]
+    #[doc = example!(
+        "let mut labels = image.map(|_| 0);\n\
+         let options = ar2d::SegmentOptions::default().regions(2);\n\
+         runner.regions(&view, &mut (&mut labels).into(), &options)?;\n\
+         assert_ne!(labels[(9, 5)], labels[(9, 40)]);"
+    )]
     ///
     /// # Errors
     /// As [`regions()`](crate::regions()), and if the output has another shape.
@@ -144,30 +166,49 @@ impl<'a> Runner<'a> {
     /// Fills each channel with an independent field, as [`simulate()`](crate::simulate()) makes it.
     ///
     /// ```
-    /// let (mut field, options) = (ar2d::Grid::from_fn(8, 8, |_, _| 0_u8), ar2d::SimulateOptions::default().mean(100.0));
-    /// ar2d::Runner::default().simulate(&ar2d::Model::first_order(0.5, 0.4, -0.2)?, &mut (&mut field).into(), &options)?;
+    /// let (mut field, options) =
+    ///     (ar2d::Grid::from_fn(8, 8, |_, _| 0_u8), ar2d::SimulateOptions::default().mean(100.0));
+    /// ar2d::Runner::default().simulate(
+    ///     &ar2d::Model::first_order(0.5, 0.4, -0.2)?,
+    ///     &mut (&mut field).into(),
+    ///     &options,
+    /// )?;
     /// assert!(field.values().iter().all(|value| (90..110).contains(value)));
     /// # Ok::<(), ar2d::Error>(())
     /// ```
     ///
     /// # Errors
     /// As [`simulate()`](crate::simulate()).
-    pub fn simulate<T: Sample>(&self, model: &Model, output: &mut ViewMut<T>, options: &SimulateOptions) -> Result<()> {
+    pub fn simulate<T: Sample>(
+        &self,
+        model: &Model,
+        output: &mut ViewMut<T>,
+        options: &SimulateOptions,
+    ) -> Result<()> {
         let meter = self.meter();
         let [rows, cols, channels] = output.view().size();
         for channel in 0..channels {
-            let field =
-                simulate::simulate(model, rows, cols, &options.clone().seed(plane_seed(options.seed, channel as u64)))?;
-            field.places().for_each(|(row, col)| output.set(row, col, channel, T::narrow(field[(row, col)])));
+            let field = simulate::simulate(
+                model,
+                rows,
+                cols,
+                &options.clone().seed(plane_seed(options.seed, channel as u64)),
+            )?;
+            field
+                .places()
+                .for_each(|(row, col)| output.set(row, col, channel, T::narrow(field[(row, col)])));
             meter.advance(1.0 / channels as f64)?;
         }
         Ok(())
     }
 
-    /// Copies the image, hits its channels independently as [`contaminate()`](crate::contaminate()) does, and returns
-    /// how many samples were hit.
-    ///
-    #[doc = example!("let (mut noisy, kind) = (image.clone(), ar2d::Contamination::AddConstant(50.0));\nrunner.contaminate(&view, &mut (&mut noisy).into(), &kind, 1.0, 7)?;\nassert_eq!(noisy[(0, 0)], 50);")]
+    /// Copies the image, hits its channels independently as [`contaminate()`](crate::contaminate())
+    /// does, and returns how many samples were hit.
+    #[doc = example!(
+        "let (mut noisy, kind) = (image.clone(), ar2d::Contamination::AddConstant(50.0));\n\
+         runner.contaminate(&view, &mut (&mut noisy).into(), &kind, 1.0, 7)?;\n\
+         assert_eq!(noisy[(0, 0)], 50);"
+    )]
     ///
     /// # Errors
     /// As [`contaminate()`](crate::contaminate()), and if the output has another shape.
@@ -185,7 +226,8 @@ impl<'a> Runner<'a> {
         let planes = image.planes();
         let mut count = 0;
         for (channel, plane) in planes.iter().enumerate() {
-            let spoilt = simulate::contaminate(plane, kind, rate, plane_seed(seed, channel as u64))?;
+            let spoilt =
+                simulate::contaminate(plane, kind, rate, plane_seed(seed, channel as u64))?;
             for (row, col) in spoilt.hits.places_where(|&is_hit| is_hit) {
                 output.set(row, col, channel, T::narrow(spoilt.plane[(row, col)]));
                 count += 1;

@@ -1,6 +1,7 @@
 //! The vector type of every kernel, and arithmetic that is written once for it and for `f64`.
 //!
-//! Kernels always use sixteen lanes and never a fused multiply-add, so every instruction set gives the same bits.
+//! Kernels always use sixteen lanes and never a fused multiply-add, so every instruction set gives
+//! the same bits.
 
 use std::ops::{Add, Div, Mul, Sub};
 
@@ -29,7 +30,8 @@ pub(crate) fn store<S: Simd>(lanes: Lanes<S>, line: &mut [f32], start: usize) {
     lanes.store_slice(&mut line[start..start + LANES]);
 }
 
-/// The `count` vectors of a line from `start` on. A loop up to `count` needs no further check of its bounds.
+/// The `count` vectors of a line from `start` on. A loop up to `count` needs no further check of
+/// its bounds.
 #[inline(always)]
 pub(crate) fn vectors(line: &[f32], start: usize, count: usize) -> &[[f32; LANES]] {
     &line[start..].as_chunks().0[..count]
@@ -40,7 +42,8 @@ pub(crate) fn vectors_mut(line: &mut [f32], start: usize, count: usize) -> &mut 
     &mut line[start..].as_chunks_mut().0[..count]
 }
 
-/// As many values as one register holds, for a kernel that would run out of registers. Its lanes must not meet.
+/// As many values as one register holds, for a kernel that would run out of registers. Its lanes
+/// must not meet.
 pub(crate) type Register<S> = <S as Simd>::f32s;
 
 #[inline(always)]
@@ -74,7 +77,8 @@ fn transposed<S: Simd>(mut square: [Lanes<S>; LANES]) -> [Lanes<S>; LANES] {
     for _ in 0..LANES.ilog2() {
         let before = square;
         for index in 0..LANES / 2 {
-            (square[2 * index], square[2 * index + 1]) = before[index].interleave(before[index + LANES / 2]);
+            (square[2 * index], square[2 * index + 1]) =
+                before[index].interleave(before[index + LANES / 2]);
         }
     }
     square
@@ -82,7 +86,12 @@ fn transposed<S: Simd>(mut square: [Lanes<S>; LANES]) -> [Lanes<S>; LANES] {
 
 /// Fills each lane of `vectors` with the values from its start on.
 #[simd]
-pub(crate) fn into_lanes<S: Simd>(simd: S, values: &[f32], starts: &[usize; LANES], vectors: &mut [Lanes<S>]) {
+pub(crate) fn into_lanes<S: Simd>(
+    simd: S,
+    values: &[f32],
+    starts: &[usize; LANES],
+    vectors: &mut [Lanes<S>],
+) {
     let (squares, rest) = vectors.as_chunks_mut::<LANES>();
     for (index, square) in squares.iter_mut().enumerate() {
         let mut lines = [splat(simd, 0.0); LANES];
@@ -108,7 +117,9 @@ pub(crate) fn from_lanes<S: Simd>(_: S, vectors: &[Lanes<S>], values: &mut [f32]
         }
     }
     for lane in 0..LANES {
-        for (value, vector) in values[lane * vectors.len() + squares.len() * LANES..].iter_mut().zip(rest) {
+        for (value, vector) in
+            values[lane * vectors.len() + squares.len() * LANES..].iter_mut().zip(rest)
+        {
             *value = vector[lane];
         }
     }
@@ -159,7 +170,8 @@ impl<S: Simd> Real for Lanes<S> {
     }
 }
 
-/// Solves one symmetric positive definite system in each lane by LDLᵀ. Only the lower triangle is read.
+/// Solves one symmetric positive definite system in each lane by LDLᵀ. Only the lower triangle is
+/// read.
 #[inline(always)]
 #[expect(clippy::needless_range_loop, reason = "the indices are those of the textbook algorithm")]
 pub(crate) fn solve_symmetric<S: Simd, const N: usize>(
@@ -168,9 +180,11 @@ pub(crate) fn solve_symmetric<S: Simd, const N: usize>(
 ) -> [Lanes<S>; N] {
     let mut inverse_pivots = right;
     for k in 0..N {
-        // A pivot that rounding took to zero or below marks a direction that the data do not determine.
+        // A pivot that rounding took to zero or below marks a direction that the data do not
+        // determine.
         let pivot = matrix[k][k];
-        inverse_pivots[k] = pivot.simd_gt(1e-30).select(pivot.constant(1.0) / pivot, pivot.constant(0.0));
+        inverse_pivots[k] =
+            pivot.simd_gt(1e-30).select(pivot.constant(1.0) / pivot, pivot.constant(0.0));
         for i in k + 1..N {
             let factor = matrix[i][k] * inverse_pivots[k];
             for j in k + 1..=i {
@@ -204,7 +218,9 @@ mod tests {
             let mut vectors = vec![splat(simd, 0.0); length];
             let mut again = vec![0.0; values.len()];
             into_lanes(simd, &values, &starts, &mut vectors);
-            assert!((0..values.len()).all(|index| vectors[index % length][index / length] == values[index]));
+            for (index, &value) in values.iter().enumerate() {
+                assert_eq!(vectors[index % length][index / length], value);
+            }
             from_lanes(simd, &vectors, &mut again);
             assert_eq!(again, values);
         });

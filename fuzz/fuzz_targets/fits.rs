@@ -1,3 +1,7 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| ar2d_fuzz::round_trip(bytes, &[b"SIMPLE", b"\x1f\x8b"], "fits"));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| ar2d_fuzz::round_trip(
+    bytes,
+    &[b"SIMPLE", b"\x1f\x8b"],
+    "fits"
+));

@@ -2,7 +2,8 @@
 
 use ar2d::{Outliers, RestoreOptions};
 
-/// Copies a file through the reader and the writer of its format, and checks that a copy can be read again.
+/// Copies a file through the reader and the writer of its format, and checks that a copy can be
+/// read again.
 ///
 /// Files that start with none of the `signatures` belong to another target.
 pub fn round_trip(bytes: &[u8], signatures: &[&[u8]], extension: &str) {
@@ -10,7 +11,8 @@ pub fn round_trip(bytes: &[u8], signatures: &[&[u8]], extension: &str) {
         return;
     }
     let folder = tempfile::tempdir().unwrap();
-    let [input, copy, again] = ["input", "copy", "again"].map(|name| folder.path().join(name).with_extension(extension));
+    let [input, copy, again] =
+        ["input", "copy", "again"].map(|name| folder.path().join(name).with_extension(extension));
     std::fs::write(&input, bytes).unwrap();
     let mut options = RestoreOptions::default();
     options.outliers = Outliers::None;

@@ -1,6 +1,7 @@
-"""Removes hot pixels, cosmic rays and impulse noise with robust two-dimensional autoregressive models.
+"""Removes hot pixels, cosmic rays and impulse noise with robust 2-D autoregressive models.
 
-The last two axes of an array are its rows and columns. Earlier ones count frames, unless ``channel_axis`` names one.
+The last two axes of an array are its rows and columns. Earlier ones count frames, unless
+``channel_axis`` names one.
 """
 
 from ._fit import Fit, fit

@@ -1,4 +1,4 @@
-"""Arrays of any kind as frames of rows, columns and channels, and results as the kind that they came from."""
+"""Arrays of any kind as frames of rows, columns and channels, and results as that kind again."""
 
 import operator
 import sys
@@ -39,7 +39,13 @@ def buffer(frame: np.ndarray) -> Buffer:
     lowest = frame[tuple(slice(-1, None) if stride < 0 else slice(1) for stride in strides)]
     native = lowest.view(frame.dtype.newbyteorder("="))
     memory = as_strided(native, (1 + sum(map(abs, reaches)),), (frame.itemsize,))
-    return Buffer(memory, frame.shape, strides, -sum(min(reach, 0) for reach in reaches), not frame.dtype.isnative)
+    return Buffer(
+        memory,
+        frame.shape,
+        strides,
+        -sum(min(reach, 0) for reach in reaches),
+        not frame.dtype.isnative,
+    )
 
 
 def described(frame: np.ndarray, nodata: Nodata = None) -> Input:
@@ -47,8 +53,12 @@ def described(frame: np.ndarray, nodata: Nodata = None) -> Input:
     try:
         values = [] if nodata is None else [float(value) for value in np.ravel(nodata)]
     except (TypeError, ValueError):
-        raise TypeError(f"nodata={nodata!r} will not do; give a number or a list of numbers") from None
-    return Input(buffer(np.ma.getdata(frame)), buffer(mask) if isinstance(mask, np.ndarray) else None, values)
+        raise TypeError(
+            f"nodata={nodata!r} will not do; give a number or a list of numbers"
+        ) from None
+    return Input(
+        buffer(np.ma.getdata(frame)), buffer(mask) if isinstance(mask, np.ndarray) else None, values
+    )
 
 
 def _is_instance(value: object, module: str, name: str) -> bool:
@@ -65,24 +75,32 @@ def unwrapped(array: Any) -> Any:
     array = array.data if _is_instance(array, "xarray", "DataArray") else array
     array = array if is_dask(array) or isinstance(array, np.ma.MaskedArray) else np.asarray(array)
     if array.dtype.kind not in "biuf" or array.dtype.itemsize > 8:
-        raise TypeError(f"an array of {array.dtype} is no image; give integers or floats of up to 64 bits")
+        raise TypeError(
+            f"an array of {array.dtype} is no image; give integers or floats of up to 64 bits"
+        )
     return array
 
 
 class Image:
     """An argument, with its axes in the order of frames, rows, columns and channels."""
 
-    def __init__(self, given: Any, channel_axis: int | str | None, *, may_be_lazy: bool = False) -> None:
+    def __init__(
+        self, given: Any, channel_axis: int | str | None, *, may_be_lazy: bool = False
+    ) -> None:
         self.given = given
         self.data = unwrapped(given)
         if is_dask(self.data) and not may_be_lazy:
             self.data = self.data.compute()
         self.channel_axis = self._axis(channel_axis)
         if self.data.ndim < 2 + (self.channel_axis is not None) or 0 in self.data.shape:
-            raise ValueError(f"an array of shape {self.data.shape} is no image; give it rows and columns")
+            raise ValueError(
+                f"an array of shape {self.data.shape} is no image; give it rows and columns"
+            )
         self.frames = self.arranged(self.data)
         if self.channel_axis is None and self.data.ndim > 2 and self.data.shape[-1] <= 4:
-            raise ValueError(f"the last axis of {self.data.shape} is too short for columns; give channel_axis=-1")
+            raise ValueError(
+                f"the last axis of {self.data.shape} is too short for columns; give channel_axis=-1"
+            )
 
     def _axis(self, axis: int | str | None) -> int | None:
         if isinstance(axis, str) and _is_instance(self.given, "xarray", "DataArray"):
@@ -90,18 +108,30 @@ class Image:
         if axis is None:
             return None
         if isinstance(axis, str) or not hasattr(axis, "__index__"):
-            raise TypeError(f"channel_axis={axis!r} will not do; give the number of an axis, or None")
+            raise TypeError(
+                f"channel_axis={axis!r} will not do; give the number of an axis, or None"
+            )
         if not -self.data.ndim <= axis < self.data.ndim:
-            raise ValueError(f"an array of shape {self.data.shape} has no axis {axis}; change channel_axis")
+            raise ValueError(
+                f"an array of shape {self.data.shape} has no axis {axis}; change channel_axis"
+            )
         return int(operator.index(axis) % self.data.ndim)
 
     def arranged(self, array: Any) -> Any:
         """A view of an array of the image's shape, with its channels last."""
-        return array[..., None] if self.channel_axis is None else np.moveaxis(array, self.channel_axis, -1)
+        return (
+            array[..., None]
+            if self.channel_axis is None
+            else np.moveaxis(array, self.channel_axis, -1)
+        )
 
     def as_given(self, frames: Any) -> Any:
         """The reverse of `arranged`."""
-        return frames[..., 0] if self.channel_axis is None else np.moveaxis(frames, -1, self.channel_axis)
+        return (
+            frames[..., 0]
+            if self.channel_axis is None
+            else np.moveaxis(frames, -1, self.channel_axis)
+        )
 
     def indices(self) -> Iterator[tuple[int, ...]]:
         return np.ndindex(self.frames.shape[:-3])
@@ -112,12 +142,18 @@ class Image:
             return result
         if has_channels or self.channel_axis is None:
             return self.given.copy(deep=False, data=result)
-        return self.given.isel({self.given.dims[self.channel_axis]: 0}, drop=True).copy(deep=False, data=result)
+        return self.given.isel({self.given.dims[self.channel_axis]: 0}, drop=True).copy(
+            deep=False, data=result
+        )
 
 
-def with_mask_of(original: np.ndarray, result: np.ndarray, filled: np.ndarray | None = None) -> np.ndarray:
-    """The result as a masked array if the original is one. Samples that were `filled` lose their mask."""
+def with_mask_of(
+    original: np.ndarray, result: np.ndarray, filled: np.ndarray | None = None
+) -> np.ndarray:
+    """The result as a masked array if the original is one, without a mask where `filled`."""
     if not isinstance(original, np.ma.MaskedArray):
         return result
     mask = np.ma.getmaskarray(original)
-    return np.ma.MaskedArray(result, mask.copy() if filled is None else mask & ~filled, fill_value=original.fill_value)
+    return np.ma.MaskedArray(
+        result, mask.copy() if filled is None else mask & ~filled, fill_value=original.fill_value
+    )

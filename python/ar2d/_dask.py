@@ -1,4 +1,4 @@
-"""Restoring a Dask array: one survey of each frame from a bounded sample, then overlapping parts."""
+"""Restoring a Dask array: one survey of a sample of each frame, then overlapping parts."""
 
 from typing import Any
 
@@ -34,21 +34,27 @@ def _unshared(array: Any) -> Any:
     }
     for key, name in names.items():
         node = graph.pop(key)
-        graph[name] = node.substitute({old: names[old] for old in node.dependencies if old in names}, key=name)
+        graph[name] = node.substitute(
+            {old: names[old] for old in node.dependencies if old in names}, key=name
+        )
     return da.Array(graph, renamed(array.name), array.chunks, meta=array._meta)
 
 
 def _cut(length: int, wanted: int, unit: int) -> tuple[int, ...]:
     """Lengths near the wanted one that lie on the tiles' grid. None is shorter than a margin."""
     side = length if wanted == length else max(1, round(wanted / unit)) * unit
-    starts = [start for start in range(0, length, side) if start == 0 or length - start >= _native.MARGIN]
+    starts = [
+        start for start in range(0, length, side) if start == 0 or length - start >= _native.MARGIN
+    ]
     return tuple(np.diff([*starts, length]).tolist())
 
 
 def _survey_block(samples: np.ndarray, whole: tuple[int, int], settings: Settings) -> np.ndarray:
     surveys = np.empty((*samples.shape[:-3], 1, 1, 1), object)
     for index in np.ndindex(samples.shape[:-3]):
-        learnt = _native.survey(described(samples[index], settings.nodata), whole, settings.keywords)
+        learnt = _native.survey(
+            described(samples[index], settings.nodata), whole, settings.keywords
+        )
         surveys[index] = survey_from(*learnt)
     return surveys
 
@@ -68,13 +74,21 @@ def _restore_block(
     )
     is_split = len(cuts[0]) * len(cuts[1]) > 1
     part = ((sum(cuts[0]), sum(cuts[1])), (top, bottom), (left, right)) if is_split else None
-    own = block[..., min(top, _native.MARGIN) :, min(left, _native.MARGIN) :, :][..., : bottom - top, : right - left, :]
+    own = block[..., min(top, _native.MARGIN) :, min(left, _native.MARGIN) :, :][
+        ..., : bottom - top, : right - left, :
+    ]
     result, mask = np.empty(own.shape, own.dtype), np.empty(own.shape, bool)
     for index in np.ndindex(block.shape[:-3]):
         arrays = {name: array[index] for name, array in zip(names, extras, strict=True)}
         survey = surveys[index].item() if isinstance(surveys, np.ndarray) else surveys
         done = restore_frame(
-            block[index], result[index], settings, survey=survey, part=part, mask=mask[index], **arrays
+            block[index],
+            result[index],
+            settings,
+            survey=survey,
+            part=part,
+            mask=mask[index],
+            **arrays,
         )
         # A part's change of signal says little of the frame's.
         warn(text for text in done.warnings if not (is_split and "total signal" in text))
@@ -82,7 +96,11 @@ def _restore_block(
 
 
 def restore_lazily(
-    source: Image, settings: Settings, extras: dict[str, Any], survey: Survey | None, wants_mask: bool
+    source: Image,
+    settings: Settings,
+    extras: dict[str, Any],
+    survey: Survey | None,
+    wants_mask: bool,
 ) -> Any:
     frames = source.frames
     if np.isnan(frames.shape).any():
@@ -100,7 +118,8 @@ def restore_lazily(
     leading = frames.chunks[:-3]
     surveys: Any = survey
     if is_split and survey is None:
-        # The sample reads its chunks for itself. Shared ones would be held until the whole survey is done.
+        # The sample reads its chunks for itself. Shared ones would be held until the whole survey
+        # is done.
         samples = _unshared(sample(frames).rechunk((*leading, -1, -1, -1)))
         chunks = (*leading, 1, 1, 1)
         surveys = da.map_blocks(
@@ -114,7 +133,9 @@ def restore_lazily(
 
     def overlapping(array: Any) -> Any:
         array = da.asarray(array).rechunk((*leading, *cuts, -1))
-        depth = {frames.ndim - 3 + axis: _native.MARGIN for axis, cut in enumerate(cuts) if len(cut) > 1}
+        depth = {
+            frames.ndim - 3 + axis: _native.MARGIN for axis, cut in enumerate(cuts) if len(cut) > 1
+        }
         return da.overlap.overlap(array, depth, "none", allow_rechunk=False) if depth else array
 
     result = da.map_blocks(

@@ -40,7 +40,9 @@ def companions(image: Image, **given: Any) -> dict[str, Any]:
         try:
             if name != "noise" and array.shape[-2:] != shape[-3:-1]:
                 raise ValueError
-            result[name] = np.broadcast_to(arranged.astype(np.float32 if name == "noise" else bool), wanted)
+            result[name] = np.broadcast_to(
+                arranged.astype(np.float32 if name == "noise" else bool), wanted
+            )
         except ValueError:
             sizes = " or ".join(dict.fromkeys(map(str, [shape[-3:-1], shape[:-1]])))
             raise ValueError(f"{name} has the shape {array.shape}; give it {sizes}") from None
@@ -58,6 +60,12 @@ def restore_frame(
 ) -> Report:
     """`arrays` are the mask to write, and the companions."""
     given = [arrays.get(name) for name in _Extras._fields[:4]]
-    mask, mask_in, protect, noise = (None if array is None else buffer(np.asarray(array)) for array in given)
+    mask, mask_in, protect, noise = (
+        None if array is None else buffer(np.asarray(array)) for array in given
+    )
     extras = _Extras(mask, mask_in, protect, noise, survey._state if survey else None, part)
-    return report_from(*_native.restore(described(frame, settings.nodata), buffer(output), extras, settings.keywords))
+    return report_from(
+        *_native.restore(
+            described(frame, settings.nodata), buffer(output), extras, settings.keywords
+        )
+    )

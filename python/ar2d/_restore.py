@@ -42,13 +42,13 @@ def restore(
     report: Callable[[Report], object] | None = None,
     **options: Unpack[Options],
 ) -> Any:
-    """Replace hot pixels, cosmic rays, specks and impulse noise, and keep every other pixel bit for bit.
+    """Replace hot pixels, cosmic rays, specks and impulse noise; keep all else bit for bit.
 
     Parameters
     ----------
     image : array_like, masked array, xarray.DataArray or dask.array.Array
-        Integers or floats. The last two axes are rows and columns, and each frame before them is repaired alone.
-        NaN, infinities and masked samples are missing, and stay.
+        Integers or floats. The last two axes are rows and columns, and each frame before them is
+        repaired alone. NaN, infinities and masked samples are missing, and stay.
     channel_axis : int or str, optional
         The axis, or xarray dimension, that holds colours or bands.
     out : ndarray, optional
@@ -68,17 +68,20 @@ def restore(
     sensitivity : float
         From 0.1 to 10. Above 1, the default, more is flagged.
     max_width : int, optional
-        The widest hit to remove, up to 12. By default as wide as the survey can tell from the picture.
+        The widest hit to remove, up to 12. By default as wide as the survey can tell from the
+        picture.
     scene : {"auto", "photo", "frame"}
     mosaic : {"auto", "none", "bayer", "xtrans"}
     fwhm : float, optional
-        The width of the sharpest real detail, in pixels. Like the two before, it overrides the survey.
+        The width of the sharpest real detail, in pixels. Like the two before, it overrides the
+        survey.
     grow : int
         Also replace the pixels within this many of a hit.
     lines : {"none", "rows", "columns", "both"}
         Which bad lines to repair.
     denoise : bool or float
-        Also remove grain: as much as is measured, or of this standard deviation. Every pixel may then change.
+        Also remove grain: as much as is measured, or of this standard deviation. Every pixel may
+        then change.
     fill_missing : bool
         Fill missing samples instead of keeping them.
     method, estimator, block, order
@@ -132,11 +135,16 @@ def detect(
 
 
 def survey(
-    image: Any, *, channel_axis: int | str | None = None, nodata: Nodata = None, **options: Unpack[Options]
+    image: Any,
+    *,
+    channel_axis: int | str | None = None,
+    nodata: Nodata = None,
+    **options: Unpack[Options],
 ) -> Survey:
     """Learn a frame's scene, mosaic, noise, optics and damage from a bounded sample of it.
 
-    The arguments are those of `restore`. Of a stack, the first frame is surveyed, as the command line reports it.
+    The arguments are those of `restore`. Of a stack, the first frame is surveyed, as the command
+    line reports it.
 
     Returns
     -------
@@ -152,7 +160,9 @@ def survey(
 
 
 def _checked(out: object, like: np.ndarray) -> np.ndarray:
-    if not isinstance(out, np.ndarray) or out.dtype.newbyteorder("=") != like.dtype.newbyteorder("="):
+    if not isinstance(out, np.ndarray) or out.dtype.newbyteorder("=") != like.dtype.newbyteorder(
+        "="
+    ):
         raise TypeError(f"out must be a NumPy array of {like.dtype}")
     if out.shape != like.shape or not out.flags.writeable:
         raise ValueError(f"out must be writable, and have the shape {like.shape}")
@@ -173,14 +183,19 @@ def _run(
         raise TypeError("survey must be what ar2d.survey returned")
     if is_dask(source.data):
         if out is not None or report is not None:
-            raise ValueError("a Dask array is restored lazily, so it takes no out and no report; store the result")
+            raise ValueError(
+                "a Dask array is restored lazily, so it takes no out and no report; "
+                "store the result"
+            )
         from ._dask import restore_lazily
 
         return source.labelled(restore_lazily(source, settings, extras, survey, wants_mask))
 
     data, messages = source.data, []
     result = np.empty_like(data, subok=False) if out is None else _checked(out, data)
-    unmasks = np.ma.isMaskedArray(data) and (settings.keywords.get("fill_missing") or "mask_in" in extras)
+    unmasks = np.ma.isMaskedArray(data) and (
+        settings.keywords.get("fill_missing") or "mask_in" in extras
+    )
     mask = np.empty(data.shape, bool) if wants_mask or unmasks else None
     is_direct = is_addressable(result) and not np.may_share_memory(result, data)
     for index in source.indices():

@@ -84,7 +84,9 @@ class Report:
 
 
 def report_from(record: str, learnt: tuple[str, str, str] | None) -> Report:
-    fields = {name: value for name, value in json.loads(record).items() if name in Report.__annotations__}
+    fields = {
+        name: value for name, value in json.loads(record).items() if name in Report.__annotations__
+    }
     for name in "warnings", "suggestions":
         fields[name] = [in_python_terms(text) for text in fields[name]]
     return Report(**fields, survey=learnt and survey_from(*learnt))

@@ -41,7 +41,8 @@ def score(
     Parameters
     ----------
     reference, image : array_like
-        Of one shape. PSNR pools the errors of all frames and channels, and the other indices are their means.
+        Of one shape. PSNR pools the errors of all frames and channels, and the other indices are
+        their means.
     lag : (int, int)
         The step, in rows and columns, for codispersion and CQ.
     data_range : float, optional
@@ -55,12 +56,22 @@ def score(
     """
     first, second = (Image(array, channel_axis).frames for array in (reference, image))
     if first.shape != second.shape:
-        raise ValueError(f"the shapes {np.shape(reference)} and {np.shape(image)} differ; compare images of one size")
+        raise ValueError(
+            f"the shapes {np.shape(reference)} and {np.shape(image)} differ; "
+            "compare images of one size"
+        )
     if data_range is None and first.dtype.kind != "f":
         data_range = 1 if first.dtype == bool else 2 ** (8 * first.itemsize) - 1
     common = np.result_type(first, second)
-    planes = [np.moveaxis(array, (-3, -2), (0, 1)).reshape(*first.shape[-3:-1], -1) for array in (first, second)]
+    planes = [
+        np.moveaxis(array, (-3, -2), (0, 1)).reshape(*first.shape[-3:-1], -1)
+        for array in (first, second)
+    ]
     inputs = [described(array.astype(common, copy=False), nodata) for array in planes]
-    record, psnr = _native.score(inputs[0], inputs[1], {"lag": lag, "data_range": data_range, "threads": threads})
-    fields: dict[str, Any] = {name: tuple(v) if isinstance(v, list) else v for name, v in json.loads(record).items()}
+    record, psnr = _native.score(
+        inputs[0], inputs[1], {"lag": lag, "data_range": data_range, "threads": threads}
+    )
+    fields: dict[str, Any] = {
+        name: tuple(v) if isinstance(v, list) else v for name, v in json.loads(record).items()
+    }
     return Scores(**{**fields, "psnr": psnr})

@@ -10,14 +10,22 @@ from ._arrays import Image, Nodata, buffer, described
 Block = int | Literal["whole"]
 
 
-def _segment(source: Image, dtype: type, nodata: Nodata, wants_strength: bool, **keywords: object) -> Any:
+def _segment(
+    source: Image, dtype: type, nodata: Nodata, wants_strength: bool, **keywords: object
+) -> Any:
     has_channels = dtype is np.float32
-    result: np.ndarray = np.empty(source.frames.shape if has_channels else source.frames.shape[:-1], dtype)
+    result: np.ndarray = np.empty(
+        source.frames.shape if has_channels else source.frames.shape[:-1], dtype
+    )
     strength = np.empty(result.shape, np.float32) if wants_strength else None
     for index in source.indices():
         map_ = None if strength is None else buffer(strength[index])
-        _native.segment(described(source.frames[index], nodata), buffer(result[index]), map_, keywords)
-    labelled = source.labelled(source.as_given(result) if has_channels else result, has_channels=has_channels)
+        _native.segment(
+            described(source.frames[index], nodata), buffer(result[index]), map_, keywords
+        )
+    labelled = source.labelled(
+        source.as_given(result) if has_channels else result, has_channels=has_channels
+    )
     return (labelled, source.labelled(strength, has_channels=False)) if wants_strength else labelled
 
 
@@ -46,7 +54,13 @@ def residual(
         Of the shape of `image`.
     """
     return _segment(
-        Image(image, channel_axis), np.float32, nodata, False, estimator=estimator, block=block, threads=threads
+        Image(image, channel_axis),
+        np.float32,
+        nodata,
+        False,
+        estimator=estimator,
+        block=block,
+        threads=threads,
     )
 
 
@@ -97,7 +111,8 @@ def regions(
     Parameters
     ----------
     regions : int, optional
-        How many, up to 1000. More regions only split those of fewer. By default the number is chosen.
+        How many, up to 1000. More regions only split those of fewer. By default the number is
+        chosen.
     strength : bool
         Also return the level of the hierarchy at which each boundary goes.
     image, channel_axis, estimator, block, nodata, threads

@@ -8,7 +8,8 @@ import numpy as np
 from . import _native
 from ._arrays import Image, buffer, described, with_mask_of
 
-# The parameters of each kind, in the order that the compiled code takes them, with the papers' values.
+# The parameters of each kind, in the order that the compiled code takes them, with the papers'
+# values.
 _KINDS: dict[str, dict[str, Any]] = {
     "random": {"range": None},
     "salt-pepper": {"range": None},
@@ -54,7 +55,13 @@ def simulate(size: int | tuple[int, int], phi: Sequence[float], **options: Any) 
 
 
 def contaminate(
-    image: Any, kind: str, rate: float, *, seed: int = 1, channel_axis: int | str | None = None, **parameters: Any
+    image: Any,
+    kind: str,
+    rate: float,
+    *,
+    seed: int = 1,
+    channel_axis: int | str | None = None,
+    **parameters: Any,
 ) -> Any:
     """Hit each sample independently with an outlier.
 
@@ -64,8 +71,9 @@ def contaminate(
         As for `restore`.
     kind : str
         ``"random"`` and ``"salt-pepper"`` take ``range``. ``"additive-normal"`` takes ``scale``,
-        ``"additive-student"`` also ``df``, and ``"additive-constant"`` needs ``amount``. ``"replace-normal"`` takes
-        ``mean`` and ``scale``, and ``"replace-ar"`` also ``phi``. The defaults are the command line's.
+        ``"additive-student"`` also ``df``, and ``"additive-constant"`` needs ``amount``.
+        ``"replace-normal"`` takes ``mean`` and ``scale``, and ``"replace-ar"`` also ``phi``. The
+        defaults are the command line's.
     rate : float
         The probability of a hit.
     seed : int
@@ -87,7 +95,9 @@ def contaminate(
         frame = source.frames[index]
         numbers = _numbers(frame, kind, {**_KINDS[kind], **parameters})
         own_seed = (int(seed) + count * frame.shape[-1] * _SEED_STEP) % 2**64
-        _native.contaminate(described(frame), buffer(source.arranged(result)[index]), kind, numbers, rate, own_seed)
+        _native.contaminate(
+            described(frame), buffer(source.arranged(result)[index]), kind, numbers, rate, own_seed
+        )
     return source.labelled(with_mask_of(source.data, result))
 
 

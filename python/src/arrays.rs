@@ -26,7 +26,9 @@ pub struct Reading<'py, T: Element>(PyReadonlyArray1<'py, T>, Layout);
 pub struct Writing<'py, T: Element>(PyReadwriteArray1<'py, T>, Layout);
 
 fn in_use<E>(_: E) -> PyErr {
-    PyValueError::new_err("an array is being written by another call; give each call an output of its own")
+    PyValueError::new_err(
+        "an array is being written by another call; give each call an output of its own",
+    )
 }
 
 impl<'py> Buffer<'py> {
@@ -35,11 +37,17 @@ impl<'py> Buffer<'py> {
     }
 
     pub fn read<T: Element>(&self) -> PyResult<Reading<'py, T>> {
-        Ok(Reading(self.memory.cast::<PyArray1<T>>()?.try_readonly().map_err(in_use)?, self.layout()))
+        Ok(Reading(
+            self.memory.cast::<PyArray1<T>>()?.try_readonly().map_err(in_use)?,
+            self.layout(),
+        ))
     }
 
     pub fn write<T: Element>(&self) -> PyResult<Writing<'py, T>> {
-        Ok(Writing(self.memory.cast::<PyArray1<T>>()?.try_readwrite().map_err(in_use)?, self.layout()))
+        Ok(Writing(
+            self.memory.cast::<PyArray1<T>>()?.try_readwrite().map_err(in_use)?,
+            self.layout(),
+        ))
     }
 
     /// A copy of the first channel.
@@ -77,7 +85,10 @@ pub struct Input<'py> {
 }
 
 impl Input<'_> {
-    pub fn with_view<T: Element + Sample, R>(&self, then: impl FnOnce(&View<T>) -> PyResult<R>) -> PyResult<R> {
+    pub fn with_view<T: Element + Sample, R>(
+        &self,
+        then: impl FnOnce(&View<T>) -> PyResult<R>,
+    ) -> PyResult<R> {
         let data = self.data.read::<T>()?;
         let missing = self.missing.as_ref().map(Buffer::read::<bool>).transpose()?;
         let view = data.view()?.with_nodata(&self.nodata);
@@ -98,7 +109,9 @@ macro_rules! typed {
             type $T = $type;
             $input.with_view::<$T, _>(|$view| $body)
         } else)* {
-            Err(pyo3::exceptions::PyTypeError::new_err("give an array of integers or of floats of up to 64 bits"))
+            Err(pyo3::exceptions::PyTypeError::new_err(
+                "give an array of integers or of floats of up to 64 bits",
+            ))
         }
     };
 }

@@ -14,7 +14,8 @@ pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(fit, module)?)
 }
 
-/// Gives the record, the summary, the residuals, and four numbers for each cell if those were asked for.
+/// Gives the record, the summary, the residuals, and four numbers for each cell if those were asked
+/// for.
 #[pyfunction]
 fn fit<'py>(
     py: Python<'py>,
@@ -27,23 +28,31 @@ fn fit<'py>(
     let plane = field.grid::<f64>()?;
     let mut options = FitOptions::default().estimator(keywords.estimator()?).lags(keywords.lags()?);
     options.mean = keywords.number("mean")?;
-    options.psi = keywords.choice("psi", &[("bisquare", Psi::Bisquare), ("huber", Psi::Huber)])?.unwrap_or_default();
-    options.score =
-        keywords.choice("score", &[("mallows", RaScore::Mallows), ("hampel", RaScore::Hampel)])?.unwrap_or_default();
+    options.psi = keywords
+        .choice("psi", &[("bisquare", Psi::Bisquare), ("huber", Psi::Huber)])?
+        .unwrap_or_default();
+    options.score = keywords
+        .choice("score", &[("mallows", RaScore::Mallows), ("hampel", RaScore::Hampel)])?
+        .unwrap_or_default();
     options.trend = keywords.count("trend")?.unwrap_or(0);
     options.cells = keywords.flag("cells")?;
     for (name, values) in covariates {
         options.terms.push(Term::Covariate(name, values.grid()?));
     }
     for (name, levels) in factors {
-        options.terms.push(Term::Factor(name, Grid::new(plane.rows(), plane.cols(), levels).map_err(wrong_value)?));
+        options.terms.push(Term::Factor(
+            name,
+            Grid::new(plane.rows(), plane.cols(), levels).map_err(wrong_value)?,
+        ));
     }
     let fit = owning(py, keywords.finish()?, move |progress| {
         Runner::default().progress(progress).fit(&(&plane).into(), &options)
     })?;
     let residuals = fit.residuals.values().iter().map(|residual| residual.unwrap_or(f64::NAN));
     let beliefs = |cell: &Option<ar2d::Cell>| {
-        cell.map_or([f64::NAN; 4], |cell| [cell.fitted, cell.outlier, cell.cleaned, cell.standard_error])
+        cell.map_or([f64::NAN; 4], |cell| {
+            [cell.fitted, cell.outlier, cell.cleaned, cell.standard_error]
+        })
     };
     let cells = fit.cells.iter().flat_map(Grid::values).flat_map(beliefs);
     Ok((

@@ -1,4 +1,5 @@
-//! The compiled part of the Python package. It works on one frame at a time; axes, stacks and Dask are left to Python.
+//! The compiled part of the Python package. It works on one frame at a time; axes, stacks and Dask
+//! are left to Python.
 
 mod arrays;
 mod fit;

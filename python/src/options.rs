@@ -1,6 +1,9 @@
 //! Keyword arguments as the library's options.
 
-use ar2d::{Block, Denoise, Estimator, Lag, Lines, Method, Mosaic, Outliers, RestoreOptions, Scene, SegmentOptions};
+use ar2d::{
+    Block, Denoise, Estimator, Lag, Lines, Method, Mosaic, Outliers, RestoreOptions, Scene,
+    SegmentOptions,
+};
 use pyo3::exceptions::{PyOverflowError, PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyString};
@@ -49,8 +52,13 @@ impl<'py> Keywords<'py> {
     pub fn choice<T: Clone>(&self, name: &str, words: &[(&str, T)]) -> PyResult<Option<T>> {
         let list = format!("one of {:?}", words.iter().map(|word| word.0).collect::<Vec<_>>());
         let find = |given: String| {
-            let found = words.iter().find(|word| word.0.eq_ignore_ascii_case(&given)).map(|word| word.1.clone());
-            found.ok_or_else(|| PyValueError::new_err(format!("{name}={given:?} is unknown; give {list}")))
+            let found = words
+                .iter()
+                .find(|word| word.0.eq_ignore_ascii_case(&given))
+                .map(|word| word.1.clone());
+            found.ok_or_else(|| {
+                PyValueError::new_err(format!("{name}={given:?} is unknown; give {list}"))
+            })
         };
         self.get(name, &list)?.map(find).transpose()
     }
@@ -64,38 +72,52 @@ impl<'py> Keywords<'py> {
         if self.0.get_item("block")?.is_some_and(|value| value.is_instance_of::<PyString>()) {
             return Ok(self.choice("block", &[("whole", Block::WHOLE)])?.unwrap_or_default());
         }
-        self.count("block")?.map_or(Ok(Block::default()), |side| Block::new(side).map_err(wrong_value))
+        self.count("block")?
+            .map_or(Ok(Block::default()), |side| Block::new(side).map_err(wrong_value))
     }
 
     fn denoise(&self) -> PyResult<Denoise> {
         if self.0.get_item("denoise")?.is_some_and(|value| value.is_instance_of::<PyBool>()) {
             return Ok(if self.flag("denoise")? { Denoise::Measured } else { Denoise::Off });
-        } else if self.0.get_item("denoise")?.is_some_and(|value| value.eq("auto").unwrap_or(false)) {
+        } else if self.0.get_item("denoise")?.is_some_and(|value| value.eq("auto").unwrap_or(false))
+        {
             return self.take("denoise").map(|_| Denoise::Measured);
         }
-        Ok(self.get("denoise", "True, or the grain's standard deviation")?.map_or(Denoise::Off, Denoise::Sigma))
+        Ok(self
+            .get("denoise", "True, or the grain's standard deviation")?
+            .map_or(Denoise::Off, Denoise::Sigma))
     }
 
     pub fn lags(&self) -> PyResult<Vec<Lag>> {
         match (
             self.count("order")?,
-            self.get::<Vec<[usize; 2]>>("lag", "pairs of rows and columns, such as [(1, 0), (0, 1)]")?,
+            self.get::<Vec<[usize; 2]>>(
+                "lag",
+                "pairs of rows and columns, such as [(1, 0), (0, 1)]",
+            )?,
         ) {
             (None, None) => Ok(Lag::FIRST_ORDER.to_vec()),
             (Some(order @ 1..=10), None) => Ok(Lag::up_to(order)),
-            (None, Some(lags)) => Ok(lags.into_iter().map(|[rows, cols]| Lag::new(rows, cols)).collect()),
-            _ => Err(PyValueError::new_err("give an order from 1 to 10, or a list of lags, and not both")),
+            (None, Some(lags)) => {
+                Ok(lags.into_iter().map(|[rows, cols]| Lag::new(rows, cols)).collect())
+            }
+            _ => Err(PyValueError::new_err(
+                "give an order from 1 to 10, or a list of lags, and not both",
+            )),
         }
     }
 
-    /// Returns the number of threads, which is zero for all cores, and refuses any keyword that is left.
+    /// Returns the number of threads, which is zero for all cores, and refuses any keyword that is
+    /// left.
     pub fn finish(self) -> PyResult<usize> {
         let threads = self.count("threads")?;
         if threads.is_some_and(|threads| !(1..=1024).contains(&threads)) {
             return Err(PyValueError::new_err("give 1 to 1024 threads, or None for all cores"));
         }
         match self.0.keys().iter().next() {
-            Some(name) => Err(PyTypeError::new_err(format!("there is no keyword {name:?} here; see the docstring"))),
+            Some(name) => Err(PyTypeError::new_err(format!(
+                "there is no keyword {name:?} here; see the docstring"
+            ))),
             None => Ok(threads.unwrap_or(0)),
         }
     }
@@ -104,20 +126,33 @@ impl<'py> Keywords<'py> {
 pub fn restoring(keywords: &Bound<PyDict>) -> PyResult<(RestoreOptions, usize)> {
     let keywords = Keywords::new(keywords)?;
     let mut options = RestoreOptions::default();
-    let outliers =
-        [("both", Outliers::Both), ("bright", Outliers::Bright), ("dark", Outliers::Dark), ("none", Outliers::None)];
-    let lines = [("none", Lines::None), ("rows", Lines::Rows), ("columns", Lines::Columns), ("both", Lines::Both)];
-    options.method =
-        keywords.choice("method", &[("repair", Method::Repair), ("predict", Method::Predict)])?.unwrap_or_default();
+    let outliers = [
+        ("both", Outliers::Both),
+        ("bright", Outliers::Bright),
+        ("dark", Outliers::Dark),
+        ("none", Outliers::None),
+    ];
+    let lines = [
+        ("none", Lines::None),
+        ("rows", Lines::Rows),
+        ("columns", Lines::Columns),
+        ("both", Lines::Both),
+    ];
+    options.method = keywords
+        .choice("method", &[("repair", Method::Repair), ("predict", Method::Predict)])?
+        .unwrap_or_default();
     options.estimator = keywords.estimator()?;
     options.block = keywords.block()?;
     options.order = keywords.count("order")?.unwrap_or(options.order);
     options.outliers = keywords.choice("outliers", &outliers)?.unwrap_or_default();
     options.sensitivity = keywords.number("sensitivity")?.unwrap_or(options.sensitivity);
     options.max_width = keywords.count("max_width")?.unwrap_or(options.max_width);
-    options.scene = keywords.choice("scene", &[Scene::Photo, Scene::Frame].map(|scene| (scene.name(), scene)))?;
-    options.mosaic =
-        keywords.choice("mosaic", &[Mosaic::None, Mosaic::Bayer, Mosaic::XTrans].map(|kind| (kind.name(), kind)))?;
+    options.scene = keywords
+        .choice("scene", &[Scene::Photo, Scene::Frame].map(|scene| (scene.name(), scene)))?;
+    options.mosaic = keywords.choice(
+        "mosaic",
+        &[Mosaic::None, Mosaic::Bayer, Mosaic::XTrans].map(|kind| (kind.name(), kind)),
+    )?;
     options.fwhm = keywords.number("fwhm")?;
     options.grow = keywords.count("grow")?.unwrap_or(options.grow);
     options.lines = keywords.choice("lines", &lines)?.unwrap_or_default();
@@ -128,7 +163,9 @@ pub fn restoring(keywords: &Bound<PyDict>) -> PyResult<(RestoreOptions, usize)> 
 
 pub fn segmenting(keywords: &Bound<PyDict>) -> PyResult<(SegmentOptions, usize)> {
     let keywords = Keywords::new(keywords)?;
-    let mut options = SegmentOptions::default().estimator(keywords.estimator()?).block(keywords.block()?);
-    (options.threshold, options.regions) = (keywords.number("threshold")?, keywords.count("regions")?);
+    let mut options =
+        SegmentOptions::default().estimator(keywords.estimator()?).block(keywords.block()?);
+    (options.threshold, options.regions) =
+        (keywords.number("threshold")?, keywords.count("regions")?);
     Ok((options, keywords.finish()?))
 }

@@ -20,18 +20,28 @@ pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
 type Learnt = (String, String, String);
 
 fn learnt(survey: &Survey) -> Learnt {
-    (survey_record(Some(survey)).to_string(), survey.to_string(), serde_json::to_string(survey).unwrap_or_default())
+    (
+        survey_record(Some(survey)).to_string(),
+        survey.to_string(),
+        serde_json::to_string(survey).unwrap_or_default(),
+    )
 }
 
 /// The starts and the ends of the rows, and of the columns, that a survey reads.
 #[pyfunction]
 fn sampled(size: [usize; 3]) -> [Vec<(usize, usize)>; 2] {
-    Survey::sampled(size).map(|ranges| ranges.into_iter().map(|range| (range.start, range.end)).collect())
+    Survey::sampled(size)
+        .map(|ranges| ranges.into_iter().map(|range| (range.start, range.end)).collect())
 }
 
 /// With `whole`, the input is only the sample of an image of that size.
 #[pyfunction]
-fn survey(py: Python, input: Input, whole: Option<[usize; 2]>, keywords: &Bound<PyDict>) -> PyResult<Learnt> {
+fn survey(
+    py: Python,
+    input: Input,
+    whole: Option<[usize; 2]>,
+    keywords: &Bound<PyDict>,
+) -> PyResult<Learnt> {
     let (options, threads) = options::restoring(keywords)?;
     let survey = typed!(input, T, view => borrowing(py, threads, |_| match whole {
         Some(whole) => Survey::from_sample::<T>(view, whole, &options),
@@ -64,8 +74,12 @@ fn restore(
     options.known_defects = extras.mask_in.as_ref().map(Buffer::grid).transpose()?;
     options.protected = extras.protect.as_ref().map(Buffer::grid).transpose()?;
     let survey = extras.survey.as_deref().map(serde_json::from_str::<Survey>).transpose();
-    let survey = survey.map_err(|_| PyValueError::new_err("this survey is from another release; make it again"))?;
-    let part = extras.part.map(|[whole, rows, cols]| Part::new(whole, rows[0]..rows[1], cols[0]..cols[1])).transpose();
+    let survey = survey
+        .map_err(|_| PyValueError::new_err("this survey is from another release; make it again"))?;
+    let part = extras
+        .part
+        .map(|[whole, rows, cols]| Part::new(whole, rows[0]..rows[1], cols[0]..cols[1]))
+        .transpose();
     let noise = extras.noise.as_ref().map(Buffer::read::<f32>).transpose()?;
     let noise = noise.as_ref().map(|noise| noise.view()).transpose()?;
     let mut mask = extras.mask.as_ref().map(Buffer::write::<bool>).transpose()?;

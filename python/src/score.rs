@@ -15,15 +15,23 @@ pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
 
 /// Both inputs have one type. PSNR comes apart from the record, which cannot hold infinity.
 #[pyfunction]
-fn score(py: Python, reference: Input, image: Input, keywords: &Bound<PyDict>) -> PyResult<(String, Option<f64>)> {
+fn score(
+    py: Python,
+    reference: Input,
+    image: Input,
+    keywords: &Bound<PyDict>,
+) -> PyResult<(String, Option<f64>)> {
     let keywords = Keywords::new(keywords)?;
     let mut options = ScoreOptions::default();
-    options.lag =
-        keywords.get::<[isize; 2]>("lag", "rows and columns, such as (1, 1)")?.map_or(options.lag, Into::into);
+    options.lag = keywords
+        .get::<[isize; 2]>("lag", "rows and columns, such as (1, 1)")?
+        .map_or(options.lag, Into::into);
     options.data_range = keywords.number("data_range")?;
     let threads = keywords.finish()?;
     let scores = typed!(reference, T, first => image.with_view::<T, _>(|second| {
-        borrowing(py, threads, |progress| Runner::default().progress(progress).score(first, second, &options))
+        borrowing(py, threads, |progress| {
+            Runner::default().progress(progress).score(first, second, &options)
+        })
     }))?;
     Ok((scores_record(&scores, options.lag).to_string(), scores.psnr))
 }

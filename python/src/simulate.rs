@@ -16,7 +16,12 @@ pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
 }
 
 #[pyfunction]
-fn simulate<'py>(py: Python<'py>, size: [usize; 2], phi: Vec<f64>, keywords: &Bound<PyDict>) -> PyResult<Flat<'py>> {
+fn simulate<'py>(
+    py: Python<'py>,
+    size: [usize; 2],
+    phi: Vec<f64>,
+    keywords: &Bound<PyDict>,
+) -> PyResult<Flat<'py>> {
     let [rows, cols] = size;
     let keywords = Keywords::new(keywords)?;
     let mut options = SimulateOptions::default();
@@ -34,8 +39,10 @@ fn simulate<'py>(py: Python<'py>, size: [usize; 2], phi: Vec<f64>, keywords: &Bo
     options.scale = keywords.number("scale")?.unwrap_or(options.scale);
     options.mean = keywords.number("mean")?.unwrap_or(options.mean);
     options.zero_borders = keywords.flag("zero_borders")?;
-    options.seed = keywords.get("seed", "a whole number that is not negative")?.unwrap_or(options.seed);
-    let field = owning(py, keywords.finish()?, move |_| ar2d::simulate(&model, rows, cols, &options))?;
+    options.seed =
+        keywords.get("seed", "a whole number that is not negative")?.unwrap_or(options.seed);
+    let field =
+        owning(py, keywords.finish()?, move |_| ar2d::simulate(&model, rows, cols, &options))?;
     Ok(PyArray1::from_slice(py, field.values()))
 }
 
@@ -56,7 +63,8 @@ fn innovations(keywords: &Keywords) -> PyResult<Innovations> {
     Ok(law)
 }
 
-/// `kind` is one of the command line's, and `numbers` are its parameters in the order of the library's variant.
+/// `kind` is one of the command line's, and `numbers` are its parameters in the order of the
+/// library's variant.
 #[pyfunction]
 fn contaminate(
     py: Python,

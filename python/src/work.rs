@@ -20,14 +20,23 @@ pub fn wrong_value(error: ar2d::Error) -> PyErr {
     PyValueError::new_err(error.to_string())
 }
 
-/// Each call has a pool of its own, because the threads of a lasting one would be gone after a fork.
+/// Each call has a pool of its own, because the threads of a lasting one would be gone after a
+/// fork.
 fn pool(threads: usize) -> PyResult<rayon::ThreadPool> {
     let built = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-    built.map_err(|error| PyRuntimeError::new_err(format!("no threads could be started ({error}); give fewer")))
+    built.map_err(|error| {
+        PyRuntimeError::new_err(format!("no threads could be started ({error}); give fewer"))
+    })
 }
 
 fn attempt<T>(stop: &AtomicBool, work: impl FnOnce(Progress) -> ar2d::Result<T>) -> Outcome<T> {
-    let progress = |_| if stop.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
+    let progress = |_| {
+        if stop.load(Ordering::Relaxed) {
+            ControlFlow::Break(())
+        } else {
+            ControlFlow::Continue(())
+        }
+    };
     catch_unwind(AssertUnwindSafe(|| work(&progress)))
 }
 
@@ -36,10 +45,16 @@ fn wait<T>(receiver: Receiver<Outcome<T>>, stop: &AtomicBool) -> PyResult<T> {
         match receiver.recv_timeout(PULSE) {
             Ok(Ok(result)) => return result.map_err(wrong_value),
             Err(RecvTimeoutError::Timeout) => {
-                // Python's handlers run on the main thread, which is the one that waits here if it made the call.
-                Python::attach(|py| py.check_signals()).inspect_err(|_| stop.store(true, Ordering::Relaxed))?;
+                // Python's handlers run on the main thread, which is the one that waits here if it
+                // made the call.
+                Python::attach(|py| py.check_signals())
+                    .inspect_err(|_| stop.store(true, Ordering::Relaxed))?;
             }
-            _ => return Err(PyRuntimeError::new_err("ar2d failed inside; please report this with the input")),
+            _ => {
+                return Err(PyRuntimeError::new_err(
+                    "ar2d failed inside; please report this with the input",
+                ));
+            }
         }
     }
 }

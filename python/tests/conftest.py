@@ -18,7 +18,9 @@ def command(tmp_path):
             np.save(tmp_path / f"{index}.npy", array)
         words = [name, *(f"{index}.npy" for index in range(len(arrays))), *flags, "--json"]
         words += ["-o", "out.npy"] if writes else []
-        done = subprocess.run([sys.executable, "-m", "ar2d", *words], cwd=tmp_path, capture_output=True, check=True)
+        done = subprocess.run(
+            [sys.executable, "-m", "ar2d", *words], cwd=tmp_path, capture_output=True, check=True
+        )
         return json.loads(done.stdout), np.load(tmp_path / "out.npy") if writes else None
 
     return run
@@ -42,11 +44,13 @@ def sky():
 
 @pytest.fixture
 def restore(tmp_path, monkeypatch):
-    """Runs `ar2d restore` in a fresh working folder, checks its exit code, and returns all that it said."""
+    """Runs `ar2d restore` in a fresh folder, checks its exit code, and returns what it said."""
     monkeypatch.chdir(tmp_path)
 
     def run(line, code=0):
-        done = subprocess.run([sys.executable, "-m", "ar2d", "restore", *line.split()], capture_output=True, text=True)
+        done = subprocess.run(
+            [sys.executable, "-m", "ar2d", "restore", *line.split()], capture_output=True, text=True
+        )
         assert done.returncode == code, done.stderr
         return done.stdout + done.stderr
 

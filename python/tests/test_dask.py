@@ -35,7 +35,9 @@ def test_nothing_is_read_until_it_is_asked_for_and_wrong_settings_are_refused_at
     def refuse(block):
         raise AssertionError("a chunk was read")
 
-    unreadable = da.zeros((3000, 3000), chunks=1000).map_blocks(refuse, dtype=float, meta=np.empty((0, 0)))
+    unreadable = da.zeros((3000, 3000), chunks=1000).map_blocks(
+        refuse, dtype=float, meta=np.empty((0, 0))
+    )
     assert ar2d.restore(unreadable).shape == (3000, 3000)
     with pytest.raises(ValueError, match="0.1 to 10"):
         ar2d.restore(unreadable, sensitivity=99)
@@ -51,10 +53,16 @@ def die_once(marker, block, block_id):
 def test_a_cluster_survives_a_killed_worker(sky, tmp_path):
     marker = tmp_path / "killed"
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
         Client(cluster),
     ):
-        assert (ar2d.restore(da.from_array(sky, 700).persist()).compute() == ar2d.restore(sky)).all()
+        assert (
+            ar2d.restore(da.from_array(sky, 700).persist()).compute() == ar2d.restore(sky)
+        ).all()
         lazy = ar2d.restore(da.from_array(sky, (256, 992)))
-        result = lazy.map_blocks(partial(die_once, marker), dtype=sky.dtype, meta=sky[:0, :0]).compute()
+        result = lazy.map_blocks(
+            partial(die_once, marker), dtype=sky.dtype, meta=sky[:0, :0]
+        ).compute()
     assert marker.exists() and (result == ar2d.restore(sky)).all()

@@ -20,7 +20,13 @@ def noisy():
 
 @pytest.mark.parametrize(
     "codec, dtype, dither",
-    [("RICE_1", "u2", -1), ("RICE_1", "i4", -1), ("GZIP_1", "i2", -1), ("HCOMPRESS_1", "i2", -1), ("PLIO_1", "i2", -1)]
+    [
+        ("RICE_1", "u2", -1),
+        ("RICE_1", "i4", -1),
+        ("GZIP_1", "i2", -1),
+        ("HCOMPRESS_1", "i2", -1),
+        ("PLIO_1", "i2", -1),
+    ]
     + [("RICE_1", "f4", -1), ("RICE_1", "f4", 1), ("GZIP_2", "f8", 2), ("HCOMPRESS_1", "f4", 1)],
 )
 def test_tiles_keep_every_pixel_but_the_hit(restore, codec, dtype, dither):
@@ -54,7 +60,9 @@ def test_flags_of_any_name_and_odd_extensions_stay(restore):
     fits.HDUList([fits.PrimaryHDU(noisy()), *others]).writeto("a.fits")
     assert "WHATEVER" in restore("a.fits -o b.fits")
     with fits.open("b.fits") as file:
-        assert file[0].data.max() < 600 and all((a.data == b.data).all() for a, b in zip(others, file[1:], strict=True))
+        assert file[0].data.max() < 600 and all(
+            (a.data == b.data).all() for a, b in zip(others, file[1:], strict=True)
+        )
 
 
 def test_an_end_card_may_be_padded_with_zeros(restore):
@@ -66,11 +74,15 @@ def test_an_end_card_may_be_padded_with_zeros(restore):
 
 
 def test_each_chip_has_its_own_mask(restore):
-    fits.HDUList([fits.PrimaryHDU(), fits.ImageHDU(noisy()), fits.ImageHDU(noisy()[::-1])]).writeto("a.fits")
+    fits.HDUList([fits.PrimaryHDU(), fits.ImageHDU(noisy()), fits.ImageHDU(noisy()[::-1])]).writeto(
+        "a.fits"
+    )
     restore("a.fits -o b.fits --mask-out mask.fits")
     restore("a.fits -o c.fits --mask-in mask.fits --outliers none")
     for chip, row in (1, 10), (2, 37):
-        assert np.argwhere(fits.getdata("c.fits", chip) != fits.getdata("a.fits", chip)).tolist() == [[row, 12]]
+        assert np.argwhere(
+            fits.getdata("c.fits", chip) != fits.getdata("a.fits", chip)
+        ).tolist() == [[row, 12]]
 
 
 def test_an_mrc_stack_keeps_both_headers(restore):
@@ -80,7 +92,9 @@ def test_an_mrc_stack_keeps_both_headers(restore):
     restore("a.mrc --in-place")
     assert mrcfile.validate("a.mrc")
     with mrcfile.open("a.mrc") as file:
-        assert (file.data == ramp()).all() and file.extended_header.tobytes() == np.arange(12, dtype="i4").tobytes()
+        assert (file.data == ramp()).all() and file.extended_header.tobytes() == np.arange(
+            12, dtype="i4"
+        ).tobytes()
         assert np.isclose(file.voxel_size.x, 0.8)
 
 
@@ -104,7 +118,11 @@ def test_a_jpegs_metadata_reaches_jpeg_and_tiff(restore):
         assert xmp in Path(name).read_bytes() and iptc in Path(name).read_bytes()
         with Image.open(name) as image:
             kept = image.getexif()
-            assert (kept[271], kept.get_ifd(0x8769)[0x8827], kept.get_ifd(0x8825)[1]) == ("Maker", 6400, "N")
+            assert (kept[271], kept.get_ifd(0x8769)[0x8827], kept.get_ifd(0x8825)[1]) == (
+                "Maker",
+                6400,
+                "N",
+            )
     assert np.abs(tifffile.imread("b.tif") - 1.0 * ramp()).max() < 4
 
 
@@ -114,11 +132,16 @@ def test_what_a_png_editor_must_drop_is_named_and_stops_in_place(restore):
     chunks.add(b"prVT", b"depends on the pixels")
     Image.fromarray(spotted(ramp("u1"))).save("a.png", pnginfo=chunks)
     assert "prVT" in restore("a.png -o b.png") and "prVT" in restore("a.png --in-place", code=1)
-    assert b"safe to copy" in Path("b.png").read_bytes() and b"depends" not in Path("b.png").read_bytes()
+    assert (
+        b"safe to copy" in Path("b.png").read_bytes()
+        and b"depends" not in Path("b.png").read_bytes()
+    )
 
 
 def test_bytes_that_nothing_accounts_for_are_kept_or_stop_in_place(restore):
     Image.fromarray(spotted(ramp("u1"))).save("a.jpg")
-    Path("a.jpg").write_bytes(content := Path("a.jpg").read_bytes() + b"a motion photo's video" * 50)
+    Path("a.jpg").write_bytes(
+        content := Path("a.jpg").read_bytes() + b"a motion photo's video" * 50
+    )
     restore("a.jpg --in-place", code=1)
     assert Path("a.jpg").read_bytes() == content

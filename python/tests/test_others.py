@@ -12,7 +12,11 @@ import ar2d
 def test_scores_are_those_of_the_command_line(photo, command):
     restored = ar2d.restore(photo)
     scores, record = ar2d.score(restored, photo), command("score", restored, photo, writes=False)[0]
-    assert (scores.psnr, scores.ssim, list(scores.cq_max_lag)) == (record["psnr"], record["ssim"], record["cq_max_lag"])
+    assert (scores.psnr, scores.ssim, list(scores.cq_max_lag)) == (
+        record["psnr"],
+        record["ssim"],
+        record["cq_max_lag"],
+    )
     assert ar2d.score(photo, photo.astype(float)).psnr == np.inf
 
 
@@ -20,7 +24,9 @@ def test_segmentations_are_those_of_the_command_line(photo, command):
     assert (ar2d.residual(photo) == command("segment", photo)[1]).all()
     assert (255 * ar2d.edges(photo) == command("segment", photo, flags=["-m", "edges"])[1]).all()
     labels, strength = ar2d.regions(photo, 300, strength=True)
-    assert (labels == command("segment", photo, flags=["-m", "regions", "--regions", "300"])[1]).all()
+    assert (
+        labels == command("segment", photo, flags=["-m", "regions", "--regions", "300"])[1]
+    ).all()
     assert labels.max() == 299 and strength.max() > 0
 
 
@@ -52,10 +58,24 @@ def test_a_table_and_arrays_give_the_same_effects():
     rows, cols = np.indices((12, 12))
     variety = np.array(list("ABC"))[np.random.default_rng(1).integers(3, size=(12, 12))]
     y = ar2d.simulate(12, [0.5, 0.4, -0.2]) + 5 * (variety == "C")
-    table = {"row": 2.5 * rows.ravel(), "col": cols.ravel(), "yield": y.ravel(), "variety": variety.ravel()}
-    fit = ar2d.fit({name: values[::-1] for name, values in table.items()}, column="yield", factor="variety", cells=True)
+    table = {
+        "row": 2.5 * rows.ravel(),
+        "col": cols.ravel(),
+        "yield": y.ravel(),
+        "variety": variety.ravel(),
+    }
+    fit = ar2d.fit(
+        {name: values[::-1] for name, values in table.items()},
+        column="yield",
+        factor="variety",
+        cells=True,
+    )
     assert (fit.params == ar2d.fit(y, factor={"variety": variety}).params).all()
-    assert fit.names[-1] == "variety=C" and abs(fit.params[-1] - 5) < 0.6 and fit.cells["outlier"].shape == y.shape
+    assert (
+        fit.names[-1] == "variety=C"
+        and abs(fit.params[-1] - 5) < 0.6
+        and fit.cells["outlier"].shape == y.shape
+    )
 
 
 def test_a_trend_is_a_warning():

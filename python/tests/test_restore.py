@@ -13,7 +13,9 @@ import xarray
 import ar2d
 
 
-@pytest.mark.parametrize("dtype", ["u1", "u2", ">u2", "u4", "u8", "i2", ">i4", "i8", "f2", "f4", ">f4", "f8"])
+@pytest.mark.parametrize(
+    "dtype", ["u1", "u2", ">u2", "u4", "u8", "i2", ">i4", "i8", "f2", "f4", ">f4", "f8"]
+)
 def test_every_type_gets_the_pixels_of_the_command_line(photo, command, dtype):
     image = photo.astype(dtype)
     restored = ar2d.restore(image)
@@ -22,7 +24,9 @@ def test_every_type_gets_the_pixels_of_the_command_line(photo, command, dtype):
 
 
 def test_keywords_are_the_flags(photo, command):
-    restored = ar2d.restore(photo, denoise=8, estimator="ls", outliers="bright", max_width=3, block=8)
+    restored = ar2d.restore(
+        photo, denoise=8, estimator="ls", outliers="bright", max_width=3, block=8
+    )
     flags = "--denoise=8 --estimator ls --outliers bright --max-width 3 --block 8".split()
     assert (restored == command("restore", photo, flags=flags)[1]).all()
 
@@ -32,7 +36,13 @@ def test_the_layout_in_memory_changes_nothing(photo, tmp_path):
     np.save(tmp_path / "mapped.npy", image)
     unaligned = np.frombuffer(b"x" + image.tobytes(), "i2", offset=1).reshape(image.shape)
     backwards = image[::-1, ::-1].repeat(2, 1).copy()[::-1, ::-2]
-    for other in np.asfortranarray(image), backwards, unaligned, np.load(tmp_path / "mapped.npy", "r"), image.tolist():
+    for other in (
+        np.asfortranarray(image),
+        backwards,
+        unaligned,
+        np.load(tmp_path / "mapped.npy", "r"),
+        image.tolist(),
+    ):
         assert (ar2d.restore(other) == ar2d.restore(image)).all()
 
 
@@ -41,8 +51,14 @@ def test_channels_and_frames_may_lie_on_any_axes(photo, command):
     expected = command("restore", colour)[1]
     stack = np.stack([np.moveaxis(colour, -1, 0)] * 2)
     assert (np.moveaxis(ar2d.restore(stack, channel_axis=1)[1], 0, -1) == expected).all()
-    labelled = ar2d.restore(xarray.DataArray(colour, dims=("y", "x", "band"), attrs={"a": 1}), channel_axis="band")
-    assert labelled.dims == ("y", "x", "band") and labelled.attrs == {"a": 1} and (labelled == expected).all()
+    labelled = ar2d.restore(
+        xarray.DataArray(colour, dims=("y", "x", "band"), attrs={"a": 1}), channel_axis="band"
+    )
+    assert (
+        labelled.dims == ("y", "x", "band")
+        and labelled.attrs == {"a": 1}
+        and (labelled == expected).all()
+    )
 
 
 def test_out_may_be_the_input_and_no_wider_copy_is_made(sky):
@@ -66,11 +82,17 @@ def test_masks_noise_and_a_survey_steer_the_repair(sky):
     frame = sky[:200, :200]
     assert not ar2d.detect(frame, protect=frame > 2000)[frame > 2000].any()
     assert not ar2d.detect(frame, noise=np.full(frame.shape, 5000)).any()
-    assert ar2d.detect(np.stack([frame] * 2), mask_in=frame > 2000, outliers="none").sum() == 2 * (frame > 2000).sum()
+    assert (
+        ar2d.detect(np.stack([frame] * 2), mask_in=frame > 2000, outliers="none").sum()
+        == 2 * (frame > 2000).sum()
+    )
     survey, reports = pickle.loads(pickle.dumps(ar2d.survey(frame))), []
     assert survey.scene == "frame" and abs(survey.noise - 15) < 2 and "frame, noise" in str(survey)
     assert (ar2d.restore(frame, survey=survey, report=reports.append) == ar2d.restore(frame)).all()
-    assert reports[0].replaced == ar2d.detect(frame).sum() and pickle.loads(pickle.dumps(reports)) == reports
+    assert (
+        reports[0].replaced == ar2d.detect(frame).sum()
+        and pickle.loads(pickle.dumps(reports)) == reports
+    )
 
 
 def test_a_large_change_of_signal_is_a_warning(sky):

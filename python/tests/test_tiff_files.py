@@ -20,7 +20,9 @@ PLACE = {"crs": "EPSG:32633", "transform": rasterio.Affine(30, 0, 5e5, 0, -30, 4
 def raster(name, image, driver="GTiff", **options):
     rows, cols = image.shape[-2:]
     bands = image.reshape(-1, rows, cols)
-    with rasterio.open(name, "w", driver, cols, rows, len(bands), dtype=image.dtype, **PLACE, **options) as file:
+    with rasterio.open(
+        name, "w", driver, cols, rows, len(bands), dtype=image.dtype, **PLACE, **options
+    ) as file:
         file.write(bands)
 
 
@@ -66,13 +68,20 @@ def test_an_image_in_a_subifd_and_planes_after_a_thumbnail_stay(restore):
     for name in "a.tif", "b.ome.tif":
         restore(f"{name} --in-place")
         with tifffile.TiffFile(name) as file:
-            assert (file.series[0].asarray() == ramp()).all() and (file.series[-1].asarray() == ramp() + 7).all()
+            assert (file.series[0].asarray() == ramp()).all() and (
+                file.series[-1].asarray() == ramp() + 7
+            ).all()
 
 
 def test_a_repeated_tag_and_a_vendors_block_stay_where_they_are_found(restore):
     tags = [(269, "s", 0, "one of two"), (65000, "I", 1, 0)]
     tifffile.imwrite(
-        "a.tif", spotted(ramp()), description="the other", metadata=None, extratags=tags, compression="lzw"
+        "a.tif",
+        spotted(ramp()),
+        description="the other",
+        metadata=None,
+        extratags=tags,
+        compression="lzw",
     )
     recode("a.tif", 269, 270)
     recode("a.tif", 65000, 65001, Path("a.tif").stat().st_size)
@@ -105,7 +114,8 @@ def test_a_renamed_ome_set_names_its_own_files(restore):
     Path("set").mkdir()
     for z in 0, 1:
         data = "".join(
-            f'<TiffData FirstZ="{i}" PlaneCount="1"><UUID FileName="{i}.ome.tif">urn:uuid:{i}</UUID></TiffData>'
+            f'<TiffData FirstZ="{i}" PlaneCount="1">'
+            f'<UUID FileName="{i}.ome.tif">urn:uuid:{i}</UUID></TiffData>'
             for i in (0, 1)
         )
         sizes = 'SizeX="64" SizeY="48" SizeZ="2" SizeC="1" SizeT="1"'
@@ -120,12 +130,26 @@ def test_a_renamed_ome_set_names_its_own_files(restore):
 @pytest.mark.parametrize("codec", ["lzw", "deflate", "zstd", "lzma"])
 def test_a_cloud_optimised_geotiff_stays_one(restore, codec):
     clean = ramp("f4", 700, 600)
-    raster("a.tif", spotted(clean, 9e4), "COG", blocksize=256, compress=codec, predictor="yes", resampling="average")
+    raster(
+        "a.tif",
+        spotted(clean, 9e4),
+        "COG",
+        blocksize=256,
+        compress=codec,
+        predictor="yes",
+        resampling="average",
+    )
     restore("a.tif -o b.tif")
     with rasterio.open("a.tif") as before, rasterio.open("b.tif") as after:
-        assert after.tags(ns="IMAGE_STRUCTURE") == before.tags(ns="IMAGE_STRUCTURE") and after.profile == before.profile
+        assert (
+            after.tags(ns="IMAGE_STRUCTURE") == before.tags(ns="IMAGE_STRUCTURE")
+            and after.profile == before.profile
+        )
         assert after.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG" and after.overviews(1) == [2, 4]
-        assert np.allclose(after.read(1), clean, atol=0.1) and after.read(1, out_shape=(175, 150)).max() <= clean.max()
+        assert (
+            np.allclose(after.read(1), clean, atol=0.1)
+            and after.read(1, out_shape=(175, 150)).max() <= clean.max()
+        )
 
 
 def test_a_sparse_file_stays_sparse(restore):
@@ -134,7 +158,9 @@ def test_a_sparse_file_stays_sparse(restore):
     raster("a.tif", image, tiled=True, sparse_ok=True, nodata=0)
     restore("a.tif -o b.tif")
     with rasterio.open("b.tif") as file:
-        assert (file.read(1)[:48, :64] == ramp()).all() and Path("b.tif").stat().st_size < image.nbytes / 8
+        assert (file.read(1)[:48, :64] == ramp()).all() and Path(
+            "b.tif"
+        ).stat().st_size < image.nbytes / 8
 
 
 @pytest.mark.parametrize("is_internal", [True, False])
@@ -143,13 +169,19 @@ def test_masked_pixels_stay_and_the_mask_and_the_statistics_come_along(restore, 
     image[30, 30] = 7000
     Path("in").mkdir()
     raster("in/a.tif", image)
-    with rasterio.Env(GDAL_TIFF_INTERNAL_MASK=is_internal, TIFF_USE_OVR=True), rasterio.open("in/a.tif", "r+") as file:
+    with (
+        rasterio.Env(GDAL_TIFF_INTERNAL_MASK=is_internal, TIFF_USE_OVR=True),
+        rasterio.open("in/a.tif", "r+") as file,
+    ):
         file.write_mask(image != 7000)
         file.update_tags(1, STATISTICS_MAXIMUM=9000)
     restore("in -o out")
     with rasterio.open("out/a.tif") as file:
         assert file.read(1)[30, 30] == 7000 and (file.read(1, masked=True) == ramp()).all()
-        assert file.read_masks(1)[30, 30] == 0 and float(file.tags(1).get("STATISTICS_MAXIMUM", 0)) < 9000
+        assert (
+            file.read_masks(1)[30, 30] == 0
+            and float(file.tags(1).get("STATISTICS_MAXIMUM", 0)) < 9000
+        )
 
 
 def test_a_world_file_travels_and_an_overview_file_is_no_image(restore):
@@ -173,17 +205,24 @@ def test_a_nodata_value_with_few_digits_is_matched(restore):
 @pytest.mark.parametrize("bands, photometric", [(3, "rgb"), (3, "ycbcr"), (4, "minisblack")])
 def test_jpeg_in_tiff_is_decoded_as_gdal_does(restore, bands, photometric):
     raster(
-        "a.tif", np.stack([ramp("u1") + 40 * band for band in range(bands)]), compress="jpeg", photometric=photometric
+        "a.tif",
+        np.stack([ramp("u1") + 40 * band for band in range(bands)]),
+        compress="jpeg",
+        photometric=photometric,
     )
     restore("a.tif -o b.tif --outliers none")
     with rasterio.open("a.tif") as before, rasterio.open("b.tif") as after:
         assert np.abs(before.read() - 1.0 * after.read()).max() <= 3
 
 
-@pytest.mark.parametrize("codec, options", [("group3", 0), ("group3", 1), ("group3", 5), ("tiff_ccitt", 0)])
+@pytest.mark.parametrize(
+    "codec, options", [("group3", 0), ("group3", 1), ("group3", 5), ("tiff_ccitt", 0)]
+)
 def test_fax_is_decoded_as_libtiff_does(restore, codec, options):
     page = np.random.default_rng(1).random((40, 30)).repeat(7, 1) < 0.3
-    Image.fromarray(page).save("a.tif", compression=codec, tiffinfo={292: options} if options else {})
+    Image.fromarray(page).save(
+        "a.tif", compression=codec, tiffinfo={292: options} if options else {}
+    )
     restore("a.tif -o b.tif")
     assert (np.asarray(Image.open("b.tif")) == page).all()
 
@@ -197,7 +236,8 @@ def tiny_file_of_a_huge_image(side):
 @pytest.mark.skipif(sys.platform != "linux", reason="needs ulimit -v")
 def test_a_tiny_sparse_file_cannot_exhaust_memory(restore):
     tiny_file_of_a_huge_image(60_000)
-    line = f'ulimit -v 2000000; OPENBLAS_NUM_THREADS=1 exec "{sys.executable}" -m ar2d segment a.tif -o b.tif'
+    command = f'"{sys.executable}" -m ar2d segment a.tif -o b.tif'
+    line = f"ulimit -v 2000000; OPENBLAS_NUM_THREADS=1 exec {command}"
     done = subprocess.run(["sh", "-c", line], capture_output=True, text=True)
     assert done.returncode == 1 and "a.tif" in done.stderr
 
@@ -205,7 +245,9 @@ def test_a_tiny_sparse_file_cannot_exhaust_memory(restore):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 def test_an_interrupt_leaves_no_file(restore):
     tifffile.imwrite("a.tif", np.random.default_rng(1).integers(0, 256, (4000, 4000), "u1"))
-    with subprocess.Popen([sys.executable, "-m", "ar2d", "restore", "a.tif", "--denoise", "--threads", "1"]) as child:
+    with subprocess.Popen(
+        [sys.executable, "-m", "ar2d", "restore", "a.tif", "--denoise", "--threads", "1"]
+    ) as child:
         while len(list(Path().iterdir())) == 1 and child.poll() is None:
             time.sleep(0.005)
         child.send_signal(signal.SIGINT)

@@ -1,4 +1,5 @@
-//! Working through many inputs in parallel, within a memory budget, with results in the order of the inputs.
+//! Working through many inputs in parallel, within a memory budget, with results in the order of
+//! the inputs.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -29,7 +30,12 @@ pub(super) struct Turn<'a> {
 
 impl Turn<'_> {
     /// Opens a file once there is room for the bytes that `cost` expects the work on it to hold.
-    pub fn open(&mut self, path: &Path, options: &ReadOptions, cost: impl Fn(&Reader) -> u64) -> crate::Result<Reader> {
+    pub fn open(
+        &mut self,
+        path: &Path,
+        options: &ReadOptions,
+        cost: impl Fn(&Reader) -> u64,
+    ) -> crate::Result<Reader> {
         let reader = open(path, options, self.console)?;
         self.claimed = cost(&reader).min(MEMORY_BUDGET);
         let has_no_room = |used: &mut u64| *used + self.claimed > MEMORY_BUDGET;
@@ -69,8 +75,8 @@ pub(super) fn whole(per_sample: u64) -> impl Fn(&Reader) -> u64 {
     }
 }
 
-/// Runs `work` on the index of each input, and hands its results to `report` in order. A failure is reported and stops
-/// no other input.
+/// Runs `work` on the index of each input, and hands its results to `report` in order. A failure is
+/// reported and stops no other input.
 pub(super) fn run<T: Send>(
     inputs: &[impl AsRef<Path> + Sync],
     console: &Console,
@@ -86,11 +92,17 @@ pub(super) fn run<T: Send>(
             if index >= inputs.len() {
                 return;
             }
-            let result = work(index, &mut Turn { console, budget: &budget, claimed: 0, done: AtomicU64::new(0) });
+            let result = work(
+                index,
+                &mut Turn { console, budget: &budget, claimed: 0, done: AtomicU64::new(0) },
+            );
             let (reported, waiting, report) = &mut *lock(&finished);
             waiting.insert(index, result);
             while let Some(result) = waiting.remove(reported) {
-                result.map_or_else(|error| console.failure(inputs[*reported].as_ref(), &error), &mut *report);
+                result.map_or_else(
+                    |error| console.failure(inputs[*reported].as_ref(), &error),
+                    &mut *report,
+                );
                 *reported += 1;
             }
         }

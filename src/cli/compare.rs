@@ -28,14 +28,19 @@ pub(super) fn run(args: &CompareArgs, console: &Console) -> anyhow::Result<()> {
     let inputs = Inputs { files: Vec::new(), is_many: false };
     let place = Placement { given: args.output.as_deref(), mark: "report", always_marked: true };
     let output = place.path(&inputs, input, "html".as_ref());
-    check_clashes(args.reference.iter().chain([input]).map(AsRef::as_ref), &[(input, &output)], console)?;
+    check_clashes(
+        args.reference.iter().chain([input]).map(AsRef::as_ref),
+        &[(input, &output)],
+        console,
+    )?;
 
     let mut reader = batch::open(input, &args.read.options(Limits::WHOLE), console)?;
     if reader.pages.len() > 1 {
         console.note(input, format_args!("comparing on the first of {} pages", reader.pages.len()));
     }
     let source = reader.read_page(0)?;
-    crate::restore::options::check_fits_a_block(source.page.rows, source.page.cols).in_file(input)?;
+    crate::restore::options::check_fits_a_block(source.page.rows, source.page.cols)
+        .in_file(input)?;
     let mut reference = args
         .reference
         .as_ref()
@@ -44,13 +49,23 @@ pub(super) fn run(args: &CompareArgs, console: &Console) -> anyhow::Result<()> {
     reference.iter_mut().for_each(|reference| reference.0.truncate(1));
     let score = |planes: &[Plane]| {
         let scored = reference.as_ref().map(|reference| {
-            reference.score(&[Rows::from_planes(planes, SampleType::F64)], &ScoreOptions::default(), false)
+            reference.score(
+                &[Rows::from_planes(planes, SampleType::F64)],
+                &ScoreOptions::default(),
+                false,
+            )
         });
         Ok::<_, crate::Error>(scored.transpose().in_file(input)?.map(|(scores, _)| scores))
     };
 
     let planes = source.planes();
-    let mut report = Report::new(&name(input), args.reference.as_deref().map(name), &source.page, &planes, args.at);
+    let mut report = Report::new(
+        &name(input),
+        args.reference.as_deref().map(name),
+        &source.page,
+        &planes,
+        args.at,
+    );
     let mut table = Table::new(reference.is_some());
     table.add("input", None, score(&planes)?, None);
     let settings = settings(args);
@@ -65,7 +80,12 @@ pub(super) fn run(args: &CompareArgs, console: &Console) -> anyhow::Result<()> {
         let restored = as_stored(&source, &planes, &restored);
         let label = options.as_ref().map_or("median 3×3".into(), |o| {
             let denoised = if o.denoises() { ", denoised" } else { "" };
-            format!("{} {}, block {}{denoised}", o.method.name(), o.estimator.name().to_uppercase(), o.block)
+            format!(
+                "{} {}, block {}{denoised}",
+                o.method.name(),
+                o.estimator.name().to_uppercase(),
+                o.block
+            )
         });
         let replaced = report.add(&label, &restored, options.as_ref())?;
         table.add(&label, options.as_ref(), score(&restored)?, Some((replaced, seconds)));
@@ -83,12 +103,12 @@ pub(super) fn run(args: &CompareArgs, console: &Console) -> anyhow::Result<()> {
 /// The median filter, as `None`, and then every combination asked for.
 fn settings(args: &CompareArgs) -> Vec<Option<RestoreOptions>> {
     let mut settings = vec![None];
-    for (&method, &block) in args.method.iter().flat_map(|method| args.block.iter().map(move |block| (method, block))) {
-        settings.extend(
-            args.estimator
-                .iter()
-                .map(|&estimator| Some(RestoreOptions { method, estimator, block, ..Default::default() })),
-        );
+    for (&method, &block) in
+        args.method.iter().flat_map(|method| args.block.iter().map(move |block| (method, block)))
+    {
+        settings.extend(args.estimator.iter().map(|&estimator| {
+            Some(RestoreOptions { method, estimator, block, ..Default::default() })
+        }));
     }
     let denoised = settings.iter().flatten().map(|options| options.clone().denoise(args.denoise));
     let denoised: Vec<_> = denoised.filter(RestoreOptions::denoises).map(Some).collect();
@@ -103,7 +123,9 @@ fn as_stored(source: &Rows, original: &[Plane], restored: &[Plane]) -> Vec<Plane
         stored.write_pixel(
             row,
             col,
-            values.filter(|&(plane, value)| value.is_finite() && value != original[plane][(row, col)]),
+            values.filter(|&(plane, value)| {
+                value.is_finite() && value != original[plane][(row, col)]
+            }),
         );
     }
     stored.planes()
@@ -117,17 +139,31 @@ struct Table {
 
 impl Table {
     fn new(has_scores: bool) -> Self {
-        let header =
-            ["result"].into_iter().chain(score::HEADINGS.into_iter().filter(|_| has_scores)).chain(["changed", "time"]);
+        let header = ["result"]
+            .into_iter()
+            .chain(score::HEADINGS.into_iter().filter(|_| has_scores))
+            .chain(["changed", "time"]);
         Self { rows: vec![header.map(String::from).collect()], records: Vec::new() }
     }
 
     /// `work` is the share of the pixels that changed and the seconds that it took.
-    fn add(&mut self, label: &str, options: Option<&RestoreOptions>, scores: Option<Scores>, work: Option<(f64, f64)>) {
+    fn add(
+        &mut self,
+        label: &str,
+        options: Option<&RestoreOptions>,
+        scores: Option<Scores>,
+        work: Option<(f64, f64)>,
+    ) {
         let effort = work.map_or([String::new(), String::new()], |(share, seconds)| {
             [format!("{:.2}%", 100.0 * share), format!("{:.0} ms", 1e3 * seconds)]
         });
-        self.rows.push([label.into()].into_iter().chain(scores.iter().flat_map(score::cells)).chain(effort).collect());
+        self.rows.push(
+            [label.into()]
+                .into_iter()
+                .chain(scores.iter().flat_map(score::cells))
+                .chain(effort)
+                .collect(),
+        );
         let mut record = json!({
             "label": label,
             "method": options.map(|options| options.method.name()),
@@ -137,7 +173,9 @@ impl Table {
             "share": work.map(|work| work.0),
             "seconds": work.map(|work| work.1),
         });
-        scores.iter().for_each(|scores| extend(&mut record, score::json(scores, ScoreOptions::default().lag)));
+        scores.iter().for_each(|scores| {
+            extend(&mut record, score::json(scores, ScoreOptions::default().lag))
+        });
         self.records.push(record);
     }
 }

@@ -63,9 +63,13 @@ impl Console {
         }
         let written = self.bar.suspend(|| writeln!(std::io::stdout().lock(), "{text}"));
         // A reader that closes the pipe has all it wants, and the files are still to be written.
-        if let Some(error) = written.err().filter(|error| error.kind() != std::io::ErrorKind::BrokenPipe) {
+        if let Some(error) =
+            written.err().filter(|error| error.kind() != std::io::ErrorKind::BrokenPipe)
+        {
             self.has_failures.store(true, Ordering::Relaxed);
-            self.message(format_args!("error: standard output: {error}; redirect it to a place with room"));
+            self.message(format_args!(
+                "error: standard output: {error}; redirect it to a place with room"
+            ));
         }
     }
 
@@ -100,8 +104,10 @@ impl Console {
     /// Reports an input that failed, and makes the exit code say so.
     pub fn failure(&self, input: &Path, error: &anyhow::Error) {
         self.has_failures.store(true, Ordering::Relaxed);
-        let names_input = matches!(error.downcast_ref(), Some(crate::Error::File { path, .. }) if path == input);
-        let text = if names_input { error.to_string() } else { format!("{}: {error}", input.display()) };
+        let names_input =
+            matches!(error.downcast_ref(), Some(crate::Error::File { path, .. }) if path == input);
+        let text =
+            if names_input { error.to_string() } else { format!("{}: {error}", input.display()) };
         self.message(format_args!("error: {text}"));
         if self.wants_json {
             self.print(json!({ "input": name(input), "error": text }));

@@ -19,8 +19,15 @@ use crate::{Contamination, Grid, Model, Plane};
 pub(super) fn run(args: &ContaminateArgs, console: &Console) -> anyhow::Result<()> {
     check_flags(args)?;
     let extras = [("mask", args.mask_out.as_deref())];
-    let outputs = Outputs { write: &args.write, mark: "contaminated", in_place: false, extras, also_read: Vec::new() };
-    let targets = outputs.plan(&Inputs { files: vec![args.input.clone()], is_many: false }, console)?;
+    let outputs = Outputs {
+        write: &args.write,
+        mark: "contaminated",
+        in_place: false,
+        extras,
+        also_read: Vec::new(),
+    };
+    let targets =
+        outputs.plan(&Inputs { files: vec![args.input.clone()], is_many: false }, console)?;
     let Target { input, output, extras: [mask_path] } = &targets[0];
 
     let mut reader = batch::open(input, &args.read.options(Limits::WHOLE), console)?;
@@ -32,9 +39,12 @@ pub(super) fn run(args: &ContaminateArgs, console: &Console) -> anyhow::Result<(
         masks.push(mask);
     }
     let history = format!("contaminate: rate {}, seed {}", args.rate, args.seed);
-    let mask_writer =
-        mask_path.as_ref().map(|path| Writer::holding(path, &masks, &args.write.extra_options(path))).transpose()?;
-    let writer = Writer::holding(output, &pages, &args.write.options(output, Some(&reader), history))?;
+    let mask_writer = mask_path
+        .as_ref()
+        .map(|path| Writer::holding(path, &masks, &args.write.extra_options(path)))
+        .transpose()?;
+    let writer =
+        Writer::holding(output, &pages, &args.write.options(output, Some(&reader), history))?;
     Writer::commit_all(mask_writer.into_iter().chain([writer]))?;
 
     let marks = || masks.iter().flat_map(|mask| &mask.bytes);
@@ -42,8 +52,20 @@ pub(super) fn run(args: &ContaminateArgs, console: &Console) -> anyhow::Result<(
     let pixels = marks().count();
     let share = hits as f64 / pixels as f64;
     console.summary(Outcome {
-        json: json!({ "input": name(input), "output": name(output), "pixels": pixels, "hit": hits, "share": share, "seed": args.seed }),
-        text: format!("{}: hit {hits} of {pixels} pixels ({:.2}%); wrote {}", input.display(), 100.0 * share, shown(output)),
+        json: json!({
+            "input": name(input),
+            "output": name(output),
+            "pixels": pixels,
+            "hit": hits,
+            "share": share,
+            "seed": args.seed,
+        }),
+        text: format!(
+            "{}: hit {hits} of {pixels} pixels ({:.2}%); wrote {}",
+            input.display(),
+            100.0 * share,
+            shown(output)
+        ),
     });
     Ok(())
 }
@@ -52,7 +74,11 @@ pub(super) fn run(args: &ContaminateArgs, console: &Console) -> anyhow::Result<(
 fn check_flags(args: &ContaminateArgs) -> anyhow::Result<()> {
     use Kind::*;
     let flags: [(&str, bool, &[Kind]); 6] = [
-        ("--scale", args.scale.is_some(), &[AdditiveNormal, AdditiveStudent, ReplaceNormal, ReplaceAr]),
+        (
+            "--scale",
+            args.scale.is_some(),
+            &[AdditiveNormal, AdditiveStudent, ReplaceNormal, ReplaceAr],
+        ),
         ("--amount", args.amount.is_some(), &[AdditiveConstant]),
         ("--df", args.df.is_some(), &[AdditiveStudent]),
         ("--mean", args.mean.is_some(), &[ReplaceNormal, ReplaceAr]),
@@ -62,7 +88,8 @@ fn check_flags(args: &ContaminateArgs) -> anyhow::Result<()> {
     for (flag, is_given, kinds) in flags {
         usage!(
             !is_given || kinds.contains(&args.kind),
-            "{flag} has no effect on this --kind; leave it out, and see --help for what each kind takes"
+            "{flag} has no effect on this --kind; leave it out, and see --help for what each kind \
+             takes"
         );
     }
     usage!(
@@ -75,7 +102,8 @@ fn check_flags(args: &ContaminateArgs) -> anyhow::Result<()> {
 
 fn kind(args: &ContaminateArgs, page: &Rows, plane: &Plane) -> crate::Result<Contamination> {
     let present = || plane.values().iter().filter(|value| value.is_finite());
-    let mean = args.mean.unwrap_or_else(|| present().sum::<f64>() / present().count().max(1) as f64);
+    let mean =
+        args.mean.unwrap_or_else(|| present().sum::<f64>() / present().count().max(1) as f64);
     let wide = args.scale.unwrap_or(OUTLIER_VARIANCE.sqrt());
     let unit = args.scale.unwrap_or(1.0);
     let (low, high) = args.range.or(page.page.value_bounds()).unwrap_or_else(|| page.extremes());
@@ -85,18 +113,28 @@ fn kind(args: &ContaminateArgs, page: &Rows, plane: &Plane) -> crate::Result<Con
         Kind::Random => Contamination::RandomValued { low: low - reach, high: high + reach },
         Kind::SaltPepper => Contamination::SaltAndPepper { low, high },
         Kind::AdditiveNormal => Contamination::AddNormal { scale: wide },
-        Kind::AdditiveStudent => Contamination::AddStudent { degrees: args.df.unwrap_or(OUTLIER_DEGREES), scale: unit },
+        Kind::AdditiveStudent => {
+            Contamination::AddStudent { degrees: args.df.unwrap_or(OUTLIER_DEGREES), scale: unit }
+        }
         Kind::AdditiveConstant => Contamination::AddConstant(args.amount.unwrap_or(0.0)),
         Kind::ReplaceNormal => Contamination::ReplaceNormal { mean, scale: wide },
         Kind::ReplaceAr => {
             let [north, west, north_west] = args.phi[..].try_into().unwrap_or(OUTLIER_FIELD);
-            Contamination::ReplaceField { model: Model::first_order(north, west, north_west)?, mean, scale: unit }
+            Contamination::ReplaceField {
+                model: Model::first_order(north, west, north_west)?,
+                mean,
+                scale: unit,
+            }
         }
     })
 }
 
 /// Hits the channels of a page independently, and returns where any was hit.
-fn contaminate(page: &mut Rows, args: &ContaminateArgs, planes_done: &mut u64) -> crate::Result<Grid<bool>> {
+fn contaminate(
+    page: &mut Rows,
+    args: &ContaminateArgs,
+    planes_done: &mut u64,
+) -> crate::Result<Grid<bool>> {
     let mut results = Vec::new();
     for plane in page.planes() {
         let seed = crate::simulate::plane_seed(args.seed, *planes_done);

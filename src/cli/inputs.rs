@@ -12,8 +12,10 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// What the commands put between an input's name and its extension.
-const OUTPUT_MARKS: [&str; 10] =
-    ["restored", "ssim", "windows", "cells", "residual", "edges", "regions", "mask", "overlay", "strength"];
+const OUTPUT_MARKS: [&str; 10] = [
+    "restored", "ssim", "windows", "cells", "residual", "edges", "regions", "mask", "overlay",
+    "strength",
+];
 
 pub(super) struct Inputs {
     pub files: Vec<PathBuf>,
@@ -22,8 +24,13 @@ pub(super) struct Inputs {
 }
 
 impl Inputs {
-    /// Replaces each folder with the images directly in it, and with its CSV and TSV files if `wants_tables`.
-    pub fn expand(paths: &[PathBuf], wants_tables: bool, console: &Console) -> anyhow::Result<Self> {
+    /// Replaces each folder with the images directly in it, and with its CSV and TSV files if
+    /// `wants_tables`.
+    pub fn expand(
+        paths: &[PathBuf],
+        wants_tables: bool,
+        console: &Console,
+    ) -> anyhow::Result<Self> {
         usage!(
             paths.len() == 1 || !paths.iter().any(|path| is_standard_stream(path)),
             "standard input cannot be mixed with other inputs; give - alone"
@@ -34,14 +41,22 @@ impl Inputs {
                 files.push(path.clone());
                 continue;
             }
-            let listed = fs::read_dir(path)
-                .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>, _>>());
+            let listed = fs::read_dir(path).and_then(|entries| {
+                entries.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>, _>>()
+            });
             match listed.in_file(path) {
                 Ok(mut entries) => {
                     entries.sort();
-                    keep_images(&mut entries, wants_tables).inspect(|passed| console.note(path, passed));
+                    keep_images(&mut entries, wants_tables)
+                        .inspect(|passed| console.note(path, passed));
                     if entries.is_empty() {
-                        console.failure(path, &anyhow::anyhow!("there is no image in this folder; subfolders and earlier outputs are not searched, so name them"));
+                        console.failure(
+                            path,
+                            &anyhow::anyhow!(
+                                "there is no image in this folder; subfolders and earlier outputs \
+                                 are not searched, so name them"
+                            ),
+                        );
                     }
                     files.extend(entries);
                 }
@@ -55,7 +70,8 @@ impl Inputs {
 /// Keeps the images among a folder's entries, and says how many others there were and why.
 fn keep_images(entries: &mut Vec<PathBuf>, wants_tables: bool) -> Option<String> {
     let images = entries.iter().filter(|entry| Format::from_extension(entry).is_some());
-    let companions: HashSet<_> = images.flat_map(|image| sidecars::list(image, image)).map(|(path, _)| path).collect();
+    let companions: HashSet<_> =
+        images.flat_map(|image| sidecars::list(image, image)).map(|(path, _)| path).collect();
     let mut counts = BTreeMap::new();
     entries.retain(|entry| {
         let reason = if companions.contains(entry) {
@@ -65,14 +81,17 @@ fn keep_images(entries: &mut Vec<PathBuf>, wants_tables: bool) -> Option<String>
         };
         reason.inspect(|&reason| *counts.entry(reason).or_insert(0) += 1).is_none()
     });
-    let reasons: Vec<_> = counts.iter().map(|(reason, count)| format!("{count} {reason}")).collect();
-    (!reasons.is_empty())
-        .then(|| format!("skipped {} of its entries: {}", counts.values().sum::<usize>(), reasons.join(", ")))
+    let reasons: Vec<_> =
+        counts.iter().map(|(reason, count)| format!("{count} {reason}")).collect();
+    (!reasons.is_empty()).then(|| {
+        format!("skipped {} of its entries: {}", counts.values().sum::<usize>(), reasons.join(", "))
+    })
 }
 
 fn reason_to_skip(path: &Path, wants_tables: bool) -> Option<&'static str> {
     let ends_in = |endings: [&str; 2]| {
-        path.extension().is_some_and(|own| endings.iter().any(|ending| own.eq_ignore_ascii_case(ending)))
+        path.extension()
+            .is_some_and(|own| endings.iter().any(|ending| own.eq_ignore_ascii_case(ending)))
     };
     let mark = Path::new(split_name(path).0).extension();
     if path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b".")) {

@@ -15,7 +15,9 @@ pub(super) fn page() -> anyhow::Result<String> {
     whole.render_options_section(&mut page)?;
     let mut page = String::from_utf8(page)?;
     for subcommand in command.get_subcommands() {
-        let part = clap_mangen::Man::new(subcommand.clone().bin_name(format!("ar2d {}", subcommand.get_name())));
+        let part = clap_mangen::Man::new(
+            subcommand.clone().bin_name(format!("ar2d {}", subcommand.get_name())),
+        );
         let mut text = Vec::new();
         part.render_synopsis_section(&mut text)?;
         part.render_description_section(&mut text)?;

@@ -1,4 +1,5 @@
-//! The command line. `args` declares it, and each command's file joins the file layer to one capability.
+//! The command line. `args` declares it, and each command's file joins the file layer to one
+//! capability.
 
 mod args;
 mod batch;
@@ -46,7 +47,8 @@ pub fn main_with(words: impl IntoIterator<Item = std::ffi::OsString>) -> u8 {
         Ok(()) => 0,
         Err(error) => {
             console.message(format_args!("error: {error}"));
-            let is_usage = error.is::<Usage>() || matches!(error.downcast_ref(), Some(crate::Error::InvalidOption(_)));
+            let is_usage = error.is::<Usage>()
+                || matches!(error.downcast_ref(), Some(crate::Error::InvalidOption(_)));
             if is_usage { 2 } else { 1 }
         }
     }
@@ -60,7 +62,9 @@ fn clean_up_on_signals() {
     let Ok(mut signals) = signal_hook::iterator::Signals::new([SIGINT, SIGTERM]) else { return };
     let wait = move || {
         for signal in &mut signals {
-            crate::io::atomic::abandon_all(|| drop(signal_hook::low_level::emulate_default_handler(signal)));
+            crate::io::atomic::abandon_all(|| {
+                drop(signal_hook::low_level::emulate_default_handler(signal))
+            });
         }
     };
     let _ = std::thread::Builder::new().stack_size(1 << 16).spawn(wait);

@@ -34,8 +34,11 @@ pub(super) struct Placement<'a> {
 impl Placement<'_> {
     /// The folder that the outputs go to, if the user gave one.
     pub fn folder(&self, inputs: &Inputs) -> Option<&Path> {
-        let ends_as_folder = |path: &Path| path.as_os_str().to_string_lossy().ends_with(std::path::is_separator);
-        self.given.filter(|path| !is_standard_stream(path) && (inputs.is_many || path.is_dir() || ends_as_folder(path)))
+        let ends_as_folder =
+            |path: &Path| path.as_os_str().to_string_lossy().ends_with(std::path::is_separator);
+        self.given.filter(|path| {
+            !is_standard_stream(path) && (inputs.is_many || path.is_dir() || ends_as_folder(path))
+        })
     }
 
     pub fn path(&self, inputs: &Inputs, input: &Path, extension: &OsStr) -> PathBuf {
@@ -43,7 +46,8 @@ impl Placement<'_> {
         let stem = if is_standard_stream(input) { "stdin".as_ref() } else { split_name(input).0 };
         // In "frame.001" the number is no extension.
         let has_extension = Format::from_extension(input).is_some() || is_standard_stream(input);
-        let mut name = if has_extension { stem } else { input.file_name().unwrap_or(stem) }.to_owned();
+        let mut name =
+            if has_extension { stem } else { input.file_name().unwrap_or(stem) }.to_owned();
         if folder.is_none() || self.always_marked {
             name.push(format!(".{}", self.mark));
         }
@@ -59,7 +63,11 @@ impl Placement<'_> {
 
     pub fn make_folder(&self, inputs: &Inputs) -> anyhow::Result<()> {
         let Some(folder) = self.folder(inputs) else { return Ok(()) };
-        usage!(!folder.is_file(), "{} is a file, but several inputs need a folder; name one", folder.display());
+        usage!(
+            !folder.is_file(),
+            "{} is a file, but several inputs need a folder; name one",
+            folder.display()
+        );
         Ok(fs::create_dir_all(folder).in_file(folder)?)
     }
 }
@@ -79,22 +87,26 @@ fn resolved(path: &Path) -> PathBuf {
     })
 }
 
-/// Refuses an output that is one of the files `read`, and two outputs that are one file. Each output comes with the
-/// input that it is made from.
+/// Refuses an output that is one of the files `read`, and two outputs that are one file. Each
+/// output comes with the input that it is made from.
 pub(super) fn check_clashes<'a>(
     read: impl IntoIterator<Item = &'a Path>,
     outputs: &[(&Path, &Path)],
     console: &Console,
 ) -> anyhow::Result<()> {
-    let read: HashMap<_, _> =
-        read.into_iter().filter(|path| !is_standard_stream(path)).map(|path| (resolved(path), path)).collect();
+    let read: HashMap<_, _> = read
+        .into_iter()
+        .filter(|path| !is_standard_stream(path))
+        .map(|path| (resolved(path), path))
+        .collect();
     let mut written = HashMap::new();
     for &(source, output) in outputs {
         let key = if is_standard_stream(output) { output.into() } else { resolved(output) };
         if let Some(input) = read.get(&key) {
             usage!(
                 false,
-                "writing {} would replace the input {}; choose another output, or use --in-place with restore",
+                "writing {} would replace the input {}; choose another output, or use --in-place \
+                 with restore",
                 output.display(),
                 input.display()
             );
@@ -102,7 +114,8 @@ pub(super) fn check_clashes<'a>(
         if let Some(other) = written.insert(key, source) {
             usage!(
                 other != source,
-                "{} would be written twice for {}; give each input once and each output its own name",
+                "{} would be written twice for {}; give each input once and each output its own \
+                 name",
                 output.display(),
                 source.display()
             );

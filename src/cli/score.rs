@@ -36,7 +36,10 @@ impl Reference {
         options: &ScoreOptions,
         wants_map: bool,
     ) -> crate::Result<(Scores, Vec<Plane>)> {
-        let options = ScoreOptions { data_range: options.data_range.or(self.0[0].page.data_range()), ..*options };
+        let options = ScoreOptions {
+            data_range: options.data_range.or(self.0[0].page.data_range()),
+            ..*options
+        };
         score_pages(&self.0, pages, &options, wants_map, &Default::default())
     }
 }
@@ -53,12 +56,19 @@ pub(super) fn run(args: &ScoreArgs, console: &Console) -> anyhow::Result<()> {
         .filter(|_| args.map.is_some())
         .map(|input| place.path(&inputs, input, "tif".as_ref()))
         .collect();
-    let outputs: Vec<_> = inputs.files.iter().zip(&maps).map(|(input, map)| (&**input, &**map)).collect();
-    check_clashes(inputs.files.iter().chain([&args.reference]).map(AsRef::as_ref), &outputs, console)?;
+    let outputs: Vec<_> =
+        inputs.files.iter().zip(&maps).map(|(input, map)| (&**input, &**map)).collect();
+    check_clashes(
+        inputs.files.iter().chain([&args.reference]).map(AsRef::as_ref),
+        &outputs,
+        console,
+    )?;
 
     // A single image is decoded while the reference is.
-    let read_only_image = || (!inputs.is_many).then(|| batch::open(&inputs.files[0], &read, console)?.read_pages());
-    let (reference, only_image) = rayon::join(|| Reference::read(&args.reference, &read, console), read_only_image);
+    let read_only_image =
+        || (!inputs.is_many).then(|| batch::open(&inputs.files[0], &read, console)?.read_pages());
+    let (reference, only_image) =
+        rayon::join(|| Reference::read(&args.reference, &read, console), read_only_image);
     let reference = reference?;
     let only_image = std::sync::Mutex::new(only_image);
     place.make_folder(&inputs)?;
@@ -67,19 +77,30 @@ pub(super) fn run(args: &ScoreArgs, console: &Console) -> anyhow::Result<()> {
         let input = &inputs.files[index];
         let ready = crate::locks::lock(&only_image).take();
         let pages = ready.unwrap_or_else(|| {
-            turn.open(input, &read, batch::whole(if maps.is_empty() { 8 } else { 32 }))?.read_pages()
+            turn.open(input, &read, batch::whole(if maps.is_empty() { 8 } else { 32 }))?
+                .read_pages()
         })?;
         let (scores, local) = reference.score(&pages, &options, !maps.is_empty())?;
         let ours = pages[0].page.data_range();
         let theirs = reference.0[0].page.data_range();
         if ours.is_some() && theirs.is_some() && ours != theirs {
-            console
-                .note(input, "its bit depth differs from the reference's; the stored values are compared as they are");
+            console.note(
+                input,
+                "its bit depth differs from the reference's; the stored values are compared as \
+                 they are",
+            );
         }
         if let Some(path) = maps.get(index) {
             let format = Format::for_output(path).in_file(path)?;
-            let pages: Vec<_> = local.into_iter().map(|map| floats_or_picture(&[map], format, (0.0, 1.0))).collect();
-            write_pages(path, &pages, &WriteOptions { history: "score: local SSIM".into(), ..Default::default() })?;
+            let pages: Vec<_> = local
+                .into_iter()
+                .map(|map| floats_or_picture(&[map], format, (0.0, 1.0)))
+                .collect();
+            write_pages(
+                path,
+                &pages,
+                &WriteOptions { history: "score: local SSIM".into(), ..Default::default() },
+            )?;
         }
         Ok((name(input), scores))
     };
@@ -114,11 +135,12 @@ pub fn json(scores: &Scores, lag: (isize, isize)) -> Value {
     })
 }
 
-pub(super) const HEADINGS: [&str; 7] = ["PSNR", "SSIM", "global SSIM", "codispersion", "CQ", "CQmax", "at lag"];
+pub(super) const HEADINGS: [&str; 7] =
+    ["PSNR", "SSIM", "global SSIM", "codispersion", "CQ", "CQmax", "at lag"];
 
 pub(super) fn cells(scores: &Scores) -> Vec<String> {
-    let indices =
-        [scores.ssim, scores.ssim_global, scores.codispersion, scores.cq, scores.cq_max].map(|value| fixed(value, 4));
+    let indices = [scores.ssim, scores.ssim_global, scores.codispersion, scores.cq, scores.cq_max]
+        .map(|value| fixed(value, 4));
     let lag = scores.cq_max_lag.map_or("n/a".into(), |(rows, cols)| format!("{rows},{cols}"));
     [fixed(scores.psnr, 2)].into_iter().chain(indices).chain([lag]).collect()
 }
@@ -127,6 +149,8 @@ pub(super) fn table(rows: &[(String, Scores)], heading: &str) -> String {
     let header = [heading].into_iter().chain(HEADINGS).map(String::from).collect();
     let body = rows.iter().map(|(label, scores)| [vec![label.clone()], cells(scores)].concat());
     let gaps = rows.iter().filter(|(_, scores)| scores.left_out > 0);
-    let notes = gaps.map(|(label, scores)| format!("\n{label}: {} missing samples are left out", scores.left_out));
+    let notes = gaps.map(|(label, scores)| {
+        format!("\n{label}: {} missing samples are left out", scores.left_out)
+    });
     aligned(&[header].into_iter().chain(body).collect::<Vec<_>>(), 1) + &notes.collect::<String>()
 }

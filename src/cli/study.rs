@@ -23,10 +23,13 @@ pub(super) fn run(args: &StudyArgs, console: &Console) -> anyhow::Result<()> {
         std::fs::create_dir_all(folder).in_file(folder)?;
     }
     let replicates = args.replicates as usize;
-    console.expect_work(studies.iter().map(|(_, experiments)| experiments.len() * replicates).sum());
+    console
+        .expect_work(studies.iter().map(|(_, experiments)| experiments.len() * replicates).sum());
     for (study, experiments) in studies {
         let run = |experiment: Experiment| {
-            experiment.run(replicates, args.seed, &|| console.advance(1.0)).map(|found| (experiment, found))
+            experiment
+                .run(replicates, args.seed, &|| console.advance(1.0))
+                .map(|found| (experiment, found))
         };
         let results: Results = experiments.into_iter().map(run).collect::<Result<_, _>>()?;
         let records = records(study, &results, args);
@@ -48,10 +51,15 @@ pub(super) fn run(args: &StudyArgs, console: &Console) -> anyhow::Result<()> {
 
 fn designs(args: &StudyArgs) -> anyhow::Result<Vec<(&'static str, Vec<Experiment>)>> {
     let is_asked = |name: &&str| {
-        args.preset.iter().any(|asked| asked.eq_ignore_ascii_case(name) || asked.eq_ignore_ascii_case("all"))
+        args.preset
+            .iter()
+            .any(|asked| asked.eq_ignore_ascii_case(name) || asked.eq_ignore_ascii_case("all"))
     };
-    let mut studies: Vec<_> =
-        presets::NAMES.into_iter().filter(is_asked).map(|name| (name, presets::experiments(name))).collect();
+    let mut studies: Vec<_> = presets::NAMES
+        .into_iter()
+        .filter(is_asked)
+        .map(|name| (name, presets::experiments(name)))
+        .collect();
     if studies.is_empty() {
         let sizes: Vec<_> = args.size.iter().map(|&size| size.into()).collect();
         studies.push(("study", presets::design(&args.case, &args.rate, &sizes)));
@@ -71,18 +79,23 @@ fn designs(args: &StudyArgs) -> anyhow::Result<Vec<(&'static str, Vec<Experiment
     Ok(studies)
 }
 
-/// The rate at which the error of this summary's estimator and coefficient falls over the sizes of its design.
+/// The rate at which the error of this summary's estimator and coefficient falls over the sizes of
+/// its design.
 fn rate_over_sizes(results: &Results, own: &Experiment, summary: &Summary) -> Option<f64> {
-    let alike =
-        results.iter().filter(|(other, _)| (other.case, other.rate, &other.model) == (own.case, own.rate, &own.model));
+    let alike = results.iter().filter(|(other, _)| {
+        (other.case, other.rate, &other.model) == (own.case, own.rate, &own.model)
+    });
     let same = |other: &&Summary| (other.estimator, other.lag) == (summary.estimator, summary.lag);
-    let points: Vec<_> =
-        alike.filter_map(|(experiment, found)| Some((experiment.size, found.iter().find(same)?.mse))).collect();
+    let points: Vec<_> = alike
+        .filter_map(|(experiment, found)| Some((experiment.size, found.iter().find(same)?.mse)))
+        .collect();
     Some(convergence_rate(&points)).filter(|rate| rate.is_finite())
 }
 
 fn each(results: &Results) -> impl Iterator<Item = (&Experiment, &Summary)> {
-    results.iter().flat_map(|(experiment, summaries)| summaries.iter().map(move |summary| (experiment, summary)))
+    results.iter().flat_map(|(experiment, summaries)| {
+        summaries.iter().map(move |summary| (experiment, summary))
+    })
 }
 
 fn records(study: &str, results: &Results, args: &StudyArgs) -> Vec<Value> {
@@ -116,8 +129,10 @@ fn records(study: &str, results: &Results, args: &StudyArgs) -> Vec<Value> {
 fn table(results: &Results) -> String {
     let has_published = each(results).any(|(_, summary)| summary.published.is_some());
     let has_unit_roots = results.iter().any(|(experiment, _)| experiment.unit_root().is_some());
-    let mut header =
-        vec!["case", "size", "fit", "lag", "truth", "mean", "variance", "MSE", "coverage", "failures", "ms a fit"];
+    let mut header = vec![
+        "case", "size", "fit", "lag", "truth", "mean", "variance", "MSE", "coverage", "failures",
+        "ms a fit",
+    ];
     header.extend(if has_unit_roots {
         &["rate", "in theory"][..]
     } else if has_published {
@@ -125,7 +140,8 @@ fn table(results: &Results) -> String {
     } else {
         &[]
     });
-    let small = |value: f64| if value < 1e-4 { format!("{value:.1e}") } else { fixed(Some(value), 5) };
+    let small =
+        |value: f64| if value < 1e-4 { format!("{value:.1e}") } else { fixed(Some(value), 5) };
     let row = |(experiment, summary): (&Experiment, &Summary)| {
         let mut cells = vec![
             experiment.label(),
@@ -142,16 +158,20 @@ fn table(results: &Results) -> String {
         ]);
         cells.extend([summary.failures.to_string(), format!("{:.2}", 1e3 * summary.seconds_a_fit)]);
         match (experiment.unit_root(), summary.published) {
-            (Some((_, theory)), _) => {
-                cells.extend([fixed(rate_over_sizes(results, experiment, summary), 2), theory.to_string()])
-            }
+            (Some((_, theory)), _) => cells.extend([
+                fixed(rate_over_sizes(results, experiment, summary), 2),
+                theory.to_string(),
+            ]),
             (None, Some((mean, mse))) => cells.extend([format!("{mean:.4}"), small(mse)]),
             (None, None) => {}
         }
         cells
     };
     aligned(
-        &[header.into_iter().map(String::from).collect()].into_iter().chain(each(results).map(row)).collect::<Vec<_>>(),
+        &[header.into_iter().map(String::from).collect()]
+            .into_iter()
+            .chain(each(results).map(row))
+            .collect::<Vec<_>>(),
         1,
     )
 }

@@ -45,12 +45,19 @@ pub(super) struct Outputs<'a, const EXTRAS: usize> {
 impl<const EXTRAS: usize> Outputs<'_, EXTRAS> {
     /// Names every output, refuses clashes, and makes the folders.
     pub fn plan(&self, inputs: &Inputs, console: &Console) -> anyhow::Result<Vec<Target<EXTRAS>>> {
-        let main = Placement { given: self.write.output.as_deref(), mark: self.mark, always_marked: false };
-        let extras = self.extras.map(|(mark, given)| Placement { given, mark, always_marked: true });
+        let main = Placement {
+            given: self.write.output.as_deref(),
+            mark: self.mark,
+            always_marked: false,
+        };
+        let extras =
+            self.extras.map(|(mark, given)| Placement { given, mark, always_marked: true });
         let placements = || extras.iter().chain([&main]);
         let target = |input: &PathBuf| {
-            let extension =
-                self.write.format.map_or_else(|| lossless_extension(input), |format| format.extensions()[0].as_ref());
+            let extension = self.write.format.map_or_else(
+                || lossless_extension(input),
+                |format| format.extensions()[0].as_ref(),
+            );
             // Further outputs must hold as many pages as the input has.
             let is_stack = matches!(
                 Format::from_extension(&Path::new("x").with_extension(extension)),
@@ -66,7 +73,8 @@ impl<const EXTRAS: usize> Outputs<'_, EXTRAS> {
                 };
                 place.given.map(|_| place.path(inputs, input, OsStr::new(extension)))
             };
-            let output = if self.in_place { input.clone() } else { main.path(inputs, input, extension) };
+            let output =
+                if self.in_place { input.clone() } else { main.path(inputs, input, extension) };
             Target { input: input.clone(), output, extras: extras.each_ref().map(extra) }
         };
         let targets: Vec<_> = inputs.files.iter().map(target).collect();
@@ -77,16 +85,29 @@ impl<const EXTRAS: usize> Outputs<'_, EXTRAS> {
                 !(inputs.is_many && is_standard_stream(path)),
                 "several images cannot go to standard output; give a folder"
             );
-            if !is_standard_stream(path) && place.mark != TABLE && (self.write.format.is_none() || place.always_marked)
+            if !is_standard_stream(path)
+                && place.mark != TABLE
+                && (self.write.format.is_none() || place.always_marked)
             {
-                Format::for_output(path).in_file(path).map_err(|error| super::usage::Usage(error.to_string()))?;
+                Format::for_output(path)
+                    .in_file(path)
+                    .map_err(|error| super::usage::Usage(error.to_string()))?;
             }
         }
         let all = targets.iter().flat_map(|target| {
-            target.extras.iter().flatten().chain([&target.output]).map(|path| (&*target.input, &**path))
+            target
+                .extras
+                .iter()
+                .flatten()
+                .chain([&target.output])
+                .map(|path| (&*target.input, &**path))
         });
         let protected = targets.iter().filter(|_| !self.in_place).map(|target| &*target.input);
-        check_clashes(protected.chain(self.also_read.iter().copied()), &all.collect::<Vec<_>>(), console)?;
+        check_clashes(
+            protected.chain(self.also_read.iter().copied()),
+            &all.collect::<Vec<_>>(),
+            console,
+        )?;
         if !targets.is_empty() {
             placements().try_for_each(|place| place.make_folder(inputs))?;
         }
@@ -97,17 +118,34 @@ impl<const EXTRAS: usize> Outputs<'_, EXTRAS> {
 impl<const EXTRAS: usize> Target<EXTRAS> {
     /// What to report if every output exists already.
     pub fn skipped(&self) -> Option<Outcome> {
-        self.extras.iter().flatten().chain([&self.output]).all(|path| path.is_file()).then(|| Outcome {
-            json: serde_json::json!({ "input": name(&self.input), "output": name(&self.output), "skipped": true }),
-            text: format!("{}: skipped, {} exists", self.input.display(), self.output.display()),
+        self.extras.iter().flatten().chain([&self.output]).all(|path| path.is_file()).then(|| {
+            Outcome {
+                json: serde_json::json!({
+                    "input": name(&self.input),
+                    "output": name(&self.output),
+                    "skipped": true,
+                }),
+                text: format!(
+                    "{}: skipped, {} exists",
+                    self.input.display(),
+                    self.output.display()
+                ),
+            }
         })
     }
 }
 
 impl WriteArgs {
-    /// The options for the main output. Without a name of its own, it has the format of the input that `reader` reads.
-    pub(super) fn options(&self, output: &Path, reader: Option<&Reader>, history: String) -> WriteOptions {
-        let is_nameless = is_standard_stream(output) || reader.is_some_and(|reader| reader.path == output);
+    /// The options for the main output. Without a name of its own, it has the format of the input
+    /// that `reader` reads.
+    pub(super) fn options(
+        &self,
+        output: &Path,
+        reader: Option<&Reader>,
+        history: String,
+    ) -> WriteOptions {
+        let is_nameless =
+            is_standard_stream(output) || reader.is_some_and(|reader| reader.path == output);
         let inherited = reader.map_or(Format::Table, |reader| reader.format.lossless());
         WriteOptions {
             format: self.format.or(is_nameless.then_some(inherited)),

@@ -1,4 +1,5 @@
-//! The BMM estimator: a scale step and a coefficient step, each on the plain and on the BIP residuals.
+//! The BMM estimator: a scale step and a coefficient step, each on the plain and on the BIP
+//! residuals.
 
 use levenberg_marquardt::{LeastSquaresProblem, LevenbergMarquardt};
 use nalgebra::storage::Owned;
@@ -11,7 +12,8 @@ use crate::model::first_order::bounded_innovation_scale;
 use crate::robust::loss::{REJECTION_POINT, SCALE_TARGET, SCALE_TUNING, curvature, rho, weight};
 use crate::robust::{m_scale, m_scale_from};
 
-/// The evaluations allowed for each parameter: in a first trial of both branches, and then to the end.
+/// The evaluations allowed for each parameter: in a first trial of both branches, and then to the
+/// end.
 const TRIAL_PATIENCE: usize = 4;
 const PATIENCE: usize = 100;
 /// A branch whose loss is this many times the other's after the trial is given up.
@@ -20,12 +22,15 @@ const HOPELESS: f64 = 1.2;
 const BESIDE_A_GAP: f64 = 1.2;
 
 pub(super) fn solve(sample: &Sample) -> Solution {
-    let present: Vec<_> = sample.field.values().iter().copied().filter(|value| !value.is_nan()).collect();
+    let present: Vec<_> =
+        sample.field.values().iter().copied().filter(|value| !value.is_nan()).collect();
     let scale_step = Step::Scale { field_scale: m_scale(&present, sample.scale_floor) };
     let field = sample.bounded_start();
     let first = better_branch(sample, &field, scale_step, stable_start(sample));
-    let second = better_branch(sample, &field, Step::Coefficients { scale: first.scale }, first.parameters);
-    let covariance = m_covariance(&sample.regressors(&second.cleaned), &second.residuals, second.scale);
+    let second =
+        better_branch(sample, &field, Step::Coefficients { scale: first.scale }, first.parameters);
+    let covariance =
+        m_covariance(&sample.regressors(&second.cleaned), &second.residuals, second.scale);
     Solution {
         parameters: second.parameters,
         covariance,
@@ -47,8 +52,14 @@ fn stable_start(sample: &Sample) -> DVector<f64> {
     start
 }
 
-fn better_branch<'a>(sample: &'a Sample, field: &[f64], step: Step, start: DVector<f64>) -> Problem<'a> {
-    // The minimum of step 1 matters, not its place, and the minimum settles long before the place does.
+fn better_branch<'a>(
+    sample: &'a Sample,
+    field: &[f64],
+    step: Step,
+    start: DVector<f64>,
+) -> Problem<'a> {
+    // The minimum of step 1 matters, not its place, and the minimum settles long before the place
+    // does.
     let tolerance = if matches!(step, Step::Scale { .. }) { 1e-5 } else { 1e-9 };
     let solver = LevenbergMarquardt::new().with_ftol(tolerance).with_xtol(1e-9);
     let minimise = |problem, patience| {
@@ -59,9 +70,11 @@ fn better_branch<'a>(sample: &'a Sample, field: &[f64], step: Step, start: DVect
     let trials = [Branch::Plain, Branch::Bip]
         .map(|branch| minimise(Problem::new(sample, field, step, branch, &start), TRIAL_PATIENCE));
     let least = trials[0].loss().min(trials[1].loss());
-    // A branch that suits the data badly has a rugged loss, and would take hundreds of steps only to lose.
+    // A branch that suits the data badly has a rugged loss, and would take hundreds of steps only
+    // to lose.
     let is_finished = |problem: &Problem| problem.converged || problem.loss() > HOPELESS * least;
-    let [plain, bip] = trials.map(|problem| if is_finished(&problem) { problem } else { minimise(problem, PATIENCE) });
+    let [plain, bip] = trials
+        .map(|problem| if is_finished(&problem) { problem } else { minimise(problem, PATIENCE) });
     if bip.loss() < plain.loss() { bip } else { plain }
 }
 
@@ -84,7 +97,8 @@ struct Problem<'a> {
     /// The field with its outliers replaced; the observed field in the plain branch.
     cleaned: Vec<f64>,
     residuals: DVector<f64>,
-    /// In the BIP branch, the residual over the bound at every inner cell. A missing one counts as rejected.
+    /// In the BIP branch, the residual over the bound at every inner cell. A missing one counts as
+    /// rejected.
     standardised: Vec<f64>,
     scale: f64,
     terms: DVector<f64>,
@@ -97,12 +111,22 @@ fn signed_root(x: f64) -> f64 {
 }
 
 fn signed_root_slope(x: f64) -> f64 {
-    if x.abs() < 2.0 { std::f64::consts::FRAC_1_SQRT_2 } else { x.abs() * weight(x) / (2.0 * rho(x).sqrt()) }
+    if x.abs() < 2.0 {
+        std::f64::consts::FRAC_1_SQRT_2
+    } else {
+        x.abs() * weight(x) / (2.0 * rho(x).sqrt())
+    }
 }
 
 impl<'a> Problem<'a> {
     /// `field` is where the BIP branch starts from.
-    fn new(sample: &'a Sample, field: &[f64], step: Step, branch: Branch, start: &DVector<f64>) -> Self {
+    fn new(
+        sample: &'a Sample,
+        field: &[f64],
+        step: Step,
+        branch: Branch,
+        start: &DVector<f64>,
+    ) -> Self {
         let residuals = sample.residuals(start);
         let mut problem = Self {
             sample,
@@ -150,12 +174,16 @@ impl<'a> Problem<'a> {
             let bound_slope = self.bound_at(&nudged).map_or(0.0, |nudged| (nudged - bound) / 1e-7);
             let mut rows = sample.sites.iter().zip(column.iter_mut()).peekable();
             for (cell, &u) in sample.inner_cells().zip(&self.standardised) {
-                let direct = sample.offsets.get(parameter).map_or(1.0, |offset| self.cleaned[cell - offset]);
+                let direct =
+                    sample.offsets.get(parameter).map_or(1.0, |offset| self.cleaned[cell - offset]);
                 let slope = direct + sample.predict(coefficients, &cleaned_slope, cell);
-                let widening =
-                    rows.next_if(|row| *row.0 == cell).map(|row| *row.1 = slope).map_or(BESIDE_A_GAP, |()| 1.0);
+                let widening = rows
+                    .next_if(|row| *row.0 == cell)
+                    .map(|row| *row.1 = slope)
+                    .map_or(BESIDE_A_GAP, |()| 1.0);
                 let follows = curvature(u);
-                let through = slope * (1.0 - follows) + bound_slope * widening * u * (weight(u) - follows);
+                let through =
+                    slope * (1.0 - follows) + bound_slope * widening * u * (weight(u) - follows);
                 cleaned_slope[cell] = through.clamp(-1e60, 1e60);
             }
         }
@@ -185,11 +213,13 @@ impl LeastSquaresProblem<f64, Dyn, Dyn> for Problem<'_> {
         if self.branch == Branch::Plain {
             self.residuals = sample.residuals(parameters);
         } else {
-            // The prediction is carried across gaps, so that a cell beside one is cleaned although it has no term.
+            // The prediction is carried across gaps, so that a cell beside one is cleaned although
+            // it has no term.
             let mut rows = sample.sites.iter().zip(self.residuals.iter_mut()).peekable();
             self.standardised.clear();
             for cell in sample.inner_cells() {
-                let prediction = sample.predict(parameters.as_slice(), &self.cleaned, cell).clamp(-1e60, 1e60);
+                let prediction =
+                    sample.predict(parameters.as_slice(), &self.cleaned, cell).clamp(-1e60, 1e60);
                 let e = sample.field.values()[cell] - prediction;
                 let has_term = rows.next_if(|row| *row.0 == cell).map(|row| *row.1 = e).is_some();
                 let u = if e.is_nan() {
@@ -197,13 +227,15 @@ impl LeastSquaresProblem<f64, Dyn, Dyn> for Problem<'_> {
                 } else {
                     e / bound / if has_term { 1.0 } else { BESIDE_A_GAP }
                 };
-                self.cleaned[cell] = if e.is_nan() { prediction } else { prediction + e * weight(u) };
+                self.cleaned[cell] =
+                    if e.is_nan() { prediction } else { prediction + e * weight(u) };
                 self.standardised.push(u);
             }
         }
         match self.step {
             Step::Scale { .. } => {
-                self.scale = m_scale_from(self.residuals.as_slice(), self.scale, sample.scale_floor);
+                self.scale =
+                    m_scale_from(self.residuals.as_slice(), self.scale, sample.scale_floor);
                 let size = self.scale * self.normaliser();
                 let unit = self.scale * SCALE_TUNING;
                 self.terms = self.residuals.map(|e| size * signed_root(e / unit));
@@ -226,17 +258,26 @@ impl LeastSquaresProblem<f64, Dyn, Dyn> for Problem<'_> {
     fn jacobian(&self) -> Option<DMatrix<f64>> {
         let slopes = self.prediction_slopes(self.bound?);
         if let Step::Coefficients { scale } = self.step {
-            return Some(weighted(&slopes, &self.residuals.map(|e| -signed_root_slope(e / scale) / scale)));
+            return Some(weighted(
+                &slopes,
+                &self.residuals.map(|e| -signed_root_slope(e / scale) / scale),
+            ));
         }
         let u = &self.residuals / (self.scale * SCALE_TUNING);
         let size = self.normaliser();
-        let mut jacobian = weighted(&slopes, &u.map(|u| -size * signed_root_slope(u) / SCALE_TUNING));
+        let mut jacobian =
+            weighted(&slopes, &u.map(|u| -size * signed_root_slope(u) / SCALE_TUNING));
         let influence = u.map(|u| u * weight(u));
         let resistance = influence.dot(&u) * SCALE_TUNING;
         if self.scale > self.sample.scale_floor && resistance > 0.0 {
             // The M-scale moves with the parameters too, as its defining equation dictates.
             let scale_slopes = slopes.tr_mul(&influence) / -resistance;
-            jacobian.ger(size, &u.map(|u| signed_root(u) - u * signed_root_slope(u)), &scale_slopes, 1.0);
+            jacobian.ger(
+                size,
+                &u.map(|u| signed_root(u) - u * signed_root_slope(u)),
+                &scale_slopes,
+                1.0,
+            );
         }
         Some(jacobian)
     }
@@ -260,9 +301,14 @@ mod tests {
                 let jacobian = Problem::new(&sample, &field, step, branch, &at).jacobian().unwrap();
                 for parameter in 0..4 {
                     let nudge = DVector::from_fn(4, |i, _| if i == parameter { 1e-5 } else { 0.0 });
-                    let terms = |point: DVector<f64>| Problem::new(&sample, &field, step, branch, &point).terms;
+                    let terms = |point: DVector<f64>| {
+                        Problem::new(&sample, &field, step, branch, &point).terms
+                    };
                     let numeric = (terms(&at + &nudge) - terms(&at - &nudge)) / 2e-5;
-                    assert!((numeric - jacobian.column(parameter)).amax() < 1e-3, "{branch:?} {parameter}");
+                    assert!(
+                        (numeric - jacobian.column(parameter)).amax() < 1e-3,
+                        "{branch:?} {parameter}"
+                    );
                 }
             }
         }

@@ -8,7 +8,8 @@ use crate::robust::loss::REJECTION_POINT;
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct CorrelationTest {
-    /// The sum of the squared standardised correlations at the lags up to one beyond the model's, both ways across.
+    /// The sum of the squared standardised correlations at the lags up to one beyond the model's,
+    /// both ways across.
     pub statistic: f64,
     /// The degrees of freedom of its chi-squared law.
     pub degrees: usize,
@@ -18,19 +19,27 @@ pub struct CorrelationTest {
 
 /// The probability that a chi-squared variable exceeds `x`.
 pub(super) fn chi_squared_tail(x: f64, degrees: usize) -> f64 {
-    let term = |k: usize| libm::exp(0.5 * k as f64 * libm::log(0.5 * x) - 0.5 * x - libm::lgamma(0.5 * k as f64 + 1.0));
+    let term = |k: usize| {
+        libm::exp(
+            0.5 * k as f64 * libm::log(0.5 * x) - 0.5 * x - libm::lgamma(0.5 * k as f64 + 1.0),
+        )
+    };
     let first = if degrees % 2 == 1 { libm::erfc((0.5 * x).sqrt()) } else { libm::exp(-0.5 * x) };
     (first + (2 - degrees % 2..degrees).step_by(2).map(term).sum::<f64>()).min(1.0)
 }
 
 /// The correlation of the values that lie a lag apart, and the number of such pairs.
-pub(crate) fn correlation(values: &Grid<Option<f64>>, (down, right): (usize, isize)) -> Option<(f64, usize)> {
+pub(crate) fn correlation(
+    values: &Grid<Option<f64>>,
+    (down, right): (usize, isize),
+) -> Option<(f64, usize)> {
     let mut products = 0.0;
     let mut squares = [0.0; 2];
     let mut count = 0;
     for row in down..values.rows() {
         let (own, above) = (values.row(row), values.row(row - down));
-        let pairs = own.iter().skip(right.max(0) as usize).zip(above.iter().skip((-right).max(0) as usize));
+        let pairs =
+            own.iter().skip(right.max(0) as usize).zip(above.iter().skip((-right).max(0) as usize));
         for (first, second) in pairs.filter_map(|(first, second)| first.zip(*second)) {
             products += first * second;
             squares = [squares[0] + first * first, squares[1] + second * second];
@@ -41,22 +50,37 @@ pub(crate) fn correlation(values: &Grid<Option<f64>>, (down, right): (usize, isi
 }
 
 /// The residuals without the outlying ones and those that such a cell helps to predict.
-pub(crate) fn sound_residuals(residuals: &Grid<Option<f64>>, lags: &[Lag], scale: f64) -> Grid<Option<f64>> {
-    let is_outlying = |place| residuals[place].is_some_and(|residual: f64| residual.abs() > REJECTION_POINT * scale);
+pub(crate) fn sound_residuals(
+    residuals: &Grid<Option<f64>>,
+    lags: &[Lag],
+    scale: f64,
+) -> Grid<Option<f64>> {
+    let is_outlying = |place| {
+        residuals[place].is_some_and(|residual: f64| residual.abs() > REJECTION_POINT * scale)
+    };
     Grid::from_fn(residuals.rows(), residuals.cols(), |row, col| {
-        let is_spoilt =
-            || is_outlying((row, col)) || lags.iter().any(|lag| is_outlying((row - lag.rows, col - lag.cols)));
+        let is_spoilt = || {
+            is_outlying((row, col))
+                || lags.iter().any(|lag| is_outlying((row - lag.rows, col - lag.cols)))
+        };
         residuals[(row, col)].filter(|_| !is_spoilt())
     })
 }
 
-pub(super) fn test_correlation(residuals: &Grid<Option<f64>>, lags: &[Lag], scale: f64) -> Option<CorrelationTest> {
+pub(super) fn test_correlation(
+    residuals: &Grid<Option<f64>>,
+    lags: &[Lag],
+    scale: f64,
+) -> Option<CorrelationTest> {
     let sound = sound_residuals(residuals, lags, scale);
     let reach = Lag::reach(lags);
     let side = (reach.rows.max(reach.cols) + 1).min(Lag::HIGHEST_ORDER + 1);
-    let steps = (0..=side).flat_map(|down| (-(side as isize)..=side as isize).map(move |right| (down, right)));
-    let found: Vec<_> = steps.filter(|&step| step > (0, 0)).filter_map(|step| correlation(&sound, step)).collect();
-    let statistic = found.iter().map(|&(correlation, count)| count as f64 * correlation * correlation).sum();
+    let steps = (0..=side)
+        .flat_map(|down| (-(side as isize)..=side as isize).map(move |right| (down, right)));
+    let found: Vec<_> =
+        steps.filter(|&step| step > (0, 0)).filter_map(|step| correlation(&sound, step)).collect();
+    let statistic =
+        found.iter().map(|&(correlation, count)| count as f64 * correlation * correlation).sum();
     let fitted = lags.iter().filter(|lag| lag.rows.max(lag.cols) <= side).count();
     let degrees = found.len().checked_sub(fitted).filter(|&degrees| degrees > 0)?;
     Some(CorrelationTest { statistic, degrees, p_value: chi_squared_tail(statistic, degrees) })

@@ -30,19 +30,23 @@ impl Estimate {
     /// The asymptotic 95% confidence interval.
     ///
     /// ```
-    /// # let field = ar2d::simulate(&ar2d::Model::first_order(0.5, 0.4, -0.2)?, 24, 24, &Default::default())?;
+    /// # let model = ar2d::Model::first_order(0.5, 0.4, -0.2)?;
+    /// # let field = ar2d::simulate(&model, 24, 24, &Default::default())?;
     /// let fit = ar2d::fit(&field, &Default::default())?;
-    /// assert!(fit.coefficients[0].estimate.interval().is_some_and(|(low, high)| 0.2 < low && high < 0.8));
+    /// let interval = fit.coefficients[0].estimate.interval();
+    /// assert!(interval.is_some_and(|(low, high)| 0.2 < low && high < 0.8));
     /// # Ok::<(), ar2d::Error>(())
     /// ```
     pub fn interval(&self) -> Option<(f64, f64)> {
-        self.standard_error.map(|error| (self.value - FIVE_PERCENT * error, self.value + FIVE_PERCENT * error))
+        self.standard_error
+            .map(|error| (self.value - FIVE_PERCENT * error, self.value + FIVE_PERCENT * error))
     }
 
     /// The two-sided p-value of the hypothesis that the true value is zero.
     ///
     /// ```
-    /// # let field = ar2d::simulate(&ar2d::Model::first_order(0.5, 0.4, -0.2)?, 24, 24, &Default::default())?;
+    /// # let model = ar2d::Model::first_order(0.5, 0.4, -0.2)?;
+    /// # let field = ar2d::simulate(&model, 24, 24, &Default::default())?;
     /// let fit = ar2d::fit(&field, &Default::default())?;
     /// assert!(fit.coefficients[0].estimate.p_value() < Some(0.001));
     /// # Ok::<(), ar2d::Error>(())
@@ -69,7 +73,8 @@ pub struct Coefficient {
 pub struct Effect {
     /// `row`, `col` and their products for a trend, a covariate's name, or `FACTOR=LEVEL`.
     pub name: String,
-    /// For each cell of a trend, for each unit of a covariate, and against the first level of a factor.
+    /// For each cell of a trend, for each unit of a covariate, and against the first level of a
+    /// factor.
     pub estimate: Estimate,
 }
 
@@ -79,8 +84,9 @@ pub struct Effect {
 pub struct Fit {
     /// One entry for each lag, in the order asked for.
     pub coefficients: Vec<Coefficient>,
-    /// The field's mean. It has no standard error when it was fixed, or when a unit root leaves it unidentified.
-    /// With terms, it holds at the field's centre, the covariates' means and the factors' first levels.
+    /// The field's mean. It has no standard error when it was fixed, or when a unit root leaves it
+    /// unidentified. With terms, it holds at the field's centre, the covariates' means and the
+    /// factors' first levels.
     pub mean: Estimate,
     /// The estimator's own estimate of the innovations' standard deviation.
     pub scale: f64,
@@ -115,11 +121,15 @@ pub struct Fit {
 fn mean(sample: &Sample, solution: &Solution) -> Estimate {
     let lags = sample.lags.len();
     let unidentified = Estimate { value: sample.centre, standard_error: None };
-    let Some(intercept) = solution.parameters.get(lags).filter(|_| sample.estimates_mean) else { return unidentified };
+    let Some(intercept) = solution.parameters.get(lags).filter(|_| sample.estimates_mean) else {
+        return unidentified;
+    };
     let covariance = solution.covariance.as_ref();
     let pull = 1.0 - solution.parameters.rows(0, lags).sum();
     // Without a clear pull towards it, the mean is a ratio with zero in its denominator's interval.
-    if standard_error(covariance, &vec![1.0; lags]).is_none_or(|error| pull <= (FIVE_PERCENT * error).max(1e-9)) {
+    if standard_error(covariance, &vec![1.0; lags])
+        .is_none_or(|error| pull <= (FIVE_PERCENT * error).max(1e-9))
+    {
         return unidentified;
     }
     let mut gradient = vec![intercept / (pull * pull); lags];
@@ -132,19 +142,27 @@ fn mean(sample: &Sample, solution: &Solution) -> Estimate {
 
 impl Fit {
     /// Without its diagnostics.
-    pub(super) fn new(sample: &Sample, design: &Design, solution: &Solution, estimator: Estimator) -> Self {
+    pub(super) fn new(
+        sample: &Sample,
+        design: &Design,
+        solution: &Solution,
+        estimator: Estimator,
+    ) -> Self {
         let model = sample.model(&solution.parameters);
         let covariance = solution.covariance.as_ref();
         // The reported parameters, each with the factor that gives it the data's units.
-        let effects = (sample.own_parameters()..).zip(design.units.iter().map(|unit| sample.spread / unit));
-        let reported: Vec<_> = (0..sample.lags.len()).map(|index| (index, 1.0)).chain(effects).collect();
+        let effects =
+            (sample.own_parameters()..).zip(design.units.iter().map(|unit| sample.spread / unit));
+        let reported: Vec<_> =
+            (0..sample.lags.len()).map(|index| (index, 1.0)).chain(effects).collect();
         let mut estimates = reported.iter().map(|&(index, factor)| Estimate {
             value: factor * solution.parameters[index],
             standard_error: covariance
                 .map(|matrix| factor * matrix[(index, index)].sqrt())
                 .filter(|error| error.is_finite()),
         });
-        let entry = |matrix: &DMatrix<f64>, [a, b]: [(usize, f64); 2]| a.1 * b.1 * matrix[(a.0, b.0)];
+        let entry =
+            |matrix: &DMatrix<f64>, [a, b]: [(usize, f64); 2]| a.1 * b.1 * matrix[(a.0, b.0)];
         let mut residuals = sample.field.map(|_| None);
         for (&site, residual) in sample.sites.iter().zip(&solution.residuals) {
             residuals.values_mut()[site] = Some(residual * sample.spread);
@@ -165,7 +183,9 @@ impl Fit {
                 .map(|(name, estimate)| Effect { name, estimate })
                 .collect(),
             covariance: covariance.map(|matrix| {
-                Grid::from_fn(reported.len(), reported.len(), |row, col| entry(matrix, [reported[row], reported[col]]))
+                Grid::from_fn(reported.len(), reported.len(), |row, col| {
+                    entry(matrix, [reported[row], reported[col]])
+                })
             }),
             residuals,
             correlation_test: None,
@@ -177,7 +197,8 @@ impl Fit {
             mean: mean(sample, solution),
             scale: solution.scale * sample.spread,
             residual_count: sample.sites.len(),
-            outlier_share: solution.residuals.iter().filter(|e| e.abs() > limit).count() as f64 / sample.count(),
+            outlier_share: solution.residuals.iter().filter(|e| e.abs() > limit).count() as f64
+                / sample.count(),
             converged: solution.converged,
             branch: solution.branch,
             stability: classify(&model, covariance),
@@ -187,13 +208,15 @@ impl Fit {
     /// The fitted coefficients as a model, for instance to simulate from.
     ///
     /// ```
-    /// # let field = ar2d::simulate(&ar2d::Model::first_order(0.5, 0.4, -0.2)?, 24, 24, &Default::default())?;
+    /// # let model = ar2d::Model::first_order(0.5, 0.4, -0.2)?;
+    /// # let field = ar2d::simulate(&model, 24, 24, &Default::default())?;
     /// let fit = ar2d::fit(&field, &Default::default())?;
     /// assert!(fit.model().is_stable());
     /// # Ok::<(), ar2d::Error>(())
     /// ```
     pub fn model(&self) -> Model {
-        let (lags, coefficients) = self.coefficients.iter().map(|term| (term.lag, term.estimate.value)).unzip();
+        let (lags, coefficients) =
+            self.coefficients.iter().map(|term| (term.lag, term.estimate.value)).unzip();
         Model { lags, coefficients }
     }
 }

@@ -1,4 +1,5 @@
-//! The estimators: a precise solver for one window and any lags, and a batch solver for image blocks.
+//! The estimators: a precise solver for one window and any lags, and a batch solver for image
+//! blocks.
 
 pub(crate) mod batch;
 mod bmm;
@@ -40,15 +41,16 @@ use crate::progress::Meter;
 /// ```
 /// use ar2d::{FitOptions, Model, SimulateOptions};
 ///
-/// let field = ar2d::simulate(&Model::first_order(0.5, 0.4, -0.2)?, 64, 64, &SimulateOptions::default())?;
+/// let field =
+///     ar2d::simulate(&Model::first_order(0.5, 0.4, -0.2)?, 64, 64, &SimulateOptions::default())?;
 /// let north = ar2d::fit(&field, &FitOptions::default())?.coefficients[0].estimate;
 /// assert!((north.value - 0.5).abs() < 3.0 * north.standard_error.unwrap());
 /// # Ok::<(), ar2d::Error>(())
 /// ```
 ///
 /// # Errors
-/// If the lags are invalid, the plane is constant, a term cannot be estimated, or there are no more residuals than
-/// parameters.
+/// If the lags are invalid, the plane is constant, a term cannot be estimated, or there are no more
+/// residuals than parameters.
 pub fn fit(plane: &Plane, options: &FitOptions) -> Result<Fit> {
     fit_with(plane, options, &Meter::default())
 }
@@ -68,7 +70,8 @@ pub(crate) fn fit_with(plane: &Plane, options: &FitOptions, meter: &Meter) -> Re
         (sample, solution)
     } else {
         let mut known = plane.clone();
-        for (value, _) in known.values_mut().iter_mut().zip(&design.is_known).filter(|cell| !cell.1) {
+        for (value, _) in known.values_mut().iter_mut().zip(&design.is_known).filter(|cell| !cell.1)
+        {
             unknown += usize::from(std::mem::replace(value, f64::NAN).is_finite());
         }
         regression::fit(&known, &design, options)?
@@ -90,8 +93,9 @@ pub(crate) fn fit_with(plane: &Plane, options: &FitOptions, meter: &Meter) -> Re
     fit.correlation_test = correlation::test_correlation(&fit.residuals, &options.lags, fit.scale);
     fit.warnings = diagnose::warnings(&fit, &sample, &solution, options);
     if unknown > 0 {
-        fit.warnings
-            .push(format!("{unknown} value(s) lack a covariate or a level and count as missing; complete them"));
+        fit.warnings.push(format!(
+            "{unknown} value(s) lack a covariate or a level and count as missing; complete them"
+        ));
     }
     Ok(fit)
 }

@@ -21,7 +21,8 @@ pub enum Estimator {
     /// Bounded MM-estimation: keeps an outlier from spoiling the residuals that follow it.
     #[default]
     Bmm,
-    /// The likelihood of a model that includes outliers and gaps. It serves [`fit`](super::fit) only, and no image blocks.
+    /// The likelihood of a model that includes outliers and gaps. It serves [`fit`](super::fit)
+    /// only, and no image blocks.
     Mixture,
 }
 
@@ -64,9 +65,14 @@ impl std::str::FromStr for Estimator {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let known = Self::for_fields().into_iter().find(|estimator| estimator.name().eq_ignore_ascii_case(text));
-        known
-            .ok_or_else(|| Error::InvalidOption(format!("{text:?} is no estimator; use ls, m, gm, ra, bmm or mixture")))
+        let known = Self::for_fields()
+            .into_iter()
+            .find(|estimator| estimator.name().eq_ignore_ascii_case(text));
+        known.ok_or_else(|| {
+            Error::InvalidOption(format!(
+                "{text:?} is no estimator; use ls, m, gm, ra, bmm or mixture"
+            ))
+        })
     }
 }
 
@@ -99,7 +105,8 @@ pub struct FitOptions {
     pub trend: usize,
     /// Covariates and factors in the mean.
     pub terms: Vec<Term>,
-    /// Whether the fit also says what it believes of each [`Cell`](super::Cell). That takes as long as a mixture fit.
+    /// Whether the fit also says what it believes of each [`Cell`](super::Cell). That takes as long
+    /// as a mixture fit.
     pub cells: bool,
 }
 
@@ -124,7 +131,9 @@ setters!(FitOptions {
     psi: Psi = ar2d::Psi::Huber,
     score: RaScore = ar2d::RaScore::Hampel,
     trend: usize = 1,
-    terms: Vec<Term> = vec![ar2d::Term::Covariate("depth".into(), ar2d::Plane::from_fn(4, 4, |row, _| row as f64))],
+    terms: Vec<Term> = vec![
+        ar2d::Term::Covariate("depth".into(), ar2d::Plane::from_fn(4, 4, |row, _| row as f64))
+    ],
     cells: bool = true,
 } optional {
     mean: f64 = 0.0,

@@ -7,7 +7,8 @@ use super::solution::Solution;
 use crate::robust::loss::{curvature, leverage_weight, weight};
 
 const MOST_STEPS: usize = 500;
-/// The MAD is not smooth, so it is frozen after this many steps; from then on each step lowers the loss.
+/// The MAD is not smooth, so it is frozen after this many steps; from then on each step lowers the
+/// loss.
 pub(super) const RESCALING_STEPS: usize = 12;
 
 pub(super) fn least_squares(sample: &Sample) -> Solution {
@@ -20,7 +21,15 @@ pub(super) fn least_squares(sample: &Sample) -> Solution {
     let residuals = sample.residuals(&parameters);
     let variance = residuals.norm_squared() / (sample.count() - parameters.len() as f64);
     let covariance = inverse(&normal).map(|inverse| inverse * variance);
-    Solution { parameters, covariance, residuals, scale: variance.sqrt(), converged: true, branch: None, cleaned: None }
+    Solution {
+        parameters,
+        covariance,
+        residuals,
+        scale: variance.sqrt(),
+        converged: true,
+        branch: None,
+        cleaned: None,
+    }
 }
 
 pub(super) fn m(sample: &Sample) -> Solution {
@@ -47,13 +56,17 @@ pub(super) fn robust_start(sample: &Sample) -> DVector<f64> {
 }
 
 /// v (DᵀD)⁻¹, the covariance of an estimate that minimises Σρ2(e / scale).
-pub(super) fn m_covariance(design: &DMatrix<f64>, residuals: &DVector<f64>, scale: f64) -> Option<DMatrix<f64>> {
+pub(super) fn m_covariance(
+    design: &DMatrix<f64>,
+    residuals: &DVector<f64>,
+    scale: f64,
+) -> Option<DMatrix<f64>> {
     let accepted = accepted(design, residuals, scale);
     Some(inverse(&accepted.tr_mul(&accepted))? * loss_variance(residuals, scale)?)
 }
 
-/// The design with the rows that the loss accepts standing in for all. A rejected row carries no information, however
-/// large its regressors are.
+/// The design with the rows that the loss accepts standing in for all. A rejected row carries no
+/// information, however large its regressors are.
 fn accepted(design: &DMatrix<f64>, residuals: &DVector<f64>, scale: f64) -> DMatrix<f64> {
     let weights = residuals.map(|e| weight(e / scale).max(0.0));
     let mean = weights.mean();
@@ -63,7 +76,8 @@ fn accepted(design: &DMatrix<f64>, residuals: &DVector<f64>, scale: f64) -> DMat
 /// v = s² E[η²] / E[η′]².
 pub(super) fn loss_variance(residuals: &DVector<f64>, scale: f64) -> Option<f64> {
     let slope = residuals.map(|e| curvature(e / scale)).mean();
-    (slope > 0.0).then(|| residuals.map(|e| (e * weight(e / scale)).powi(2)).mean() / (slope * slope))
+    (slope > 0.0)
+        .then(|| residuals.map(|e| (e * weight(e / scale)).powi(2)).mean() / (slope * slope))
 }
 
 fn leverage_weights(sample: &Sample) -> DVector<f64> {
@@ -78,9 +92,11 @@ fn reweight(sample: &Sample, leverage: &DVector<f64>, tolerance: f64) -> Solutio
         if step < RESCALING_STEPS {
             solution.scale = sample.mad(&solution.residuals);
         }
-        let weights = solution.residuals.map(|e| weight(e / solution.scale)).component_mul(leverage);
+        let weights =
+            solution.residuals.map(|e| weight(e / solution.scale)).component_mul(leverage);
         let design = weighted(&sample.design, &weights);
-        let change = solve_normal(&design.tr_mul(&sample.design), &design.tr_mul(&solution.residuals));
+        let change =
+            solve_normal(&design.tr_mul(&sample.design), &design.tr_mul(&solution.residuals));
         solution.parameters += &change;
         solution.residuals = sample.residuals(&solution.parameters);
         if change.amax() < tolerance {

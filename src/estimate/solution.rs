@@ -28,7 +28,9 @@ pub(super) struct Solution {
 
 impl Solution {
     pub(super) fn regressors(&self, sample: &Sample) -> DMatrix<f64> {
-        self.cleaned.as_ref().map_or_else(|| sample.design.clone(), |cleaned| sample.regressors(cleaned))
+        self.cleaned
+            .as_ref()
+            .map_or_else(|| sample.design.clone(), |cleaned| sample.regressors(cleaned))
     }
 }
 

@@ -41,29 +41,40 @@ impl Stability {
     }
 }
 
-/// The distance to each boundary of the stable region, positive inside, with its gradient by the coefficients.
+/// The distance to each boundary of the stable region, positive inside, with its gradient by the
+/// coefficients.
 fn margins(model: &Model) -> Vec<(f64, Vec<f64>)> {
     if let Some(phi) = model.as_first_order() {
-        let sign = |signs: [f64; 3], lag| Lag::FIRST_ORDER.iter().zip(signs).find(|(l, _)| *l == lag).map(|(_, s)| s);
+        let sign = |signs: [f64; 3], lag| {
+            Lag::FIRST_ORDER.iter().zip(signs).find(|(l, _)| *l == lag).map(|(_, s)| s)
+        };
         let gradient = |signs| model.lags.iter().filter_map(|lag| sign(signs, lag)).collect();
         return factors(phi).into_iter().zip(FACTOR_SIGNS.map(gradient)).collect();
     }
     // The least gain of the model's polynomial on the unit circles is zero exactly at a unit root.
     let steps = 24 * model.lags.iter().map(|lag| lag.rows.max(lag.cols)).max().unwrap_or(1).min(8);
     let angle = |step: usize| std::f64::consts::PI * step as f64 / steps as f64;
-    let phase = |lag: Lag, (down, across): (f64, f64)| lag.rows as f64 * down + lag.cols as f64 * across;
+    let phase =
+        |lag: Lag, (down, across): (f64, f64)| lag.rows as f64 * down + lag.cols as f64 * across;
     let gain = |at| {
         model.terms().fold(1.0.into(), |sum: nalgebra::Complex<f64>, (lag, phi)| {
             sum - nalgebra::Complex::from_polar(phi, phase(lag, at))
         })
     };
-    let frequencies = (0..=steps).flat_map(|down| (0..2 * steps).map(move |across| (angle(down), angle(across))));
-    let weakest = frequencies.map(|at| (gain(at), at)).min_by(|a, b| a.0.norm_sqr().total_cmp(&b.0.norm_sqr()));
+    let frequencies =
+        (0..=steps).flat_map(|down| (0..2 * steps).map(move |across| (angle(down), angle(across))));
+    let weakest = frequencies
+        .map(|at| (gain(at), at))
+        .min_by(|a, b| a.0.norm_sqr().total_cmp(&b.0.norm_sqr()));
     let Some((least, at)) = weakest else { return Vec::new() };
     if model.is_stable() {
-        return vec![(least.norm(), model.lags.iter().map(|&lag| -(phase(lag, at) - least.arg()).cos()).collect())];
+        return vec![(
+            least.norm(),
+            model.lags.iter().map(|&lag| -(phase(lag, at) - least.arg()).cos()).collect(),
+        )];
     }
-    // Outside, that gain can be zero too, so the distance is how much faster than 1 the response grows.
+    // Outside, that gain can be zero too, so the distance is how much faster than 1 the response
+    // grows.
     let rate = model.decay_rate();
     let slope = |index: usize| {
         let mut nudged = model.clone();

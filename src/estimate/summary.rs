@@ -12,25 +12,42 @@ use crate::text::{aligned, fixed, significant};
 
 impl Display for Fit {
     fn fmt(&self, f: &mut Formatter<'_>) -> Result {
-        let gaps = if self.missing > 0 { format!(" ({} missing)", self.missing) } else { String::new() };
+        let gaps =
+            if self.missing > 0 { format!(" ({} missing)", self.missing) } else { String::new() };
         let (rows, cols) = self.residuals.shape();
         let name = self.estimator.name().to_uppercase();
-        writeln!(f, "{name} fit to {rows}x{cols} values{gaps}, {} residuals\n", self.residual_count)?;
+        writeln!(
+            f,
+            "{name} fit to {rows}x{cols} values{gaps}, {} residuals\n",
+            self.residual_count
+        )?;
         let header = |first| {
-            [first, "Estimate", "Std. Error", "2.5 %", "97.5 %", "z value", "Pr(>|z|)"].map(String::from).to_vec()
+            [first, "Estimate", "Std. Error", "2.5 %", "97.5 %", "z value", "Pr(>|z|)"]
+                .map(String::from)
+                .to_vec()
         };
         let mut table = vec![header("Lag")];
-        table.extend(self.coefficients.iter().map(|Coefficient { lag, estimate }| row(lag_label(lag), estimate)));
+        table.extend(
+            self.coefficients
+                .iter()
+                .map(|Coefficient { lag, estimate }| row(lag_label(lag), estimate)),
+        );
         if !self.effects.is_empty() {
             table.extend([Vec::new(), header("Effect")]);
             table.extend(
-                self.effects.iter().map(|effect| row(effect.name.replace(char::is_control, " "), &effect.estimate)),
+                self.effects.iter().map(|effect| {
+                    row(effect.name.replace(char::is_control, " "), &effect.estimate)
+                }),
             );
         }
         writeln!(f, "{}\n", aligned(&table, 1))?;
         writeln!(f, "Mean:              {}", mean(self))?;
         writeln!(f, "Innovation scale:  {}", significant(self.scale))?;
-        writeln!(f, "Outlying:          {:.1}% of the residuals lie beyond 3 scales", 100.0 * self.outlier_share)?;
+        writeln!(
+            f,
+            "Outlying:          {:.1}% of the residuals lie beyond 3 scales",
+            100.0 * self.outlier_share
+        )?;
         if let Some(test) = self.correlation_test {
             let statistic = fixed(Some(test.statistic), 1);
             let p = p_text(Some(test.p_value));
@@ -42,10 +59,13 @@ impl Display for Fit {
         }
         writeln!(f, "Converged:         {}", if self.converged { "yes" } else { "no" })?;
         match self.branch {
-            Some(Branch::Plain) => writeln!(f, "Branch:            plain (the ordinary residuals fit better)")?,
-            Some(Branch::Bip) => {
-                writeln!(f, "Branch:            BIP (bounding the propagation of outliers fits better)")?
+            Some(Branch::Plain) => {
+                writeln!(f, "Branch:            plain (the ordinary residuals fit better)")?
             }
+            Some(Branch::Bip) => writeln!(
+                f,
+                "Branch:            BIP (bounding the propagation of outliers fits better)"
+            )?,
             None => {}
         }
         write!(f, "Stability:         {}\n{}", self.stability.name(), meaning(self))?;
@@ -65,7 +85,10 @@ fn mean(fit: &Fit) -> String {
 }
 
 fn lag_label(lag: &Lag) -> String {
-    let direction = Lag::FIRST_ORDER.iter().zip([" north", " west", " north-west"]).find(|(known, _)| *known == lag);
+    let direction = Lag::FIRST_ORDER
+        .iter()
+        .zip([" north", " west", " north-west"])
+        .find(|(known, _)| *known == lag);
     format!("{lag}{}", direction.map_or("", |(_, name)| name))
 }
 
@@ -79,12 +102,18 @@ fn p_text(p: Option<f64>) -> String {
 
 fn row(label: String, estimate: &Estimate) -> Vec<String> {
     let (interval, p) = (estimate.interval(), estimate.p_value());
-    let decimals = estimate.standard_error.map_or(4, |error| (1.0 - error.log10().floor()).clamp(4.0, 10.0) as usize);
+    let decimals = estimate
+        .standard_error
+        .map_or(4, |error| (1.0 - error.log10().floor()).clamp(4.0, 10.0) as usize);
     let stars = [(0.001, "***"), (0.01, "** "), (0.05, "*  "), (0.1, ".  ")]
         .into_iter()
         .find(|(level, _)| p.is_some_and(|p| p < *level));
-    let numbers =
-        [Some(estimate.value), estimate.standard_error, interval.map(|ends| ends.0), interval.map(|ends| ends.1)];
+    let numbers = [
+        Some(estimate.value),
+        estimate.standard_error,
+        interval.map(|ends| ends.0),
+        interval.map(|ends| ends.1),
+    ];
     let z = fixed(estimate.standard_error.map(|error| estimate.value / error), 2);
     [label]
         .into_iter()
@@ -104,29 +133,41 @@ fn meaning(fit: &Fit) -> String {
             return "The intervals rest on assumptions that these data seem to break.".into();
         }
         Stability::Stable if estimator == Estimator::Gm => {
-            return "The field is stationary. No theorem covers GM; its intervals come from the sandwich formula."
+            return "The field is stationary. No theorem covers GM; its intervals come from the \
+                    sandwich formula."
                 .into();
         }
         Stability::Stable => {
-            return "The field is stationary, and the intervals have their usual large-sample meaning.".into();
+            return "The field is stationary, and the intervals have their usual large-sample \
+                    meaning."
+                .into();
         }
-        Stability::Unstable => return "The model is explosive, so do not rely on the intervals.".into(),
+        Stability::Unstable => {
+            return "The model is explosive, so do not rely on the intervals.".into();
+        }
         Stability::Face if phi.is_none() => "on the boundary",
         Stability::Face => "on a face",
         Stability::Edge => "on an edge",
         Stability::Vertex => "at a vertex",
     };
     let intervals = match phi {
-        None => "No theorem covers unit roots beyond the first order, so treat the intervals as rough.",
-        Some(_) if estimator != Estimator::Ls => {
-            "No theorem covers this estimator there, so treat the intervals as rough; those of LS stay valid."
+        None => {
+            "No theorem covers unit roots beyond the first order, so treat the intervals as rough."
         }
-        Some(phi) if has_limit_theorem(phi, fit.stability == Stability::Edge) || fit.stability == Stability::Vertex => {
+        Some(_) if estimator != Estimator::Ls => {
+            "No theorem covers this estimator there, so treat the intervals as rough; those of LS \
+             stay valid."
+        }
+        Some(phi)
+            if has_limit_theorem(phi, fit.stability == Stability::Edge)
+                || fit.stability == Stability::Vertex =>
+        {
             "Least squares is still asymptotically normal there, so the intervals stay valid."
         }
         Some(_) => "No theorem covers this part of the boundary, so treat the intervals as rough.",
     };
     format!(
-        "The coefficients could lie {place} of the stable region: a unit root, where the field has no fixed mean.\n{intervals}"
+        "The coefficients could lie {place} of the stable region: a unit root, where the field \
+         has no fixed mean.\n{intervals}"
     )
 }

@@ -23,19 +23,22 @@ fn by_lanes<S: Simd>(simd: S, values: &[f64], [least, most]: [f64; 2]) -> [f64; 
     for group in groups.iter().chain([&last]) {
         let group = f64x8::from_slice(simd, group);
         let is_within = group.simd_ge(least) & group.simd_le(most);
-        (lows, highs) = (lows.min(is_within.select(group, above)), highs.max(is_within.select(group, below)));
+        (lows, highs) =
+            (lows.min(is_within.select(group, above)), highs.max(is_within.select(group, below)));
     }
     let lows = lows.as_slice().iter().copied();
     let highs = highs.as_slice().iter().copied();
     [lows.fold(f64::INFINITY, f64::min), highs.fold(f64::NEG_INFINITY, f64::max)]
 }
 
-/// The value at any share of the way through a sorted sample of the planes' finite values, each after `change`.
-/// It is zero if there are none.
+/// The value at any share of the way through a sorted sample of the planes' finite values, each
+/// after `change`. It is zero if there are none.
 pub(crate) fn quantiles(planes: &[Plane], change: impl Fn(f64) -> f64) -> impl Fn(f64) -> f64 {
     const SAMPLE_SIZE: usize = 100_003;
-    let finite = || planes.iter().flat_map(Plane::values).copied().filter(|value| value.is_finite());
-    let mut sample: Vec<_> = finite().step_by(1 + finite().count() / SAMPLE_SIZE).map(change).collect();
+    let finite =
+        || planes.iter().flat_map(Plane::values).copied().filter(|value| value.is_finite());
+    let mut sample: Vec<_> =
+        finite().step_by(1 + finite().count() / SAMPLE_SIZE).map(change).collect();
     sample.sort_unstable_by(f64::total_cmp);
     let last = sample.len().saturating_sub(1) as f64;
     move |share| sample.get((share * last) as usize).copied().unwrap_or(0.0)
@@ -48,6 +51,9 @@ mod tests {
     #[test]
     fn extremes_leave_out_what_is_missing_or_beyond_the_bounds() {
         let values = [3.0, f64::NAN, -7.0, 9.0, f64::INFINITY, 0.0, 1.0, 2.0, 4.0, 12.0, -1.0];
-        assert_eq!([FINITE, [-1.0, 11.0]].map(|bounds| extremes_within(&values, bounds)), [[-7.0, 12.0], [-1.0, 9.0]]);
+        assert_eq!(
+            [FINITE, [-1.0, 11.0]].map(|bounds| extremes_within(&values, bounds)),
+            [[-7.0, 12.0], [-1.0, 9.0]]
+        );
     }
 }

@@ -7,8 +7,9 @@ use crate::simd::*;
 
 /// The taps of a normalised Gaussian from `-radius` to `radius`.
 pub(crate) fn gaussian_taps(sigma: f64, radius: usize) -> Vec<f64> {
-    let taps: Vec<f64> =
-        (0..=2 * radius).map(|i| libm::exp(-0.5 * ((i as f64 - radius as f64) / sigma).powi(2))).collect();
+    let taps: Vec<f64> = (0..=2 * radius)
+        .map(|i| libm::exp(-0.5 * ((i as f64 - radius as f64) / sigma).powi(2)))
+        .collect();
     let sum: f64 = taps.iter().sum();
     taps.iter().map(|tap| tap / sum).collect()
 }
@@ -45,7 +46,11 @@ fn smooth_row<S: Simd>(_: S, smoother: &mut Smoother, row: usize) {
     let (radius, cols) = (taps.len() / 2, grid.cols);
     padded.fill(0.0);
     for (i, &tap) in taps.iter().enumerate() {
-        add_scaled(&mut padded[radius..], grid.row(reflect((row + i) as isize - radius as isize, grid.rows)), tap);
+        add_scaled(
+            &mut padded[radius..],
+            grid.row(reflect((row + i) as isize - radius as isize, grid.rows)),
+            tap,
+        );
     }
     for i in (0..radius).chain(cols + radius..cols + 2 * radius) {
         padded[i] = padded[radius + reflect(i as isize - radius as isize, cols)];
@@ -91,11 +96,13 @@ impl Grid<f32> {
         let (top, left) = (row as usize, col as usize);
         let bottom = (top + 1).min(self.rows - 1);
         let right = (left + 1).min(self.cols - 1);
-        let across = |r| self[(r, left)] + (col - left as f32) * (self[(r, right)] - self[(r, left)]);
+        let across =
+            |r| self[(r, left)] + (col - left as f32) * (self[(r, right)] - self[(r, left)]);
         across(top) + (row - top as f32) * (across(bottom) - across(top))
     }
 
-    /// Replaces each NaN with a smooth guess from the values around it. With no value at all, it stays NaN.
+    /// Replaces each NaN with a smooth guess from the values around it. With no value at all, it
+    /// stays NaN.
     pub(crate) fn fill_holes(&mut self) {
         if self.values.len() == 1 || !self.values.iter().any(|value| value.is_nan()) {
             return;
@@ -105,7 +112,8 @@ impl Grid<f32> {
             for r in 2 * row..(2 * row + 2).min(self.rows) {
                 for c in 2 * col..(2 * col + 2).min(self.cols) {
                     let value = self[(r, c)];
-                    (sum, count) = if value.is_nan() { (sum, count) } else { (sum + value, count + 1.0) };
+                    (sum, count) =
+                        if value.is_nan() { (sum, count) } else { (sum + value, count + 1.0) };
                 }
             }
             sum / count
@@ -114,7 +122,8 @@ impl Grid<f32> {
         for row in 0..self.rows {
             for col in 0..self.cols {
                 if self[(row, col)].is_nan() {
-                    self[(row, col)] = coarse.sample(row as f32 / 2.0 - 0.25, col as f32 / 2.0 - 0.25);
+                    self[(row, col)] =
+                        coarse.sample(row as f32 / 2.0 - 0.25, col as f32 / 2.0 - 0.25);
                 }
             }
         }
@@ -122,14 +131,16 @@ impl Grid<f32> {
 }
 
 impl Plane {
-    /// The median of the values in each 3×3 neighbourhood. Missing values stay, and are left out of the medians.
+    /// The median of the values in each 3×3 neighbourhood. Missing values stay, and are left out of
+    /// the medians.
     pub(crate) fn median_3x3(&self) -> Self {
         let mut result = self.clone();
         result.values.par_chunks_mut(self.cols).enumerate().for_each(|(row, line)| {
             for (col, value) in line.iter_mut().enumerate().filter(|(_, value)| value.is_finite()) {
                 let (mut window, mut count) = ([0.0; 9], 0);
                 for index in 0..9 {
-                    window[count] = self.reflected((row + index / 3) as isize - 1, (col + index % 3) as isize - 1);
+                    window[count] = self
+                        .reflected((row + index / 3) as isize - 1, (col + index % 3) as isize - 1);
                     count += usize::from(window[count].is_finite());
                 }
                 *value = *window[..count].select_nth_unstable_by(count / 2, f64::total_cmp).1;
@@ -140,7 +151,8 @@ impl Plane {
 
     /// The mean of one or more planes of the same size.
     pub(crate) fn mean_of(planes: &[Self]) -> Self {
-        let mean = |place| planes.iter().map(|plane| plane[place]).sum::<f64>() / planes.len() as f64;
+        let mean =
+            |place| planes.iter().map(|plane| plane[place]).sum::<f64>() / planes.len() as f64;
         Self::from_fn(planes[0].rows, planes[0].cols, |row, col| mean((row, col)))
     }
 }
@@ -158,7 +170,8 @@ mod tests {
             let direct: f64 = (0..121)
                 .map(|i| (i / 11, i % 11))
                 .map(|(r, c)| {
-                    let value = plane.reflected((2 * row + r) as isize - 5, (2 * col + c) as isize - 5);
+                    let value =
+                        plane.reflected((2 * row + r) as isize - 5, (2 * col + c) as isize - 5);
                     taps[r] * taps[c] * f64::from(value)
                 })
                 .sum();

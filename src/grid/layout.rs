@@ -30,7 +30,11 @@ impl Layout {
     /// # Ok::<(), ar2d::Error>(())
     /// ```
     pub fn interleaved(rows: usize, cols: usize, channels: usize) -> Self {
-        Self::strided([rows, cols, channels], [cols.wrapping_mul(channels) as isize, channels as isize, 1], 0)
+        Self::strided(
+            [rows, cols, channels],
+            [cols.wrapping_mul(channels) as isize, channels as isize, 1],
+            0,
+        )
     }
 
     /// One whole channel after another.
@@ -41,13 +45,19 @@ impl Layout {
     /// # Ok::<(), ar2d::Error>(())
     /// ```
     pub fn planar(rows: usize, cols: usize, channels: usize) -> Self {
-        Self::strided([rows, cols, channels], [cols as isize, 1, rows.wrapping_mul(cols) as isize], 0)
+        Self::strided(
+            [rows, cols, channels],
+            [cols as isize, 1, rows.wrapping_mul(cols) as isize],
+            0,
+        )
     }
 
-    /// Rows, columns and channels with these distances in samples. `start` is the index of the first sample.
+    /// Rows, columns and channels with these distances in samples. `start` is the index of the
+    /// first sample.
     ///
     /// ```
-    /// let transposed = ar2d::View::new(&[1_u8, 2, 3, 4], ar2d::Layout::strided([2, 2, 1], [1, 2, 0], 0))?;
+    /// let transposed =
+    ///     ar2d::View::new(&[1_u8, 2, 3, 4], ar2d::Layout::strided([2, 2, 1], [1, 2, 0], 0))?;
     /// assert_eq!(transposed.get(0, 1, 0), 3);
     /// # Ok::<(), ar2d::Error>(())
     /// ```
@@ -58,7 +68,8 @@ impl Layout {
     /// Whether the samples are stored in the byte order that this machine does not use.
     ///
     /// ```
-    /// let view = ar2d::View::new(&[0x0100_u16], ar2d::Layout::interleaved(1, 1, 1).byte_swapped(true))?;
+    /// let view =
+    ///     ar2d::View::new(&[0x0100_u16], ar2d::Layout::interleaved(1, 1, 1).byte_swapped(true))?;
     /// assert_eq!(view.get(0, 0, 0), 1);
     /// # Ok::<(), ar2d::Error>(())
     /// ```
@@ -73,19 +84,25 @@ impl Layout {
 
     pub(super) fn check(&self, length: usize) -> Result<()> {
         let shape = self.shape;
-        require!(!self.lengths().contains(&0), UnsuitableData, "an image of {shape} is empty; give at least one pixel");
+        require!(
+            !self.lengths().contains(&0),
+            UnsuitableData,
+            "an image of {shape} is empty; give at least one pixel"
+        );
         require!(
             shape.rows.max(shape.cols) <= i32::MAX as usize && shape.channels <= u16::MAX.into(),
             UnsuitableData,
             "{shape} are too many; give at most 2^31 rows or columns and 65535 channels"
         );
-        let reaches = [0, 1, 2].map(|axis| (self.lengths()[axis] as i128 - 1) * self.strides[axis] as i128);
+        let reaches =
+            [0, 1, 2].map(|axis| (self.lengths()[axis] as i128 - 1) * self.strides[axis] as i128);
         let first = self.start as i128 + reaches.iter().filter(|&&reach| reach < 0).sum::<i128>();
         let last = self.start as i128 + reaches.iter().filter(|&&reach| reach > 0).sum::<i128>();
         require!(
             first >= 0 && last < length as i128,
             InvalidOption,
-            "{shape} reach from sample {first} to {last} of a buffer of {length}; check the size and the strides"
+            "{shape} reach from sample {first} to {last} of a buffer of {length}; check the size \
+             and the strides"
         );
         Ok(())
     }
@@ -93,7 +110,9 @@ impl Layout {
     #[inline]
     pub(super) fn index(&self, row: usize, col: usize, channel: usize) -> usize {
         let [down, across, through] = self.strides;
-        self.start.wrapping_add_signed(row as isize * down + col as isize * across + channel as isize * through)
+        self.start.wrapping_add_signed(
+            row as isize * down + col as isize * across + channel as isize * through,
+        )
     }
 
     #[inline]

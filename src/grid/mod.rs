@@ -48,7 +48,8 @@ impl<T> Grid<T> {
         require!(
             rows.checked_mul(cols) == Some(values.len()) && !values.is_empty(),
             InvalidOption,
-            "{} values do not make a grid of {rows}x{cols}; give rows times columns values, at least one",
+            "{} values do not make a grid of {rows}x{cols}; give rows times columns values, at \
+             least one",
             values.len()
         );
         Ok(Self { rows, cols, values })
@@ -88,7 +89,10 @@ impl<T> Grid<T> {
     /// All values, row by row.
     ///
     /// ```
-    /// assert_eq!(ar2d::Grid::from_fn(2, 3, |row, col| 10 * row + col).values(), [0, 1, 2, 10, 11, 12]);
+    /// assert_eq!(
+    ///     ar2d::Grid::from_fn(2, 3, |row, col| 10 * row + col).values(),
+    ///     [0, 1, 2, 10, 11, 12]
+    /// );
     /// ```
     pub fn values(&self) -> &[T] {
         &self.values
@@ -108,7 +112,8 @@ impl<T> Grid<T> {
     /// A grid of the same size with `change` applied to each value.
     ///
     /// ```
-    /// assert!(ar2d::Grid::from_fn(2, 3, |row, col| 10 * row + col).map(|&value| value > 5)[(1, 0)]);
+    /// let grid = ar2d::Grid::from_fn(2, 3, |row, col| 10 * row + col);
+    /// assert!(grid.map(|&value| value > 5)[(1, 0)]);
     /// ```
     pub fn map<U>(&self, change: impl FnMut(&T) -> U) -> Grid<U> {
         Grid { rows: self.rows, cols: self.cols, values: self.values.iter().map(change).collect() }
@@ -146,12 +151,17 @@ impl<T> Grid<T> {
     /// The positions above, left, right and below that lie inside the grid.
     pub(crate) fn beside(&self, place: Place) -> impl Iterator<Item = Place> + use<T> {
         let (rows, cols) = self.shape();
-        let nears = [(-1, 0), (0, -1), (0, 1), (1, 0)].into_iter().map(move |step| moved(place, step));
+        let nears =
+            [(-1, 0), (0, -1), (0, 1), (1, 0)].into_iter().map(move |step| moved(place, step));
         nears.filter(move |&(row, col)| row < rows && col < cols)
     }
 
     /// The positions among the eight around `(row, col)` that lie inside the grid.
-    pub(crate) fn around(&self, row: usize, col: usize) -> impl Iterator<Item = (usize, usize)> + use<T> {
+    pub(crate) fn around(
+        &self,
+        row: usize,
+        col: usize,
+    ) -> impl Iterator<Item = (usize, usize)> + use<T> {
         let (rows, cols) = self.shape();
         [(-1, 0), (0, -1), (0, 1), (1, 0), (-1, -1), (-1, 1), (1, -1), (1, 1)]
             .into_iter()
@@ -167,7 +177,8 @@ impl<T: Copy> Grid<T> {
 
     pub(crate) fn crop(&self, top: usize, left: usize, rows: usize, cols: usize) -> Self {
         let mut values = Vec::with_capacity(rows * cols);
-        (top..top + rows).for_each(|row| values.extend_from_slice(&self.row(row)[left..left + cols]));
+        (top..top + rows)
+            .for_each(|row| values.extend_from_slice(&self.row(row)[left..left + cols]));
         Self { rows, cols, values }
     }
 

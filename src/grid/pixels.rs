@@ -54,7 +54,9 @@ pub(crate) trait Pixels: Sync {
         let shape = self.shape();
         let mut line = vec![0.0; shape.cols];
         let mut extremes = (f64::INFINITY, f64::NEG_INFINITY);
-        for (channel, row) in (0..shape.channels).flat_map(|channel| (0..shape.rows).map(move |row| (channel, row))) {
+        for (channel, row) in
+            (0..shape.channels).flat_map(|channel| (0..shape.rows).map(move |row| (channel, row)))
+        {
             self.read(channel, row, 0, &mut line);
             let [low, high] = extremes_within(&line, FINITE);
             extremes = (extremes.0.min(low), extremes.1.max(high));

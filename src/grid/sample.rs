@@ -2,7 +2,8 @@
 
 use half::f16;
 
-/// A type that images are stored in: `bool`, any integer of up to 64 bits, [`half::f16`], `f32` or `f64`.
+/// A type that images are stored in: `bool`, any integer of up to 64 bits, [`half::f16`], `f32` or
+/// `f64`.
 pub trait Sample: Number {}
 
 /// The arithmetic of a [`Sample`]. It is not exported, so no other type can have it.
@@ -16,7 +17,8 @@ pub trait Number: Copy + PartialEq + Send + Sync + 'static {
     fn swapped(self) -> Self;
 }
 
-/// A value whose whole part is the nearest whole number. `round` would be a call to the C library on plain x86-64.
+/// A value whose whole part is the nearest whole number. `round` would be a call to the C library
+/// on plain x86-64.
 #[inline]
 fn past_half(value: f64) -> f64 {
     // A whole half would carry the number just below one half over to one.
@@ -38,7 +40,8 @@ macro_rules! numbers {
         }
     )*};
 }
-numbers!(u8, u16, u32, u64, i8, i16, i32, i64 => 1.0, |sample| sample as f64, |value| past_half(value) as Self);
+numbers!(u8, u16, u32, u64, i8, i16, i32, i64 =>
+    1.0, |sample| sample as f64, |value| past_half(value) as Self);
 numbers!(f32, f64 => 0.0, f64::from, |value| value as Self);
 numbers!(f16 => 0.0, f16::to_f64, f16::from_f64);
 
@@ -67,8 +70,13 @@ mod tests {
     #[test]
     fn integers_are_rounded_as_the_standard_library_does() {
         let halves = [0.5, 1.5, 2.5, 254.5, 4_503_599_627_370_495.5, 4_503_599_627_370_497.0, 1e30];
-        for value in halves.into_iter().flat_map(|half: f64| [half.next_down(), half, half.next_up()]) {
-            assert_eq!([value, -value].map(i64::narrow), [value, -value].map(|value| value.round() as i64));
+        for value in
+            halves.into_iter().flat_map(|half: f64| [half.next_down(), half, half.next_up()])
+        {
+            assert_eq!(
+                [value, -value].map(i64::narrow),
+                [value, -value].map(|value| value.round() as i64)
+            );
         }
     }
 }

@@ -37,7 +37,8 @@ impl<'a, T: Sample> View<'a, T> {
     /// Takes these values as missing.
     ///
     /// ```
-    /// let view = ar2d::View::new(&[7_i16, -9999], ar2d::Layout::interleaved(1, 2, 1))?.with_nodata(&[-9999.0]);
+    /// let view = ar2d::View::new(&[7_i16, -9999], ar2d::Layout::interleaved(1, 2, 1))?
+    ///     .with_nodata(&[-9999.0]);
     /// assert!(view.to_planes()[0][(0, 1)].is_nan());
     /// # Ok::<(), ar2d::Error>(())
     /// ```
@@ -50,7 +51,8 @@ impl<'a, T: Sample> View<'a, T> {
     ///
     /// ```
     /// let layout = ar2d::Layout::interleaved(1, 2, 1);
-    /// let view = ar2d::View::new(&[7_u8, 8], layout)?.with_missing(ar2d::View::new(&[true, false], layout)?)?;
+    /// let view = ar2d::View::new(&[7_u8, 8], layout)?
+    ///     .with_missing(ar2d::View::new(&[true, false], layout)?)?;
     /// assert!(view.to_planes()[0][(0, 0)].is_nan());
     /// # Ok::<(), ar2d::Error>(())
     /// ```
@@ -83,7 +85,10 @@ impl<'a, T: Sample> View<'a, T> {
     /// If the place is outside the image.
     pub fn get(&self, row: usize, col: usize, channel: usize) -> T {
         let Shape { rows, cols, channels } = self.layout.shape;
-        assert!(row < rows && col < cols && channel < channels, "({row}, {col}, {channel}) is outside the image");
+        assert!(
+            row < rows && col < cols && channel < channels,
+            "({row}, {col}, {channel}) is outside the image"
+        );
         self.layout.native(self.samples[self.layout.index(row, col, channel)])
     }
 
@@ -100,13 +105,20 @@ impl<'a, T: Sample> View<'a, T> {
 
     /// Whether a sample holds one of the nodata values, as nearly as its type can.
     pub(crate) fn is_nodata(&self, value: f64) -> bool {
-        self.nodata.iter().any(|&nodata| value == if T::STEP == 0.0 { T::narrow(nodata).widen() } else { nodata })
+        self.nodata
+            .iter()
+            .any(|&nodata| value == if T::STEP == 0.0 { T::narrow(nodata).widen() } else { nodata })
     }
 }
 
 impl<'a, T: Sample> From<&'a Grid<T>> for View<'a, T> {
     fn from(grid: &'a Grid<T>) -> Self {
-        Self { samples: grid.values(), layout: Layout::planar(grid.rows(), grid.cols(), 1), missing: None, nodata: &[] }
+        Self {
+            samples: grid.values(),
+            layout: Layout::planar(grid.rows(), grid.cols(), 1),
+            missing: None,
+            nodata: &[],
+        }
     }
 }
 
@@ -126,10 +138,14 @@ impl<T: Sample> Pixels for View<'_, T> {
             }
         }
         if !self.nodata.is_empty() {
-            values.iter_mut().filter(|value| self.is_nodata(**value)).for_each(|value| *value = f64::NAN);
+            values
+                .iter_mut()
+                .filter(|value| self.is_nodata(**value))
+                .for_each(|value| *value = f64::NAN);
         }
         if let Some((mask, layout)) = &self.missing {
-            let masked = (left..).zip(values).filter(|(col, _)| mask[layout.index(row, *col, channel)]);
+            let masked =
+                (left..).zip(values).filter(|(col, _)| mask[layout.index(row, *col, channel)]);
             masked.for_each(|(_, value)| *value = f64::NAN);
         }
     }
@@ -168,7 +184,10 @@ impl<'a, T: Sample> ViewMut<'a, T> {
     ///
     /// ```
     /// let mut samples = [5_u8];
-    /// assert_eq!(ar2d::ViewMut::new(&mut samples, ar2d::Layout::planar(1, 1, 1))?.view().get(0, 0, 0), 5);
+    /// assert_eq!(
+    ///     ar2d::ViewMut::new(&mut samples, ar2d::Layout::planar(1, 1, 1))?.view().get(0, 0, 0),
+    ///     5
+    /// );
     /// # Ok::<(), ar2d::Error>(())
     /// ```
     pub fn view(&self) -> View<'_, T> {
@@ -183,7 +202,9 @@ impl<'a, T: Sample> ViewMut<'a, T> {
     /// Sets every sample to `sample(row, column, channel)`.
     pub(crate) fn fill(&mut self, mut sample: impl FnMut(usize, usize, usize) -> T) {
         let Shape { rows, cols, channels } = self.layout.shape;
-        for (row, channel) in (0..rows).flat_map(|row| (0..channels).map(move |channel| (row, channel))) {
+        for (row, channel) in
+            (0..rows).flat_map(|row| (0..channels).map(move |channel| (row, channel)))
+        {
             (0..cols).for_each(|col| self.set(row, col, channel, sample(row, col, channel)));
         }
     }

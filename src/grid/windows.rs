@@ -49,7 +49,8 @@ impl std::fmt::Display for Block {
     }
 }
 
-/// Windows along one axis. Neighbours share one sample, and the last window lies flush with the end.
+/// Windows along one axis. Neighbours share one sample, and the last window lies flush with the
+/// end.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Windows {
     length: usize,
@@ -72,7 +73,9 @@ impl Windows {
 
     /// The top left corner of each window, with `self` running down.
     pub fn corners(self, across: Self) -> super::Grid<(usize, usize)> {
-        super::Grid::from_fn(self.count(), across.count(), |row, col| (self.start(row), across.start(col)))
+        super::Grid::from_fn(self.count(), across.count(), |row, col| {
+            (self.start(row), across.start(col))
+        })
     }
 
     /// The samples that a window predicts. These ranges cover everything but sample 0 exactly once.
@@ -104,9 +107,13 @@ mod tests {
     fn every_sample_but_the_first_is_predicted_once_from_inside_its_window() {
         for (length, side) in (4..40).flat_map(|length| (4..45).map(move |side| (length, side))) {
             let windows = Windows::new(length, Block(side));
-            let all: Vec<_> = (0..windows.count()).flat_map(|window| windows.predicted(window)).collect();
+            let all: Vec<_> =
+                (0..windows.count()).flat_map(|window| windows.predicted(window)).collect();
             assert_eq!(all, (1..length).collect::<Vec<_>>());
-            assert!((0..windows.count()).all(|window| windows.predicted(window).start > windows.start(window)));
+            assert!(
+                (0..windows.count())
+                    .all(|window| windows.predicted(window).start > windows.start(window))
+            );
         }
     }
 }

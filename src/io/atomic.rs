@@ -34,8 +34,8 @@ impl Drop for Listed {
     }
 }
 
-/// A handle to a staged file. It never fails but remembers its first error, because encoders unwrap or drop the errors
-/// of their writer; [`Staged::check`] reports it.
+/// A handle to a staged file. It never fails but remembers its first error, because encoders unwrap
+/// or drop the errors of their writer; [`Staged::check`] reports it.
 #[derive(Clone)]
 pub(crate) struct Handle(Arc<(File, OnceLock<Fault>)>);
 
@@ -82,21 +82,34 @@ impl Staged {
         let existing = fs::metadata(path).ok();
         let (file, destination) = match &existing {
             _ if is_standard_stream(path) => (tempfile::tempfile()?, Destination::StandardOutput),
-            Some(metadata) if metadata.is_dir() => return Err(io::Error::from(io::ErrorKind::IsADirectory).into()),
-            Some(metadata) if !metadata.is_file() => (tempfile::tempfile()?, Destination::Special(path.into())),
+            Some(metadata) if metadata.is_dir() => {
+                return Err(io::Error::from(io::ErrorKind::IsADirectory).into());
+            }
+            Some(metadata) if !metadata.is_file() => {
+                (tempfile::tempfile()?, Destination::Special(path.into()))
+            }
             _ => {
                 // Writing through a symbolic link keeps the link.
                 let target = fs::canonicalize(path).unwrap_or_else(|_| path.into());
-                let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-                // Created like any other file, it gets ordinary permissions instead of a temporary file's private ones.
-                let create = |path: &Path| File::options().read(true).write(true).create_new(true).open(path);
+                let folder = target
+                    .parent()
+                    .filter(|folder| !folder.as_os_str().is_empty())
+                    .unwrap_or(Path::new("."));
+                // Created like any other file, it gets ordinary permissions instead of a temporary
+                // file's private ones.
+                let create = |path: &Path| {
+                    File::options().read(true).write(true).create_new(true).open(path)
+                };
                 let mut unfinished = lock(&UNFINISHED);
-                let (file, temporary) =
-                    tempfile::Builder::new().prefix(TEMPORARY_PREFIX).make_in(folder, create)?.into_parts();
+                let (file, temporary) = tempfile::Builder::new()
+                    .prefix(TEMPORARY_PREFIX)
+                    .make_in(folder, create)?
+                    .into_parts();
                 unfinished.push(temporary.to_path_buf());
                 drop(unfinished);
                 if let Some(metadata) = &existing {
-                    // Only some users may give a file away, and only some file systems have permissions.
+                    // Only some users may give a file away, and only some file systems have
+                    // permissions.
                     #[cfg(unix)]
                     {
                         use std::os::unix::fs::{MetadataExt, fchown};
@@ -130,13 +143,17 @@ impl Staged {
                 file.sync_all()?;
                 return Ok(temporary.persist(target).map_err(|failure| failure.error)?);
             }
-            Destination::Special(path) => io::copy(&mut file, &mut File::options().write(true).open(path)?).map(drop),
+            Destination::Special(path) => {
+                io::copy(&mut file, &mut File::options().write(true).open(path)?).map(drop)
+            }
             Destination::StandardOutput => {
                 io::copy(&mut file, &mut io::stdout().lock()).and_then(|_| io::stdout().flush())
             }
         };
         // A reader that closes the pipe has all it wants.
-        Ok(copied.or_else(|error| if error.kind() == io::ErrorKind::BrokenPipe { Ok(()) } else { Err(error) })?)
+        Ok(copied.or_else(|error| {
+            if error.kind() == io::ErrorKind::BrokenPipe { Ok(()) } else { Err(error) }
+        })?)
     }
 }
 

@@ -34,7 +34,9 @@ fn holds(format: Format, pages: &[Page]) -> bool {
         }
         Format::Png => is_picture && depth.is_some(),
         Format::Pnm => is_picture && depth.is_some() && is_opaque,
-        Format::Jpeg => is_picture && depth == Some(8) && is_opaque && first.rows.max(first.cols) <= 65535,
+        Format::Jpeg => {
+            is_picture && depth == Some(8) && is_opaque && first.rows.max(first.cols) <= 65535
+        }
         Format::Table => pages.len() == 1 && first.planes() == 1 && is_opaque,
         Format::Bmp | Format::Gif | Format::WebP => false,
     }

@@ -20,9 +20,10 @@ const MOST_PIXELS_A_BYTE: u64 = 4096;
 impl From<ImageError> for Fault {
     fn from(error: ImageError) -> Self {
         match error {
-            ImageError::Unsupported(variant) => {
-                Self::unsupported(format_args!("this variant ({variant})"), "convert the file to TIFF or PNG")
-            }
+            ImageError::Unsupported(variant) => Self::unsupported(
+                format_args!("this variant ({variant})"),
+                "convert the file to TIFF or PNG",
+            ),
             ImageError::IoError(error) => error.into(),
             other => Self::damaged(other.to_string().trim()),
         }
@@ -66,10 +67,13 @@ pub(super) fn open(input: &Input, format: Format, limits: &Limits) -> Outcome<Op
     };
     intact!(!frames.is_empty(), "it has no image");
     // These decoders expand a palette to colour, whatever it holds.
-    let was_indexed = format == Format::Gif || format == Format::Bmp && bytes.get(28).is_some_and(|&bits| bits <= 8);
+    let was_indexed = format == Format::Gif
+        || format == Format::Bmp && bytes.get(28).is_some_and(|&bits| bits <= 8);
     let all = |test: fn(&[u8]) -> bool| {
         was_indexed
-            && frames.iter().all(|(image, _)| image.as_bytes().chunks(image.color().channel_count().into()).all(test))
+            && frames.iter().all(|(image, _)| {
+                image.as_bytes().chunks(image.color().channel_count().into()).all(test)
+            })
     };
     let is_grey = all(|pixel| pixel.iter().take(3).all(|&v| v == pixel[0]));
     let is_opaque = all(|pixel| pixel.get(3).is_none_or(|&a| a == 255));
@@ -100,11 +104,16 @@ fn still(
 ) -> Outcome<(DynamicImage, Metadata)> {
     check(decoder.dimensions())?;
     // A CMYK profile does not describe the RGB pixels that come out of the decoder.
-    metadata.profile = decoder.icc_profile()?.filter(|profile| profile.get(16..20) != Some(b"CMYK")).map(Into::into);
+    metadata.profile = decoder
+        .icc_profile()?
+        .filter(|profile| profile.get(16..20) != Some(b"CMYK"))
+        .map(Into::into);
     if metadata.xmp.is_none() {
         metadata.xmp = decoder.xmp_metadata()?.map(Into::into);
     }
-    let mut exif = decoder.exif_metadata()?.map(|exif| exif.strip_prefix(b"Exif\0\0").unwrap_or(&exif).to_vec());
+    let mut exif = decoder
+        .exif_metadata()?
+        .map(|exif| exif.strip_prefix(b"Exif\0\0").unwrap_or(&exif).to_vec());
     let orientation = exif.as_mut().and_then(|exif| Orientation::remove_from_exif_chunk(exif));
     let mut image = DynamicImage::from_decoder(decoder)?;
     let width = image.width();
@@ -116,7 +125,10 @@ fn still(
     Ok((image, metadata))
 }
 
-fn animation<'a>(decoder: impl AnimationDecoder<'a>, limits: &Limits) -> Outcome<Vec<(DynamicImage, Metadata)>> {
+fn animation<'a>(
+    decoder: impl AnimationDecoder<'a>,
+    limits: &Limits,
+) -> Outcome<Vec<(DynamicImage, Metadata)>> {
     let mut frames = Vec::new();
     for frame in decoder.into_frames() {
         let image = DynamicImage::from(frame?.into_buffer());
@@ -135,7 +147,8 @@ fn animation<'a>(decoder: impl AnimationDecoder<'a>, limits: &Limits) -> Outcome
 
 fn bmp_metadata(bytes: &[u8]) -> Metadata {
     let per_metre = |at: usize| {
-        Some(u32::from_le_bytes(*bytes.get(at..)?.first_chunk()?)).filter(|&count| count > 0 && bytes[14] >= 40)
+        Some(u32::from_le_bytes(*bytes.get(at..)?.first_chunk()?))
+            .filter(|&count| count > 0 && bytes[14] >= 40)
     };
     let resolution = per_metre(38)
         .zip(per_metre(42))

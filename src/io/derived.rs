@@ -22,7 +22,11 @@ impl Page {
         let (low, high) = self.bounds()?;
         let (factor, offset) = self.linear();
         let [first, second] = [low, high].map(|stored| stored * factor + offset);
-        Some(if let Colour::Indexed(_) = self.colour { (0.0, 255.0) } else { (first.min(second), first.max(second)) })
+        Some(if let Colour::Indexed(_) = self.colour {
+            (0.0, 255.0)
+        } else {
+            (first.min(second), first.max(second))
+        })
     }
 
     pub fn data_range(&self) -> Option<f64> {

@@ -27,7 +27,10 @@ impl Fault {
     }
 
     pub fn damaged(detail: impl std::fmt::Display) -> Self {
-        Self::of(ErrorKind::Damaged, format!("the file is damaged or truncated ({detail}); copy or export it again"))
+        Self::of(
+            ErrorKind::Damaged,
+            format!("the file is damaged or truncated ({detail}); copy or export it again"),
+        )
     }
 
     pub fn unsupported(variant: impl std::fmt::Display, remedy: &str) -> Self {
@@ -50,12 +53,14 @@ impl From<io::Error> for Fault {
             Io::UnexpectedEof => return Self::damaged("it ends too early"),
             Io::InvalidData | Io::InvalidInput | Io::Other => return Self::damaged(error),
             Io::NotFound => (ErrorKind::NotFound, "no such file or folder; check the path".into()),
-            Io::PermissionDenied | Io::ReadOnlyFilesystem => {
-                (ErrorKind::PermissionDenied, "permission denied; change the permissions or use another place".into())
-            }
-            Io::StorageFull | Io::QuotaExceeded | Io::FileTooLarge => {
-                (ErrorKind::Io, "there is no room for the file; free some space or write to another disk".into())
-            }
+            Io::PermissionDenied | Io::ReadOnlyFilesystem => (
+                ErrorKind::PermissionDenied,
+                "permission denied; change the permissions or use another place".into(),
+            ),
+            Io::StorageFull | Io::QuotaExceeded | Io::FileTooLarge => (
+                ErrorKind::Io,
+                "there is no room for the file; free some space or write to another disk".into(),
+            ),
             Io::IsADirectory => (ErrorKind::Io, "this is a folder; name a file".into()),
             _ => (ErrorKind::Io, format!("{error}; check the path and the disk")),
         };

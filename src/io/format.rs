@@ -22,15 +22,16 @@ pub(crate) enum Format {
 
 /// How many leading bytes [`Format::from_content`] needs.
 pub(super) const SIGNATURE_BYTES: usize = 212;
-const HDF5_REMEDY: &str = "open it with h5py or zarr, and give the array to the Python package's ar2d.restore";
+const HDF5_REMEDY: &str =
+    "open it with h5py or zarr, and give the array to the Python package's ar2d.restore";
 
 pub(crate) fn refuse_container(name: &str) -> Fault {
     Fault::unsupported(name, HDF5_REMEDY)
 }
 
 pub(super) fn refuse_camera_raw() -> Fault {
-    let remedy = "export its undeveloped mosaic, for instance with `unprocessed_raw -T` or `dcraw -D -4 -T`, because \
-                  developing spreads each hot pixel";
+    let remedy = "export its undeveloped mosaic, for instance with `unprocessed_raw -T` or `dcraw \
+                  -D -4 -T`, because developing spreads each hot pixel";
     Fault::unsupported("a camera raw file", remedy)
 }
 
@@ -38,10 +39,15 @@ pub(super) fn refuse_camera_raw() -> Fault {
 pub(crate) fn split_name(path: &Path) -> (&OsStr, Option<&OsStr>) {
     let stem = path.file_stem().unwrap_or_default();
     let extension = path.extension();
-    let is_packed = extension.is_some_and(|last| last.eq_ignore_ascii_case("gz") || last.eq_ignore_ascii_case("fz"));
-    let is_fits = |inner: &OsStr| Format::Fits.extensions().iter().any(|known| inner.eq_ignore_ascii_case(known));
+    let is_packed = extension
+        .is_some_and(|last| last.eq_ignore_ascii_case("gz") || last.eq_ignore_ascii_case("fz"));
+    let is_fits = |inner: &OsStr| {
+        Format::Fits.extensions().iter().any(|known| inner.eq_ignore_ascii_case(known))
+    };
     match (Path::new(stem).file_stem(), path.file_name().and_then(OsStr::to_str)) {
-        (Some(inner), Some(name)) if is_packed && Path::new(stem).extension().is_some_and(is_fits) => {
+        (Some(inner), Some(name))
+            if is_packed && Path::new(stem).extension().is_some_and(is_fits) =>
+        {
             (inner, Some(name[inner.len() + 1..].as_ref()))
         }
         _ => (stem, extension),
@@ -49,8 +55,16 @@ pub(crate) fn split_name(path: &Path) -> (&OsStr, Option<&OsStr>) {
 }
 
 impl Format {
-    pub const WRITABLE: [Self; 8] =
-        [Self::Png, Self::Tiff, Self::Fits, Self::Npy, Self::Mrc, Self::Pnm, Self::Jpeg, Self::Table];
+    pub const WRITABLE: [Self; 8] = [
+        Self::Png,
+        Self::Tiff,
+        Self::Fits,
+        Self::Npy,
+        Self::Mrc,
+        Self::Pnm,
+        Self::Jpeg,
+        Self::Table,
+    ];
 
     /// The usual extension comes first.
     pub fn extensions(self) -> &'static [&'static str] {
@@ -77,9 +91,14 @@ impl Format {
 
     /// The format that an output's name asks for.
     pub fn for_output(path: &Path) -> Outcome<Self> {
-        Self::from_extension(path).filter(|format| Self::WRITABLE.contains(format)).ok_or_else(|| {
-            Fault::unsupported("writing a file with this extension", &format!("use {}", Self::list(|_| true)))
-        })
+        Self::from_extension(path).filter(|format| Self::WRITABLE.contains(format)).ok_or_else(
+            || {
+                Fault::unsupported(
+                    "writing a file with this extension",
+                    &format!("use {}", Self::list(|_| true)),
+                )
+            },
+        )
     }
 
     pub fn holds_floats(self) -> bool {
@@ -88,10 +107,15 @@ impl Format {
 
     /// The format that keeps every pixel of an input in this one.
     pub fn lossless(self) -> Self {
-        if matches!(self, Self::Jpeg | Self::Bmp | Self::Gif | Self::WebP) { Self::Png } else { self }
+        if matches!(self, Self::Jpeg | Self::Bmp | Self::Gif | Self::WebP) {
+            Self::Png
+        } else {
+            self
+        }
     }
 
-    /// `None` for content that is no known image, and an error for an image format that cannot be read.
+    /// `None` for content that is no known image, and an error for an image format that cannot be
+    /// read.
     pub(super) fn from_content(head: &[u8]) -> Outcome<Option<Self>> {
         let convert = |name| Err(Fault::unsupported(name, "convert the file to TIFF or PNG"));
         Ok(Some(match head {
@@ -106,17 +130,25 @@ impl Format {
             _ if head.starts_with(b"RIFF") && head.get(8..12) == Some(b"WEBP") => Self::WebP,
             _ if head.get(208..211) == Some(b"MAP") && head[..16].contains(&0) => Self::Mrc,
             [0x89, b'H', b'D', b'F', ..] => return Err(refuse_container("HDF5 or NeXus")),
-            [b'I', b'I', b'R' | b'U', b'O' | b'S' | 0, ..] if head[4..].starts_with(&[8, 0]) || head[3] == 0 => {
+            [b'I', b'I', b'R' | b'U', b'O' | b'S' | 0, ..]
+                if head[4..].starts_with(&[8, 0]) || head[3] == 0 =>
+            {
                 return Err(refuse_camera_raw());
             }
             _ if head.starts_with(b"FUJIFILMCCD") || head.get(4..11) == Some(b"ftypcrx") => {
                 return Err(refuse_camera_raw());
             }
             [b'P', b'7' | b'f' | b'F', b'\n', ..] => return convert("PAM or PFM"),
-            [0xFF, 0x4F, 0xFF, 0x51, ..] | [0, 0, 0, 12, b'j', b'P', ..] => return convert("JPEG 2000"),
+            [0xFF, 0x4F, 0xFF, 0x51, ..] | [0, 0, 0, 12, b'j', b'P', ..] => {
+                return convert("JPEG 2000");
+            }
             [0xFF, 0x0A, ..] | [0, 0, 0, 12, b'J', b'X', b'L', ..] => return convert("JPEG XL"),
             [0x76, 0x2F, 0x31, 1, ..] => return convert("OpenEXR"),
-            _ if matches!(head.get(4..12), Some(b"ftypheic" | b"ftypheix" | b"ftypmif1" | b"ftypavif")) => {
+            _ if matches!(
+                head.get(4..12),
+                Some(b"ftypheic" | b"ftypheix" | b"ftypmif1" | b"ftypavif")
+            ) =>
+            {
                 return convert("HEIF or AVIF");
             }
             _ => return Ok(None),

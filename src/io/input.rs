@@ -24,7 +24,8 @@ pub(crate) struct Input {
 }
 
 impl Input {
-    /// Standard input and other pipes are copied to a temporary file, because most formats must be read out of order.
+    /// Standard input and other pipes are copied to a temporary file, because most formats must be
+    /// read out of order.
     pub fn open(path: &Path) -> Outcome<Self> {
         let spool = |stream: &mut dyn Read| {
             let mut file = tempfile::tempfile()?;
@@ -49,7 +50,9 @@ impl Input {
 
     /// Whether a range holds nothing but zeros and white space.
     pub fn is_padding(&self, range: Range<u64>) -> Outcome<bool> {
-        let mut bytes = BufReader::new(self.section(range.start, range.end.saturating_sub(range.start))).bytes();
+        let mut bytes =
+            BufReader::new(self.section(range.start, range.end.saturating_sub(range.start)))
+                .bytes();
         Ok(bytes.find(|byte| !matches!(byte, Ok(0 | b' ' | b'\n' | b'\r'))).transpose()?.is_none())
     }
 
@@ -62,14 +65,21 @@ impl Input {
     pub fn copy(&self, range: Range<u64>, output: &mut impl io::Write) -> io::Result<u64> {
         let length = range.end.saturating_sub(range.start);
         io::copy(
-            &mut BufReader::with_capacity(length.clamp(1, 1 << 18) as usize, self.section(range.start, length)),
+            &mut BufReader::with_capacity(
+                length.clamp(1, 1 << 18) as usize,
+                self.section(range.start, length),
+            ),
             output,
         )
     }
 
     /// A reader of up to `length` bytes from `start` on.
     pub fn section(&self, start: u64, length: u64) -> Section {
-        Section { input: self.clone(), position: start, end: start.saturating_add(length).min(self.length) }
+        Section {
+            input: self.clone(),
+            position: start,
+            end: start.saturating_add(length).min(self.length),
+        }
     }
 
     /// A buffered reader of everything from `start` on.
@@ -121,7 +131,8 @@ impl Seek for Section {
             SeekFrom::Current(offset) => self.position.checked_add_signed(offset),
             SeekFrom::End(offset) => self.end.checked_add_signed(offset),
         };
-        self.position = position.ok_or_else(|| io::Error::other("an offset points before its start"))?;
+        self.position =
+            position.ok_or_else(|| io::Error::other("an offset points before its start"))?;
         Ok(self.position)
     }
 }

@@ -16,7 +16,8 @@ const XMP: &[u8] = b"http://ns.adobe.com/xap/1.0/\0";
 const RESOURCES: &[u8] = b"Photoshop 3.0\0";
 const LONGEST_SEGMENT: usize = 65_533;
 
-/// Reads the metadata that the decoder does not, and refuses a file that the decoder would pad with grey or misread.
+/// Reads the metadata that the decoder does not, and refuses a file that the decoder would pad with
+/// grey or misread.
 pub(super) fn inspect(bytes: &[u8], losses: &mut Vec<String>) -> Outcome<Metadata> {
     let mut metadata = Metadata::default();
     let mut rest = &bytes[2..];
@@ -25,7 +26,8 @@ pub(super) fn inspect(bytes: &[u8], losses: &mut Vec<String>) -> Outcome<Metadat
             [0xFF, 0xDA, ..] => break,
             [0xFF, marker @ (0xC0..=0xCF | 0xDB..=0xFE), high, low, ..] => {
                 let end = 2 + usize::from(u16::from_be_bytes([high, low]));
-                let segment = rest.get(4..end).ok_or_else(|| Fault::damaged("it ends within its header"))?;
+                let segment =
+                    rest.get(4..end).ok_or_else(|| Fault::damaged("it ends within its header"))?;
                 note_segment(marker, segment, &mut metadata, losses)?;
                 &rest[end..]
             }
@@ -46,25 +48,42 @@ pub(super) fn inspect(bytes: &[u8], losses: &mut Vec<String>) -> Outcome<Metadat
     Ok(metadata)
 }
 
-fn note_segment(marker: u8, segment: &[u8], metadata: &mut Metadata, losses: &mut Vec<String>) -> Outcome<()> {
+fn note_segment(
+    marker: u8,
+    segment: &[u8],
+    metadata: &mut Metadata,
+    losses: &mut Vec<String>,
+) -> Outcome<()> {
     let remedy = "convert the file to TIFF or PNG";
     match (marker, segment) {
         (0xE0, &[b'J', b'F', b'I', b'F', 0, _, _, unit @ (1 | 2), a, b, c, d, ..]) => {
             let per_inch = if unit == 1 { 1.0 } else { 2.54 };
-            metadata.resolution = Some([[a, b], [c, d]].map(|pair| f64::from(u16::from_be_bytes(pair)) * per_inch));
+            metadata.resolution =
+                Some([[a, b], [c, d]].map(|pair| f64::from(u16::from_be_bytes(pair)) * per_inch));
         }
-        (0xE1, _) if segment.starts_with(XMP) => metadata.xmp = Some(upright(&segment[XMP.len()..]).into()),
+        (0xE1, _) if segment.starts_with(XMP) => {
+            metadata.xmp = Some(upright(&segment[XMP.len()..]).into())
+        }
         (0xED, _) if segment.starts_with(RESOURCES) => {
             let earlier = metadata.resources.take().unwrap_or_default();
             metadata.resources = Some([&earlier, &segment[RESOURCES.len()..]].concat().into());
         }
         (0xE1..=0xEF, _)
-            if ![&b"Exif"[..], b"ICC_PROFILE", b"Adobe"].iter().any(|known| segment.starts_with(known)) =>
+            if ![&b"Exif"[..], b"ICC_PROFILE", b"Adobe"]
+                .iter()
+                .any(|known| segment.starts_with(known)) =>
         {
-            let name: Vec<_> = segment.iter().copied().take_while(u8::is_ascii_graphic).take(40).collect();
-            losses.push(format!("the JPEG segment APP{} {}", marker - 0xE0, name.escape_ascii()).trim_end().into());
+            let name: Vec<_> =
+                segment.iter().copied().take_while(u8::is_ascii_graphic).take(40).collect();
+            losses.push(
+                format!("the JPEG segment APP{} {}", marker - 0xE0, name.escape_ascii())
+                    .trim_end()
+                    .into(),
+            );
         }
-        (0xFE, text) => metadata.description = Some(String::from_utf8_lossy(text).trim_end_matches('\0').into()),
+        (0xFE, text) => {
+            metadata.description = Some(String::from_utf8_lossy(text).trim_end_matches('\0').into())
+        }
         (0xC0..=0xC2, [12, ..]) => return Err(Fault::unsupported("12-bit JPEG", remedy)),
         (0xC3 | 0xC5..=0xC7 | 0xC9..=0xCF, _) => {
             return Err(Fault::unsupported("lossless or arithmetic-coded JPEG", remedy));
@@ -78,21 +97,35 @@ fn note_segment(marker: u8, segment: &[u8], metadata: &mut Metadata, losses: &mu
 fn upright(xmp: &[u8]) -> Vec<u8> {
     const NAME: &[u8] = b"tiff:Orientation";
     let mut xmp = xmp.to_vec();
-    let after = xmp.windows(NAME.len()).position(|window| window == NAME).map_or(xmp.len(), |start| start + NAME.len());
-    xmp[after..].iter_mut().take(3).filter(|byte| byte.is_ascii_digit()).for_each(|digit| *digit = b'1');
+    let after = xmp
+        .windows(NAME.len())
+        .position(|window| window == NAME)
+        .map_or(xmp.len(), |start| start + NAME.len());
+    xmp[after..]
+        .iter_mut()
+        .take(3)
+        .filter(|byte| byte.is_ascii_digit())
+        .for_each(|digit| *digit = b'1');
     xmp
 }
 
 /// The segments that the encoder cannot write.
 fn further_segments(metadata: &Metadata) -> Vec<u8> {
-    let xmp =
-        metadata.xmp.iter().filter(|xmp| XMP.len() + xmp.len() <= LONGEST_SEGMENT).map(|xmp| (0xE1, XMP, &xmp[..]));
-    let resources = metadata.resources.iter().flat_map(|all| all.chunks(LONGEST_SEGMENT - RESOURCES.len()));
-    let comments = metadata.description.iter().flat_map(|text| text.as_bytes().chunks(LONGEST_SEGMENT));
-    let segments =
-        xmp.chain(resources.map(|part| (0xED, RESOURCES, part))).chain(comments.map(|part| (0xFE, &[][..], part)));
+    let xmp = metadata
+        .xmp
+        .iter()
+        .filter(|xmp| XMP.len() + xmp.len() <= LONGEST_SEGMENT)
+        .map(|xmp| (0xE1, XMP, &xmp[..]));
+    let resources =
+        metadata.resources.iter().flat_map(|all| all.chunks(LONGEST_SEGMENT - RESOURCES.len()));
+    let comments =
+        metadata.description.iter().flat_map(|text| text.as_bytes().chunks(LONGEST_SEGMENT));
+    let segments = xmp
+        .chain(resources.map(|part| (0xED, RESOURCES, part)))
+        .chain(comments.map(|part| (0xFE, &[][..], part)));
     let segment = |(marker, name, data): (u8, &[u8], &[u8])| {
-        [&[0xFF, marker], &((name.len() + data.len() + 2) as u16).to_be_bytes(), name, data].concat()
+        [&[0xFF, marker], &((name.len() + data.len() + 2) as u16).to_be_bytes(), name, data]
+            .concat()
     };
     segments.flat_map(segment).collect()
 }
@@ -120,7 +153,9 @@ impl Sink for Encoder {
         let mut file = Vec::new();
         let segments = further_segments(&page.metadata);
         let failed = |error: &dyn std::fmt::Display| {
-            Fault::new(format!("the JPEG could not be encoded ({error}); write a .png file instead"))
+            Fault::new(format!(
+                "the JPEG could not be encoded ({error}); write a .png file instead"
+            ))
         };
         let mut encoder = JpegEncoder::new_with_quality(&mut file, QUALITY);
         if let Some([across, down]) = page.metadata.resolution {
@@ -135,14 +170,19 @@ impl Sink for Encoder {
         if let Some(exif) = page.metadata.exif.filter(|exif| exif.len() < 65_500) {
             encoder.set_exif_metadata(exif.to_vec()).map_err(|error| failed(&error))?;
         }
-        let colour = if page.channels == 1 { ExtendedColorType::L8 } else { ExtendedColorType::Rgb8 };
-        encoder.write_image(&pixels, page.cols as u32, page.rows as u32, colour).map_err(|error| failed(&error))?;
+        let colour =
+            if page.channels == 1 { ExtendedColorType::L8 } else { ExtendedColorType::Rgb8 };
+        encoder
+            .write_image(&pixels, page.cols as u32, page.rows as u32, colour)
+            .map_err(|error| failed(&error))?;
         // They go after the encoder's own application segments.
         let mut end = 2;
         while let [0xFF, 0xE0..=0xEF, high, low, ..] = file[end..] {
             end += 2 + usize::from(u16::from_be_bytes([high, low]));
         }
-        [&file[..end], &segments, &file[end..]].into_iter().try_for_each(|part| output.write_all(part))?;
+        [&file[..end], &segments, &file[end..]]
+            .into_iter()
+            .try_for_each(|part| output.write_all(part))?;
         Ok(output.flush()?)
     }
 }

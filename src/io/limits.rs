@@ -14,7 +14,8 @@ pub(crate) struct Limits {
 
 impl Limits {
     /// For work that streams.
-    pub const STREAMED: Self = Self { pixels: 4_000_000_000, pages: 1_000_000, header_bytes: 256 << 20 };
+    pub const STREAMED: Self =
+        Self { pixels: 4_000_000_000, pages: 1_000_000, header_bytes: 256 << 20 };
     /// For work that holds a whole page.
     pub const WHOLE: Self = Self { pixels: 400_000_000, ..Self::STREAMED };
 
@@ -23,10 +24,13 @@ impl Limits {
         intact!(rows > 0 && cols > 0 && channels > 0, "it announces an empty image");
         // Up to four channels count as one pixel.
         let pixels = rows as u128 * cols as u128 * channels.div_ceil(4) as u128;
-        if pixels > self.pixels.min(1 << 56).into() || rows.max(cols) > i32::MAX as usize || channels > u16::MAX.into()
+        if pixels > self.pixels.min(1 << 56).into()
+            || rows.max(cols) > i32::MAX as usize
+            || channels > u16::MAX.into()
         {
             return Err(Fault::past_limit(format!(
-                "{rows}x{cols} pixels of {channels} channel(s) are past the limit of {} pixels; raise it with --max-pixels if the file is sound",
+                "{rows}x{cols} pixels of {channels} channel(s) are past the limit of {} pixels; \
+                 raise it with --max-pixels if the file is sound",
                 self.pixels
             )));
         }
@@ -46,7 +50,8 @@ impl Limits {
     pub fn check_header(&self, bytes: u64) -> Outcome<()> {
         if bytes > self.header_bytes {
             return Err(Fault::past_limit(format!(
-                "its headers are past the limit of {} bytes; raise it with --max-header-bytes if the file is sound",
+                "its headers are past the limit of {} bytes; raise it with --max-header-bytes if \
+                 the file is sound",
                 self.header_bytes
             )));
         }
@@ -65,7 +70,9 @@ pub(super) fn check_promise(promised: u64, stored: u64, best_ratio: u64) -> Outc
 
 /// Room for pixels. A machine that cannot give it ends the work on this file, and not the process.
 pub(crate) fn zeroed(length: u64) -> Outcome<Vec<u8>> {
-    let length = usize::try_from(length).ok().filter(|&length| Vec::<u8>::new().try_reserve_exact(length).is_ok());
+    let length = usize::try_from(length)
+        .ok()
+        .filter(|&length| Vec::<u8>::new().try_reserve_exact(length).is_ok());
     let text = "there is too little memory for its pixels; free some, or cut the image into parts";
     length.map(|length| vec![0; length]).ok_or_else(|| Fault::past_limit(text.into()))
 }

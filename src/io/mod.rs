@@ -36,7 +36,8 @@ use crate::error::Result;
 use crate::grid::Plane;
 use crate::grid::pixels::Pixels;
 
-/// Reads the first image of a file in any supported format, or a table, as one plane for each channel.
+/// Reads the first image of a file in any supported format, or a table, as one plane for each
+/// channel.
 ///
 /// Palettes are looked up and alpha is left out. Nodata and fully transparent pixels become NaN.
 ///
@@ -49,15 +50,17 @@ use crate::grid::pixels::Pixels;
 /// ```
 ///
 /// # Errors
-/// If the file cannot be read, is damaged, is of an unsupported variant, or has more than 400 million pixels.
+/// If the file cannot be read, is damaged, is of an unsupported variant, or has more than 400
+/// million pixels.
 pub fn read_planes(path: impl AsRef<Path>) -> Result<Vec<Plane>> {
     Ok(reader::Reader::open(path.as_ref(), &reader::ReadOptions::default())?.read_page(0)?.planes())
 }
 
-/// Writes one plane, in the format that the extension names. The file appears complete or not at all.
+/// Writes one plane, in the format that the extension names. The file appears complete or not at
+/// all.
 ///
-/// TIFF, FITS, NumPy and CSV files get the values exactly. PNG, PNM and JPEG files get them rounded, in 8 bits if they
-/// lie from 0 to 255 and otherwise in 16.
+/// TIFF, FITS, NumPy and CSV files get the values exactly. PNG, PNM and JPEG files get them
+/// rounded, in 8 bits if they lie from 0 to 255 and otherwise in 16.
 ///
 /// ```
 /// # let folder = tempfile::tempdir().unwrap();
@@ -77,9 +80,11 @@ pub fn write_plane(path: impl AsRef<Path>, plane: &Plane) -> Result<()> {
         UnsuitableData,
         "the plane is empty; give it at least one value"
     );
-    let is_picture = format::Format::from_extension(path).is_some_and(|format| !format.holds_floats());
-    let fits_in =
-        |highest: f64| is_picture && plane.values().iter().all(|value| (0.0..=highest).contains(&value.round()));
+    let is_picture =
+        format::Format::from_extension(path).is_some_and(|format| !format.holds_floats());
+    let fits_in = |highest: f64| {
+        is_picture && plane.values().iter().all(|value| (0.0..=highest).contains(&value.round()))
+    };
     let sample = if fits_in(255.0) {
         SampleType::U8
     } else if fits_in(65535.0) {

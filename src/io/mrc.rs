@@ -1,4 +1,5 @@
-//! MRC2014, as electron microscopes write it. Each section is a page, and both headers are carried over.
+//! MRC2014, as electron microscopes write it. Each section is a page, and both headers are carried
+//! over.
 
 use std::io::{Seek, Write};
 
@@ -37,9 +38,12 @@ struct Original {
 
 pub(super) fn open(input: Input, limits: &Limits) -> Outcome<Opened> {
     let bytes = input.bytes(0, 4 * WORDS as u64)?;
-    // Old files have no stamp for the byte order, but the mode and the first axis are small numbers.
-    let is_big_endian = bytes[212] == 0x11 || bytes[212] != 0x44 && (bytes[15] > 0 || bytes[67] > 0);
-    let word = |&word| if is_big_endian { u32::from_be_bytes(word) } else { u32::from_le_bytes(word) };
+    // Old files have no stamp for the byte order, but the mode and the first axis are small
+    // numbers.
+    let is_big_endian =
+        bytes[212] == 0x11 || bytes[212] != 0x44 && (bytes[15] > 0 || bytes[67] > 0);
+    let word =
+        |&word| if is_big_endian { u32::from_be_bytes(word) } else { u32::from_le_bytes(word) };
     let words: Vec<_> = bytes.as_chunks().0.iter().map(word).collect();
     let Some(&(_, mut sample)) = MODES.iter().find(|mode| mode.0 == words[MODE]) else {
         return Err(Fault::unsupported(
@@ -47,7 +51,10 @@ pub(super) fn open(input: Input, limits: &Limits) -> Outcome<Opened> {
             "save it as integers or floats, for instance with newstack",
         ));
     };
-    if words[MODE] == 0 && words[IMOD_STAMP] == u32::from_le_bytes(*b"IMOD") && words[IMOD_STAMP + 1] & 1 == 0 {
+    if words[MODE] == 0
+        && words[IMOD_STAMP] == u32::from_le_bytes(*b"IMOD")
+        && words[IMOD_STAMP + 1] & 1 == 0
+    {
         sample = SampleType::U8;
     }
     let mut page = Page::new(words[1] as usize, words[0] as usize, 1, sample);
@@ -59,9 +66,18 @@ pub(super) fn open(input: Input, limits: &Limits) -> Outcome<Opened> {
     let page_bytes = page.bytes();
     limits.check_header(start)?;
     input.check_holds(start, page_bytes.saturating_mul(count))?;
-    let frames = Frames { data: input.section(start, page_bytes * count), start, page_bytes, sample, is_big_endian };
+    let frames = Frames {
+        data: input.section(start, page_bytes * count),
+        start,
+        page_bytes,
+        sample,
+        is_big_endian,
+    };
     page.native = Native::new(Format::Mrc, Original { words, is_big_endian, input });
-    Ok(Opened { extras: vec!["the MRC header".into()], ..Opened::new(vec![page; count as usize], frames) })
+    Ok(Opened {
+        extras: vec!["the MRC header".into()],
+        ..Opened::new(vec![page; count as usize], frames)
+    })
 }
 
 fn fresh(pages: &[Page]) -> Original {
@@ -69,7 +85,8 @@ fn fresh(pages: &[Page]) -> Original {
     let size = [page.cols as u32, page.rows as u32, pages.len() as u32];
     words[..3].copy_from_slice(&size);
     words[MODE] = MODES.iter().find(|mode| mode.1 == page.sample).map_or(2, |mode| mode.0);
-    // A stack of images with an unknown scale: the sampling, the cell's angles and the order of the axes.
+    // A stack of images with an unknown scale: the sampling, the cell's angles and the order of the
+    // axes.
     words[7..10].copy_from_slice(&[size[0], size[1], 1]);
     words[13..16].fill(90_f32.to_bits());
     words[16..19].copy_from_slice(&[1, 2, 3]);
@@ -90,7 +107,9 @@ impl Encoder {
         let original = pages[0].native.get::<Original>().cloned().unwrap_or_else(|| fresh(pages));
         let length = 4 * WORDS as u64;
         output.write_all(&[0; 4 * WORDS])?;
-        original.input.copy(length..length + u64::from(original.words[EXTENDED_BYTES]), &mut output)?;
+        original
+            .input
+            .copy(length..length + u64::from(original.words[EXTENDED_BYTES]), &mut output)?;
         Ok(Self { output, original, page: pages[0].clone(), statistics: Statistics::default() })
     }
 }
@@ -104,17 +123,29 @@ impl Sink for Encoder {
     }
 
     fn finish(self: Box<Self>, changed: &[bool]) -> Outcome<()> {
-        let Self { mut output, original: Original { mut words, is_big_endian, input }, statistics, page } = *self;
+        let Self {
+            mut output,
+            original: Original { mut words, is_big_endian, input },
+            statistics,
+            page,
+        } = *self;
         input.copy(output.stream_position()?..input.length, &mut output)?;
         if changed.contains(&true) || !page.native.is_of(Format::Mrc) {
-            let figures = [statistics.lowest, statistics.highest, statistics.mean(), statistics.deviation()];
-            for (word, figure) in [LOWEST, LOWEST + 1, LOWEST + 2, DEVIATION].into_iter().zip(figures) {
+            let figures =
+                [statistics.lowest, statistics.highest, statistics.mean(), statistics.deviation()];
+            for (word, figure) in
+                [LOWEST, LOWEST + 1, LOWEST + 2, DEVIATION].into_iter().zip(figures)
+            {
                 words[word] = (figure as f32).to_bits();
             }
         }
         output.rewind()?;
         for word in words {
-            output.write_all(&if is_big_endian { word.to_be_bytes() } else { word.to_le_bytes() })?;
+            output.write_all(&if is_big_endian {
+                word.to_be_bytes()
+            } else {
+                word.to_le_bytes()
+            })?;
         }
         Ok(output.flush()?)
     }

@@ -31,7 +31,8 @@ pub(crate) enum ChannelAxis {
 struct Original {
     header: Vec<u8>,
     is_big_endian: bool,
-    /// The lengths of the axes as pages have them, and which of those each stored axis is. `None` if they agree.
+    /// The lengths of the axes as pages have them, and which of those each stored axis is. `None`
+    /// if they agree.
     storage: Option<(Vec<usize>, Vec<usize>)>,
 }
 
@@ -68,20 +69,36 @@ fn header(input: &Input) -> Outcome<Header> {
     let length = super::sample::integer(&prefix[8..8 + digits], false);
     intact!(length <= LONGEST_HEADER, "its header has {length} bytes");
     let bytes = input.bytes(0, 8 + digits as u64 + length)?;
-    let text: String = String::from_utf8_lossy(&bytes[8 + digits..]).replace('"', "'").split_whitespace().collect();
+    let text: String = String::from_utf8_lossy(&bytes[8 + digits..])
+        .replace('"', "'")
+        .split_whitespace()
+        .collect();
     if text.contains("'descr':[") {
-        return Err(Fault::unsupported("a structured NumPy array", "save one field as an array of its own"));
+        return Err(Fault::unsupported(
+            "a structured NumPy array",
+            "save one field as an array of its own",
+        ));
     }
     let between = |start: &str, end: &[char]| Some(text.split_once(start)?.1.split_once(end)?.0);
     let parse = || {
         // Python 2 marked long integers with an L.
-        let lengths =
-            between("'shape':(", &[')'])?.split_terminator(',').map(|length| length.trim_end_matches('L').parse().ok());
-        let is_fortran = between("'fortran_order':", &[',', '}'])?.to_ascii_lowercase().parse().ok()?;
-        Some((between("'descr':'", &['\''])?.to_owned(), is_fortran, lengths.collect::<Option<Vec<usize>>>()?))
+        let lengths = between("'shape':(", &[')'])?
+            .split_terminator(',')
+            .map(|length| length.trim_end_matches('L').parse().ok());
+        let is_fortran =
+            between("'fortran_order':", &[',', '}'])?.to_ascii_lowercase().parse().ok()?;
+        Some((
+            between("'descr':'", &['\''])?.to_owned(),
+            is_fortran,
+            lengths.collect::<Option<Vec<usize>>>()?,
+        ))
     };
-    let (descriptor, is_fortran, shape) = parse().ok_or_else(|| Fault::damaged("its header is malformed"))?;
-    intact!(shape.iter().map(|&length| length.max(1) as f64).product::<f64>() < 1e18, "its shape is impossibly large");
+    let (descriptor, is_fortran, shape) =
+        parse().ok_or_else(|| Fault::damaged("its header is malformed"))?;
+    intact!(
+        shape.iter().map(|&length| length.max(1) as f64).product::<f64>() < 1e18,
+        "its shape is impossibly large"
+    );
     Ok(Header { bytes, descriptor, is_fortran, shape })
 }
 
@@ -100,20 +117,33 @@ fn sample_type(descriptor: &str) -> Outcome<SampleType> {
     Ok(SampleType { kind, bytes: (size - b'0').into() })
 }
 
-fn channel_axis(shape: &[usize], wish: ChannelAxis, notes: &mut Vec<String>) -> Outcome<Option<usize>> {
+fn channel_axis(
+    shape: &[usize],
+    wish: ChannelAxis,
+    notes: &mut Vec<String>,
+) -> Outcome<Option<usize>> {
     let count = shape.len();
     match (wish, shape) {
-        (_, [] | [_]) => Err(Fault::unsupported("an array with fewer than two axes", "reshape it to rows and columns")),
+        (_, [] | [_]) => Err(Fault::unsupported(
+            "an array with fewer than two axes",
+            "reshape it to rows and columns",
+        )),
         (ChannelAxis::Usual, [.., _, _, 1..=4]) => Ok(Some(count - 1)),
         (ChannelAxis::Usual, &[.., frames, rows, last @ (5..)]) if 2 * last < frames.min(rows) => {
-            notes.push(format!("its shape {shape:?} is read as frames of {rows}x{last} pixels; if the last axis holds bands, give --channel-axis -1"));
+            notes.push(format!(
+                "its shape {shape:?} is read as frames of {rows}x{last} pixels; if the last axis \
+                 holds bands, give --channel-axis -1"
+            ));
             Ok(None)
         }
-        (ChannelAxis::Index(index), [_, _, _, ..]) if (-(count as isize)..count as isize).contains(&index) => {
+        (ChannelAxis::Index(index), [_, _, _, ..])
+            if (-(count as isize)..count as isize).contains(&index) =>
+        {
             Ok(Some(index.rem_euclid(count as isize) as usize))
         }
         (ChannelAxis::Index(index), _) => Err(Fault::new(format!(
-            "an array of shape {shape:?} has no axis {index} beside its rows and columns; change --channel-axis"
+            "an array of shape {shape:?} has no axis {index} beside its rows and columns; change \
+             --channel-axis"
         ))),
         _ => Ok(None),
     }
@@ -124,7 +154,8 @@ pub(super) fn open(input: Input, limits: &Limits, wish: ChannelAxis) -> Outcome<
     let mut notes = Vec::new();
     let sample = sample_type(&descriptor)?;
     let channel_axis = channel_axis(&shape, wish, &mut notes)?;
-    let axes: Vec<_> = (0..shape.len()).filter(|&axis| Some(axis) != channel_axis).chain(channel_axis).collect();
+    let axes: Vec<_> =
+        (0..shape.len()).filter(|&axis| Some(axis) != channel_axis).chain(channel_axis).collect();
     let lengths: Vec<_> = axes.iter().map(|&axis| shape[axis]).collect();
     let (frames, size) = lengths.split_at(lengths.len() - 2 - usize::from(channel_axis.is_some()));
     let mut page = match (wish, size.get(2).copied().unwrap_or(1)) {
@@ -144,18 +175,24 @@ pub(super) fn open(input: Input, limits: &Limits, wish: ChannelAxis) -> Outcome<
 
     let stored_axis = |axis: usize| if is_fortran { shape.len() - 1 - axis } else { axis };
     let order: Vec<_> = axes.iter().map(|&axis| stored_axis(axis)).collect();
-    let reverse = (0..order.len()).filter_map(|stored| order.iter().position(|&axis| axis == stored)).collect();
+    let reverse = (0..order.len())
+        .filter_map(|stored| order.iter().position(|&axis| axis == stored))
+        .collect();
     let is_big_endian = descriptor.starts_with('>');
     let storage = (!order.is_sorted()).then(|| (lengths.clone(), reverse));
     page.native = Native::new(Format::Npy, Original { header: bytes, is_big_endian, storage });
     let opened = if order.is_sorted() {
-        let frames = Frames { data: input.section(start, length), start, page_bytes, sample, is_big_endian };
+        let frames =
+            Frames { data: input.section(start, length), start, page_bytes, sample, is_big_endian };
         Opened::new(vec![page; count], frames)
     } else {
         let stored_shape: Vec<_> = (0..shape.len()).map(|axis| shape[stored_axis(axis)]).collect();
         let mut data = permuted(&input.bytes(start, length)?, &stored_shape, &order, sample.bytes);
         sample.reorder(&mut data, is_big_endian);
-        Opened::new(vec![page; count], InMemory::new(data.chunks(page_bytes as usize).map(<[u8]>::to_vec).collect()))
+        Opened::new(
+            vec![page; count],
+            InMemory::new(data.chunks(page_bytes as usize).map(<[u8]>::to_vec).collect()),
+        )
     };
     Ok(Opened { notes, losses: input.tail_after(start + length)?.into_iter().collect(), ..opened })
 }
@@ -178,15 +215,20 @@ fn fresh_layout(pages: &[Page]) -> Original {
         Kind::Signed => 'i',
         Kind::Float => 'f',
     };
-    let text = format!("{{'descr': '<{kind}{}', 'fortran_order': False, 'shape': ({shape}), }}", page.sample.bytes);
+    let text = format!(
+        "{{'descr': '<{kind}{}', 'fortran_order': False, 'shape': ({shape}), }}",
+        page.sample.bytes
+    );
     let text = format!("{text:width$}\n", width = (text.len() + 11).next_multiple_of(64) - 11);
-    let header = [b"\x93NUMPY\x01\0", &(text.len() as u16).to_le_bytes()[..], text.as_bytes()].concat();
+    let header =
+        [b"\x93NUMPY\x01\0", &(text.len() as u16).to_le_bytes()[..], text.as_bytes()].concat();
     Original { header, is_big_endian: false, storage: None }
 }
 
 impl Encoder {
     pub fn new(mut output: Output, pages: &[Page]) -> Outcome<Self> {
-        let layout = pages[0].native.get::<Original>().cloned().unwrap_or_else(|| fresh_layout(pages));
+        let layout =
+            pages[0].native.get::<Original>().cloned().unwrap_or_else(|| fresh_layout(pages));
         output.write_all(&layout.header)?;
         Ok(Self { output, layout, sample: pages[0].sample, pending: Vec::new() })
     }

@@ -1,4 +1,5 @@
-//! The description of one image in a file: its size, how its samples are to be read, and its metadata.
+//! The description of one image in a file: its size, how its samples are to be read, and its
+//! metadata.
 
 use std::any::Any;
 use std::sync::Arc;
@@ -150,7 +151,8 @@ impl Page {
         if self.sample.kind == Kind::Float { 0.0 } else { self.linear().0.abs() }
     }
 
-    /// The factor and the offset from a stored value to the one that the model sees, in which higher is brighter.
+    /// The factor and the offset from a stored value to the one that the model sees, in which
+    /// higher is brighter.
     pub fn linear(&self) -> (f64, f64) {
         match self.colour {
             Colour::Inverted => (-1.0, self.bounds().map_or(1.0, |(low, high)| low + high)),
@@ -167,26 +169,34 @@ impl Page {
         }
     }
 
-    /// The float type's largest or lowest value, if this is that one printed with six digits or more.
+    /// The float type's largest or lowest value, if this is that one printed with six digits or
+    /// more.
     pub fn extreme_near(&self, value: f64) -> Option<f64> {
         let largest = if self.sample == SampleType::F32 { f32::MAX.into() } else { f64::MAX };
-        let is_near = self.sample.kind == Kind::Float && (value.abs().min(f64::MAX) / largest - 1.0).abs() < 1e-5;
+        let is_near = self.sample.kind == Kind::Float
+            && (value.abs().min(f64::MAX) / largest - 1.0).abs() < 1e-5;
         is_near.then_some(largest.copysign(value))
     }
 
     /// Whether transparency is given by a palette or a key colour instead of a channel.
     pub fn has_hidden_alpha(&self) -> bool {
         self.key_colour.is_some()
-            || matches!(&self.colour, Colour::Indexed(palette) if palette.iter().any(|entry| entry[3] < 255))
+            || matches!(&self.colour, Colour::Indexed(palette)
+                if palette.iter().any(|entry| entry[3] < 255))
     }
 
     /// Whether two pages can be frames of one array.
     pub fn matches(&self, other: &Self) -> bool {
-        (self.rows, self.cols, self.channels, self.sample) == (other.rows, other.cols, other.channels, other.sample)
+        (self.rows, self.cols, self.channels, self.sample)
+            == (other.rows, other.cols, other.channels, other.sample)
     }
 
     pub fn describe(&self) -> String {
-        let space = if let Colour::Other(name) = self.colour { format!(" ({name})") } else { String::new() };
+        let space = if let Colour::Other(name) = self.colour {
+            format!(" ({name})")
+        } else {
+            String::new()
+        };
         format!("{} samples in {} channel(s){space}", self.sample, self.channels)
     }
 }

@@ -31,7 +31,9 @@ impl Scanner {
 
     /// The next number of up to `digits` digits, after any white space and comments.
     fn number(&mut self, digits: usize) -> Outcome<u64> {
-        while let Some(byte) = self.peek()?.filter(|&byte| byte == b'#' || byte.is_ascii_whitespace()) {
+        while let Some(byte) =
+            self.peek()?.filter(|&byte| byte == b'#' || byte.is_ascii_whitespace())
+        {
             self.stream.consume(1);
             if byte == b'#' {
                 while let Some(byte) = self.peek()?.filter(|byte| !b"\r\n".contains(byte)) {
@@ -54,19 +56,23 @@ impl Scanner {
 pub(super) fn open(input: Input, limits: &Limits) -> Outcome<Opened> {
     let variant = input.bytes(1, 1)?[0] - b'1';
     let (is_plain, kind) = (variant < 3, variant % 3);
-    let mut header = Scanner { stream: BufReader::new(input.section(2, limits.header_bytes)), comments: Vec::new() };
+    let mut header = Scanner {
+        stream: BufReader::new(input.section(2, limits.header_bytes)),
+        comments: Vec::new(),
+    };
     let (cols, rows) = (header.number(18)?, header.number(18)?);
     let maximum = if kind == 0 { 1 } else { header.number(18)? };
     intact!((1..=65535).contains(&maximum), "its maximum value is {maximum}");
     let sample = if maximum < 256 { SampleType::U8 } else { SampleType::U16 };
-    let mut page = Page::picture(rows as usize, cols as usize, if kind == 2 { 3 } else { 1 }, sample);
+    let mut page =
+        Page::picture(rows as usize, cols as usize, if kind == 2 { 3 } else { 1 }, sample);
     page.stated_maximum = Some(maximum as u16);
     if kind == 0 {
         (page.colour, page.bits) = (Colour::Inverted, 1);
     }
     limits.check_page(&page)?;
-    page.metadata.description =
-        (!header.comments.is_empty()).then(|| String::from_utf8_lossy(&header.comments).trim().into());
+    page.metadata.description = (!header.comments.is_empty())
+        .then(|| String::from_utf8_lossy(&header.comments).trim().into());
 
     let mut losses = Vec::new();
     let mut start = header.stream.stream_position()? + 1;
@@ -88,7 +94,10 @@ pub(super) fn open(input: Input, limits: &Limits) -> Outcome<Opened> {
         losses.extend(input.tail_after(start + length)?);
     }
     let scanner = Scanner { stream: input.rest(start), comments: Vec::new() };
-    Ok(Opened { losses, ..Opened::new(vec![page.clone()], Rows { scanner, start, page, is_plain }) })
+    Ok(Opened {
+        losses,
+        ..Opened::new(vec![page.clone()], Rows { scanner, start, page, is_plain })
+    })
 }
 
 struct Rows {
@@ -109,7 +118,10 @@ impl Source for Rows {
         if self.is_plain {
             for index in 0..rows.len() / sample.bytes {
                 let value = self.scanner.number(if is_bitmap(page) { 1 } else { 18 })?;
-                intact!(value <= page.stated_maximum.map_or(1, u64::from), "the value {value} is above its maximum");
+                intact!(
+                    value <= page.stated_maximum.map_or(1, u64::from),
+                    "the value {value} is above its maximum"
+                );
                 sample.set(rows, index, value as f64);
             }
         } else if is_bitmap(page) {
@@ -154,7 +166,8 @@ impl Sink for Encoder {
     fn write(&mut self, _: usize, _: usize, rows: &[u8]) -> Outcome<()> {
         let mut stored = Vec::new();
         if is_bitmap(&self.page) {
-            rows.chunks_exact(self.page.cols).for_each(|row| self.page.sample.pack(row, 1, &mut stored));
+            rows.chunks_exact(self.page.cols)
+                .for_each(|row| self.page.sample.pack(row, 1, &mut stored));
         } else {
             stored = rows.to_vec();
             self.page.sample.reorder(&mut stored, true);

@@ -1,4 +1,5 @@
-//! The one way in from every file: open it, look at its pages, and read their rows from top to bottom.
+//! The one way in from every file: open it, look at its pages, and read their rows from top to
+//! bottom.
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -53,8 +54,8 @@ fn head(input: &Input) -> Outcome<Vec<u8>> {
     input.bytes(0, input.length.min(SIGNATURE_BYTES as u64))
 }
 
-/// The format by content, and by name only where the content has no signature. `None` for a file that is neither an
-/// image nor a table.
+/// The format by content, and by name only where the content has no signature. `None` for a file
+/// that is neither an image nor a table.
 fn identify(input: &Input, path: &Path) -> Outcome<Option<Format>> {
     let head = head(input)?;
     let named = Format::from_extension(path);
@@ -80,13 +81,17 @@ pub(crate) fn is_zarr(path: &Path) -> bool {
 
 fn refuse_unknown(head: &[u8]) -> Fault {
     match head {
-        [0x1F, 0x8B, ..] => Fault::unsupported("a gzip-compressed file other than FITS", "unpack it with gunzip first"),
-        [b'P', b'K', 3, 4, ..] => {
-            Fault::unsupported("an archive or a workbook (zip, npz, xlsx)", "unpack it, or save the sheet as CSV")
-        }
+        [0x1F, 0x8B, ..] => Fault::unsupported(
+            "a gzip-compressed file other than FITS",
+            "unpack it with gunzip first",
+        ),
+        [b'P', b'K', 3, 4, ..] => Fault::unsupported(
+            "an archive or a workbook (zip, npz, xlsx)",
+            "unpack it, or save the sheet as CSV",
+        ),
         _ => {
-            let text = "this is no image of a known format; give a PNG, TIFF, FITS, MRC, JPEG, PNM, BMP, GIF, WebP or .npy \
-                        file, or a table named .csv, .tsv or .txt";
+            let text = "this is no image of a known format; give a PNG, TIFF, FITS, MRC, JPEG, \
+                        PNM, BMP, GIF, WebP or .npy file, or a table named .csv, .tsv or .txt";
             Fault::of(ErrorKind::Unsupported, text.into())
         }
     }
@@ -95,7 +100,8 @@ fn refuse_unknown(head: &[u8]) -> Fault {
 /// The mask that GDAL keeps beside an image of one page, if it has one for all bands.
 fn mask_beside(path: &Path, pages: &[Page], limits: &Limits) -> Option<Masks> {
     let mask = tiff::open(Input::open(&sidecars::mask(path)?).ok()?, limits).ok()?;
-    let fits = matches!(pages, [page] if mask.pages[0].matches(&Page::new(page.rows, page.cols, 1, SampleType::U8)));
+    let fits = matches!(pages, [page]
+        if mask.pages[0].matches(&Page::new(page.rows, page.cols, 1, SampleType::U8)));
     fits.then(|| Masks { source: mask.source, indices: vec![Some(0)] })
 }
 
@@ -110,9 +116,14 @@ impl Reader {
         }
         let input = Input::open(path)?;
         if input.length == 0 {
-            return Err(Fault::of(ErrorKind::Damaged, "the file is empty; copy or export it again".into()));
+            return Err(Fault::of(
+                ErrorKind::Damaged,
+                "the file is empty; copy or export it again".into(),
+            ));
         }
-        let Some(format) = identify(&input, path)? else { return Err(refuse_unknown(&head(&input)?)) };
+        let Some(format) = identify(&input, path)? else {
+            return Err(refuse_unknown(&head(&input)?));
+        };
         let limits = &options.limits;
         let Opened { mut pages, source, notes, labels, losses, extras, masks } = match format {
             Format::Png => png::open(input, limits),
@@ -122,10 +133,15 @@ impl Reader {
             Format::Mrc => mrc::open(input, limits),
             Format::Pnm => pnm::open(input, limits),
             Format::Table => table::open(&input, limits, &options.table),
-            Format::Jpeg | Format::Bmp | Format::Gif | Format::WebP => decoded::open(&input, format, limits),
+            Format::Jpeg | Format::Bmp | Format::Gif | Format::WebP => {
+                decoded::open(&input, format, limits)
+            }
         }?;
         for page in &mut pages {
-            let given = options.nodata.iter().flat_map(|&value| [Some(page.stored(value)), page.extreme_near(value)]);
+            let given = options
+                .nodata
+                .iter()
+                .flat_map(|&value| [Some(page.stored(value)), page.extreme_near(value)]);
             let markers: Vec<_> = given.flatten().collect();
             page.markers.extend(markers);
         }
@@ -142,20 +158,25 @@ impl Reader {
     /// Fails unless the file may be replaced, and its output would hold all that it does.
     pub fn check_replaceable(&self) -> Result<()> {
         let refuse = |kind, cause: &str| {
-            Err(Fault::of(kind, format!("{cause}; write the output elsewhere, without --in-place")).in_file(&self.path))
+            Err(Fault::of(kind, format!("{cause}; write the output elsewhere, without --in-place"))
+                .in_file(&self.path))
         };
         if self.format != self.format.lossless() || self.format == Format::Table {
             let name = self.format.extensions()[0];
             return refuse(
                 ErrorKind::Unsupported,
-                &format!("a .{name} file cannot be rewritten without changing more than the repaired pixels"),
+                &format!(
+                    "a .{name} file cannot be rewritten without changing more than the repaired \
+                     pixels"
+                ),
             );
         }
         if std::fs::metadata(&self.path).is_ok_and(|metadata| metadata.permissions().readonly()) {
             return refuse(ErrorKind::PermissionDenied, "it is read-only");
         }
-        self.left_out_of(self.format)
-            .map_or(Ok(()), |list| refuse(ErrorKind::Unsupported, &format!("replacing it would lose {list}")))
+        self.left_out_of(self.format).map_or(Ok(()), |list| {
+            refuse(ErrorKind::Unsupported, &format!("replacing it would lose {list}"))
+        })
     }
 
     /// Goes to the top of a page.
@@ -182,12 +203,15 @@ impl Reader {
         found.and_then(|()| source.read(&mut rows.validity)).in_file(&self.path)
     }
 
-    /// The standard deviations of some rows of a page, if the file has a variance or an error image for it.
+    /// The standard deviations of some rows of a page, if the file has a variance or an error image
+    /// for it.
     pub fn noise(&mut self, page: usize, rows: Range<usize>) -> Result<Option<Rows>> {
         let Page { rows: height, cols, .. } = self.pages[page];
         let deviations = self.source.noise(page, rows.clone()).in_file(&self.path)?;
-        let bytes = deviations.map(|values| values.into_iter().flat_map(f32::to_ne_bytes).collect());
-        Ok(bytes.map(|bytes| Rows::new(Page::new(height, cols, 1, SampleType::F32), rows.start, bytes)))
+        let bytes =
+            deviations.map(|values| values.into_iter().flat_map(f32::to_ne_bytes).collect());
+        Ok(bytes
+            .map(|bytes| Rows::new(Page::new(height, cols, 1, SampleType::F32), rows.start, bytes)))
     }
 
     pub fn read_page(&mut self, index: usize) -> Result<Rows> {

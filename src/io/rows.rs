@@ -13,7 +13,8 @@ pub(crate) struct Rows {
     /// The page's row at which `bytes` starts.
     pub top: usize,
     pub bytes: Vec<u8>,
-    /// One byte a pixel, which is zero where the file's mask says that there are no data. Empty without a mask.
+    /// One byte a pixel, which is zero where the file's mask says that there are no data. Empty
+    /// without a mask.
     pub validity: Vec<u8>,
     planes: usize,
 }
@@ -23,7 +24,8 @@ impl Rows {
         Self { planes: page.planes(), page, top, bytes, validity: Vec::new() }
     }
 
-    /// A whole page with one channel for each plane. Values are rounded and clipped to an integer type.
+    /// A whole page with one channel for each plane. Values are rounded and clipped to an integer
+    /// type.
     pub fn from_planes(planes: &[Plane], sample: SampleType) -> Self {
         let page = Page::new(planes[0].rows(), planes[0].cols(), planes.len(), sample);
         let mut bytes = vec![0; page.bytes() as usize];
@@ -36,7 +38,8 @@ impl Rows {
     }
 
     pub fn slice(&self, rows: Range<usize>) -> &[u8] {
-        &self.bytes[(rows.start - self.top) * self.page.row_bytes()..(rows.end - self.top) * self.page.row_bytes()]
+        &self.bytes[(rows.start - self.top) * self.page.row_bytes()
+            ..(rows.end - self.top) * self.page.row_bytes()]
     }
 
     #[inline]
@@ -53,17 +56,19 @@ impl Rows {
     fn is_transparent(&self, pixel: &[u8]) -> bool {
         let Page { sample, alpha, key_colour, .. } = &self.page;
         alpha.is_some_and(|alpha| sample.get(pixel, alpha) == 0.0)
-            || key_colour
-                .as_ref()
-                .is_some_and(|key| key.iter().enumerate().all(|(i, &value)| sample.get(pixel, i) == value))
+            || key_colour.as_ref().is_some_and(|key| {
+                key.iter().enumerate().all(|(i, &value)| sample.get(pixel, i) == value)
+            })
     }
 
-    /// Stores a finite value as nearly as the type allows, and returns by how much the sample rose if it changed. A transparent
-    /// pixel never does, and no pixel becomes transparent or missing.
+    /// Stores a finite value as nearly as the type allows, and returns by how much the sample rose
+    /// if it changed. A transparent pixel never does, and no pixel becomes transparent or missing.
     #[inline]
     pub fn write(&mut self, plane: usize, row: usize, col: usize, value: f64) -> Option<f64> {
         let start = self.offset(row, col);
-        if self.is_transparent(&self.bytes[start..]) || matches!(self.page.colour, Colour::Indexed(_)) {
+        if self.is_transparent(&self.bytes[start..])
+            || matches!(self.page.colour, Colour::Indexed(_))
+        {
             return None;
         }
         let channel = self.stored_channel(plane);
@@ -88,29 +93,44 @@ impl Rows {
         // Unequal only: a 64-bit integer that `f64` cannot hold must not be written back rounded.
         (stored != old && !self.page.markers.contains(&stored)).then(|| {
             sample.set(&mut self.bytes[start..], channel, stored);
-            if old.is_finite() && Some(old) != self.page.nodata { (stored - old) * factor } else { value }
+            if old.is_finite() && Some(old) != self.page.nodata {
+                (stored - old) * factor
+            } else {
+                value
+            }
         })
     }
 
-    /// Writes samples of a row that are not missing, and returns by how much their sum rose. NaN keeps a sample.
+    /// Writes samples of a row that are not missing, and returns by how much their sum rose. NaN
+    /// keeps a sample.
     pub fn write_run(&mut self, plane: usize, (row, left): Place, values: &[f64]) -> f64 {
         let (start, page) = (self.offset(row, left), &self.page);
-        let has_marks = page.nodata.is_some() || !page.markers.is_empty() || page.key_colour.is_some();
+        let has_marks =
+            page.nodata.is_some() || !page.markers.is_empty() || page.key_colour.is_some();
         if has_marks || page.alpha.is_some() || matches!(page.colour, Colour::Indexed(_)) {
             let given = (left..).zip(values).filter(|(_, value)| !value.is_nan());
             return given.filter_map(|(col, &value)| self.write(plane, row, col, value)).sum();
         }
         let (factor, offset) = page.linear();
         let (low, high) = page.bounds().unwrap_or((f64::NEG_INFINITY, f64::INFINITY));
-        let stored: Vec<_> = values.iter().map(|value| ((value - offset) / factor).clamp(low, high)).collect();
+        let stored: Vec<_> =
+            values.iter().map(|value| ((value - offset) / factor).clamp(low, high)).collect();
         factor * page.sample.replace(&mut self.bytes[start..], plane, page.channels, &stored)
     }
 
-    /// Replaces the given planes of one pixel, and returns whether it changed. In a palette image it gets the nearest
-    /// entry of the same opacity.
-    pub fn write_pixel(&mut self, row: usize, col: usize, values: impl Iterator<Item = (usize, f64)>) -> bool {
+    /// Replaces the given planes of one pixel, and returns whether it changed. In a palette image
+    /// it gets the nearest entry of the same opacity.
+    pub fn write_pixel(
+        &mut self,
+        row: usize,
+        col: usize,
+        values: impl Iterator<Item = (usize, f64)>,
+    ) -> bool {
         let Colour::Indexed(palette) = &self.page.colour else {
-            return values.filter(|&(plane, value)| self.write(plane, row, col, value).is_some()).count() > 0;
+            return values
+                .filter(|&(plane, value)| self.write(plane, row, col, value).is_some())
+                .count()
+                > 0;
         };
         let start = self.offset(row, col);
         let old = self.page.sample.get(&self.bytes[start..], 0) as usize;
@@ -119,10 +139,15 @@ impl Rows {
         if values.map(|(plane, value)| wanted[plane] = value).count() == 0 {
             return false;
         }
-        let distance =
-            |index: usize| (0..self.planes).map(|i| (f64::from(palette[index][i]) - wanted[i]).powi(2)).sum::<f64>();
-        let allowed = (0..palette.len()).filter(|&i| palette[i][3] == entry[3] && Some(i as f64) != self.page.nodata);
-        let nearest = allowed.fold(old, |best, index| if distance(index) < distance(best) { index } else { best });
+        let distance = |index: usize| {
+            (0..self.planes)
+                .map(|i| (f64::from(palette[index][i]) - wanted[i]).powi(2))
+                .sum::<f64>()
+        };
+        let allowed = (0..palette.len())
+            .filter(|&i| palette[i][3] == entry[3] && Some(i as f64) != self.page.nodata);
+        let nearest = allowed
+            .fold(old, |best, index| if distance(index) < distance(best) { index } else { best });
         self.page.sample.set(&mut self.bytes[start..], 0, nearest as f64);
         nearest != old
     }
@@ -137,9 +162,16 @@ impl Pixels for Rows {
         let page = &self.page;
         let bytes = &self.bytes[self.offset(row, left)..];
         let is_indexed = matches!(page.colour, Colour::Indexed(_));
-        page.sample.read(bytes, if is_indexed { 0 } else { self.stored_channel(plane) }, page.channels, values);
+        page.sample.read(
+            bytes,
+            if is_indexed { 0 } else { self.stored_channel(plane) },
+            page.channels,
+            values,
+        );
         for &nodata in page.nodata.iter().chain(&page.markers) {
-            values.iter_mut().for_each(|value| *value = if *value == nodata { f64::NAN } else { *value });
+            values
+                .iter_mut()
+                .for_each(|value| *value = if *value == nodata { f64::NAN } else { *value });
         }
         if let Colour::Indexed(palette) = &page.colour {
             for value in values.iter_mut().filter(|value| !value.is_nan()) {
@@ -160,7 +192,9 @@ impl Pixels for Rows {
         }
         if page.alpha.is_some() || page.key_colour.is_some() {
             let pixels = values.iter_mut().zip(bytes.chunks(page.pixel_bytes()));
-            pixels.filter(|(_, pixel)| self.is_transparent(pixel)).for_each(|(value, _)| *value = f64::NAN);
+            pixels
+                .filter(|(_, pixel)| self.is_transparent(pixel))
+                .for_each(|(value, _)| *value = f64::NAN);
         }
     }
 
@@ -177,15 +211,18 @@ mod tests {
     #[test]
     fn a_run_is_written_like_its_samples_one_by_one() {
         let values = [3.4, f64::NAN, -7.6, 1e300, 20.0, 99.5];
-        let planes = [0.0, 1.0].map(|lift| Plane::from_fn(2, 8, |row, col| (4 * col + row) as f64 - lift));
-        let types = [Kind::Unsigned, Kind::Signed, Kind::Float].map(|kind| SampleType::holding(kind, 16));
+        let planes =
+            [0.0, 1.0].map(|lift| Plane::from_fn(2, 8, |row, col| (4 * col + row) as f64 - lift));
+        let types =
+            [Kind::Unsigned, Kind::Signed, Kind::Float].map(|kind| SampleType::holding(kind, 16));
         for sample in types {
             for scaling in [None, Some((-2.0, 5.0))] {
                 let mut at_once = Rows::from_planes(&planes, sample);
                 at_once.page.scaling = scaling;
                 let mut singly = at_once.clone();
                 let given = (1..).zip(values).filter(|(_, value)| !value.is_nan());
-                let rise: f64 = given.filter_map(|(col, value)| singly.write(1, 1, col, value)).sum();
+                let rise: f64 =
+                    given.filter_map(|(col, value)| singly.write(1, 1, col, value)).sum();
                 assert_eq!(at_once.write_run(1, (1, 1), &values), rise, "{sample}");
                 assert_eq!(at_once.bytes, singly.bytes, "{sample}");
             }

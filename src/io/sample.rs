@@ -29,11 +29,15 @@ pub(super) fn integer(bytes: &[u8], is_big_endian: bool) -> u64 {
 /// Evaluates `$body` with `$T` as the Rust type of a sample.
 macro_rules! with_type {
     ($sample:expr, $T:ident => $body:expr) => {
-        with_type!($sample, $T => $body; Unsigned 1 u8, Unsigned 2 u16, Unsigned 4 u32, Unsigned _ u64, Signed 1 i8,
-            Signed 2 i16, Signed 4 i32, Signed _ i64, Float 2 f16, Float 4 f32, Float _ f64)
+        with_type!($sample, $T => $body;
+            Unsigned 1 u8, Unsigned 2 u16, Unsigned 4 u32, Unsigned _ u64,
+            Signed 1 i8, Signed 2 i16, Signed 4 i32, Signed _ i64,
+            Float 2 f16, Float 4 f32, Float _ f64)
     };
     ($sample:expr, $T:ident => $body:expr; $($kind:ident $bytes:tt $type:ty),*) => {
-        match ($sample.kind, $sample.bytes) { $((Kind::$kind, $bytes) => { type $T = $type; $body })* }
+        match ($sample.kind, $sample.bytes) {
+            $((Kind::$kind, $bytes) => { type $T = $type; $body })*
+        }
     };
 }
 
@@ -52,19 +56,20 @@ impl SampleType {
     /// Reads sample `first` and every `stride`th after it.
     pub fn read(self, bytes: &[u8], first: usize, stride: usize, values: &mut [f64]) {
         with_type!(self, T => {
-            let samples = bytes[first * size_of::<T>()..].as_chunks::<{ size_of::<T>() }>().0.iter();
+            let (samples, _) = bytes[first * size_of::<T>()..].as_chunks::<{ size_of::<T>() }>();
             let load = |(value, sample): (&mut f64, _)| *value = T::from_ne_bytes(sample).widen();
             // Without a stride the loop vectorises.
             if stride == 1 {
-                values.iter_mut().zip(samples.copied()).for_each(load);
+                values.iter_mut().zip(samples.iter().copied()).for_each(load);
             } else {
-                values.iter_mut().zip(samples.copied().step_by(stride)).for_each(load);
+                values.iter_mut().zip(samples.iter().copied().step_by(stride)).for_each(load);
             }
         });
     }
 
-    /// Writes sample `first` and every `stride`th after it, and returns by how much their sum rose. A sample stays
-    /// where the value is NaN, beyond a float's range, or its own as far as `f64` can tell.
+    /// Writes sample `first` and every `stride`th after it, and returns by how much their sum rose.
+    /// A sample stays where the value is NaN, beyond a float's range, or its own as far as `f64`
+    /// can tell.
     pub fn replace(self, bytes: &mut [u8], first: usize, stride: usize, values: &[f64]) -> f64 {
         let mut rise = 0.0;
         with_type!(self, T => {
@@ -90,7 +95,9 @@ impl SampleType {
     /// Stores the nearest value of the type.
     #[inline(always)]
     pub fn set(self, bytes: &mut [u8], index: usize, value: f64) {
-        with_type!(self, T => bytes[index * size_of::<T>()..][..size_of::<T>()].copy_from_slice(&T::narrow(value).to_ne_bytes()));
+        with_type!(self, T => {
+            bytes.as_chunks_mut().0[index] = T::narrow(value).to_ne_bytes();
+        });
     }
 
     /// The value after a round trip through this type.
@@ -102,7 +109,10 @@ impl SampleType {
     /// Converts between native byte order and the given one, either way.
     pub fn reorder(self, bytes: &mut [u8], big_endian: bool) {
         if big_endian != cfg!(target_endian = "big") {
-            with_type!(self, T => bytes.as_chunks_mut::<{ size_of::<T>() }>().0.iter_mut().for_each(|sample| sample.reverse()));
+            with_type!(self, T => {
+                let (samples, _) = bytes.as_chunks_mut::<{ size_of::<T>() }>();
+                samples.iter_mut().for_each(|sample| sample.reverse());
+            });
         }
     }
 
@@ -116,7 +126,8 @@ impl SampleType {
     pub fn set_bits(sample: &mut [u8], bits: u64) {
         let last = sample.len() - 1;
         for (index, byte) in sample.iter_mut().enumerate() {
-            *byte = (bits >> (8 * if cfg!(target_endian = "big") { last - index } else { index })) as u8;
+            *byte = (bits >> (8 * if cfg!(target_endian = "big") { last - index } else { index }))
+                as u8;
         }
     }
 
@@ -127,13 +138,18 @@ impl SampleType {
         let mut count = 0;
         for sample in samples.chunks_exact_mut(self.bytes) {
             while count < bits {
-                (held, count) = (held << 8 | u128::from(bytes.next().copied().unwrap_or(0)), count + 8);
+                (held, count) =
+                    (held << 8 | u128::from(bytes.next().copied().unwrap_or(0)), count + 8);
             }
             count -= bits;
             let top = ((held >> count) as u64) << (64 - bits);
             Self::set_bits(
                 sample,
-                if self.kind == Kind::Signed { ((top as i64) >> (64 - bits)) as u64 } else { top >> (64 - bits) },
+                if self.kind == Kind::Signed {
+                    ((top as i64) >> (64 - bits)) as u64
+                } else {
+                    top >> (64 - bits)
+                },
             );
         }
     }
@@ -142,8 +158,10 @@ impl SampleType {
     pub fn pack(self, samples: &[u8], bits: usize, packed: &mut Vec<u8>) {
         let (mut held, mut count) = (0_u128, 0);
         for sample in samples.chunks_exact(self.bytes) {
-            (held, count) =
-                (held << bits | u128::from(Self::bits_of(sample) & (u64::MAX >> (64 - bits))), count + bits);
+            (held, count) = (
+                held << bits | u128::from(Self::bits_of(sample) & (u64::MAX >> (64 - bits))),
+                count + bits,
+            );
             while count >= 8 {
                 count -= 8;
                 packed.push((held >> count) as u8);
@@ -173,7 +191,9 @@ mod tests {
     #[test]
     fn twelve_bit_samples_unpack_from_the_high_bit_and_pack_again() {
         let packed = [0xAB, 0xC1, 0x23, 0xFF, 0xF0];
-        for (kind, expected) in [(Kind::Unsigned, [2748.0, 291.0, 4095.0]), (Kind::Signed, [-1348.0, 291.0, -1.0])] {
+        for (kind, expected) in
+            [(Kind::Unsigned, [2748.0, 291.0, 4095.0]), (Kind::Signed, [-1348.0, 291.0, -1.0])]
+        {
             let sample = SampleType::holding(kind, 12);
             let mut samples = [0; 6];
             let mut again = Vec::new();

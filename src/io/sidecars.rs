@@ -39,12 +39,15 @@ fn world_extensions(image: &Path) -> [String; 2] {
 /// Each file that belongs to `input`, with the name that it has beside `output`.
 pub(crate) fn list(input: &Path, output: &Path) -> Vec<(PathBuf, PathBuf)> {
     let worlds = world_extensions(input).into_iter().zip(world_extensions(output));
-    let replacing = REPLACING.into_iter().map(|ending| (ending.to_owned(), ending.to_owned())).chain(worlds);
+    let replacing =
+        REPLACING.into_iter().map(|ending| (ending.to_owned(), ending.to_owned())).chain(worlds);
     let in_either_case = |(from, to): (String, String)| {
-        let found = [from.clone(), from.to_ascii_uppercase()].map(|from| input.with_extension(from));
+        let found =
+            [from.clone(), from.to_ascii_uppercase()].map(|from| input.with_extension(from));
         Some((found.into_iter().find(|path| path.is_file())?, output.with_extension(to)))
     };
-    let added = ADDED.into_iter().map(|ending| (with_ending(input, ending), with_ending(output, ending)));
+    let added =
+        ADDED.into_iter().map(|ending| (with_ending(input, ending), with_ending(output, ending)));
     added.filter(|(from, _)| from.is_file()).chain(replacing.filter_map(in_either_case)).collect()
 }
 
@@ -52,7 +55,9 @@ pub(crate) fn list(input: &Path, output: &Path) -> Vec<(PathBuf, PathBuf)> {
 pub(crate) fn carry(input: &Path, output: &Path, is_changed: bool) -> Result<()> {
     for (from, to) in list(input, output).into_iter().filter(|_| output.is_file()) {
         let mut bytes = fs::read(&from).in_file(&from)?;
-        if let Some(xml) = str::from_utf8(&bytes).ok().filter(|text| is_changed && text.contains("<PAMDataset")) {
+        if let Some(xml) =
+            str::from_utf8(&bytes).ok().filter(|text| is_changed && text.contains("<PAMDataset"))
+        {
             bytes = without_gdal_statistics(xml).into_bytes();
         }
         if fs::read(&to).ok().as_ref() != Some(&bytes) {

@@ -19,10 +19,13 @@ pub(super) trait Source: Send {
     /// Passes over the next `count` rows of `row_bytes` each.
     fn skip(&mut self, count: usize, row_bytes: usize) -> Outcome<()> {
         let mut rows = vec![0; count.min(16) * row_bytes];
-        (0..count).step_by(16).try_for_each(|done| self.read(&mut rows[..(count - done).min(16) * row_bytes]))
+        (0..count)
+            .step_by(16)
+            .try_for_each(|done| self.read(&mut rows[..(count - done).min(16) * row_bytes]))
     }
 
-    /// The standard deviations that the file states for some rows of a page, in the units of its values.
+    /// The standard deviations that the file states for some rows of a page, in the units of its
+    /// values.
     fn noise(&mut self, _page: usize, _rows: Range<usize>) -> Outcome<Option<Vec<f32>>> {
         Ok(None)
     }

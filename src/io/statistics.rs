@@ -19,7 +19,9 @@ impl Statistics {
         let (factor, offset) = page.linear();
         for row in rows.chunks_exact(page.row_bytes()) {
             page.sample.read(row, 0, 1, &mut line);
-            for stored in line.iter().filter(|&&stored| stored.is_finite() && Some(stored) != page.nodata) {
+            for stored in
+                line.iter().filter(|&&stored| stored.is_finite() && Some(stored) != page.nodata)
+            {
                 let value = stored * factor + offset;
                 if self.count == 0.0 {
                     (self.first, self.lowest, self.highest) = (value, value, value);

@@ -1,4 +1,5 @@
-//! The one way out to every file: announce the pages, write their rows from top to bottom, and commit.
+//! The one way out to every file: announce the pages, write their rows from top to bottom, and
+//! commit.
 
 use std::path::{Path, PathBuf};
 
@@ -47,8 +48,10 @@ impl Writer {
         let format = options.format_for(path)?;
         capacity::check(format, pages)?;
         let conversions: Vec<_> = pages.iter().map(|page| Conversion::new(page, format)).collect();
-        let converted =
-            pages.iter().zip(&conversions).map(|(page, change)| change.as_ref().map_or(page, |change| &change.to));
+        let converted = pages
+            .iter()
+            .zip(&conversions)
+            .map(|(page, change)| change.as_ref().map_or(page, |change| &change.to));
         let pages: Vec<_> = converted.cloned().collect();
         let staged = Staged::new(path)?;
         let output = staged.output();
@@ -62,7 +65,13 @@ impl Writer {
             Format::Table => Box::new(table::Encoder::new(output, &pages[0], path)),
             _ => Box::new(jpeg::Encoder::new(output, &pages[0])),
         };
-        Ok(Self { path: path.into(), sink, staged, changed: vec![false; conversions.len()], conversions })
+        Ok(Self {
+            path: path.into(),
+            sink,
+            staged,
+            changed: vec![false; conversions.len()],
+            conversions,
+        })
     }
 
     /// Takes whole rows of one page, starting at row `top`. Rows and pages must come in order.
@@ -70,8 +79,15 @@ impl Writer {
         self.write_band(page, top, rows, true)
     }
 
-    /// The same, for rows that may be as they were read. What is derived from an unchanged page stays as it is.
-    pub fn write_band(&mut self, page: usize, top: usize, rows: &[u8], is_changed: bool) -> Result<()> {
+    /// The same, for rows that may be as they were read. What is derived from an unchanged page
+    /// stays as it is.
+    pub fn write_band(
+        &mut self,
+        page: usize,
+        top: usize,
+        rows: &[u8],
+        is_changed: bool,
+    ) -> Result<()> {
         self.changed[page] |= is_changed;
         let converted = self.conversions[page].as_ref().map(|conversion| conversion.apply(rows));
         self.sink
@@ -80,7 +96,8 @@ impl Writer {
             .in_file(&self.path)
     }
 
-    /// Completes the files, and only then puts them in place: a failure while encoding one leaves none.
+    /// Completes the files, and only then puts them in place: a failure while encoding one leaves
+    /// none.
     pub fn commit_all(writers: impl IntoIterator<Item = Self>) -> Result<()> {
         let mut complete = Vec::new();
         for Self { path, sink, staged, changed, .. } in writers {
@@ -92,8 +109,15 @@ impl Writer {
 
     /// A writer that has taken these whole pages and waits to be committed.
     pub fn holding(path: &Path, pages: &[Rows], options: &WriteOptions) -> Result<Self> {
-        let mut writer = Self::create(path, &pages.iter().map(|rows| rows.page.clone()).collect::<Vec<_>>(), options)?;
-        pages.iter().enumerate().try_for_each(|(index, rows)| writer.write(index, 0, &rows.bytes))?;
+        let mut writer = Self::create(
+            path,
+            &pages.iter().map(|rows| rows.page.clone()).collect::<Vec<_>>(),
+            options,
+        )?;
+        pages
+            .iter()
+            .enumerate()
+            .try_for_each(|(index, rows)| writer.write(index, 0, &rows.bytes))?;
         Ok(writer)
     }
 }

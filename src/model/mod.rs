@@ -32,24 +32,36 @@ impl Lag {
         Self { rows, cols }
     }
 
-    /// Every lag up to `(order, order)` in spiral order: (1,0) (1,1) (0,1) (2,0) (2,1) (2,2) (1,2) (0,2) and so on.
+    /// Every lag up to `(order, order)` in spiral order: (1,0) (1,1) (0,1) (2,0) (2,1) (2,2) (1,2)
+    /// (0,2) and so on.
     ///
     /// ```
     /// assert_eq!(ar2d::Lag::up_to(2).len(), 8);
     /// ```
     pub fn up_to(order: usize) -> Vec<Self> {
-        let ring = |n| (0..=n).map(move |col| Self::new(n, col)).chain((0..n).rev().map(move |row| Self::new(row, n)));
+        let ring = |n| {
+            (0..=n)
+                .map(move |col| Self::new(n, col))
+                .chain((0..n).rev().map(move |row| Self::new(row, n)))
+        };
         (1..=order).flat_map(ring).collect()
     }
 
     /// The longest reach of any of `lags` along each axis.
     pub(crate) fn reach(lags: &[Self]) -> Self {
-        lags.iter().fold(Self::new(0, 0), |reach, lag| Self::new(reach.rows.max(lag.rows), reach.cols.max(lag.cols)))
+        lags.iter().fold(Self::new(0, 0), |reach, lag| {
+            Self::new(reach.rows.max(lag.rows), reach.cols.max(lag.cols))
+        })
     }
 
     pub(crate) fn check(lags: &[Self]) -> Result<()> {
         let most = Self::up_to(Self::HIGHEST_ORDER).len();
-        require!((1..=most).contains(&lags.len()), InvalidOption, "{} lags were given; give 1 to {most}", lags.len());
+        require!(
+            (1..=most).contains(&lags.len()),
+            InvalidOption,
+            "{} lags were given; give 1 to {most}",
+            lags.len()
+        );
         for (index, lag) in lags.iter().enumerate() {
             require!(
                 (1..=Self::LONGEST).contains(&lag.rows.max(lag.cols)),
@@ -57,7 +69,11 @@ impl Lag {
                 "lag {lag} is out of range; use rows and columns from 0 to {}, not both 0",
                 Self::LONGEST
             );
-            require!(!lags[..index].contains(lag), InvalidOption, "lag {lag} is given twice; give each once");
+            require!(
+                !lags[..index].contains(lag),
+                InvalidOption,
+                "lag {lag} is given twice; give each once"
+            );
         }
         Ok(())
     }
@@ -95,7 +111,11 @@ impl Model {
     pub fn new(terms: impl IntoIterator<Item = (Lag, f64)>) -> Result<Self> {
         let (lags, coefficients): (Vec<_>, Vec<f64>) = terms.into_iter().unzip();
         Lag::check(&lags)?;
-        require!(coefficients.iter().all(|value| value.is_finite()), InvalidOption, "give finite coefficients");
+        require!(
+            coefficients.iter().all(|value| value.is_finite()),
+            InvalidOption,
+            "give finite coefficients"
+        );
         Ok(Self { lags, coefficients })
     }
 
@@ -115,7 +135,10 @@ impl Model {
     /// Each lag with its coefficient.
     ///
     /// ```
-    /// assert_eq!(ar2d::Model::first_order(0.5, 0.4, -0.2)?.terms().next(), Some((ar2d::Lag::new(1, 0), 0.5)));
+    /// assert_eq!(
+    ///     ar2d::Model::first_order(0.5, 0.4, -0.2)?.terms().next(),
+    ///     Some((ar2d::Lag::new(1, 0), 0.5))
+    /// );
     /// # Ok::<(), ar2d::Error>(())
     /// ```
     pub fn terms(&self) -> impl Iterator<Item = (Lag, f64)> + '_ {
@@ -141,13 +164,15 @@ impl Model {
         Some(phi)
     }
 
-    /// Turns innovations into the field that they drive, with zeros outside the top and left borders.
+    /// Turns innovations into the field that they drive, with zeros outside the top and left
+    /// borders.
     pub(crate) fn drive(&self, innovations: &mut Plane) {
         for row in 0..innovations.rows() {
             for col in 0..innovations.cols() {
                 let inside = self.terms().filter(|(lag, _)| lag.rows <= row && lag.cols <= col);
-                let prediction: f64 =
-                    inside.map(|(lag, phi)| phi * innovations[(row - lag.rows, col - lag.cols)]).sum();
+                let prediction: f64 = inside
+                    .map(|(lag, phi)| phi * innovations[(row - lag.rows, col - lag.cols)])
+                    .sum();
                 innovations[(row, col)] += prediction;
             }
         }

@@ -26,12 +26,23 @@ pub(crate) fn svg(title: &str, plane: &Plane, fit: &Fit) -> anyhow::Result<Strin
     {
         let sheet = SVGBackend::with_string(&mut svg, SIZE).into_drawing_area();
         sheet.fill(&WHITE)?;
-        let title = format!("{}: {} fit", title.replace(char::is_control, " "), fit.estimator.name().to_uppercase());
+        let title = format!(
+            "{}: {} fit",
+            title.replace(char::is_control, " "),
+            fit.estimator.name().to_uppercase()
+        );
         let panels = sheet.titled(&title, ("sans-serif", 22))?.split_evenly((2, 2));
         draw_field(&panels[0], plane, fit)?;
         let limit = 3.0 * fit.scale;
-        let colours = fit.residuals.map(|residual| residual.map(|residual| (diverging(residual / limit), false)));
-        draw_map(&panels[1], &format!("Residuals: blue −{0}, red +{0}", significant(limit)), &colours, (1.0, 1.0))?;
+        let colours = fit
+            .residuals
+            .map(|residual| residual.map(|residual| (diverging(residual / limit), false)));
+        draw_map(
+            &panels[1],
+            &format!("Residuals: blue −{0}, red +{0}", significant(limit)),
+            &colours,
+            (1.0, 1.0),
+        )?;
         draw_correlogram(&panels[2], fit)?;
         draw_quantiles(&panels[3], fit)?;
         sheet.present()?;
@@ -50,19 +61,27 @@ fn diverging(value: f64) -> RGBColor {
 }
 
 fn draw_field(panel: &Panel, plane: &Plane, fit: &Fit) -> anyhow::Result<()> {
-    let is_outlier = |place| fit.cells.as_ref().and_then(|cells| cells[place]).is_some_and(|cell| cell.outlier > 0.5);
+    let is_outlier = |place| {
+        fit.cells.as_ref().and_then(|cells| cells[place]).is_some_and(|cell| cell.outlier > 0.5)
+    };
     let sound = plane.places_where(|value| value.is_finite()).filter(|&place| !is_outlier(place));
     let mut values: Vec<_> = sound.map(|place| plane[place] as f32).collect();
     let [low, high] = [0.01, 0.99].map(|share| f64::from(quantile(&mut values, share)));
     let colours = Grid::from_fn(plane.rows(), plane.cols(), |row, col| {
-        let grey = blend(RGBColor(40, 40, 40), RGBColor(235, 235, 235), (plane[(row, col)] - low) / (high - low));
+        let grey = blend(
+            RGBColor(40, 40, 40),
+            RGBColor(235, 235, 235),
+            (plane[(row, col)] - low) / (high - low),
+        );
         plane[(row, col)].is_finite().then(|| (grey, is_outlier((row, col))))
     });
-    let title = format!("Values from {} to {}; outliers in red", significant(low), significant(high));
+    let title =
+        format!("Values from {} to {}; outliers in red", significant(low), significant(high));
     draw_map(panel, &title, &colours, (1.0, 1.0))
 }
 
-/// Each cell has a colour and whether it is marked, or is missing. `first` labels the first row and column.
+/// Each cell has a colour and whether it is marked, or is missing. `first` labels the first row and
+/// column.
 fn draw_map(
     panel: &Panel,
     title: &str,
@@ -74,14 +93,23 @@ fn draw_map(
     let stride = rows.max(cols).div_ceil(MOST_CELLS);
     let title = if stride > 1 { format!("{title} (1 in {stride} each way)") } else { title.into() };
     let mut builder = ChartBuilder::on(panel);
-    builder.caption(title, ("sans-serif", 16)).margin(12).x_label_area_size(24).y_label_area_size(40);
-    let mut chart = builder.build_cartesian_2d(left..left + cols as f64, -top - rows as f64..-top)?;
+    builder
+        .caption(title, ("sans-serif", 16))
+        .margin(12)
+        .x_label_area_size(24)
+        .y_label_area_size(40);
+    let mut chart =
+        builder.build_cartesian_2d(left..left + cols as f64, -top - rows as f64..-top)?;
     let whole = |at: f64| if at.fract() == 0.0 { format!("{}", at + 0.0) } else { String::new() };
     let mut mesh = chart.configure_mesh();
     mesh.disable_mesh().label_style(("sans-serif", 13));
     mesh.x_label_formatter(&|&at| whole(at)).y_label_formatter(&|&at| whole(-at)).draw()?;
-    let corner = |row: usize, col: usize| (left + col.min(cols) as f64, -top - row.min(rows) as f64);
-    for (row, col) in (0..rows).step_by(stride).flat_map(|row| (0..cols).step_by(stride).map(move |col| (row, col))) {
+    let corner =
+        |row: usize, col: usize| (left + col.min(cols) as f64, -top - row.min(rows) as f64);
+    for (row, col) in (0..rows)
+        .step_by(stride)
+        .flat_map(|row| (0..cols).step_by(stride).map(move |col| (row, col)))
+    {
         let ends = [corner(row, col), corner(row + stride, col + stride)];
         let (colour, is_marked) = cells[(row, col)].unwrap_or((MISSING, false));
         chart.plotting_area().draw(&Rectangle::new(ends, colour.filled()))?;
@@ -102,14 +130,23 @@ fn draw_correlogram(panel: &Panel, fit: &Fit) -> anyhow::Result<()> {
         let (correlation, count) = correlation(&sound, lag).filter(|_| lag != (0, 0))?;
         Some((diverging(correlation / 0.3), correlation.abs() * (count as f64).sqrt() > 3.0))
     });
-    draw_map(panel, "Residual correlation by lag, ±0.3; dots beyond 3 errors", &cells, (0.0, -(reach as f64)))
+    draw_map(
+        panel,
+        "Residual correlation by lag, ±0.3; dots beyond 3 errors",
+        &cells,
+        (0.0, -(reach as f64)),
+    )
 }
 
 /// The standard normal quantile, by bisection.
 fn normal_quantile(share: f64) -> f64 {
     let halve = |(low, high): (f64, f64), _| {
         let middle = low.midpoint(high);
-        if 0.5 * libm::erfc(-middle / std::f64::consts::SQRT_2) < share { (middle, high) } else { (low, middle) }
+        if 0.5 * libm::erfc(-middle / std::f64::consts::SQRT_2) < share {
+            (middle, high)
+        } else {
+            (low, middle)
+        }
     };
     (0..40).fold((-9.0, 9.0), halve).0
 }
@@ -121,8 +158,11 @@ fn draw_quantiles(panel: &Panel, fit: &Fit) -> anyhow::Result<()> {
     sorted.sort_by(f64::total_cmp);
     let mut builder = ChartBuilder::on(panel);
     builder.caption("Residuals in scales against normal quantiles", ("sans-serif", 16));
-    let mut chart =
-        builder.margin(12).x_label_area_size(24).y_label_area_size(40).build_cartesian_2d(-4.5..4.5, -LIMIT..LIMIT)?;
+    let mut chart = builder
+        .margin(12)
+        .x_label_area_size(24)
+        .y_label_area_size(40)
+        .build_cartesian_2d(-4.5..4.5, -LIMIT..LIMIT)?;
     chart
         .configure_mesh()
         .max_light_lines(0)
@@ -131,11 +171,19 @@ fn draw_quantiles(panel: &Panel, fit: &Fit) -> anyhow::Result<()> {
         .draw()?;
     let (area, count) = (chart.plotting_area(), sorted.len());
     area.draw(&PathElement::new([(-4.5, -4.5), (4.5, 4.5)], BLACK.mix(0.5)))?;
-    let is_shown = |&rank: &usize| rank.min(count - 1 - rank) < 20 || rank.is_multiple_of(count.div_ceil(MOST_POINTS));
+    let is_shown = |&rank: &usize| {
+        rank.min(count - 1 - rank) < 20 || rank.is_multiple_of(count.div_ceil(MOST_POINTS))
+    };
     for rank in (0..count).filter(is_shown) {
-        let point =
-            (normal_quantile((rank as f64 + 0.5) / count as f64).clamp(-4.5, 4.5), sorted[rank].clamp(-LIMIT, LIMIT));
-        area.draw(&Circle::new(point, 2, if sorted[rank].abs() > LIMIT { RED_INK } else { BLUE_INK }.filled()))?;
+        let point = (
+            normal_quantile((rank as f64 + 0.5) / count as f64).clamp(-4.5, 4.5),
+            sorted[rank].clamp(-LIMIT, LIMIT),
+        );
+        area.draw(&Circle::new(
+            point,
+            2,
+            if sorted[rank].abs() > LIMIT { RED_INK } else { BLUE_INK }.filled(),
+        ))?;
     }
     Ok(())
 }

@@ -11,7 +11,8 @@ use crate::restore::RestoreOptions;
 use crate::simd::Level;
 use crate::text::escaped;
 
-/// A larger image is shown by a part of this size, so that the page stays small and every pixel exact.
+/// A larger image is shown by a part of this size, so that the page stays small and every pixel
+/// exact.
 const LARGEST_SHOWN: usize = 512;
 /// The longer side of the overview of a larger image.
 const OVERVIEW: usize = 240;
@@ -33,17 +34,20 @@ fn data_url(picture: &Colour) -> anyhow::Result<String> {
     let mut bytes = Vec::new();
     let mut encoder = png::Encoder::new(&mut bytes, picture.cols() as u32, picture.rows() as u32);
     encoder.set_color(if is_grey { png::ColorType::Grayscale } else { png::ColorType::Rgb });
-    let samples: Vec<_> =
-        picture.values().as_flattened().iter().copied().step_by(if is_grey { 3 } else { 1 }).collect();
+    let samples: Vec<_> = picture
+        .values()
+        .as_flattened()
+        .iter()
+        .copied()
+        .step_by(if is_grey { 3 } else { 1 })
+        .collect();
     encoder.write_header()?.write_image_data(&samples)?;
     Ok(format!("data:image/png;base64,{}", base64::engine::general_purpose::STANDARD.encode(bytes)))
 }
 
 fn figure(picture: &Colour, class: &str, caption: &str) -> anyhow::Result<String> {
-    Ok(format!(
-        r#"<figure><img class="{class}" alt="{caption}" src="{}"><figcaption>{caption}</figcaption></figure>"#,
-        data_url(picture)?
-    ))
+    let image = format!(r#"<img class="{class}" alt="{caption}" src="{}">"#, data_url(picture)?);
+    Ok(format!("<figure>{image}<figcaption>{caption}</figcaption></figure>"))
 }
 
 impl<'a> Report<'a> {
@@ -83,25 +87,40 @@ impl<'a> Report<'a> {
         planes.iter().map(|plane| self.shown(plane)).collect()
     }
 
-    /// Adds a result, with its coefficient maps if it has options. Returns the share of the pixels that it changed.
-    pub fn add(&mut self, label: &str, restored: &[Plane], options: Option<&RestoreOptions>) -> anyhow::Result<f64> {
+    /// Adds a result, with its coefficient maps if it has options. Returns the share of the pixels
+    /// that it changed.
+    pub fn add(
+        &mut self,
+        label: &str,
+        restored: &[Plane],
+        options: Option<&RestoreOptions>,
+    ) -> anyhow::Result<f64> {
         let (rows, cols) = restored[0].shape();
-        let has_changed =
-            |place| restored.iter().zip(self.planes).any(|(new, old)| (new[place] - old[place]).abs() > 0.0);
+        let has_changed = |place| {
+            restored.iter().zip(self.planes).any(|(new, old)| (new[place] - old[place]).abs() > 0.0)
+        };
         let mask = Grid::from_fn(rows, cols, |row, col| has_changed((row, col)));
         let before = self.shown_planes(self.planes);
         let after = self.shown_planes(restored);
-        let residual = Plane::mean_of(&before).zip(&Plane::mean_of(&after), |before, after| before - after);
+        let residual =
+            Plane::mean_of(&before).zip(&Plane::mean_of(&after), |before, after| before - after);
         let reach = (self.stretch.high - self.stretch.low) / 4.0;
         // Coarse levels are enough here, and compress far better.
-        let residual = residual.map(|&value| [(Stretch { low: -reach, high: reach }.level(value) / 8) * 8; 3]);
+        let residual =
+            residual.map(|&value| [(Stretch { low: -reach, high: reach }.level(value) / 8) * 8; 3]);
 
         let mut figures = figure(&self.stretch.colour(&after), "result", "Restored")?;
         figures += &figure(&residual, "", "Residual: input less result")?;
-        figures += &figure(&self.shown(&mask).map(|&is_set| [255 * u8::from(is_set); 3]), "", "Mask: changed pixels")?;
+        figures += &figure(
+            &self.shown(&mask).map(|&is_set| [255 * u8::from(is_set); 3]),
+            "",
+            "Mask: changed pixels",
+        )?;
         if let Some(options) = options {
-            for (map, name) in
-                self.coefficient_maps(&Plane::mean_of(&before), options).iter().zip(["North", "West", "North-west"])
+            for (map, name) in self
+                .coefficient_maps(&Plane::mean_of(&before), options)
+                .iter()
+                .zip(["North", "West", "North-west"])
             {
                 figures += &figure(map, "map", &format!("{name} coefficient"))?;
             }
@@ -116,8 +135,13 @@ impl<'a> Report<'a> {
     /// The estimator's fits to the blocks of the input, one pixel a block.
     fn coefficient_maps(&self, plane: &Plane, options: &RestoreOptions) -> [Colour; 3] {
         let unit = (self.stretch.high - self.stretch.low).max(f64::MIN_POSITIVE);
-        let scaled = plane
-            .map(|v| if v.is_finite() { ((v - self.stretch.low) / unit).clamp(-1e4, 1e4) as f32 } else { f32::NAN });
+        let scaled = plane.map(|v| {
+            if v.is_finite() {
+                ((v - self.stretch.low) / unit).clamp(-1e4, 1e4) as f32
+            } else {
+                f32::NAN
+            }
+        });
         let down = Windows::new(plane.rows(), options.block);
         let across = Windows::new(plane.cols(), options.block);
         let step = (self.step / unit).min(1.0) as f32;
@@ -148,12 +172,14 @@ impl<'a> Report<'a> {
         }
         let every = rows.max(cols).div_ceil(OVERVIEW);
         let thin = |plane: &Plane| {
-            Grid::from_fn(rows.div_ceil(every), cols.div_ceil(every), |row, col| plane[(row * every, col * every)])
+            Grid::from_fn(rows.div_ceil(every), cols.div_ceil(every), |row, col| {
+                plane[(row * every, col * every)]
+            })
         };
         let mut picture = self.stretch.colour(&self.planes.iter().map(thin).collect::<Vec<_>>());
-        for (row, col) in (top / every..(top + height).div_ceil(every))
-            .flat_map(|row| (left / every..(left + width).div_ceil(every)).map(move |col| (row, col)))
-        {
+        for (row, col) in (top / every..(top + height).div_ceil(every)).flat_map(|row| {
+            (left / every..(left + width).div_ceil(every)).map(move |col| (row, col))
+        }) {
             picture[(row, col)] = tinted(picture[(row, col)], 0.45);
         }
         let (bottom, right) = (top + height - 1, left + width - 1);
@@ -161,7 +187,8 @@ impl<'a> Report<'a> {
             &picture,
             "overview",
             &format!(
-                "The pictures show rows {top} to {bottom} and columns {left} to {right}. The table covers the whole image."
+                "The pictures show rows {top} to {bottom} and columns {left} to {right}. The \
+                 table covers the whole image."
             ),
         )
     }
@@ -171,13 +198,19 @@ impl<'a> Report<'a> {
         let line = |cells: &Vec<String>, tag: &str| {
             format!(
                 "<tr>{}</tr>",
-                cells.iter().map(|cell| format!("<{tag}>{}</{tag}>", escaped(cell))).collect::<String>()
+                cells
+                    .iter()
+                    .map(|cell| format!("<{tag}>{}</{tag}>", escaped(cell)))
+                    .collect::<String>()
             )
         };
         let (rows, cols) = self.planes[0].shape();
-        let scored = self.reference.as_ref().map_or("give --reference to score the results".into(), |name| {
-            format!("scored against <code>{}</code>", escaped(name))
-        });
+        let scored = self
+            .reference
+            .as_ref()
+            .map_or("give --reference to score the results".into(), |name| {
+                format!("scored against <code>{}</code>", escaped(name))
+            });
         Ok(format!(
             include_str!("page.html"),
             input = escaped(&self.input),

@@ -27,7 +27,8 @@ impl Stretch {
     /// Shows all but the outer half percent at either end.
     pub fn of_bulk(planes: &[Plane]) -> Self {
         let at = quantiles(planes, |value| value);
-        let (low, high) = if at(0.995) > at(0.005) { (at(0.005), at(0.995)) } else { (at(0.0), at(1.0)) };
+        let (low, high) =
+            if at(0.995) > at(0.005) { (at(0.005), at(0.995)) } else { (at(0.0), at(1.0)) };
         Self { low, high }
     }
 
@@ -65,8 +66,10 @@ pub(crate) fn floats_or_picture(planes: &[Plane], format: Format, (low, high): (
     if format.holds_floats() {
         return Rows::from_planes(planes, SampleType::F32);
     }
-    let levels: Vec<_> =
-        planes.iter().map(|plane| plane.map(|&value| Stretch { low, high }.level(value).into())).collect();
+    let levels: Vec<_> = planes
+        .iter()
+        .map(|plane| plane.map(|&value| Stretch { low, high }.level(value).into()))
+        .collect();
     Rows::from_planes(&levels, SampleType::U8)
 }
 
@@ -77,7 +80,11 @@ pub(super) fn mixed(over: [u8; 3], under: [u8; 3], share: f64) -> [u8; 3] {
 
 /// Red for a positive value and blue for a negative one, fully so at ±1.
 pub(crate) fn tinted(under: [u8; 3], value: f64) -> [u8; 3] {
-    if value.is_nan() { under } else { mixed(if value > 0.0 { POSITIVE } else { NEGATIVE }, under, value.abs()) }
+    if value.is_nan() {
+        under
+    } else {
+        mixed(if value > 0.0 { POSITIVE } else { NEGATIVE }, under, value.abs())
+    }
 }
 
 /// Ten colours that are easy to tell apart, and then darker and lighter rounds of them.
@@ -102,7 +109,8 @@ fn label_colour(label: u16) -> [u8; 3] {
     )
 }
 
-/// The labels as the page's values: bytes with a palette where the format has one, or 16 bits if `is_wide`.
+/// The labels as the page's values: bytes with a palette where the format has one, or 16 bits if
+/// `is_wide`.
 pub(crate) fn labels(labels: &Grid<u16>, is_wide: bool, format: Format) -> Rows {
     if is_wide {
         return Rows::from_planes(&[labels.map(|&label| label.into())], SampleType::U16);
@@ -110,7 +118,9 @@ pub(crate) fn labels(labels: &Grid<u16>, is_wide: bool, format: Format) -> Rows 
     let mut page = Page::new(labels.rows(), labels.cols(), 1, SampleType::U8);
     if matches!(format, Format::Png | Format::Tiff) {
         let last = labels.values().iter().copied().max().unwrap_or(0);
-        page.colour = page::Colour::Indexed((0..=last).map(label_colour).map(|[r, g, b]| [r, g, b, 255]).collect());
+        page.colour = page::Colour::Indexed(
+            (0..=last).map(label_colour).map(|[r, g, b]| [r, g, b, 255]).collect(),
+        );
     }
     Rows::new(page, 0, labels.values().iter().map(|&label| label as u8).collect())
 }

@@ -16,7 +16,8 @@ const NOTABLE_CHANGE: f64 = 0.01;
 pub struct Report {
     /// The pixels of all pages.
     pub pixels: u64,
-    /// The pixels of which any channel was replaced. Those that only lost their grain are not counted.
+    /// The pixels of which any channel was replaced. Those that only lost their grain are not
+    /// counted.
     pub replaced: u64,
     /// Samples that were to be filled, but lie too far from any data.
     pub unfilled: u64,
@@ -26,7 +27,8 @@ pub struct Report {
     pub damage: Damage,
     /// What a repair learnt about the first page.
     pub survey: Option<Survey>,
-    /// The relative change in the sum of the pixels. `None` if that sum is zero, and for a prediction.
+    /// The relative change in the sum of the pixels. `None` if that sum is zero, and for a
+    /// prediction.
     pub total_change: Option<f64>,
     /// What the user should know, each with the setting that would help.
     pub warnings: Vec<String>,
@@ -36,7 +38,8 @@ pub struct Report {
     pub lines: Vec<BadLine>,
 }
 
-/// The counts of any part of a page. They are added up in a fixed order, so threads change no digit.
+/// The counts of any part of a page. They are added up in a fixed order, so threads change no
+/// digit.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Account {
     replaced: u64,
@@ -54,10 +57,18 @@ pub(crate) struct Account {
 impl Account {
     pub fn open(batch: &Batch) -> Self {
         let Batch { sum, unfilled, doubtful, shows_a_dead_line, .. } = *batch;
-        Self { sum, unfilled, doubtful, shows_a_dead_line, lines: batch.lines.clone(), ..Self::default() }
+        Self {
+            sum,
+            unfilled,
+            doubtful,
+            shows_a_dead_line,
+            lines: batch.lines.clone(),
+            ..Self::default()
+        }
     }
 
-    /// Counts a sample that was stored `difference` higher. `is_new` says that no other of its pixel has changed.
+    /// Counts a sample that was stored `difference` higher. `is_new` says that no other of its
+    /// pixel has changed.
     #[inline]
     pub fn record(&mut self, damage: Damage, difference: f64, is_new: bool) {
         self.replaced += u64::from(is_new);
@@ -115,14 +126,20 @@ impl Ledger {
         if survey.scene == Scene::Frame && change.abs() > self.worst_change.abs() {
             self.worst_change = change;
         }
-        if survey.scene == Scene::Frame && survey.channels.iter().any(|channel| channel.optics.is_undersampled()) {
+        if survey.scene == Scene::Frame
+            && survey.channels.iter().any(|channel| channel.optics.is_undersampled())
+        {
             self.remark(
-                "real detail is about as sharp as a hit, so faint hits may stay and faint sources may go; check the \
-                 mask (--mask-out), and set --fwhm or guard the sources with --protect",
+                "real detail is about as sharp as a hit, so faint hits may stay and faint sources \
+                 may go; check the mask (--mask-out), and set --fwhm or guard the sources with \
+                 --protect",
             );
         }
         if self.survey.get_or_insert_with(|| survey.clone()).scene != survey.scene {
-            self.remark("some pages were taken for photos and others for frames; set --scene to treat them alike");
+            self.remark(
+                "some pages were taken for photos and others for frames; set --scene to treat \
+                 them alike",
+            );
         }
     }
 
@@ -137,13 +154,15 @@ impl Ledger {
         let Account { replaced, unfilled, doubtful, .. } = total;
         if worst_change.abs() > NOTABLE_CHANGE {
             warnings.push(format!(
-                "the total signal moved by {:+.1}%; if sources were removed, check the mask (--mask-out), and guard \
-                 them with --protect or a smaller --fwhm",
+                "the total signal moved by {:+.1}%; if sources were removed, check the mask \
+                 (--mask-out), and guard them with --protect or a smaller --fwhm",
                 100.0 * worst_change
             ));
         }
         if unfilled > 0 {
-            warnings.push(format!("{unfilled} samples are too far from any data to fill, and stay as they were"));
+            warnings.push(format!(
+                "{unfilled} samples are too far from any data to fill, and stay as they were"
+            ));
         }
         let mut suggestions = Vec::new();
         if total.shows_a_dead_line {

@@ -37,7 +37,8 @@ pub(crate) struct Change {
     pub damage: Damage,
 }
 
-/// New values for the sound samples of a rectangle, which only lose their grain. NaN keeps a sample.
+/// New values for the sound samples of a rectangle, which only lose their grain. NaN keeps a
+/// sample.
 pub(crate) struct Denoised {
     pub channel: usize,
     /// The place in the page of the top left value.
@@ -48,7 +49,8 @@ pub(crate) struct Denoised {
 impl Denoised {
     /// Each row, with the place in the page where it starts.
     pub fn rows(&self) -> impl Iterator<Item = (Place, &[f64])> {
-        (0..self.values.rows()).map(|row| ((self.origin.0 + row, self.origin.1), self.values.row(row)))
+        (0..self.values.rows())
+            .map(|row| ((self.origin.0 + row, self.origin.1), self.values.row(row)))
     }
 
     /// The samples that get a value.
@@ -56,7 +58,13 @@ impl Denoised {
         let channel = self.channel as u16;
         self.rows().flat_map(move |((row, left), values)| {
             let given = (left as u32..).zip(values).filter(|(_, value)| !value.is_nan());
-            given.map(move |(col, &value)| Change { value, row: row as u32, col, channel, damage: Damage::None })
+            given.map(move |(col, &value)| Change {
+                value,
+                row: row as u32,
+                col,
+                channel,
+                damage: Damage::None,
+            })
         })
     }
 }

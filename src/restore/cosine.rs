@@ -4,8 +4,17 @@ use std::f32::consts::FRAC_1_SQRT_2;
 use std::ops::{Add, Mul, Sub};
 
 /// cos(kπ/16) for k from 0 to 8.
-const COSINES: [f32; 9] =
-    [1.0, 0.980_785_3, 0.923_879_5, 0.831_469_6, FRAC_1_SQRT_2, 0.555_570_24, 0.382_683_43, 0.195_090_32, 0.0];
+const COSINES: [f32; 9] = [
+    1.0,
+    0.980_785_3,
+    0.923_879_5,
+    0.831_469_6,
+    FRAC_1_SQRT_2,
+    0.555_570_24,
+    0.382_683_43,
+    0.195_090_32,
+    0.0,
+];
 
 /// The weight of value `index` in coefficient `frequency`, among `count` values.
 pub(super) fn basis(count: usize, frequency: usize, index: usize) -> f64 {
@@ -28,7 +37,10 @@ const fn weights<const N: usize>() -> [[f32; N]; N] {
     weights
 }
 
-pub(super) trait Linear: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<f32, Output = Self> {}
+pub(super) trait Linear:
+    Copy + Add<Output = Self> + Sub<Output = Self> + Mul<f32, Output = Self>
+{
+}
 
 impl<T: Copy + Add<Output = T> + Sub<Output = T> + Mul<f32, Output = T>> Linear for T {}
 
@@ -84,14 +96,27 @@ mod tests {
         let coefficients = forward(values);
         // scipy.fft.dct(values, norm="ortho")
         let expected = [11.0, -4.460_885, 3.0, -0.317_025_3];
-        assert!(coefficients.iter().zip(expected).all(|(found, expected)| (found - expected).abs() < 1e-5));
-        assert!(backward(coefficients).iter().zip(values).all(|(found, value)| (found - value).abs() < 1e-5));
+        assert!(
+            coefficients
+                .iter()
+                .zip(expected)
+                .all(|(found, expected)| (found - expected).abs() < 1e-5)
+        );
+        assert!(
+            backward(coefficients)
+                .iter()
+                .zip(values)
+                .all(|(found, value)| (found - value).abs() < 1e-5)
+        );
     }
 
     #[test]
     fn the_constants_for_eight_values_are_the_cosines() {
         for (frequency, index) in crate::grid::places(8, 8) {
-            assert!((f64::from(weights::<8>()[frequency][index]) - basis(8, frequency, index)).abs() < 1e-7);
+            assert!(
+                (f64::from(weights::<8>()[frequency][index]) - basis(8, frequency, index)).abs()
+                    < 1e-7
+            );
         }
     }
 }

@@ -68,6 +68,10 @@ impl Tally {
     }
 
     pub fn commonest(&self) -> Damage {
-        Damage::ALL.into_iter().rev().max_by_key(|&damage| self.0[damage as usize]).unwrap_or_default()
+        Damage::ALL
+            .into_iter()
+            .rev()
+            .max_by_key(|&damage| self.0[damage as usize])
+            .unwrap_or_default()
     }
 }

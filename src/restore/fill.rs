@@ -11,7 +11,8 @@ use crate::simd::Level;
 
 /// One of each pair of opposite neighbours, in the order of [`Weights`].
 const PAIRS: [(isize, isize); 4] = [(1, 0), (0, 1), (1, 1), (1, -1)];
-/// Holes that touch are interpolated from each other this many times. That settles a hole four pixels wide.
+/// Holes that touch are interpolated from each other this many times. That settles a hole four
+/// pixels wide.
 const SWEEPS: usize = 16;
 /// How far a replacement may leave its neighbours' span, as a share of it.
 const OVERSHOOT: f32 = 0.1;
@@ -30,10 +31,15 @@ impl Filler<'_> {
         let Layout { area, inside } = self.layout;
         match self.pattern.mosaic {
             _ if holes.is_empty() => {}
-            Mosaic::None => self.fill_plane(values, holes, inside, (area.rows.start, area.cols.start), 1),
-            Mosaic::Bayer => (0..4).for_each(|phase| self.fill_colour(values, holes, (phase / 2, phase % 2))),
+            Mosaic::None => {
+                self.fill_plane(values, holes, inside, (area.rows.start, area.cols.start), 1)
+            }
+            Mosaic::Bayer => {
+                (0..4).for_each(|phase| self.fill_colour(values, holes, (phase / 2, phase % 2)))
+            }
             Mosaic::XTrans => {
-                let means: Vec<_> = holes.iter().map(|&hole| self.mean_of_colour(values, hole)).collect();
+                let means: Vec<_> =
+                    holes.iter().map(|&hole| self.mean_of_colour(values, hole)).collect();
                 holes.iter().zip(means).for_each(|(&hole, mean)| values[hole] = mean);
             }
         }
@@ -50,12 +56,14 @@ impl Filler<'_> {
             cols: count(inside.cols.start, right)..count(inside.cols.end, right),
         };
         let whole = |row, col| (2 * row + down, 2 * col + right);
-        let mut plane = Grid::from_fn(inside.rows.end, inside.cols.end, |row, col| values[whole(row, col)]);
+        let mut plane =
+            Grid::from_fn(inside.rows.end, inside.cols.end, |row, col| values[whole(row, col)]);
         self.fill_plane(&mut plane, &own, &inside, (area.rows.start / 2, area.cols.start / 2), 2);
         own.into_iter().for_each(|hole| values[whole(hole.0, hole.1)] = plane[hole]);
     }
 
-    /// The colours of X-Trans form no lattice to fit a model on, so the nearest pixels of the same colour are averaged.
+    /// The colours of X-Trans form no lattice to fit a model on, so the nearest pixels of the same
+    /// colour are averaged.
     fn mean_of_colour(&self, values: &Grid<f32>, hole: Place) -> f32 {
         let colour = |place| {
             let (row, col) = self.layout.in_page(place);
@@ -65,7 +73,9 @@ impl Filler<'_> {
             let (mut sum, mut weights) = (0.0, 0.0);
             for near in self.layout.inside.around(hole, reach).places() {
                 if colour(near) == colour(hole) && !values[near].is_nan() {
-                    let weight = ((near.0.abs_diff(hole.0).pow(2) + near.1.abs_diff(hole.1).pow(2)) as f32).powi(-2);
+                    let weight = ((near.0.abs_diff(hole.0).pow(2) + near.1.abs_diff(hole.1).pow(2))
+                        as f32)
+                        .powi(-2);
                     (sum, weights) = (sum + weight * values[near], weights + weight);
                 }
             }
@@ -75,14 +85,23 @@ impl Filler<'_> {
     }
 
     /// `origin` is the core's corner in the page, in a plane that holds every `period`th pixel.
-    fn fill_plane(&self, values: &mut Grid<f32>, holes: &[Place], inside: &Area, origin: Place, period: usize) {
+    fn fill_plane(
+        &self,
+        values: &mut Grid<f32>,
+        holes: &[Place],
+        inside: &Area,
+        origin: Place,
+        period: usize,
+    ) {
         let weights = self.fit_blocks(values, holes, inside, origin, MARGIN / period);
         let mut is_hole = Grid::filled(values.rows(), values.cols(), false);
         holes.iter().for_each(|&hole| is_hole[hole] = true);
         guess(values, holes, inside);
         let mut open: Vec<_> = holes.iter().copied().zip(weights).collect();
         for sweep in 0..SWEEPS {
-            open.iter().for_each(|&(hole, weights)| values[hole] = interpolate(values, hole, inside, weights));
+            open.iter().for_each(|&(hole, weights)| {
+                values[hole] = interpolate(values, hole, inside, weights)
+            });
             if sweep == 0 {
                 open.retain(|&((row, col), _)| is_hole.around(row, col).any(|near| is_hole[near]));
             }
@@ -109,15 +128,23 @@ impl Filler<'_> {
         let mut corners: Vec<_> = holes.iter().map(corner).collect();
         corners.sort_unstable();
         corners.dedup();
-        let fitted = weights::fit(self.level, values, &corners, size, self.step, self.options.estimator);
-        holes.iter().map(|hole| fitted[corners.partition_point(|&other| other < corner(hole))]).collect()
+        let fitted =
+            weights::fit(self.level, values, &corners, size, self.step, self.options.estimator);
+        holes
+            .iter()
+            .map(|hole| fitted[corners.partition_point(|&other| other < corner(hole))])
+            .collect()
     }
 }
 
 /// Gives each hole the mean of its sound neighbours, or a smooth guess if it has none.
 fn guess(values: &mut Grid<f32>, holes: &[Place], inside: &Area) {
     let mean = |&hole: &Place| {
-        let sound = inside.around(hole, 1).places().map(|near| values[near]).filter(|value| !value.is_nan());
+        let sound = inside
+            .around(hole, 1)
+            .places()
+            .map(|near| values[near])
+            .filter(|value| !value.is_nan());
         let (sum, count) = sound.fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
         sum / count
     };
@@ -132,9 +159,14 @@ fn guess(values: &mut Grid<f32>, holes: &[Place], inside: &Area) {
     holes.iter().zip(means).for_each(|(&hole, mean)| values[hole] = mean);
 }
 
-/// The model's estimate of a pixel from its eight neighbours. The one opposite stands in for one that is missing.
+/// The model's estimate of a pixel from its eight neighbours. The one opposite stands in for one
+/// that is missing.
 fn interpolate(values: &Grid<f32>, hole: Place, inside: &Area, weights: Weights) -> f32 {
-    let at = |step| Some(moved(hole, step)).filter(|&near| inside.contains(near)).map_or(f32::NAN, |near| values[near]);
+    let at = |step| {
+        Some(moved(hole, step))
+            .filter(|&near| inside.contains(near))
+            .map_or(f32::NAN, |near| values[near])
+    };
     let current = values[hole];
     let mut estimate = current;
     let mut low = current;

@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-/// The bad lines that a repair looks for. A drawn rule or a sky line looks the same, so by default it looks for none.
+/// The bad lines that a repair looks for. A drawn rule or a sky line looks the same, so by default
+/// it looks for none.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Lines {
@@ -48,7 +49,8 @@ impl BadLine {
 pub(super) fn join(lines: &mut Vec<BadLine>) {
     lines.sort_by_key(|line| (line.is_row, line.index, line.span.start));
     lines.dedup_by(|next, line| {
-        let goes_on = (next.is_row, next.index) == (line.is_row, line.index) && next.span.start <= line.span.end + 4;
+        let goes_on = (next.is_row, next.index) == (line.is_row, line.index)
+            && next.span.start <= line.span.end + 4;
         if goes_on {
             line.span.end = line.span.end.max(next.span.end);
             line.corrected += next.corrected;

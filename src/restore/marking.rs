@@ -12,7 +12,8 @@ use super::tile::{Area, Channel, Coding, Layout};
 use crate::grid::{Grid, Place};
 use crate::simd::Level;
 
-/// Damage is looked for this far into the margin, so that it takes no part in filling the tile's own.
+/// Damage is looked for this far into the margin, so that it takes no part in filling the tile's
+/// own.
 const LOOKOUT: usize = 4;
 
 /// Everything that the work on one tile reads.
@@ -61,7 +62,11 @@ impl Marked<'_> {
     /// Makes a hole of a pixel that has a value and may change.
     fn open(&mut self, place: Place, damage: Damage) {
         if self.is_free(place) && !self.values[place].is_nan() {
-            self.holes.push(Hole { place, damage, old: std::mem::replace(&mut self.values[place], f32::NAN) });
+            self.holes.push(Hole {
+                place,
+                damage,
+                old: std::mem::replace(&mut self.values[place], f32::NAN),
+            });
         }
     }
 }
@@ -72,7 +77,8 @@ impl<'a> Tile<'a> {
         let mut group: Vec<_> = channels.map(|index| self.load(index, batch)).collect();
         let crosses = self.find_crosses(&group);
         group.iter_mut().for_each(|channel| self.mend_lines(channel, batch));
-        let findings: Vec<_> = group.iter().map(|channel| self.detect(channel, &group, batch)).collect();
+        let findings: Vec<_> =
+            group.iter().map(|channel| self.detect(channel, &group, batch)).collect();
         for (channel, Findings { mut found, patches }) in group.iter_mut().zip(findings) {
             channel.patches = patches;
             found.extend(crosses.iter().map(|&place| (place, Damage::Specks)));
@@ -102,7 +108,9 @@ impl<'a> Tile<'a> {
 
     fn mask(&self, mask: &Grid<bool>) -> Grid<bool> {
         let (top, left) = self.source.origin;
-        self.layout.load(1, |row, col, out| out.copy_from_slice(&mask.row(row - top)[col - left..][..out.len()]))
+        self.layout.load(1, |row, col, out| {
+            out.copy_from_slice(&mask.row(row - top)[col - left..][..out.len()])
+        })
     }
 
     fn load(&self, index: usize, batch: &mut Batch) -> Marked<'a> {
@@ -114,15 +122,27 @@ impl<'a> Tile<'a> {
         batch.sum += sum;
         batch.samples += layout.area.rows.len() * layout.area.cols.len();
         let protected = source.protected.map(|mask| self.mask(mask));
-        let mut channel =
-            Marked { index, survey, values, holes: Vec::new(), corrected: Vec::new(), patches: None, protected };
+        let mut channel = Marked {
+            index,
+            survey,
+            values,
+            holes: Vec::new(),
+            corrected: Vec::new(),
+            patches: None,
+            protected,
+        };
 
         let defects = source.known_defects.map(|mask| self.mask(mask));
         if defects.is_some() || options.fill_missing {
-            let is_gap = |place| !gaps.is_empty() && gaps.contains(&source.pixels.at(index, layout.in_page(place)));
+            let is_gap = |place| {
+                !gaps.is_empty() && gaps.contains(&source.pixels.at(index, layout.in_page(place)))
+            };
             for place in layout.inside.places() {
-                let is_wanted = options.fill_missing && channel.values[place].is_nan() && !is_gap(place);
-                if (is_wanted || defects.as_ref().is_some_and(|mask| mask[place])) && channel.is_free(place) {
+                let is_wanted =
+                    options.fill_missing && channel.values[place].is_nan() && !is_gap(place);
+                if (is_wanted || defects.as_ref().is_some_and(|mask| mask[place]))
+                    && channel.is_free(place)
+                {
                     let old = std::mem::replace(&mut channel.values[place], f32::NAN);
                     channel.holes.push(Hole { place, damage: Damage::KnownDefects, old });
                 }
@@ -135,16 +155,22 @@ impl<'a> Tile<'a> {
     fn mend_lines(&self, channel: &mut Marked, batch: &mut Batch) {
         let (wanted, core) = (self.options.lines, self.layout.core(0));
         if wanted == Lines::None {
-            batch.shows_a_dead_line |= lines::shows_a_dead_one(&channel.values, &core, self.period());
+            batch.shows_a_dead_line |=
+                lines::shows_a_dead_one(&channel.values, &core, self.period());
             return;
         }
         for is_row in [false, true] {
             if wanted == Lines::Both || is_row == (wanted == Lines::Rows) {
                 let flaws = self.find_lines(channel, is_row);
-                for Flaw { place, offset } in flaws.into_iter().filter(|flaw| self.options.outliers.allows(flaw.offset))
+                for Flaw { place, offset } in
+                    flaws.into_iter().filter(|flaw| self.options.outliers.allows(flaw.offset))
                 {
                     if core.contains(place) && channel.is_free(place) {
-                        batch.lines.push(BadLine::pixel(self.layout.in_page(place), is_row, offset.is_some()));
+                        batch.lines.push(BadLine::pixel(
+                            self.layout.in_page(place),
+                            is_row,
+                            offset.is_some(),
+                        ));
                     }
                     match offset.filter(|_| channel.is_free(place)) {
                         Some(offset) => {
@@ -161,10 +187,12 @@ impl<'a> Tile<'a> {
     }
 
     fn find_lines(&self, channel: &Marked, is_row: bool) -> Vec<Flaw> {
-        let turn = |area: Area| if is_row { Area { rows: area.cols, cols: area.rows } } else { area };
+        let turn =
+            |area: Area| if is_row { Area { rows: area.cols, cols: area.rows } } else { area };
         let levels = &channel.survey.levels;
         let (rows, cols) = channel.values.shape();
-        let turned = is_row.then(|| Grid::from_fn(cols, rows, |row, col| channel.values[(col, row)]));
+        let turned =
+            is_row.then(|| Grid::from_fn(cols, rows, |row, col| channel.values[(col, row)]));
         let columns = Columns {
             values: turned.as_ref().unwrap_or(&channel.values),
             inside: &turn(self.layout.inside.clone()),
@@ -174,23 +202,35 @@ impl<'a> Tile<'a> {
             sensitivity: self.options.sensitivity as f32,
         };
         let mut flaws = columns.find(&turn(self.layout.core(3 * LOOKOUT)));
-        flaws.iter_mut().filter(|_| is_row).for_each(|flaw| flaw.place = (flaw.place.1, flaw.place.0));
+        flaws
+            .iter_mut()
+            .filter(|_| is_row)
+            .for_each(|flaw| flaw.place = (flaw.place.1, flaw.place.0));
         flaws
     }
 
     fn find_crosses(&self, group: &[Marked]) -> Vec<Place> {
         let RestoreOptions { outliers, sensitivity, .. } = *self.options;
-        let Some(deviation) = self.survey.soft_noise.filter(|_| outliers.seeks(1.0) && self.options.width() > 2) else {
+        let Some(deviation) =
+            self.survey.soft_noise.filter(|_| outliers.seeks(1.0) && self.options.width() > 2)
+        else {
             return Vec::new();
         };
         let channels: Vec<_> = group.iter().map(|channel| &channel.values).collect();
         let inside = &self.layout.inside;
         let values = &crosses::brightness(&channels);
-        let brightness =
-            crosses::Brightness { values, ground: &relief::ground(self.level, values, 2), inside, deviation };
+        let brightness = crosses::Brightness {
+            values,
+            ground: &relief::ground(self.level, values, 2),
+            inside,
+            deviation,
+        };
         let area = self.layout.core(LOOKOUT + 2 * crosses::FRINGE_REACH);
         let centres = brightness.crosses(self.level, &area, sensitivity as f32);
-        centres.into_iter().flat_map(|centre| crosses::footprint(&channels, inside, centre)).collect()
+        centres
+            .into_iter()
+            .flat_map(|centre| crosses::footprint(&channels, inside, centre))
+            .collect()
     }
 
     fn detect(&self, channel: &Marked, group: &[Marked], batch: &mut Batch) -> Findings {
@@ -199,7 +239,10 @@ impl<'a> Tile<'a> {
             _ if self.survey.is_picture() => self.find_in_picture(channel, group),
             _ => {
                 let hits = self.find_hits(channel, batch).into_iter();
-                Findings { found: hits.map(|hit| (hit, Damage::DetectorHits)).collect(), patches: None }
+                Findings {
+                    found: hits.map(|hit| (hit, Damage::DetectorHits)).collect(),
+                    patches: None,
+                }
             }
         }
     }
@@ -214,8 +257,11 @@ impl<'a> Tile<'a> {
         let rate = survey.impulses.map_or(0.0, |impulses| impulses.rate());
         let mut found = Vec::new();
         if has_impulses {
-            found
-                .extend(foreign::find(values, inside, outliers).into_iter().map(|place| (place, Damage::RandomValued)));
+            found.extend(
+                foreign::find(values, inside, outliers)
+                    .into_iter()
+                    .map(|place| (place, Damage::RandomValued)),
+            );
         }
         let seeks_specks = !has_impulses || survey.specks.wide || is_asked;
         if !seeks_specks && rate > patches::DENSE_EVERYWHERE {
@@ -228,15 +274,23 @@ impl<'a> Tile<'a> {
         let picture = specks::Picture { values, ground, inside, noise, step, is_shared };
         if seeks_specks {
             let sensitivity = self.options.sensitivity as f32;
-            let search =
-                specks::Search { seen: survey.specks, outliers, sensitivity, max_width, is_asked, has_impulses };
+            let search = specks::Search {
+                seen: survey.specks,
+                outliers,
+                sensitivity,
+                max_width,
+                is_asked,
+                has_impulses,
+            };
             let kind = |is_wide| if is_wide { Damage::Specks } else { Damage::RandomValued };
             let specks = specks::find(self.level, &picture, &self.lookout(), &search);
             found.extend(specks.into_iter().map(|(place, is_wide)| (place, kind(is_wide))));
         }
         // Dithering is no damage.
         let is_fine = step < patches::COARSEST_STEP;
-        let patches = is_fine.then(|| patches::find(self.level, &picture, self.layout, rate, outliers)).flatten();
+        let patches = is_fine
+            .then(|| patches::find(self.level, &picture, self.layout, rate, outliers))
+            .flatten();
         Findings { found, patches }
     }
 
@@ -247,7 +301,9 @@ impl<'a> Tile<'a> {
         let mut line = vec![0.0; self.layout.inside.cols.len()];
         Some(self.layout.load(self.period(), |row, left, out: &mut [f32]| {
             noise.read(channel.index, row, left, &mut line);
-            out.iter_mut().zip(&line).for_each(|(out, deviation)| *out = (deviation / range) as f32);
+            out.iter_mut()
+                .zip(&line)
+                .for_each(|(out, deviation)| *out = (deviation / range) as f32);
         }))
     }
 
@@ -273,8 +329,10 @@ impl<'a> Tile<'a> {
         let core = self.layout.core(0);
         let outliers = self.options.outliers;
         let hits::Findings { mut hits, doubtful } = hits::find(self.level, &frame, &area, outliers);
-        batch.doubtful +=
-            doubtful.into_iter().filter(|&place| core.contains(place) && !hits.contains(&place)).count() as u64;
+        batch.doubtful += doubtful
+            .into_iter()
+            .filter(|&place| core.contains(place) && !hits.contains(&place))
+            .count() as u64;
         // A hit wider than half of the usual ground's window would lift it.
         let spacing = frame.max_width.div_ceil(2).next_multiple_of(period);
         if spacing > period.max(2) {

@@ -1,8 +1,9 @@
 //! Restoration: repairing outliers, and the papers' block-wise prediction. Planes in, planes out.
 //!
-//! A repair has four steps. `survey` learns the page from a sample, with what `measure` offers. Then for each tile,
-//! `marking` applies the rules of `detect`, and `fill` replaces what they found; `impulses` does both where damage is
-//! dense. `denoise` may then remove the grain, and `account` reports.
+//! A repair has four steps. `survey` learns the page from a sample, with what `measure` offers.
+//! Then for each tile, `marking` applies the rules of `detect`, and `fill` replaces what they
+//! found; `impulses` does both where damage is dense. `denoise` may then remove the grain, and
+//! `account` reports.
 
 pub(crate) mod account;
 pub(crate) mod band;
@@ -54,8 +55,8 @@ pub struct Restored {
 
 /// Restores a plane with block-wise AR-2D models.
 ///
-/// A repair keeps every pixel that it does not replace bit for bit. Replacements are not rounded. For colour,
-/// other sample types and a full report, use [`Restorer`].
+/// A repair keeps every pixel that it does not replace bit for bit. Replacements are not rounded.
+/// For colour, other sample types and a full report, use [`Restorer`].
 ///
 /// ```
 /// let mut plane = ar2d::Plane::from_fn(32, 32, |row, col| (2 * row + col) as f64);
@@ -67,7 +68,8 @@ pub struct Restored {
 /// ```
 ///
 /// # Errors
-/// If an option is out of range, the plane is smaller than 4×4, or the mask has another size or covers everything.
+/// If an option is out of range, the plane is smaller than 4×4, or the mask has another size or
+/// covers everything.
 pub fn restore(plane: &Plane, options: &RestoreOptions) -> Result<Restored> {
     let (mut planes, report) = restore_channels(std::slice::from_ref(plane), options)?;
     let restored = planes.remove(0);

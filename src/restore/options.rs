@@ -16,7 +16,8 @@ pub enum Method {
     /// Replace only the pixels that the model cannot explain.
     #[default]
     Repair,
-    /// Replace every pixel with its prediction from three neighbours: Algorithm 1 of Britos and Ojeda.
+    /// Replace every pixel with its prediction from three neighbours: Algorithm 1 of Britos and
+    /// Ojeda.
     Predict,
 }
 
@@ -51,7 +52,8 @@ impl Outliers {
         self == Self::Both || self == if excess < 0.0 { Self::Dark } else { Self::Bright }
     }
 
-    /// Whether a pixel may lose this much, if that is known. Under one sign, none moves the other way.
+    /// Whether a pixel may lose this much, if that is known. Under one sign, none moves the other
+    /// way.
     pub(crate) fn allows(self, excess: Option<f32>) -> bool {
         self == Self::None || excess.is_none_or(|excess| self.seeks(excess))
     }
@@ -70,7 +72,8 @@ pub enum Denoise {
     Sigma(f64),
 }
 
-/// The settings of [`restore()`](super::restore). All but the first three apply to [`Method::Repair`] only.
+/// The settings of [`restore()`](super::restore). All but the first three apply to
+/// [`Method::Repair`] only.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct RestoreOptions {
@@ -80,20 +83,22 @@ pub struct RestoreOptions {
     pub estimator: Estimator,
     /// The size of the blocks.
     pub block: Block,
-    /// 1 interpolates from 8 neighbours with the three-parameter fits alone. 2, the default, refines them to 20.
+    /// 1 interpolates from 8 neighbours with the three-parameter fits alone. 2, the default,
+    /// refines them to 20.
     pub order: usize,
     /// What to look for.
     pub outliers: Outliers,
     /// 1 by default; higher flags more. From 0.1 to 10.
     pub sensitivity: f64,
-    /// The widest hit to remove, in pixels, up to 12. With 0, the default, hits are as wide as the survey can tell them
-    /// from the picture.
+    /// The widest hit to remove, in pixels, up to 12. With 0, the default, hits are as wide as the
+    /// survey can tell them from the picture.
     pub max_width: usize,
     /// Overrides the survey's view of what the image holds.
     pub scene: Option<Scene>,
     /// Overrides the survey's view of the colour filters.
     pub mosaic: Option<Mosaic>,
-    /// The width in pixels of a frame's sharpest real detail, from 0.5 to 100. By default the survey measures it.
+    /// The width in pixels of a frame's sharpest real detail, from 0.5 to 100. By default the
+    /// survey measures it.
     pub fwhm: Option<f64>,
     /// The pixels within this many of a hit are replaced with it. From 0, the default, to 4.
     pub grow: usize,
@@ -186,7 +191,11 @@ impl RestoreOptions {
         let Self { order, sensitivity, max_width, grow, .. } = self;
         self.estimator.check_for_blocks()?;
         let most = Self::MOST_GROWTH;
-        require!(*grow <= most, InvalidOption, "a hit cannot grow by {grow} pixels; use 0 to {most}");
+        require!(
+            *grow <= most,
+            InvalidOption,
+            "a hit cannot grow by {grow} pixels; use 0 to {most}"
+        );
         if let Some(fwhm) = self.fwhm {
             require!(
                 (0.5..=100.0).contains(&fwhm),
@@ -203,10 +212,15 @@ impl RestoreOptions {
             require!(
                 sigma > 0.0 && sigma.is_finite(),
                 InvalidOption,
-                "grain cannot have a standard deviation of {sigma}; give a positive one, or have it measured"
+                "grain cannot have a standard deviation of {sigma}; give a positive one, or have \
+                 it measured"
             );
         }
-        require!((1..=2).contains(order), InvalidOption, "a repair has no order {order}; use 1 or 2");
+        require!(
+            (1..=2).contains(order),
+            InvalidOption,
+            "a repair has no order {order}; use 1 or 2"
+        );
         require!(
             (0.1..=10.0).contains(sensitivity),
             InvalidOption,
@@ -239,7 +253,8 @@ pub(crate) fn check_mask_size(mask: &Grid<bool>, [rows, cols]: [usize; 2]) -> Re
     require!(
         mask.shape() == (rows, cols),
         UnsuitableData,
-        "the mask is {}x{} but the image is {rows}x{cols} (rows x columns); give a mask of the image's size",
+        "the mask is {}x{} but the image is {rows}x{cols} (rows x columns); give a mask of the \
+         image's size",
         mask.rows(),
         mask.cols()
     );
@@ -250,7 +265,8 @@ pub(crate) fn check_leaves_data(defects: &Grid<bool>) -> Result<()> {
     require!(
         defects.values().contains(&false),
         UnsuitableData,
-        "the mask covers every pixel, which leaves nothing to fill from; mark only the defects with non-zero values"
+        "the mask covers every pixel, which leaves nothing to fill from; mark only the defects \
+         with non-zero values"
     );
     Ok(())
 }

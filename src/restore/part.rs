@@ -5,8 +5,8 @@ use std::ops::Range;
 use super::tile::{MARGIN, TILE_COLS, TILE_ROWS, context};
 use crate::error::{Result, require};
 
-/// A rectangle of an image that is too large to hold at once. Repaired with the whole image's [`Survey`](super::Survey), it gets the
-/// same pixels as in the whole.
+/// A rectangle of an image that is too large to hold at once. Repaired with the whole image's
+/// [`Survey`](super::Survey), it gets the same pixels as in the whole.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Part {
     pub(super) whole: [usize; 2],
@@ -32,7 +32,8 @@ impl Part {
     /// If it is empty, reaches outside, or does not lie on the [`GRID`](Self::GRID).
     pub fn new(whole: [usize; 2], rows: Range<usize>, cols: Range<usize>) -> Result<Self> {
         for ((span, length), side) in [&rows, &cols].into_iter().zip(whole).zip(Self::GRID) {
-            let is_aligned = span.start.is_multiple_of(side) && (span.end.is_multiple_of(side) || span.end == length);
+            let is_aligned = span.start.is_multiple_of(side)
+                && (span.end.is_multiple_of(side) || span.end == length);
             require!(
                 is_aligned && !span.is_empty() && span.end <= length,
                 InvalidOption,

@@ -1,4 +1,5 @@
-//! The restoration of one page as independent pieces of work. Threads, streaming and chunks all follow from that.
+//! The restoration of one page as independent pieces of work. Threads, streaming and chunks all
+//! follow from that.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -42,7 +43,9 @@ impl Gatherer {
         match self {
             Self::Nothing => Vec::new(),
             Self::Means(_) => split_evenly(height, TILE_ROWS).collect(),
-            Self::Sample(sample) => sample.lattice.rows.iter().flat_map(|rows| cut(rows.clone(), TILE_ROWS)).collect(),
+            Self::Sample(sample) => {
+                sample.lattice.rows.iter().flat_map(|rows| cut(rows.clone(), TILE_ROWS)).collect()
+            }
         }
     }
 
@@ -59,9 +62,9 @@ impl Gatherer {
             Self::Nothing => Knowledge::Nothing,
             Self::Means(means) => Knowledge::Means(means.finish()),
             // On a thread of the pool, the memory that the survey frees serves the tiles.
-            Self::Sample(sample) => {
-                Knowledge::Survey(Arc::new(rayon::scope(|_| Survey::learn(Level::new(), sample, options))))
-            }
+            Self::Sample(sample) => Knowledge::Survey(Arc::new(rayon::scope(|_| {
+                Survey::learn(Level::new(), sample, options)
+            }))),
         }
     }
 }
@@ -106,12 +109,14 @@ impl<'a> Plan<'a> {
         let height = self.shape.rows;
         match self.knowledge {
             Knowledge::Means(_) => predict::bands(self.shape, self.options.block),
-            _ => cut(0..height, TILE_ROWS).map(|rows| Band { context: context(&rows, height), rows }).collect(),
+            _ => cut(0..height, TILE_ROWS)
+                .map(|rows| Band { context: context(&rows, height), rows })
+                .collect(),
         }
     }
 
-    /// Restores some columns of a band on all threads. `apply` stores each batch, in no fixed order, and accounts for
-    /// it; no more work is started once it has failed.
+    /// Restores some columns of a band on all threads. `apply` stores each batch, in no fixed
+    /// order, and accounts for it; no more work is started once it has failed.
     pub fn restore<E: Send>(
         &self,
         source: &Source,
@@ -122,13 +127,15 @@ impl<'a> Plan<'a> {
         let accounts: Result<Vec<_>, E> = match &self.knowledge {
             Knowledge::Nothing => Ok(Vec::new()),
             Knowledge::Means(means) => {
-                let predict =
-                    |(channel, &mean)| predict::band(level, source.pixels, (channel, mean), band, options, apply);
+                let predict = |(channel, &mean)| {
+                    predict::band(level, source.pixels, (channel, mean), band, options, apply)
+                };
                 means.par_iter().enumerate().map(predict).collect()
             }
             Knowledge::Survey(survey) => {
                 let groups = |cols: Range<usize>| {
-                    split_evenly(shape.channels, CHANNELS_TOGETHER).map(move |group| (cols.clone(), group))
+                    split_evenly(shape.channels, CHANNELS_TOGETHER)
+                        .map(move |group| (cols.clone(), group))
                 };
                 let repair = |(cols, channels)| {
                     let layout = &Layout::new(Area { rows: band.rows.clone(), cols }, shape);
@@ -141,8 +148,9 @@ impl<'a> Plan<'a> {
     }
 }
 
-/// Maps `work` over the pieces on the pool, and starts none after a failure. A parallel iterator would let a thread
-/// that waits for one band's last piece start on a later band, and so hold up the band that is to be written first.
+/// Maps `work` over the pieces on the pool, and starts none after a failure. A parallel iterator
+/// would let a thread that waits for one band's last piece start on a later band, and so hold up
+/// the band that is to be written first.
 fn in_order_of_arrival<P: Send, E: Send>(
     pieces: Vec<P>,
     work: impl Fn(P) -> Result<Account, E> + Sync,
@@ -169,17 +177,31 @@ mod tests {
     use crate::restore::band::Denoised;
     use crate::{Contamination, Denoise, Estimator, Model, Plane, Scene, contaminate, simulate};
 
-    fn changes(level: Level, planes: &[Plane], options: &RestoreOptions) -> Vec<(u16, u32, u32, u64)> {
+    fn changes(
+        level: Level,
+        planes: &[Plane],
+        options: &RestoreOptions,
+    ) -> Vec<(u16, u32, u32, u64)> {
         let knowledge = match options.method {
             Method::Predict => Knowledge::of(&planes, options),
-            Method::Repair => Knowledge::Survey(Survey::learn(level, Sample::of(&planes), options).into()),
+            Method::Repair => {
+                Knowledge::Survey(Survey::learn(level, Sample::of(&planes), options).into())
+            }
         };
         let plan = Plan { level, ..Plan::new(options, planes.shape(), knowledge) };
         let all = Mutex::new(Vec::new());
-        let source = Source { pixels: &planes, noise: None, known_defects: None, protected: None, origin: (0, 0) };
+        let source = Source {
+            pixels: &planes,
+            noise: None,
+            known_defects: None,
+            protected: None,
+            origin: (0, 0),
+        };
         let collect = |batch: Batch| {
             let changes = batch.denoised.iter().flat_map(Denoised::changes).chain(batch.changes);
-            all.lock().unwrap().extend(changes.map(|c| (c.channel, c.row, c.col, c.value.to_bits())));
+            all.lock()
+                .unwrap()
+                .extend(changes.map(|c| (c.channel, c.row, c.col, c.value.to_bits())));
             Ok::<_, ()>(Account::default())
         };
         for band in plan.bands() {
@@ -192,7 +214,9 @@ mod tests {
 
     #[test]
     fn the_scalar_and_every_vector_path_give_the_same_bits() {
-        let field = simulate(&Model::first_order(0.8, 0.7, -0.55).unwrap(), 70, 90, &Default::default()).unwrap();
+        let field =
+            simulate(&Model::first_order(0.8, 0.7, -0.55).unwrap(), 70, 90, &Default::default())
+                .unwrap();
         let kinds = [
             Contamination::RandomValued { low: -30.0, high: 30.0 },
             Contamination::SaltAndPepper { low: -40.0, high: 40.0 },
@@ -212,7 +236,10 @@ mod tests {
         ] {
             let scalar = changes(Level::fallback(), &planes, &options);
             assert!(scalar.len() > 300);
-            assert!(levels.iter().all(|&level| changes(level, &planes, &options) == scalar), "{options:?}");
+            assert!(
+                levels.iter().all(|&level| changes(level, &planes, &options) == scalar),
+                "{options:?}"
+            );
         }
     }
 }

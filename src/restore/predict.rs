@@ -1,4 +1,5 @@
-//! Algorithm 1 of Britos and Ojeda: each pixel predicted from its three observed neighbours by its window's fit.
+//! Algorithm 1 of Britos and Ojeda: each pixel predicted from its three observed neighbours by its
+//! window's fit.
 
 use std::ops::Range;
 
@@ -48,12 +49,18 @@ pub(super) fn bands(shape: Shape, block: Block) -> Vec<Band> {
     let band = |group: Range<usize>| {
         let first = windows.predicted(group.start).start;
         let end = windows.predicted(group.end - 1).end;
-        Band { rows: if first == 1 { 0 } else { first }..end, context: windows.start(group.start)..end }
+        Band {
+            rows: if first == 1 { 0 } else { first }..end,
+            context: windows.start(group.start)..end,
+        }
     };
-    split_evenly(windows.count(), (BAND_PIXELS / (shape.cols * windows.side)).max(1)).map(band).collect()
+    split_evenly(windows.count(), (BAND_PIXELS / (shape.cols * windows.side)).max(1))
+        .map(band)
+        .collect()
 }
 
-/// Predicts one channel of a band. A pixel that is missing, or has a missing neighbour, stays as it is.
+/// Predicts one channel of a band. A pixel that is missing, or has a missing neighbour, stays as it
+/// is.
 pub(super) fn band<E: Send>(
     level: Level,
     pixels: &dyn Pixels,
@@ -66,9 +73,13 @@ pub(super) fn band<E: Send>(
     let top = band.context.start;
     let mut centred: Plane = Grid::filled(band.context.len(), shape.cols, 0.0);
     band.context.clone().for_each(|row| pixels.read(channel, row, 0, centred.row_mut(row - top)));
-    centred.values_mut().iter_mut().for_each(|value| *value = if value.is_finite() { *value - mean } else { f64::NAN });
+    centred
+        .values_mut()
+        .iter_mut()
+        .for_each(|value| *value = if value.is_finite() { *value - mean } else { f64::NAN });
     // Any unit gives the same fit; this one keeps tiny and huge doubles within the range of `f32`.
-    let unit = centred.values().iter().fold(f64::MIN_POSITIVE, |largest, value| largest.max(value.abs()));
+    let unit =
+        centred.values().iter().fold(f64::MIN_POSITIVE, |largest, value| largest.max(value.abs()));
     let scaled = centred.map(|value| (value / unit) as f32);
 
     let down = Windows::new(shape.rows, options.block);
@@ -88,15 +99,19 @@ pub(super) fn band<E: Send>(
         .flat_map(|row| (0..across.count()).map(move |col| (row, col)))
         .collect();
     let accounts = windows.par_chunks(4 * LANES).map(|windows| {
-        let corners: Vec<_> = windows.iter().map(|&(row, col)| (down.start(row) - top, across.start(col))).collect();
+        let corners: Vec<_> =
+            windows.iter().map(|&(row, col)| (down.start(row) - top, across.start(col))).collect();
         let mut changes = Vec::new();
-        for (&(window_row, window_col), fit) in windows.iter().zip(fit_windows(level, &scaled, &corners, &plan)) {
+        for (&(window_row, window_col), fit) in
+            windows.iter().zip(fit_windows(level, &scaled, &corners, &plan))
+        {
             let [north, west, corner] = fit.phi.map(f64::from);
             for row in down.predicted(window_row) {
                 let above = centred.row(row - top - 1);
                 let line = centred.row(row - top);
                 for col in across.predicted(window_col) {
-                    let value = mean + north * above[col] + west * line[col - 1] + corner * above[col - 1];
+                    let value =
+                        mean + north * above[col] + west * line[col - 1] + corner * above[col - 1];
                     if value.is_finite() && line[col].is_finite() {
                         let row = row as u32;
                         let col = col as u32;

@@ -1,15 +1,18 @@
-//! A plane split into its background and what stands out of it. The survey and the detectors both read it this way.
+//! A plane split into its background and what stands out of it. The survey and the detectors both
+//! read it this way.
 
 use crate::grid::{Grid, reflect};
 use crate::simd::*;
 
-/// The standard deviation of white noise's [`Relief::residual`], over its own: √(1 + the variance of a median of four).
+/// The standard deviation of white noise's [`Relief::residual`], over its own: √(1 + the variance
+/// of a median of four).
 pub(super) const RESIDUAL_GAIN: f32 = 1.14;
 
 pub(super) struct Relief {
     /// The median of five medians of five pixels. NaN where most of them are missing.
     pub ground: Grid<f32>,
-    /// Each pixel less the median of its four nearest neighbours of the same colour. It ignores slopes and most hits.
+    /// Each pixel less the median of its four nearest neighbours of the same colour. It ignores
+    /// slopes and most hits.
     pub residual: Grid<f32>,
 }
 
@@ -50,7 +53,8 @@ fn middle_two(a: f32, b: f32, c: f32, d: f32) -> (f32, f32) {
     ordered(ordered(first.0, second.0).1, ordered(first.1, second.1).0)
 }
 
-/// Missing values count as too low and too high by turns, which leaves about the median of the others.
+/// Missing values count as too low and too high by turns, which leaves about the median of the
+/// others.
 #[inline(always)]
 fn medians_of_five(lines: [&[f32]; 5], medians: &mut [f32]) {
     let length = medians.len();
@@ -63,7 +67,8 @@ fn medians_of_five(lines: [&[f32]; 5], medians: &mut [f32]) {
     let or = |value: f32, absent: f32| if value.is_nan() { absent } else { value };
     let (below, above) = (f32::NEG_INFINITY, f32::INFINITY);
     for i in 0..length {
-        let (low, high) = middle_two(or(a[i], below), or(b[i], above), or(d[i], above), or(e[i], below));
+        let (low, high) =
+            middle_two(or(a[i], below), or(b[i], above), or(d[i], above), or(e[i], below));
         let median = ordered(ordered(or(c[i], below), low).1, high).0;
         medians[i] = if median.abs() < above { median } else { f32::NAN };
     }
@@ -88,9 +93,15 @@ fn separable_median<S: Simd>(_: S, values: &Grid<f32>, spacing: usize) -> Grid<f
     let mut down = vec![0.0; values.cols()];
     let mut padded = Vec::new();
     for row in 0..values.rows() {
-        medians_of_five([-2, -1, 0, 1, 2].map(|steps| row_at(values, row, steps, spacing)), &mut down);
+        medians_of_five(
+            [-2, -1, 0, 1, 2].map(|steps| row_at(values, row, steps, spacing)),
+            &mut down,
+        );
         pad(&down, 2 * spacing, spacing, &mut padded);
-        medians_of_five([0, 1, 2, 3, 4].map(|steps| &padded[steps * spacing..]), ground.row_mut(row));
+        medians_of_five(
+            [0, 1, 2, 3, 4].map(|steps| &padded[steps * spacing..]),
+            ground.row_mut(row),
+        );
     }
     ground
 }
@@ -127,7 +138,9 @@ mod tests {
         let median = |mut five: [f32; 5]| *five.select_nth_unstable_by(2, f32::total_cmp).1;
         let found = ground(Level::new(), &values, 2);
         for (row, col) in (4..11).flat_map(|row| (4..13).map(move |col| (row, col))) {
-            let column = |right: usize| median([0, 2, 4, 6, 8].map(|down| values[(row + down - 4, col + right - 4)]));
+            let column = |right: usize| {
+                median([0, 2, 4, 6, 8].map(|down| values[(row + down - 4, col + right - 4)]))
+            };
             assert_eq!(found[(row, col)], median([0, 2, 4, 6, 8].map(column)));
         }
     }

@@ -1,4 +1,5 @@
-//! The repair of one tile: mark, then fill. With the survey fixed, it depends on the tile and its margin alone.
+//! The repair of one tile: mark, then fill. With the survey fixed, it depends on the tile and its
+//! margin alone.
 
 use std::ops::Range;
 
@@ -16,27 +17,41 @@ pub(super) fn repair(tile: Tile, channels: Range<usize>) -> Batch {
     let mut batch = Batch::default();
     let mut group = tile.mark(channels, &mut batch);
     let denoises = tile.options.denoises();
-    let observed: Vec<_> = group.iter().filter(|_| denoises).map(|channel| channel.values.clone()).collect();
-    let (mut swept, sparse): (Vec<_>, Vec<_>) = group.iter_mut().partition(|channel| needs_sweeps(tile, channel));
+    let observed: Vec<_> =
+        group.iter().filter(|_| denoises).map(|channel| channel.values.clone()).collect();
+    let (mut swept, sparse): (Vec<_>, Vec<_>) =
+        group.iter_mut().partition(|channel| needs_sweeps(tile, channel));
     sweep(tile, &mut swept, &mut batch);
     for channel in sparse {
         let Tile { level, layout, survey, options, .. } = tile;
         let holes: Vec<_> = channel.holes.iter().map(|hole| hole.place).collect();
-        let filler = Filler { level, layout, pattern: survey.pattern, step: channel.survey.levels.step, options };
+        let filler = Filler {
+            level,
+            layout,
+            pattern: survey.pattern,
+            step: channel.survey.levels.step,
+            options,
+        };
         filler.fill(&mut channel.values, &holes);
     }
     group.iter_mut().for_each(|channel| report_holes(tile, channel, &mut batch));
     if denoises {
-        group.iter_mut().for_each(|channel| tile.layout.reflect(&mut channel.values, tile.survey.mosaic().period()));
+        group.iter_mut().for_each(|channel| {
+            tile.layout.reflect(&mut channel.values, tile.survey.mosaic().period())
+        });
         denoise::denoise(tile, &group, &observed, &mut batch);
     }
     batch
 }
 
-/// Whether the channel goes through the sweeps, which fill a picture's wide holes best but visit every pixel.
+/// Whether the channel goes through the sweeps, which fill a picture's wide holes best but visit
+/// every pixel.
 fn needs_sweeps(tile: Tile, channel: &Marked) -> bool {
-    let is_wide = |damage| matches!(damage, Damage::KnownDefects | Damage::BadLines) || channel.survey.specks.wide;
-    let has_wide_holes = tile.survey.is_picture() && channel.holes.iter().any(|hole| is_wide(hole.damage));
+    let is_wide = |damage| {
+        matches!(damage, Damage::KnownDefects | Damage::BadLines) || channel.survey.specks.wide
+    };
+    let has_wide_holes =
+        tile.survey.is_picture() && channel.holes.iter().any(|hole| is_wide(hole.damage));
     channel.survey.impulses.is_some() || channel.patches.is_some() || has_wide_holes
 }
 
@@ -89,15 +104,20 @@ fn report_holes(tile: Tile, channel: &mut Marked, batch: &mut Batch) {
         let value = channel.values[hole.place];
         if value.is_nan() {
             batch.unfilled += 1;
-        } else if hole.damage == Damage::KnownDefects || tile.options.outliers.allows(Some(hole.old - value)) {
+        } else if hole.damage == Damage::KnownDefects
+            || tile.options.outliers.allows(Some(hole.old - value))
+        {
             batch.changes.push(change(tile, channel, (hole.place, value), hole.damage));
         }
     }
     channel.corrected.sort_unstable();
     channel.corrected.dedup();
-    let is_hole = |place: &Place| channel.holes.binary_search_by_key(place, |hole| hole.place).is_ok();
-    let corrected = channel.corrected.iter().filter(|place| core.contains(**place) && !is_hole(place));
-    batch
-        .changes
-        .extend(corrected.map(|&place| change(tile, channel, (place, channel.values[place]), Damage::BadLines)));
+    let is_hole =
+        |place: &Place| channel.holes.binary_search_by_key(place, |hole| hole.place).is_ok();
+    let corrected =
+        channel.corrected.iter().filter(|place| core.contains(**place) && !is_hole(place));
+    batch.changes.extend(
+        corrected
+            .map(|&place| change(tile, channel, (place, channel.values[place]), Damage::BadLines)),
+    );
 }

@@ -26,7 +26,8 @@ use crate::progress::{Meter, Progress};
 /// image[10 * 32 + 10] = 900;
 /// let (layout, mut clean) = (Layout::interleaved(32, 32, 1), vec![0; 32 * 32]);
 /// let options = RestoreOptions::default().outliers(ar2d::Outliers::Bright);
-/// let report = Restorer::new(&options).run(&View::new(&image, layout)?, &mut ViewMut::new(&mut clean, layout)?)?;
+/// let report = Restorer::new(&options)
+///     .run(&View::new(&image, layout)?, &mut ViewMut::new(&mut clean, layout)?)?;
 /// assert_eq!((report.replaced, clean[10 * 32 + 10]), (1, 30));
 /// # Ok::<(), ar2d::Error>(())
 /// ```
@@ -40,12 +41,15 @@ pub struct Restorer<'a> {
     progress: Option<Progress<'a>>,
 }
 
-/// The doctest of a setter: `$call` on a restorer of `image`, a ramp with one hot pixel, and then `$check`.
+/// The doctest of a setter: `$call` on a restorer of `image`, a ramp with one hot pixel, and then
+/// `$check`.
 macro_rules! example {
     ($setup:literal, $call:literal, $check:literal) => {
         concat!(
-            "```\n# let mut image = ar2d::Plane::from_fn(32, 32, |row, col| (2 * row + col) as f64);\n",
-            "# image[(10, 10)] = 250.0;\n# let (mut clean, options) = (image.clone(), ar2d::RestoreOptions::default());\n",
+            "```\n# let mut image = ar2d::Plane::from_fn(32, 32, |row, col| (2 * row + col) as \
+             f64);\n",
+            "# image[(10, 10)] = 250.0;\n# let (mut clean, options) = (image.clone(), \
+             ar2d::RestoreOptions::default());\n",
             $setup,
             "\nlet outcome = ar2d::Restorer::new(&options)",
             $call,
@@ -58,56 +62,74 @@ macro_rules! example {
 
 impl<'a> Restorer<'a> {
     /// A restoration with these settings.
-    ///
     #[doc = example!("", "", "assert_eq!(outcome?.replaced, 1);")]
     pub fn new(options: &'a RestoreOptions) -> Self {
         Self { options, survey: None, part: None, noise: None, mask: None, progress: None }
     }
 
     /// Repairs by this survey, instead of making one of the image.
-    ///
-    #[doc = example!("let survey = ar2d::Survey::new(&(&image).into(), &options)?;", ".survey(&survey)", "assert_eq!(outcome?.replaced, 1);")]
+    #[doc = example!(
+        "let survey = ar2d::Survey::new(&(&image).into(), &options)?;",
+        ".survey(&survey)",
+        "assert_eq!(outcome?.replaced, 1);"
+    )]
     pub fn survey(self, survey: &'a Survey) -> Self {
         Self { survey: Some(survey), ..self }
     }
 
-    /// Repairs one part of a larger image by that image's survey. The input, its noise and the options' masks then
-    /// hold the part's [`context`](Part::context), and the outputs the part alone.
-    ///
-    #[doc = example!("let survey = ar2d::Survey::new(&(&image).into(), &options)?;\nlet part = ar2d::Part::new([32, 32], 0..32, 0..32)?;", ".part(part, &survey)", "assert_eq!(outcome?.replaced, 1);")]
+    /// Repairs one part of a larger image by that image's survey. The input, its noise and the
+    /// options' masks then hold the part's [`context`](Part::context), and the outputs the part
+    /// alone.
+    #[doc = example!(
+        "let survey = ar2d::Survey::new(&(&image).into(), &options)?;\n\
+         let part = ar2d::Part::new([32, 32], 0..32, 0..32)?;",
+        ".part(part, &survey)",
+        "assert_eq!(outcome?.replaced, 1);"
+    )]
     pub fn part(self, part: Part, survey: &'a Survey) -> Self {
         Self { part: Some(part), ..self.survey(survey) }
     }
 
     /// Takes the noise of a frame from this image of standard deviations, instead of measuring it.
-    ///
-    #[doc = example!("let options = ar2d::RestoreOptions::default().scene(ar2d::Scene::Frame);\nlet noise = image.map(|_| 100.0);\nlet noise = ar2d::View::from(&noise);", ".noise(&noise)", "assert_eq!(outcome?.replaced, 0);")]
+    #[doc = example!(
+        "let options = ar2d::RestoreOptions::default().scene(ar2d::Scene::Frame);\n\
+         let noise = image.map(|_| 100.0);\n\
+         let noise = ar2d::View::from(&noise);",
+        ".noise(&noise)",
+        "assert_eq!(outcome?.replaced, 0);"
+    )]
     pub fn noise<N: Sample>(self, deviations: &'a View<N>) -> Self {
         Self { noise: Some(deviations), ..self }
     }
 
     /// Also writes which samples were replaced. The mask has the output's shape.
-    ///
-    #[doc = example!("let mut mask = image.map(|_| false);", ".mask((&mut mask).into())", "assert!(outcome.is_ok() && mask[(10, 10)]);")]
+    #[doc = example!(
+        "let mut mask = image.map(|_| false);",
+        ".mask((&mut mask).into())",
+        "assert!(outcome.is_ok() && mask[(10, 10)]);"
+    )]
     pub fn mask(self, mask: ViewMut<'a, bool>) -> Self {
         Self { mask: Some(mask), ..self }
     }
 
-    /// Reports the progress after each tile. If the callback breaks, the run ends with [`Error::Cancelled`], and the
-    /// output is partly restored.
-    ///
-    #[doc = example!("", ".progress(&|_| std::ops::ControlFlow::Break(()))", "assert!(matches!(outcome, Err(ar2d::Error::Cancelled)));")]
+    /// Reports the progress after each tile. If the callback breaks, the run ends with
+    /// [`Error::Cancelled`], and the output is partly restored.
+    #[doc = example!(
+        "",
+        ".progress(&|_| std::ops::ControlFlow::Break(()))",
+        "assert!(matches!(outcome, Err(ar2d::Error::Cancelled)));"
+    )]
     pub fn progress(self, callback: Progress<'a>) -> Self {
         Self { progress: Some(callback), ..self }
     }
 
-    /// Writes the restored image to `output`. Samples that are not replaced are copied bit for bit, and replacements
-    /// are rounded to the type.
-    ///
+    /// Writes the restored image to `output`. Samples that are not replaced are copied bit for bit,
+    /// and replacements are rounded to the type.
     #[doc = example!("", "", "assert!(outcome.is_ok() && clean[(10, 10)].round() == 30.0);")]
     ///
     /// # Errors
-    /// If an option is out of range, the image is smaller than 4×4, or another image or the survey does not match it.
+    /// If an option is out of range, the image is smaller than 4×4, or another image or the survey
+    /// does not match it.
     pub fn run<T: Sample>(self, input: &View<T>, output: &mut ViewMut<T>) -> Result<Report> {
         let [rows, cols, _] = input.size();
         let part = self.part.clone().unwrap_or(Part::all_of(rows, cols));
@@ -120,10 +142,14 @@ impl<'a> Restorer<'a> {
             let old = input.get(top + row, left + col, channel);
             let new = T::narrow(value);
             // Through `f64`, a 64-bit integer may look changed although it is not.
-            let is_changed = new.widen() != old.widen() && new.widen().is_finite() && !input.is_nodata(new.widen());
+            let is_changed = new.widen() != old.widen()
+                && new.widen().is_finite()
+                && !input.is_nodata(new.widen());
             is_changed.then(|| {
                 output.set(row, col, channel, new);
-                Some(new.widen() - old.widen()).filter(|difference| difference.is_finite()).unwrap_or(new.widen())
+                Some(new.widen() - old.widen())
+                    .filter(|difference| difference.is_finite())
+                    .unwrap_or(new.widen())
             })
         })
     }
@@ -134,7 +160,9 @@ impl<'a> Restorer<'a> {
         self.options.check_for(part.whole, [rows, cols])?;
         check_shape("input", input, Shape { rows, cols, ..input })?;
         check_shape("output", output, own)?;
-        self.mask.iter().try_for_each(|mask| check_shape("mask of replacements", mask.view().shape(), own))?;
+        self.mask
+            .iter()
+            .try_for_each(|mask| check_shape("mask of replacements", mask.view().shape(), own))?;
         self.noise.iter().try_for_each(|noise| check_shape("noise", noise.shape(), input))?;
         let Some(survey) = self.survey else { return Ok(()) };
         require!(
@@ -151,7 +179,8 @@ impl<'a> Restorer<'a> {
         Ok(())
     }
 
-    /// `store` puts a value at a place of the part, and returns by how much the sample rose if it changed.
+    /// `store` puts a value at a place of the part, and returns by how much the sample rose if it
+    /// changed.
     fn run_on(
         self,
         input: &dyn Pixels,
@@ -160,13 +189,17 @@ impl<'a> Restorer<'a> {
     ) -> Result<Report> {
         let Self { options, survey, noise, mut mask, progress, .. } = self;
         let shape = Shape { rows: part.whole[0], cols: part.whole[1], ..input.shape() };
-        let knowledge =
-            survey.map_or_else(|| Knowledge::of(input, options), |survey| Knowledge::Survey(survey.clone().into()));
+        let knowledge = survey.map_or_else(
+            || Knowledge::of(input, options),
+            |survey| Knowledge::Survey(survey.clone().into()),
+        );
         let plan = Plan::new(options, shape, knowledge);
         let [seen_rows, seen_cols] = part.context();
         let origin = (seen_rows.start, seen_cols.start);
-        let (pixels, noise) =
-            (Placed { pixels: input, shape, origin }, noise.map(|pixels| Placed { pixels, shape, origin }));
+        let (pixels, noise) = (
+            Placed { pixels: input, shape, origin },
+            noise.map(|pixels| Placed { pixels, shape, origin }),
+        );
         let source = Source {
             pixels: &pixels,
             noise: noise.as_ref().map(|noise| noise as _),
@@ -184,23 +217,36 @@ impl<'a> Restorer<'a> {
                 let mut account = Account::open(&batch);
                 let (store, mask) = &mut *lock(&canvas);
                 let touched = &mut *lock(&touched);
-                let in_part = |row, col| (row as usize - part.rows.start, col as usize - part.cols.start);
-                for Change { value, row, col, channel, .. } in batch.denoised.iter().flat_map(Denoised::changes) {
-                    account.record_grain(store(in_part(row, col), channel.into(), value).unwrap_or(0.0));
+                let in_part =
+                    |row, col| (row as usize - part.rows.start, col as usize - part.cols.start);
+                for Change { value, row, col, channel, .. } in
+                    batch.denoised.iter().flat_map(Denoised::changes)
+                {
+                    account.record_grain(
+                        store(in_part(row, col), channel.into(), value).unwrap_or(0.0),
+                    );
                 }
                 for &Change { value, row, col, channel, damage } in &batch.changes {
                     let place = in_part(row, col);
                     let Some(difference) = store(place, channel.into(), value) else { continue };
-                    let was_touched = std::mem::replace(&mut touched[(row as usize - band.rows.start, place.1)], true);
+                    let was_touched = std::mem::replace(
+                        &mut touched[(row as usize - band.rows.start, place.1)],
+                        true,
+                    );
                     account.record(damage, difference, !was_touched);
-                    mask.iter_mut().for_each(|mask| mask.set(place.0, place.1, channel.into(), true));
+                    mask.iter_mut()
+                        .for_each(|mask| mask.set(place.0, place.1, channel.into(), true));
                 }
                 meter.advance(batch.samples as f64 / samples).map(|()| account)
             })
         };
-        let bands: Vec<_> = plan.bands().into_iter().filter(|band| part.rows.contains(&band.rows.start)).collect();
-        let accounts: Vec<_> =
-            bands.par_iter().with_max_len(1).map(restore).collect::<std::result::Result<_, Error>>()?;
+        let bands: Vec<_> =
+            plan.bands().into_iter().filter(|band| part.rows.contains(&band.rows.start)).collect();
+        let accounts: Vec<_> = bands
+            .par_iter()
+            .with_max_len(1)
+            .map(restore)
+            .collect::<std::result::Result<_, Error>>()?;
         let mut ledger = Ledger::default();
         ledger.add_page(part.rows.len() * part.cols.len(), Account::sum(&accounts), plan.survey());
         Ok(ledger.close(options))
@@ -229,7 +275,10 @@ impl Pixels for Placed<'_> {
 }
 
 /// Restores the equally sized channels of one image together.
-pub(crate) fn restore_channels(planes: &[Plane], options: &RestoreOptions) -> Result<(Vec<Plane>, Report)> {
+pub(crate) fn restore_channels(
+    planes: &[Plane],
+    options: &RestoreOptions,
+) -> Result<(Vec<Plane>, Report)> {
     let (rows, cols) = planes[0].shape();
     options.check_for([rows, cols], [rows, cols])?;
     let mut restored = planes.to_vec();

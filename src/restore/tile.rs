@@ -8,7 +8,8 @@ use crate::grid::Grid;
 use crate::grid::pixels::{Pixels, Shape};
 use crate::simd::*;
 
-/// Tiles lie on a fixed grid of this size. With the margin that impulses need, its columns fill sixteen lanes.
+/// Tiles lie on a fixed grid of this size. With the margin that impulses need, its columns fill
+/// sixteen lanes.
 pub(crate) const TILE_ROWS: usize = 256;
 pub(crate) const TILE_COLS: usize = 992;
 /// How far a tile sees beyond the pixels that it repairs. No rule looks further.
@@ -46,13 +47,20 @@ impl Layout {
             let seen = context(span, length);
             seen.start + MARGIN - span.start..seen.end + MARGIN - span.start
         };
-        Self { inside: Area { rows: inside(&area.rows, shape.rows), cols: inside(&area.cols, shape.cols) }, area }
+        Self {
+            inside: Area {
+                rows: inside(&area.rows, shape.rows),
+                cols: inside(&area.cols, shape.cols),
+            },
+            area,
+        }
     }
 
     /// The part of the grids that is repaired, widened by `reach` within the page.
     pub fn core(&self, reach: usize) -> Area {
         let widened = |length: usize, inside: &Range<usize>| {
-            MARGIN.saturating_sub(reach).max(inside.start)..(MARGIN + length + reach).min(inside.end)
+            MARGIN.saturating_sub(reach).max(inside.start)
+                ..(MARGIN + length + reach).min(inside.end)
         };
         Area {
             rows: widened(self.area.rows.len(), &self.inside.rows),
@@ -66,9 +74,17 @@ impl Layout {
     }
 
     /// A grid of the tile. `read(row, left, line)` gives part of a row of the page.
-    pub fn load<T: Copy + Default>(&self, period: usize, mut read: impl FnMut(usize, usize, &mut [T])) -> Grid<T> {
+    pub fn load<T: Copy + Default>(
+        &self,
+        period: usize,
+        mut read: impl FnMut(usize, usize, &mut [T]),
+    ) -> Grid<T> {
         let Area { rows, cols } = &self.inside;
-        let mut grid = Grid::filled(self.area.rows.len() + 2 * MARGIN, self.area.cols.len() + 2 * MARGIN, T::default());
+        let mut grid = Grid::filled(
+            self.area.rows.len() + 2 * MARGIN,
+            self.area.cols.len() + 2 * MARGIN,
+            T::default(),
+        );
         for row in rows.clone() {
             let (page_row, left) = self.in_page((row, cols.start));
             read(page_row, left, &mut grid.row_mut(row)[cols.clone()]);
@@ -81,9 +97,11 @@ impl Layout {
     pub fn reflect<T: Copy>(&self, grid: &mut Grid<T>, period: usize) {
         let (Area { rows, cols }, width) = (&self.inside, grid.cols());
         let source = |index: usize, inside: &Range<usize>| {
-            inside.start + reflect_phase(index as isize - inside.start as isize, inside.len(), period)
+            inside.start
+                + reflect_phase(index as isize - inside.start as isize, inside.len(), period)
         };
-        let reflections: Vec<_> = (0..cols.start).chain(cols.end..width).map(|col| (col, source(col, cols))).collect();
+        let reflections: Vec<_> =
+            (0..cols.start).chain(cols.end..width).map(|col| (col, source(col, cols))).collect();
         for row in rows.clone() {
             let line = grid.row_mut(row);
             reflections.iter().for_each(|&(col, source)| line[col] = line[source]);
@@ -112,8 +130,9 @@ impl Area {
 
     /// The part of this area within `reach` of a place.
     pub fn around(&self, (row, col): (usize, usize), reach: usize) -> Self {
-        let near =
-            |at: usize, span: &Range<usize>| at.saturating_sub(reach).max(span.start)..(at + reach + 1).min(span.end);
+        let near = |at: usize, span: &Range<usize>| {
+            at.saturating_sub(reach).max(span.start)..(at + reach + 1).min(span.end)
+        };
         Self { rows: near(row, &self.rows), cols: near(col, &self.cols) }
     }
 }
@@ -127,13 +146,23 @@ pub(super) struct Channel {
 }
 
 impl Channel {
-    pub fn load(level: Level, pixels: &dyn Pixels, index: usize, layout: &Layout, coding: &Coding) -> Self {
+    pub fn load(
+        level: Level,
+        pixels: &dyn Pixels,
+        index: usize,
+        layout: &Layout,
+        coding: &Coding,
+    ) -> Self {
         let mut line = vec![0.0; layout.inside.cols.len()];
         let mut sum = 0.0;
         let values = layout.load(coding.period, |row, left, out| {
             pixels.read(index, row, left, &mut line);
             let own = &layout.area.cols;
-            let counted = if layout.area.rows.contains(&row) { own.start - left..own.end - left } else { 0..0 };
+            let counted = if layout.area.rows.contains(&row) {
+                own.start - left..own.end - left
+            } else {
+                0..0
+            };
             sum += dispatch!(level, simd => normalise(simd, &mut line, counted, coding, out));
         });
         Self { values, sum }
@@ -150,7 +179,13 @@ pub(super) struct Coding<'a> {
 
 /// Returns the sum of the counted values.
 #[simd]
-fn normalise<S: Simd>(_: S, line: &mut [f64], counted: Range<usize>, coding: &Coding, out: &mut [f32]) -> f64 {
+fn normalise<S: Simd>(
+    _: S,
+    line: &mut [f64],
+    counted: Range<usize>,
+    coding: &Coding,
+    out: &mut [f32],
+) -> f64 {
     for &marker in coding.markers {
         line.iter_mut().for_each(|value| *value = if *value == marker { f64::NAN } else { *value });
     }

@@ -9,7 +9,8 @@ use crate::simd::Level;
 /// The pull of a block's fit towards typical coefficients, as a share of the block's variance.
 const BLOCK_RIDGE: f32 = 0.0012; // searched
 
-/// The weight of either neighbour in the vertical, horizontal, falling and rising pair. They sum to one half.
+/// The weight of either neighbour in the vertical, horizontal, falling and rising pair. They sum to
+/// one half.
 pub(super) type Weights = [f32; 4];
 
 /// The weights of each block of this size whose top left corner is listed. NaN is a missing value.
@@ -22,21 +23,35 @@ pub(super) fn fit(
     estimator: Estimator,
 ) -> Vec<Weights> {
     let effort = Effort::QUICK;
-    let plan = Plan { estimator, effort, rows, cols, step, ridge: BLOCK_RIDGE, centred: true, mirrored: true };
-    fit_windows(level, values, corners, &plan).chunks(2).map(|fits| blend(fits[0], fits[1], step)).collect()
+    let plan = Plan {
+        estimator,
+        effort,
+        rows,
+        cols,
+        step,
+        ridge: BLOCK_RIDGE,
+        centred: true,
+        mirrored: true,
+    };
+    fit_windows(level, values, corners, &plan)
+        .chunks(2)
+        .map(|fits| blend(fits[0], fits[1], step))
+        .collect()
 }
 
 pub(super) fn mixed(first: Weights, second: Weights, share_of_second: f32) -> Weights {
     std::array::from_fn(|pair| first[pair] + share_of_second * (second[pair] - first[pair]))
 }
 
-/// A causal model can follow only one diagonal, so the plain and the mirrored fit are blended by how well each fits.
+/// A causal model can follow only one diagonal, so the plain and the mirrored fit are blended by
+/// how well each fits.
 fn blend(plain: BlockFit, mirrored: BlockFit, step: f32) -> Weights {
     let (first, first_gain) = two_sided_weights(plain.phi);
     let (mut second, second_gain) = two_sided_weights(mirrored.phi);
     second.swap(2, 3);
     let variance = |fit: BlockFit, gain: f32| (fit.spread.powi(2) + 0.01 * step * step) / gain;
-    let share = 1.0 / (1.0 + (variance(plain, first_gain) / variance(mirrored, second_gain)).powi(4));
+    let share =
+        1.0 / (1.0 + (variance(plain, first_gain) / variance(mirrored, second_gain)).powi(4));
     let mut weights = mixed(second, first, share);
     // With weights that sum to one, the interpolation needs no mean.
     let lack = 0.5 - weights.iter().sum::<f32>();

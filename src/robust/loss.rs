@@ -15,14 +15,19 @@ pub(crate) const REJECTION_POINT: f64 = 3.0;
 const BISQUARE_TUNING: f64 = 5.0;
 const HUBER_TUNING: f64 = 1.345;
 
-/// `inner` for x² < 4, `outer` from x² = 9 on, and between them a polynomial in x², highest power first.
+/// `inner` for x² < 4, `outer` from x² = 9 on, and between them a polynomial in x², highest power
+/// first.
 #[inline(always)]
 fn piecewise<T: Real, const N: usize>(square: T, inner: T, polynomial: [f64; N], outer: f64) -> T {
     let mut middle = square.constant(polynomial[0]);
     for &coefficient in &polynomial[1..] {
         middle = middle * square + square.constant(coefficient);
     }
-    square.if_below(square.constant(4.0), inner, square.if_below(square.constant(9.0), middle, square.constant(outer)))
+    square.if_below(
+        square.constant(4.0),
+        inner,
+        square.if_below(square.constant(9.0), middle, square.constant(outer)),
+    )
 }
 
 /// ρ2: quadratic up to 2, constant from 3.
@@ -50,11 +55,13 @@ pub(crate) fn scale_terms<T: Real>(x: T) -> (T, T) {
     (rho(tuned), weight(tuned) * tuned * tuned)
 }
 
-/// The factor of one Newton step on the M-scale, from the sums of [`scale_terms`] over `count` values.
+/// The factor of one Newton step on the M-scale, from the sums of [`scale_terms`] over `count`
+/// values.
 #[inline(always)]
 pub(crate) fn scale_step<T: Real>(loss: T, slope: T, count: T) -> T {
     let excess = loss - count * count.constant(SCALE_TARGET);
-    // Bounding the slope keeps a step from leaping back and forth over a flat stretch of the equation.
+    // Bounding the slope keeps a step from leaping back and forth over a flat stretch of the
+    // equation.
     let least = count * count.constant(0.25);
     let step = count.constant(1.0) + excess / slope.if_below(least, least, slope);
     let (low, high) = (step.constant(0.6), step.constant(1.5));
@@ -127,8 +134,10 @@ mod tests {
     #[test]
     fn bounded_variance_is_the_normal_integral_of_eta_squared() {
         let density = |x: f64| (-x * x / 2.0).exp() / std::f64::consts::TAU.sqrt();
-        let integral: f64 =
-            (-4000..4000).map(|i| f64::from(i) / 1e3).map(|x| (x * weight(x)).powi(2) * density(x)).sum();
+        let integral: f64 = (-4000..4000)
+            .map(|i| f64::from(i) / 1e3)
+            .map(|x| (x * weight(x)).powi(2) * density(x))
+            .sum();
         assert!((integral / 1e3 - BOUNDED_VARIANCE).abs() < 1e-5);
     }
 }

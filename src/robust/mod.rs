@@ -7,7 +7,9 @@ use loss::{MAD_OF_NORMAL, scale_step, scale_terms};
 /// The value with the given share of the others below it. Reorders `values`; NaN if there are none.
 pub(crate) fn quantile(values: &mut [f32], share: f32) -> f32 {
     let Some(last) = values.len().checked_sub(1) else { return f32::NAN };
-    *values.select_nth_unstable_by(((last as f32 * share).round() as usize).min(last), f32::total_cmp).1
+    *values
+        .select_nth_unstable_by(((last as f32 * share).round() as usize).min(last), f32::total_cmp)
+        .1
 }
 
 /// The median. Reorders `values`, which must not be empty.
@@ -63,7 +65,8 @@ mod tests {
         let values: Vec<f64> = (1..60).map(|i| (f64::from(i) * 0.7).tan()).collect();
         for guess in [1e-6, 1.0, 1e6] {
             let scale = m_scale_from(&values, guess, 1e-9);
-            let mean = values.iter().map(|value| loss::rho(value / scale / 0.405)).sum::<f64>() / 59.0;
+            let mean =
+                values.iter().map(|value| loss::rho(value / scale / 0.405)).sum::<f64>() / 59.0;
             assert!((mean - 1.625).abs() < 1e-8, "{guess}: {mean}");
         }
     }

@@ -59,9 +59,11 @@ pub struct Scores {
 ///
 /// ```
 /// let reference = ar2d::Plane::new(2, 2, vec![0.0, 10.0, 30.0, 100.0])?;
-/// let scores = ar2d::score(&reference, &reference.map(|value| value + 10.0), &Default::default())?;
+/// let scores =
+///     ar2d::score(&reference, &reference.map(|value| value + 10.0), &Default::default())?;
 /// assert!((scores.psnr.unwrap() - 20.0).abs() < 1e-9);
 /// assert_eq!(scores.ssim, None); // The window does not fit.
+///     
 /// # Ok::<(), ar2d::Error>(())
 /// ```
 ///
@@ -80,7 +82,11 @@ pub fn score(reference: &Plane, image: &Plane, options: &ScoreOptions) -> Result
 
 impl ScoreOptions {
     pub(crate) fn check(&self) -> Result<()> {
-        require!(self.lag != (0, 0), InvalidOption, "a lag of 0,0 is no step; give one such as 1,1");
+        require!(
+            self.lag != (0, 0),
+            InvalidOption,
+            "a lag of 0,0 is no step; give one such as 1,1"
+        );
         require!(
             self.data_range.is_none_or(|range| range.is_finite() && range > 0.0),
             InvalidOption,
@@ -97,7 +103,9 @@ pub(crate) fn check_comparable<P: Pixels>(references: &[P], images: &[P]) -> Res
         UnsuitableData,
         "it has {ours} page(s) but the reference has {theirs}; compare images of the same size"
     );
-    for (ours, theirs) in images.iter().zip(references).map(|(image, reference)| (image.shape(), reference.shape())) {
+    for (ours, theirs) in
+        images.iter().zip(references).map(|(image, reference)| (image.shape(), reference.shape()))
+    {
         require!(
             ours == theirs,
             UnsuitableData,
@@ -125,9 +133,11 @@ pub(crate) fn score_pages<P: Pixels>(
         let shape = reference.shape();
         let mut map = wants_map.then(|| Grid::filled(shape.rows, shape.cols, 0.0));
         for channel in 0..shape.channels {
-            let sums = sum_plane([reference, image], channel, data_range.unwrap_or(1.0), map.as_mut());
-            let known =
-                LAGS.iter().position(|&(down, right)| options.lag == (down, right) || options.lag == (-down, -right));
+            let sums =
+                sum_plane([reference, image], channel, data_range.unwrap_or(1.0), map.as_mut());
+            let known = LAGS.iter().position(|&(down, right)| {
+                options.lag == (down, right) || options.lag == (-down, -right)
+            });
             let chosen = known.map_or_else(
                 || increments_at([reference, image], channel, options.lag),
                 |index| sums.increments[index],
@@ -137,8 +147,11 @@ pub(crate) fn score_pages<P: Pixels>(
         }
         maps.extend(map);
     }
-    let samples: usize =
-        references.iter().map(Pixels::shape).map(|shape| shape.rows * shape.cols * shape.channels).sum();
+    let samples: usize = references
+        .iter()
+        .map(Pixels::shape)
+        .map(|shape| shape.rows * shape.cols * shape.channels)
+        .sum();
     Ok((combine(&planes, data_range, samples as u64), maps))
 }
 
@@ -151,13 +164,20 @@ fn span<P: Pixels>(pages: &[P]) -> Option<f64> {
     Some(high - low).filter(|span| span.is_finite() && *span > 0.0)
 }
 
-fn sum_plane<P: Pixels>(pair: [&P; 2], channel: usize, data_range: f64, mut map: Option<&mut Plane>) -> Sums {
+fn sum_plane<P: Pixels>(
+    pair: [&P; 2],
+    channel: usize,
+    data_range: f64,
+    mut map: Option<&mut Plane>,
+) -> Sums {
     let shape = pair[0].shape();
     let level = Level::new();
     let wants_map = map.is_some();
-    let corners = Grid::from_fn(shape.rows.div_ceil(TILE_ROWS), shape.cols.div_ceil(TILE_COLS), |row, col| {
-        (row * TILE_ROWS, col * TILE_COLS)
-    });
+    let corners = Grid::from_fn(
+        shape.rows.div_ceil(TILE_ROWS),
+        shape.cols.div_ceil(TILE_COLS),
+        |row, col| (row * TILE_ROWS, col * TILE_COLS),
+    );
     let tiles: Vec<_> = corners
         .values()
         .par_iter()
@@ -167,20 +187,30 @@ fn sum_plane<P: Pixels>(pair: [&P; 2], channel: usize, data_range: f64, mut map:
     for ((sums, local), &(top, left)) in tiles.iter().zip(corners.values()) {
         total.add(sums);
         let (Some(map), Some(local)) = (map.as_mut(), local) else { continue };
-        // A window's value belongs at its centre; the first tiles also own the rim that no window is centred on.
-        let span = |start: usize, size: usize, end: usize| if start == 0 { 0 } else { start + WINDOW / 2 }..(start + size + WINDOW / 2).min(end);
+        // A window's value belongs at its centre; the first tiles also own the rim that no window
+        // is centred on.
+        let span = |start: usize, size: usize, end: usize| {
+            let first = if start == 0 { 0 } else { start + WINDOW / 2 };
+            first..(start + size + WINDOW / 2).min(end)
+        };
         for (row, col) in span(top, TILE_ROWS, shape.rows)
             .flat_map(|row| span(left, TILE_COLS, shape.cols).map(move |col| (row, col)))
         {
-            let place = (row - top).checked_sub(WINDOW / 2).zip((col - left).checked_sub(WINDOW / 2));
-            map[(row, col)] += place.map_or(f64::NAN, |place| f64::from(local[place]) / shape.channels as f64);
+            let place =
+                (row - top).checked_sub(WINDOW / 2).zip((col - left).checked_sub(WINDOW / 2));
+            map[(row, col)] +=
+                place.map_or(f64::NAN, |place| f64::from(local[place]) / shape.channels as f64);
         }
     }
     total
 }
 
 /// Σab, Σa² and Σb² for a lag beyond the ones that the tiles cover.
-fn increments_at<P: Pixels>(pair: [&P; 2], channel: usize, (down, right): (isize, isize)) -> [f64; 3] {
+fn increments_at<P: Pixels>(
+    pair: [&P; 2],
+    channel: usize,
+    (down, right): (isize, isize),
+) -> [f64; 3] {
     let shape = pair[0].shape();
     let rows = shape.rows.saturating_sub(down.unsigned_abs());
     let cols = shape.cols.saturating_sub(right.unsigned_abs());
@@ -189,7 +219,12 @@ fn increments_at<P: Pixels>(pair: [&P; 2], channel: usize, (down, right): (isize
         let [a, b] = pair.map(|image| {
             let [from, to] = [-1, 1].map(|sign| {
                 let mut line = vec![0.0; cols];
-                image.read(channel, row + (sign * down).max(0) as usize, (sign * right).max(0) as usize, &mut line);
+                image.read(
+                    channel,
+                    row + (sign * down).max(0) as usize,
+                    (sign * right).max(0) as usize,
+                    &mut line,
+                );
                 line
             });
             to.into_iter().zip(from).map(|(to, from)| to - from)
@@ -217,8 +252,11 @@ fn global_terms(moments: &Moments) -> (f64, f64) {
 
 fn combine(planes: &[(Sums, [f64; 3])], data_range: Option<f64>, samples: u64) -> Scores {
     let mean = |index: &dyn Fn(&Sums, [f64; 3]) -> f64| {
-        let defined: Vec<_> =
-            planes.iter().map(|(sums, chosen)| index(sums, *chosen)).filter(|value| value.is_finite()).collect();
+        let defined: Vec<_> = planes
+            .iter()
+            .map(|(sums, chosen)| index(sums, *chosen))
+            .filter(|value| value.is_finite())
+            .collect();
         (!defined.is_empty()).then(|| defined.iter().sum::<f64>() / defined.len() as f64)
     };
     let count: f64 = planes.iter().map(|(sums, _)| sums.moments.count).sum();
@@ -231,10 +269,9 @@ fn combine(planes: &[(Sums, [f64; 3])], data_range: Option<f64>, samples: u64) -
         return unscaled;
     }
     let cq = |sums: &Sums, increments| global_terms(&sums.moments).0 * codispersion(increments);
-    let by_lag = LAGS
-        .iter()
-        .enumerate()
-        .filter_map(|(index, &lag)| Some((mean(&|sums, _| cq(sums, sums.increments[index]))?, lag)));
+    let by_lag = LAGS.iter().enumerate().filter_map(|(index, &lag)| {
+        Some((mean(&|sums, _| cq(sums, sums.increments[index]))?, lag))
+    });
     let best = by_lag.rev().max_by(|a, b| a.0.total_cmp(&b.0));
     let error = planes.iter().map(|(sums, _)| sums.squared_error).sum::<f64>() / count;
     Scores {

@@ -76,20 +76,23 @@ impl Sums {
         self.squared_error += other.squared_error;
         self.similarity += other.similarity;
         self.windows += other.windows;
-        let increments = self.increments.as_flattened_mut().iter_mut().zip(other.increments.as_flattened());
+        let increments =
+            self.increments.as_flattened_mut().iter_mut().zip(other.increments.as_flattened());
         increments.for_each(|(sum, more)| *sum += more);
     }
 }
 
-/// A tile with the rows below and the columns to the right that its windows reach. Each plane has its own level taken
-/// off, which keeps `f32` precise. A value missing in either, or beyond the image, is NaN in both.
+/// A tile with the rows below and the columns to the right that its windows reach. Each plane has
+/// its own level taken off, which keeps `f32` precise. A value missing in either, or beyond the
+/// image, is NaN in both.
 struct Pair {
     x: Grid<f32>,
     y: Grid<f32>,
     levels: [f64; 2],
 }
 
-/// The sums of a tile, and if asked the SSIM of the window whose top left corner is at each of its pixels.
+/// The sums of a tile, and if asked the SSIM of the window whose top left corner is at each of its
+/// pixels.
 pub(super) fn sum<P: Pixels>(
     level: Level,
     images: [&P; 2],
@@ -131,8 +134,10 @@ fn read_pair<S: Simd, P: Pixels>(
         for ((image, line), level) in images.iter().zip(&mut lines).zip(&mut pair.levels) {
             image.read(channel, top + row, left, &mut line[..cols]);
             if level.is_nan() {
-                let mut present: Vec<_> = line.iter().copied().filter(|value| value.is_finite()).take(31).collect();
-                *level = if present.is_empty() { f64::NAN } else { crate::robust::median(&mut present) };
+                let mut present: Vec<_> =
+                    line.iter().copied().filter(|value| value.is_finite()).take(31).collect();
+                *level =
+                    if present.is_empty() { f64::NAN } else { crate::robust::median(&mut present) };
             }
         }
         let [x_level, y_level] = pair.levels;
@@ -141,7 +146,10 @@ fn read_pair<S: Simd, P: Pixels>(
         {
             // Zero where both are finite, and NaN elsewhere.
             let gap = first * 0.0 + second * 0.0;
-            (*x, *y) = (((first - x_level) * inverse + gap) as f32, ((second - y_level) * inverse + gap) as f32);
+            (*x, *y) = (
+                ((first - x_level) * inverse + gap) as f32,
+                ((second - y_level) * inverse + gap) as f32,
+            );
         }
         for col in (0..if row < TILE_ROWS { TILE_COLS } else { 0 }).step_by(8) {
             let first = fearless_simd::f64x8::from_slice(simd, &lines[0][col..col + 8]);
@@ -150,15 +158,19 @@ fn read_pair<S: Simd, P: Pixels>(
             let y = (second - y_level) * inverse;
             let error = (first - second) * inverse;
             let is_present = error.is_finite();
-            for (total, term) in totals.iter_mut().zip([zero + 1.0, x, y, x * x, y * y, x * y, error * error]) {
+            for (total, term) in
+                totals.iter_mut().zip([zero + 1.0, x, y, x * x, y * y, x * y, error * error])
+            {
                 *total += is_present.select(term, zero);
             }
         }
     }
-    let [count, x, y, xx, yy, xy, squared_error] = totals.map(|total| total.as_slice().iter().sum::<f64>());
+    let [count, x, y, xx, yy, xy, squared_error] =
+        totals.map(|total| total.as_slice().iter().sum::<f64>());
     pair.levels = pair.levels.map(|level| level * inverse);
     let means = [pair.levels[0] + x / count, pair.levels[1] + y / count];
-    let products = [(xx - x * x / count).max(0.0), (yy - y * y / count).max(0.0), xy - x * y / count];
+    let products =
+        [(xx - x * x / count).max(0.0), (yy - y * y / count).max(0.0), xy - x * y / count];
     (sums.moments, sums.squared_error) = (Moments { count, means, products }, squared_error);
     pair
 }
@@ -235,8 +247,10 @@ fn add_similarity<S: Simd>(simd: S, pair: &Pair, sums: &mut Sums, mut map: Optio
             let covariance = cross - x * y;
             let x = x + one.constant(pair.levels[0]);
             let y = y + one.constant(pair.levels[1]);
-            let luminance = (x * y * 2.0 + LUMINANCE_FLOOR as f32) / (x * x + y * y + LUMINANCE_FLOOR as f32);
-            let local = luminance * (covariance * 2.0 + CONTRAST_FLOOR as f32) / (variances + CONTRAST_FLOOR as f32);
+            let luminance =
+                (x * y * 2.0 + LUMINANCE_FLOOR as f32) / (x * x + y * y + LUMINANCE_FLOOR as f32);
+            let local = luminance * (covariance * 2.0 + CONTRAST_FLOOR as f32)
+                / (variances + CONTRAST_FLOOR as f32);
             similarity += local.is_finite().select(local, zero);
             windows += local.is_finite().select(one, zero);
             if let Some(map) = &mut map {

@@ -5,7 +5,8 @@ use crate::grid::windows::Block;
 use crate::restore::{Method, RestoreOptions};
 use crate::setters::setters;
 
-/// The settings of [`residual()`](super::residual()), [`edges()`](super::edges()) and [`regions()`](super::regions()).
+/// The settings of [`residual()`](super::residual()), [`edges()`](super::edges()) and
+/// [`regions()`](super::regions()).
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct SegmentOptions {
@@ -29,6 +30,11 @@ setters!(SegmentOptions {
 
 impl SegmentOptions {
     pub(super) fn restoring(&self, method: Method) -> RestoreOptions {
-        RestoreOptions { method, estimator: self.estimator, block: self.block, ..Default::default() }
+        RestoreOptions {
+            method,
+            estimator: self.estimator,
+            block: self.block,
+            ..Default::default()
+        }
     }
 }

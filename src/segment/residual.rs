@@ -5,7 +5,8 @@ use crate::error::Result;
 use crate::grid::Plane;
 use crate::restore::{Method, restore_channels};
 
-/// The residual image of Britos and Ojeda's Algorithm 2: each pixel less its prediction from three neighbours.
+/// The residual image of Britos and Ojeda's Algorithm 2: each pixel less its prediction from three
+/// neighbours.
 ///
 /// It is zero in the first row and column and beside missing values, and NaN at missing values.
 ///
@@ -20,6 +21,7 @@ use crate::restore::{Method, restore_channels};
 /// # Errors
 /// If the plane is smaller than 4×4.
 pub fn residual(plane: &Plane, options: &SegmentOptions) -> Result<Plane> {
-    let (predicted, _) = restore_channels(std::slice::from_ref(plane), &options.restoring(Method::Predict))?;
+    let (predicted, _) =
+        restore_channels(std::slice::from_ref(plane), &options.restoring(Method::Predict))?;
     Ok(plane.zip(&predicted[0], |value, prediction| value - prediction))
 }

@@ -47,10 +47,12 @@ impl Gradient {
 /// High for a step that holds across scales and is large for the texture around it,
 /// and for a change in that texture.
 pub(super) fn salience(channels: &[Grid<f32>], errors: &Plane) -> Grid<f32> {
-    let [fine, middle, coarse] = [1.2, 2.5, 5.0].map(|sigma| Gradient::new(channels, sigma).magnitude());
+    let [fine, middle, coarse] =
+        [1.2, 2.5, 5.0].map(|sigma| Gradient::new(channels, sigma).magnitude());
     let step = fine.zip(&middle, |a, b| a * b).zip(&coarse, |a, b| libm::cbrtf(a * b));
     let log = |error: &f64| libm::logf(*error as f32 + 1.0);
-    let texture = errors.map(log).blurred(TEXTURE_SCALE).map(|&mean| libm::expf(TEXTURE_POWER * mean));
+    let texture =
+        errors.map(log).blurred(TEXTURE_SCALE).map(|&mean| libm::expf(TEXTURE_POWER * mean));
     let change = Gradient::new(&[errors.median_3x3().map(log)], CHANGE_SCALE).magnitude();
     let salience = step
         .zip(&texture, |step, texture| (step / texture).sqrt())

@@ -73,13 +73,21 @@ pub struct Contaminated {
 ///
 /// ```
 /// let zeros = ar2d::Plane::from_fn(2, 2, |_, _| 0.0);
-/// assert_eq!(ar2d::contaminate(&zeros, &ar2d::Contamination::AddConstant(5.0), 1.0, 7)?.plane.values(), [5.0; 4]);
+/// assert_eq!(
+///     ar2d::contaminate(&zeros, &ar2d::Contamination::AddConstant(5.0), 1.0, 7)?.plane.values(),
+///     [5.0; 4]
+/// );
 /// # Ok::<(), ar2d::Error>(())
 /// ```
 ///
 /// # Errors
 /// If `rate` is not from 0 to 1, or a parameter of the contamination is out of range.
-pub fn contaminate(plane: &Plane, kind: &Contamination, rate: f64, seed: u64) -> Result<Contaminated> {
+pub fn contaminate(
+    plane: &Plane,
+    kind: &Contamination,
+    rate: f64,
+    seed: u64,
+) -> Result<Contaminated> {
     use Contamination::*;
     check_share(rate)?;
     let mut chance = generator(seed, Purpose::Hits);
@@ -100,17 +108,28 @@ pub fn contaminate(plane: &Plane, kind: &Contamination, rate: f64, seed: u64) ->
             Box::new(move |_, _| mean + scale * random.sample::<f64, _>(StandardNormal))
         }
         ReplaceField { ref model, mean, scale } => {
-            let options = SimulateOptions { mean, scale, seed: random.random(), ..Default::default() };
+            let options =
+                SimulateOptions { mean, scale, seed: random.random(), ..Default::default() };
             let other = simulate(model, plane.rows(), plane.cols(), &options)?;
             Box::new(move |index, _| other.values()[index])
         }
-        RandomValued { low, high } => Box::new(move |_, _| low + (high - low) * random.random::<f64>()),
-        SaltAndPepper { low, high } => Box::new(move |_, _| if random.random() { high } else { low }),
+        RandomValued { low, high } => {
+            Box::new(move |_, _| low + (high - low) * random.random::<f64>())
+        }
+        SaltAndPepper { low, high } => {
+            Box::new(move |_, _| if random.random() { high } else { low })
+        }
     };
     let mut result = plane.clone();
-    for (index, value) in result.values_mut().iter_mut().enumerate().filter(|(index, _)| hits.values()[*index]) {
+    for (index, value) in
+        result.values_mut().iter_mut().enumerate().filter(|(index, _)| hits.values()[*index])
+    {
         *value = outlier(index, *value);
-        require!(value.is_finite(), InvalidOption, "the outliers are not finite; give finite and smaller parameters");
+        require!(
+            value.is_finite(),
+            InvalidOption,
+            "the outliers are not finite; give finite and smaller parameters"
+        );
     }
     Ok(Contaminated { plane: result, hits })
 }

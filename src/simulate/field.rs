@@ -8,7 +8,8 @@ use crate::setters::setters;
 use rand::Rng;
 use rand_distr::StandardNormal;
 
-/// The burn-in lasts until the impulse response has shrunk to this, which leaves a variance error of its square.
+/// The burn-in lasts until the impulse response has shrunk to this, which leaves a variance error
+/// of its square.
 const FORGOTTEN: f64 = 3e-3;
 const LONGEST_BURN_IN: usize = 6000;
 /// A decay rate this close to one is a unit root.
@@ -46,7 +47,8 @@ pub struct SimulateOptions {
     pub scale: f64,
     /// 0 by default.
     pub mean: f64,
-    /// Start from zeros beyond the top and left borders even if the model is stable. A unit root always does.
+    /// Start from zeros beyond the top and left borders even if the model is stable. A unit root
+    /// always does.
     pub zero_borders: bool,
     /// The same seed gives the same field.
     pub seed: u64,
@@ -54,7 +56,13 @@ pub struct SimulateOptions {
 
 impl Default for SimulateOptions {
     fn default() -> Self {
-        Self { innovations: Innovations::Normal, scale: 1.0, mean: 0.0, zero_borders: false, seed: 1 }
+        Self {
+            innovations: Innovations::Normal,
+            scale: 1.0,
+            mean: 0.0,
+            zero_borders: false,
+            seed: 1,
+        }
     }
 }
 
@@ -66,30 +74,40 @@ setters!(SimulateOptions {
     seed: u64 = 7,
 } optional {});
 
-/// The rows and columns to simulate and discard before the field is stationary. `None` at a unit root.
+/// The rows and columns to simulate and discard before the field is stationary. `None` at a unit
+/// root.
 pub(crate) fn burn_in(model: &Model) -> Result<Option<usize>> {
     let rate = model.decay_rate();
     require!(
         rate < 1.0 + UNIT_ROOT_SLACK,
         InvalidOption,
-        "these coefficients are explosive: the field would grow by a factor of {rate:.4} at each step; choose smaller ones"
+        "these coefficients are explosive: the field would grow by a factor of {rate:.4} at each \
+         step; choose smaller ones"
     );
     let reach = Lag::reach(&model.lags);
     Ok((rate < 1.0 - UNIT_ROOT_SLACK)
         .then(|| (FORGOTTEN.ln() / rate.ln()).ceil() as usize + reach.rows.max(reach.cols)))
 }
 
-/// Simulates a field: stationary if the model is stable, and from zero borders if it has a unit root.
+/// Simulates a field: stationary if the model is stable, and from zero borders if it has a unit
+/// root.
 ///
 /// ```
-/// let field = ar2d::simulate(&ar2d::Model::first_order(0.5, 0.4, -0.2)?, 4, 6, &Default::default())?;
+/// let field =
+///     ar2d::simulate(&ar2d::Model::first_order(0.5, 0.4, -0.2)?, 4, 6, &Default::default())?;
 /// assert_eq!((field.rows(), field.cols()), (4, 6));
 /// # Ok::<(), ar2d::Error>(())
 /// ```
 ///
 /// # Errors
-/// If the model is explosive or too near a unit root to become stationary, or a size or an option is out of range.
-pub fn simulate(model: &Model, rows: usize, cols: usize, options: &SimulateOptions) -> Result<Plane> {
+/// If the model is explosive or too near a unit root to become stationary, or a size or an option
+/// is out of range.
+pub fn simulate(
+    model: &Model,
+    rows: usize,
+    cols: usize,
+    options: &SimulateOptions,
+) -> Result<Plane> {
     let pixels = rows as u128 * cols as u128;
     require!(
         (1..=MOST_PIXELS).contains(&pixels),
@@ -100,9 +118,11 @@ pub fn simulate(model: &Model, rows: usize, cols: usize, options: &SimulateOptio
     require!(options.mean.is_finite(), InvalidOption, "give a finite mean");
     let margin = burn_in(model)?.filter(|_| !options.zero_borders).unwrap_or(0);
     require!(
-        margin <= LONGEST_BURN_IN && (rows + margin) as u128 * (cols + margin) as u128 <= 2 * MOST_PIXELS,
+        margin <= LONGEST_BURN_IN
+            && (rows + margin) as u128 * (cols + margin) as u128 <= 2 * MOST_PIXELS,
         InvalidOption,
-        "these coefficients need a burn-in of {margin} rows and columns, which is too long; start from zero borders instead (--zero-borders)"
+        "these coefficients need a burn-in of {margin} rows and columns, which is too long; start \
+         from zero borders instead (--zero-borders)"
     );
     let mut random = generator(options.seed, Purpose::Innovations);
     let mut draw: Box<dyn FnMut() -> f64> = match options.innovations {
@@ -114,11 +134,14 @@ pub fn simulate(model: &Model, rows: usize, cols: usize, options: &SimulateOptio
         Innovations::Mixture { rate, scale } => {
             check_share(rate).and(check_scale(scale))?;
             Box::new(move || {
-                random.sample::<f64, _>(StandardNormal) * if random.random_bool(rate) { scale } else { 1.0 }
+                random.sample::<f64, _>(StandardNormal)
+                    * if random.random_bool(rate) { scale } else { 1.0 }
             })
         }
     };
     let mut field = Grid::from_fn(rows + margin, cols + margin, |_, _| draw());
     model.drive(&mut field);
-    Ok(Grid::from_fn(rows, cols, |row, col| options.mean + options.scale * field[(row + margin, col + margin)]))
+    Ok(Grid::from_fn(rows, cols, |row, col| {
+        options.mean + options.scale * field[(row + margin, col + margin)]
+    }))
 }

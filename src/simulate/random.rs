@@ -5,7 +5,8 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StudentT;
 
-/// The seed of one of several planes. The step keeps the planes of one seed apart from those of the next.
+/// The seed of one of several planes. The step keeps the planes of one seed apart from those of the
+/// next.
 pub(crate) fn plane_seed(seed: u64, plane: u64) -> u64 {
     seed.wrapping_add(plane.wrapping_mul(0x9E37_79B9_7F4A_7C15))
 }
@@ -27,7 +28,9 @@ pub(super) fn generator(seed: u64, purpose: Purpose) -> ChaCha8Rng {
 pub(super) fn student(degrees: f64) -> Result<StudentT<f64>> {
     let law = StudentT::new(degrees).ok().filter(|_| degrees.is_finite());
     law.ok_or_else(|| {
-        Error::InvalidOption(format!("{degrees} degrees of freedom are out of range; give a number above 0"))
+        Error::InvalidOption(format!(
+            "{degrees} degrees of freedom are out of range; give a number above 0"
+        ))
     })
 }
 

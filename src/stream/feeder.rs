@@ -1,4 +1,5 @@
-//! Cutting the pages of a file into bands with their margins, after a first pass for what must be known of the whole.
+//! Cutting the pages of a file into bands with their margins, after a first pass for what must be
+//! known of the whole.
 
 use std::collections::VecDeque;
 
@@ -55,7 +56,9 @@ impl<'a> Feeder<'a> {
             self.current = Some(self.start_page(self.next_page)?);
             self.next_page += 1;
         }
-        let Some(Current { plan, waiting, held, is_whole }) = &mut self.current else { return Ok(None) };
+        let Some(Current { plan, waiting, held, is_whole }) = &mut self.current else {
+            return Ok(None);
+        };
         let Some(band) = waiting.pop_front() else { return Ok(None) };
         let known = if *is_whole { held.slice(band.context.clone()) } else { &held.bytes };
         let mut input = Rows::new(held.page.clone(), band.context.start, known.to_vec());
@@ -63,13 +66,19 @@ impl<'a> Feeder<'a> {
             input.bytes.resize(band.context.len() * input.page.row_bytes(), 0);
             self.reader.read(&mut input.bytes[held.bytes.len()..])?;
             if let Some(next) = waiting.front() {
-                (held.top, held.bytes) =
-                    (next.context.start, input.slice(next.context.start..band.context.end).to_vec());
+                (held.top, held.bytes) = (
+                    next.context.start,
+                    input.slice(next.context.start..band.context.end).to_vec(),
+                );
             }
         }
         let page = self.next_page - 1;
         self.reader.add_validity(page, &mut input)?;
-        let noise = if plan.survey().is_some() { self.reader.noise(page, band.context.clone())? } else { None };
+        let noise = if plan.survey().is_some() {
+            self.reader.noise(page, band.context.clone())?
+        } else {
+            None
+        };
         Ok(Some(Job {
             page,
             plan: plan.clone(),
@@ -83,7 +92,10 @@ impl<'a> Feeder<'a> {
     fn start_page(&mut self, index: usize) -> Result<Current<'a>> {
         let mut rows = Rows::new(self.reader.pages[index].clone(), 0, Vec::new());
         let (shape, row_bytes) = (rows.shape(), rows.page.row_bytes());
-        let stated = rows.page.mosaic_period.map(|period| if period == 6 { Mosaic::XTrans } else { Mosaic::Bayer });
+        let stated = rows
+            .page
+            .mosaic_period
+            .map(|period| if period == 6 { Mosaic::XTrans } else { Mosaic::Bayer });
         let given = &self.options[index % self.options.len()];
         let options = RestoreOptions { mosaic: given.mosaic.or(stated), ..given.settings() };
         let mut gatherer = Gatherer::new(given, shape);

@@ -6,24 +6,44 @@ use std::path::Path;
 
 /// The old and the new name of a file, as another file would refer to it.
 pub(crate) fn rename(input: &Path, output: &Path) -> Option<(String, String)> {
-    Some((input.file_name()?.to_str()?.into(), output.file_name()?.to_str()?.into())).filter(|names| names.0 != names.1)
+    Some((input.file_name()?.to_str()?.into(), output.file_name()?.to_str()?.into()))
+        .filter(|names| names.0 != names.1)
 }
 
 /// A line that tells what was done, with every setting, for the output's header.
 pub(crate) fn history(options: &RestoreOptions, nodata: &[f64]) -> String {
-    let RestoreOptions { method, estimator, block, order, outliers, sensitivity, grow, fill_missing, .. } = options;
+    let RestoreOptions {
+        method,
+        estimator,
+        block,
+        order,
+        outliers,
+        sensitivity,
+        grow,
+        fill_missing,
+        ..
+    } = options;
     let mut text = format!("restore: {method:?}, {}, block {block}", estimator.name());
     if *method == Method::Repair {
         let or_auto = |setting: Option<String>| setting.unwrap_or("auto".into());
-        let count = |mask: &Option<Grid<bool>>| mask.as_ref().map_or(0, |mask| mask.places_where(|&is| is).count());
+        let count = |mask: &Option<Grid<bool>>| {
+            mask.as_ref().map_or(0, |mask| mask.places_where(|&is| is).count())
+        };
         let settings = [
             format!("outliers {outliers:?}, order {order}, sensitivity {sensitivity}"),
-            format!("max-width {}", or_auto((options.max_width > 0).then(|| options.max_width.to_string()))),
+            format!(
+                "max-width {}",
+                or_auto((options.max_width > 0).then(|| options.max_width.to_string()))
+            ),
             format!("scene {}", or_auto(options.scene.map(|scene| scene.name().into()))),
             format!("mosaic {}", or_auto(options.mosaic.map(|mosaic| mosaic.name().into()))),
             format!("fwhm {}", or_auto(options.fwhm.map(|fwhm| fwhm.to_string()))),
             format!("lines {:?}, grow {grow}, fill-missing {fill_missing}", options.lines),
-            format!("mask-in {} pixels, protect {} pixels", count(&options.known_defects), count(&options.protected)),
+            format!(
+                "mask-in {} pixels, protect {} pixels",
+                count(&options.known_defects),
+                count(&options.protected)
+            ),
         ];
         text += &format!(", {}", settings.join(", "));
         text += &match options.denoise {

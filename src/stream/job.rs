@@ -15,8 +15,11 @@ use crate::restore::{Method, RestoreOptions};
 
 /// About how many bytes one worker holds for this page.
 pub(crate) fn band_bytes(page: &Page, options: &RestoreOptions) -> u64 {
-    let (rows, extra) =
-        if options.method == Method::Repair { (320, 1) } else { (options.block.side(), 12 * page.channels) };
+    let (rows, extra) = if options.method == Method::Repair {
+        (320, 1)
+    } else {
+        (options.block.side(), 12 * page.channels)
+    };
     rows.min(page.rows) as u64 * (page.cols * (3 * page.pixel_bytes() + extra)) as u64
 }
 
@@ -53,7 +56,8 @@ impl Done<'_> {
 impl<'a> Job<'a> {
     pub fn run(self) -> Done<'a> {
         let Self { page, plan, options, band, input, noise } = self;
-        let rows = Rows::new(input.page.clone(), band.rows.start, input.slice(band.rows.clone()).to_vec());
+        let rows =
+            Rows::new(input.page.clone(), band.rows.start, input.slice(band.rows.clone()).to_vec());
         let source = Source {
             pixels: &input,
             noise: noise.as_ref().map(|noise| noise as _),
@@ -62,7 +66,11 @@ impl<'a> Job<'a> {
             origin: (0, 0),
         };
         let is_indexed = matches!(input.page.colour, Colour::Indexed(_));
-        let canvas = Mutex::new(Canvas { mask: vec![0; band.rows.len() * input.page.cols], rows, waiting: Vec::new() });
+        let canvas = Mutex::new(Canvas {
+            mask: vec![0; band.rows.len() * input.page.cols],
+            rows,
+            waiting: Vec::new(),
+        });
         let apply = |batch: Batch| {
             let mut account = Account::open(&batch);
             let canvas = &mut *lock(&canvas);
@@ -106,14 +114,17 @@ impl Canvas {
         }
         for change in &batch.changes {
             let Change { value, row, col, channel, .. } = *change;
-            if let Some(difference) = self.rows.write(channel.into(), row as usize, col as usize, value) {
+            if let Some(difference) =
+                self.rows.write(channel.into(), row as usize, col as usize, value)
+            {
                 self.record(change, difference, account);
             }
         }
     }
 
     fn postpone(&mut self, batch: Batch) {
-        self.waiting.extend(batch.denoised.iter().flat_map(Denoised::changes).map(|change| (change, true)));
+        self.waiting
+            .extend(batch.denoised.iter().flat_map(Denoised::changes).map(|change| (change, true)));
         self.waiting.extend(batch.changes.into_iter().map(|change| (change, false)));
     }
 
@@ -123,11 +134,16 @@ impl Canvas {
         for pixel in changes.chunk_by(|(a, _), (b, _)| (a.row, a.col) == (b.row, b.col)) {
             let row = pixel[0].0.row as usize;
             let col = pixel[0].0.col as usize;
-            if !self.rows.write_pixel(row, col, pixel.iter().map(|(change, _)| (change.channel.into(), change.value))) {
+            if !self.rows.write_pixel(
+                row,
+                col,
+                pixel.iter().map(|(change, _)| (change.channel.into(), change.value)),
+            ) {
                 continue;
             }
             for (change, is_grain) in pixel {
-                let [new, old] = [&self.rows, input].map(|rows| rows.at(change.channel.into(), (row, col)));
+                let [new, old] =
+                    [&self.rows, input].map(|rows| rows.at(change.channel.into(), (row, col)));
                 let difference = if old.is_finite() { new - old } else { new };
                 if *is_grain {
                     account.record_grain(difference);
@@ -140,7 +156,8 @@ impl Canvas {
 
     #[inline]
     fn record(&mut self, change: &Change, difference: f64, account: &mut Account) {
-        let mark = &mut self.mask[(change.row as usize - self.rows.top) * self.rows.page.cols + change.col as usize];
+        let mark = &mut self.mask
+            [(change.row as usize - self.rows.top) * self.rows.page.cols + change.col as usize];
         account.record(change.damage, difference, std::mem::replace(mark, 255) == 0);
     }
 }

@@ -1,4 +1,5 @@
-//! Restoring a file band by band, so that memory follows its width and not its height or its number of pages.
+//! Restoring a file band by band, so that memory follows its width and not its height or its number
+//! of pages.
 
 mod feeder;
 pub(crate) mod history;
@@ -23,23 +24,35 @@ pub type FileReport = Report;
 
 /// Restores an image file of any supported format. The output's extension picks its format.
 ///
-/// Whatever is not repaired comes back as it went in: pixels, sample type, channels, pages and metadata. The output
-/// appears complete or not at all, and replaces any file of its name. What it cannot hold is named in the report's
-/// warnings. World files and masks beside the input are copied along.
+/// Whatever is not repaired comes back as it went in: pixels, sample type, channels, pages and
+/// metadata. The output appears complete or not at all, and replaces any file of its name. What it
+/// cannot hold is named in the report's warnings. World files and masks beside the input are copied
+/// along.
 ///
 /// ```
 /// let folder = tempfile::tempdir()?;
 /// let [input, output] = ["in.tif", "out.tif"].map(|name| folder.path().join(name));
-/// ar2d::write_plane(&input, &ar2d::Plane::from_fn(32, 32, |row, col| (if (row, col) == (9, 9) { 250 } else { row }) as f64))?;
+/// ar2d::write_plane(
+///     &input,
+///     &ar2d::Plane::from_fn(32, 32, |row, col| {
+///         (if (row, col) == (9, 9) { 250 } else { row }) as f64
+///     }),
+/// )?;
 /// assert_eq!(ar2d::restore_file(input, output, &Default::default())?.replaced, 1);
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 ///
 /// # Errors
-/// If a file cannot be read or written, the output's format cannot hold the samples, or the options do not suit the image.
-pub fn restore_file(input: impl AsRef<Path>, output: impl AsRef<Path>, options: &RestoreOptions) -> Result<FileReport> {
+/// If a file cannot be read or written, the output's format cannot hold the samples, or the options
+/// do not suit the image.
+pub fn restore_file(
+    input: impl AsRef<Path>,
+    output: impl AsRef<Path>,
+    options: &RestoreOptions,
+) -> Result<FileReport> {
     let (input, output) = (input.as_ref(), output.as_ref());
-    let mut reader = Reader::open(input, &ReadOptions { limits: Limits::STREAMED, ..Default::default() })?;
+    let mut reader =
+        Reader::open(input, &ReadOptions { limits: Limits::STREAMED, ..Default::default() })?;
     let write = WriteOptions {
         history: history(options, &[]),
         renames: rename(input, output).into_iter().collect(),
@@ -47,14 +60,19 @@ pub fn restore_file(input: impl AsRef<Path>, output: impl AsRef<Path>, options: 
     };
     let left_out = reader.left_out_of(write.format_for(output).in_file(output)?);
     if left_out.is_some()
-        && std::fs::canonicalize(output).is_ok_and(|path| std::fs::canonicalize(input).is_ok_and(|other| other == path))
+        && std::fs::canonicalize(output)
+            .is_ok_and(|path| std::fs::canonicalize(input).is_ok_and(|other| other == path))
     {
         reader.check_replaceable()?;
     }
     let mut writer = Writer::create(output, &reader.pages, &write)?;
-    let mut report = restore_stream(&mut reader, std::slice::from_ref(options), |done| done.write_to(&mut writer))?;
+    let mut report = restore_stream(&mut reader, std::slice::from_ref(options), |done| {
+        done.write_to(&mut writer)
+    })?;
     Writer::commit_all([writer])?;
     sidecars::carry(input, output, report.replaced > 0 || options.denoises())?;
-    report.warnings.extend(reader.notes.drain(..).chain(left_out.map(|list| format!("left out: {list}"))));
+    report
+        .warnings
+        .extend(reader.notes.drain(..).chain(left_out.map(|list| format!("left out: {list}"))));
     Ok(report)
 }

@@ -1,5 +1,5 @@
-//! A few workers each read a band, have the thread pool restore it, and hand it on in order. Decoding, restoring and
-//! encoding therefore overlap.
+//! A few workers each read a band, have the thread pool restore it, and hand it on in order.
+//! Decoding, restoring and encoding therefore overlap.
 
 use super::feeder::Feeder;
 use super::job::{self, Done, band_bytes};
@@ -37,8 +37,8 @@ impl<F: FnMut()> Drop for OnDrop<F> {
     }
 }
 
-/// Restores every page, and gives `consume` the finished bands from first to last. `options` are those of all pages,
-/// or of each.
+/// Restores every page, and gives `consume` the finished bands from first to last. `options` are
+/// those of all pages, or of each.
 pub(crate) fn restore_stream(
     reader: &mut Reader,
     options: &[RestoreOptions],
@@ -48,12 +48,15 @@ pub(crate) fn restore_stream(
         options.check_for([page.rows, page.cols], [page.rows, page.cols]).in_file(&reader.path)?;
     }
     let widest = reader.pages.iter().map(|page| band_bytes(page, &options[0])).max().unwrap_or(1);
-    // On a thread of a pool, other workers would wait for that pool while this thread waits for them.
+    // On a thread of a pool, other workers would wait for that pool while this thread waits for
+    // them.
     let is_alone = rayon::current_num_threads() == 1 || rayon::current_thread_index().is_some();
     let workers = if is_alone {
         1
     } else {
-        (rayon::current_num_threads() + 1).min((BAND_BUDGET / widest) as usize).clamp(2, MOST_WORKERS)
+        (rayon::current_num_threads() + 1)
+            .min((BAND_BUDGET / widest) as usize)
+            .clamp(2, MOST_WORKERS)
     };
 
     let feeder = Mutex::new(Feeder::new(reader, options));
@@ -74,7 +77,9 @@ pub(crate) fn restore_stream(
         loop {
             let Some((number, job)) = lock(&feeder).next() else { return };
             let done = job.map(job::Job::run);
-            let mut waited = lock_after(&outlet, &turn_passed, |outlet| outlet.turn != number && !outlet.has_stopped);
+            let mut waited = lock_after(&outlet, &turn_passed, |outlet| {
+                outlet.turn != number && !outlet.has_stopped
+            });
             let outlet = &mut *waited;
             if outlet.has_stopped {
                 return;

@@ -33,7 +33,9 @@ impl Case {
         Ok(Some(match self {
             Self::Clean => return Ok(None),
             Self::AdditiveNormal => Contamination::AddNormal { scale },
-            Self::AdditiveStudent => Contamination::AddStudent { degrees: OUTLIER_DEGREES, scale: 1.0 },
+            Self::AdditiveStudent => {
+                Contamination::AddStudent { degrees: OUTLIER_DEGREES, scale: 1.0 }
+            }
             Self::ReplaceField => Contamination::ReplaceField {
                 model: Model::first_order(north, west, north_west)?,
                 mean: 0.0,
@@ -50,11 +52,24 @@ impl std::str::FromStr for Case {
 
     fn from_str(text: &str) -> Result<Self> {
         let text = text.to_ascii_lowercase();
-        let shift =
-            || text.strip_prefix("shift:")?.parse().ok().filter(|amount: &f64| amount.is_finite()).map(Self::Shift);
-        NAMES.iter().find(|(name, _)| *name == text).map(|&(_, case)| case).or_else(shift).ok_or_else(|| {
-            Error::InvalidOption(format!("use {} or shift:AMOUNT", NAMES.map(|(name, _)| name).join(", ")))
-        })
+        let shift = || {
+            text.strip_prefix("shift:")?
+                .parse()
+                .ok()
+                .filter(|amount: &f64| amount.is_finite())
+                .map(Self::Shift)
+        };
+        NAMES
+            .iter()
+            .find(|(name, _)| *name == text)
+            .map(|&(_, case)| case)
+            .or_else(shift)
+            .ok_or_else(|| {
+                Error::InvalidOption(format!(
+                    "use {} or shift:AMOUNT",
+                    NAMES.map(|(name, _)| name).join(", ")
+                ))
+            })
     }
 }
 
@@ -62,7 +77,9 @@ impl std::fmt::Display for Case {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Self::Shift(amount) => write!(f, "shift:{amount}"),
-            _ => f.write_str(NAMES.iter().find(|(_, case)| case == self).map_or("", |(name, _)| name)),
+            _ => f.write_str(
+                NAMES.iter().find(|(_, case)| case == self).map_or("", |(name, _)| name),
+            ),
         }
     }
 }

@@ -49,20 +49,32 @@ pub(crate) struct Summary {
 impl Experiment {
     /// The place on the boundary, and the rate at which least squares converges there.
     pub fn unit_root(&self) -> Option<(&'static str, f64)> {
-        let found = presets::UNIT_ROOTS.iter().find(|(_, phi, _)| self.model.as_first_order() == Some(*phi));
+        let found = presets::UNIT_ROOTS
+            .iter()
+            .find(|(_, phi, _)| self.model.as_first_order() == Some(*phi));
         found.map(|&(name, _, rate)| (name, rate))
     }
 
     /// What tells it from others of its size.
     pub fn label(&self) -> String {
-        let share = if self.rate > 0.0 { format!(" {}%", (self.rate * 1e6).round() / 1e4) } else { String::new() };
+        let share = if self.rate > 0.0 {
+            format!(" {}%", (self.rate * 1e6).round() / 1e4)
+        } else {
+            String::new()
+        };
         let is_strong = self.model.as_first_order() == Some(presets::STRONG_MODEL);
         let model = self.unit_root().map(|(name, _)| name).or(is_strong.then_some("strong"));
         format!("{}{share}{}", self.case, model.map_or(String::new(), |name| format!(" {name}")))
     }
 
-    /// Every estimator sees the same fields. Each replicate has its own stream, so threads change nothing.
-    pub fn run(&self, replicates: usize, seed: u64, progress: &(impl Fn() + Sync)) -> Result<Vec<Summary>> {
+    /// Every estimator sees the same fields. Each replicate has its own stream, so threads change
+    /// nothing.
+    pub fn run(
+        &self,
+        replicates: usize,
+        seed: u64,
+        progress: &(impl Fn() + Sync),
+    ) -> Result<Vec<Summary>> {
         let replicate = |index: usize| -> Result<Vec<(Option<Fit>, f64)>> {
             let mut random = ChaCha8Rng::seed_from_u64(seed);
             random.set_stream(index as u64);
@@ -73,7 +85,12 @@ impl Experiment {
             }
             let mean = (!self.estimates_mean).then_some(0.0);
             let timed = |&estimator| {
-                let options = FitOptions { estimator, lags: self.model.lags.clone(), mean, ..Default::default() };
+                let options = FitOptions {
+                    estimator,
+                    lags: self.model.lags.clone(),
+                    mean,
+                    ..Default::default()
+                };
                 let start = Instant::now();
                 (fit(&field, &options).ok(), start.elapsed().as_secs_f64())
             };
@@ -87,7 +104,8 @@ impl Experiment {
             let fits: Vec<_> = runs.iter().filter_map(|run| run[column].0.as_ref()).collect();
             let seconds = runs.iter().map(|run| run[column].1).sum::<f64>() / replicates as f64;
             summaries.extend(
-                (0..self.model.lags.len()).map(|term| self.summarise(estimator, term, &fits, replicates, seconds)),
+                (0..self.model.lags.len())
+                    .map(|term| self.summarise(estimator, term, &fits, replicates, seconds)),
             );
         }
         Ok(summaries)
@@ -104,9 +122,11 @@ impl Experiment {
         let lag = self.model.lags[term];
         let truth = self.model.coefficients[term];
         let count = fits.len() as f64;
-        let estimates: Vec<_> = fits.iter().map(|fit| fit.coefficients[term].estimate.value).collect();
+        let estimates: Vec<_> =
+            fits.iter().map(|fit| fit.coefficients[term].estimate.value).collect();
         let mean = estimates.iter().sum::<f64>() / count;
-        let squares = |centre: f64| estimates.iter().map(|value| (value - centre).powi(2)).sum::<f64>();
+        let squares =
+            |centre: f64| estimates.iter().map(|value| (value - centre).powi(2)).sum::<f64>();
         let intervals = fits.iter().filter_map(|fit| fit.coefficients[term].estimate.interval());
         Summary {
             estimator,
@@ -115,7 +135,8 @@ impl Experiment {
             mean,
             variance: if fits.len() > 1 { squares(mean) / (count - 1.0) } else { f64::NAN },
             mse: squares(truth) / count,
-            coverage: intervals.filter(|&(low, high)| (low..=high).contains(&truth)).count() as f64 / count,
+            coverage: intervals.filter(|&(low, high)| (low..=high).contains(&truth)).count() as f64
+                / count,
             failures: replicates - fits.iter().filter(|fit| fit.converged).count(),
             seconds_a_fit,
             published: presets::published(self, estimator, term),
@@ -128,5 +149,6 @@ impl Experiment {
 pub(crate) fn convergence_rate(points: &[(usize, f64)]) -> f64 {
     let logs = || points.iter().map(|&(size, mse)| ((size as f64).ln(), -0.5 * mse.ln()));
     let centre = logs().map(|(x, _)| x).sum::<f64>() / points.len() as f64;
-    logs().map(|(x, y)| (x - centre) * y).sum::<f64>() / logs().map(|(x, _)| (x - centre).powi(2)).sum::<f64>()
+    logs().map(|(x, y)| (x - centre) * y).sum::<f64>()
+        / logs().map(|(x, _)| (x - centre).powi(2)).sum::<f64>()
 }

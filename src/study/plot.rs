@@ -12,29 +12,44 @@ const INK: RGBColor = RGBColor(31, 78, 121);
 const FILL: RGBColor = RGBColor(205, 224, 242);
 const TRUTH: RGBColor = RGBColor(200, 60, 40);
 
-/// The ends of the whiskers, which are the last estimates within 1.5 box heights, and the quartiles between them.
+/// The ends of the whiskers, which are the last estimates within 1.5 box heights, and the quartiles
+/// between them.
 fn five_numbers(estimates: &[f64]) -> Option<[f64; 5]> {
-    let mut values: Vec<_> = estimates.iter().map(|&value| value as f32).filter(|value| value.is_finite()).collect();
+    let mut values: Vec<_> =
+        estimates.iter().map(|&value| value as f32).filter(|value| value.is_finite()).collect();
     let [lower, median, upper] = [0.25, 0.5, 0.75].map(|share| quantile(&mut values, share));
     let reach = 1.5 * (upper - lower);
-    let inside = || values.iter().copied().filter(|value| (lower - reach..=upper + reach).contains(value));
-    Some([inside().reduce(f32::min)?, lower, median, upper, inside().reduce(f32::max)?].map(f64::from))
+    let inside =
+        || values.iter().copied().filter(|value| (lower - reach..=upper + reach).contains(value));
+    Some(
+        [inside().reduce(f32::min)?, lower, median, upper, inside().reduce(f32::max)?]
+            .map(f64::from),
+    )
 }
 
-/// One panel for each experiment and coefficient, with a box for each estimator and a line at the truth.
+/// One panel for each experiment and coefficient, with a box for each estimator and a line at the
+/// truth.
 pub(crate) fn box_plots(results: &[(Experiment, Vec<Summary>)]) -> anyhow::Result<String> {
-    let columns = results.iter().map(|(experiment, _)| experiment.model.lags.len()).max().unwrap_or(1);
+    let columns =
+        results.iter().map(|(experiment, _)| experiment.model.lags.len()).max().unwrap_or(1);
     let mut svg = String::new();
     {
-        let sheet = SVGBackend::with_string(&mut svg, (PANEL.0 * columns as u32, PANEL.1 * results.len() as u32))
-            .into_drawing_area();
+        let sheet = SVGBackend::with_string(
+            &mut svg,
+            (PANEL.0 * columns as u32, PANEL.1 * results.len() as u32),
+        )
+        .into_drawing_area();
         sheet.fill(&WHITE)?;
         for ((experiment, summaries), panels) in
             results.iter().zip(sheet.split_evenly((results.len(), columns)).chunks(columns))
         {
             for (lag, panel) in experiment.model.lags.iter().zip(panels) {
                 let title = format!("{}, {1}×{1}, lag {lag}", experiment.label(), experiment.size);
-                draw_panel(panel, &title, &summaries.iter().filter(|summary| summary.lag == *lag).collect::<Vec<_>>())?;
+                draw_panel(
+                    panel,
+                    &title,
+                    &summaries.iter().filter(|summary| summary.lag == *lag).collect::<Vec<_>>(),
+                )?;
             }
         }
         sheet.present()?;
@@ -42,12 +57,18 @@ pub(crate) fn box_plots(results: &[(Experiment, Vec<Summary>)]) -> anyhow::Resul
     Ok(svg)
 }
 
-fn draw_panel(panel: &DrawingArea<SVGBackend, Shift>, title: &str, summaries: &[&Summary]) -> anyhow::Result<()> {
+fn draw_panel(
+    panel: &DrawingArea<SVGBackend, Shift>,
+    title: &str,
+    summaries: &[&Summary],
+) -> anyhow::Result<()> {
     let truth = summaries[0].truth;
     let count = summaries.len() as f64;
     let boxes: Vec<_> = summaries.iter().map(|summary| five_numbers(&summary.estimates)).collect();
-    let (low, high) =
-        boxes.iter().flatten().fold((truth, truth), |(low, high), ends| (low.min(ends[0]), high.max(ends[4])));
+    let (low, high) = boxes
+        .iter()
+        .flatten()
+        .fold((truth, truth), |(low, high), ends| (low.min(ends[0]), high.max(ends[4])));
     let room = (0.2 * (high - low)).max(1e-6);
     let (low, high) = (low - room, high + room);
     let mut builder = ChartBuilder::on(panel);
@@ -74,7 +95,8 @@ fn draw_panel(panel: &DrawingArea<SVGBackend, Shift>, title: &str, summaries: &[
         area.draw(
             &(EmptyElement::at((middle, low))
                 + Text::new(
-                    summary.estimator.name()[..summary.estimator.name().len().min(3)].to_uppercase(),
+                    summary.estimator.name()[..summary.estimator.name().len().min(3)]
+                        .to_uppercase(),
                     (0, 5),
                     &label_style,
                 )),
@@ -84,11 +106,9 @@ fn draw_panel(panel: &DrawingArea<SVGBackend, Shift>, title: &str, summaries: &[
         area.draw(&Rectangle::new([(left, lower), (right, upper)], FILL.filled()))?;
         area.draw(&Rectangle::new([(left, lower), (right, upper)], INK))?;
         area.draw(&PathElement::new([(left, median), (right, median)], INK.stroke_width(2)))?;
-        for &value in summary
-            .estimates
-            .iter()
-            .filter(|value| (low..high).contains(value) && !(least - 1e-6..most + 1e-6).contains(*value))
-        {
+        for &value in summary.estimates.iter().filter(|value| {
+            (low..high).contains(value) && !(least - 1e-6..most + 1e-6).contains(*value)
+        }) {
             area.draw(&Circle::new((middle, value), 1, INK))?;
         }
     }

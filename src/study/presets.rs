@@ -26,12 +26,19 @@ pub(crate) const NAMES: [&str; 11] = [
     "correlation",
 ];
 
-/// Points on the boundary of the stable region, with the rate at which least squares converges there.
-pub(crate) const UNIT_ROOTS: [(&str, [f64; 3], f64); 3] =
-    [("face", [0.3, 0.5, 0.2], 1.0), ("edge", [1.0, 0.4, -0.4], 1.0), ("vertex", [1.0, 1.0, -1.0], 1.5)];
+/// Points on the boundary of the stable region, with the rate at which least squares converges
+/// there.
+pub(crate) const UNIT_ROOTS: [(&str, [f64; 3], f64); 3] = [
+    ("face", [0.3, 0.5, 0.2], 1.0),
+    ("edge", [1.0, 0.4, -0.4], 1.0),
+    ("vertex", [1.0, 1.0, -1.0], 1.5),
+];
 
 fn model(coefficients: &[f64]) -> Model {
-    Model { lags: Lag::FIRST_ORDER[..coefficients.len()].to_vec(), coefficients: coefficients.to_vec() }
+    Model {
+        lags: Lag::FIRST_ORDER[..coefficients.len()].to_vec(),
+        coefficients: coefficients.to_vec(),
+    }
 }
 
 fn published_model(case: Case) -> Model {
@@ -45,7 +52,8 @@ pub(crate) fn design(cases: &[Case], rates: &[f64], sizes: &[usize]) -> Vec<Expe
         for &rate in if case == Case::Clean { &[0.0] } else { rates } {
             let model = published_model(case);
             let estimators = Estimator::ALL.to_vec();
-            let template = Experiment { case, rate, size: 0, model, estimators, estimates_mean: false };
+            let template =
+                Experiment { case, rate, size: 0, model, estimators, estimates_mean: false };
             experiments.extend(sizes.iter().map(|&size| Experiment { size, ..template.clone() }));
         }
     }
@@ -67,32 +75,56 @@ pub(crate) fn experiments(name: &str) -> Vec<Experiment> {
         "shift-amount" => design(&[2.0, 4.0, 6.0, 8.0].map(Case::Shift), &[0.1], &[57]),
         "correlation" => {
             let at = |phi: [f64; 3]| {
-                move |cell| Experiment { model: model(&phi), estimators: Estimator::for_fields(), ..cell }
+                move |cell| Experiment {
+                    model: model(&phi),
+                    estimators: Estimator::for_fields(),
+                    ..cell
+                }
             };
-            let cells = || design(&[Case::Clean, Case::AdditiveNormal, Case::ReplaceNormal], &[0.1], &[32]).into_iter();
-            [PUBLISHED_MODEL, STRONG_MODEL].into_iter().flat_map(|phi| cells().map(at(phi))).collect()
+            let cells = || {
+                design(&[Case::Clean, Case::AdditiveNormal, Case::ReplaceNormal], &[0.1], &[32])
+                    .into_iter()
+            };
+            [PUBLISHED_MODEL, STRONG_MODEL]
+                .into_iter()
+                .flat_map(|phi| cells().map(at(phi)))
+                .collect()
         }
         _ => {
             let at = |phi: [f64; 3]| {
-                move |clean| Experiment { model: model(&phi), estimators: vec![Estimator::Ls], ..clean }
+                move |clean| Experiment {
+                    model: model(&phi),
+                    estimators: vec![Estimator::Ls],
+                    ..clean
+                }
             };
             UNIT_ROOTS
                 .iter()
-                .flat_map(|&(_, phi, _)| design(&[Case::Clean], &[], &[16, 32, 64, 128]).into_iter().map(at(phi)))
+                .flat_map(|&(_, phi, _)| {
+                    design(&[Case::Clean], &[], &[16, 32, 64, 128]).into_iter().map(at(phi))
+                })
                 .collect()
         }
     }
 }
 
 /// The mean and the MSE that the papers give for this coefficient, if they ran the same experiment.
-pub(super) fn published(experiment: &Experiment, estimator: Estimator, term: usize) -> Option<(f64, f64)> {
+pub(super) fn published(
+    experiment: &Experiment,
+    estimator: Estimator,
+    term: usize,
+) -> Option<(f64, f64)> {
     let Experiment { case, rate, size, .. } = experiment;
     if experiment.estimates_mean || experiment.model != published_model(*case) {
         return None;
     }
     let key = format!("{case} {rate} {size} {} ", estimator.name());
-    let (mean, mse) =
-        PUBLISHED.lines().find_map(|line| line.strip_prefix(&key))?.split(' ').nth(term)?.split_once('/')?;
+    let (mean, mse) = PUBLISHED
+        .lines()
+        .find_map(|line| line.strip_prefix(&key))?
+        .split(' ')
+        .nth(term)?
+        .split_once('/')?;
     mean.parse().ok().zip(mse.parse().ok())
 }
 
@@ -106,13 +138,13 @@ mod tests {
     fn the_presets_cover_every_published_line() {
         let mut covered = HashSet::new();
         for experiment in NAMES.into_iter().flat_map(experiments) {
-            let known =
-                experiment.estimators.iter().filter(|&&estimator| published(&experiment, estimator, 1).is_some());
-            covered.extend(
-                known.map(|estimator| {
-                    format!("{} {} {} {estimator:?}", experiment.case, experiment.rate, experiment.size)
-                }),
-            );
+            let known = experiment
+                .estimators
+                .iter()
+                .filter(|&&estimator| published(&experiment, estimator, 1).is_some());
+            covered.extend(known.map(|estimator| {
+                format!("{} {} {} {estimator:?}", experiment.case, experiment.rate, experiment.size)
+            }));
         }
         assert_eq!(covered.len(), PUBLISHED.lines().filter(|line| !line.starts_with('#')).count());
     }

@@ -1,4 +1,5 @@
-//! Seeded damage to the sample files. Whatever the bytes, the answer is a result or an error that names the file.
+//! Seeded damage to the sample files. Whatever the bytes, the answer is a result or an error that
+//! names the file.
 
 use rand::{Rng, SeedableRng};
 
@@ -13,22 +14,27 @@ fn samples(folder: &Folder) -> Vec<(String, Vec<u8>)> {
     let image = image::RgbImage::from_raw(COLS as u32, ROWS as u32, ramp().repeat(3)).unwrap();
     let decoded = ["bmp", "gif", "webp"].map(|extension| folder.path(format!("own.{extension}")));
     decoded.iter().for_each(|path| image.save(path).unwrap());
-    let mut bundled: Vec<_> =
-        fs::read_dir(Path::new(ROOT).join("tests/samples")).unwrap().map(|entry| entry.unwrap().path()).collect();
+    let mut bundled: Vec<_> = fs::read_dir(Path::new(ROOT).join("tests/samples"))
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+        .collect();
     bundled.sort();
     let all = written
         .into_iter()
         .chain(decoded)
         .chain(bundled)
         .filter(|path| path.extension().is_some_and(|extension| extension != "md"));
-    all.map(|path| (path.extension().unwrap().to_string_lossy().into(), fs::read(path).unwrap())).collect()
+    all.map(|path| (path.extension().unwrap().to_string_lossy().into(), fs::read(path).unwrap()))
+        .collect()
 }
 
 #[test]
 fn a_truncated_file_is_refused_or_still_whole() {
     let folder = Folder::new();
     // A table that is cut at the end of a line is just a shorter table.
-    for (extension, bytes) in samples(&folder).into_iter().filter(|(extension, _)| extension != "csv") {
+    for (extension, bytes) in
+        samples(&folder).into_iter().filter(|(extension, _)| extension != "csv")
+    {
         let name = format!("cut.{extension}");
         let read = |length: usize| {
             folder.write(&name, &bytes[..length]);
@@ -37,7 +43,11 @@ fn a_truncated_file_is_refused_or_still_whole() {
         let whole = read(bytes.len()).ok();
         for length in (0..40).map(|part| part * bytes.len() / 40) {
             match read(length) {
-                Ok(planes) => assert!(Some(planes) == whole, "{extension} of {} bytes cut to {length}", bytes.len()),
+                Ok(planes) => assert!(
+                    Some(planes) == whole,
+                    "{extension} of {} bytes cut to {length}",
+                    bytes.len()
+                ),
                 Err(error) => assert!(error.to_string().contains(&name)),
             }
         }
@@ -56,7 +66,8 @@ fn a_corrupted_file_never_panics_or_leaves_a_failed_output() {
             for _ in 0..random.random_range(1..4) {
                 // Headers lie at either end.
                 let near = random.random_range(0..bad.len().min(400));
-                let place = [near, bad.len() - 1 - near, random.random_range(0..bad.len())][random.random_range(0..3)];
+                let place = [near, bad.len() - 1 - near, random.random_range(0..bad.len())]
+                    [random.random_range(0..3)];
                 bad[place] = [0, 255, b'9', random.random()][random.random_range(0..4)];
             }
             fs::write(&input, bad).unwrap();

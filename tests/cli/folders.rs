@@ -23,8 +23,11 @@ fn a_folder_skips_what_is_no_input_and_one_bad_file_stops_no_other() {
     assert_eq!(folder.list("out"), ["A.PNG", "frame.001.png", "is a png.png"]);
     assert_eq!(folder.list("masks"), ["A.mask.png", "frame.001.mask.png", "is a png.mask.png"]);
     assert_eq!(decode_png(&folder.read("out/is a png.png")).0, ramp());
-    let records: Vec<Value> =
-        String::from_utf8(output.stdout).unwrap().lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    let records: Vec<Value> = String::from_utf8(output.stdout)
+        .unwrap()
+        .lines()
+        .map(|line| serde_json::from_str(line).unwrap())
+        .collect();
     assert_eq!(
         records.iter().map(|record| record["error"].is_string()).collect::<Vec<_>>(),
         [false, true, false, false]
@@ -38,7 +41,10 @@ fn skip_existing_resumes_a_run() {
         folder.write(name, grey_png(&spotted()));
     }
     folder.run("restore in -o out --skip-existing");
-    assert_eq!(["out/a.png", "out/b.png"].map(|name| decode_png(&folder.read(name)).0), [spotted(), ramp()]);
+    assert_eq!(
+        ["out/a.png", "out/b.png"].map(|name| decode_png(&folder.read(name)).0),
+        [spotted(), ramp()]
+    );
 }
 
 #[test]
@@ -72,13 +78,20 @@ fn a_dash_reads_standard_input_and_writes_only_the_image_to_standard_output() {
         .unwrap();
     child.stdin.take().unwrap().write_all(&grey_png(&spotted())).unwrap();
     let output = child.wait_with_output().unwrap();
-    assert!(output.stdout.ends_with(b"IEND\xae\x42\x60\x82") && contains(&output.stderr, "replaced 1 of"));
+    assert!(
+        output.stdout.ends_with(b"IEND\xae\x42\x60\x82")
+            && contains(&output.stderr, "replaced 1 of")
+    );
     assert_eq!(decode_png(&output.stdout).0, ramp());
 }
 
 #[test]
 fn a_closed_pipe_is_no_error() {
-    for line in ["restore assets/camera.png -o - --quiet", "man", "score assets/camera.png assets/camera.png"] {
+    for line in [
+        "restore assets/camera.png -o - --quiet",
+        "man",
+        "score assets/camera.png assets/camera.png",
+    ] {
         let folder = Folder::new();
         let (reader, writer) = std::io::pipe().unwrap();
         drop(reader);

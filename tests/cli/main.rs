@@ -87,7 +87,8 @@ impl Folder {
         serde_json::from_str(&self.run(&format!("{line} --json"))).unwrap()
     }
 
-    /// Runs a command that must exit with `code`, say all of `words`, and leave the folder as it was.
+    /// Runs a command that must exit with `code`, say all of `words`, and leave the folder as it
+    /// was.
     #[track_caller]
     fn refuses(&self, line: &str, code: i32, words: &[&str]) {
         let before = self.list(".");
@@ -121,7 +122,11 @@ fn spotted() -> Vec<u8> {
 /// An 8-bit grey PNG of the test size.
 fn grey_png(pixels: &[u8]) -> Vec<u8> {
     let mut bytes = Vec::new();
-    png::Encoder::new(&mut bytes, COLS as u32, ROWS as u32).write_header().unwrap().write_image_data(pixels).unwrap();
+    png::Encoder::new(&mut bytes, COLS as u32, ROWS as u32)
+        .write_header()
+        .unwrap()
+        .write_image_data(pixels)
+        .unwrap();
     bytes
 }
 

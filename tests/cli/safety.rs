@@ -20,7 +20,11 @@ fn an_input_is_not_replaced_under_any_spelling() {
     ] {
         folder.refuses(&format!("restore in/a.png {output}"), 2, &["would replace the input"]);
     }
-    folder.refuses("restore assets/camera.png --reference in/a.png -o link.png", 2, &["would replace the input"]);
+    folder.refuses(
+        "restore assets/camera.png --reference in/a.png -o link.png",
+        2,
+        &["would replace the input"],
+    );
     folder.refuses("segment link.png --overlay in/a.png", 2, &["would replace the input"]);
     assert_eq!(folder.read("in/a.png"), grey_png(&spotted()));
 }
@@ -40,10 +44,13 @@ fn in_place_keeps_a_link_and_the_permissions_and_new_files_get_ordinary_ones() {
     folder.refuses("restore new.jpg --in-place", 1, &["new.jpg", "--in-place"]);
 }
 
-/// Runs `ar2d` with a limit on the size of files. Crossing it kills the process, unless that signal is ignored.
+/// Runs `ar2d` with a limit on the size of files. Crossing it kills the process, unless that signal
+/// is ignored.
 fn with_little_room(folder: &Folder, survives: bool, arguments: &str) -> Output {
-    let script =
-        format!("{} ulimit -c 0; ulimit -f 40; exec \"$0\" {arguments}", if survives { "trap '' XFSZ;" } else { "" });
+    let script = format!(
+        "{} ulimit -c 0; ulimit -f 40; exec \"$0\" {arguments}",
+        if survives { "trap '' XFSZ;" } else { "" }
+    );
     folder.program("sh").args(["-c", &script, env!("CARGO_BIN_EXE_ar2d")]).output().unwrap()
 }
 
@@ -52,11 +59,20 @@ fn a_full_disk_is_reported_and_leaves_nothing() {
     let folder = Folder::new();
     let names = folder.list("assets");
     let original = folder.read("assets/camera-damaged.png");
-    for target in
-        ["--in-place", "-o assets/x.png", "-o assets/x.tif", "-o assets/x.fits", "-o assets/x.jpg", "-o assets/x.npy"]
-    {
-        let output = with_little_room(&folder, true, &format!("restore assets/camera-damaged.png {target}"));
-        assert!(output.status.code() == Some(1) && contains(&output.stderr, "no room"), "{target}: {output:?}");
+    for target in [
+        "--in-place",
+        "-o assets/x.png",
+        "-o assets/x.tif",
+        "-o assets/x.fits",
+        "-o assets/x.jpg",
+        "-o assets/x.npy",
+    ] {
+        let output =
+            with_little_room(&folder, true, &format!("restore assets/camera-damaged.png {target}"));
+        assert!(
+            output.status.code() == Some(1) && contains(&output.stderr, "no room"),
+            "{target}: {output:?}"
+        );
     }
     assert!(folder.list("assets") == names && folder.read("assets/camera-damaged.png") == original);
 }
@@ -67,11 +83,19 @@ fn a_kill_while_writing_leaves_the_input_whole_and_no_output() {
     let original = folder.read("assets/camera-damaged.png");
     for target in ["--in-place", "-o out.png"] {
         assert_eq!(
-            with_little_room(&folder, false, &format!("restore assets/camera-damaged.png {target}")).status.code(),
+            with_little_room(
+                &folder,
+                false,
+                &format!("restore assets/camera-damaged.png {target}")
+            )
+            .status
+            .code(),
             None
         );
     }
-    assert!(!folder.path("out.png").exists() && folder.read("assets/camera-damaged.png") == original);
+    assert!(
+        !folder.path("out.png").exists() && folder.read("assets/camera-damaged.png") == original
+    );
 }
 
 #[test]
@@ -81,17 +105,27 @@ fn a_folder_that_cannot_be_written_is_reported() {
     fs::set_permissions(folder.path("."), fs::Permissions::from_mode(0o755)).unwrap();
     fs::create_dir(folder.path("locked")).unwrap();
     fs::set_permissions(folder.path("locked"), fs::Permissions::from_mode(0o555)).unwrap();
-    // Permissions do not bind the superuser, so that one runs a copy of the program as somebody else.
+    // Permissions do not bind the superuser, so that one runs a copy of the program as somebody
+    // else.
     let is_superuser = fs::metadata(folder.path(".")).unwrap().uid() == 0;
     let mut command = folder.command("");
     if is_superuser {
-        assert!(folder.program("cp").args([env!("CARGO_BIN_EXE_ar2d"), "ar2d"]).status().unwrap().success());
+        assert!(
+            folder
+                .program("cp")
+                .args([env!("CARGO_BIN_EXE_ar2d"), "ar2d"])
+                .status()
+                .unwrap()
+                .success()
+        );
         command = folder.program(folder.path("ar2d"));
         command.uid(65534);
     }
-    let output = command.args(["restore", "assets/camera.png", "-o", "locked/x.png"]).output().unwrap();
+    let output =
+        command.args(["restore", "assets/camera.png", "-o", "locked/x.png"]).output().unwrap();
     assert!(
-        output.status.code() == Some(1) && contains(&output.stderr, "locked/x.png: permission denied"),
+        output.status.code() == Some(1)
+            && contains(&output.stderr, "locked/x.png: permission denied"),
         "{output:?}"
     );
     assert!(folder.list("locked").is_empty());
@@ -110,7 +144,10 @@ fn files_past_a_limit_or_with_empty_promises_are_refused() {
     folder.write("huge.png", announced(2_000_000));
     folder.write("hollow.png", announced(15_000));
     folder.write("hollow.pgm", "P5 15000 15000 255\nabc");
-    folder.write("stack.fits", crate::fits::hdu(&crate::fits::image_cards("", 8, 3), &ramp().repeat(3)));
+    folder.write(
+        "stack.fits",
+        crate::fits::hdu(&crate::fits::image_cards("", 8, 3), &ramp().repeat(3)),
+    );
     folder.refuses("restore huge.png", 1, &["huge.png", "--max-pixels"]);
     folder.refuses("restore hollow.png", 1, &["hollow.png", "promises"]);
     folder.refuses("segment hollow.pgm", 1, &["hollow.pgm", "promises"]);

@@ -18,7 +18,9 @@ fn values(decoder: &mut Decoder<fs::File>) -> Vec<f64> {
         DecodingResult::U16(samples) => samples.into_iter().map(f64::from).collect(),
         DecodingResult::I16(samples) => samples.into_iter().map(f64::from).collect(),
         DecodingResult::I32(samples) => samples.into_iter().map(f64::from).collect(),
-        DecodingResult::F32(samples) => samples.into_iter().map(|value| f64::from(value.round())).collect(),
+        DecodingResult::F32(samples) => {
+            samples.into_iter().map(|value| f64::from(value.round())).collect()
+        }
         other => panic!("unexpected samples: {other:?}"),
     }
 }
@@ -37,7 +39,8 @@ fn every_layout_and_compression_is_repaired_and_keeps_its_type() {
         ("deflate-predictor-f32.tif", 0.0, 1, 32),
         ("planar-rgb.tif", 0.0, 3, 8),
     ] {
-        // The `tiff` crate lacks zstd and stumbles over some valid LZW tiles; the Python tests read both with GDAL.
+        // The `tiff` crate lacks zstd and stumbles over some valid LZW tiles; the Python tests read
+        // both with GDAL.
         let needs_unpacking = sample.starts_with("lzw") || sample.starts_with("zstd");
         for flags in ["", "--compression none"].into_iter().skip(needs_unpacking.into()) {
             let mut decoder = restored(&folder, sample, flags);
@@ -67,7 +70,11 @@ fn packed_inverted_palette_fax_and_jpeg_pages_show_the_same_picture() {
         folder.run("restore same.tif -o out.png --outliers none");
         let picture = ar2d::read_planes(folder.path("out.png")).unwrap().remove(0);
         assert!(
-            picture.values().iter().zip(ramp()).all(|(&got, value)| (got as u8).abs_diff(shown(value)) <= tolerance),
+            picture
+                .values()
+                .iter()
+                .zip(ramp())
+                .all(|(&got, value)| (got as u8).abs_diff(shown(value)) <= tolerance),
             "{sample}"
         );
     }
@@ -80,7 +87,10 @@ fn a_stack_keeps_its_pages_and_its_description() {
         let mut decoder = restored(&folder, sample, "--mask-out mask.tif");
         assert!(decoder.get_tag_ascii_string(Tag::ImageDescription).unwrap().contains("images=3"));
         let start = decoder.get_tag_u32(Tag::StripOffsets).unwrap() as usize;
-        assert!(folder.read("out.tif")[start..].starts_with(&ramp().repeat(3)), "ImageJ reads the frames as one block");
+        assert!(
+            folder.read("out.tif")[start..].starts_with(&ramp().repeat(3)),
+            "ImageJ reads the frames as one block"
+        );
         assert_eq!(decoder.more_images(), sample == "imagej.tif");
     }
     folder.refuses("restore out.tif -o flat.png", 1, &["3 page(s)", ".tif"]);
@@ -95,7 +105,9 @@ fn a_geotiff_keeps_its_tags_and_nodata_and_its_overview() {
     assert!(values(&mut decoder) == kept && decoder.more_images());
     assert_eq!(decoder.get_tag_ascii_string(Tag::GdalNodata).unwrap(), "-9999");
     assert_eq!(decoder.get_tag_u32_vec(Tag::XResolution).unwrap(), [600, 1]);
-    for mut decoder in [decoder, Decoder::new(fs::File::open(folder.path("mask.tif")).unwrap()).unwrap()] {
+    for mut decoder in
+        [decoder, Decoder::new(fs::File::open(folder.path("mask.tif")).unwrap()).unwrap()]
+    {
         assert_eq!(decoder.get_tag_f64_vec(Tag::ModelPixelScaleTag).unwrap(), [30.0, 30.0, 0.0]);
     }
     assert_eq!(values(&mut restored(&folder, "geo.tif", "--fill-missing")), expected(0.0, 1));

@@ -13,7 +13,9 @@ fn share_moved(frame: &Plane, repair: &Repair, light: &Plane, sky: f64) -> f64 {
 
 #[test]
 fn sharp_and_elongated_stars_stay_while_hot_and_cold_pixels_go() {
-    for (seed, fwhm, count) in [(1, [1.5, 1.5], 60), (2, [2.0, 2.0], 3), (3, [3.0, 3.0], 300), (4, [1.8, 5.0], 60)] {
+    for (seed, fwhm, count) in
+        [(1, [1.5, 1.5], 60), (2, [2.0, 2.0], 3), (3, [3.0, 3.0], 300), (4, [1.8, 5.0], 60)]
+    {
         let mut dice = Dice::new(seed);
         let light = dice.stars(256, count, fwhm);
         let frame = dice.counts(&light);
@@ -34,7 +36,10 @@ fn the_survey_measures_the_noise_the_optics_and_the_step() {
     let survey = Repair::of(&dice.counts(&light).map(|counts| 2.5 * counts)).report.survey.unwrap();
     assert_eq!((survey.scene(), survey.mosaic()), (Scene::Frame, Mosaic::None));
     assert!((survey.noise() / (2.5 * SKY.sqrt()) - 1.0).abs() < 0.1, "{survey}");
-    assert!((survey.fwhm().unwrap() - 3.0).abs() < 0.5 && (survey.step() - 2.5).abs() < 1e-4, "{survey}");
+    assert!(
+        (survey.fwhm().unwrap() - 3.0).abs() < 0.5 && (survey.step() - 2.5).abs() < 1e-4,
+        "{survey}"
+    );
 }
 
 #[test]
@@ -56,17 +61,20 @@ fn tracks_go_from_a_spectrum_whose_trace_and_sky_lines_stay() {
     });
     let frame = Dice::new(7).counts(&light);
     assert!(share_moved(&frame, &Repair::of(&frame), &light, 20.0) < 0.001);
-    let tracks: Vec<_> = (0..40).map(|index| (50 + index % 10 * 2 / 3, 100 * (index / 10) + 10 + index % 10)).collect();
+    let tracks: Vec<_> = (0..40)
+        .map(|index| (50 + index % 10 * 2 / 3, 100 * (index / 10) + 10 + index % 10))
+        .collect();
     let repair = Repair::of(&raised(&frame, &tracks, 30.0 * 20_f64.sqrt()));
     assert!(repair.share_found(&tracks) >= 0.9 && repair.beyond(&tracks) < 5);
 }
 
 #[test]
 fn the_shadow_of_a_beam_stop_stays() {
-    let light = Plane::from_fn(256, 256, |row, col| match (row as f64 - 128.0).hypot(col as f64 - 128.0) {
-        ..6.0 => 6.0,
-        radius => 5.0 + 2e5 * (6.0 / radius).powi(4),
-    });
+    let light =
+        Plane::from_fn(256, 256, |row, col| match (row as f64 - 128.0).hypot(col as f64 - 128.0) {
+            ..6.0 => 6.0,
+            radius => 5.0 + 2e5 * (6.0 / radius).powi(4),
+        });
     let frame = Dice::new(8).counts(&light);
     assert!(share_moved(&frame, &Repair::of(&frame), &light, 0.0) < 0.002);
 }
@@ -76,7 +84,9 @@ fn a_gap_between_modules_stays_and_hides_no_hit() {
     let mut dice = Dice::new(9);
     let counts = dice.counts(&Plane::from_fn(200, 200, |_, _| 20.0));
     let marker = f64::from(u32::MAX);
-    let frame = Plane::from_fn(200, 200, |row, col| if (96..112).contains(&row) { marker } else { counts[(row, col)] });
+    let frame = Plane::from_fn(200, 200, |row, col| {
+        if (96..112).contains(&row) { marker } else { counts[(row, col)] }
+    });
     let mut hits = dice.scatter(&frame, 16);
     hits.retain(|&place| frame[place] != marker);
     let repair = Repair::of(&raised(&frame, &hits, 100.0));
@@ -97,18 +107,30 @@ const XTRANS: [&[u8]; 6] = [b"GGRGGB", b"GGBGGR", b"BRGRBG", b"GGBGGR", b"GGRGGB
 
 #[test]
 fn a_mosaic_is_recognised_and_each_hit_gets_its_own_colour() {
-    for (mosaic, filters) in [(Mosaic::Bayer, &[b"RG".as_slice(), b"GB"][..]), (Mosaic::XTrans, &XTRANS)] {
+    for (mosaic, filters) in
+        [(Mosaic::Bayer, &[b"RG".as_slice(), b"GB"][..]), (Mosaic::XTrans, &XTRANS)]
+    {
         let light = Plane::from_fn(300, 240, |row, col| {
             let colour = filters[row % filters.len()][col % filters.len()];
             (1.0 + row as f64 / 300.0)
-                * [(b'R', 6000.0), (b'G', 3000.0), (b'B', 900.0)].iter().find(|entry| entry.0 == colour).unwrap().1
+                * [(b'R', 6000.0), (b'G', 3000.0), (b'B', 900.0)]
+                    .iter()
+                    .find(|entry| entry.0 == colour)
+                    .unwrap()
+                    .1
         });
         let mut dice = Dice::new(11);
         let frame = dice.counts(&light);
         let hits = dice.scatter(&light, 15);
         let repair = Repair::of(&raised(&frame, &hits, 1500.0));
-        let error = mean(hits.iter().map(|&place| (repair.plane[place] - light[place]).powi(2) / light[place]));
-        assert!(error < 1.0 && repair.beyond(&hits) < 3, "{mosaic:?}: {error}, {}", repair.beyond(&hits));
+        let error = mean(
+            hits.iter().map(|&place| (repair.plane[place] - light[place]).powi(2) / light[place]),
+        );
+        assert!(
+            error < 1.0 && repair.beyond(&hits) < 3,
+            "{mosaic:?}: {error}, {}",
+            repair.beyond(&hits)
+        );
         assert_eq!(repair.report.survey.unwrap().mosaic(), mosaic);
     }
 }
@@ -122,18 +144,29 @@ fn a_stated_noise_overrules_the_measured_one() {
     let noise = Plane::from_fn(128, 128, |_, col| if col < 64 { SKY.sqrt() } else { 100.0 });
     let options = RestoreOptions::default();
     let noise = View::from(&noise);
-    Restorer::new(&options).noise(&noise).run(&(&frame).into(), &mut (&mut restored).into()).unwrap();
+    Restorer::new(&options)
+        .noise(&noise)
+        .run(&(&frame).into(), &mut (&mut restored).into())
+        .unwrap();
     assert!(hits.iter().all(|&place| (restored[place] != frame[place]) == (place.1 < 64)));
 }
 
 #[test]
 fn hits_grow_but_never_into_protected_pixels() {
     let mut dice = Dice::new(13);
-    let frame = raised(&dice.counts(&Plane::from_fn(64, 64, |_, _| SKY)), &[(10, 10), (31, 40), (50, 50)], 900.0);
-    let options = RestoreOptions::default().grow(1).protected(Grid::from_fn(64, 64, |row, _| row >= 32));
-    let is_near = |row: usize, col: usize, hit: (usize, usize)| row.abs_diff(hit.0).max(col.abs_diff(hit.1)) <= 1;
-    let expected =
-        Grid::from_fn(64, 64, |row, col| row < 32 && (is_near(row, col, (10, 10)) || is_near(row, col, (31, 40))));
+    let frame = raised(
+        &dice.counts(&Plane::from_fn(64, 64, |_, _| SKY)),
+        &[(10, 10), (31, 40), (50, 50)],
+        900.0,
+    );
+    let options =
+        RestoreOptions::default().grow(1).protected(Grid::from_fn(64, 64, |row, _| row >= 32));
+    let is_near = |row: usize, col: usize, hit: (usize, usize)| {
+        row.abs_diff(hit.0).max(col.abs_diff(hit.1)) <= 1
+    };
+    let expected = Grid::from_fn(64, 64, |row, col| {
+        row < 32 && (is_near(row, col, (10, 10)) || is_near(row, col, (31, 40)))
+    });
     assert_eq!(Repair::with(&frame, &options).mask, expected);
 }
 
@@ -146,7 +179,9 @@ fn a_large_change_of_the_signal_and_undersampled_stars_are_warned_of() {
     let report = Repair::of(&hit).report;
     // One pixel in 256 loses 5000.
     assert!((report.total_change.unwrap() + 5000.0 / (256.0 * SKY + 5000.0)).abs() < 1e-3);
-    assert!(report.warnings[0].contains("total signal") && report.warnings[0].contains("--protect"));
+    assert!(
+        report.warnings[0].contains("total signal") && report.warnings[0].contains("--protect")
+    );
     let light = dice.stars(384, 400, [1.1, 1.1]);
     let warnings = Repair::of(&dice.counts(&light)).report.warnings;
     assert!(warnings.iter().any(|warning| warning.contains("--fwhm")), "{warnings:?}");

@@ -28,7 +28,8 @@ fn the_grain_is_measured_and_stays_unless_it_is_to_go() {
     let sound = grainy(&clean, 20.0, &mut Dice::new(1));
     let noisy = damaged(&sound, &RANDOM, 0.1);
     let repair = Repair::of(&noisy);
-    let far: Vec<_> = places(&clean).filter(|&place| (noisy[place] - clean[place]).abs() > 100.0).collect();
+    let far: Vec<_> =
+        places(&clean).filter(|&place| (noisy[place] - clean[place]).abs() > 100.0).collect();
     let kept: Vec<_> = places(&clean).filter(|&place| noisy[place] == sound[place]).collect();
     assert!(repair.share_found(&far) > 0.9 && repair.share_found(&kept) < 0.02);
     assert!(repair.report.suggestions[0].contains("--denoise"));
@@ -64,7 +65,8 @@ fn denoising_keeps_the_mean_the_missing_and_the_protected_and_shows_no_seam() {
 fn a_clean_photo_and_a_drawing_are_hardly_touched() {
     let clean = photo();
     assert!(error(&clean, &Repair::with(&clean, &denoising()).plane) < 2.5);
-    let drawing = Plane::from_fn(96, 96, |row, col| if (row / 9 + col / 13) % 3 == 0 { 0.0 } else { 255.0 });
+    let drawing =
+        Plane::from_fn(96, 96, |row, col| if (row / 9 + col / 13) % 3 == 0 { 0.0 } else { 255.0 });
     // Less than one level of 255.
     assert!(error(&drawing, &Repair::with(&drawing, &denoising()).plane) < 1.0);
 }
@@ -87,8 +89,9 @@ fn colour_channels_do_better_together_than_apart() {
 
 #[test]
 fn a_mosaic_keeps_its_colours_and_a_hit_is_not_smeared() {
-    let light =
-        Plane::from_fn(200, 200, |row, col| [6000.0, 3000.0, 900.0][row % 2 + col % 2] * (1.0 + col as f64 / 400.0));
+    let light = Plane::from_fn(200, 200, |row, col| {
+        [6000.0, 3000.0, 900.0][row % 2 + col % 2] * (1.0 + col as f64 / 400.0)
+    });
     let mut dice = Dice::new(4);
     let frame = dice.counts(&light);
     let hits = dice.scatter(&light, 25);
@@ -98,10 +101,12 @@ fn a_mosaic_keeps_its_colours_and_a_hit_is_not_smeared() {
 
 #[test]
 fn faint_counts_keep_their_sum_although_they_are_rounded() {
-    let counts = Dice::new(5).counts(&Plane::from_fn(128, 128, |_, _| 0.3)).map(|&count| count as u16);
+    let counts =
+        Dice::new(5).counts(&Plane::from_fn(128, 128, |_, _| 0.3)).map(|&count| count as u16);
     let (mut output, options) = (counts.clone(), denoising());
     let report = Restorer::new(&options).run(&(&counts).into(), &mut (&mut output).into()).unwrap();
     assert!(
-        report.total_change.unwrap().abs() < 0.02 && output.values().iter().filter(|&&count| count > 1).count() < 20
+        report.total_change.unwrap().abs() < 0.02
+            && output.values().iter().filter(|&&count| count > 1).count() < 20
     );
 }

@@ -15,17 +15,21 @@ fn spoilt(plane: &Plane, rate: f64, seed: u64) -> Plane {
 }
 
 fn squared_error(fit: &Fit) -> f64 {
-    mean(fit.coefficients.iter().zip(PHI).map(|(term, truth)| (term.estimate.value - truth).powi(2)))
+    mean(
+        fit.coefficients.iter().zip(PHI).map(|(term, truth)| (term.estimate.value - truth).powi(2)),
+    )
 }
 
 #[test]
 fn a_code_for_a_missing_value_shrinks_no_standard_error() {
     let clean = field(PHI, 24, 1);
-    for (estimator, place) in [Estimator::Gm, Estimator::Bmm].into_iter().flat_map(|e| [(e, (0, 5)), (e, (9, 9))]) {
+    for (estimator, place) in
+        [Estimator::Gm, Estimator::Bmm].into_iter().flat_map(|e| [(e, (0, 5)), (e, (9, 9))])
+    {
         let mut coded = clean.clone();
         coded[place] = -9999.0;
-        let [before, after] =
-            [&clean, &coded].map(|plane| fit(plane, estimator).coefficients[0].estimate.standard_error.unwrap());
+        let [before, after] = [&clean, &coded]
+            .map(|plane| fit(plane, estimator).coefficients[0].estimate.standard_error.unwrap());
         assert!((0.8..1.25).contains(&(after / before)), "{estimator:?}: {before}, {after}");
     }
 }
@@ -50,10 +54,15 @@ fn the_mixture_is_nearly_as_good_among_many_outliers_as_least_squares_is_without
     for seed in 0..30 {
         let clean = field(PHI, 32, seed);
         let mixture = fit(&spoilt(&clean, 0.2, seed), Estimator::Mixture);
-        errors = [errors[0] + squared_error(&mixture), errors[1] + squared_error(&fit(&clean, Estimator::Ls))];
+        errors = [
+            errors[0] + squared_error(&mixture),
+            errors[1] + squared_error(&fit(&clean, Estimator::Ls)),
+        ];
         let terms = mixture.coefficients.iter().zip(PHI);
         covered += terms
-            .filter(|(term, truth)| (term.estimate.value - truth).abs() < 1.96 * term.estimate.standard_error.unwrap())
+            .filter(|(term, truth)| {
+                (term.estimate.value - truth).abs() < 1.96 * term.estimate.standard_error.unwrap()
+            })
             .count();
     }
     // Of 90 intervals, 85.5 ± 2.1 should cover.

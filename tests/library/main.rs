@@ -25,14 +25,18 @@ fn seeded(seed: u64) -> SimulateOptions {
 }
 
 fn field([north, west, north_west]: [f64; 3], size: usize, seed: u64) -> Plane {
-    ar2d::simulate(&Model::first_order(north, west, north_west).unwrap(), size, size, &seeded(seed)).unwrap()
+    ar2d::simulate(&Model::first_order(north, west, north_west).unwrap(), size, size, &seeded(seed))
+        .unwrap()
 }
 
 const RANDOM: Contamination = Contamination::RandomValued { low: 0.0, high: 255.0 };
 
 /// The plane with outliers, as an 8-bit file would hold it.
 fn damaged(plane: &Plane, kind: &Contamination, rate: f64) -> Plane {
-    ar2d::contaminate(plane, kind, rate, 7).unwrap().plane.map(|value| value.round().clamp(0.0, 255.0))
+    ar2d::contaminate(plane, kind, rate, 7)
+        .unwrap()
+        .plane
+        .map(|value| value.round().clamp(0.0, 255.0))
 }
 
 fn places<T>(plane: &Grid<T>) -> impl Iterator<Item = (usize, usize)> + use<T> {
@@ -41,7 +45,8 @@ fn places<T>(plane: &Grid<T>) -> impl Iterator<Item = (usize, usize)> + use<T> {
 }
 
 fn mean(values: impl IntoIterator<Item = f64>) -> f64 {
-    let (sum, count) = values.into_iter().fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
+    let (sum, count) =
+        values.into_iter().fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
     sum / count
 }
 

@@ -13,7 +13,8 @@ fn battered(seed: u64, side: usize) -> Plane {
     for (top, left) in dice.scatter(&light, 20) {
         let width = dice.between(1.0, 2.4).powi(2) as usize;
         let height = 10_f64.powf(dice.between(1.7, 3.5)).round();
-        (0..width * width).for_each(|index| frame[(top - 2 + index / width, left - 2 + index % width)] += height);
+        (0..width * width)
+            .for_each(|index| frame[(top - 2 + index / width, left - 2 + index % width)] += height);
     }
     frame
 }
@@ -26,11 +27,17 @@ fn flagged(mask: &Grid<bool>) -> impl Iterator<Item = Place> {
 fn only_masked_pixels_change_and_no_patch_is_wider_than_allowed() {
     for width in 1..=4 {
         let frame = battered(width as u64, 200);
-        let Repair { plane, mask, .. } = Repair::with(&frame, &RestoreOptions::default().max_width(width));
-        assert!(places(&frame).all(|place| mask[place] == (plane[place].to_bits() != frame[place].to_bits())));
+        let Repair { plane, mask, .. } =
+            Repair::with(&frame, &RestoreOptions::default().max_width(width));
+        assert!(
+            places(&frame)
+                .all(|place| mask[place] == (plane[place].to_bits() != frame[place].to_bits()))
+        );
         let holds_square = |side: usize| {
             let mut corners = flagged(&mask).filter(|&(row, col)| row.max(col) + side <= 200);
-            corners.any(|(row, col)| (0..side * side).all(|index| mask[(row + index / side, col + index % side)]))
+            corners.any(|(row, col)| {
+                (0..side * side).all(|index| mask[(row + index / side, col + index % side)])
+            })
         };
         assert!(holds_square(width) && !holds_square(width + 1), "{width}");
     }
@@ -53,14 +60,20 @@ fn a_far_extreme_value_and_the_seams_of_the_tiles_change_nothing() {
     let frame = battered(2, 400);
     let usual = Repair::of(&frame);
     let extreme = Repair::of(&raised(&frame, &[(399, 399)], 1e20));
-    assert!(places(&frame).all(|place| place.0.min(place.1) > 380 || usual.mask[place] == extreme.mask[place]));
+    assert!(
+        places(&frame)
+            .all(|place| place.0.min(place.1) > 380 || usual.mask[place] == extreme.mask[place])
+    );
 
     // Without its first rows, the seam at row 256 falls elsewhere in the scene.
     let lower = Plane::from_fn(304, 400, |row, col| frame[(row + 96, col)]);
     let options = RestoreOptions::default();
     let survey = usual.report.survey.unwrap();
     let mut restored = lower.clone();
-    Restorer::new(&options).survey(&survey).run(&(&lower).into(), &mut (&mut restored).into()).unwrap();
+    Restorer::new(&options)
+        .survey(&survey)
+        .run(&(&lower).into(), &mut (&mut restored).into())
+        .unwrap();
     let mut inner = places(&lower).filter(|place| place.0 >= 32);
     assert!(inner.all(|(row, col)| restored[(row, col)] == usual.plane[(row + 96, col)]));
 }
@@ -73,7 +86,10 @@ fn a_keener_or_wider_search_flags_a_superset() {
     for settings in [keener, [1, 3, 6].map(|width| usual().max_width(width))] {
         for pair in settings.map(|options| Repair::with(&frame, &options).mask).windows(2) {
             let lost = flagged(&pair[0]).filter(|&place| !pair[1][place]).count();
-            assert!(100 * lost <= flagged(&pair[0]).count() && flagged(&pair[0]).count() < flagged(&pair[1]).count());
+            assert!(
+                100 * lost <= flagged(&pair[0]).count()
+                    && flagged(&pair[0]).count() < flagged(&pair[1]).count()
+            );
         }
     }
 }
@@ -97,9 +113,12 @@ fn the_type_the_gain_and_the_offset_do_not_change_the_mask() {
 fn noise_without_damage_is_left_alone() {
     let mut dice = Dice::new(5);
     let normal = Plane::from_fn(200, 200, |_, _| dice.normal());
-    let mut frames = vec![normal.map(|noise| (4.0 * noise).max(0.0).round()), normal.map(|noise| 1e-9 * noise)];
+    let mut frames =
+        vec![normal.map(|noise| (4.0 * noise).max(0.0).round()), normal.map(|noise| 1e-9 * noise)];
     frames.extend([0.01, 0.3, 3.0, 40.0, 1e6].map(|level| dice.counts(&normal.map(|_| level))));
-    frames.push(dice.counts(&Plane::from_fn(200, 200, |row, col| [2000.0, 500.0, 90.0][row % 2 + col % 2])));
+    frames.push(
+        dice.counts(&Plane::from_fn(200, 200, |row, col| [2000.0, 500.0, 90.0][row % 2 + col % 2])),
+    );
     for (index, frame) in frames.iter().enumerate() {
         assert_eq!(Repair::of(frame).report.replaced, 0, "frame {index}");
     }

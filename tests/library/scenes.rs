@@ -30,12 +30,14 @@ impl Dice {
 
     /// One place in each square of this side, so that no two touch.
     pub fn scatter(&mut self, plane: &Plane, side: usize) -> Vec<Place> {
-        let corners = places(plane).filter(|&(row, col)| row % side == side - 1 && col % side == side - 1);
+        let corners =
+            places(plane).filter(|&(row, col)| row % side == side - 1 && col % side == side - 1);
         let mut back = || self.0.random_range(3..side - 3);
         corners.map(|(row, col)| (row - back(), col - back())).collect()
     }
 
-    /// Gaussian stars of 1,000 to 200,000 photons on a sky of 200, with these widths down and across.
+    /// Gaussian stars of 1,000 to 200,000 photons on a sky of 200, with these widths down and
+    /// across.
     pub fn stars(&mut self, side: usize, count: usize, fwhm: [f64; 2]) -> Plane {
         let mut light = Plane::from_fn(side, side, |_, _| SKY);
         for _ in 0..count {
@@ -50,8 +52,11 @@ pub const SKY: f64 = 200.0;
 
 /// Adds a Gaussian, integrated over each pixel.
 pub fn add_star(light: &mut Plane, centre: [f64; 2], fwhm: [f64; 2], flux: f64) {
-    let below = |at: usize, axis: usize| libm::erf((at as f64 - centre[axis]) * 1.665 / fwhm[axis]) / 2.0;
-    let shares = |axis, length| (0..length).map(|at| below(at + 1, axis) - below(at, axis)).collect::<Vec<_>>();
+    let below =
+        |at: usize, axis: usize| libm::erf((at as f64 - centre[axis]) * 1.665 / fwhm[axis]) / 2.0;
+    let shares = |axis, length| {
+        (0..length).map(|at| below(at + 1, axis) - below(at, axis)).collect::<Vec<_>>()
+    };
     let down = shares(0, light.rows());
     let across = shares(1, light.cols());
     for row in (0..light.rows()).filter(|&row| down[row] > 0.0) {

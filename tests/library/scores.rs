@@ -4,7 +4,8 @@ use crate::{asset, field, mean, options, places};
 
 #[test]
 fn psnr_and_ssim_are_those_of_scikit_image() {
-    // From scikit-image: peak_signal_noise_ratio, and structural_similarity with Gaussian weights and population covariance.
+    // From scikit-image: peak_signal_noise_ratio, and structural_similarity with Gaussian weights
+    // and population covariance.
     let scores = ar2d::score(
         &asset("camera.png"),
         &asset("camera-damaged.png"),
@@ -23,7 +24,8 @@ fn naive_codispersion(x: &Plane, y: &Plane, (down, right): (isize, isize)) -> f6
         );
         Some((x[to] - x[(row, col)], y[to] - y[(row, col)])).filter(|(a, b)| (a + b).is_finite())
     });
-    let (ab, aa, bb) = steps.fold((0.0, 0.0, 0.0), |(ab, aa, bb), (a, b)| (ab + a * b, aa + a * a, bb + b * b));
+    let (ab, aa, bb) =
+        steps.fold((0.0, 0.0, 0.0), |(ab, aa, bb), (a, b)| (ab + a * b, aa + a * a, bb + b * b));
     ab / f64::sqrt(aa * bb)
 }
 
@@ -40,13 +42,20 @@ fn the_global_indices_equal_their_definitions_with_missing_values_left_out() {
     let sx = moment(&|x, _| (x - mx).powi(2)).sqrt();
     let sy = moment(&|_, y| (y - my).powi(2)).sqrt();
     let (c1, c2) = (0.2_f64.powi(2), 0.6_f64.powi(2));
-    let light_and_contrast =
-        (2.0 * mx * my + c1) / (mx * mx + my * my + c1) * (2.0 * sx * sy + c2) / (sx * sx + sy * sy + c2);
+    let light_and_contrast = (2.0 * mx * my + c1) / (mx * mx + my * my + c1) * (2.0 * sx * sy + c2)
+        / (sx * sx + sy * sy + c2);
     let structure = (moment(&|x, y| (x - mx) * (y - my)) + c2 / 2.0) / (sx * sy + c2 / 2.0);
-    let lags = (0..=4).flat_map(|down| (-4..=4).map(move |right| (down, right))).filter(|&lag| lag > (0, 0));
-    let best = lags.map(|lag| (naive_codispersion(&x, &y, lag), lag)).max_by(|a, b| a.0.total_cmp(&b.0)).unwrap();
+    let lags = (0..=4)
+        .flat_map(|down| (-4..=4).map(move |right| (down, right)))
+        .filter(|&lag| lag > (0, 0));
+    let best = lags
+        .map(|lag| (naive_codispersion(&x, &y, lag), lag))
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .unwrap();
     for lag in [(1, 1), (2, -1), (-3, 0), (7, -20)] {
-        let scores = ar2d::score(&x, &y, &options!(ScoreOptions, lag = lag, data_range = Some(20.0))).unwrap();
+        let scores =
+            ar2d::score(&x, &y, &options!(ScoreOptions, lag = lag, data_range = Some(20.0)))
+                .unwrap();
         let codispersion = naive_codispersion(&x, &y, lag);
         let expected = [
             light_and_contrast * structure,
@@ -54,8 +63,9 @@ fn the_global_indices_equal_their_definitions_with_missing_values_left_out() {
             light_and_contrast * codispersion,
             light_and_contrast * best.0,
         ];
-        for (got, expected) in
-            [scores.ssim_global, scores.codispersion, scores.cq, scores.cq_max].into_iter().zip(expected)
+        for (got, expected) in [scores.ssim_global, scores.codispersion, scores.cq, scores.cq_max]
+            .into_iter()
+            .zip(expected)
         {
             assert!((got.unwrap() - expected).abs() < 1e-6, "{lag:?}: {got:?} {expected}");
         }
@@ -66,8 +76,12 @@ fn the_global_indices_equal_their_definitions_with_missing_values_left_out() {
 #[test]
 fn undefined_indices_are_none() {
     let flat = Plane::from_fn(20, 20, |_, _| 5.0);
-    let scores = ar2d::score(&flat, &flat, &options!(ScoreOptions, data_range = Some(255.0))).unwrap();
-    assert_eq!((scores.psnr, scores.codispersion, scores.cq, scores.cq_max), (Some(f64::INFINITY), None, None, None));
+    let scores =
+        ar2d::score(&flat, &flat, &options!(ScoreOptions, data_range = Some(255.0))).unwrap();
+    assert_eq!(
+        (scores.psnr, scores.codispersion, scores.cq, scores.cq_max),
+        (Some(f64::INFINITY), None, None, None)
+    );
     assert_eq!(ar2d::score(&flat, &flat, &ScoreOptions::default()).unwrap().psnr, None);
     assert!(ar2d::score(&flat, &field([0.0; 3], 21, 1), &ScoreOptions::default()).is_err());
 }

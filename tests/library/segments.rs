@@ -15,11 +15,13 @@ fn in_disc(row: usize, col: usize) -> bool {
     (row as f64 - 130.0).hypot(col as f64 - 120.0) < 70.0
 }
 
-/// The share of the pixels whose label is the commonest one of their true region, if those labels differ.
+/// The share of the pixels whose label is the commonest one of their true region, if those labels
+/// differ.
 fn accuracy(labels: &Grid<u8>, truth: impl Fn(usize, usize) -> usize) -> f64 {
     let mut table = [[0_usize; 64]; 3];
-    (0..SIZE * SIZE)
-        .for_each(|index| table[truth(index / SIZE, index % SIZE)][usize::from(labels.values()[index])] += 1);
+    (0..SIZE * SIZE).for_each(|index| {
+        table[truth(index / SIZE, index % SIZE)][usize::from(labels.values()[index])] += 1
+    });
     let best: std::collections::HashMap<_, _> = table
         .iter()
         .filter_map(|counts| counts.iter().copied().enumerate().max_by_key(|best| best.1))
@@ -56,7 +58,11 @@ fn regions_that_differ_only_in_brightness_are_separated() {
         });
         let found = ar2d::regions(&[plane], &SegmentOptions::default()).unwrap();
         let score = accuracy(&found.labels, |row, col| in_disc(row, col).into());
-        assert!(found.regions.len() == 2 && score > 0.98, "{noise}: {} regions, {score}", found.regions.len());
+        assert!(
+            found.regions.len() == 2 && score > 0.98,
+            "{noise}: {} regions, {score}",
+            found.regions.len()
+        );
     }
 }
 
@@ -64,8 +70,9 @@ fn regions_that_differ_only_in_brightness_are_separated() {
 fn a_large_step_between_quiet_areas_is_no_region_of_its_own() {
     let grain = texture([0.0; 3], 1);
     let truth = |row, col| if col > 100 { 2 } else { usize::from(row > 150) };
-    let plane =
-        Plane::from_fn(SIZE, SIZE, |row, col| (0.07 * grain[(row, col)]).round() + 70.0 * truth(row, col) as f64);
+    let plane = Plane::from_fn(SIZE, SIZE, |row, col| {
+        (0.07 * grain[(row, col)]).round() + 70.0 * truth(row, col) as f64
+    });
     let found = ar2d::regions(&[plane], &SegmentOptions::default()).unwrap();
     assert!(found.regions.len() == 3 && accuracy(&found.labels, truth) > 0.98);
 }
@@ -76,7 +83,9 @@ fn one_texture_or_a_flat_image_is_one_region_and_a_flat_image_has_no_edges() {
     for planes in [&[texture([0.6, 0.5, -0.25], 3)], &flat] {
         assert_eq!(ar2d::regions(planes, &SegmentOptions::default()).unwrap().regions.len(), 1);
     }
-    assert!(!ar2d::edges(&flat, &SegmentOptions::default()).unwrap().lines.values().contains(&true));
+    assert!(
+        !ar2d::edges(&flat, &SegmentOptions::default()).unwrap().lines.values().contains(&true)
+    );
     assert!(ar2d::regions(&flat, &options!(SegmentOptions, regions = Some(400))).is_err());
 }
 
@@ -87,14 +96,21 @@ fn edges_follow_a_boundary_in_one_pixel_lines_and_ignore_texture_and_outliers() 
         (0.3 * grain[(row, col)] + if in_disc(row, col) { 130.0 } else { 40.0 }).round()
     });
     for plane in [damaged(&plane, &RANDOM, 0.2), plane] {
-        let lines = ar2d::edges(std::slice::from_ref(&plane), &SegmentOptions::default()).unwrap().lines;
+        let lines =
+            ar2d::edges(std::slice::from_ref(&plane), &SegmentOptions::default()).unwrap().lines;
         let drawn: Vec<_> = places(&plane).filter(|&place| lines[place]).collect();
         let on_circle = drawn
             .iter()
-            .filter(|&&(row, col)| ((row as f64 - 130.0).hypot(col as f64 - 120.0) - 70.0).abs() < 2.0)
+            .filter(|&&(row, col)| {
+                ((row as f64 - 130.0).hypot(col as f64 - 120.0) - 70.0).abs() < 2.0
+            })
             .count();
         // A thin digital circle has 4√2 pixels for each unit of radius.
-        assert!((380..420).contains(&on_circle) && drawn.len() - on_circle < 40, "{on_circle} of {}", drawn.len());
+        assert!(
+            (380..420).contains(&on_circle) && drawn.len() - on_circle < 40,
+            "{on_circle} of {}",
+            drawn.len()
+        );
     }
 }
 
@@ -117,9 +133,12 @@ fn still_life() -> Plane {
 fn outlines_are_followed_to_the_pixel_and_the_regions_are_measured() {
     let plane = still_life();
     for plane in [damaged(&plane, &RANDOM, 0.05), plane] {
-        let found = ar2d::regions(std::slice::from_ref(&plane), &SegmentOptions::default()).unwrap();
+        let found =
+            ar2d::regions(std::slice::from_ref(&plane), &SegmentOptions::default()).unwrap();
         let [_, disc, bar] = &found.regions[..] else { panic!("{} regions", found.regions.len()) };
-        let wrong = places(&plane).filter(|&(row, col)| (found.indices[(row, col)] == 1) != in_disc(row, col)).count();
+        let wrong = places(&plane)
+            .filter(|&(row, col)| (found.indices[(row, col)] == 1) != in_disc(row, col))
+            .count();
         // The outline is 440 pixels long.
         assert!(wrong < 100, "{wrong}");
         assert!((disc.centroid[0] - 130.0).abs() < 0.2 && (disc.centroid[1] - 120.0).abs() < 0.2);
@@ -133,10 +152,13 @@ fn outlines_are_followed_to_the_pixel_and_the_regions_are_measured() {
 fn counts_are_met_and_nested_and_the_strength_holds_every_cut() {
     let left = texture([0.85, 0.1, -0.05], 1);
     let right = texture([0.1, 0.85, -0.05], 2);
-    let patchwork = Plane::from_fn(SIZE, SIZE, |row, col| if col < 100 { &left } else { &right }[(row, col)]);
+    let patchwork =
+        Plane::from_fn(SIZE, SIZE, |row, col| if col < 100 { &left } else { &right }[(row, col)]);
     for plane in [still_life(), patchwork] {
-        let cut =
-            |count| ar2d::regions(std::slice::from_ref(&plane), &SegmentOptions::default().regions(count)).unwrap();
+        let cut = |count| {
+            ar2d::regions(std::slice::from_ref(&plane), &SegmentOptions::default().regions(count))
+                .unwrap()
+        };
         let cuts = [2, 7, 1000].map(cut);
         assert_eq!(cuts.each_ref().map(|cut| cut.regions.len()), [2, 7, 1000]);
         for [coarse, fine] in cuts.array_windows() {
@@ -149,7 +171,10 @@ fn counts_are_met_and_nested_and_the_strength_holds_every_cut() {
         for (row, col) in places(&plane).filter(|&(row, col)| row.max(col) < SIZE - 1) {
             let labels = &cuts[1].indices;
             let strength = cuts[1].strength[(row, col)];
-            if [(row + 1, col), (row, col + 1)].iter().any(|&near| labels[near] != labels[(row, col)]) {
+            if [(row + 1, col), (row, col + 1)]
+                .iter()
+                .any(|&near| labels[near] != labels[(row, col)])
+            {
                 weakest_kept = weakest_kept.min(strength);
             } else {
                 strongest_gone = strongest_gone.max(strength);
@@ -166,15 +191,26 @@ fn missing_pixels_make_no_region_and_split_none() {
     let is_missing = |row: usize, col: usize| row + col < 110 || row % 90 < 3;
     for step in [0.0, 500.0] {
         let value = |row, col| if col < 128 { left[(row, col)] } else { right[(row, col)] + step };
-        let plane =
-            Plane::from_fn(SIZE, SIZE, |row, col| if is_missing(row, col) { f64::NAN } else { value(row, col) });
-        let found = ar2d::regions(std::slice::from_ref(&plane), &SegmentOptions::default()).unwrap();
+        let plane = Plane::from_fn(SIZE, SIZE, |row, col| {
+            if is_missing(row, col) { f64::NAN } else { value(row, col) }
+        });
+        let found =
+            ar2d::regions(std::slice::from_ref(&plane), &SegmentOptions::default()).unwrap();
         let present: Vec<_> = places(&plane).filter(|&(row, col)| !is_missing(row, col)).collect();
-        let right = present.iter().filter(|&&(row, col)| (found.indices[(row, col)] == 0) == (col >= 128)).count();
-        assert!(found.regions.len() == 2 && right * 100 > present.len() * 98, "{step}: {}", found.regions.len());
+        let right = present
+            .iter()
+            .filter(|&&(row, col)| (found.indices[(row, col)] == 0) == (col >= 128))
+            .count();
+        assert!(
+            found.regions.len() == 2 && right * 100 > present.len() * 98,
+            "{step}: {}",
+            found.regions.len()
+        );
         assert_eq!(found.regions[0].area + found.regions[1].area, present.len());
     }
-    let nothing = ar2d::regions(&[Plane::from_fn(40, 40, |_, _| f64::NAN)], &SegmentOptions::default()).unwrap();
+    let nothing =
+        ar2d::regions(&[Plane::from_fn(40, 40, |_, _| f64::NAN)], &SegmentOptions::default())
+            .unwrap();
     assert_eq!(nothing.regions.iter().map(|region| region.area).collect::<Vec<_>>(), [0]);
 }
 
@@ -184,10 +220,17 @@ fn any_one_band_of_many_can_draw_a_region() {
         let band = |band: usize| {
             let grain = texture([0.0; 3], band as u64);
             let (step, unit) = if band == telling { (200.0, 0.01) } else { (0.0, 1.0) };
-            Plane::from_fn(SIZE, SIZE, |row, col| unit * (grain[(row, col)] + step * f64::from(in_disc(row, col))))
+            Plane::from_fn(SIZE, SIZE, |row, col| {
+                unit * (grain[(row, col)] + step * f64::from(in_disc(row, col)))
+            })
         };
-        let found = ar2d::regions(&(0..6).map(band).collect::<Vec<_>>(), &SegmentOptions::default()).unwrap();
-        assert!(found.regions.len() == 2 && accuracy(&found.labels, |row, col| in_disc(row, col).into()) > 0.98);
+        let found =
+            ar2d::regions(&(0..6).map(band).collect::<Vec<_>>(), &SegmentOptions::default())
+                .unwrap();
+        assert!(
+            found.regions.len() == 2
+                && accuracy(&found.labels, |row, col| in_disc(row, col).into()) > 0.98
+        );
     }
 }
 
@@ -196,5 +239,8 @@ fn a_large_image_keeps_its_outlines_to_the_pixel() {
     let is_inside = |row: usize, col: usize| (301..602).contains(&row) && (203..701).contains(&col);
     let plane = Plane::from_fn(900, 900, |row, col| if is_inside(row, col) { 200.0 } else { 50.0 });
     let found = ar2d::regions(&[plane], &SegmentOptions::default()).unwrap();
-    assert_eq!((found.regions.len(), &found.regions[1].rows, &found.regions[1].cols), (2, &(301..602), &(203..701)));
+    assert_eq!(
+        (found.regions.len(), &found.regions[1].rows, &found.regions[1].cols),
+        (2, &(301..602), &(203..701))
+    );
 }

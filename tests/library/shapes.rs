@@ -20,24 +20,33 @@ fn specks_of_dust_go_and_a_clean_photo_stays_even_when_they_are_looked_for() {
         let mut dusty = clean.clone();
         for corner in dice.scatter(&clean, 24) {
             let level = (clean[corner] + 128.0) % 236.0 + 10.0;
-            square(corner, side).for_each(|place| dusty[place] = (level + 3.0 * dice.normal()).round());
+            square(corner, side)
+                .for_each(|place| dusty[place] = (level + 3.0 * dice.normal()).round());
         }
         let repair = Repair::of(&dusty);
         let left = squared_error(&clean, &repair.plane) / squared_error(&clean, &dusty);
         assert!(left < 0.15 && repair.report.damage == Damage::Specks, "{side}: {left}");
     }
     // 55 dB
-    assert!(squared_error(&clean, &Repair::with(&clean, &RestoreOptions::default().max_width(4)).plane) < 0.2);
+    assert!(
+        squared_error(&clean, &Repair::with(&clean, &RestoreOptions::default().max_width(4)).plane)
+            < 0.2
+    );
 }
 
 #[test]
 fn a_demosaiced_hot_pixel_goes_and_a_round_highlight_stays() {
     let mut dice = Dice::new(2);
     let clean = Plane::from_fn(200, 200, |row, col| {
-        let highlight = 90.0 * (-((row as f64 - 150.0).powi(2) + (col as f64 - 60.0).powi(2)) / 1.5).exp();
+        let highlight =
+            90.0 * (-((row as f64 - 150.0).powi(2) + (col as f64 - 60.0).powi(2)) / 1.5).exp();
         (20.0 + 0.7 * (row + col) as f64 / 2.0 + highlight + dice.normal()).round()
     });
-    let photo = raised(&raised(&clean, &[(50, 50)], 100.0), &[(49, 50), (51, 50), (50, 49), (50, 51)], 35.0);
+    let photo = raised(
+        &raised(&clean, &[(50, 50)], 100.0),
+        &[(49, 50), (51, 50), (50, 49), (50, 51)],
+        35.0,
+    );
     let repair = Repair::with(&photo, &RestoreOptions::default().scene(ar2d::Scene::Photo));
     assert!(places(&clean).all(|place| (repair.plane[place] - clean[place]).abs() < 6.0));
 }
@@ -46,13 +55,17 @@ fn a_demosaiced_hot_pixel_goes_and_a_round_highlight_stays() {
 fn one_patch_of_dense_noise_is_repaired_and_the_rest_stays() {
     let (clean, mut dice) = (asset("camera.png"), Dice::new(3));
     let radius = |(row, col): Place| (row as f64 - 250.0).hypot(col as f64 - 330.0);
-    let noisy = Plane::from_fn(512, 512, |row, col| match radius((row, col)) < 50.0 && dice.between(0.0, 1.0) < 0.3 {
-        true => dice.between(0.0, 256.0).floor(),
-        false => clean[(row, col)],
+    let noisy = Plane::from_fn(512, 512, |row, col| {
+        match radius((row, col)) < 50.0 && dice.between(0.0, 1.0) < 0.3 {
+            true => dice.between(0.0, 256.0).floor(),
+            false => clean[(row, col)],
+        }
     });
     let repair = Repair::of(&noisy);
     assert!(squared_error(&clean, &repair.plane) < 0.1 * squared_error(&clean, &noisy));
-    assert!(places(&clean).filter(|&place| repair.mask[place] && radius(place) > 80.0).count() < 100);
+    assert!(
+        places(&clean).filter(|&place| repair.mask[place] && radius(place) > 80.0).count() < 100
+    );
 }
 
 #[test]
@@ -93,9 +106,15 @@ fn print_keeps_its_dots_while_specks_go_from_a_one_bit_scan() {
     for stroke in 1..=3 {
         let page = print(stroke);
         assert_eq!(Repair::of(&page).report.replaced, 0, "{stroke}");
-        let specks: Vec<_> = square((200, 30), 1).chain(square((210, 90), 2)).chain(square((190, 180), 3)).collect();
-        let repair = Repair::with(&raised(&page, &specks, -255.0), &RestoreOptions::default().max_width(3));
-        assert!(repair.plane.map(|value| value.round()) == page, "{stroke}: {}", repair.report.replaced);
+        let specks: Vec<_> =
+            square((200, 30), 1).chain(square((210, 90), 2)).chain(square((190, 180), 3)).collect();
+        let repair =
+            Repair::with(&raised(&page, &specks, -255.0), &RestoreOptions::default().max_width(3));
+        assert!(
+            repair.plane.map(|value| value.round()) == page,
+            "{stroke}: {}",
+            repair.report.replaced
+        );
     }
 }
 

@@ -18,14 +18,18 @@ fn a_vertex_is_the_double_sum_of_the_innovations() {
         &options!(SimulateOptions, zero_borders = true),
     )
     .unwrap();
-    assert!((field([1.0, 1.0, -1.0], 6, 1)[(5, 5)] - innovations.values().iter().sum::<f64>()).abs() < 1e-12);
+    assert!(
+        (field([1.0, 1.0, -1.0], 6, 1)[(5, 5)] - innovations.values().iter().sum::<f64>()).abs()
+            < 1e-12
+    );
 }
 
 #[test]
 fn innovations_have_the_variance_of_their_law() {
-    for (law, variance) in
-        [(Innovations::Student { degrees: 10.0 }, 1.25), (Innovations::Mixture { rate: 0.1, scale: 5.0 }, 3.4)]
-    {
+    for (law, variance) in [
+        (Innovations::Student { degrees: 10.0 }, 1.25),
+        (Innovations::Mixture { rate: 0.1, scale: 5.0 }, 3.4),
+    ] {
         let plane = ar2d::simulate(
             &Model::first_order(0.0, 0.0, 0.0).unwrap(),
             300,
@@ -33,13 +37,16 @@ fn innovations_have_the_variance_of_their_law() {
             &options!(SimulateOptions, innovations = law),
         )
         .unwrap();
-        assert!((mean(plane.values().iter().map(|value| value * value)) / variance - 1.0).abs() < 0.05);
+        assert!(
+            (mean(plane.values().iter().map(|value| value * value)) / variance - 1.0).abs() < 0.05
+        );
     }
 }
 
 #[test]
 fn explosive_coefficients_are_refused() {
-    let error = ar2d::simulate(&Model::first_order(0.6, 0.6, 0.1).unwrap(), 8, 8, &seeded(1)).unwrap_err();
+    let error =
+        ar2d::simulate(&Model::first_order(0.6, 0.6, 0.1).unwrap(), 8, 8, &seeded(1)).unwrap_err();
     assert!(error.to_string().contains("explosive"));
 }
 
@@ -61,9 +68,13 @@ fn each_kind_hits_its_share_with_its_law_and_nothing_else() {
         assert_eq!(result.plane, ar2d::contaminate(&plane, &kind, 0.2, 3).unwrap().plane);
         let hit = || result.plane.values().iter().copied().filter(|&value| value != 10.0);
         assert!(
-            (hit().count() as f64 / 40_000.0 - 0.2).abs() < 0.01 && (mean(hit()) - centre).abs() < 0.12,
+            (hit().count() as f64 / 40_000.0 - 0.2).abs() < 0.01
+                && (mean(hit()) - centre).abs() < 0.12,
             "{kind:?}"
         );
-        assert!((mean(hit().map(|value| (value - centre).powi(2))) - variance).abs() <= 0.08 * variance, "{kind:?}");
+        assert!(
+            (mean(hit().map(|value| (value - centre).powi(2))) - variance).abs() <= 0.08 * variance,
+            "{kind:?}"
+        );
     }
 }

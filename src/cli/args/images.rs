@@ -19,23 +19,27 @@ pub(in crate::cli) struct RestoreArgs {
     pub blocks: BlockArgs,
     /// Replace only outliers, or every pixel
     ///
-    /// "predict" is Algorithm 1 of Britos and Ojeda, which replaces each pixel with its prediction from three observed
-    /// neighbours. It shows how well the model fits, but hardly restores anything.
+    /// "predict" is Algorithm 1 of Britos and Ojeda, which replaces each pixel with its prediction
+    /// from three observed neighbours. It shows how well the model fits, but hardly restores
+    /// anything.
     #[arg(short, long, value_parser = method(), ignore_case = true, default_value = "repair")]
     pub method: Method,
     /// What to look for
     ///
     /// "none" only fills known defects, or converts the file.
     #[arg(long, ignore_case = true, default_value = "both", value_parser = choice(&[
-        ("both", Outliers::Both), ("bright", Outliers::Bright), ("dark", Outliers::Dark), ("none", Outliers::None),
+        ("both", Outliers::Both), ("bright", Outliers::Bright), ("dark", Outliers::Dark),
+        ("none", Outliers::None),
     ]))]
     pub outliers: Outliers,
     /// Higher flags more; 0.1 to 10
-    #[arg(long, value_name = "X", default_value = "1", value_parser = number, allow_negative_numbers = true)]
+    #[arg(long, value_name = "X", default_value = "1", value_parser = number)]
+    #[arg(allow_negative_numbers = true)]
     pub sensitivity: f64,
     /// The widest hit to remove, in pixels; up to 12
     ///
-    /// By default hits of up to 4 pixels go where the image shows that they are no detail. With 1, only single pixels do.
+    /// By default hits of up to 4 pixels go where the image shows that they are no detail. With 1,
+    /// only single pixels do.
     #[arg(long, value_name = "N", default_value = "auto", value_parser = width)]
     pub max_width: usize,
     /// What the image holds: a developed picture, or a detector's measurements
@@ -54,19 +58,22 @@ pub(in crate::cli) struct RestoreArgs {
     ///
     /// It is off by default, because a drawn rule or a sky line looks the same.
     #[arg(long, ignore_case = true, default_value = "none", value_parser = choice(&[
-        ("none", Lines::None), ("rows", Lines::Rows), ("columns", Lines::Columns), ("both", Lines::Both),
+        ("none", Lines::None), ("rows", Lines::Rows), ("columns", Lines::Columns),
+        ("both", Lines::Both),
     ]))]
     pub lines: Lines,
     /// Also remove grain, whose standard deviation is measured unless it is given
     ///
     /// Every pixel may then change. Do not denoise frames before photometry.
-    #[arg(long, value_name = "SIGMA", value_parser = denoise, num_args = 0..=1, require_equals = true)]
+    #[arg(long, value_name = "SIGMA", value_parser = denoise, num_args = 0..=1)]
+    #[arg(require_equals = true)]
     #[arg(default_value = "off", default_missing_value = "auto", hide_default_value = true)]
     pub denoise: Denoise,
     /// An image whose non-zero pixels are never changed
     #[arg(long, value_name = "PATH")]
     pub protect: Option<PathBuf>,
-    /// 1 interpolates from 8 neighbours with the three-parameter fits alone; 2 refines them to 20 neighbours
+    /// 1 interpolates from 8 neighbours with the three-parameter fits alone; 2 refines them to 20
+    /// neighbours
     #[arg(long, value_name = "L", default_value = "2", hide_short_help = true)]
     pub order: usize,
     /// An image whose non-zero pixels mark known defects
@@ -93,7 +100,8 @@ pub(in crate::cli) struct RestoreArgs {
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub(in crate::cli) enum SegmentMethod {
-    /// Each pixel less its prediction (Algorithm 2): signed floats where the format holds them, else a picture
+    /// Each pixel less its prediction (Algorithm 2): signed floats where the format holds them,
+    /// else a picture
     Residual,
     /// Boundaries one pixel wide, 255 on 0
     Edges,
@@ -143,9 +151,11 @@ pub(in crate::cli) struct ScoreArgs {
     #[arg(required = true, value_name = "IMAGE")]
     pub inputs: Vec<PathBuf>,
     /// The step for codispersion and CQ
-    #[arg(long, value_name = "R,C", default_value = "1,1", value_parser = pair::<isize>, allow_hyphen_values = true)]
+    #[arg(long, value_name = "R,C", default_value = "1,1", value_parser = pair::<isize>)]
+    #[arg(allow_hyphen_values = true)]
     pub lag: (isize, isize),
-    /// The span of possible values [default: that of an integer type, or of a float reference's values]
+    /// The span of possible values [default: that of an integer type, or of a float reference's
+    /// values]
     #[arg(long, value_name = "L", value_parser = number, allow_negative_numbers = true)]
     pub data_range: Option<f64>,
     /// Write the local SSIM: a file, or a folder for several images
@@ -166,16 +176,21 @@ pub(in crate::cli) struct CompareArgs {
     #[arg(long, value_name = "PATH")]
     pub reference: Option<PathBuf>,
     /// The estimators to try
-    #[arg(short, long, alias = "estimators", value_parser = estimator(), ignore_case = true, value_delimiter = ',', default_value = "ls,m,gm,ra,bmm")]
+    #[arg(short, long, alias = "estimators", value_parser = estimator(), ignore_case = true)]
+    #[arg(value_delimiter = ',', default_value = "ls,m,gm,ra,bmm")]
     pub estimator: Vec<Estimator>,
     /// The block sizes to try
-    #[arg(short, long, alias = "blocks", value_name = "K", value_parser = block, value_delimiter = ',', default_value = "16")]
+    #[arg(short, long, alias = "blocks", value_name = "K", value_parser = block)]
+    #[arg(value_delimiter = ',', default_value = "16")]
     pub block: Vec<Block>,
     /// The methods to try
-    #[arg(short, long, alias = "methods", value_parser = method(), ignore_case = true, value_delimiter = ',', default_value = "repair")]
+    #[arg(short, long, alias = "methods", value_parser = method(), ignore_case = true)]
+    #[arg(value_delimiter = ',', default_value = "repair")]
     pub method: Vec<Method>,
-    /// Also try each repair with its grain removed; the standard deviation is measured unless it is given
-    #[arg(long, value_name = "SIGMA", value_parser = denoise, num_args = 0..=1, require_equals = true)]
+    /// Also try each repair with its grain removed; the standard deviation is measured unless it is
+    /// given
+    #[arg(long, value_name = "SIGMA", value_parser = denoise, num_args = 0..=1)]
+    #[arg(require_equals = true)]
     #[arg(default_value = "off", default_missing_value = "auto", hide_default_value = true)]
     pub denoise: Denoise,
     /// The centre of the part of a large image that is shown [default: its middle]

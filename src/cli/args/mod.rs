@@ -9,12 +9,15 @@ use clap::{Args, Parser, Subcommand};
 
 pub(super) use images::{CompareArgs, RestoreArgs, ScoreArgs, SegmentArgs, SegmentMethod};
 pub(super) use shared::WriteArgs;
-pub(super) use statistics::{ContaminateArgs, FitArgs, InnovationLaw, Kind, SimulateArgs, StudyArgs};
+pub(super) use statistics::{
+    ContaminateArgs, FitArgs, InnovationLaw, Kind, SimulateArgs, StudyArgs,
+};
 
 /// Robust two-dimensional autoregressive models of images
 ///
-/// Removes hot pixels and impulse noise while leaving every other pixel as it is, finds edges and regions, scores
-/// images, and fits and simulates AR-2D models with the LS, M, GM, RA and BMM estimators.
+/// Removes hot pixels and impulse noise while leaving every other pixel as it is, finds edges and
+/// regions, scores images, and fits and simulates AR-2D models with the LS, M, GM, RA and BMM
+/// estimators.
 ///
 /// Exits with 0 on success, 1 if any input failed, and 2 for wrong usage.
 #[derive(Parser)]
@@ -36,7 +39,8 @@ pub(super) struct Global {
     #[arg(short, long, global = true)]
     pub quiet: bool,
     /// How many threads to use; never changes a result [default: all cores]
-    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    #[arg(long, global = true, value_name = "N")]
+    #[arg(value_parser = clap::value_parser!(u16).range(1..=1024))]
     pub threads: Option<u16>,
 }
 
@@ -44,8 +48,9 @@ pub(super) struct Global {
 pub(super) enum Command {
     /// Remove hot pixels and impulse noise
     ///
-    /// Works out the kind and the amount of damage, replaces the damaged pixels, and gives everything else back as it
-    /// was: the other pixels, the sample type, the channels, the pages and the metadata.
+    /// Works out the kind and the amount of damage, replaces the damaged pixels, and gives
+    /// everything else back as it was: the other pixels, the sample type, the channels, the pages
+    /// and the metadata.
     #[command(after_long_help = "Examples:
   ar2d restore photo.png
   ar2d restore frames/ -o clean/ --outliers bright --skip-existing
@@ -64,7 +69,7 @@ pub(super) enum Command {
     /// Try several settings on one image and write an HTML report
     #[command(after_long_help = "Examples:
   ar2d compare noisy.png --reference clean.png
-  ar2d compare photo.png --reference photo.png --estimator bmm --method predict --block 8,16,32,57")]
+  ar2d compare photo.png --reference photo.png -e bmm --method predict --block 8,16,32,57")]
     Compare(CompareArgs),
     /// Fit a model to an image or a table, with standard errors
     #[command(after_long_help = "Examples:

@@ -31,7 +31,8 @@ pub(in crate::cli) struct ReadArgs {
     #[arg(long, value_name = "VALUE", value_parser = number, allow_hyphen_values = true)]
     pub nodata: Vec<f64>,
     /// Which axis of a NumPy array holds the channels [default: a last one of up to 4]
-    #[arg(long, value_name = "N|none", value_parser = channel_axis, allow_hyphen_values = true, hide_short_help = true)]
+    #[arg(long, value_name = "N|none", value_parser = channel_axis, allow_hyphen_values = true)]
+    #[arg(hide_short_help = true)]
     channel_axis: Option<ChannelAxis>,
     /// The field with the values, in a table in long form
     #[arg(long, value_name = "NAME", hide_short_help = true)]
@@ -49,7 +50,8 @@ pub(in crate::cli) struct ReadArgs {
     #[arg(long, value_parser = yes_or_no(), ignore_case = true, hide_short_help = true)]
     row_labels: Option<bool>,
     /// A table's decimal mark [default: work it out]
-    #[arg(long, value_parser = choice(&[("point", '.'), ("comma", ',')]), ignore_case = true, hide_short_help = true)]
+    #[arg(long, value_parser = choice(&[("point", '.'), ("comma", ',')]), ignore_case = true)]
+    #[arg(hide_short_help = true)]
     decimal: Option<char>,
     /// The most pixels in a page [default: 4e9 for restore, else 4e8]
     #[arg(long, value_name = "N", value_parser = count, hide_short_help = true)]
@@ -95,7 +97,8 @@ impl ReadArgs {
 pub(in crate::cli) struct WriteArgs {
     /// The output: a file, a folder for several inputs, or - for standard output
     ///
-    /// The extension picks the format. By default the output goes beside its input, with a word added to its name.
+    /// The extension picks the format. By default the output goes beside its input, with a word
+    /// added to its name.
     #[arg(short, long, value_name = "PATH")]
     pub output: Option<PathBuf>,
     /// The format of outputs that go to a folder or to standard output [default: the input's]

@@ -14,10 +14,12 @@ use crate::{Block, Estimator, Lag, Model, Psi, RaScore};
 #[derive(Args)]
 pub(in crate::cli) struct LagArgs {
     /// Use every lag up to (L,L), in spiral order [default: north, west and north-west]
-    #[arg(long, value_name = "L", value_parser = value_parser!(u8).range(1..=Lag::HIGHEST_ORDER as i64))]
+    #[arg(long, value_name = "L")]
+    #[arg(value_parser = value_parser!(u8).range(1..=Lag::HIGHEST_ORDER as i64))]
     order: Option<u8>,
     /// Use this lag; repeat for more
-    #[arg(long, value_name = "R,C", value_parser = lag, conflicts_with = "order", allow_hyphen_values = true)]
+    #[arg(long, value_name = "R,C", value_parser = lag, conflicts_with = "order")]
+    #[arg(allow_hyphen_values = true)]
     lag: Vec<Lag>,
 }
 
@@ -48,7 +50,8 @@ impl LagArgs {
 pub(in crate::cli) struct FitArgs {
     /// Images, tables, folders of them, or - for standard input
     ///
-    /// A table is a matrix, or in long form with fields called row and col; --column then picks the values.
+    /// A table is a matrix, or in long form with fields called row and col; --column then picks the
+    /// values.
     #[arg(required = true, value_name = "INPUT")]
     pub inputs: Vec<PathBuf>,
     /// How to fit
@@ -57,10 +60,12 @@ pub(in crate::cli) struct FitArgs {
     #[command(flatten)]
     pub lags: LagArgs,
     /// The field's mean if it is known, or "estimate"
-    #[arg(long, value_name = "VALUE", value_parser = mean, default_value = "estimate", allow_hyphen_values = true)]
+    #[arg(long, value_name = "VALUE", value_parser = mean, default_value = "estimate")]
+    #[arg(allow_hyphen_values = true)]
     pub mean: Open<f64>,
     /// Also fit a plane (1) or a quadratic surface (2) in the mean
-    #[arg(long, value_name = "DEGREE", value_parser = value_parser!(u8).range(1..=2), conflicts_with = "block")]
+    #[arg(long, value_name = "DEGREE", value_parser = value_parser!(u8).range(1..=2))]
+    #[arg(conflicts_with = "block")]
     pub trend: Option<u8>,
     /// A field of a long table that gets a slope in the mean; may be repeated
     #[arg(long, value_name = "NAME", conflicts_with = "block")]
@@ -68,7 +73,8 @@ pub(in crate::cli) struct FitArgs {
     /// A field of a long table whose levels get effects against the first; may be repeated
     #[arg(long, value_name = "NAME", conflicts_with = "block")]
     pub factor: Vec<String>,
-    /// Write a CSV table of the cells: fitted and cleaned values, and the probability of being an outlier
+    /// Write a CSV table of the cells: fitted and cleaned values, and the probability of being an
+    /// outlier
     #[arg(long, value_name = "PATH", conflicts_with = "block")]
     pub cells: Option<PathBuf>,
     /// Write the field, its residuals, their correlogram and their quantiles as one SVG
@@ -77,20 +83,26 @@ pub(in crate::cli) struct FitArgs {
     /// Fit each window of this side instead, and write a CSV table of them
     #[arg(short, long, value_name = "K", value_parser = block)]
     pub block: Option<Block>,
-    /// Where the table of windows goes: a CSV or a .json file, or a folder for several inputs [default: standard output]
+    /// Where the table of windows goes: a CSV or a .json file, or a folder for several inputs
+    /// [default: standard output]
     #[arg(short, long, value_name = "PATH", requires = "block")]
     pub output: Option<PathBuf>,
     /// The function that bounds the residuals in RA [default: bisquare]
-    #[arg(long, value_parser = choice(&[("bisquare", Psi::Bisquare), ("huber", Psi::Huber)]), ignore_case = true)]
+    #[arg(long, value_parser = choice(&[("bisquare", Psi::Bisquare), ("huber", Psi::Huber)]))]
+    #[arg(ignore_case = true)]
     pub psi: Option<Psi>,
     /// How RA joins two residuals [default: mallows]
-    #[arg(long, value_parser = choice(&[("mallows", RaScore::Mallows), ("hampel", RaScore::Hampel)]), ignore_case = true)]
+    #[arg(long)]
+    #[arg(value_parser = choice(&[("mallows", RaScore::Mallows), ("hampel", RaScore::Hampel)]))]
+    #[arg(ignore_case = true)]
     pub score: Option<RaScore>,
     /// The channel to fit, counted from 1 [default: the mean of the channels]
-    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..), hide_short_help = true)]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
+    #[arg(hide_short_help = true)]
     pub channel: Option<u32>,
     /// The page of a stack to fit, counted from 1
-    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..), hide_short_help = true)]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
+    #[arg(hide_short_help = true)]
     pub page: Option<u32>,
     #[command(flatten)]
     pub read: ReadArgs,
@@ -104,7 +116,9 @@ pub(in crate::cli) enum InnovationLaw {
 }
 
 #[derive(Args)]
-#[command(mut_arg("output", |arg| arg.required(true).long_help(None).help("The file: .tif, .fits or .npy for floats, .csv for a table, .png for a picture")))]
+#[command(mut_arg("output", |arg| arg.required(true).long_help(None).help(
+    "The file: .tif, .fits or .npy for floats, .csv for a table, .png for a picture"
+)))]
 pub(in crate::cli) struct SimulateArgs {
     #[command(flatten)]
     pub write: WriteArgs,
@@ -112,7 +126,8 @@ pub(in crate::cli) struct SimulateArgs {
     #[arg(long, value_name = "ROWSxCOLUMNS", value_parser = size)]
     pub size: (usize, usize),
     /// The coefficients: north, west and north-west, or one for each lag
-    #[arg(long, required = true, value_name = "PHI,...", value_parser = number, value_delimiter = ',', allow_hyphen_values = true)]
+    #[arg(long, required = true, value_name = "PHI,...", value_parser = number)]
+    #[arg(value_delimiter = ',', allow_hyphen_values = true)]
     pub phi: Vec<f64>,
     #[command(flatten)]
     pub lags: LagArgs,
@@ -129,10 +144,12 @@ pub(in crate::cli) struct SimulateArgs {
     #[arg(long, value_name = "X", value_parser = number)]
     pub mixture_scale: Option<f64>,
     /// The factor on the innovations
-    #[arg(long, value_name = "X", value_parser = number, default_value = "1", allow_negative_numbers = true)]
+    #[arg(long, value_name = "X", value_parser = number, default_value = "1")]
+    #[arg(allow_negative_numbers = true)]
     pub scale: f64,
     /// The field's mean
-    #[arg(long, value_name = "X", value_parser = number, default_value = "0", allow_hyphen_values = true)]
+    #[arg(long, value_name = "X", value_parser = number, default_value = "0")]
+    #[arg(allow_hyphen_values = true)]
     pub mean: f64,
     /// Start from zeros, without a burn-in; a unit root always does
     #[arg(long)]
@@ -194,7 +211,8 @@ pub(in crate::cli) struct ContaminateArgs {
     #[arg(long, value_name = "X", value_parser = number, allow_hyphen_values = true)]
     pub mean: Option<f64>,
     /// The north, west and north-west coefficients of the other field [default: 0.1,0.2,0.3]
-    #[arg(long, value_name = "PHI,...", value_parser = number, value_delimiter = ',', allow_hyphen_values = true)]
+    #[arg(long, value_name = "PHI,...", value_parser = number, value_delimiter = ',')]
+    #[arg(allow_hyphen_values = true)]
     pub phi: Vec<f64>,
     /// The lowest and highest outlier [default: those of an integer type, or of the values]
     #[arg(long, value_name = "LOW,HIGH", value_parser = pair::<f64>, allow_hyphen_values = true)]
@@ -205,24 +223,29 @@ pub(in crate::cli) struct ContaminateArgs {
 
 #[derive(Args)]
 pub(in crate::cli) struct StudyArgs {
-    /// Rerun published experiments, with the published figures beside ours, or compare all estimators
-    #[arg(long, value_name = "NAME", value_delimiter = ',', ignore_case = true, conflicts_with_all = ["case", "rate", "size", "phi", "order", "lag"],
-        value_parser = PossibleValuesParser::new(presets::NAMES.into_iter().chain(["all"])))]
+    /// Rerun published experiments, with the published figures beside ours, or compare all
+    /// estimators
+    #[arg(long, value_name = "NAME", value_delimiter = ',', ignore_case = true)]
+    #[arg(conflicts_with_all = ["case", "rate", "size", "phi", "order", "lag"])]
+    #[arg(value_parser = PossibleValuesParser::new(presets::NAMES.into_iter().chain(["all"])))]
     pub preset: Vec<String>,
     /// clean, additive-normal, additive-student, replace-ar, replace-normal or shift:AMOUNT
     #[arg(long, alias = "kind", value_delimiter = ',', default_value = "clean,additive-normal")]
     pub case: Vec<Case>,
     /// The shares of pixels that are hit
-    #[arg(long, value_name = "SHARE", value_parser = share, value_delimiter = ',', default_value = "0.1")]
+    #[arg(long, value_name = "SHARE", value_parser = share, value_delimiter = ',')]
+    #[arg(default_value = "0.1")]
     pub rate: Vec<f64>,
     /// The sides of the windows
-    #[arg(long, value_name = "K", value_parser = value_parser!(u16).range(4..=4096), value_delimiter = ',', default_value = "32")]
+    #[arg(long, value_name = "K", value_parser = value_parser!(u16).range(4..=4096))]
+    #[arg(value_delimiter = ',', default_value = "32")]
     pub size: Vec<u16>,
     /// The estimators [default: the papers' five]
     #[arg(short, long, value_parser = field_estimator(), ignore_case = true, value_delimiter = ',')]
     pub estimator: Vec<Estimator>,
     /// The true coefficients [default: the papers']
-    #[arg(long, value_name = "PHI,...", value_parser = number, value_delimiter = ',', allow_hyphen_values = true)]
+    #[arg(long, value_name = "PHI,...", value_parser = number, value_delimiter = ',')]
+    #[arg(allow_hyphen_values = true)]
     pub phi: Vec<f64>,
     #[command(flatten)]
     pub lags: LagArgs,
@@ -230,7 +253,8 @@ pub(in crate::cli) struct StudyArgs {
     #[arg(long)]
     pub estimate_mean: bool,
     /// Fields for each experiment
-    #[arg(long, value_name = "N", default_value = "500", value_parser = value_parser!(u32).range(2..=1_000_000))]
+    #[arg(long, value_name = "N", default_value = "500")]
+    #[arg(value_parser = value_parser!(u32).range(2..=1_000_000))]
     pub replicates: u32,
     /// The same seed gives the same results
     #[arg(long, value_name = "N", default_value = "1")]

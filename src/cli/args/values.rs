@@ -13,16 +13,27 @@ pub(super) fn choice<T: Copy + Send + Sync + 'static>(
 ) -> impl TypedValueParser<Value = T> + use<T> {
     let words = words.to_vec();
     PossibleValuesParser::new(words.iter().map(|&(word, _)| word)).try_map(move |given| {
-        words.iter().find(|(word, _)| word.eq_ignore_ascii_case(&given)).map(|&(_, value)| value).ok_or("unknown word")
+        words
+            .iter()
+            .find(|(word, _)| word.eq_ignore_ascii_case(&given))
+            .map(|&(_, value)| value)
+            .ok_or("unknown word")
     })
 }
 
 pub(super) fn estimator() -> impl TypedValueParser<Value = Estimator> {
-    choice(&Estimator::ALL.iter().map(|&estimator| (estimator.name(), estimator)).collect::<Vec<_>>())
+    choice(
+        &Estimator::ALL.iter().map(|&estimator| (estimator.name(), estimator)).collect::<Vec<_>>(),
+    )
 }
 
 pub(super) fn field_estimator() -> impl TypedValueParser<Value = Estimator> {
-    choice(&Estimator::for_fields().into_iter().map(|estimator| (estimator.name(), estimator)).collect::<Vec<_>>())
+    choice(
+        &Estimator::for_fields()
+            .into_iter()
+            .map(|estimator| (estimator.name(), estimator))
+            .collect::<Vec<_>>(),
+    )
 }
 
 pub(super) fn method() -> impl TypedValueParser<Value = Method> {
@@ -30,7 +41,11 @@ pub(super) fn method() -> impl TypedValueParser<Value = Method> {
 }
 
 pub(super) fn scene() -> impl TypedValueParser<Value = Open<Scene>> {
-    choice(&[("auto", Open(None)), ("photo", Open(Some(Scene::Photo))), ("frame", Open(Some(Scene::Frame)))])
+    choice(&[
+        ("auto", Open(None)),
+        ("photo", Open(Some(Scene::Photo))),
+        ("frame", Open(Some(Scene::Frame))),
+    ])
 }
 
 pub(super) fn mosaic() -> impl TypedValueParser<Value = Open<Mosaic>> {
@@ -41,7 +56,9 @@ pub(super) fn mosaic() -> impl TypedValueParser<Value = Open<Mosaic>> {
 
 pub(super) fn width(text: &str) -> Result<usize, &'static str> {
     let width = text.parse().ok().filter(|&width| width > 0);
-    width.or(text.eq_ignore_ascii_case("auto").then_some(0)).ok_or("give a width of 1 to 12, or \"auto\"")
+    width
+        .or(text.eq_ignore_ascii_case("auto").then_some(0))
+        .ok_or("give a width of 1 to 12, or \"auto\"")
 }
 
 pub(super) fn denoise(text: &str) -> Result<Denoise, &'static str> {
@@ -72,19 +89,28 @@ pub(super) fn format() -> impl TypedValueParser<Value = Format> {
 }
 
 pub(super) fn compression() -> impl TypedValueParser<Value = Compression> {
-    choice(&[("none", Compression::None), ("fast", Compression::Fast), ("small", Compression::Small)])
+    choice(&[
+        ("none", Compression::None),
+        ("fast", Compression::Fast),
+        ("small", Compression::Small),
+    ])
 }
 
 pub(super) fn block(text: &str) -> Result<Block, String> {
     if text.eq_ignore_ascii_case("whole") {
         return Ok(Block::WHOLE);
     }
-    Block::new(text.parse().map_err(|_| "give a side of 4 or more, or \"whole\"")?).map_err(|error| error.to_string())
+    Block::new(text.parse().map_err(|_| "give a side of 4 or more, or \"whole\"")?)
+        .map_err(|error| error.to_string())
 }
 
 /// A whole number, which may be written like 4e9.
 pub(super) fn count(text: &str) -> Result<u64, &'static str> {
-    text.parse::<f64>().ok().filter(|value| *value >= 1.0).map(|value| value as u64).ok_or("give a number of 1 or more")
+    text.parse::<f64>()
+        .ok()
+        .filter(|value| *value >= 1.0)
+        .map(|value| value as u64)
+        .ok_or("give a number of 1 or more")
 }
 
 pub(super) fn number(text: &str) -> Result<f64, &'static str> {
@@ -97,14 +123,19 @@ pub(super) fn number(text: &str) -> Result<f64, &'static str> {
 
 /// A share from 0 to 1, or a percentage with its sign.
 pub(super) fn share(text: &str) -> Result<f64, &'static str> {
-    let value =
-        text.strip_suffix('%').map_or_else(|| number(text), |percent| number(percent).map(|percent| percent / 100.0));
-    value.ok().filter(|value| (0.0..=1.0).contains(value)).ok_or("give a share from 0 to 1, such as 0.1 or 10%")
+    let value = text
+        .strip_suffix('%')
+        .map_or_else(|| number(text), |percent| number(percent).map(|percent| percent / 100.0));
+    value
+        .ok()
+        .filter(|value| (0.0..=1.0).contains(value))
+        .ok_or("give a share from 0 to 1, such as 0.1 or 10%")
 }
 
 pub(super) fn pair<T: std::str::FromStr>(text: &str) -> Result<(T, T), &'static str> {
-    let parts =
-        text.split_once(',').and_then(|(first, second)| first.trim().parse().ok().zip(second.trim().parse().ok()));
+    let parts = text
+        .split_once(',')
+        .and_then(|(first, second)| first.trim().parse().ok().zip(second.trim().parse().ok()));
     parts.ok_or("give two numbers with a comma between them, such as 1,0")
 }
 

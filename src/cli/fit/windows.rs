@@ -25,7 +25,8 @@ pub(super) fn fit(
     let down = Windows::new(plane.rows(), block);
     let across = Windows::new(plane.cols(), block);
     let count = down.count() * across.count();
-    let corner = |index: usize| (down.start(index / across.count()), across.start(index % across.count()));
+    let corner =
+        |index: usize| (down.start(index / across.count()), across.start(index % across.count()));
     let fit_window = |index: usize| {
         turn.advance(1.0 / count as f64);
         crate::fit(&plane.crop(corner(index).0, corner(index).1, down.side, across.side), options)
@@ -36,11 +37,16 @@ pub(super) fn fit(
     }
     let record = |(index, fit): (usize, &crate::Result<Fit>)| {
         let fit = fit.as_ref().ok();
-        let mut record =
-            json!({ "top": corner(index).0, "left": corner(index).1, "rows": down.side, "cols": across.side });
+        let mut record = json!({
+            "top": corner(index).0,
+            "left": corner(index).1,
+            "rows": down.side,
+            "cols": across.side,
+        });
         for (term, lag) in options.lags.iter().enumerate() {
             let estimate = fit.map(|fit| fit.coefficients[term].estimate);
-            record[format!("phi_{}_{}", lag.rows, lag.cols)] = json!(estimate.map(|estimate| estimate.value));
+            record[format!("phi_{}_{}", lag.rows, lag.cols)] =
+                json!(estimate.map(|estimate| estimate.value));
             record[format!("se_{}_{}", lag.rows, lag.cols)] =
                 json!(estimate.and_then(|estimate| estimate.standard_error));
         }
@@ -55,10 +61,13 @@ pub(super) fn fit(
         record
     };
     let records: Vec<_> = fits.iter().enumerate().map(record).collect();
-    let is_json = table.and_then(Path::extension).is_some_and(|extension| extension.eq_ignore_ascii_case("json"));
+    let is_json = table
+        .and_then(Path::extension)
+        .is_some_and(|extension| extension.eq_ignore_ascii_case("json"));
     let bytes = if is_json { serde_json::to_vec_pretty(&records)? } else { csv(&records)? };
     let text = match table {
-        Some(path) => write_bytes(path, &bytes).map(|()| format!("wrote {count} windows to {}", path.display()))?,
+        Some(path) => write_bytes(path, &bytes)
+            .map(|()| format!("wrote {count} windows to {}", path.display()))?,
         None => String::from_utf8(bytes)?.trim_end().into(),
     };
     Ok(Outcome { json: json!({ "windows": records }), text })

@@ -29,9 +29,14 @@ fn non_zero(mut rows: Rows) -> Grid<bool> {
     let shape = rows.shape();
     let mut mask = Grid::filled(shape.rows, shape.cols, false);
     let mut line = vec![0.0; shape.cols];
-    for (channel, row) in (0..shape.channels).flat_map(|channel| (0..shape.rows).map(move |row| (channel, row))) {
+    for (channel, row) in
+        (0..shape.channels).flat_map(|channel| (0..shape.rows).map(move |row| (channel, row)))
+    {
         rows.read(channel, row, 0, &mut line);
-        mask.row_mut(row).iter_mut().zip(&line).for_each(|(is_set, value)| *is_set |= value.abs() > 0.0);
+        mask.row_mut(row)
+            .iter_mut()
+            .zip(&line)
+            .for_each(|(is_set, value)| *is_set |= value.abs() > 0.0);
     }
     mask
 }
@@ -47,31 +52,46 @@ impl Mask {
         let (path, count) = (self.path.display(), self.pages.len());
         ensure!(
             count == 1 || count == pages.len(),
-            "{path}: the mask has {count} pages and the image {}; give one page for all, or one for each",
+            "{path}: the mask has {count} pages and the image {}; give one page for all, or one \
+             for each",
             pages.len()
         );
         let sizes = pages
             .iter()
             .zip(self.pages.iter().cycle())
             .try_for_each(|(page, mask)| check_mask_size(mask, [page.rows, page.cols]));
-        let content = || self.pages.iter().filter(|_| marks_defects).try_for_each(check_leaves_data);
+        let content =
+            || self.pages.iter().filter(|_| marks_defects).try_for_each(check_leaves_data);
         sizes.and_then(|()| content()).map_err(|error| anyhow!("{path}: {error}"))
     }
 }
 
 impl Masks {
     pub fn read(args: &RestoreArgs, console: &Console) -> anyhow::Result<Self> {
-        let read = |path: &Option<PathBuf>| path.as_ref().map(|path| Mask::read(path, args, console)).transpose();
+        let read = |path: &Option<PathBuf>| {
+            path.as_ref().map(|path| Mask::read(path, args, console)).transpose()
+        };
         Ok(Self { defects: read(&args.mask_in)?, protected: read(&args.protect)? })
     }
 
     /// The options with the masks, for all pages or for each.
-    pub fn options_for(&self, pages: &[Page], options: &RestoreOptions) -> anyhow::Result<Vec<RestoreOptions>> {
+    pub fn options_for(
+        &self,
+        pages: &[Page],
+        options: &RestoreOptions,
+    ) -> anyhow::Result<Vec<RestoreOptions>> {
         self.defects.iter().try_for_each(|mask| mask.check(pages, true))?;
         self.protected.iter().try_for_each(|mask| mask.check(pages, false))?;
-        let count = self.defects.iter().chain(&self.protected).map(|mask| mask.pages.len()).max().unwrap_or(1);
-        let page =
-            |mask: &Option<Mask>, index: usize| mask.as_ref().map(|mask| mask.pages[index % mask.pages.len()].clone());
+        let count = self
+            .defects
+            .iter()
+            .chain(&self.protected)
+            .map(|mask| mask.pages.len())
+            .max()
+            .unwrap_or(1);
+        let page = |mask: &Option<Mask>, index: usize| {
+            mask.as_ref().map(|mask| mask.pages[index % mask.pages.len()].clone())
+        };
         let with_masks = |index| RestoreOptions {
             known_defects: page(&self.defects, index),
             protected: page(&self.protected, index),

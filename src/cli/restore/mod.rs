@@ -64,7 +64,8 @@ pub(super) fn run(args: &RestoreArgs, console: &Console) -> anyhow::Result<()> {
         || args.sensitivity != 1.0;
     usage!(
         args.method == Method::Repair || !tunes_repair,
-        "--method predict replaces every pixel, so it takes none of the flags of a repair, such as --outliers, --sensitivity, --max-width, --mask-in or --fill-missing; leave them out"
+        "--method predict replaces every pixel, so it takes none of the flags of a repair, such \
+         as --outliers, --sensitivity, --max-width, --mask-in or --fill-missing; leave them out"
     );
     usage!(
         !(args.in_place && args.inputs.iter().any(|input| is_standard_stream(input))),
@@ -74,7 +75,10 @@ pub(super) fn run(args: &RestoreArgs, console: &Console) -> anyhow::Result<()> {
         && args.write.output.is_none()
         && !second.exists()
     {
-        console.warning(second, "taken as a second input; if it is meant as the output, put -o before it");
+        console.warning(
+            second,
+            "taken as a second input; if it is meant as the output, put -o before it",
+        );
     }
     let masks = Masks::read(args, console)?;
     let reference = args
@@ -83,7 +87,13 @@ pub(super) fn run(args: &RestoreArgs, console: &Console) -> anyhow::Result<()> {
         .map(|path| Reference::read(path, &args.read.companion_options(), console))
         .transpose()?;
 
-    let also_read = args.mask_in.iter().chain(&args.protect).chain(&args.reference).map(AsRef::as_ref).collect();
+    let also_read = args
+        .mask_in
+        .iter()
+        .chain(&args.protect)
+        .chain(&args.reference)
+        .map(AsRef::as_ref)
+        .collect();
     let outputs = Outputs {
         write: &args.write,
         mark: "restored",
@@ -92,9 +102,13 @@ pub(super) fn run(args: &RestoreArgs, console: &Console) -> anyhow::Result<()> {
         also_read,
     };
     let targets = outputs.plan(&Inputs::expand(&args.inputs, false, console)?, console)?;
-    let renames = targets.iter().filter_map(|target| rename(&target.input, &target.output)).collect();
+    let renames =
+        targets.iter().filter_map(|target| rename(&target.input, &target.output)).collect();
     let job = Job { args, options, masks, reference, renames, console };
-    let work = |index: usize, turn: &mut Turn| match targets[index].skipped().filter(|_| args.skip_existing) {
+    let work = |index: usize, turn: &mut Turn| match targets[index]
+        .skipped()
+        .filter(|_| args.skip_existing)
+    {
         Some(outcome) => Ok(outcome),
         None => job.restore(&targets[index], turn),
     };
@@ -115,10 +129,14 @@ struct Job<'a> {
 impl Job<'_> {
     fn open(&self, input: &Path, turn: &mut Turn) -> anyhow::Result<Reader> {
         let options = &self.options;
-        let holds_whole = self.reference.is_some() || options.method == Method::Predict && options.block.side() > 4096;
-        let cost = |reader: &Reader| match holds_whole || reader.format != reader.format.lossless() {
+        let holds_whole = self.reference.is_some()
+            || options.method == Method::Predict && options.block.side() > 4096;
+        let cost = |reader: &Reader| match holds_whole || reader.format != reader.format.lossless()
+        {
             true => batch::whole(16)(reader),
-            false => 3 * reader.pages.iter().map(|page| band_bytes(page, options)).max().unwrap_or(0),
+            false => {
+                3 * reader.pages.iter().map(|page| band_bytes(page, options)).max().unwrap_or(0)
+            }
         };
         let reader = turn.open(
             input,
@@ -138,16 +156,22 @@ impl Job<'_> {
         let mut reader = self.open(input, turn)?;
         let by_page = self.masks.options_for(&reader.pages, options)?;
         let before = reference
-            .map(|reference| reference.score(&reader.read_pages()?, &ScoreOptions::default(), false))
+            .map(|reference| {
+                reference.score(&reader.read_pages()?, &ScoreOptions::default(), false)
+            })
             .transpose()?;
 
-        let mut write = args.write.options(output, Some(&reader), history(&by_page[0], &args.read.nodata));
+        let mut write =
+            args.write.options(output, Some(&reader), history(&by_page[0], &args.read.nodata));
         if reader.format == Format::Tiff {
             write.renames.clone_from(&self.renames);
         }
         let mut writer = Writer::create(output, &reader.pages, &write)?;
-        let mask_pages: Vec<_> =
-            reader.pages.iter().map(|page| Page::new(1, 1, 1, SampleType::U8).placed_like(page)).collect();
+        let mask_pages: Vec<_> = reader
+            .pages
+            .iter()
+            .map(|page| Page::new(1, 1, 1, SampleType::U8).placed_like(page))
+            .collect();
         let mut mask_writer = mask_path
             .as_ref()
             .map(|path| Writer::create(path, &mask_pages, &args.write.extra_options(path)))
@@ -161,19 +185,28 @@ impl Job<'_> {
                 Some(page) => page.bytes.extend(&done.rows.bytes),
                 None => result.extend(reference.map(|_| done.rows.clone())),
             }
-            mask_writer.as_mut().map_or(Ok(()), |mask| mask.write(done.page, done.rows.top, &done.mask))
+            mask_writer
+                .as_mut()
+                .map_or(Ok(()), |mask| mask.write(done.page, done.rows.top, &done.mask))
         })?;
-        let after = reference.map(|reference| reference.score(&result, &ScoreOptions::default(), false)).transpose()?;
+        let after = reference
+            .map(|reference| reference.score(&result, &ScoreOptions::default(), false))
+            .transpose()?;
         // The main output comes last, so that its presence means that all are there.
         Writer::commit_all(mask_writer.into_iter().chain([writer]))?;
         sidecars::carry(input, output, report.replaced > 0 || options.denoises())?;
         report.warnings.iter().for_each(|warning| console.warning(input, warning));
-        if let Some(list) = write.format_for(output).ok().and_then(|format| reader.left_out_of(format)) {
+        if let Some(list) =
+            write.format_for(output).ok().and_then(|format| reader.left_out_of(format))
+        {
             console.note(input, format_args!("left out: {list}"));
         }
         if let Some(path) = sidecars::overviews(input) {
-            console
-                .note(&path, "these overviews show the unrepaired pixels; make new ones for the output with gdaladdo");
+            console.note(
+                &path,
+                "these overviews show the unrepaired pixels; make new ones for the output with \
+                 gdaladdo",
+            );
         }
 
         let mut outcome = describe(target, options, &report);

@@ -6,12 +6,17 @@ use crate::cli::targets::{Target, shown};
 use crate::{BadLine, Damage, FileReport, Method, RestoreOptions, Survey};
 use serde_json::{Value, json};
 
-pub(super) fn describe(target: &Target<1>, options: &RestoreOptions, report: &FileReport) -> Outcome {
+pub(super) fn describe(
+    target: &Target<1>,
+    options: &RestoreOptions,
+    report: &FileReport,
+) -> Outcome {
     let FileReport { pixels, replaced, doubtful, damage, .. } = *report;
     let survey = report.survey.as_ref();
     let learnt = survey.map_or(String::new(), |survey| format!("{survey}; "));
     let kept = if doubtful > 0 { format!(", kept {doubtful} in doubt") } else { String::new() };
-    let denoised = if options.denoises() { "; denoised, so every pixel may have changed" } else { "" };
+    let denoised =
+        if options.denoises() { "; denoised, so every pixel may have changed" } else { "" };
     let share = replaced as f64 / pixels.max(1) as f64;
     let found = match damage {
         _ if options.method == Method::Predict => " with their predictions".into(),
@@ -19,7 +24,8 @@ pub(super) fn describe(target: &Target<1>, options: &RestoreOptions, report: &Fi
         _ => format!(", damage: {}", damage.name()),
     };
     let mut text = format!(
-        "{}: {learnt}replaced {replaced} of {pixels} pixels ({:.2}%){found}{kept}{denoised}; wrote {}",
+        "{}: {learnt}replaced {replaced} of {pixels} pixels ({:.2}%){found}{kept}{denoised}; \
+         wrote {}",
         target.input.display(),
         100.0 * share,
         shown(&target.output)
@@ -53,7 +59,8 @@ pub fn report_record(report: &FileReport, method: Method) -> Value {
         let BadLine { page, index, span, corrected, filled, .. } = line;
         let direction = if line.is_row { "row" } else { "column" };
         json!({
-            "page": page, "direction": direction, "index": index, "start": span.start, "end": span.end,
+            "page": page, "direction": direction, "index": index,
+            "start": span.start, "end": span.end,
             "corrected": corrected, "filled": filled,
         })
     };

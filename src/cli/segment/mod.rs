@@ -35,7 +35,10 @@ struct Found {
 
 pub(super) fn run(args: &SegmentArgs, console: &Console) -> anyhow::Result<()> {
     let is_for = |method| args.method == method;
-    usage!(args.threshold.is_none() || is_for(SegmentMethod::Edges), "--threshold is for edges; add --method edges");
+    usage!(
+        args.threshold.is_none() || is_for(SegmentMethod::Edges),
+        "--threshold is for edges; add --method edges"
+    );
     usage!(
         args.strength.is_none() || !is_for(SegmentMethod::Residual),
         "--strength is for edges and regions; add --method edges or --method regions"
@@ -44,18 +47,28 @@ pub(super) fn run(args: &SegmentArgs, console: &Console) -> anyhow::Result<()> {
         (args.regions.is_none() && args.table.is_none()) || is_for(SegmentMethod::Regions),
         "--regions and --table are for regions; add --method regions"
     );
-    usage!(!args.table.as_deref().is_some_and(is_standard_stream), "--table needs a file; name one");
+    usage!(
+        !args.table.as_deref().is_some_and(is_standard_stream),
+        "--table needs a file; name one"
+    );
     usage!(args.threshold.is_none_or(|level| level >= 0.0), "give a threshold of 0 or more");
     let mark = match args.method {
         SegmentMethod::Residual => "residual",
         SegmentMethod::Edges => "edges",
         SegmentMethod::Regions => "regions",
     };
-    let extras =
-        [("overlay", args.overlay.as_deref()), ("strength", args.strength.as_deref()), (TABLE, args.table.as_deref())];
-    let outputs = Outputs { write: &args.write, mark, in_place: false, extras, also_read: Vec::new() };
+    let extras = [
+        ("overlay", args.overlay.as_deref()),
+        ("strength", args.strength.as_deref()),
+        (TABLE, args.table.as_deref()),
+    ];
+    let outputs =
+        Outputs { write: &args.write, mark, in_place: false, extras, also_read: Vec::new() };
     let targets = outputs.plan(&Inputs::expand(&args.inputs, false, console)?, console)?;
-    let work = |index: usize, turn: &mut Turn| match targets[index].skipped().filter(|_| args.skip_existing) {
+    let work = |index: usize, turn: &mut Turn| match targets[index]
+        .skipped()
+        .filter(|_| args.skip_existing)
+    {
         Some(outcome) => Ok(outcome),
         None => segment(&targets[index], args, mark, turn),
     };
@@ -63,21 +76,32 @@ pub(super) fn run(args: &SegmentArgs, console: &Console) -> anyhow::Result<()> {
     Ok(())
 }
 
-fn segment(target: &Target<3>, args: &SegmentArgs, method: &str, turn: &mut Turn) -> anyhow::Result<Outcome> {
+fn segment(
+    target: &Target<3>,
+    args: &SegmentArgs,
+    method: &str,
+    turn: &mut Turn,
+) -> anyhow::Result<Outcome> {
     let Target { input, output, extras: [overlay_path, strength_path, table_path] } = target;
     let mut reader = turn.open(input, &args.read.options(Limits::WHOLE), batch::whole(100))?;
     let write = args.write.options(output, Some(&reader), format!("segment: {method}"));
     let format = write.format_for(output).in_file(output)?;
-    let strength_format =
-        strength_path.as_ref().map(|path| args.write.extra_options(path).format_for(path).in_file(path)).transpose()?;
+    let strength_format = strength_path
+        .as_ref()
+        .map(|path| args.write.extra_options(path).format_for(path).in_file(path))
+        .transpose()?;
     anyhow::ensure!(
         format != Format::Jpeg || args.method != SegmentMethod::Regions,
         "JPEG would change the labels; write a .png or .tif file"
     );
     let estimator = args.blocks.estimator;
     let block = args.blocks.block;
-    let options =
-        SegmentOptions { estimator, block, threshold: args.threshold, regions: args.regions.and_then(|count| count.0) };
+    let options = SegmentOptions {
+        estimator,
+        block,
+        threshold: args.threshold,
+        regions: args.regions.and_then(|count| count.0),
+    };
 
     let mut pages = Vec::new();
     for index in 0..reader.pages.len() {
@@ -89,9 +113,14 @@ fn segment(target: &Target<3>, args: &SegmentArgs, method: &str, turn: &mut Turn
         let mut found = match args.method {
             SegmentMethod::Residual => residual(&source.planes(), &options, format, canvas),
             SegmentMethod::Edges => edges(&source, &options, strength_format, canvas),
-            SegmentMethod::Regions => regions::find(&source, &options, format, strength_format, canvas),
+            SegmentMethod::Regions => {
+                regions::find(&source, &options, format, strength_format, canvas)
+            }
         }?;
-        for rows in [Some(&mut found.result), found.overlay.as_mut(), found.strength.as_mut()].into_iter().flatten() {
+        for rows in [Some(&mut found.result), found.overlay.as_mut(), found.strength.as_mut()]
+            .into_iter()
+            .flatten()
+        {
             rows.page = rows.page.clone().placed_like(&source.page);
         }
         pages.push(found);
@@ -101,24 +130,33 @@ fn segment(target: &Target<3>, args: &SegmentArgs, method: &str, turn: &mut Turn
     let overlays: Vec<_> = pages.iter_mut().filter_map(|page| page.overlay.take()).collect();
     let strengths: Vec<_> = pages.iter_mut().filter_map(|page| page.strength.take()).collect();
     let table = regions::csv(pages.iter().map(|page| &page.table))?;
-    let (results, outcomes): (Vec<_>, Vec<_>) = pages.into_iter().map(|page| (page.result, page.outcome)).unzip();
+    let (results, outcomes): (Vec<_>, Vec<_>) =
+        pages.into_iter().map(|page| (page.result, page.outcome)).unzip();
     let mut writers = Vec::new();
     for (path, pages) in [(overlay_path, overlays), (strength_path, strengths)] {
         writers.extend(
-            path.as_ref().map(|path| Writer::holding(path, &pages, &args.write.extra_options(path))).transpose()?,
+            path.as_ref()
+                .map(|path| Writer::holding(path, &pages, &args.write.extra_options(path)))
+                .transpose()?,
         );
     }
     writers.push(Writer::holding(output, &results, &write)?);
     table_path.iter().try_for_each(|path| write_bytes(path, &table))?;
     Writer::commit_all(writers)?;
 
-    let mut json =
-        json!({ "input": name(input), "output": name(output), "method": method, "estimator": estimator.name() });
+    let mut json = json!({
+        "input": name(input),
+        "output": name(output),
+        "method": method,
+        "estimator": estimator.name(),
+    });
     super::records::extend(&mut json, outcomes[0].json.clone());
     if outcomes.len() > 1 {
         json["pages"] = outcomes.iter().map(|outcome| outcome.json.clone()).collect();
     }
-    let page = |index: usize| if outcomes.len() > 1 { format!(", page {}", index + 1) } else { String::new() };
+    let page = |index: usize| {
+        if outcomes.len() > 1 { format!(", page {}", index + 1) } else { String::new() }
+    };
     let lines = outcomes
         .iter()
         .enumerate()
@@ -132,7 +170,8 @@ fn residual(
     format: Format,
     canvas: Option<picture::Colour>,
 ) -> anyhow::Result<Found> {
-    let residuals: Vec<_> = planes.iter().map(|plane| crate::residual(plane, options)).collect::<Result<_, _>>()?;
+    let residuals: Vec<_> =
+        planes.iter().map(|plane| crate::residual(plane, options)).collect::<Result<_, _>>()?;
     let stretch = Stretch::around_zero(&residuals);
     let limit = stretch.high;
     let is_picture = !format.holds_floats();
@@ -143,7 +182,8 @@ fn residual(
     };
     Ok(Found {
         result: floats_or_picture(&residuals, format, (stretch.low, stretch.high)),
-        overlay: canvas.map(|canvas| Rows::from_bytes(&picture::with_residual(canvas, &residuals[0], limit))),
+        overlay: canvas
+            .map(|canvas| Rows::from_bytes(&picture::with_residual(canvas, &residuals[0], limit))),
         strength: None,
         table: Vec::new(),
         outcome: Outcome { json: json!({ "stretch": is_picture.then_some(limit) }), text },

@@ -40,8 +40,10 @@ pub(super) fn find(
     let records: Vec<Value> = found.regions.iter().enumerate().map(record).collect();
     Ok(Found {
         result: picture::labels(&found.indices, is_wide, format),
-        overlay: canvas.map(|canvas| Rows::from_bytes(&picture::with_regions(canvas, &found.indices, image))),
-        strength: strength_format.map(|format| strength_map(&found.strength.map(|&level| level.into()), format)),
+        overlay: canvas
+            .map(|canvas| Rows::from_bytes(&picture::with_regions(canvas, &found.indices, image))),
+        strength: strength_format
+            .map(|format| strength_map(&found.strength.map(|&level| level.into()), format)),
         table: found.regions.iter().enumerate().map(table_row).collect(),
         outcome: Outcome {
             text: summary(&found.regions, pixels, options.regions),
@@ -55,18 +57,25 @@ fn coefficients(region: &Region) -> [Option<f64>; 3] {
 }
 
 fn summary(regions: &[Region], pixels: f64, asked: Option<usize>) -> String {
-    let mut table =
-        vec![["label", "pixels", "share", "north", "west", "north-west", "mean", "scale"].map(String::from).to_vec()];
+    let mut table = vec![
+        ["label", "pixels", "share", "north", "west", "north-west", "mean", "scale"]
+            .map(String::from)
+            .to_vec(),
+    ];
     for (label, region) in regions.iter().enumerate().take(LISTED) {
-        let size = [label.to_string(), region.area.to_string(), format!("{:.1}%", 100.0 * region.area as f64 / pixels)];
+        let size = [
+            label.to_string(),
+            region.area.to_string(),
+            format!("{:.1}%", 100.0 * region.area as f64 / pixels),
+        ];
         let phi = coefficients(region).map(|value| fixed(value, 3));
-        let level = region
-            .fit
-            .as_ref()
-            .map_or(["n/a".into(), "n/a".into()], |fit| [fit.mean.value, fit.scale].map(significant));
+        let level = region.fit.as_ref().map_or(["n/a".into(), "n/a".into()], |fit| {
+            [fit.mean.value, fit.scale].map(significant)
+        });
         table.push(size.into_iter().chain(phi).chain(level).collect());
     }
-    let shortfall = if asked > Some(regions.len()) { "; the image varies too little for more" } else { "" };
+    let shortfall =
+        if asked > Some(regions.len()) { "; the image varies too little for more" } else { "" };
     let rest = if regions.len() > LISTED { "\n--table lists them all" } else { "" };
     format!("{} region(s){shortfall}\n{}{rest}", regions.len(), aligned(&table, 0))
 }
@@ -89,7 +98,11 @@ fn table_row((label, region): (usize, &Region)) -> Vec<(String, f64)> {
         ("north_west", north_west),
         ("scale", fit.as_ref().map_or(f64::NAN, |fit| fit.scale)),
     ];
-    let bands = means.iter().zip(1..).filter(|_| means.len() > 1).map(|(&mean, band)| (format!("mean_{band}"), mean));
+    let bands = means
+        .iter()
+        .zip(1..)
+        .filter(|_| means.len() > 1)
+        .map(|(&mean, band)| (format!("mean_{band}"), mean));
     shape.into_iter().map(|(heading, value)| (heading.into(), value)).chain(bands).collect()
 }
 
@@ -99,14 +112,22 @@ pub(super) fn csv<'a>(
 ) -> anyhow::Result<Vec<u8>> {
     let is_stack = pages.len() > 1;
     let mut writer = csv::Writer::from_writer(Vec::new());
-    let Some(widest) = pages.clone().flatten().max_by_key(|row| row.len()) else { return Ok(Vec::new()) };
+    let Some(widest) = pages.clone().flatten().max_by_key(|row| row.len()) else {
+        return Ok(Vec::new());
+    };
     writer.write_record(
-        is_stack.then_some("page").into_iter().chain(widest.iter().map(|(heading, _)| heading.as_str())),
+        is_stack
+            .then_some("page")
+            .into_iter()
+            .chain(widest.iter().map(|(heading, _)| heading.as_str())),
     )?;
     for (rows, page) in pages.zip(1..) {
         for row in rows {
-            let values = (0..widest.len()).map(|column| row.get(column).map_or(f64::NAN, |cell| cell.1));
-            writer.write_record(is_stack.then_some(f64::from(page)).into_iter().chain(values).map(csv_number))?;
+            let values =
+                (0..widest.len()).map(|column| row.get(column).map_or(f64::NAN, |cell| cell.1));
+            writer.write_record(
+                is_stack.then_some(f64::from(page)).into_iter().chain(values).map(csv_number),
+            )?;
         }
     }
     Ok(writer.into_inner()?)

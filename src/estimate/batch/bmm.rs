@@ -1,8 +1,10 @@
-//! BMM for sixteen windows at once. Each lane has its own BIP recursion, which is what vectorises it.
+//! BMM for sixteen windows at once. Each lane has its own BIP recursion, which is what vectorises
+//! it.
 
 use super::reweighted::reweight;
 use super::window::{
-    Batch, Normal, Triple, advanced, choose, dot, for_each_site, m_scale, mad, neighbours, plain_residuals,
+    Batch, Normal, Triple, advanced, choose, dot, for_each_site, m_scale, mad, neighbours,
+    plain_residuals,
 };
 use crate::estimate::solution::Branch;
 use crate::model::first_order::{bounded_innovation_scale, impulse_energy, stabilised};
@@ -28,7 +30,12 @@ pub(super) fn solve<S: Simd>(simd: S, batch: &mut Batch<S>) -> Triple<S> {
 }
 
 #[inline(always)]
-fn better_branch<S: Simd>(simd: S, batch: &mut Batch<S>, step: Step<S>, start: Triple<S>) -> (Triple<S>, Lanes<S>) {
+fn better_branch<S: Simd>(
+    simd: S,
+    batch: &mut Batch<S>,
+    step: Step<S>,
+    start: Triple<S>,
+) -> (Triple<S>, Lanes<S>) {
     let (plain, plain_loss) = descend(simd, batch, step, Branch::Plain, start);
     let (bip, bip_loss) = descend(simd, batch, step, Branch::Bip, start);
     (choose(bip_loss, plain_loss, bip, plain), bip_loss.if_below(plain_loss, bip_loss, plain_loss))
@@ -75,7 +82,12 @@ fn descend<S: Simd>(
         };
         best = choose(loss, least, phi, best);
         if taken < steps {
-            direction = choose(loss, least, gauss_newton(simd, batch, branch, phi, bound, scale * unit), direction);
+            direction = choose(
+                loss,
+                least,
+                gauss_newton(simd, batch, branch, phi, bound, scale * unit),
+                direction,
+            );
             length = loss.if_below(least, one, length * 0.5);
             phi = advanced(best, direction, length);
             if let Step::Scale { .. } = step {
@@ -93,7 +105,8 @@ fn bip_residuals<S: Simd>(simd: S, batch: &mut Batch<S>, phi: Triple<S>, bound: 
     let Batch { plan, values, complete, residuals, cleaned, .. } = batch;
     let (inverse_bound, limit) = (1.0 / bound, splat(simd, 1e6));
     cleaned.copy_from_slice(values);
-    // The pixels of an anti-diagonal do not wait for each other, so the processor can overlap their long chains.
+    // The pixels of an anti-diagonal do not wait for each other, so the processor can overlap their
+    // long chains.
     for diagonal in 2..plan.rows + plan.cols - 1 {
         for row in (diagonal + 1).saturating_sub(plan.cols).max(1)..diagonal.min(plan.rows) {
             let site = row * plan.cols + diagonal - row;
@@ -121,7 +134,11 @@ fn gauss_newton<S: Simd>(
     let mut normal = Normal::new(simd);
     for_each_site!(batch.plan, |site| {
         let residual = batch.residuals[site];
-        let mut slopes = neighbours(if branch == Branch::Plain { &batch.values } else { &batch.cleaned }, site, cols);
+        let mut slopes = neighbours(
+            if branch == Branch::Plain { &batch.values } else { &batch.cleaned },
+            site,
+            cols,
+        );
         if branch == Branch::Bip {
             let [north, west, corner] = neighbours(&batch.slopes, site, cols);
             let passed_on = 1.0 - curvature(residual * inverse_bound);

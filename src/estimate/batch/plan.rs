@@ -21,11 +21,23 @@ pub(crate) struct Effort {
 
 impl Effort {
     /// Close to the precise solver.
-    pub const FULL: Self =
-        Self { least_squares: 2, reweighting: 16, start: 5, descent: 7, bisections: 14, rescaling: 3 };
+    pub const FULL: Self = Self {
+        least_squares: 2,
+        reweighting: 16,
+        start: 5,
+        descent: 7,
+        bisections: 14,
+        rescaling: 3,
+    };
     /// Enough for screened data, when a refit follows.
-    pub const QUICK: Self =
-        Self { least_squares: 1, reweighting: 2, start: 1, descent: 1, bisections: 5, rescaling: 1 };
+    pub const QUICK: Self = Self {
+        least_squares: 1,
+        reweighting: 2,
+        start: 1,
+        descent: 1,
+        bisections: 5,
+        rescaling: 1,
+    };
 }
 
 /// What is fitted, and how.

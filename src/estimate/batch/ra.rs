@@ -1,7 +1,9 @@
 //! RA with the Mallows score and the bisquare, for sixteen windows at once.
 
 use super::reweighted::reweight;
-use super::window::{Batch, Normal, Triple, advanced, choose, dot, for_each_site, mad, neighbours, plain_residuals};
+use super::window::{
+    Batch, Normal, Triple, advanced, choose, dot, for_each_site, mad, neighbours, plain_residuals,
+};
 use crate::estimate::ra::{DISTANT_ROOT, LONGEST_STEP, RUNAWAY};
 use crate::robust::loss::{REJECTION_POINT, bisquare_weight};
 use crate::simd::*;
@@ -42,5 +44,10 @@ pub(super) fn solve<S: Simd>(simd: S, batch: &mut Batch<S>) -> Triple<S> {
         *spread = mad(simd, batch, &batch.residuals, batch.count);
     }
     let largest = phi[0].abs().max(phi[1].abs()).max(phi[2].abs());
-    choose(spreads[1], spreads[0] * DISTANT_ROOT as f32, choose(largest, one.constant(RUNAWAY), phi, start), start)
+    choose(
+        spreads[1],
+        spreads[0] * DISTANT_ROOT as f32,
+        choose(largest, one.constant(RUNAWAY), phi, start),
+        start,
+    )
 }

@@ -1,6 +1,8 @@
 //! LS, M and GM for sixteen windows at once.
 
-use super::window::{Batch, Normal, Triple, advanced, dot, for_each_site, mad, neighbours, plain_residuals};
+use super::window::{
+    Batch, Normal, Triple, advanced, dot, for_each_site, mad, neighbours, plain_residuals,
+};
 use crate::model::first_order::TYPICAL;
 use crate::robust::loss::{leverage_weight, weight};
 use crate::simd::*;
@@ -22,7 +24,12 @@ pub(super) fn least_squares<S: Simd>(simd: S, batch: &mut Batch<S>) -> Triple<S>
 
 /// The M estimate, or with `bounds_leverage` the GM estimate.
 #[simd]
-pub(super) fn reweight<S: Simd>(simd: S, batch: &mut Batch<S>, bounds_leverage: bool, steps: usize) -> Triple<S> {
+pub(super) fn reweight<S: Simd>(
+    simd: S,
+    batch: &mut Batch<S>,
+    bounds_leverage: bool,
+    steps: usize,
+) -> Triple<S> {
     let mut phi = least_squares(simd, batch);
     let to_mean_square = 1.0 / (batch.field_scale * batch.field_scale * 3.0);
     for _ in 0..steps {

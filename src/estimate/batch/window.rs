@@ -58,7 +58,8 @@ impl<S: Simd> Batch<S> {
     }
 }
 
-/// Runs the body for the raster index of each pixel below the first row and right of the first column.
+/// Runs the body for the raster index of each pixel below the first row and right of the first
+/// column.
 macro_rules! for_each_site {
     ($plan:expr, |$site:ident| $body:block) => {
         for row in 1..$plan.rows {
@@ -86,13 +87,22 @@ pub(super) fn advanced<S: Simd>(phi: Triple<S>, step: Triple<S>, length: Lanes<S
 
 /// `then` in the lanes where `value < limit`, and `otherwise` elsewhere.
 #[inline(always)]
-pub(super) fn choose<S: Simd>(value: Lanes<S>, limit: Lanes<S>, then: Triple<S>, otherwise: Triple<S>) -> Triple<S> {
+pub(super) fn choose<S: Simd>(
+    value: Lanes<S>,
+    limit: Lanes<S>,
+    then: Triple<S>,
+    otherwise: Triple<S>,
+) -> Triple<S> {
     let below = value.simd_lt(limit);
-    [below.select(then[0], otherwise[0]), below.select(then[1], otherwise[1]), below.select(then[2], otherwise[2])]
+    [
+        below.select(then[0], otherwise[0]),
+        below.select(then[1], otherwise[1]),
+        below.select(then[2], otherwise[2]),
+    ]
 }
 
-/// Weighted normal equations for a step. They are kept in the basis (N − NW, W − NW, NW), whose members are far less
-/// collinear than the neighbours themselves.
+/// Weighted normal equations for a step. They are kept in the basis (N − NW, W − NW, NW), whose
+/// members are far less collinear than the neighbours themselves.
 pub(super) struct Normal<S: Simd> {
     matrix: [Triple<S>; 3],
     right: Triple<S>,
@@ -121,7 +131,8 @@ impl<S: Simd> Normal<S> {
     #[inline(always)]
     pub fn step(mut self, batch: &Batch<S>, phi: Triple<S>) -> Triple<S> {
         let ridge = batch.count * batch.plan.ridge;
-        let [a, b, c] = [TYPICAL[0] as f32 - phi[0], TYPICAL[1] as f32 - phi[1], TYPICAL[2] as f32 - phi[2]];
+        let [a, b, c] =
+            [TYPICAL[0] as f32 - phi[0], TYPICAL[1] as f32 - phi[1], TYPICAL[2] as f32 - phi[2]];
         // The identity matrix, and the way to the typical coefficients, in this basis.
         let penalty = [[2.0, 0.0, 0.0], [1.0, 2.0, 0.0], [-1.0, -1.0, 1.0]];
         let pull = [a - c, b - c, c];
@@ -141,7 +152,12 @@ impl<S: Simd> Normal<S> {
 
 /// Copies up to sixteen windows into the lanes and standardises them.
 #[simd]
-pub(super) fn take<S: Simd>(simd: S, batch: &mut Batch<S>, plane: &Grid<f32>, corners: &[(usize, usize)]) {
+pub(super) fn take<S: Simd>(
+    simd: S,
+    batch: &mut Batch<S>,
+    plane: &Grid<f32>,
+    corners: &[(usize, usize)],
+) {
     let starts = std::array::from_fn(|lane| {
         let (top, left) = corners[lane.min(corners.len() - 1)];
         top * plane.cols() + left
@@ -182,7 +198,8 @@ pub(super) fn take<S: Simd>(simd: S, batch: &mut Batch<S>, plane: &Grid<f32>, co
 pub(super) fn prepare<S: Simd>(simd: S, batch: &mut Batch<S>, mirror: bool) {
     let cols = batch.plan.cols;
     if mirror {
-        for line in batch.values.chunks_exact_mut(cols).chain(batch.present.chunks_exact_mut(cols)) {
+        for line in batch.values.chunks_exact_mut(cols).chain(batch.present.chunks_exact_mut(cols))
+        {
             line.reverse();
         }
     }
@@ -208,9 +225,15 @@ pub(super) fn plain_residuals<S: Simd>(simd: S, batch: &mut Batch<S>, phi: Tripl
     squares
 }
 
-/// The MAD of `count` values, found by bisection of its logarithm. The other entries of `values` are zero.
+/// The MAD of `count` values, found by bisection of its logarithm. The other entries of `values`
+/// are zero.
 #[simd]
-pub(super) fn mad<S: Simd>(simd: S, batch: &Batch<S>, values: &[Lanes<S>], count: Lanes<S>) -> Lanes<S> {
+pub(super) fn mad<S: Simd>(
+    simd: S,
+    batch: &Batch<S>,
+    values: &[Lanes<S>],
+    count: Lanes<S>,
+) -> Lanes<S> {
     let (zero, one) = (splat(simd, 0.0), splat(simd, 1.0));
     let mut sum = zero;
     for value in values {

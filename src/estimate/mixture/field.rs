@@ -1,7 +1,8 @@
 //! The true field that the chain draws, cell by cell.
 //!
-//! A cell whose lags all fall inside has the model's equation. The others, along the top and the left, each follow the
-//! cell before them with the correlation that the whole field shows in that direction.
+//! A cell whose lags all fall inside has the model's equation. The others, along the top and the
+//! left, each follow the cell before them with the correlation that the whole field shows in that
+//! direction.
 
 use rand::Rng;
 use rand_chacha::ChaCha8Rng;
@@ -40,8 +41,8 @@ pub(super) struct Field<'a> {
     /// The true values, and the same less their effects.
     truth: Vec<f64>,
     rest: Vec<f64>,
-    /// The residual and the precision of the model's equation at each cell. The precision is zero where there is none,
-    /// also for some way beyond the last cell.
+    /// The residual and the precision of the model's equation at each cell. The precision is zero
+    /// where there is none, also for some way beyond the last cell.
     innovations: Vec<f64>,
     precisions: Vec<f64>,
     /// The mean and the variance of the rest, and its correlations across and down.
@@ -57,11 +58,17 @@ impl<'a> Field<'a> {
         let mut truth = sample.bounded_start();
         let parameters = &start.parameters.as_slice()[..sample.own_parameters()];
         let scale = start.scale.max(sample.scale_floor);
-        // Only gross values start as outliers: a cleaning that is too keen runs away from a field with a unit root.
+        // Only gross values start as outliers: a cleaning that is too keen runs away from a field
+        // with a unit root.
         for site in sample.inner_cells() {
             let prediction = sample.predict(parameters, &truth, site).clamp(-1e6, 1e6);
-            let is_gross = (truth[site] - prediction).abs() > 4.0 * scale && truth[site].abs() > 4.0;
-            truth[site] = if is_gross || sample.field.values()[site].is_nan() { prediction } else { truth[site] };
+            let is_gross =
+                (truth[site] - prediction).abs() > 4.0 * scale && truth[site].abs() > 4.0;
+            truth[site] = if is_gross || sample.field.values()[site].is_nan() {
+                prediction
+            } else {
+                truth[site]
+            };
         }
         let padded = vec![0.0; (rows + reach.rows + 1) * cols + reach.cols];
         Self {
@@ -89,7 +96,9 @@ impl<'a> Field<'a> {
     }
 
     pub fn weigh(&mut self, mut precision: impl FnMut(f64) -> f64) {
-        self.inner.iter().for_each(|&site| self.precisions[site] = precision(self.innovations[site]));
+        self.inner
+            .iter()
+            .for_each(|&site| self.precisions[site] = precision(self.innovations[site]));
     }
 
     pub fn set_parameters(&mut self, parameters: &[f64]) {
@@ -106,12 +115,19 @@ impl<'a> Field<'a> {
         self.level = self.rest.iter().sum::<f64>() / count;
         let squares: f64 = self.rest.iter().map(|value| (value - self.level).powi(2)).sum();
         self.variance = (squares / count).max(self.sample.scale_floor.powi(2));
-        let across = self.rest.chunks(cols).flat_map(|line| line.windows(2)).map(|pair| (pair[1] - pair[0]).powi(2));
-        let down = self.rest.iter().zip(&self.rest[cols..]).map(|(above, below)| (below - above).powi(2));
-        let pairs = [count - self.sample.field.rows() as f64, count - cols as f64].map(|pairs| pairs.max(1.0));
+        let across = self
+            .rest
+            .chunks(cols)
+            .flat_map(|line| line.windows(2))
+            .map(|pair| (pair[1] - pair[0]).powi(2));
+        let down =
+            self.rest.iter().zip(&self.rest[cols..]).map(|(above, below)| (below - above).powi(2));
+        let pairs = [count - self.sample.field.rows() as f64, count - cols as f64]
+            .map(|pairs| pairs.max(1.0));
         let gaps = [across.sum::<f64>() / pairs[0], down.sum::<f64>() / pairs[1]];
-        self.correlations =
-            gaps.map(|gap| (1.0 - 0.5 * gap / self.variance).clamp(-MOST_CORRELATION, MOST_CORRELATION));
+        self.correlations = gaps.map(|gap| {
+            (1.0 - 0.5 * gap / self.variance).clamp(-MOST_CORRELATION, MOST_CORRELATION)
+        });
     }
 
     /// The cell that one on the border follows, with their correlation.
@@ -119,7 +135,9 @@ impl<'a> Field<'a> {
         let cols = self.sample.field.cols();
         match (row, col) {
             (0, 0) => None,
-            _ if row < self.reach.rows && col > 0 || row == 0 => Some((row * cols + col - 1, self.correlations[0])),
+            _ if row < self.reach.rows && col > 0 || row == 0 => {
+                Some((row * cols + col - 1, self.correlations[0]))
+            }
             _ => Some(((row - 1) * cols + col, self.correlations[1])),
         }
     }
@@ -132,15 +150,19 @@ impl<'a> Field<'a> {
         (own - correlation * before, 1.0 / (self.variance * (1.0 - correlation * correlation)))
     }
 
-    /// For a cell on the border: its residual, and what the border's equations add to its precision and its gradient.
+    /// For a cell on the border: its residual, and what the border's equations add to its precision
+    /// and its gradient.
     fn on_border(&self, row: usize, col: usize) -> (f64, f64, f64) {
         let (rows, cols) = self.sample.field.shape();
         let (residual, mut precision) = self.border_equation(row, col);
         let mut gradient = precision * residual;
         for (next_row, next_col) in [(row, col + 1), (row + 1, col)] {
-            let is_on_border =
-                next_row < rows && next_col < cols && (next_row < self.reach.rows || next_col < self.reach.cols);
-            let link = self.leader(next_row, next_col).filter(|link| is_on_border && link.0 == row * cols + col);
+            let is_on_border = next_row < rows
+                && next_col < cols
+                && (next_row < self.reach.rows || next_col < self.reach.cols);
+            let link = self
+                .leader(next_row, next_col)
+                .filter(|link| is_on_border && link.0 == row * cols + col);
             if let Some((_, correlation)) = link {
                 let (residual, weight) = self.border_equation(next_row, next_col);
                 precision += correlation * correlation * weight;
@@ -150,7 +172,8 @@ impl<'a> Field<'a> {
         (residual, precision, gradient)
     }
 
-    /// Draws each cell given all others, adds it to `sums`, and returns the errors of those drawn as wrong.
+    /// Draws each cell given all others, adds it to `sums`, and returns the errors of those drawn
+    /// as wrong.
     pub fn sweep(
         &mut self,
         spoiling: &Spoiling,
@@ -161,13 +184,17 @@ impl<'a> Field<'a> {
         let (rows, cols) = sample.field.shape();
         for (row, col) in crate::grid::places(rows, cols) {
             let cell = row * cols + col;
-            let (residual, mut precision, mut gradient) = match row < self.reach.rows || col < self.reach.cols {
-                true => self.on_border(row, col),
-                false => {
-                    (self.innovations[cell], self.precisions[cell], self.precisions[cell] * self.innovations[cell])
-                }
-            };
-            // An offset that passes the end of the row lands on the left border, whose precision is zero.
+            let (residual, mut precision, mut gradient) =
+                match row < self.reach.rows || col < self.reach.cols {
+                    true => self.on_border(row, col),
+                    false => (
+                        self.innovations[cell],
+                        self.precisions[cell],
+                        self.precisions[cell] * self.innovations[cell],
+                    ),
+                };
+            // An offset that passes the end of the row lands on the left border, whose precision is
+            // zero.
             for (offset, phi) in sample.offsets.iter().zip(&self.parameters) {
                 precision += phi * phi * self.precisions[cell + offset];
                 gradient -= phi * self.precisions[cell + offset] * self.innovations[cell + offset];
@@ -176,7 +203,8 @@ impl<'a> Field<'a> {
             let old = self.truth[cell];
             let observed = sample.field.values()[cell];
             let guess = old - gradient * variance;
-            let doubt = if observed.is_nan() { 0.0 } else { spoiling.doubt(observed - guess, variance) };
+            let doubt =
+                if observed.is_nan() { 0.0 } else { spoiling.doubt(observed - guess, variance) };
             let mut new = observed;
             if observed.is_nan() {
                 new = guess + variance.sqrt() * random.sample::<f64, _>(StandardNormal);

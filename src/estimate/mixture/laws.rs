@@ -8,7 +8,8 @@ use crate::robust::{mad, median};
 
 /// The degrees of freedom that the innovations may have. The last is as good as normal.
 const DEGREES: [f64; 6] = [3.0, 4.0, 6.0, 10.0, 30.0, 300.0];
-/// An error differs from a sound value by about this many innovation scales, or the two could not be told apart.
+/// An error differs from a sound value by about this many innovation scales, or the two could not
+/// be told apart.
 const SEPARATION: f64 = 3.0;
 const MOST_RATE: f64 = 0.45;
 /// Fewer errors than this say nothing of their law.
@@ -31,22 +32,27 @@ impl Innovations {
         self.scale * (DEGREES[self.tails] / (DEGREES[self.tails] - 2.0)).sqrt()
     }
 
-    /// Refits the scale and, if `tries_tails`, weighs the degrees of freedom against a neighbouring value.
+    /// Refits the scale and, if `tries_tails`, weighs the degrees of freedom against a neighbouring
+    /// value.
     pub fn update(&mut self, innovations: &[f64], tries_tails: bool, random: &mut ChaCha8Rng) {
         self.scale = self.scale_for(innovations, self.tails, 1);
         let other = if random.random() { self.tails + 1 } else { self.tails.wrapping_sub(1) };
         if tries_tails && other < DEGREES.len() {
-            let [own, rival] = [self.tails, other].map(|tails| (self.scale_for(innovations, tails, 3), tails));
+            let [own, rival] =
+                [self.tails, other].map(|tails| (self.scale_for(innovations, tails, 3), tails));
             let gain = log_likelihood(innovations, rival) - log_likelihood(innovations, own);
-            (self.scale, self.tails) = if random.random::<f64>() < libm::exp(gain) { rival } else { own };
+            (self.scale, self.tails) =
+                if random.random::<f64>() < libm::exp(gain) { rival } else { own };
         }
     }
 
     fn scale_for(&self, innovations: &[f64], tails: usize, steps: usize) -> f64 {
         let step = |variance: f64, _| {
-            let terms = innovations.iter().map(|e| (1.0 / (DEGREES[tails] * variance + e * e), e * e));
-            let (weights, squares) =
-                terms.fold((0.0, 0.0), |sums, (weight, square)| (sums.0 + weight, sums.1 + weight * square));
+            let terms =
+                innovations.iter().map(|e| (1.0 / (DEGREES[tails] * variance + e * e), e * e));
+            let (weights, squares) = terms.fold((0.0, 0.0), |sums, (weight, square)| {
+                (sums.0 + weight, sums.1 + weight * square)
+            });
             (squares / weights).max(self.least_scale * self.least_scale)
         };
         (0..steps).fold(self.scale * self.scale, step).sqrt()
@@ -56,14 +62,17 @@ impl Innovations {
     pub fn weigher(&self) -> impl Fn(f64, &mut ChaCha8Rng) -> f64 + use<> {
         let law = Gamma::new((DEGREES[self.tails] + 1.0) / 2.0, 2.0);
         let floor = DEGREES[self.tails] * self.scale.powi(2);
-        move |innovation, random| law.map_or(1.0, |law| random.sample(law)) / (floor + innovation * innovation)
+        move |innovation, random| {
+            law.map_or(1.0, |law| random.sample(law)) / (floor + innovation * innovation)
+        }
     }
 }
 
 fn log_likelihood(innovations: &[f64], (scale, tails): (f64, usize)) -> f64 {
     let degrees = DEGREES[tails];
-    let constant =
-        libm::lgamma((degrees + 1.0) / 2.0) - libm::lgamma(degrees / 2.0) - libm::log(scale * degrees.sqrt());
+    let constant = libm::lgamma((degrees + 1.0) / 2.0)
+        - libm::lgamma(degrees / 2.0)
+        - libm::log(scale * degrees.sqrt());
     let sharpness = 1.0 / (degrees * scale * scale);
     let product = |some: &[f64]| some.iter().map(|e| 1.0 + sharpness * e * e).product::<f64>();
     let logs: f64 = innovations.chunks(4).map(|some| libm::log(product(some))).sum();
@@ -82,14 +91,16 @@ impl Spoiling {
         Self { rate: 0.1, centre: 0.0, width: 5.0 * scale }
     }
 
-    /// The probability that a value is wrong which lies `excess` above a true one's mean, of this variance.
+    /// The probability that a value is wrong which lies `excess` above a true one's mean, of this
+    /// variance.
     #[inline]
     pub fn doubt(&self, excess: f64, variance: f64) -> f64 {
         /// Student's density at its centre, over the normal one.
         const PEAK: f64 = 0.969;
         let wide = variance + self.width * self.width;
         let base = 1.0 / (1.0 + (excess - self.centre).powi(2) / (8.0 * wide));
-        let wrong = self.rate * PEAK * base.powi(4) * (base * variance / wide).sqrt() + f64::MIN_POSITIVE;
+        let wrong =
+            self.rate * PEAK * base.powi(4) * (base * variance / wide).sqrt() + f64::MIN_POSITIVE;
         wrong / (wrong + (1.0 - self.rate) * libm::exp(-0.5 * excess * excess / variance))
     }
 
@@ -100,7 +111,13 @@ impl Spoiling {
         share * off + (variance * (1.0 - share)).sqrt() * random.sample::<f64, _>(StandardNormal)
     }
 
-    pub fn update(&mut self, mut errors: Vec<f64>, observed: usize, scale: f64, random: &mut ChaCha8Rng) {
+    pub fn update(
+        &mut self,
+        mut errors: Vec<f64>,
+        observed: usize,
+        scale: f64,
+        random: &mut ChaCha8Rng,
+    ) {
         // Jeffreys' prior lets the rate of a clean field come near zero, and leave it again.
         let law = Beta::new(errors.len() as f64 + 0.5, (observed - errors.len()) as f64 + 0.5);
         self.rate = law.map_or(self.rate, |law| random.sample(law)).clamp(1e-6, MOST_RATE);
@@ -109,7 +126,8 @@ impl Spoiling {
             errors.iter_mut().for_each(|error| *error -= self.centre);
             self.width = 0.95 * mad(&errors);
         }
-        self.width =
-            self.width.max(((SEPARATION * scale).powi(2) - self.centre.powi(2)).max(0.25 * scale * scale).sqrt());
+        self.width = self.width.max(
+            ((SEPARATION * scale).powi(2) - self.centre.powi(2)).max(0.25 * scale * scale).sqrt(),
+        );
     }
 }

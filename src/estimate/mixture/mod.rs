@@ -1,7 +1,9 @@
-//! The mixture estimator: the likelihood of an AR field with Student innovations, seen through outliers and gaps.
+//! The mixture estimator: the likelihood of an AR field with Student innovations, seen through
+//! outliers and gaps.
 //!
-//! It is a stochastic EM whose refit draws the parameters around their weighted least-squares estimate. The mean of the
-//! refits is the estimate. Their variance, added to that of one refit, is what the unobserved costs in precision.
+//! It is a stochastic EM whose refit draws the parameters around their weighted least-squares
+//! estimate. The mean of the refits is the estimate. Their variance, added to that of one refit, is
+//! what the unobserved costs in precision.
 
 mod field;
 mod laws;
@@ -21,13 +23,14 @@ use super::terms::Design;
 use crate::grid::Grid;
 use crate::progress::Meter;
 
-/// The sweeps that are averaged: about this many cells in all, within these bounds. A third as many go before.
+/// The sweeps that are averaged: about this many cells in all, within these bounds. A third as many
+/// go before.
 const CELL_DRAWS: usize = 20_000_000;
 const KEPT_SWEEPS: (usize, usize) = (60, 300);
 /// The first sweeps only let the cells settle around the start.
 const SETTLING_SWEEPS: usize = 4;
-/// An effect lies within about this many of the field's spreads of its start. Near a unit root the model's equations
-/// say nothing of a trend, and without this prior its draws would run away.
+/// An effect lies within about this many of the field's spreads of its start. Near a unit root the
+/// model's equations say nothing of a trend, and without this prior its draws would run away.
 const EFFECT_RANGE: f64 = 3.0;
 /// The two halves of a chain that has come to rest differ by less than this many standard errors.
 const MOST_DRIFT: f64 = 2.0;
@@ -49,7 +52,10 @@ pub(super) fn solve(
     meter: &Meter,
 ) -> (Solution, Grid<Option<Cell>>) {
     let Some(draws) = run(sample, design, &start, true, meter) else {
-        return (Solution { covariance: None, converged: false, branch: None, ..start }, sample.field.map(|_| None));
+        return (
+            Solution { covariance: None, converged: false, branch: None, ..start },
+            sample.field.map(|_| None),
+        );
     };
     let mean = |refits: &[DVector<f64>]| refits.iter().sum::<DVector<f64>>() / refits.len() as f64;
     let parameters = mean(&draws.refits);
@@ -60,7 +66,8 @@ pub(super) fn solve(
     }
     let (early, late) = draws.refits.split_at(draws.refits.len() / 2);
     let drift = mean(early) - mean(late);
-    let converged = (0..sample.lags.len()).all(|lag| drift[lag].abs() < MOST_DRIFT * covariance[(lag, lag)].sqrt());
+    let converged = (0..sample.lags.len())
+        .all(|lag| drift[lag].abs() < MOST_DRIFT * covariance[(lag, lag)].sqrt());
     let residual = |&site: &usize| sample.field.values()[site] - draws.cells[site].fitted / count;
     let solution = Solution {
         residuals: DVector::from_iterator(sample.sites.len(), sample.sites.iter().map(residual)),
@@ -74,25 +81,40 @@ pub(super) fn solve(
     (solution, cells(sample, design, &start, &draws))
 }
 
-/// What the same model of outliers and gaps believes of each cell, with another estimator's parameters.
-pub(super) fn judge_cells(sample: &Sample, design: &Design, solution: &Solution, meter: &Meter) -> Grid<Option<Cell>> {
+/// What the same model of outliers and gaps believes of each cell, with another estimator's
+/// parameters.
+pub(super) fn judge_cells(
+    sample: &Sample,
+    design: &Design,
+    solution: &Solution,
+    meter: &Meter,
+) -> Grid<Option<Cell>> {
     let draws = run(sample, design, solution, false, meter);
-    draws.map_or_else(|| sample.field.map(|_| None), |draws| cells(sample, design, solution, &draws))
+    draws
+        .map_or_else(|| sample.field.map(|_| None), |draws| cells(sample, design, solution, &draws))
 }
 
 /// The sample is the data less the start's effects, so the chain's effects count from those.
-fn run(sample: &Sample, design: &Design, start: &Solution, refits: bool, meter: &Meter) -> Option<Draws> {
+fn run(
+    sample: &Sample,
+    design: &Design,
+    start: &Solution,
+    refits: bool,
+    meter: &Meter,
+) -> Option<Draws> {
     let cell_count = sample.field.values().len();
     let size = start.parameters.len();
     let kept = (CELL_DRAWS / cell_count).clamp(KEPT_SWEEPS.0, KEPT_SWEEPS.1);
     let own = size - design.names.len();
     let random = &mut ChaCha8Rng::seed_from_u64(0);
-    let mut parameters = DVector::from_fn(size, |index, _| if index < own { start.parameters[index] } else { 0.0 });
+    let mut parameters =
+        DVector::from_fn(size, |index, _| if index < own { start.parameters[index] } else { 0.0 });
     let mut innovations = Innovations::new(start.scale.max(sample.scale_floor), sample.scale_floor);
     let mut field = Field::new(sample, design, start);
     let mut spoiling = Spoiling::new(innovations.scale);
     let cells = vec![Cell::default(); cell_count];
-    let mut draws = Draws { refits: Vec::new(), covariance: DMatrix::zeros(size, size), deviation: 0.0, cells };
+    let mut draws =
+        Draws { refits: Vec::new(), covariance: DMatrix::zeros(size, size), deviation: 0.0, cells };
     field.set_parameters(parameters.as_slice());
     field.weigh(|_| innovations.scale.powi(-2));
     for sweep in 0..kept + kept / 3 {
@@ -117,9 +139,9 @@ fn run(sample: &Sample, design: &Design, start: &Solution, refits: bool, meter: 
             let noise = DVector::from_fn(size, |_, _| random.sample(StandardNormal));
             parameters = &refit + covariance.clone().cholesky()?.l() * noise;
             if is_kept {
-                draws
-                    .refits
-                    .push(DVector::from_fn(size, |i, _| refit[i] + if i < own { 0.0 } else { start.parameters[i] }));
+                draws.refits.push(DVector::from_fn(size, |i, _| {
+                    refit[i] + if i < own { 0.0 } else { start.parameters[i] }
+                }));
                 draws.covariance += covariance;
             }
         } else if is_kept {
@@ -139,7 +161,9 @@ fn cells(sample: &Sample, design: &Design, start: &Solution, draws: &Draws) -> G
     Grid::from_fn(sample.field.rows(), cols, |row, col| {
         let index = row * cols + col;
         let sums = draws.cells[row * cols + col];
-        let restored = |sum: f64| sample.centre + sample.spread * (sum / count + design.mean_at(effects, index));
+        let restored = |sum: f64| {
+            sample.centre + sample.spread * (sum / count + design.mean_at(effects, index))
+        };
         let variance = (sums.standard_error / count - (sums.cleaned / count).powi(2)).max(0.0);
         design.is_known[index].then(|| Cell {
             fitted: restored(sums.fitted),

@@ -34,7 +34,10 @@ impl Checksum {
             header.set("CHECKSUM", "'0000000000000000'");
             self.length = 0;
             self.add(&header.to_bytes());
-            header.set("CHECKSUM", format_args!("'{}'", encode_checksum(self.value(), true).escape_ascii()));
+            header.set(
+                "CHECKSUM",
+                format_args!("'{}'", encode_checksum(self.value(), true).escape_ascii()),
+            );
         }
     }
 }

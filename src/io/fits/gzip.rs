@@ -35,14 +35,16 @@ pub(super) fn unpack(input: &Input, limits: &Limits) -> Outcome<Input> {
     let mut planes = 0;
     // The buffer may end anywhere, so only the keyword's first letter is looked at.
     while start == 0 || packed.fill_buf()?.starts_with(b"X") {
-        let (header, length) = Header::read(&mut Copying(&mut packed, &mut output), header_bytes, limits)?;
+        let (header, length) =
+            Header::read(&mut Copying(&mut packed, &mut output), header_bytes, limits)?;
         let hdu = Hdu::new(header, start, length)?;
         if !hdu.image_axes().is_empty() {
             planes = hdu.check(limits)?.saturating_add(planes);
             limits.check_pages(planes)?;
         } else if hdu.data_length / 8 > limits.pixels {
             let text = format!(
-                "a table of {} bytes is past the limit; raise it with --max-pixels if the file is sound",
+                "a table of {} bytes is past the limit; raise it with --max-pixels if the file is \
+                 sound",
                 hdu.data_length
             );
             return Err(Fault::past_limit(text));
@@ -50,7 +52,10 @@ pub(super) fn unpack(input: &Input, limits: &Limits) -> Outcome<Input> {
         io::copy(&mut (&mut packed).take(hdu.end() - hdu.data_start), &mut output)?;
         (start, header_bytes) = (hdu.end(), header_bytes + length);
     }
-    limits.check_header(io::copy(&mut packed.take(limits.header_bytes.saturating_add(1)), &mut output)?)?;
+    limits.check_header(io::copy(
+        &mut packed.take(limits.header_bytes.saturating_add(1)),
+        &mut output,
+    )?)?;
     output.flush()?;
     drop(output);
     Input::from_file(file)

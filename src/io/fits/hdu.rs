@@ -27,8 +27,11 @@ pub(super) struct Hdu {
 }
 
 fn axes(header: &Header, prefix: &str) -> Outcome<Vec<u64>> {
-    let count =
-        |keyword: &str| header.count(keyword).ok_or_else(|| Fault::damaged(format_args!("a header lacks {keyword}")));
+    let count = |keyword: &str| {
+        header
+            .count(keyword)
+            .ok_or_else(|| Fault::damaged(format_args!("a header lacks {keyword}")))
+    };
     (1..=count(prefix)?.min(999)).map(|axis| count(&format!("{prefix}{axis}"))).collect()
 }
 
@@ -49,13 +52,20 @@ impl Hdu {
     /// The unit whose header, of this length, lies at `start`.
     pub fn new(header: Header, start: u64, length: u64) -> Outcome<Self> {
         if header.is_true("GROUPS") {
-            return Err(Fault::unsupported("FITS with random groups", "give an image instead of visibilities"));
+            return Err(Fault::unsupported(
+                "FITS with random groups",
+                "give an image instead of visibilities",
+            ));
         }
         let axes = axes(&header, "NAXIS")?;
-        let values =
-            if axes.is_empty() { 0 } else { product(&axes).saturating_add(header.count("PCOUNT").unwrap_or(0)) };
+        let values = if axes.is_empty() {
+            0
+        } else {
+            product(&axes).saturating_add(header.count("PCOUNT").unwrap_or(0))
+        };
         let groups = header.count("GCOUNT").unwrap_or(1).max(1);
-        let data_length = product(&[values, groups, stored_type(&header, "BITPIX")?.bytes as u64]).min(1 << 62);
+        let data_length =
+            product(&[values, groups, stored_type(&header, "BITPIX")?.bytes as u64]).min(1 << 62);
         Ok(Self { header, start, data_start: start + length, data_length })
     }
 
@@ -64,7 +74,9 @@ impl Hdu {
     }
 
     pub fn name(&self) -> String {
-        self.header.text("EXTNAME").unwrap_or_else(|| if self.start == 0 { "PRIMARY" } else { "" }.into())
+        self.header
+            .text("EXTNAME")
+            .unwrap_or_else(|| if self.start == 0 { "PRIMARY" } else { "" }.into())
     }
 
     /// Whether it is a table of compressed tiles.
@@ -72,11 +84,17 @@ impl Hdu {
         self.start > 0 && self.header.is_true("ZIMAGE")
     }
 
-    /// The lengths of the image's axes, columns first. Empty unless it holds an image of two axes or more.
+    /// The lengths of the image's axes, columns first. Empty unless it holds an image of two axes
+    /// or more.
     pub fn image_axes(&self) -> Vec<u64> {
         let is_plain = self.start == 0 || self.header.text("XTENSION").as_deref() == Some("IMAGE");
-        let axes = axes(&self.header, if self.is_tiled() { "ZNAXIS" } else { "NAXIS" }).unwrap_or_default();
-        if (is_plain || self.is_tiled()) && axes.len() > 1 && !axes.contains(&0) { axes } else { Vec::new() }
+        let axes = axes(&self.header, if self.is_tiled() { "ZNAXIS" } else { "NAXIS" })
+            .unwrap_or_default();
+        if (is_plain || self.is_tiled()) && axes.len() > 1 && !axes.contains(&0) {
+            axes
+        } else {
+            Vec::new()
+        }
     }
 
     /// Refuses an image that is past a limit, and returns the number of its planes.
@@ -90,16 +108,29 @@ impl Hdu {
         let (header, axes) = (&self.header, &self.image_axes());
         let stored = stored_type(header, if self.is_tiled() { "ZBITPIX" } else { "BITPIX" })?;
         let number = |keyword, default| {
-            if header.has(keyword) { header.number(keyword).filter(|v| v.is_finite()) } else { Some(default) }
+            if header.has(keyword) {
+                header.number(keyword).filter(|v| v.is_finite())
+            } else {
+                Some(default)
+            }
         };
         let (Some(factor), Some(offset)) =
             (number("BSCALE", 1.0).filter(|&factor| factor != 0.0), number("BZERO", 0.0))
         else {
             return Err(Fault::damaged("its BSCALE or BZERO is no usable number"));
         };
-        let other_sign = SampleType { kind: if stored.bytes == 1 { Kind::Signed } else { Kind::Unsigned }, ..stored };
-        let flips = stored.kind != Kind::Float && (factor, offset) == (1.0, sign_offset(other_sign));
-        let mut page = Page::new(axes[1] as usize, axes[0] as usize, 1, if flips { other_sign } else { stored });
+        let other_sign = SampleType {
+            kind: if stored.bytes == 1 { Kind::Signed } else { Kind::Unsigned },
+            ..stored
+        };
+        let flips =
+            stored.kind != Kind::Float && (factor, offset) == (1.0, sign_offset(other_sign));
+        let mut page = Page::new(
+            axes[1] as usize,
+            axes[0] as usize,
+            1,
+            if flips { other_sign } else { stored },
+        );
         page.scaling = (!flips && (factor, offset) != (1.0, 0.0)).then_some((factor, offset));
         page.nodata = header
             .number("BLANK")
@@ -108,7 +139,9 @@ impl Hdu {
             .map(|blank| blank + sign_offset(page.sample));
         // A header may keep its pattern after the image has been developed into three planes.
         let pattern = ["BAYERPAT", "COLORTYP"].into_iter().find_map(|keyword| header.text(keyword));
-        page.mosaic_period = match pattern.filter(|pattern| pattern.bytes().all(|colour| b"RGBCMY".contains(&colour))) {
+        page.mosaic_period = match pattern
+            .filter(|pattern| pattern.bytes().all(|colour| b"RGBCMY".contains(&colour)))
+        {
             _ if axes.get(2) == Some(&3) => None,
             Some(pattern) if pattern.len() == 4 => Some(2),
             Some(pattern) if pattern.len() == 36 => Some(6),
@@ -123,7 +156,8 @@ pub(super) fn scan(input: &Input, limits: &Limits) -> Outcome<Vec<Hdu>> {
     let mut start = 0;
     let mut header_bytes = 0;
     while start == 0 || input.bytes(start, 8).is_ok_and(|keyword| keyword == b"XTENSION") {
-        let (header, length) = Header::read(&mut input.section(start, u64::MAX), header_bytes, limits)?;
+        let (header, length) =
+            Header::read(&mut input.section(start, u64::MAX), header_bytes, limits)?;
         let hdu = Hdu::new(header, start, length)?;
         input.check_holds(hdu.data_start, hdu.data_length)?;
         (start, header_bytes) = (hdu.end(), header_bytes + length);
@@ -132,7 +166,8 @@ pub(super) fn scan(input: &Input, limits: &Limits) -> Outcome<Vec<Hdu>> {
     Ok(hdus)
 }
 
-/// The BZERO with which FITS stores integers of the signedness that it lacks; zero for the other types.
+/// The BZERO with which FITS stores integers of the signedness that it lacks; zero for the other
+/// types.
 pub(super) fn sign_offset(sample: SampleType) -> f64 {
     let half = (1_u64 << (8 * sample.bytes - 1)) as f64;
     match (sample.kind, sample.bytes) {

@@ -17,12 +17,16 @@ pub(super) struct Header(Vec<[u8; CARD]>);
 
 fn has_keyword(card: &[u8; CARD], keyword: &str) -> bool {
     // Some cameras pad with NULs instead of spaces.
-    card[..8].strip_prefix(keyword.as_bytes()).is_some_and(|rest| rest.iter().all(|&byte| byte == b' ' || byte == 0))
+    card[..8]
+        .strip_prefix(keyword.as_bytes())
+        .is_some_and(|rest| rest.iter().all(|&byte| byte == b' ' || byte == 0))
 }
 
 fn card(text: &str) -> [u8; CARD] {
     let mut card = [b' '; CARD];
-    card.iter_mut().zip(text.chars()).for_each(|(byte, c)| *byte = if matches!(c, ' '..='~') { c as u8 } else { b'?' });
+    card.iter_mut()
+        .zip(text.chars())
+        .for_each(|(byte, c)| *byte = if matches!(c, ' '..='~') { c as u8 } else { b'?' });
     card
 }
 
@@ -31,7 +35,8 @@ fn printable(card: [u8; CARD]) -> [u8; CARD] {
 }
 
 impl Header {
-    /// The next header and its length in the file. `earlier` is the length of the headers before it.
+    /// The next header and its length in the file. `earlier` is the length of the headers before
+    /// it.
     pub fn read(input: &mut impl Read, earlier: u64, limits: &Limits) -> Outcome<(Self, u64)> {
         let (mut cards, mut length) = (Vec::new(), 0);
         loop {
@@ -48,7 +53,8 @@ impl Header {
         }
     }
 
-    /// Only the cards asked for are parsed, so an instrument's malformed card elsewhere does no harm.
+    /// Only the cards asked for are parsed, so an instrument's malformed card elsewhere does no
+    /// harm.
     fn value(&self, keyword: &str) -> Option<Value> {
         let card = self.0.iter().find(|card| has_keyword(card, keyword))?;
         parse_card(&printable(*card)).ok()?.value
@@ -80,7 +86,11 @@ impl Header {
     }
 
     pub fn text(&self, keyword: &str) -> Option<String> {
-        if let Value::String(text) = self.value(keyword)? { Some(text.trim().to_ascii_uppercase()) } else { None }
+        if let Value::String(text) = self.value(keyword)? {
+            Some(text.trim().to_ascii_uppercase())
+        } else {
+            None
+        }
     }
 
     fn push(&mut self, text: &str) {
@@ -101,7 +111,9 @@ impl Header {
         } else {
             format!("{keyword:8}= {value:>20}")
         };
-        let Some(old) = self.0.iter_mut().find(|card| has_keyword(card, keyword)) else { return self.push(&text) };
+        let Some(old) = self.0.iter_mut().find(|card| has_keyword(card, keyword)) else {
+            return self.push(&text);
+        };
         let comment = parse_card(old).ok().and_then(|card| card.comment);
         *old = card(&comment.map_or(text.clone(), |comment| format!("{text} / {comment}")));
     }
@@ -115,8 +127,11 @@ impl Header {
         let mut rest = &text.chars().collect::<Vec<_>>()[..];
         while !rest.is_empty() {
             let room = &rest[..rest.len().min(CARD - 8)];
-            let after_comma =
-                room.iter().rposition(|&c| c == ',').filter(|_| room.len() < rest.len()).map(|comma| comma + 1);
+            let after_comma = room
+                .iter()
+                .rposition(|&c| c == ',')
+                .filter(|_| room.len() < rest.len())
+                .map(|comma| comma + 1);
             let (line, after) = rest.split_at(after_comma.unwrap_or(room.len()));
             self.push(&format!("{keyword:8}{}", String::from_iter(line)));
             rest = after;

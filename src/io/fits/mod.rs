@@ -1,4 +1,5 @@
-//! FITS. Each plane of each science image is a page; headers and all other HDUs are carried over byte for byte.
+//! FITS. Each plane of each science image is a page; headers and all other HDUs are carried over
+//! byte for byte.
 
 mod checksum;
 mod choice;

@@ -33,19 +33,29 @@ pub(crate) fn open(input: Input, limits: &Limits, wanted: &[String]) -> Outcome<
     let chosen = choice::choose(hdus, wanted, |index| source.sample(index), &mut notes)?;
     for &index in &chosen {
         let (hdu, count) = (&hdus[index], hdus[index].check(limits)?);
-        let page = Page { native: Native::new(Format::Fits, Origin(original.clone(), index)), ..hdu.page()? };
+        let page = Page {
+            native: Native::new(Format::Fits, Origin(original.clone(), index)),
+            ..hdu.page()?
+        };
         limits.check_pages(count.saturating_add(pages.len() as u64))?;
         intact!(
             hdu.is_tiled() || count.saturating_mul(page.bytes()) == hdu.data_length,
             "an image has a PCOUNT or a GCOUNT"
         );
         let noise = choice::noise_image(hdus, index);
-        source.planes.extend((0..count).map(|number| Plane { hdu: index, number, page: page.clone(), noise }));
+        source.planes.extend((0..count).map(|number| Plane {
+            hdu: index,
+            number,
+            page: page.clone(),
+            noise,
+        }));
         pages.extend(std::iter::repeat_n(page, count as usize));
     }
     let mut extras = vec!["the FITS header".to_owned()];
-    let others =
-        choice::list(hdus, (0..hdus.len()).filter(|index| !chosen.contains(index) && hdus[*index].data_length > 0));
+    let others = choice::list(
+        hdus,
+        (0..hdus.len()).filter(|index| !chosen.contains(index) && hdus[*index].data_length > 0),
+    );
     extras.extend((!others.is_empty()).then(|| format!("HDU {others}")));
     Ok(Opened { notes, extras, ..Opened::new(pages, source) })
 }
@@ -72,12 +82,20 @@ struct Planes {
 
 impl Planes {
     /// Fills `bytes` with native samples, from a row of a plane on.
-    fn fetch(&mut self, Plane { hdu: index, number, page, .. }: &Plane, row: usize, bytes: &mut [u8]) -> Outcome<()> {
+    fn fetch(
+        &mut self,
+        Plane { hdu: index, number, page, .. }: &Plane,
+        row: usize,
+        bytes: &mut [u8],
+    ) -> Outcome<()> {
         let Original { input, hdus } = &*self.original;
         let offset = number * page.bytes() + row as u64 * page.row_bytes() as u64;
         if hdus[*index].is_tiled() && self.unpacked.iter().all(|held| held.0 != *index) {
             self.unpacked.truncate(1);
-            self.unpacked.insert(0, (*index, Input::from_bytes(tiles::unpack(input, &hdus[*index], &self.limits)?)));
+            self.unpacked.insert(
+                0,
+                (*index, Input::from_bytes(tiles::unpack(input, &hdus[*index], &self.limits)?)),
+            );
         }
         match self.unpacked.iter().find(|held| held.0 == *index) {
             Some((_, data)) => data.section(offset, u64::MAX).read_exact(bytes)?,
@@ -96,12 +114,17 @@ impl Planes {
         let (factor, offset) = plane.page.linear();
         let mut bytes = crate::io::limits::zeroed(rows.len() as u64 * page.row_bytes() as u64)?;
         self.fetch(&plane, rows.start, &mut bytes)?;
-        Ok((0..rows.len() * page.cols).map(|index| page.sample.get(&bytes, index) * factor + offset).collect())
+        Ok((0..rows.len() * page.cols)
+            .map(|index| page.sample.get(&bytes, index) * factor + offset)
+            .collect())
     }
 
     fn sample(&mut self, hdu: usize) -> Outcome<Vec<Vec<f64>>> {
         let height = self.original.hdus[hdu].image_axes()[1] as usize;
-        (0..height).step_by(height.div_ceil(SAMPLED_ROWS)).map(|row| self.values(hdu, 0, row..row + 1)).collect()
+        (0..height)
+            .step_by(height.div_ceil(SAMPLED_ROWS))
+            .map(|row| self.values(hdu, 0, row..row + 1))
+            .collect()
     }
 }
 
@@ -123,12 +146,19 @@ impl Source for Planes {
     }
 
     fn noise(&mut self, page: usize, rows: Range<usize>) -> Outcome<Option<Vec<f32>>> {
-        let Plane { noise: Some((hdu, power)), number, .. } = self.planes[page] else { return Ok(None) };
+        let Plane { noise: Some((hdu, power)), number, .. } = self.planes[page] else {
+            return Ok(None);
+        };
         let deviation = |value: f64| match power {
             1.0 => value,
             0.5 => value.sqrt(),
             _ => value.sqrt().recip(),
         };
-        Ok(Some(self.values(hdu, number, rows)?.into_iter().map(|value| deviation(value) as f32).collect()))
+        Ok(Some(
+            self.values(hdu, number, rows)?
+                .into_iter()
+                .map(|value| deviation(value) as f32)
+                .collect(),
+        ))
     }
 }

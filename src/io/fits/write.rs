@@ -1,4 +1,5 @@
-//! Writing FITS, unit by unit. A header is written once its data are, since it may hold their statistics and their sum.
+//! Writing FITS, unit by unit. A header is written once its data are, since it may hold their
+//! statistics and their sum.
 
 use std::fs::File;
 use std::io::{self, BufWriter, Seek, SeekFrom, Write};
@@ -47,8 +48,13 @@ pub(crate) struct Encoder {
 
 impl Encoder {
     pub fn new(output: Output, pages: Vec<Page>, history: &str, path: &Path) -> Outcome<Self> {
-        let ends_in = |ending| path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(ending));
-        let has_tiles = pages[0].native.get().is_some_and(|Origin(file, _)| file.hdus.iter().any(|hdu| hdu.is_tiled()));
+        let ends_in = |ending| {
+            path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(ending))
+        };
+        let has_tiles = pages[0]
+            .native
+            .get()
+            .is_some_and(|Origin(file, _)| file.hdus.iter().any(|hdu| hdu.is_tiled()));
         if ends_in("fz") && !has_tiles && !path.exists() {
             return Err(Fault::unsupported(
                 "compressing a plain image into tiles",
@@ -72,11 +78,14 @@ impl Encoder {
         let (mut header, count) = if let Some(Origin(file, index)) = origin {
             file.input.copy(self.passed..file.hdus[*index].start, &mut self.output)?;
             self.passed = file.hdus[*index].end();
-            let is_own = |page: &&Page| page.native.get::<Origin>().is_some_and(|own| own.1 == *index);
+            let is_own =
+                |page: &&Page| page.native.get::<Origin>().is_some_and(|own| own.1 == *index);
             (file.hdus[*index].header.clone(), pages.iter().take_while(is_own).count())
         } else {
-            let is_cube =
-                first == 0 && pages.iter().all(|page| page.matches(&pages[0]) && page.nodata == pages[0].nodata);
+            let is_cube = first == 0
+                && pages
+                    .iter()
+                    .all(|page| page.matches(&pages[0]) && page.nodata == pages[0].nodata);
             let count = if is_cube { pages.len() } else { 1 };
             (fresh_header(&pages[..count], first == 0), count)
         };
@@ -86,9 +95,14 @@ impl Encoder {
             pages: first..first + count,
             start,
             data_start: start + header.to_bytes().len() as u64,
-            statistics: STATISTICS.iter().any(|keyword| header.has(keyword)).then(Statistics::default),
+            statistics: STATISTICS
+                .iter()
+                .any(|keyword| header.has(keyword))
+                .then(Statistics::default),
             checksum: (header.has("CHECKSUM") || header.has("DATASUM")).then(Checksum::default),
-            held: origin.filter(|Origin(file, index)| file.hdus[*index].is_tiled()).map(|_| Vec::new()),
+            held: origin
+                .filter(|Origin(file, index)| file.hdus[*index].is_tiled())
+                .map(|_| Vec::new()),
             header,
         });
         Ok(())
@@ -119,7 +133,10 @@ fn fresh_header(frames: &[Page], is_primary: bool) -> Header {
     } else {
         header.set("XTENSION", "'IMAGE   '")
     }
-    header.set("BITPIX", 8 * page.sample.bytes as i32 * if page.sample.kind == Kind::Float { -1 } else { 1 });
+    header.set(
+        "BITPIX",
+        8 * page.sample.bytes as i32 * if page.sample.kind == Kind::Float { -1 } else { 1 },
+    );
     let further = [page.channels, frames.len()].into_iter().filter(|&length| length > 1);
     let axes: Vec<_> = [page.cols, page.rows].into_iter().chain(further).collect();
     header.set("NAXIS", axes.len());
@@ -135,8 +152,9 @@ fn fresh_header(frames: &[Page], is_primary: bool) -> Header {
         header.set("BSCALE", 1);
         header.set("BZERO", offset as i128);
     }
-    if let Some(nodata) =
-        page.nodata.filter(|&nodata| page.sample.kind != Kind::Float && page.sample.held(nodata) == nodata)
+    if let Some(nodata) = page
+        .nodata
+        .filter(|&nodata| page.sample.kind != Kind::Float && page.sample.held(nodata) == nodata)
     {
         header.set("BLANK", (nodata - offset) as i64);
     }
@@ -161,7 +179,12 @@ impl Sink for Encoder {
             let mut plane: Vec<u8> = if channels == 1 {
                 rows.to_vec()
             } else {
-                rows.chunks_exact(sample.bytes).skip(channel).step_by(channels).flatten().copied().collect()
+                rows.chunks_exact(sample.bytes)
+                    .skip(channel)
+                    .step_by(channels)
+                    .flatten()
+                    .copied()
+                    .collect()
             };
             sample.reorder(&mut plane, true);
             flip_signs(&mut plane, sample);
@@ -171,7 +194,9 @@ impl Sink for Encoder {
             }
             unit.checksum.iter_mut().for_each(|checksum| checksum.add(&plane));
             let start = unit.data_start + (index - unit.pages.start) as u64 * page.bytes();
-            self.output.seek(SeekFrom::Start(start + ((channel * height + top) * cols * sample.bytes) as u64))?;
+            self.output.seek(SeekFrom::Start(
+                start + ((channel * height + top) * cols * sample.bytes) as u64,
+            ))?;
             self.output.write_all(&plane)?;
         }
         Ok(())
@@ -183,11 +208,13 @@ impl Sink for Encoder {
         if let Some(Origin(file, _)) = pages[0].native.get() {
             file.input.copy(passed..file.input.length, &mut output)?;
             let end = file.hdus.last().map_or(0, |last| last.end());
-            output.write_all(&vec![0; end.saturating_sub(file.input.length.max(passed)) as usize])?;
+            output
+                .write_all(&vec![0; end.saturating_sub(file.input.length.max(passed)) as usize])?;
         }
         for Unit { mut header, pages, start, statistics, checksum, .. } in units {
             if let Some(found) = statistics.filter(|_| changed[pages].contains(&true)) {
-                let figures = STATISTICS.into_iter().zip([found.lowest, found.highest, found.mean()]);
+                let figures =
+                    STATISTICS.into_iter().zip([found.lowest, found.highest, found.mean()]);
                 for (keyword, figure) in figures.filter(|(_, figure)| figure.is_finite()) {
                     if header.has(keyword) {
                         header.set(keyword, format!("{figure:?}").to_uppercase());

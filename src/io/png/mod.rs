@@ -1,4 +1,5 @@
-//! PNG. Pixels are decoded and encoded row by row; ancillary chunks are carried over as the rules for editors allow.
+//! PNG. Pixels are decoded and encoded row by row; ancillary chunks are carried over as the rules
+//! for editors allow.
 
 mod chunk;
 mod read;

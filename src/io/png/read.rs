@@ -16,10 +16,11 @@ use crate::io::source::{Opened, Source};
 /// The most that Deflate can expand its input.
 const BEST_RATIO: u64 = 1032;
 
-/// The chunks that are marked as unsafe to copy, but that a change of some pixels' values leaves true.
+/// The chunks that are marked as unsafe to copy, but that a change of some pixels' values leaves
+/// true.
 const STILL_VALID: [&[u8; 4]; 19] = [
-    b"PLTE", b"tRNS", b"gAMA", b"cHRM", b"sRGB", b"iCCP", b"cICP", b"mDCV", b"cLLI", b"sBIT", b"bKGD", b"sPLT",
-    b"tIME", b"pCAL", b"sCAL", b"sTER", b"acTL", b"fcTL", b"fdAT",
+    b"PLTE", b"tRNS", b"gAMA", b"cHRM", b"sRGB", b"iCCP", b"cICP", b"mDCV", b"cLLI", b"sBIT",
+    b"bKGD", b"sPLT", b"tIME", b"pCAL", b"sCAL", b"sTER", b"acTL", b"fcTL", b"fdAT",
 ];
 
 type Decoder = png::Reader<BufReader<Section>>;
@@ -35,7 +36,8 @@ impl From<png::DecodingError> for Fault {
 
 fn decoder(input: &Input) -> png::Decoder<BufReader<Section>> {
     // The sizes that matter are checked against our own limits.
-    let mut decoder = png::Decoder::new_with_limits(input.rest(0), png::Limits { bytes: usize::MAX });
+    let mut decoder =
+        png::Decoder::new_with_limits(input.rest(0), png::Limits { bytes: usize::MAX });
     decoder.set_ignore_text_chunk(true);
     decoder.set_ignore_iccp_chunk(true);
     decoder
@@ -55,21 +57,40 @@ pub(crate) fn open(input: Input, limits: &Limits) -> Outcome<Opened> {
     limits.check_page(&page)?;
     let mut losses = Vec::new();
     let (chunks, compressed) = scan(&input, limits, &mut losses)?;
-    check_promise(page.bytes() / page.sample.bytes as u64 * bits as u64 / 8, compressed, BEST_RATIO)?;
+    check_promise(
+        page.bytes() / page.sample.bytes as u64 * bits as u64 / 8,
+        compressed,
+        BEST_RATIO,
+    )?;
 
-    let find = |name: &[u8; 4]| chunks.iter().find(|chunk| &chunk.name == name).map(|chunk| &chunk.data[..]);
+    let find = |name: &[u8; 4]| {
+        chunks.iter().find(|chunk| &chunk.name == name).map(|chunk| &chunk.data[..])
+    };
     if find(b"acTL").is_some() {
-        return Err(Fault::unsupported("animated PNG", "save its frames as a TIFF stack or as separate files"));
+        return Err(Fault::unsupported(
+            "animated PNG",
+            "save its frames as a TIFF stack or as separate files",
+        ));
     }
     let transparency = find(b"tRNS").unwrap_or_default();
     if colour == ColorType::Indexed {
-        let entries = find(b"PLTE").unwrap_or_default().as_chunks::<3>().0.iter().take(1 << bits).enumerate();
+        let entries =
+            find(b"PLTE").unwrap_or_default().as_chunks::<3>().0.iter().take(1 << bits).enumerate();
         intact!(entries.len() > 0, "it has no palette");
-        page.colour =
-            Colour::Indexed(entries.map(|(i, &[r, g, b])| [r, g, b, *transparency.get(i).unwrap_or(&255)]).collect());
+        page.colour = Colour::Indexed(
+            entries
+                .map(|(i, &[r, g, b])| [r, g, b, *transparency.get(i).unwrap_or(&255)])
+                .collect(),
+        );
     } else if page.alpha.is_none() && transparency.len() == 2 * page.channels {
-        page.key_colour =
-            Some(transparency.as_chunks().0.iter().map(|&pair| u16::from_be_bytes(pair).into()).collect());
+        page.key_colour = Some(
+            transparency
+                .as_chunks()
+                .0
+                .iter()
+                .map(|&pair| u16::from_be_bytes(pair).into())
+                .collect(),
+        );
     }
     page.metadata = Metadata {
         resolution: find(b"pHYs").and_then(resolution),
@@ -84,10 +105,16 @@ pub(crate) fn open(input: Input, limits: &Limits) -> Outcome<Opened> {
             || description(chunk).is_some()
             || chunk.data.starts_with(XMP_PREFIX)
     };
-    let mut names: Vec<_> =
-        chunks.iter().filter(|chunk| !is_carried(chunk)).map(|chunk| chunk.name.escape_ascii().to_string()).collect();
+    let mut names: Vec<_> = chunks
+        .iter()
+        .filter(|chunk| !is_carried(chunk))
+        .map(|chunk| chunk.name.escape_ascii().to_string())
+        .collect();
     names.dedup();
-    let extras = (!names.is_empty()).then(|| format!("the PNG chunks {}", names.join(", "))).into_iter().collect();
+    let extras = (!names.is_empty())
+        .then(|| format!("the PNG chunks {}", names.join(", ")))
+        .into_iter()
+        .collect();
     page.native = Native::new(Format::Png, chunks);
     let rows = Rows { input, page: page.clone(), decoder: None, deinterlaced: Vec::new(), row: 0 };
     Ok(Opened { losses, extras, ..Opened::new(vec![page], rows) })
@@ -115,7 +142,10 @@ fn scan(input: &Input, limits: &Limits, losses: &mut Vec<String>) -> Outcome<(Ve
             // The second only says how the old pixels were compressed.
             b"IHDR" | b"iDOT" => {}
             _ if name[3].is_ascii_uppercase() && !STILL_VALID.contains(&&name) => {
-                losses.push(format!("the chunk {}, which depends on the old pixels", name.escape_ascii()));
+                losses.push(format!(
+                    "the chunk {}, which depends on the old pixels",
+                    name.escape_ascii()
+                ));
             }
             _ => {
                 kept += length + 64;
@@ -124,9 +154,16 @@ fn scan(input: &Input, limits: &Limits, losses: &mut Vec<String>) -> Outcome<(Ve
                 let checksum = data.split_off(data.len() - 4);
                 // Like other decoders, pass over an ancillary chunk that fails its check.
                 if crc32fast::hash(&data).to_be_bytes()[..] == checksum {
-                    chunks.push(Chunk { name, data: data.split_off(4), follows_pixels: compressed > 0 });
+                    chunks.push(Chunk {
+                        name,
+                        data: data.split_off(4),
+                        follows_pixels: compressed > 0,
+                    });
                 } else {
-                    losses.push(format!("the chunk {}, which fails its checksum", name.escape_ascii()));
+                    losses.push(format!(
+                        "the chunk {}, which fails its checksum",
+                        name.escape_ascii()
+                    ));
                 }
             }
         }
@@ -142,17 +179,26 @@ fn resolution(data: &[u8]) -> Option<[f64; 2]> {
 fn profile(data: &[u8], limits: &Limits) -> Option<Vec<u8>> {
     let compressed = data.get(data.iter().position(|&byte| byte == 0)? + 2..)?;
     let mut profile = Vec::new();
-    flate2::read::ZlibDecoder::new(compressed).take(limits.header_bytes).read_to_end(&mut profile).ok()?;
+    flate2::read::ZlibDecoder::new(compressed)
+        .take(limits.header_bytes)
+        .read_to_end(&mut profile)
+        .ok()?;
     Some(profile)
 }
 
 fn description(chunk: &Chunk) -> Option<String> {
-    let text = chunk.data.strip_prefix(b"Description\0").or_else(|| chunk.data.strip_prefix(b"Comment\0"))?;
+    let text = chunk
+        .data
+        .strip_prefix(b"Description\0")
+        .or_else(|| chunk.data.strip_prefix(b"Comment\0"))?;
     match &chunk.name {
         b"tEXt" => Some(text.iter().map(|&latin1| char::from(latin1)).collect()),
-        b"iTXt" => {
-            Some(String::from_utf8_lossy(text.strip_prefix(&[0, 0])?.splitn(3, |&byte| byte == 0).nth(2)?).into())
-        }
+        b"iTXt" => Some(
+            String::from_utf8_lossy(
+                text.strip_prefix(&[0, 0])?.splitn(3, |&byte| byte == 0).nth(2)?,
+            )
+            .into(),
+        ),
         _ => None,
     }
 }
@@ -183,7 +229,9 @@ impl Source for Rows {
         let Page { sample, bits, .. } = self.page;
         for row in rows.chunks_exact_mut(self.page.row_bytes()) {
             let packed = match &mut self.decoder {
-                Some(decoder) => decoder.next_row()?.ok_or_else(|| Fault::damaged("rows are missing"))?.data(),
+                Some(decoder) => {
+                    decoder.next_row()?.ok_or_else(|| Fault::damaged("rows are missing"))?.data()
+                }
                 None => {
                     let length = self.deinterlaced.len() / self.page.rows;
                     &self.deinterlaced[self.row * length..][..length]

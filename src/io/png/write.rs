@@ -63,10 +63,14 @@ impl Encoder {
 
 fn fresh_chunks(page: &Page) -> Outcome<Vec<Chunk>> {
     let (mut chunks, metadata) = (Vec::new(), &page.metadata);
-    let mut add = |name: &[u8; 4], data: Vec<u8>| chunks.push(Chunk { name: *name, data, follows_pixels: false });
+    let mut add = |name: &[u8; 4], data: Vec<u8>| {
+        chunks.push(Chunk { name: *name, data, follows_pixels: false })
+    };
     if let Some(profile) = &metadata.profile {
-        let mut compressed =
-            flate2::write::ZlibEncoder::new(b"ICC profile\0\0".to_vec(), flate2::Compression::default());
+        let mut compressed = flate2::write::ZlibEncoder::new(
+            b"ICC profile\0\0".to_vec(),
+            flate2::Compression::default(),
+        );
         compressed.write_all(profile)?;
         add(b"iCCP", compressed.finish()?);
     }
@@ -77,7 +81,8 @@ fn fresh_chunks(page: &Page) -> Outcome<Vec<Chunk>> {
         }
     }
     if let Some(resolution) = metadata.resolution {
-        let per_metre = resolution.map(|per_inch| ((per_inch / METRES_PER_INCH).round() as u32).to_be_bytes());
+        let per_metre =
+            resolution.map(|per_inch| ((per_inch / METRES_PER_INCH).round() as u32).to_be_bytes());
         add(b"pHYs", [per_metre.as_flattened(), &[1]].concat());
     }
     if let Some(exif) = &metadata.exif {
@@ -91,9 +96,14 @@ fn fresh_chunks(page: &Page) -> Outcome<Vec<Chunk>> {
     }
     if let Some(resources) = &metadata.resources {
         // PNG has no chunk for IPTC. This form is the one that ImageMagick and ExifTool read.
-        let line = |bytes: &[u8]| bytes.iter().map(|byte| format!("{byte:02x}")).collect::<String>() + "\n";
+        let line = |bytes: &[u8]| {
+            bytes.iter().map(|byte| format!("{byte:02x}")).collect::<String>() + "\n"
+        };
         let digits: String = resources.chunks(36).map(line).collect();
-        add(b"tEXt", format!("Raw profile type 8bim\0\n8bim\n{:8}\n{digits}", resources.len()).into_bytes());
+        add(
+            b"tEXt",
+            format!("Raw profile type 8bim\0\n8bim\n{:8}\n{digits}", resources.len()).into_bytes(),
+        );
     }
     Ok(chunks)
 }
@@ -116,13 +126,26 @@ impl Sink for Encoder {
     fn finish(self: Box<Self>, _: &[bool]) -> Outcome<()> {
         let Self { stream, mut handle, page, .. } = *self;
         stream.finish()?;
-        // The stream has ended the file, so the chunks that followed the pixels go in place of that end.
+        // The stream has ended the file, so the chunks that followed the pixels go in place of that
+        // end.
         handle.seek(SeekFrom::End(-12))?;
-        let late = page.native.get::<Vec<Chunk>>().into_iter().flatten().filter(|chunk| chunk.follows_pixels);
-        for (name, data) in late.map(|chunk| (&chunk.name, &chunk.data[..])).chain([(b"IEND", &[][..])]) {
+        let late = page
+            .native
+            .get::<Vec<Chunk>>()
+            .into_iter()
+            .flatten()
+            .filter(|chunk| chunk.follows_pixels);
+        for (name, data) in
+            late.map(|chunk| (&chunk.name, &chunk.data[..])).chain([(b"IEND", &[][..])])
+        {
             let body = [name, data].concat();
             handle.write_all(
-                &[&(data.len() as u32).to_be_bytes(), &body[..], &crc32fast::hash(&body).to_be_bytes()].concat(),
+                &[
+                    &(data.len() as u32).to_be_bytes(),
+                    &body[..],
+                    &crc32fast::hash(&body).to_be_bytes(),
+                ]
+                .concat(),
             )?;
         }
         Ok(())

@@ -7,11 +7,22 @@ use super::records::{Record, Table};
 use crate::io::fault::Outcome;
 
 const ROW_NAMES: [&str; 6] = ["row", "rows", "rownumber", "rowno", "rowindex", "rowid"];
-const COL_NAMES: [&str; 10] =
-    ["col", "cols", "column", "columns", "colnumber", "columnnumber", "colno", "colindex", "columnindex", "colid"];
+const COL_NAMES: [&str; 10] = [
+    "col",
+    "cols",
+    "column",
+    "columns",
+    "colnumber",
+    "columnnumber",
+    "colno",
+    "colindex",
+    "columnindex",
+    "colid",
+];
 /// Single letters count only in a short header, because they also label the columns of a matrix.
 const LETTER_PAIRS: [[&str; 2]; 3] = [["y", "x"], ["i", "j"], ["r", "c"]];
-/// Other names of the two positions in field trials and surveys. They count only if their fields do form a lattice.
+/// Other names of the two positions in field trials and surveys. They count only if their fields do
+/// form a lattice.
 const OTHER_PAIRS: [[&str; 2]; 9] = [
     ["range", "pass"],
     ["range", "col"],
@@ -36,7 +47,8 @@ pub(super) fn simplified(name: &str) -> String {
     name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
-/// The header's names. In a table separated by spaces, a leading `#` is a field of its own but names nothing.
+/// The header's names. In a table separated by spaces, a leading `#` is a field of its own but
+/// names nothing.
 pub(super) fn names(header: &Record, separator: u8) -> &[String] {
     &header.fields[usize::from(separator == b' ' && header.field(0) == "#")..]
 }
@@ -44,7 +56,8 @@ pub(super) fn names(header: &Record, separator: u8) -> &[String] {
 pub(super) fn find_header(table: &Table, options: &TableOptions) -> Option<Fields> {
     let is_data = |record: &Record| {
         !record.is_comment()
-            && 2 * record.fields.iter().filter(|field| is_number(field)).count() > record.fields.len().max(4)
+            && 2 * record.fields.iter().filter(|field| is_number(field)).count()
+                > record.fields.len().max(4)
     };
     let above = table.records.iter().position(is_data).unwrap_or(table.records.len());
     // The last candidate, because a title may speak of rows and columns too.
@@ -53,13 +66,15 @@ pub(super) fn find_header(table: &Table, options: &TableOptions) -> Option<Field
         .enumerate()
         .rev()
         .find_map(|(header, record)| {
-            let names: Vec<_> = names(record, table.separator).iter().map(|name| simplified(name)).collect();
+            let names: Vec<_> =
+                names(record, table.separator).iter().map(|name| simplified(name)).collect();
             let find = |given: &Option<String>, usual: &[&str]| match given {
                 Some(given) => names.iter().position(|name| *name == simplified(given)),
                 None => names.iter().position(|name| usual.contains(&name.as_str())),
             };
-            let pair =
-                |rows: &[&str], cols: &[&str]| find(&options.row_field, rows).zip(find(&options.col_field, cols));
+            let pair = |rows: &[&str], cols: &[&str]| {
+                find(&options.row_field, rows).zip(find(&options.col_field, cols))
+            };
             let by_letter = || {
                 LETTER_PAIRS
                     .iter()
@@ -68,45 +83,63 @@ pub(super) fn find_header(table: &Table, options: &TableOptions) -> Option<Field
             };
             let (row, col) = pair(&ROW_NAMES, &COL_NAMES).or_else(by_letter)?;
             // "20 rows 25 columns" is a title.
-            (!record.fields.iter().any(|field| is_number(field)) || names.len() > 4 && table.separator != b' ')
+            (!record.fields.iter().any(|field| is_number(field))
+                || names.len() > 4 && table.separator != b' ')
                 .then_some(Fields { header, row, col })
         })
         .map(|fields| {
             // A header repeated further down is the same header.
-            let first = table.records.iter().position(|record| record.fields == table.records[fields.header].fields);
+            let first = table
+                .records
+                .iter()
+                .position(|record| record.fields == table.records[fields.header].fields);
             Fields { header: first.unwrap_or(fields.header), ..fields }
         })
 }
 
-/// Finds long form by its content: two fields that together place every line on a lattice. A table without a header
-/// gets one, which numbers the fields.
+/// Finds long form by its content: two fields that together place every line on a lattice. A table
+/// without a header gets one, which numbers the fields.
 pub(super) fn find_lattice(
     table: &mut Table,
     options: &TableOptions,
     notes: &mut Vec<String>,
 ) -> Outcome<Option<Fields>> {
-    let has_numbers =
-        |record: &Record| !record.is_comment() && record.fields.iter().filter(|f| is_number(f)).count() > 1;
+    let has_numbers = |record: &Record| {
+        !record.is_comment() && record.fields.iter().filter(|f| is_number(f)).count() > 1
+    };
     let Some(first) = table.records.iter().position(has_numbers) else { return Ok(None) };
-    let pairs =
-        positions::lattice_fields(&table.records[first..].iter().filter(|r| has_numbers(r)).collect::<Vec<_>>());
-    let (Some(&(row, col)), width) = (pairs.first(), table.records[first].fields.len()) else { return Ok(None) };
+    let pairs = positions::lattice_fields(
+        &table.records[first..].iter().filter(|r| has_numbers(r)).collect::<Vec<_>>(),
+    );
+    let (Some(&(row, col)), width) = (pairs.first(), table.records[first].fields.len()) else {
+        return Ok(None);
+    };
     let is_header = |record: &Record| {
-        names(record, table.separator).iter().filter(|name| !name.is_empty()).count() + 1 >= width.max(4)
+        names(record, table.separator).iter().filter(|name| !name.is_empty()).count() + 1
+            >= width.max(4)
     };
     let Some(header) = table.records[..first].iter().rposition(is_header) else {
         table.records.insert(
             first,
-            Record { line: table.records[first].line, fields: (1..=width).map(|n| n.to_string()).collect() },
+            Record {
+                line: table.records[first].line,
+                fields: (1..=width).map(|n| n.to_string()).collect(),
+            },
         );
-        let given = |field: &Option<String>| field.as_ref()?.parse::<usize>().ok().filter(|n| (1..=width).contains(n));
+        let given = |field: &Option<String>| {
+            field.as_ref()?.parse::<usize>().ok().filter(|n| (1..=width).contains(n))
+        };
         let (row, col) = match given(&options.row_field).zip(given(&options.col_field)) {
             Some((row, col)) => (row - 1, col - 1),
             None if width == 3 && pairs.len() == 1 => (row, col),
-            None => return Err(table.records[first].fault(format_args!(
-                "this looks like long form without a header; number the fields with --row-field {} --col-field {} and --column, or read a matrix with --header no",
-                row + 1, col + 1
-            ))),
+            None => {
+                return Err(table.records[first].fault(format_args!(
+                    "this looks like long form without a header; number the fields with \
+                     --row-field {} --col-field {} and --column, or read a matrix with --header no",
+                    row + 1,
+                    col + 1
+                )));
+            }
         };
         notes.push(format!(
             "read as long form without a header, with rows in field {} and columns in field {}",
@@ -116,22 +149,38 @@ pub(super) fn find_lattice(
         return Ok(Some(Fields { header: first, row, col }));
     };
     let names = names(&table.records[header], table.separator);
-    let name =
-        |field: usize| names.get(field.wrapping_sub(width.saturating_sub(names.len()))).map_or("", String::as_str);
+    let name = |field: usize| {
+        names.get(field.wrapping_sub(width.saturating_sub(names.len()))).map_or("", String::as_str)
+    };
     let is_called = |field: usize, stem: &str| {
-        let first_word = name(field).split(|c: char| !c.is_alphabetic()).find(|word| !word.is_empty()).unwrap_or("");
-        if stem.len() == 1 { first_word.eq_ignore_ascii_case(stem) } else { simplified(first_word).starts_with(stem) }
+        let first_word = name(field)
+            .split(|c: char| !c.is_alphabetic())
+            .find(|word| !word.is_empty())
+            .unwrap_or("");
+        if stem.len() == 1 {
+            first_word.eq_ignore_ascii_case(stem)
+        } else {
+            simplified(first_word).starts_with(stem)
+        }
     };
     let mut turned = pairs.iter().flat_map(|&(first, second)| [(first, second), (second, first)]);
-    match turned.find(|&(row, col)| OTHER_PAIRS.iter().any(|stems| is_called(row, stems[0]) && is_called(col, stems[1]))) {
+    match turned.find(|&(row, col)| {
+        OTHER_PAIRS.iter().any(|stems| is_called(row, stems[0]) && is_called(col, stems[1]))
+    }) {
         Some((row, col)) if options.row_field.is_none() && options.col_field.is_none() => {
-            notes.push(format!("rows are taken from {:?} and columns from {:?}, both from the lowest up", name(row), name(col)));
+            notes.push(format!(
+                "rows are taken from {:?} and columns from {:?}, both from the lowest up",
+                name(row),
+                name(col)
+            ));
             let shift = width.saturating_sub(names.len());
             Ok(Some(Fields { header, row: row - shift, col: col - shift }))
         }
         _ => Err(table.records[header].fault(format_args!(
-            "this looks like long form; if {:?} and {:?} are the positions, name them with --row-field and --col-field, or read a matrix with --header yes",
-            name(row), name(col)
+            "this looks like long form; if {:?} and {:?} are the positions, name them with \
+             --row-field and --col-field, or read a matrix with --header yes",
+            name(row),
+            name(col)
         ))),
     }
 }

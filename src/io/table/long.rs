@@ -25,21 +25,41 @@ fn value_field(
     has_numbers: impl Fn(usize) -> bool,
     options: &TableOptions,
 ) -> Result<usize, String> {
-    let others: Vec<_> =
-        (0..names.len()).filter(|&i| i != fields.row && i != fields.col && !names[i].is_empty()).collect();
-    let list = |indices: &[usize]| indices.iter().map(|&i| format!("{:?}", names[i])).collect::<Vec<_>>().join(", ");
-    let is_term = |index: usize| options.term_fields.iter().any(|term| simplified(term) == simplified(&names[index]));
+    let others: Vec<_> = (0..names.len())
+        .filter(|&i| i != fields.row && i != fields.col && !names[i].is_empty())
+        .collect();
+    let list = |indices: &[usize]| {
+        indices.iter().map(|&i| format!("{:?}", names[i])).collect::<Vec<_>>().join(", ")
+    };
+    let is_term = |index: usize| {
+        options.term_fields.iter().any(|term| simplified(term) == simplified(&names[index]))
+    };
     let chosen: Vec<_> = match &options.value_field {
-        Some(wanted) if names.contains(wanted) => others.iter().copied().filter(|&i| names[i] == *wanted).collect(),
-        Some(wanted) => others.iter().copied().filter(|&i| simplified(&names[i]) == simplified(wanted)).collect(),
+        Some(wanted) if names.contains(wanted) => {
+            others.iter().copied().filter(|&i| names[i] == *wanted).collect()
+        }
+        Some(wanted) => others
+            .iter()
+            .copied()
+            .filter(|&i| simplified(&names[i]) == simplified(wanted))
+            .collect(),
         None => others.iter().copied().filter(|&i| has_numbers(i) && !is_term(i)).collect(),
     };
     match (&chosen[..], &options.value_field) {
         (&[only], _) => Ok(only),
-        ([], Some(wanted)) => Err(format!("there is no field {wanted:?}; give --column one of {}", list(&others))),
-        ([], None) => Err("no field holds numbers besides the row and the column; add one with the values".into()),
-        (_, Some(wanted)) => Err(format!("several fields are called {wanted:?}; rename all but one")),
-        (_, None) => Err(format!("several fields hold numbers; choose one of {} with --column", list(&chosen))),
+        ([], Some(wanted)) => {
+            Err(format!("there is no field {wanted:?}; give --column one of {}", list(&others)))
+        }
+        ([], None) => Err("no field holds numbers besides the row and the column; add one with \
+                           the values"
+            .into()),
+        (_, Some(wanted)) => {
+            Err(format!("several fields are called {wanted:?}; rename all but one"))
+        }
+        (_, None) => Err(format!(
+            "several fields hold numbers; choose one of {} with --column",
+            list(&chosen)
+        )),
     }
 }
 
@@ -52,7 +72,8 @@ pub(super) fn read(
     let header = &table.records[fields.header];
     let names = names(header, table.separator);
     let is_repeat = |record: &Record| record.fields == header.fields && !is_number(header.field(0));
-    let is_data = |record: &&Record| !record.is_blank() && !record.is_comment() && !is_repeat(record);
+    let is_data =
+        |record: &&Record| !record.is_blank() && !record.is_comment() && !is_repeat(record);
     let mut records: Vec<_> = table.records[fields.header + 1..].iter().filter(is_data).collect();
     // A line of units may follow the header.
     if records.first().is_some_and(|first| !first.fields.iter().any(|field| is_number(field))) {
@@ -66,7 +87,9 @@ pub(super) fn read(
         && records.iter().any(|r| !r.field(names.len()).is_empty());
     let shift = usize::from(has_row_names);
     if has_row_names && table.separator == b',' {
-        let cause = "every line has one field more than the header, from row names or from decimal commas; add the missing heading, or separate the fields with semicolons";
+        let cause = "every line has one field more than the header, from row names or from \
+                     decimal commas; add the missing heading, or separate the fields with \
+                     semicolons";
         return Err(records[0].fault(cause));
     }
     for record in &records {
@@ -75,14 +98,23 @@ pub(super) fn read(
         if record.fields.iter().skip(expected).any(|field| !field.is_empty())
             || count < expected && table.separator == b' ' && expected > 3 + shift
         {
-            return Err(record.fault(format_args!("it has {count} fields where {expected} are expected; quote any text with separators, and write NA for a missing value")));
+            return Err(record.fault(format_args!(
+                "it has {count} fields where {expected} are expected; quote any text with \
+                 separators, and write NA for a missing value"
+            )));
         }
     }
     let has_numbers = |field: usize| {
-        let cells = || records.iter().map(|record| record.field(field + shift)).filter(|text| !is_missing(text));
+        let cells = || {
+            records
+                .iter()
+                .map(|record| record.field(field + shift))
+                .filter(|text| !is_missing(text))
+        };
         2 * cells().filter(|text| is_number(text)).count() > cells().count()
     };
-    let value = value_field(names, fields, has_numbers, options).map_err(|cause| header.fault(cause))?;
+    let value =
+        value_field(names, fields, has_numbers, options).map_err(|cause| header.fault(cause))?;
 
     let axis = |field: usize| Axis::read(&records, field + shift, &names[field]);
     let (down, across) = (axis(fields.row)?, axis(fields.col)?);
@@ -92,7 +124,8 @@ pub(super) fn read(
         if let Some(line) = seen.insert(place, record.line) {
             let [row, col] = [fields.row, fields.col].map(|field| record.field(field + shift));
             return Err(record.fault(format_args!(
-                "row {row}, column {col} was already given on line {line}; keep one value for each cell"
+                "row {row}, column {col} was already given on line {line}; keep one value for \
+                 each cell"
             )));
         }
     }
@@ -104,7 +137,9 @@ pub(super) fn read(
         )));
     }
     limits.check_page(&Page::new(rows, cols, 1, SampleType::F64))?;
-    let cells = |field: usize| records.iter().map(|&record| (record, record.field(field + shift))).collect::<Vec<_>>();
+    let cells = |field: usize| {
+        records.iter().map(|&record| (record, record.field(field + shift))).collect::<Vec<_>>()
+    };
     let numbers = |field: usize| {
         let mut plane = Grid::filled(rows, cols, f64::NAN);
         places
@@ -115,12 +150,17 @@ pub(super) fn read(
     };
     let term = |wanted: &String| {
         let exact = names.iter().position(|name| name == wanted);
-        let Some(field) = exact.or_else(|| names.iter().position(|name| simplified(name) == simplified(wanted))) else {
-            return Err(header.fault(format_args!("there is no field {wanted:?}; give one of {names:?}")));
+        let Some(field) =
+            exact.or_else(|| names.iter().position(|name| simplified(name) == simplified(wanted)))
+        else {
+            return Err(
+                header.fault(format_args!("there is no field {wanted:?}; give one of {names:?}"))
+            );
         };
         if field == value {
-            return Err(header
-                .fault(format_args!("{wanted:?} holds the values, so it cannot explain them; give another field")));
+            return Err(header.fault(format_args!(
+                "{wanted:?} holds the values, so it cannot explain them; give another field"
+            )));
         }
         let mut texts = Grid::from_fn(rows, cols, |_, _| None);
         // "None" is a common name for the control.
@@ -129,7 +169,11 @@ pub(super) fn read(
             .iter()
             .zip(cells(field))
             .for_each(|(&place, (_, text))| texts[place] = is_level(text).then(|| text.into()));
-        Ok(Column { name: names[field].clone(), texts, numbers: numbers(field).map_err(|fault: Fault| fault.text) })
+        Ok(Column {
+            name: names[field].clone(),
+            texts,
+            numbers: numbers(field).map_err(|fault: Fault| fault.text),
+        })
     };
     let columns = options.term_fields.iter().map(term).collect::<Outcome<_>>()?;
     Ok((numbers(value)?, Labels { rows: down.labels(), cols: across.labels(), columns }))

@@ -36,7 +36,12 @@ pub(super) fn looks_like_text(head: &[u8]) -> bool {
 }
 
 pub(super) fn open(input: &Input, limits: &Limits, options: &TableOptions) -> Outcome<Opened> {
-    limits.check_page(&Page::new(1, (input.length / MOST_BYTES_A_VALUE).max(1) as usize, 1, SampleType::F64))?;
+    limits.check_page(&Page::new(
+        1,
+        (input.length / MOST_BYTES_A_VALUE).max(1) as usize,
+        1,
+        SampleType::F64,
+    ))?;
     let mut notes = Vec::new();
     let (plane, labels) = parse(&input.bytes(0, input.length)?, limits, options, &mut notes)?;
     let rows = Rows::from_planes(&[plane], SampleType::F64);
@@ -56,11 +61,13 @@ fn parse(
         fields = header::find_lattice(&mut table, options, notes)?;
     }
     if let Some(fields) = fields {
-        return long::read(&table, &fields, limits, options).map(|(plane, labels)| (plane, Some(labels)));
+        return long::read(&table, &fields, limits, options)
+            .map(|(plane, labels)| (plane, Some(labels)));
     }
     if options.value_field.is_some() || options.row_field.is_some() || options.col_field.is_some() {
         return Err(Fault::new(
-            "no line names the row and column fields; call them row and col, or give --row-field and --col-field"
+            "no line names the row and column fields; call them row and col, or give --row-field \
+             and --col-field"
                 .into(),
         ));
     }
@@ -75,7 +82,8 @@ pub(super) struct Encoder {
 
 impl Encoder {
     pub fn new(output: Output, page: &Page, path: &Path) -> Self {
-        let has_tabs = path.extension().is_some_and(|extension| !extension.eq_ignore_ascii_case("csv"));
+        let has_tabs =
+            path.extension().is_some_and(|extension| !extension.eq_ignore_ascii_case("csv"));
         Self { output, page: page.clone(), separator: if has_tabs { '\t' } else { ',' } }
     }
 }
@@ -87,12 +95,18 @@ impl Sink for Encoder {
             match (sample.get(bytes, 0), sample.kind, sample.bytes) {
                 (value, ..) if value.is_nan() => write!(self.output, "NA"),
                 (_, Kind::Unsigned, _) => write!(self.output, "{}", SampleType::bits_of(bytes)),
-                (_, Kind::Signed, 8) => write!(self.output, "{}", SampleType::bits_of(bytes) as i64),
+                (_, Kind::Signed, 8) => {
+                    write!(self.output, "{}", SampleType::bits_of(bytes) as i64)
+                }
                 (value, Kind::Signed, _) => write!(self.output, "{value}"),
                 (value, _, 8) => write!(self.output, "{value:?}"),
                 (value, ..) => write!(self.output, "{:?}", value as f32),
             }?;
-            write!(self.output, "{}", if (index + 1).is_multiple_of(cols) { '\n' } else { self.separator })?;
+            write!(
+                self.output,
+                "{}",
+                if (index + 1).is_multiple_of(cols) { '\n' } else { self.separator }
+            )?;
         }
         Ok(())
     }

@@ -9,7 +9,8 @@ pub(crate) struct TableOptions {
     pub col_field: Option<String>,
     /// Further fields that are wanted with the values.
     pub term_fields: Vec<String>,
-    /// In a matrix, whether a first line of numbers is a header, and whether the first field is a label.
+    /// In a matrix, whether a first line of numbers is a header, and whether the first field is a
+    /// label.
     pub has_header: Option<bool>,
     pub has_row_labels: Option<bool>,
     pub decimal_mark: Option<char>,

@@ -5,7 +5,9 @@ use super::*;
 const LATTICE: [f64; 9] = [1.5, 2.25, -3.0, 4.0, f64::NAN, 6.5, 7.75, 8.0, 9.5];
 
 fn read_with(text: impl AsRef<[u8]>, options: &TableOptions) -> Result<Plane, String> {
-    parse(text.as_ref(), &Limits::WHOLE, options, &mut Vec::new()).map(|found| found.0).map_err(|fault| fault.text)
+    parse(text.as_ref(), &Limits::WHOLE, options, &mut Vec::new())
+        .map(|found| found.0)
+        .map_err(|fault| fault.text)
 }
 
 fn read(text: impl AsRef<[u8]>) -> Result<Plane, String> {
@@ -46,7 +48,9 @@ fn a_matrix_reads_the_same_however_it_was_saved() {
 
 #[test]
 fn long_form_reads_the_same_in_any_order_and_encoding() {
-    let text = "Weizen, Größe 3×3\n\nPlot;COL;Row;Ertrag\na;3;3;9,5\nb;1;1;1,5\nc;2;1;2,25\nd;3;1;-3\n\ne;1;2;4\nf;3;2;6,5\ng;1;3;7,75\nh;2;3;8\n";
+    let text = "Weizen, Größe \
+                3×3\n\nPlot;COL;Row;Ertrag\na;3;3;9,5\nb;1;1;1,5\nc;2;1;2,25\nd;3;1;-3\n\ne;1;2;4\\
+                nf;3;2;6,5\ng;1;3;7,75\nh;2;3;8\n";
     assert_is_lattice(text);
     assert_is_lattice(WINDOWS_1252.encode(text).0);
     for mark in ["", "\u{feff}"] {
@@ -58,7 +62,9 @@ fn long_form_reads_the_same_in_any_order_and_encoding() {
 
 /// [`LATTICE`] in long form, with these positions and these further fields.
 fn long_form(header: &str, line: impl Fn(f64, f64) -> String) -> String {
-    let cell = |index: usize| format!("{},{}\n", line((index / 3) as f64, (index % 3) as f64), LATTICE[index]);
+    let cell = |index: usize| {
+        format!("{},{}\n", line((index / 3) as f64, (index % 3) as f64), LATTICE[index])
+    };
     format!("{header}\n{}", (0..9).rev().map(cell).collect::<String>())
 }
 
@@ -68,7 +74,9 @@ fn long_form_is_told_by_its_content_under_other_names_in_metres_or_without_a_hea
     assert_is_lattice(long_form("easting (m),northing (m),yield", |row, col| {
         format!("{},{}", 2.5 * col, 5e6 + 5.0 * row)
     }));
-    assert_is_lattice(long_form("x,y,z", |row, col| format!("{:.2},{}", col * 10.0 / 3.0, row - 0.5)));
+    assert_is_lattice(long_form("x,y,z", |row, col| {
+        format!("{:.2},{}", col * 10.0 / 3.0, row - 0.5)
+    }));
     assert_is_lattice(long_form("", |row, col| format!("{},{}", row + 1.0, col + 1.0)));
     for (header, more) in [("variety,block,yield", ""), ("", ",7.5")] {
         let error = read(long_form(header, |row, col| format!("{row},{col}{more}"))).unwrap_err();
@@ -79,32 +87,49 @@ fn long_form_is_told_by_its_content_under_other_names_in_metres_or_without_a_hea
 #[test]
 fn even_steps_beside_fractions_are_labels_wherever_they_start() {
     let body = "1.5,2.25,3,9\n4,1,6.5,2\n7.75,8,9.5,1\n2,2,7,3.5\n";
-    let labelled: String = body.lines().zip(11..).map(|(line, label)| format!("{label},{line}\n")).collect();
-    for text in
-        [format!("0,5,10,15\n{body}"), format!("0,2.5,5,7.5\n{body}"), format!("range,A,B,C,D\n{labelled}"), labelled]
-    {
+    let labelled: String =
+        body.lines().zip(11..).map(|(line, label)| format!("{label},{line}\n")).collect();
+    for text in [
+        format!("0,5,10,15\n{body}"),
+        format!("0,2.5,5,7.5\n{body}"),
+        format!("range,A,B,C,D\n{labelled}"),
+        labelled,
+    ] {
         assert_eq!(read(&text), read(body), "{text}");
     }
     assert!(read("10,20,30,40\n4,1,6,2\n7,8,9,1\n").unwrap_err().contains("--header"));
-    assert_eq!(read("10,20,30,40\n11,21,31,41\n12,22,32,42\n13,23,33,43\n").unwrap().shape(), (4, 4));
+    assert_eq!(
+        read("10,20,30,40\n11,21,31,41\n12,22,32,42\n13,23,33,43\n").unwrap().shape(),
+        (4, 4)
+    );
 }
 
 #[test]
 fn the_value_field_is_chosen_by_name_in_any_case() {
     let options = TableOptions { value_field: Some("STRAW".into()), ..Default::default() };
-    let plane = read_with("row,col,grain,straw\n1,1,1,5\n1,2,2,6\n2,1,3,7\n2,2,4,8\n", &options).unwrap();
+    let plane =
+        read_with("row,col,grain,straw\n1,1,1,5\n1,2,2,6\n2,1,3,7\n2,2,4,8\n", &options).unwrap();
     assert_eq!(plane.values(), [5.0, 6.0, 7.0, 8.0]);
 }
 
 #[test]
 fn errors_name_the_line_and_the_cause() {
     for (text, expected) in [
-        ("row,col,y\n1,1,5\n\n1,2,6\n1,1,7\n", "line 5: row 1, column 1 was already given on line 2"),
+        (
+            "row,col,y\n1,1,5\n\n1,2,6\n1,1,7\n",
+            "line 5: row 1, column 1 was already given on line 2",
+        ),
         ("row,col,a,b\n1,1,5,6\n1,2,6,7\n", "line 1: several fields hold numbers"),
-        ("row,col,y\n1,1,5\n1,2,6\n2,1,7\nTotal,,18\n", "line 5: \"Total\" in the field \"row\" is no number"),
+        (
+            "row,col,y\n1,1,5\n1,2,6\n2,1,7\nTotal,,18\n",
+            "line 5: \"Total\" in the field \"row\" is no number",
+        ),
         ("1.5,2,3\n4,5\n7,8,9\n", "line 2: it has 2 fields where the other lines have 3"),
         ("1.5,2x,3\n4,5,6\n7,8,9\n", "line 1: \"2x\" is no number"),
-        ("987\t1,234\n1,100\t950\n", "line 1: \"1,234\" could have a decimal mark or a thousands separator"),
+        (
+            "987\t1,234\n1,100\t950\n",
+            "line 1: \"1,234\" could have a decimal mark or a thousands separator",
+        ),
         ("#DIV/0!,2,3\n4.5,5,6\n7,8,9\n", "line 1: \"#DIV/0!\" is no number"),
         ("a,1.5,2\nb,4,5\nTotal,5.5,7\n", "line 3: totals and means"),
         ("1,2,3\n9,5,6\n7,8,9\n", "line 1: it could be values or column numbers"),
@@ -123,6 +148,9 @@ fn options_settle_what_is_ambiguous() {
         has_row_labels: Some(false),
         ..Default::default()
     };
-    assert_eq!(read_with("987\t1,234\n1,100\t950\n", &options).unwrap().values(), [987.0, 1234.0, 1100.0, 950.0]);
+    assert_eq!(
+        read_with("987\t1,234\n1,100\t950\n", &options).unwrap().values(),
+        [987.0, 1234.0, 1100.0, 950.0]
+    );
     assert_eq!(read_with("1,2,3\n2,5,6\n3,8,9\n", &options).unwrap().shape(), (3, 3));
 }

@@ -6,7 +6,11 @@ use super::records::Record;
 use crate::io::fault::Outcome;
 
 /// The values of all `cells`, which share one decimal mark. Missing ones are NaN.
-pub(super) fn read_all(cells: &[(&Record, &str)], separator: u8, options: &TableOptions) -> Outcome<Vec<f64>> {
+pub(super) fn read_all(
+    cells: &[(&Record, &str)],
+    separator: u8,
+    options: &TableOptions,
+) -> Outcome<Vec<f64>> {
     let read = |mark: char| -> Result<Vec<f64>, usize> {
         let value = |(index, &(_, text)): (usize, &(&Record, &str))| {
             if is_missing(text) { Ok(f64::NAN) } else { parse(text, mark).ok_or(index) }
@@ -16,10 +20,13 @@ pub(super) fn read_all(cells: &[(&Record, &str)], separator: u8, options: &Table
     let no_number = |index: usize| {
         let (record, text) = cells[index];
         if is_number(text) {
-            record
-                .fault(format_args!("{text:?} has another decimal mark than the other values; use one mark throughout"))
+            record.fault(format_args!(
+                "{text:?} has another decimal mark than the other values; use one mark throughout"
+            ))
         } else {
-            record.fault(format_args!("{text:?} is no number; correct it, or write NA for a missing value"))
+            record.fault(format_args!(
+                "{text:?} is no number; correct it, or write NA for a missing value"
+            ))
         }
     };
     if let Some(mark) = options.decimal_mark {
@@ -31,14 +38,16 @@ pub(super) fn read_all(cells: &[(&Record, &str)], separator: u8, options: &Table
         (Err(first), Err(second)) => return Err(no_number(first.max(second))),
     };
     // Both readings work, so every mark is followed by three digits.
-    let marked = |mark: char| cells.iter().find(|(_, text)| text.contains(mark) && !is_missing(text));
+    let marked =
+        |mark: char| cells.iter().find(|(_, text)| text.contains(mark) && !is_missing(text));
     let all_have_points = cells.iter().all(|(_, text)| text.contains('.') || is_missing(text));
     match (marked('.'), marked(',')) {
         (None, None) => Ok(with_point),
         (Some(_), None) if separator != b';' || all_have_points => Ok(with_point),
         (None, Some(_)) if separator == b';' => Ok(with_comma),
         (_, Some((record, text))) | (Some((record, text)), _) => Err(record.fault(format_args!(
-            "{text:?} could have a decimal mark or a thousands separator; say which mark is decimal with --decimal point or --decimal comma"
+            "{text:?} could have a decimal mark or a thousands separator; say which mark is \
+             decimal with --decimal point or --decimal comma"
         ))),
     }
 }

@@ -24,14 +24,23 @@ pub(super) fn absent_value(directory: &Directory) -> f64 {
     directory.text(tag::NODATA).and_then(|text| text.trim().parse().ok()).unwrap_or(0.0)
 }
 
-/// The stored bytes of one plane of some columns of a row, before compression. Columns beyond the page are zero.
-pub(super) fn store_row(row: &[u8], page: &Page, layout: &Layout, (plane, left): (usize, usize), stored: &mut Vec<u8>) {
+/// The stored bytes of one plane of some columns of a row, before compression. Columns beyond the
+/// page are zero.
+pub(super) fn store_row(
+    row: &[u8],
+    page: &Page,
+    layout: &Layout,
+    (plane, left): (usize, usize),
+    stored: &mut Vec<u8>,
+) {
     let (sample, channels) = (page.sample, layout.chunk_channels);
-    let own = &row[left * page.pixel_bytes()..(left + layout.chunk_cols).min(page.cols) * page.pixel_bytes()];
+    let own = &row
+        [left * page.pixel_bytes()..(left + layout.chunk_cols).min(page.cols) * page.pixel_bytes()];
     let start = stored.len();
     match channels == page.channels {
         true => stored.extend_from_slice(own),
-        false => stored.extend(own.chunks_exact(sample.bytes).skip(plane).step_by(page.channels).flatten()),
+        false => stored
+            .extend(own.chunks_exact(sample.bytes).skip(plane).step_by(page.channels).flatten()),
     }
     stored.resize(start + layout.chunk_cols * channels * sample.bytes, 0);
     if page.bits != 8 * sample.bytes {
@@ -62,19 +71,31 @@ pub(super) struct Cutter {
 
 impl Cutter {
     /// Keeps what it can of the `old` layout.
-    pub fn new(page: &Page, directory: &Directory, old: Option<&Layout>, wish: Option<Compression>) -> Self {
-        let is_whole_integer = page.bits == 8 * page.sample.bytes && page.bits <= 32 && page.sample.kind != Kind::Float;
+    pub fn new(
+        page: &Page,
+        directory: &Directory,
+        old: Option<&Layout>,
+        wish: Option<Compression>,
+    ) -> Self {
+        let is_whole_integer = page.bits == 8 * page.sample.bytes
+            && page.bits <= 32
+            && page.sample.kind != Kind::Float;
         let (codec, predictor, level) = match (wish, old) {
-            (None, Some(&Layout { codec: Codec::Fax(_), .. })) => (Codec::Fax(Scheme::Group4), 1, 0),
+            (None, Some(&Layout { codec: Codec::Fax(_), .. })) => {
+                (Codec::Fax(Scheme::Group4), 1, 0)
+            }
             (None, Some(old)) if old.codec != Codec::Jpeg => (old.codec, old.predictor, 5),
             (Some(Compression::None), _) => (Codec::None, 1, 0),
-            _ => {
-                (Codec::Deflate, 1 + u64::from(is_whole_integer), if wish == Some(Compression::Small) { 9 } else { 2 })
-            }
+            _ => (
+                Codec::Deflate,
+                1 + u64::from(is_whole_integer),
+                if wish == Some(Compression::Small) { 9 } else { 2 },
+            ),
         };
         let is_sparse = old.is_some_and(|old| old.chunks.iter().any(|chunk| chunk.1 == 0));
         let kept = old.filter(|old| {
-            (old.is_tiled || is_sparse) && old.chunk_rows.saturating_mul(page.row_bytes()) <= MOST_HELD_BYTES
+            (old.is_tiled || is_sparse)
+                && old.chunk_rows.saturating_mul(page.row_bytes()) <= MOST_HELD_BYTES
         });
         let is_tiled = old.is_some_and(|old| old.is_tiled);
         let (chunk_rows, chunk_cols) = match kept {
@@ -83,7 +104,9 @@ impl Cutter {
             None => ((STRIP_BYTES / page.row_bytes()).clamp(1, page.rows), page.cols),
         };
         let chunk_channels = old.map_or(page.channels, |old| old.chunk_channels);
-        let count = page.rows.div_ceil(chunk_rows) * page.cols.div_ceil(chunk_cols) * (page.channels / chunk_channels);
+        let count = page.rows.div_ceil(chunk_rows)
+            * page.cols.div_ceil(chunk_cols)
+            * (page.channels / chunk_channels);
         let layout = Layout {
             codec,
             predictor,
@@ -99,7 +122,14 @@ impl Cutter {
         };
         let mut absent = vec![0; page.sample.bytes];
         page.sample.set(&mut absent, 0, absent_value(directory));
-        Self { page: page.clone(), layout, level, absent: is_sparse.then_some(absent), pending: Vec::new(), done: 0 }
+        Self {
+            page: page.clone(),
+            layout,
+            level,
+            absent: is_sparse.then_some(absent),
+            pending: Vec::new(),
+            done: 0,
+        }
     }
 
     /// Takes the next rows, and returns the chunks that they complete, each with its index.
@@ -109,10 +139,17 @@ impl Cutter {
         let across = page.cols.div_ceil(layout.chunk_cols);
         let down = page.rows.div_ceil(layout.chunk_rows);
         let held = self.pending.len() / page.row_bytes();
-        let ready = if self.done + held == page.rows { held } else { held / layout.chunk_rows * layout.chunk_rows };
-        let bands = self.pending[..ready * page.row_bytes()].chunks(layout.chunk_rows * page.row_bytes());
-        let parts =
-            |(rows, band)| (0..layout.chunks.len() / down).map(move |part| (rows, band, part / across, part % across));
+        let ready = if self.done + held == page.rows {
+            held
+        } else {
+            held / layout.chunk_rows * layout.chunk_rows
+        };
+        let bands =
+            self.pending[..ready * page.row_bytes()].chunks(layout.chunk_rows * page.row_bytes());
+        let parts = |(rows, band)| {
+            (0..layout.chunks.len() / down)
+                .map(move |part| (rows, band, part / across, part % across))
+        };
         let jobs: Vec<_> = bands.zip(self.done / layout.chunk_rows..).flat_map(parts).collect();
         let encode = |(rows, band, plane, column): (&[u8], usize, usize, usize)| {
             let chunk = self.encode(rows, plane, column * layout.chunk_cols).transpose()?;
@@ -130,14 +167,18 @@ impl Cutter {
         let page = &self.page;
         let layout = &self.layout;
         let mut stored = Vec::new();
-        let span = left * page.pixel_bytes()..(left + layout.chunk_cols).min(page.cols) * page.pixel_bytes();
-        let samples =
-            || rows.chunks_exact(page.row_bytes()).flat_map(|row| row[span.clone()].chunks_exact(page.sample.bytes));
+        let span = left * page.pixel_bytes()
+            ..(left + layout.chunk_cols).min(page.cols) * page.pixel_bytes();
+        let samples = || {
+            rows.chunks_exact(page.row_bytes())
+                .flat_map(|row| row[span.clone()].chunks_exact(page.sample.bytes))
+        };
         let own = || samples().skip(plane).step_by(page.channels / layout.chunk_channels);
         if self.absent.as_ref().is_some_and(|absent| own().all(|sample| sample == absent)) {
             return Ok(None);
         }
-        rows.chunks_exact(page.row_bytes()).for_each(|row| store_row(row, page, layout, (plane, left), &mut stored));
+        rows.chunks_exact(page.row_bytes())
+            .for_each(|row| store_row(row, page, layout, (plane, left), &mut stored));
         let row_bytes = layout.stored_row_bytes(page);
         if layout.is_tiled {
             stored.resize(layout.chunk_rows * row_bytes, 0);

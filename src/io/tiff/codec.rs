@@ -10,8 +10,10 @@ use super::fax::{self, Scheme};
 use crate::io::fault::{Fault, Outcome, intact};
 use crate::io::input::Section;
 
-pub(super) const RESAVE: &str = "save the image again as an ordinary TIFF, for instance with tiffcp or gdal_translate";
-/// The most memory that an LZMA stream may ask for, in KiB. The highest preset needs a quarter of it.
+pub(super) const RESAVE: &str =
+    "save the image again as an ordinary TIFF, for instance with tiffcp or gdal_translate";
+/// The most memory that an LZMA stream may ask for, in KiB. The highest preset needs a quarter of
+/// it.
 const LZMA_MEMORY: u32 = 1 << 18;
 
 pub(super) type Stream = Box<dyn Read + Send>;
@@ -44,7 +46,13 @@ impl Codec {
         let name = match code {
             1 => return Ok(Self::None),
             2 => return Ok(Self::Fax(Scheme::Aligned)),
-            3 => return Ok(Self::Fax(if fax_options & 1 == 1 { Scheme::Mixed } else { Scheme::Runs })),
+            3 => {
+                return Ok(Self::Fax(if fax_options & 1 == 1 {
+                    Scheme::Mixed
+                } else {
+                    Scheme::Runs
+                }));
+            }
             4 => return Ok(Self::Fax(Scheme::Group4)),
             34925 => return Ok(Self::Lzma),
             5 => return Ok(Self::Lzw),
@@ -93,7 +101,8 @@ impl Codec {
 
 /// A reader of the decompressed bytes of one chunk of `rows` rows.
 pub(super) fn decompress(section: Section, layout: &Coding, rows: usize) -> Outcome<Stream> {
-    let stored: Stream = if layout.reverses_bits { Box::new(Reversed(section)) } else { Box::new(section) };
+    let stored: Stream =
+        if layout.reverses_bits { Box::new(Reversed(section)) } else { Box::new(section) };
     let mut stored = BufReader::with_capacity(1 << 14, stored);
     Ok(match layout.codec {
         Codec::None => Box::new(stored),
@@ -104,7 +113,9 @@ pub(super) fn decompress(section: Section, layout: &Coding, rows: usize) -> Outc
         Codec::Lzw => {
             // A stream in the bit order of before TIFF 5 starts with these bits.
             let decoder = match stored.fill_buf()? {
-                [0, second, ..] if second & 1 == 1 => weezl::decode::Decoder::new(weezl::BitOrder::Lsb, 8),
+                [0, second, ..] if second & 1 == 1 => {
+                    weezl::decode::Decoder::new(weezl::BitOrder::Lsb, 8)
+                }
                 _ => weezl::decode::Decoder::with_tiff_size_switch(weezl::BitOrder::Msb, 8),
             };
             Box::new(Lzw { stored, decoder })
@@ -136,12 +147,14 @@ pub(super) fn compress(
             .encode(&stored)
             .map_err(io::Error::other),
         Codec::Lzma => {
-            let mut encoder = lzma_rust2::XzWriter::new(Vec::new(), lzma_rust2::XzOptions::with_preset(1))?;
+            let mut encoder =
+                lzma_rust2::XzWriter::new(Vec::new(), lzma_rust2::XzOptions::with_preset(1))?;
             encoder.write_all(&stored)?;
             encoder.finish()
         }
         Codec::Deflate | Codec::Jpeg => {
-            let mut encoder = flate2::write::ZlibEncoder::new(Vec::new(), flate2::Compression::new(level));
+            let mut encoder =
+                flate2::write::ZlibEncoder::new(Vec::new(), flate2::Compression::new(level));
             encoder.write_all(&stored)?;
             encoder.finish()
         }
@@ -152,8 +165,10 @@ fn pack_bits(mut row: &[u8]) -> Vec<u8> {
     let mut packed = Vec::new();
     while let Some(&first) = row.first() {
         let ahead = &row[..row.len().min(128)];
-        let literal =
-            ahead.windows(3).position(|three| three[0] == three[1] && three[1] == three[2]).unwrap_or(ahead.len());
+        let literal = ahead
+            .windows(3)
+            .position(|three| three[0] == three[1] && three[1] == three[2])
+            .unwrap_or(ahead.len());
         let run = ahead.iter().take_while(|&&byte| byte == first).count();
         match literal {
             0 => packed.extend([(257 - run) as u8, first]),
@@ -164,17 +179,24 @@ fn pack_bits(mut row: &[u8]) -> Vec<u8> {
     packed
 }
 
-/// The directory says what the components are, and not the stream. Only a JFIF stream is YCbCr whatever the tag says.
+/// The directory says what the components are, and not the stream. Only a JFIF stream is YCbCr
+/// whatever the tag says.
 fn jpeg(mut bytes: Vec<u8>, layout: &Coding) -> Outcome<Vec<u8>> {
     let is_jfif = bytes.get(6..11) == Some(b"JFIF\0");
-    if let (Some(tables), Some(scan)) = (layout.jpeg_tables.strip_suffix(&[0xFF, 0xD9]), bytes.get(2..)) {
+    if let (Some(tables), Some(scan)) =
+        (layout.jpeg_tables.strip_suffix(&[0xFF, 0xD9]), bytes.get(2..))
+    {
         bytes = [tables, scan].concat();
     }
-    let options = DecoderOptions::default().set_max_width(layout.cols).set_max_height(layout.rows + 16);
+    let options =
+        DecoderOptions::default().set_max_width(layout.cols).set_max_height(layout.rows + 16);
     let mut decoder = zune_jpeg::JpegDecoder::new_with_options(ZCursor::new(&bytes), options);
     decoder.decode_headers().map_err(Fault::damaged)?;
     let size = decoder.info().map(|info| (usize::from(info.width), usize::from(info.components)));
-    intact!(size == Some((layout.cols, layout.channels)), "a JPEG strip or tile has the wrong size");
+    intact!(
+        size == Some((layout.cols, layout.channels)),
+        "a JPEG strip or tile has the wrong size"
+    );
     let is_converted = layout.channels == 3 && (layout.is_ycbcr || is_jfif);
     let colours = decoder.input_colorspace().filter(|_| !is_converted).unwrap_or(ColorSpace::RGB);
     decoder.set_options(options.jpeg_set_out_colorspace(colours));

@@ -1,4 +1,5 @@
-//! What a file holds: the part that each of its images plays, and the bytes that none of them explains.
+//! What a file holds: the part that each of its images plays, and the bytes that none of them
+//! explains.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -49,7 +50,8 @@ fn size(directory: &Directory) -> [u64; 2] {
 
 /// Whether one page is another at a smaller scale, to within the rounding of its size.
 fn is_scaled(small: &Page, large: &Page) -> bool {
-    let mismatch = (small.rows as u128 * large.cols as u128).abs_diff(small.cols as u128 * large.rows as u128);
+    let mismatch =
+        (small.rows as u128 * large.cols as u128).abs_diff(small.cols as u128 * large.rows as u128);
     (small.channels, small.sample, small.bits, &small.colour)
         == (large.channels, large.sample, large.bits, &large.colour)
         && small.rows <= large.rows
@@ -73,7 +75,8 @@ impl Contents {
         let Parsed { dialect, directories, ranges, notes: remarks } = parse(&input, limits)?;
         notes.extend(remarks);
         let first = &directories[0].0;
-        let is_raw = first.bytes(tag::DNG_VERSION).is_some() || input.bytes(8, 3).is_ok_and(|bytes| bytes == b"CR\x02");
+        let is_raw = first.bytes(tag::DNG_VERSION).is_some()
+            || input.bytes(8, 3).is_ok_and(|bytes| bytes == b"CR\x02");
         if is_raw
             || is_reduced(first)
                 && first.bytes(tag::SUB_DIRECTORIES).is_some()
@@ -92,22 +95,29 @@ impl Contents {
             has_directories_first: false,
         };
         contents.cast(directories, limits)?;
-        intact!(contents.images.iter().any(|image| image.role == Role::Picture), "it has a mask but no image");
+        intact!(
+            contents.images.iter().any(|image| image.role == Role::Picture),
+            "it has a mask but no image"
+        );
         unlisted::add_frames(&mut contents.images, &contents.input, &ranges, limits)?;
         let chunks = contents.chunk_ranges(|_| true);
         let between = gaps(chunks.clone(), contents.input.length);
         let is_between = |range: &Range<u64>| {
-            between.get(between.partition_point(|gap| gap.end < range.end)).is_some_and(|gap| gap.start <= range.start)
+            between
+                .get(between.partition_point(|gap| gap.end < range.end))
+                .is_some_and(|gap| gap.start <= range.start)
         };
         contents.overlaps_structure = !ranges.iter().all(is_between);
-        contents.has_directories_first =
-            ranges.iter().map(|range| range.end).max() <= chunks.iter().map(|range| range.start).min();
+        contents.has_directories_first = ranges.iter().map(|range| range.end).max()
+            <= chunks.iter().map(|range| range.start).min();
         let mut taken = [ranges, chunks].concat();
         taken.push(header_end..header_end + contents.ghost.len() as u64);
-        let mut unexplained = gaps(taken, contents.input.length).into_iter().filter(|gap| gap.end - gap.start > 1);
+        let mut unexplained =
+            gaps(taken, contents.input.length).into_iter().filter(|gap| gap.end - gap.start > 1);
         // A maker's note points into itself from the start of the file.
-        contents.has_unknown_parts = contents.images.iter().any(|image| image.directory.holds(tag::MAKER_NOTE))
-            || unexplained.any(|gap| !contents.input.is_padding(gap).unwrap_or(false));
+        contents.has_unknown_parts =
+            contents.images.iter().any(|image| image.directory.holds(tag::MAKER_NOTE))
+                || unexplained.any(|gap| !contents.input.is_padding(gap).unwrap_or(false));
         Ok(contents)
     }
 
@@ -131,7 +141,8 @@ impl Contents {
         };
         let chunks = |image: &Image| {
             // A tile at the bottom is stored with its padding, which a layout does not count.
-            let listed = if image.is_unlisted { Vec::new() } else { listed_chunks(&image.directory) };
+            let listed =
+                if image.is_unlisted { Vec::new() } else { listed_chunks(&image.directory) };
             let is_tiled = image.directory.bytes(tag::TILE_WIDTH).is_some();
             image.chunks().into_iter().chain(listed.into_iter().filter(move |_| is_tiled))
         };
@@ -146,7 +157,8 @@ impl Contents {
 
     /// The directories that the file has, each with the index of its parent among them.
     pub fn listed_directories(&self) -> Vec<(Directory, Option<usize>)> {
-        let listed: Vec<_> = (0..self.images.len()).filter(|&index| !self.images[index].is_unlisted).collect();
+        let listed: Vec<_> =
+            (0..self.images.len()).filter(|&index| !self.images[index].is_unlisted).collect();
         let entry = |&index: &usize| {
             let Image { directory, parent, .. } = &self.images[index];
             (directory.clone(), parent.and_then(|parent| listed.binary_search(&parent).ok()))
@@ -155,7 +167,11 @@ impl Contents {
     }
 
     /// Gives each directory its role.
-    fn cast(&mut self, directories: Vec<(Directory, Option<usize>)>, limits: &Limits) -> Outcome<()> {
+    fn cast(
+        &mut self,
+        directories: Vec<(Directory, Option<usize>)>,
+        limits: &Limits,
+    ) -> Outcome<()> {
         let description = directories[0].0.text(tag::DESCRIPTION).unwrap_or_default();
         let is_imagej = description.starts_with("ImageJ=");
         let is_ome = description.contains("<OME");
@@ -163,17 +179,22 @@ impl Contents {
         // The last picture of the main chain, and how many came in a row up to it.
         let (mut last, mut run) = (None, 0);
         for (directory, parent) in directories {
-            let pixels = describe(&directory, is_imagej, limits)
-                .and_then(|page| Layout::new(&directory, &page, &self.input, limits).map(|layout| (page, layout)));
-            // In OME, and after several pictures, a reduced image of the main chain need not show the one before it.
+            let pixels = describe(&directory, is_imagej, limits).and_then(|page| {
+                Layout::new(&directory, &page, &self.input, limits).map(|layout| (page, layout))
+            });
+            // In OME, and after several pictures, a reduced image of the main chain need not show
+            // the one before it.
             let owner = parent
                 .or(last.filter(|_| !is_ome && run == 1))
                 .filter(|&owner| self.images[owner].role == Role::Picture);
-            let owner =
-                owner.and_then(|index| Some((index, &self.images[index], &self.images[index].pixels.as_ref()?.0)));
+            let owner = owner.and_then(|index| {
+                Some((index, &self.images[index], &self.images[index].pixels.as_ref()?.0))
+            });
             let is_full_size = |owner: &Image| size(&owner.directory) == size(&directory);
             let is_lesser = is_reduced(&directory) && !are_all_reduced
-                || parent.is_some() && size(&directory) < parent.map_or([0; 2], |at| size(&self.images[at].directory));
+                || parent.is_some()
+                    && size(&directory)
+                        < parent.map_or([0; 2], |at| size(&self.images[at].directory));
             let role = match (&pixels, owner) {
                 (Ok((page, _)), Some((index, owner, _)))
                     if is_mask(&directory) && is_full_size(owner) && page.pixel_bytes() == 1 =>
@@ -181,7 +202,9 @@ impl Contents {
                     Role::Mask(index)
                 }
                 _ if is_mask(&directory) => Role::Other,
-                (Ok(_), Some((_, owner, _))) if parent.is_some() && is_full_size(owner) => Role::Picture,
+                (Ok(_), Some((_, owner, _))) if parent.is_some() && is_full_size(owner) => {
+                    Role::Picture
+                }
                 (Ok((page, _)), Some((index, _, large))) if is_lesser && is_scaled(page, large) => {
                     Role::Overview(index)
                 }
@@ -200,7 +223,10 @@ impl Contents {
             }
             let pixels = if role == Role::Other { None } else { Some(pixels?) };
             let image = Image { directory, parent, role, pixels, is_unlisted: false };
-            image.chunks().into_iter().try_for_each(|(start, length)| self.input.check_holds(start, length))?;
+            image
+                .chunks()
+                .into_iter()
+                .try_for_each(|(start, length)| self.input.check_holds(start, length))?;
             self.images.push(image);
         }
         Ok(())

@@ -11,7 +11,8 @@ use crate::io::sample::{Kind, SampleType};
 
 /// In a file of ImageJ's, a palette only says how measurements are shown.
 pub(super) fn describe(directory: &Directory, is_imagej: bool, limits: &Limits) -> Outcome<Page> {
-    let unsupported = |variant: &str| Err(Fault::unsupported(format_args!("TIFF with {variant}"), RESAVE));
+    let unsupported =
+        |variant: &str| Err(Fault::unsupported(format_args!("TIFF with {variant}"), RESAVE));
     let kind_of_image = directory.number(tag::PHOTOMETRIC).unwrap_or(photometric::MIN_IS_BLACK);
     let depths = directory.numbers(tag::BITS);
     let formats = directory.numbers(tag::SAMPLE_FORMAT);
@@ -45,22 +46,27 @@ pub(super) fn describe(directory: &Directory, is_imagej: bool, limits: &Limits) 
         photometric::YCBCR if page.channels == 3 && number(tag::COMPRESSION, 1) == 7 => Colour::Rgb,
         photometric::PALETTE if is_imagej => Colour::Grey,
         photometric::MOSAIC => return Err(refuse_camera_raw()),
-        photometric::PALETTE if kind == Kind::Unsigned && bits <= 16 && page.channels <= 2 => palette(directory, bits)?,
+        photometric::PALETTE if kind == Kind::Unsigned && bits <= 16 && page.channels <= 2 => {
+            palette(directory, bits)?
+        }
         photometric::CMYK => Colour::Other("CMYK"),
         photometric::YCBCR => Colour::Other("YCbCr"),
-        other => return unsupported(&format!("photometric interpretation {other} (Lab or LogLuv)")),
+        other => {
+            return unsupported(&format!("photometric interpretation {other} (Lab or LogLuv)"));
+        }
     };
     let extras = directory.numbers(tag::EXTRA_SAMPLES);
-    page.alpha = page
-        .channels
-        .checked_sub(extras.len())
-        .filter(|&first| first > 0)
-        .and_then(|first| Some(first + extras.iter().position(|meaning| matches!(meaning, 1 | 2))?));
+    page.alpha =
+        page.channels.checked_sub(extras.len()).filter(|&first| first > 0).and_then(|first| {
+            Some(first + extras.iter().position(|meaning| matches!(meaning, 1 | 2))?)
+        });
     let nodata = directory.text(tag::NODATA).and_then(|text| text.trim().parse::<f64>().ok());
-    let held = nodata.map(|value| if kind == Kind::Float { page.sample.held(value) } else { value });
+    let held =
+        nodata.map(|value| if kind == Kind::Float { page.sample.held(value) } else { value });
     page.nodata = held.filter(|value| value.is_finite());
-    if let Some(extreme) =
-        nodata.and_then(|value| page.extreme_near(value)).filter(|&extreme| Some(extreme) != page.nodata)
+    if let Some(extreme) = nodata
+        .and_then(|value| page.extreme_near(value))
+        .filter(|&extreme| Some(extreme) != page.nodata)
     {
         page.markers.extend(page.nodata.replace(extreme));
     }
@@ -82,7 +88,10 @@ fn palette(directory: &Directory, bits: usize) -> Outcome<Colour> {
 }
 
 fn metadata(directory: &Directory) -> Metadata {
-    let per_inch = |tag| match (directory.number(tag::RESOLUTION_UNIT).unwrap_or(2), &directory.numbers(tag)[..]) {
+    let per_inch = |tag| match (
+        directory.number(tag::RESOLUTION_UNIT).unwrap_or(2),
+        &directory.numbers(tag)[..],
+    ) {
         (unit @ (2 | 3), &[count, per]) if count > 0 && per > 0 => {
             Some(count as f64 / per as f64 * if unit == 3 { 2.54 } else { 1.0 })
         }
@@ -91,12 +100,13 @@ fn metadata(directory: &Directory) -> Metadata {
     // Other formats keep these in EXIF data, which are a small TIFF file themselves.
     let is_turned = directory.number(tag::ORIENTATION).is_some_and(|turn| turn > 1);
     let has_exif = is_turned || directory.only(&tag::DIRECTORY_POINTERS).is_some();
-    let tags =
-        has_exif.then(|| directory.only(&[&tag::DIRECTORY_POINTERS[..], &tag::CREDITS, &[tag::ORIENTATION]].concat()));
+    let tags = has_exif.then(|| {
+        directory.only(&[&tag::DIRECTORY_POINTERS[..], &tag::CREDITS, &[tag::ORIENTATION]].concat())
+    });
     let dialect = Dialect { is_big_endian: directory.is_big_endian, is_big: false };
-    let exif = tags
-        .flatten()
-        .map(|tags| [dialect.signature(), dialect.offset(8), tags.serialise(dialect, 8).0].concat().into());
+    let exif = tags.flatten().map(|tags| {
+        [dialect.signature(), dialect.offset(8), tags.serialise(dialect, 8).0].concat().into()
+    });
     Metadata {
         resolution: per_inch(tag::X_RESOLUTION).zip(per_inch(tag::Y_RESOLUTION)).map(Into::into),
         profile: directory.bytes(tag::PROFILE).map(Into::into),

@@ -11,7 +11,11 @@ pub(super) struct Dialect {
 }
 
 fn encode(value: u64, size: usize, is_big_endian: bool) -> Vec<u8> {
-    if is_big_endian { value.to_be_bytes()[8 - size..].to_vec() } else { value.to_le_bytes()[..size].to_vec() }
+    if is_big_endian {
+        value.to_be_bytes()[8 - size..].to_vec()
+    } else {
+        value.to_le_bytes()[..size].to_vec()
+    }
 }
 
 impl Dialect {
@@ -35,7 +39,11 @@ impl Dialect {
     pub fn signature(self) -> Vec<u8> {
         let words: &[u64] = if self.is_big { &[43, 8, 0] } else { &[42] };
         let order = if self.is_big_endian { b"MM" } else { b"II" };
-        order.iter().copied().chain(words.iter().flat_map(|&word| encode(word, 2, self.is_big_endian))).collect()
+        order
+            .iter()
+            .copied()
+            .chain(words.iter().flat_map(|&word| encode(word, 2, self.is_big_endian)))
+            .collect()
     }
 }
 
@@ -81,9 +89,9 @@ impl Directory {
 
     /// Whether this directory or one nested in it has the tag.
     pub fn holds(&self, tag: u16) -> bool {
-        self.entries
-            .iter()
-            .any(|entry| entry.0 == tag || matches!(&entry.1, Entry::Nested(nested) if nested.holds(tag)))
+        self.entries.iter().any(|entry| {
+            entry.0 == tag || matches!(&entry.1, Entry::Nested(nested) if nested.holds(tag))
+        })
     }
 
     /// Rewrites every value of a tag that is valid text, and returns whether any changed.
@@ -135,12 +143,17 @@ impl Directory {
 
     pub fn set(&mut self, tag: u16, kind: u16, values: &[u64]) {
         let size = if kind == field::RATIONAL { 4 } else { field::size(kind).unwrap_or(1) };
-        self.set_bytes(tag, kind, values.iter().flat_map(|&value| encode(value, size, self.is_big_endian)).collect());
+        self.set_bytes(
+            tag,
+            kind,
+            values.iter().flat_map(|&value| encode(value, size, self.is_big_endian)).collect(),
+        );
     }
 
     /// A directory with only these tags; `None` if there is none of them.
     pub fn only(&self, tags: &[u16]) -> Option<Self> {
-        let entries: Vec<_> = self.entries.iter().filter(|entry| tags.contains(&entry.0)).cloned().collect();
+        let entries: Vec<_> =
+            self.entries.iter().filter(|entry| tags.contains(&entry.0)).cloned().collect();
         (!entries.is_empty()).then_some(Self { entries, ..*self })
     }
 
@@ -148,7 +161,8 @@ impl Directory {
         self.entries.retain(|entry| !tags.contains(&entry.0));
     }
 
-    /// The directory as it is stored at the even offset `start`, and where in those bytes the next one's offset goes.
+    /// The directory as it is stored at the even offset `start`, and where in those bytes the next
+    /// one's offset goes.
     pub fn serialise(&self, dialect: Dialect, start: u64) -> (Vec<u8>, usize) {
         let number = |value: usize, size| encode(value as u64, size, dialect.is_big_endian);
         let size = dialect.offset_size();
@@ -175,7 +189,10 @@ impl Directory {
             };
             values.resize(values.len().next_multiple_of(2), 0);
             value.resize(size, 0);
-            table.extend([number(tag.into(), 2), number(kind.into(), 2), number(count, size), value].concat());
+            table.extend(
+                [number(tag.into(), 2), number(kind.into(), 2), number(count, size), value]
+                    .concat(),
+            );
         }
         ([table, dialect.offset(0), values].concat(), link)
     }

@@ -14,8 +14,11 @@ fn renamed(xml: &str, renames: &[(String, String)]) -> String {
     let names: std::collections::HashMap<_, _> =
         renames.iter().map(|(old, new)| (escaped(old), escaped(new))).collect();
     KEYS.into_iter().fold(xml.into(), |xml: String, key| {
-        let rename = |(index, part): (usize, &str)| match part.split_once('"').filter(|_| index > 0) {
-            Some((name, rest)) => format!("{}\"{rest}", names.get(name).map_or(name, String::as_str)),
+        let rename = |(index, part): (usize, &str)| match part.split_once('"').filter(|_| index > 0)
+        {
+            Some((name, rest)) => {
+                format!("{}\"{rest}", names.get(name).map_or(name, String::as_str))
+            }
             None => part.into(),
         };
         xml.split(key).enumerate().map(rename).collect::<Vec<_>>().join(key)
@@ -23,7 +26,11 @@ fn renamed(xml: &str, renames: &[(String, String)]) -> String {
 }
 
 /// Brings a directory up to date, and returns whether that changed it.
-pub(super) fn apply(directory: &mut Directory, renames: &[(String, String)], has_new_pixels: bool) -> bool {
+pub(super) fn apply(
+    directory: &mut Directory,
+    renames: &[(String, String)],
+    has_new_pixels: bool,
+) -> bool {
     let mut is_edited = directory.edit_texts(tag::DESCRIPTION, |text| renamed(text, renames));
     if has_new_pixels {
         is_edited |= directory.edit_texts(tag::GDAL_METADATA, without_gdal_statistics)

@@ -1,4 +1,5 @@
-//! The fax codings (ITU-T T.4 and T.6). The crate has the code tables and an encoder, but reads only some of them.
+//! The fax codings (ITU-T T.4 and T.6). The crate has the code tables and an encoder, but reads
+//! only some of them.
 
 use fax::maps::{Mode, black, mode, white};
 use fax::{BitReader, Color, VecWriter};
@@ -27,7 +28,9 @@ impl BitReader for Bits<'_> {
     type Error = ();
 
     fn peek(&self, count: u8) -> Option<u16> {
-        let byte = |ahead: usize| self.bytes.get(self.position / 8 + ahead).map_or(0, |&byte| u32::from(byte));
+        let byte = |ahead: usize| {
+            self.bytes.get(self.position / 8 + ahead).map_or(0, |&byte| u32::from(byte))
+        };
         let window = (byte(0) << 24 | byte(1) << 16 | byte(2) << 8) << (self.position % 8);
         (self.position < 8 * self.bytes.len()).then(|| (u64::from(window) >> (32 - count)) as u16)
     }
@@ -81,9 +84,8 @@ impl Bits<'_> {
                     at = Some(reference(next + 1));
                     continue;
                 }
-                Some(Mode::Vertical(shift)) => {
-                    changes.push(reference(next).checked_add_signed(shift.into())?.max(at.unwrap_or(0)))
-                }
+                Some(Mode::Vertical(shift)) => changes
+                    .push(reference(next).checked_add_signed(shift.into())?.max(at.unwrap_or(0))),
                 Some(Mode::Horizontal) => {
                     let first = at.unwrap_or(0) + self.run(is_black)?;
                     changes.extend([first, first + self.run(!is_black)?]);
@@ -104,7 +106,9 @@ pub(super) fn decode(bytes: Vec<u8>, scheme: Scheme, width: u16, rows: usize) ->
     let mut above = Vec::new();
     let mut pixels = Vec::new();
     for _ in 0..rows {
-        above = bits.row(scheme, &above, width).ok_or_else(|| Fault::damaged("its fax coding is broken"))?;
+        above = bits
+            .row(scheme, &above, width)
+            .ok_or_else(|| Fault::damaged("its fax coding is broken"))?;
         pixels.clear();
         above
             .iter()
@@ -120,7 +124,9 @@ pub(super) fn decode(bytes: Vec<u8>, scheme: Scheme, width: u16, rows: usize) ->
 pub(super) fn encode(packed: &[u8], width: u16) -> Vec<u8> {
     let mut encoder = fax::encoder::Encoder::new(VecWriter::new());
     for row in packed.chunks(usize::from(width).div_ceil(8)) {
-        let colours = fax::slice_bits(row).take(width.into()).map(|bit| if bit { Color::Black } else { Color::White });
+        let colours = fax::slice_bits(row)
+            .take(width.into())
+            .map(|bit| if bit { Color::Black } else { Color::White });
         let Ok(()) = encoder.encode_line(colours, width);
     }
     let Ok(writer) = encoder.finish();

@@ -8,11 +8,16 @@ use crate::io::limits::Limits;
 use crate::io::page::{Colour, Page};
 use crate::io::sample::Kind;
 
-/// The tags that a page brings along ready-made. They are copied as bytes, so the file must take their byte order.
+/// The tags that a page brings along ready-made. They are copied as bytes, so the file must take
+/// their byte order.
 pub(super) fn inherited(page: &Page) -> Option<Directory> {
     let from_exif = || {
-        let parsed = parse(&Input::from_bytes(page.metadata.exif.as_deref()?.to_vec()), &Limits::WHOLE).ok()?;
-        parsed.directories[0].0.only(&[&tag::DIRECTORY_POINTERS[..], &tag::CREDITS, &[tag::DESCRIPTION]].concat())
+        let parsed =
+            parse(&Input::from_bytes(page.metadata.exif.as_deref()?.to_vec()), &Limits::WHOLE)
+                .ok()?;
+        parsed.directories[0]
+            .0
+            .only(&[&tag::DIRECTORY_POINTERS[..], &tag::CREDITS, &[tag::DESCRIPTION]].concat())
     };
     page.metadata.georeference.get().cloned().or_else(from_exif)
 }
@@ -20,7 +25,10 @@ pub(super) fn inherited(page: &Page) -> Option<Directory> {
 /// The IPTC record among Photoshop's resources.
 fn iptc(mut resources: &[u8]) -> Option<&[u8]> {
     loop {
-        let (&[b'8', b'B', b'I', b'M', high, low, name], rest) = resources.split_first_chunk()? else { return None };
+        let (&[b'8', b'B', b'I', b'M', high, low, name], rest) = resources.split_first_chunk()?
+        else {
+            return None;
+        };
         let (&length, rest) = rest.get(usize::from(name) | 1..)?.split_first_chunk()?;
         let length = u32::from_be_bytes(length) as usize;
         if [high, low] == [4, 4] {
@@ -53,13 +61,15 @@ pub(super) fn directory(page: &Page, is_big_endian: bool) -> Directory {
     directory.set(tag::SAMPLE_FORMAT, field::SHORT, &vec![format; page.channels]);
     directory.set(tag::PHOTOMETRIC, field::SHORT, &[interpretation]);
     if page.channels > colours {
-        let meanings: Vec<_> =
-            (colours..page.channels).map(|channel| if Some(channel) == page.alpha { 2 } else { 0 }).collect();
+        let meanings: Vec<_> = (colours..page.channels)
+            .map(|channel| if Some(channel) == page.alpha { 2 } else { 0 })
+            .collect();
         directory.set(tag::EXTRA_SAMPLES, field::SHORT, &meanings);
     }
     if let Colour::Indexed(palette) = &page.colour {
-        let map: Vec<_> =
-            (0..768).map(|i| palette.get(i % 256).map_or(0, |entry| 257 * u64::from(entry[i / 256]))).collect();
+        let map: Vec<_> = (0..768)
+            .map(|i| palette.get(i % 256).map_or(0, |entry| 257 * u64::from(entry[i / 256])))
+            .collect();
         directory.set(tag::COLOUR_MAP, field::SHORT, &map);
     }
     if let Some(resolution) = page.metadata.resolution {
@@ -69,16 +79,20 @@ pub(super) fn directory(page: &Page, is_big_endian: bool) -> Directory {
         }
         directory.set(tag::RESOLUTION_UNIT, field::SHORT, &[2]);
     }
-    if let Some(turn) = page.metadata.exif.as_deref().and_then(image::metadata::Orientation::from_exif_chunk) {
+    if let Some(turn) =
+        page.metadata.exif.as_deref().and_then(image::metadata::Orientation::from_exif_chunk)
+    {
         directory.set(tag::ORIENTATION, field::SHORT, &[turn.to_exif().into()]);
     }
     if let Some(profile) = &page.metadata.profile {
         directory.set_bytes(tag::PROFILE, field::UNDEFINED, profile.to_vec());
     }
     let resources = page.metadata.resources.as_deref();
-    for (tag, bytes) in
-        [(tag::XMP, page.metadata.xmp.as_deref()), (tag::RESOURCES, resources), (tag::IPTC, resources.and_then(iptc))]
-    {
+    for (tag, bytes) in [
+        (tag::XMP, page.metadata.xmp.as_deref()),
+        (tag::RESOURCES, resources),
+        (tag::IPTC, resources.and_then(iptc)),
+    ] {
         let kind = if tag == tag::IPTC { field::UNDEFINED } else { field::BYTE };
         bytes.into_iter().for_each(|bytes| directory.set_bytes(tag, kind, bytes.to_vec()));
     }

@@ -28,6 +28,8 @@ pub(super) struct Image {
 
 impl Image {
     pub fn chunks(&self) -> Vec<(u64, u64)> {
-        self.pixels.as_ref().map_or_else(|| listed_chunks(&self.directory), |(_, layout)| layout.chunks.clone())
+        self.pixels
+            .as_ref()
+            .map_or_else(|| listed_chunks(&self.directory), |(_, layout)| layout.chunks.clone())
     }
 }

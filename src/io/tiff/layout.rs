@@ -14,7 +14,9 @@ const LARGEST_ABSENT_CHUNK: u64 = 64 << 20;
 /// The offset and the length of each strip or tile, as the directory lists them.
 pub(super) fn listed_chunks(directory: &Directory) -> Vec<(u64, u64)> {
     let either = |first, second| {
-        Some(directory.numbers(first)).filter(|all| !all.is_empty()).unwrap_or_else(|| directory.numbers(second))
+        Some(directory.numbers(first))
+            .filter(|all| !all.is_empty())
+            .unwrap_or_else(|| directory.numbers(second))
     };
     let lengths = either(tag::TILE_BYTES, tag::STRIP_BYTES).into_iter().chain(std::iter::repeat(0));
     either(tag::TILE_OFFSETS, tag::STRIP_OFFSETS).into_iter().zip(lengths).collect()
@@ -39,8 +41,14 @@ pub(super) struct Layout {
 }
 
 impl Layout {
-    pub fn new(directory: &Directory, page: &Page, input: &Input, limits: &Limits) -> Outcome<Self> {
-        let number = |tag, default: usize| directory.number(tag).map_or(default, |value| value as usize);
+    pub fn new(
+        directory: &Directory,
+        page: &Page,
+        input: &Input,
+        limits: &Limits,
+    ) -> Outcome<Self> {
+        let number =
+            |tag, default: usize| directory.number(tag).map_or(default, |value| value as usize);
         let is_tiled = directory.number(tag::TILE_WIDTH).is_some();
         let mut layout = Self {
             codec: Codec::from_tag(number(tag::COMPRESSION, 1), number(tag::FAX_OPTIONS, 0))?,
@@ -59,8 +67,16 @@ impl Layout {
             jpeg_tables: directory.bytes(tag::JPEG_TABLES).unwrap_or_default().to_vec(),
             is_ycbcr: directory.number(tag::PHOTOMETRIC) == Some(photometric::YCBCR),
         };
-        limits.check_page(&Page::new(layout.chunk_rows, layout.chunk_cols, layout.chunk_channels, page.sample))?;
-        intact!(layout.chunk_cols <= page.cols.max(1 << 14) * 2, "its tiles are far wider than the image");
+        limits.check_page(&Page::new(
+            layout.chunk_rows,
+            layout.chunk_cols,
+            layout.chunk_channels,
+            page.sample,
+        ))?;
+        intact!(
+            layout.chunk_cols <= page.cols.max(1 << 14) * 2,
+            "its tiles are far wider than the image"
+        );
         layout.check_coding(directory, page)?;
 
         let listed = listed_chunks(directory);
@@ -69,7 +85,8 @@ impl Layout {
         let count = across * down * (page.channels / layout.chunk_channels);
         intact!(listed.len() >= count, "it lists too few strips or tiles");
         for (index, (offset, mut length)) in listed.into_iter().take(count).enumerate() {
-            let needed = layout.rows_in(index / across % down, page) as u64 * layout.stored_row_bytes(page) as u64;
+            let needed = layout.rows_in(index / across % down, page) as u64
+                * layout.stored_row_bytes(page) as u64;
             // GDAL leaves empty chunks out, and writes zero for their offset and length.
             if (offset, length) != (0, 0) {
                 length = if layout.codec == Codec::None && length == 0 { needed } else { length };
@@ -78,7 +95,8 @@ impl Layout {
                 input.check_holds(offset, length)?;
             } else if needed > LARGEST_ABSENT_CHUNK {
                 return Err(Fault::past_limit(format!(
-                    "it leaves out a strip or a tile of {needed} bytes, which is past the limit of 64 MiB; save it with smaller tiles"
+                    "it leaves out a strip or a tile of {needed} bytes, which is past the limit \
+                     of 64 MiB; save it with smaller tiles"
                 )));
             }
             layout.chunks.push((offset, length));
@@ -101,10 +119,15 @@ impl Layout {
             Codec::Jpeg if page.bits != 8 || !matches!(self.chunk_channels, 1..=4) => {
                 "JPEG compression of other than up to four channels of 8 bits".into()
             }
-            Codec::Fax(_) if page.bits * self.chunk_channels != 1 || self.chunk_cols.max(self.chunk_rows) > 65535 => {
+            Codec::Fax(_)
+                if page.bits * self.chunk_channels != 1
+                    || self.chunk_cols.max(self.chunk_rows) > 65535 =>
+            {
                 "fax compression of such a page".into()
             }
-            codec if is_subsampled && (codec != Codec::Jpeg || self.chunk_channels == 1) => "subsampled YCbCr".into(),
+            codec if is_subsampled && (codec != Codec::Jpeg || self.chunk_channels == 1) => {
+                "subsampled YCbCr".into()
+            }
             _ => return Ok(()),
         };
         Err(Fault::unsupported(format_args!("TIFF with {variant}"), RESAVE))
@@ -112,9 +135,23 @@ impl Layout {
 
     pub fn coding(&self) -> Coding<'_> {
         let Self {
-            codec, reverses_bits, chunk_rows: rows, chunk_cols: cols, chunk_channels: channels, is_ycbcr, ..
+            codec,
+            reverses_bits,
+            chunk_rows: rows,
+            chunk_cols: cols,
+            chunk_channels: channels,
+            is_ycbcr,
+            ..
         } = *self;
-        Coding { codec, reverses_bits, rows, cols, channels, is_ycbcr, jpeg_tables: &self.jpeg_tables }
+        Coding {
+            codec,
+            reverses_bits,
+            rows,
+            cols,
+            channels,
+            is_ycbcr,
+            jpeg_tables: &self.jpeg_tables,
+        }
     }
 
     pub fn stored_row_bytes(&self, page: &Page) -> usize {

@@ -1,10 +1,10 @@
 //! TIFF and BigTIFF.
 //!
-//! The container is read here, and the codecs come from crates. That is what lets any tag be carried over byte for
-//! byte, any bit depth be read, and a single strip of any size be streamed.
+//! The container is read here, and the codecs come from crates. That is what lets any tag be
+//! carried over byte for byte, any bit depth be read, and a single strip of any size be streamed.
 //!
-//! Every byte of a file is accounted for. What no known structure explains stays at its offset in the output, so that a
-//! vendor's pointer to it holds.
+//! Every byte of a file is accounted for. What no known structure explains stays at its offset in
+//! the output, so that a vendor's pointer to it holds.
 
 mod chunks;
 mod codec;

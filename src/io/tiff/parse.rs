@@ -58,8 +58,9 @@ impl Parser<'_> {
             .input
             .bytes(start, dialect.count_size() as u64)
             .map_or(0, |bytes| integer(&bytes, dialect.is_big_endian));
-        let length =
-            count.saturating_mul(4 + 2 * dialect.offset_size() as u64).saturating_add(dialect.count_size() as u64);
+        let length = count
+            .saturating_mul(4 + 2 * dialect.offset_size() as u64)
+            .saturating_add(dialect.count_size() as u64);
         (1..=65535).contains(&count) && self.input.check_holds(start, length).is_ok()
     }
 
@@ -72,12 +73,13 @@ impl Parser<'_> {
         let table = self.bytes(start, count.saturating_mul(4 + 2 * size as u64))?;
         let mut directory = Directory::new(is_big_endian);
         for entry in table.chunks_exact(4 + 2 * size) {
-            let [tag, kind, count, offset] =
-                [0..2, 2..4, 4..4 + size, 4 + size..entry.len()].map(|part| integer(&entry[part], is_big_endian));
+            let [tag, kind, count, offset] = [0..2, 2..4, 4..4 + size, 4 + size..entry.len()]
+                .map(|part| integer(&entry[part], is_big_endian));
             let tag = tag as u16;
             let kind = kind as u16;
             let field = &entry[4 + size..];
-            let Some(length) = field::size(kind).map(|size| count.saturating_mul(size as u64)) else {
+            let Some(length) = field::size(kind).map(|size| count.saturating_mul(size as u64))
+            else {
                 directory.push(tag, Entry::Unknown { kind, count, field: field.to_vec() });
                 continue;
             };
@@ -97,7 +99,9 @@ impl Parser<'_> {
             }
             // Editors often leave these pointers dangling, which must not cost the image.
             let start = integer(&bytes[..bytes.len().min(8)], is_big_endian);
-            match (depth < DEEPEST && self.has_table_at(start)).then(|| self.directory(start, depth + 1)) {
+            match (depth < DEEPEST && self.has_table_at(start))
+                .then(|| self.directory(start, depth + 1))
+            {
                 Some(Ok((nested, _))) => directory.push(tag, Entry::Nested(nested)),
                 _ => self.note(format!("its tag {tag} points at no directory, and is passed over")),
             }
@@ -116,12 +120,15 @@ impl Parser<'_> {
             let is_first = self.parsed.directories.is_empty();
             if !is_first && !self.has_table_at(start) {
                 self.note(
-                    "a pointer to a further page leads nowhere; if pages are missing, the file was cut short".into(),
+                    "a pointer to a further page leads nowhere; if pages are missing, the file \
+                     was cut short"
+                        .into(),
                 );
                 break;
             }
             let (directory, index);
-            ((directory, start), index) = (self.directory(start, 0)?, self.parsed.directories.len());
+            ((directory, start), index) =
+                (self.directory(start, 0)?, self.parsed.directories.len());
             let below = directory.numbers(tag::SUB_DIRECTORIES);
             self.parsed.directories.push((directory, parent));
             intact!(below.is_empty() || depth < DEEPEST, "its directories are nested too deeply");
@@ -135,8 +142,12 @@ pub(super) fn parse(input: &Input, limits: &Limits) -> Outcome<Parsed> {
     let head = input.bytes(0, 4)?;
     let dialect = Dialect { is_big_endian: head[0] == b'M', is_big: head[2].max(head[3]) == 43 };
     let link = dialect.signature().len() as u64;
-    let parsed =
-        Parsed { dialect, directories: Vec::new(), ranges: std::iter::once(0..link).collect(), notes: Vec::new() };
+    let parsed = Parsed {
+        dialect,
+        directories: Vec::new(),
+        ranges: std::iter::once(0..link).collect(),
+        notes: Vec::new(),
+    };
     let mut parser = Parser { input, limits, parsed, seen: HashSet::new(), bytes_read: 0 };
     let first = parser.number(link, dialect.offset_size())?;
     parser.chain(first, None, 0)?;

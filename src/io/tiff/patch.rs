@@ -1,4 +1,5 @@
-//! Writing an uncompressed file again: every pixel goes where it was, and all other bytes are copied.
+//! Writing an uncompressed file again: every pixel goes where it was, and all other bytes are
+//! copied.
 
 use std::sync::Arc;
 
@@ -12,7 +13,8 @@ use crate::io::atomic::Output;
 use crate::io::fault::Outcome;
 use crate::io::sink::Sink;
 
-/// Whether the file has only pictures whose rows each have a place of their own, and images that are copied.
+/// Whether the file has only pictures whose rows each have a place of their own, and images that
+/// are copied.
 pub(super) fn suits(contents: &Contents) -> bool {
     let is_plain = |image: &Image| match (image.role, &image.pixels) {
         (Role::Picture, Some((_, layout))) => {
@@ -40,19 +42,32 @@ pub(super) struct Patcher {
 }
 
 impl Patcher {
-    pub fn new(output: Output, contents: Arc<Contents>, renames: &[(String, String)]) -> Outcome<Self> {
-        let placer = Placer::around(output, &contents, contents.chunk_ranges(|image| image.role == Role::Picture))?;
-        let pictures =
-            (0..contents.images.len()).filter(|&index| contents.images[index].role == Role::Picture).collect();
+    pub fn new(
+        output: Output,
+        contents: Arc<Contents>,
+        renames: &[(String, String)],
+    ) -> Outcome<Self> {
+        let placer = Placer::around(
+            output,
+            &contents,
+            contents.chunk_ranges(|image| image.role == Role::Picture),
+        )?;
+        let pictures = (0..contents.images.len())
+            .filter(|&index| contents.images[index].role == Role::Picture)
+            .collect();
         Ok(Self { placer, contents, pictures, renames: renames.to_vec() })
     }
 }
 
 impl Sink for Patcher {
     fn write(&mut self, page: usize, top: usize, rows: &[u8]) -> Outcome<()> {
-        let Some((page, layout)) = &self.contents.images[self.pictures[page]].pixels else { return Ok(()) };
+        let Some((page, layout)) = &self.contents.images[self.pictures[page]].pixels else {
+            return Ok(());
+        };
         let mut stored = Vec::new();
-        for (plane, strips) in layout.chunks.chunks(page.rows.div_ceil(layout.chunk_rows)).enumerate() {
+        for (plane, strips) in
+            layout.chunks.chunks(page.rows.div_ceil(layout.chunk_rows)).enumerate()
+        {
             for (index, row) in (top..).zip(rows.chunks_exact(page.row_bytes())) {
                 stored.clear();
                 store_row(row, page, layout, (plane, 0), &mut stored);
@@ -66,7 +81,9 @@ impl Sink for Patcher {
     fn finish(self: Box<Self>, changed: &[bool]) -> Outcome<()> {
         let Self { mut placer, contents, renames, .. } = *self;
         let mut directories = contents.listed_directories();
-        let edit = |edited, (directory, _): &mut _| edited | edits::apply(directory, &renames, changed.contains(&true));
+        let edit = |edited, (directory, _): &mut _| {
+            edited | edits::apply(directory, &renames, changed.contains(&true))
+        };
         if directories.iter_mut().fold(false, edit) {
             placer.link(directories, None)?;
         }

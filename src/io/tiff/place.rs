@@ -14,7 +14,8 @@ pub(super) struct Placer {
     output: Output,
     position: u64,
     pub dialect: Dialect,
-    /// The room between the parts of the original that stay where they were, and where the file ends.
+    /// The room between the parts of the original that stay where they were, and where the file
+    /// ends.
     holes: VecDeque<Range<u64>>,
     pub end: u64,
 }
@@ -31,9 +32,18 @@ impl Placer {
     pub fn around(output: Output, contents: &Contents, free: Vec<Range<u64>>) -> Outcome<Self> {
         let Contents { input, dialect, .. } = contents;
         let header = (dialect.signature().len() + dialect.offset_size()) as u64;
-        let kept = gaps(free.into_iter().map(|range| range.start.max(header)..range.end).collect(), input.length);
+        let kept = gaps(
+            free.into_iter().map(|range| range.start.max(header)..range.end).collect(),
+            input.length,
+        );
         let end = kept.last().map_or(0, |last| last.end);
-        let mut placer = Self { output, position: 0, dialect: *dialect, holes: gaps(kept.clone(), end).into(), end };
+        let mut placer = Self {
+            output,
+            position: 0,
+            dialect: *dialect,
+            holes: gaps(kept.clone(), end).into(),
+            end,
+        };
         for range in kept {
             placer.seek(range.start)?;
             placer.position += input.copy(range, &mut placer.output)?;
@@ -55,10 +65,12 @@ impl Placer {
         Ok(self.output.write_all(bytes)?)
     }
 
-    /// Writes bytes into the first of the next few holes that has room, or else at the end, and returns where.
+    /// Writes bytes into the first of the next few holes that has room, or else at the end, and
+    /// returns where.
     pub fn put(&mut self, bytes: &[u8]) -> Outcome<u64> {
         let length = bytes.len() as u64;
-        let start = match self.holes.iter().take(4).position(|hole| hole.end - hole.start >= length) {
+        let start = match self.holes.iter().take(4).position(|hole| hole.end - hole.start >= length)
+        {
             Some(index) => {
                 self.holes.drain(..index);
                 self.holes[0].start += length;
@@ -72,8 +84,13 @@ impl Placer {
         self.write_at(start, bytes).map(|()| start)
     }
 
-    /// Writes the directories from `start` on, or else at the end, and links them. Each comes with the index of its parent.
-    pub fn link(&mut self, mut directories: Vec<(Directory, Option<usize>)>, start: Option<u64>) -> Outcome<()> {
+    /// Writes the directories from `start` on, or else at the end, and links them. Each comes with
+    /// the index of its parent.
+    pub fn link(
+        &mut self,
+        mut directories: Vec<(Directory, Option<usize>)>,
+        start: Option<u64>,
+    ) -> Outcome<()> {
         let dialect = self.dialect;
         let starts = arrange(&mut directories, dialect, start.unwrap_or(self.end));
         let mut following = std::collections::HashMap::new();
@@ -91,14 +108,21 @@ impl Placer {
 
     pub fn finish(mut self) -> Outcome<()> {
         if !self.dialect.is_big && self.end > u32::MAX.into() {
-            return Err(Fault::past_limit("it would grow past 4 GiB; convert the input to BigTIFF first".into()));
+            return Err(Fault::past_limit(
+                "it would grow past 4 GiB; convert the input to BigTIFF first".into(),
+            ));
         }
         Ok(self.output.flush()?)
     }
 }
 
-/// Where each directory starts if they are laid down from `start` on, and where they end. Points each at those below it.
-pub(super) fn arrange(directories: &mut [(Directory, Option<usize>)], dialect: Dialect, start: u64) -> Vec<u64> {
+/// Where each directory starts if they are laid down from `start` on, and where they end. Points
+/// each at those below it.
+pub(super) fn arrange(
+    directories: &mut [(Directory, Option<usize>)],
+    dialect: Dialect,
+    start: u64,
+) -> Vec<u64> {
     let mut children = vec![Vec::new(); directories.len()];
     directories
         .iter()

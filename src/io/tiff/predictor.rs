@@ -12,7 +12,9 @@ pub(super) fn difference(row: &mut [u8], sample: SampleType, channels: usize, un
                 let index = if undo { step } else { count - 1 - (step - channels) };
                 let own = <$type>::from_ne_bytes(samples[index]);
                 let before = <$type>::from_ne_bytes(samples[index - channels]);
-                samples[index] = if undo { own.wrapping_add(before) } else { own.wrapping_sub(before) }.to_ne_bytes();
+                samples[index] =
+                    if undo { own.wrapping_add(before) } else { own.wrapping_sub(before) }
+                        .to_ne_bytes();
             }
         }};
     }
@@ -24,11 +26,21 @@ pub(super) fn difference(row: &mut [u8], sample: SampleType, channels: usize, un
     }
 }
 
-/// Undoes the floating-point predictor, which differences the bytes after grouping them by significance.
-pub(super) fn undo_float_predictor(stored: &mut [u8], sample: SampleType, channels: usize, row: &mut [u8]) {
+/// Undoes the floating-point predictor, which differences the bytes after grouping them by
+/// significance.
+pub(super) fn undo_float_predictor(
+    stored: &mut [u8],
+    sample: SampleType,
+    channels: usize,
+    row: &mut [u8],
+) {
     difference(stored, SampleType::U8, channels, true);
     for (significance, group) in stored.chunks_exact(stored.len() / sample.bytes).enumerate() {
-        row[significance..].iter_mut().step_by(sample.bytes).zip(group).for_each(|(byte, value)| *byte = *value);
+        row[significance..]
+            .iter_mut()
+            .step_by(sample.bytes)
+            .zip(group)
+            .for_each(|(byte, value)| *byte = *value);
     }
     sample.reorder(row, true);
 }
@@ -36,13 +48,16 @@ pub(super) fn undo_float_predictor(stored: &mut [u8], sample: SampleType, channe
 /// The reverse of [`undo_float_predictor`].
 pub(super) fn apply_float_predictor(row: &mut [u8], sample: SampleType, channels: usize) {
     sample.reorder(row, true);
-    let grouped: Vec<_> =
-        (0..sample.bytes).flat_map(|byte| row[byte..].iter().step_by(sample.bytes)).copied().collect();
+    let grouped: Vec<_> = (0..sample.bytes)
+        .flat_map(|byte| row[byte..].iter().step_by(sample.bytes))
+        .copied()
+        .collect();
     row.copy_from_slice(&grouped);
     difference(row, SampleType::U8, channels, false);
 }
 
-/// Samples of three, five, six or seven bytes follow the file's byte order, unlike packed bits. Converts either way.
+/// Samples of three, five, six or seven bytes follow the file's byte order, unlike packed bits.
+/// Converts either way.
 pub(super) fn reorder_odd_sizes(stored: &mut [u8], bits: usize, is_big_endian: bool) {
     if bits.is_multiple_of(8) && !is_big_endian {
         stored.chunks_exact_mut(bits / 8).for_each(<[u8]>::reverse);

@@ -22,25 +22,29 @@ const SMALL_CHUNK: usize = 1 << 17;
 pub(crate) fn open(input: Input, limits: &Limits) -> Outcome<Opened> {
     let mut notes = Vec::new();
     let contents = Arc::new(Contents::read(input, limits, &mut notes)?);
-    let with_role =
-        |is_wanted: fn(Role) -> bool| contents.images.iter().enumerate().filter(move |image| is_wanted(image.1.role));
+    let with_role = |is_wanted: fn(Role) -> bool| {
+        contents.images.iter().enumerate().filter(move |image| is_wanted(image.1.role))
+    };
     let pictures = || with_role(|role| role == Role::Picture);
     let masks = || with_role(|role| matches!(role, Role::Mask(_)));
     let source = Pages::new(&contents.input, pictures());
     let native = Native::new(Format::Tiff, Origin(contents.clone()));
-    let pages = source.pages.iter().map(|page| Page { native: native.clone(), ..page.clone() }).collect();
+    let pages =
+        source.pages.iter().map(|page| Page { native: native.clone(), ..page.clone() }).collect();
     let masks = masks().next().map(|_| {
-        let owners: std::collections::HashMap<_, _> = masks()
-            .enumerate()
-            .filter_map(
-                |(index, (_, mask))| if let Role::Mask(owner) = mask.role { Some((owner, index)) } else { None },
-            )
-            .collect();
+        let owners: std::collections::HashMap<_, _> =
+            masks()
+                .enumerate()
+                .filter_map(|(index, (_, mask))| {
+                    if let Role::Mask(owner) = mask.role { Some((owner, index)) } else { None }
+                })
+                .collect();
         let indices = pictures().map(|(index, _)| owners.get(&index).copied()).collect();
         Masks { source: Box::new(Pages::new(&contents.input, masks())), indices }
     });
-    let is_thumbnail =
-        |(_, image): (usize, &Image)| image.directory.number(tag::PHOTOMETRIC) != Some(tag::photometric::MASK);
+    let is_thumbnail = |(_, image): (usize, &Image)| {
+        image.directory.number(tag::PHOTOMETRIC) != Some(tag::photometric::MASK)
+    };
     if with_role(|role| role == Role::Other).any(is_thumbnail) {
         notes.push("its thumbnails and labels are not repaired".into());
     }
@@ -50,12 +54,16 @@ pub(crate) fn open(input: Input, limits: &Limits) -> Outcome<Opened> {
 /// What other formats have no place for.
 fn extras(contents: &Contents) -> Vec<String> {
     let tags = || contents.images[0].directory.tags();
-    let is_carried =
-        |tag: &u16| *tag < tag::IMAGE_DEPTH || *tag == tag::PROFILE || tag::DIRECTORY_POINTERS.contains(tag);
+    let is_carried = |tag: &u16| {
+        *tag < tag::IMAGE_DEPTH || *tag == tag::PROFILE || tag::DIRECTORY_POINTERS.contains(tag)
+    };
     let has = |role: fn(Role) -> bool| contents.images.iter().any(|image| role(image.role));
     let parts = [
         ("the georeference", tags().any(|tag| tag::GEOREFERENCE.contains(&tag))),
-        ("private TIFF tags", tags().any(|tag| !is_carried(&tag) && !tag::GEOREFERENCE.contains(&tag))),
+        (
+            "private TIFF tags",
+            tags().any(|tag| !is_carried(&tag) && !tag::GEOREFERENCE.contains(&tag)),
+        ),
         ("the mask of valid pixels", has(|role| matches!(role, Role::Mask(_)))),
         ("overviews and thumbnails", has(|role| matches!(role, Role::Overview(_) | Role::Other))),
         ("data that no tag explains", contents.has_unknown_parts),
@@ -71,14 +79,16 @@ struct Pages {
     absent: Vec<f64>,
     page: usize,
     row: usize,
-    /// One for each chunk that the current row passes through, plane by plane. `None` for a chunk that is left out.
+    /// One for each chunk that the current row passes through, plane by plane. `None` for a chunk
+    /// that is left out.
     streams: Vec<Option<Stream>>,
 }
 
 impl Pages {
     fn new<'a>(input: &Input, images: impl Iterator<Item = (usize, &'a Image)>) -> Self {
-        let described = images
-            .filter_map(|(_, image)| Some((image.pixels.clone()?, super::chunks::absent_value(&image.directory))));
+        let described = images.filter_map(|(_, image)| {
+            Some((image.pixels.clone()?, super::chunks::absent_value(&image.directory)))
+        });
         let ((pages, layouts), absent) = described.unzip();
         Self { input: input.clone(), pages, layouts, absent, page: 0, row: 0, streams: Vec::new() }
     }
@@ -96,7 +106,8 @@ impl Pages {
                     self.streams.push(None);
                     continue;
                 }
-                let mut stream = codec::decompress(self.input.section(offset, length), &layout.coding(), rows)?;
+                let mut stream =
+                    codec::decompress(self.input.section(offset, length), &layout.coding(), rows)?;
                 if rows * layout.stored_row_bytes(page) <= SMALL_CHUNK {
                     let mut bytes = vec![0; rows * layout.stored_row_bytes(page)];
                     stream.read_exact(&mut bytes)?;
@@ -165,17 +176,20 @@ impl Source for Pages {
             let across = page.cols.div_ceil(layout.chunk_cols);
             for (index, stream) in self.streams.iter_mut().enumerate() {
                 match stream {
-                    Some(stream) => read_chunk_row(stream, page, layout, &mut stored, &mut samples)?,
-                    None => {
-                        (0..samples.len() / page.sample.bytes).for_each(|i| page.sample.set(&mut samples, i, absent))
+                    Some(stream) => {
+                        read_chunk_row(stream, page, layout, &mut stored, &mut samples)?
                     }
+                    None => (0..samples.len() / page.sample.bytes)
+                        .for_each(|i| page.sample.set(&mut samples, i, absent)),
                 }
                 let target = &mut row[index % across * layout.chunk_cols * pixel..];
                 if group == pixel {
                     let length = target.len().min(samples.len());
                     target[..length].copy_from_slice(&samples[..length]);
                 } else {
-                    for (pixel, sample) in target.chunks_exact_mut(pixel).zip(samples.chunks_exact(group)) {
+                    for (pixel, sample) in
+                        target.chunks_exact_mut(pixel).zip(samples.chunks_exact(group))
+                    {
                         pixel[index / across * group..][..group].copy_from_slice(sample);
                     }
                 }

@@ -39,7 +39,8 @@ pub const METAMORPH: [u16; 4] = [33628, 33629, 33630, 33631];
 pub const IMAGEJ_METADATA: [u16; 2] = [50838, 50839];
 /// The lowest and the highest value of the samples.
 pub const EXTREMES: [u16; 2] = [340, 341];
-/// The tags of EXIF's first directory that describe the picture: its maker, model, software, date, artist and rights.
+/// The tags of EXIF's first directory that describe the picture: its maker, model, software, date,
+/// artist and rights.
 pub const CREDITS: [u16; 6] = [271, 272, 305, 306, 315, 33432];
 pub const IMAGE_DEPTH: u16 = 32997;
 pub const PROFILE: u16 = 34675;
@@ -51,7 +52,8 @@ pub const GEOREFERENCE: [u16; 7] = [33550, 33922, 34264, 34735, 34736, 34737, 50
 /// EXIF, GPS and interoperability: tags that point to a directory of further tags.
 pub const DIRECTORY_POINTERS: [u16; 3] = [34665, 34853, 40965];
 
-/// Tags that describe where and how the old pixels were stored, and would be wrong for the new ones.
+/// Tags that describe where and how the old pixels were stored, and would be wrong for the new
+/// ones.
 pub const STORAGE: [u16; 24] = [
     COMPRESSION,
     FILL_ORDER,

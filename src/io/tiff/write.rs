@@ -1,7 +1,8 @@
 //! Writing TIFF with new chunks and new directories.
 //!
-//! The chunks of all pages come first and the directories last, so that an uncompressed stack is one block, as ImageJ
-//! expects. A cloud-optimised file has its directories first, and its chunks in the order that they had.
+//! The chunks of all pages come first and the directories last, so that an uncompressed stack is
+//! one block, as ImageJ expects. A cloud-optimised file has its directories first, and its chunks
+//! in the order that they had.
 
 use std::fs::File;
 use std::io::{BufWriter, Write};
@@ -31,7 +32,9 @@ pub(crate) fn encoder(
 ) -> Outcome<Box<dyn Sink>> {
     let contents = pages[0].native.get().map(|Origin(contents)| contents.clone());
     Ok(match contents {
-        Some(contents) if matches!(compression, None | Some(Compression::None)) && patch::suits(&contents) => {
+        Some(contents)
+            if matches!(compression, None | Some(Compression::None)) && patch::suits(&contents) =>
+        {
             Box::new(patch::Patcher::new(output, contents, renames)?)
         }
         _ => Box::new(Encoder::new(output, contents, pages, compression, renames)?),
@@ -81,8 +84,10 @@ impl Encoder {
             pixels: None,
             is_unlisted: false,
         };
-        let images =
-            contents.as_ref().map_or_else(|| pages.iter().map(new_image).collect(), |contents| contents.images.clone());
+        let images = contents.as_ref().map_or_else(
+            || pages.iter().map(new_image).collect(),
+            |contents| contents.images.clone(),
+        );
         let placer = match &contents {
             Some(contents) if contents.has_unknown_parts => {
                 Placer::around(output, contents, contents.chunk_ranges(|_| true))?
@@ -106,7 +111,13 @@ impl Encoder {
                 (Role::Picture, _) => {
                     families.push(vec![index]);
                     let page = &pages[families.len() - 1];
-                    (Some(own.cloned().unwrap_or_else(|| Page { bits: 8 * page.sample.bytes, ..page.clone() })), None)
+                    (
+                        Some(own.cloned().unwrap_or_else(|| Page {
+                            bits: 8 * page.sample.bytes,
+                            ..page.clone()
+                        })),
+                        None,
+                    )
                 }
                 (Role::Overview(owner), Some(small)) => {
                     let page = families.partition_point(|family| family[0] < owner);
@@ -124,11 +135,20 @@ impl Encoder {
             .then(tempfile::tempfile)
             .transpose()?
             .map(|file| Spool { file: BufWriter::new(file), length: 0 });
-        Ok(Self { placer, contents, drafts, families, spool, is_cloud_optimised, renames: renames.to_vec() })
+        Ok(Self {
+            placer,
+            contents,
+            drafts,
+            families,
+            spool,
+            is_cloud_optimised,
+            renames: renames.to_vec(),
+        })
     }
 }
 
-/// A chunk that is still to be copied: where it belongs in the original's order, where it lies, and whose it is.
+/// A chunk that is still to be copied: where it belongs in the original's order, where it lies, and
+/// whose it is.
 struct Waiting<'a> {
     order: u64,
     source: &'a Input,
@@ -139,13 +159,19 @@ struct Waiting<'a> {
 impl Sink for Encoder {
     fn write(&mut self, page: usize, _: usize, rows: &[u8]) -> Outcome<()> {
         for &index in &self.families[page] {
-            let Draft { cutter: Some(cutter), shrinker, .. } = &mut self.drafts[index] else { continue };
+            let Draft { cutter: Some(cutter), shrinker, .. } = &mut self.drafts[index] else {
+                continue;
+            };
             let shrunk = shrinker.as_mut().map(|shrinker| shrinker.add(rows));
             for (index, chunk) in cutter.add(shrunk.as_deref().unwrap_or(rows))? {
-                let start = match self.spool.as_mut().filter(|_| self.is_cloud_optimised || shrunk.is_some()) {
-                    Some(Spool { file, length }) => {
-                        file.write_all(&chunk).map(|()| std::mem::replace(length, *length + chunk.len() as u64))?
-                    }
+                let start = match self
+                    .spool
+                    .as_mut()
+                    .filter(|_| self.is_cloud_optimised || shrunk.is_some())
+                {
+                    Some(Spool { file, length }) => file
+                        .write_all(&chunk)
+                        .map(|()| std::mem::replace(length, *length + chunk.len() as u64))?,
                     None => self.placer.put(&chunk)?,
                 };
                 cutter.layout.chunks[index] = (start, chunk.len() as u64);
@@ -155,9 +181,12 @@ impl Sink for Encoder {
     }
 
     fn finish(self: Box<Self>, changed: &[bool]) -> Outcome<()> {
-        let Self { mut placer, contents, mut drafts, families, spool, is_cloud_optimised, renames } = *self;
+        let Self { placer, contents, drafts, families, spool, is_cloud_optimised, renames } = *self;
+        let (mut placer, mut drafts) = (placer, drafts);
         let spool = spool
-            .map(|spool| Input::from_file(spool.file.into_inner().map_err(|error| error.into_error())?))
+            .map(|spool| {
+                Input::from_file(spool.file.into_inner().map_err(|error| error.into_error())?)
+            })
             .transpose()?;
         for (family, _) in families.iter().zip(changed).filter(|(_, is_changed)| !**is_changed) {
             family[1..].iter().for_each(|&overview| drafts[overview].cutter = None);
@@ -175,8 +204,9 @@ impl Sink for Encoder {
             cutter.iter().for_each(|cutter| cutter.describe(&mut directory));
             let list = cutter.map_or_else(|| old.clone(), |cutter| cutter.layout.chunks);
             let mut order = old.iter().map(|chunk| chunk.0).find(|&start| start > 0).unwrap_or(0);
-            for (index, source) in
-                (0..list.len()).filter(|&index| list[index].1 > 0).filter_map(|index| Some((index, source?)))
+            for (index, source) in (0..list.len())
+                .filter(|&index| list[index].1 > 0)
+                .filter_map(|index| Some((index, source?)))
             {
                 order = order.max(old.get(index).map_or(0, |chunk| chunk.0));
                 waiting.push(Waiting { order, source, image: number, index });
@@ -184,7 +214,8 @@ impl Sink for Encoder {
             if has_unlisted {
                 // Every frame now has a directory, so no reader must look for it behind the first.
                 directory.remove(&tag::METAMORPH);
-                directory.edit_texts(tag::DESCRIPTION, |text| text.replace(", \"truncated\": true", ""));
+                directory
+                    .edit_texts(tag::DESCRIPTION, |text| text.replace(", \"truncated\": true", ""));
             }
             edits::apply(&mut directory, &renames, changed.contains(&true) && contents.is_some());
             chunks::list(&mut directory, &list, placer.dialect);
@@ -197,15 +228,20 @@ impl Sink for Encoder {
             placer.end = place::arrange(&mut directories, placer.dialect, front)[directories.len()];
         }
         waiting.sort_by_key(|chunk| chunk.order);
-        let frames_chunks = is_cloud_optimised && contents.as_deref().is_some_and(Contents::frames_chunks);
+        let frames_chunks =
+            is_cloud_optimised && contents.as_deref().is_some_and(Contents::frames_chunks);
         for Waiting { source, image, index, .. } in waiting {
             let (start, length) = &mut lists[image][index];
             let chunk = source.bytes(*start, *length)?;
             *start = match frames_chunks {
                 true => {
                     4 + placer.put(
-                        &[&(*length as u32).to_le_bytes(), &chunk[..], &chunk[chunk.len().saturating_sub(4)..]]
-                            .concat(),
+                        &[
+                            &(*length as u32).to_le_bytes(),
+                            &chunk[..],
+                            &chunk[chunk.len().saturating_sub(4)..],
+                        ]
+                        .concat(),
                     )?
                 }
                 false => placer.put(&chunk)?,

@@ -1,4 +1,5 @@
-//! The mean of the pixels nearby whose surroundings in the pilot are alike: non-local means, steered by the pilot.
+//! The mean of the pixels nearby whose surroundings in the pilot are alike: non-local means,
+//! steered by the pilot.
 
 use std::ops::Range;
 
@@ -11,7 +12,8 @@ const RADIUS: usize = 5;
 const SHIFTS: usize = 2 * RADIUS + 1;
 /// Surroundings are alike if they differ by less than about this many deviations of the grain.
 const LIKENESS: f32 = 0.8;
-/// Pairs are weighed from this column on, which leaves whole vectors and reaches every partner of the core.
+/// Pairs are weighed from this column on, which leaves whole vectors and reaches every partner of
+/// the core.
 const FIRST_WEIGHED: usize = LANES / 2;
 
 /// The grids are those of a field, and the result holds in its core.
@@ -44,7 +46,8 @@ pub(super) fn average(
 struct Pairs {
     /// How far to the right each partner lies, plus the radius.
     shifts: Range<usize>,
-    /// By the column of the first pixel: the squared differences of three rows, and the weight for each shift.
+    /// By the column of the first pixel: the squared differences of three rows, and the weight for
+    /// each shift.
     squares: Vec<f32>,
     shares: Grid<f32>,
     /// The factor on the squared differences at each column.
@@ -60,7 +63,8 @@ impl Pairs {
 
     fn start_row(&mut self, variances: &[f32]) {
         self.sharpness.clear();
-        self.sharpness.extend(variances.iter().map(|variance| 1.0 / (9.0 * LIKENESS.powi(2)) / variance));
+        self.sharpness
+            .extend(variances.iter().map(|variance| 1.0 / (9.0 * LIKENESS.powi(2)) / variance));
     }
 
     /// Takes the partners in a disc that lie this many rows below, and come later in raster order.
@@ -90,7 +94,9 @@ fn weigh<S: Simd>(simd: S, pairs: &mut Pairs, pilot: &Grid<f32>, [row, other]: [
             store(sum, &mut squares[i], 0);
         }
         let shares = &mut pairs.shares.row_mut(shift)[FIRST_WEIGHED..][..count * LANES];
-        let windows = pairs.squares[FIRST_WEIGHED - 1..].array_windows().zip(&pairs.sharpness[FIRST_WEIGHED..]);
+        let windows = pairs.squares[FIRST_WEIGHED - 1..]
+            .array_windows()
+            .zip(&pairs.sharpness[FIRST_WEIGHED..]);
         for (share, ([left, middle, right], sharpness)) in shares.iter_mut().zip(windows) {
             *share = fall((left + middle + right) * sharpness);
         }
@@ -133,7 +139,9 @@ mod tests {
 
     #[test]
     fn the_core_equals_the_direct_sum_over_a_disc() {
-        let pattern = |seed: usize| Grid::from_fn(40, 64, |row, col| ((row * seed + col * col * 11) % 7) as f32 / 6.0);
+        let pattern = |seed: usize| {
+            Grid::from_fn(40, 64, |row, col| ((row * seed + col * col * 11) % 7) as f32 / 6.0)
+        };
         let values = pattern(3);
         let pilot = pattern(5);
         let trust = pattern(2);
@@ -141,7 +149,9 @@ mod tests {
         for (row, col) in [(16, 16), (19, 31), (23, 47)] {
             let (mut sum, mut weight) = (values[(row, col)], 1.0);
             for near in (0..121).map(|index| (row + index / 11 - 5, col + index % 11 - 5)) {
-                let at = |(row, col): (usize, usize), i: usize| pilot[(row + i / 3 - 1, col + i % 3 - 1)];
+                let at = |(row, col): (usize, usize), i: usize| {
+                    pilot[(row + i / 3 - 1, col + i % 3 - 1)]
+                };
                 let square: f32 = (0..9).map(|i| (at((row, col), i) - at(near, i)).powi(2)).sum();
                 if (1..=30).contains(&(near.0.abs_diff(row).pow(2) + near.1.abs_diff(col).pow(2))) {
                     let share = trust[near] * fall(square / 9.0 / 0.64 / 0.5);

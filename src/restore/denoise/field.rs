@@ -13,7 +13,8 @@ pub(in crate::restore) const REACH: usize = 16;
 const FARTHEST: f32 = 1e5;
 /// The variance stays above this share of the usual one.
 const LEAST_VARIANCE: f32 = 1e-3;
-/// The widths, in pixels, over which the brightness that sets the grain and the colours of a mosaic are averaged.
+/// The widths, in pixels, over which the brightness that sets the grain and the colours of a mosaic
+/// are averaged.
 const BRIGHTNESS_WIDTH: f32 = 1.5;
 const COLOUR_WIDTH: f32 = 3.0;
 /// The pilot's own error widens the variance of a sound residual by this factor.
@@ -41,22 +42,29 @@ impl Field {
     /// `None` if there is no grain or no value.
     pub fn new(tile: Tile, channel: &Marked, observed: &Grid<f32>) -> Option<Self> {
         let (survey, area) = (channel.survey, &tile.layout.area);
-        let given = if let Denoise::Sigma(sigma) = tile.options.denoise { Some(sigma) } else { None };
+        let given =
+            if let Denoise::Sigma(sigma) = tile.options.denoise { Some(sigma) } else { None };
         let unit = given.map_or(survey.usual_grain(), |sigma| (sigma / survey.levels.range) as f32);
         let rows = area.rows.len() + 2 * REACH;
         let cols = (area.cols.len() + 2 * REACH).next_multiple_of(LANES);
         let cut = |grid: &Grid<f32>| grid.crop(MARGIN - REACH, MARGIN - REACH, rows, cols);
         let scaled = |grid: &Grid<f32>| {
             let mut part = cut(grid);
-            part.values_mut().iter_mut().for_each(|value| *value = (*value / unit).clamp(-FARTHEST, FARTHEST));
+            part.values_mut()
+                .iter_mut()
+                .for_each(|value| *value = (*value / unit).clamp(-FARTHEST, FARTHEST));
             part
         };
         let mut values = scaled(&channel.values);
         let mut observed = scaled(observed);
         let trust = values.zip(&observed, |value, observed| f32::from(value == observed));
         let period = tile.survey.mosaic().period();
-        let in_page =
-            |row, col| (area.rows.start + row + REACH * (period - 1), area.cols.start + col + REACH * (period - 1));
+        let in_page = |row, col| {
+            (
+                area.rows.start + row + REACH * (period - 1),
+                area.cols.start + col + REACH * (period - 1),
+            )
+        };
         let colours = (period > 1).then(|| {
             Grid::from_fn(rows, cols, |row, col| {
                 let (row, col) = in_page(row, col);
@@ -65,7 +73,9 @@ impl Field {
         });
         let colour = colours.map(|colours| colour_offsets(&values, &colours));
         for grid in [&mut values, &mut observed] {
-            colour.iter().for_each(|colour| *grid = grid.zip(colour, |value, colour| value - colour));
+            colour
+                .iter()
+                .for_each(|colour| *grid = grid.zip(colour, |value, colour| value - colour));
         }
         values.fill_holes();
         if !unit.is_normal() || values[(0, 0)].is_nan() {
@@ -75,16 +85,22 @@ impl Field {
         let mut variance = match (given, tile.stated_noise(channel)) {
             (Some(_), _) => values.map(|_| unit * unit),
             // A stated noise includes that of the hits.
-            (None, Some(stated)) => cut(&relief::ground(tile.level, &stated, period)).map(|noise| noise * noise),
+            (None, Some(stated)) => {
+                cut(&relief::ground(tile.level, &stated, period)).map(|noise| noise * noise)
+            }
             (None, None) => {
                 let mut brightness = values.blurred_alone(BRIGHTNESS_WIDTH);
-                colour.iter().for_each(|colour| brightness = brightness.zip(colour, |grey, colour| grey + colour));
+                colour.iter().for_each(|colour| {
+                    brightness = brightness.zip(colour, |grey, colour| grey + colour)
+                });
                 let (mut given, mut found) = (vec![0.0; cols], vec![0.0; cols]);
                 for row in 0..rows {
                     let line = brightness.row_mut(row);
                     given.iter_mut().zip(&*line).for_each(|(given, value)| *given = unit * value);
                     for phase in 0..period {
-                        survey.grain_at(in_page(row, phase)).variances(tile.level, &given, &mut found);
+                        survey
+                            .grain_at(in_page(row, phase))
+                            .variances(tile.level, &given, &mut found);
                         (phase..cols).step_by(period).for_each(|col| line[col] = found[col]);
                     }
                 }
@@ -92,7 +108,11 @@ impl Field {
             }
         };
         for variance in variance.values_mut() {
-            *variance = if variance.is_nan() { 1.0 } else { (*variance / unit / unit).clamp(LEAST_VARIANCE, FARTHEST) };
+            *variance = if variance.is_nan() {
+                1.0
+            } else {
+                (*variance / unit / unit).clamp(LEAST_VARIANCE, FARTHEST)
+            };
         }
         if period > 1 {
             variance = variance.blurred_alone(1.0);
@@ -122,14 +142,21 @@ impl Field {
             let pilot = pilot.values()[index];
             let variance = PILOT_ERROR * self.variance.values()[index];
             let residual = self.observed.values()[index] - pilot;
-            let as_sound = fall(0.5 * residual * residual / variance) / (std::f32::consts::TAU * variance).sqrt();
-            let trust = if residual.is_nan() { 0.0 } else { as_sound / (as_sound + self.odds).max(f32::MIN_POSITIVE) };
+            let as_sound = fall(0.5 * residual * residual / variance)
+                / (std::f32::consts::TAU * variance).sqrt();
+            let trust = if residual.is_nan() {
+                0.0
+            } else {
+                as_sound / (as_sound + self.odds).max(f32::MIN_POSITIVE)
+            };
             self.trust.values_mut()[index] = trust;
-            self.values.values_mut()[index] = if trust > 0.0 { pilot + trust * residual } else { pilot };
+            self.values.values_mut()[index] =
+                if trust > 0.0 { pilot + trust * residual } else { pilot };
         }
     }
 
-    /// The core of an estimate, as a share of the range again. NaN for a value that was out of reach.
+    /// The core of an estimate, as a share of the range again. NaN for a value that was out of
+    /// reach.
     pub fn restored(&self, estimate: &Grid<f32>, (rows, cols): (usize, usize)) -> Grid<f32> {
         let mut shares = estimate.crop(REACH, REACH, rows, cols);
         let grey = vec![0.0; self.values.cols()];
@@ -160,9 +187,11 @@ pub(super) fn fall(x: f32) -> f32 {
 /// For each pixel of a mosaic, the local mean of its colour less that of all pixels.
 fn colour_offsets(values: &Grid<f32>, colours: &Grid<u8>) -> Grid<f32> {
     let mean_where = |counts: &dyn Fn(u8) -> bool| {
-        let weights = values.zip(colours, |value, &colour| f32::from(!value.is_nan() && counts(colour)));
+        let weights =
+            values.zip(colours, |value, &colour| f32::from(!value.is_nan() && counts(colour)));
         let sums = values.zip(&weights, |&value, &weight| if weight > 0.0 { value } else { 0.0 });
-        sums.blurred_alone(COLOUR_WIDTH).zip(&weights.blurred_alone(COLOUR_WIDTH), |sum, weight| sum / weight)
+        sums.blurred_alone(COLOUR_WIDTH)
+            .zip(&weights.blurred_alone(COLOUR_WIDTH), |sum, weight| sum / weight)
     };
     let grey = mean_where(&|_| true);
     let mut offsets = values.map(|_| 0.0);
@@ -171,7 +200,8 @@ fn colour_offsets(values: &Grid<f32>, colours: &Grid<u8>) -> Grid<f32> {
     kinds.dedup();
     for kind in kinds {
         let own = mean_where(&|colour| colour == kind);
-        let places = colours.places_where(|&colour| colour == kind).filter(|&place| own[place].is_finite());
+        let places =
+            colours.places_where(|&colour| colour == kind).filter(|&place| own[place].is_finite());
         places.for_each(|place| offsets[place] = own[place] - grey[place]);
     }
     offsets
@@ -187,7 +217,11 @@ pub(super) fn weighted_sum<'a>(terms: impl Iterator<Item = (&'a Grid<f32>, f32)>
     let (first, weight) = terms[0];
     let mut total = first.map(|value| weight * value);
     for (grid, weight) in &terms[1..] {
-        total.values_mut().iter_mut().zip(grid.values()).for_each(|(sum, value)| *sum += weight * value);
+        total
+            .values_mut()
+            .iter_mut()
+            .zip(grid.values())
+            .for_each(|(sum, value)| *sum += weight * value);
     }
     total
 }

@@ -1,7 +1,8 @@
 //! Minimising a quadratic form that links each pixel to its eight neighbours.
 //!
-//! It is a heavy-ball descent, with steps that Gershgorin's bound makes safe. Unlike conjugate gradients that is local:
-//! a pixel's result does not depend on one far away, and each step can follow the one before it a row behind.
+//! It is a heavy-ball descent, with steps that Gershgorin's bound makes safe. Unlike conjugate
+//! gradients that is local: a pixel's result does not depend on one far away, and each step can
+//! follow the one before it a row behind.
 
 use std::collections::VecDeque;
 
@@ -14,7 +15,8 @@ const MOMENTUM: f32 = 0.7;
 /// The columns at each side that keep their first guess, which leaves whole vectors.
 const FIXED: usize = LANES / 2;
 
-/// One row of the equations. Its lines are a vector longer than the row, so they fall into different sets of the cache.
+/// One row of the equations. Its lines are a vector longer than the row, so they fall into
+/// different sets of the cache.
 pub(super) struct FormRow {
     /// The matrix's diagonal, and the right-hand side.
     pub own: Vec<f32>,
@@ -28,7 +30,13 @@ pub(super) struct FormRow {
 impl FormRow {
     pub fn new(cols: usize) -> Self {
         let line = || vec![0.0; cols + LANES];
-        Self { own: line(), pull: line(), right: line(), below: [line(), line(), line()], rates: line() }
+        Self {
+            own: line(),
+            pull: line(),
+            right: line(),
+            below: [line(), line(), line()],
+            rates: line(),
+        }
     }
 }
 
@@ -64,7 +72,9 @@ impl Descent {
     /// Takes every row but the last, from the top down. The first and the last keep their guess.
     pub fn push(&mut self, mut row: FormRow) {
         if let Some(above) = self.rows.back() {
-            dispatch!(self.level, simd => set_rates(simd, above, &mut row, self.pictures[0].cols()));
+            dispatch!(self.level, simd => {
+                set_rates(simd, above, &mut row, self.pictures[0].cols())
+            });
         }
         if self.rows.len() > STEPS {
             self.rows.pop_front();
@@ -110,7 +120,13 @@ fn set_rates<S: Simd>(simd: S, above: &FormRow, row: &mut FormRow, cols: usize) 
 
 /// `other` holds the row as it was a step before `current`, and gets it as it is a step after.
 #[simd]
-fn take_step<S: Simd>(simd: S, [above, form]: [&FormRow; 2], current: &Grid<f32>, row: usize, other: &mut [f32]) {
+fn take_step<S: Simd>(
+    simd: S,
+    [above, form]: [&FormRow; 2],
+    current: &Grid<f32>,
+    row: usize,
+    other: &mut [f32],
+) {
     let count = current.cols() / LANES - 1;
     let mut window = [vectors(current.row(row), FIXED, count); 9];
     for (index, line) in window.iter_mut().enumerate() {
@@ -126,7 +142,11 @@ fn take_step<S: Simd>(simd: S, [above, form]: [&FormRow; 2], current: &Grid<f32>
         for (index, link) in links.iter().enumerate() {
             slope += load(simd, &link[i], 0) * load(simd, &window[index + index / 4][i], 0);
         }
-        store(value - load(simd, &rates[i], 0) * slope + (value - load(simd, other, 0)) * MOMENTUM, other, 0);
+        store(
+            value - load(simd, &rates[i], 0) * slope + (value - load(simd, other, 0)) * MOMENTUM,
+            other,
+            0,
+        );
     }
 }
 
@@ -138,7 +158,8 @@ mod tests {
     #[test]
     fn steps_that_follow_each_other_down_the_rows_equal_steps_over_the_whole_picture() {
         let (rows, cols) = (STEPS + 7, 3 * LANES);
-        let number = |(row, col): Place, seed: usize| ((row * seed + col * col * 11) % 7) as f32 / 6.0;
+        let number =
+            |(row, col): Place, seed: usize| ((row * seed + col * col * 11) % 7) as f32 / 6.0;
         let link = |a: Place, b: Place| number((a.0 + b.0, a.1 + b.1), 3 + a.1.abs_diff(b.1)) - 0.7;
         let guess = Grid::from_fn(rows, cols, |row, col| number((row, col), 5));
 
@@ -148,7 +169,9 @@ mod tests {
             for col in 1..cols {
                 (form.own[col], form.pull[col]) = (4.0, number((row, col), 2));
                 form.right[col] = link((row, col), (row, col + 1));
-                (0..3).for_each(|index| form.below[index][col] = link((row, col), (row + 1, col + index - 1)));
+                (0..3).for_each(|index| {
+                    form.below[index][col] = link((row, col), (row + 1, col + index - 1))
+                });
             }
             descent.push(form);
         }
@@ -161,7 +184,8 @@ mod tests {
                 if row == 0 || row == rows - 1 || !(FIXED..cols - FIXED).contains(&col) {
                     return value;
                 }
-                let linked: f32 = guess.around(row, col).map(|near| link(place, near) * current[near]).sum();
+                let linked: f32 =
+                    guess.around(row, col).map(|near| link(place, near) * current[near]).sum();
                 let bound: f32 = guess.around(row, col).map(|near| link(place, near).abs()).sum();
                 let slope = 4.0 * value + linked - number(place, 2);
                 value - 2.0 * slope / (4.0 + bound) + MOMENTUM * (value - previous[place])
@@ -169,6 +193,12 @@ mod tests {
             previous = std::mem::replace(&mut current, next);
         }
         let found = descent.finish();
-        assert!(found.values().iter().zip(current.values()).all(|(found, direct)| (found - direct).abs() < 1e-4));
+        assert!(
+            found
+                .values()
+                .iter()
+                .zip(current.values())
+                .all(|(found, direct)| (found - direct).abs() < 1e-4)
+        );
     }
 }

@@ -1,8 +1,8 @@
 //! Removing grain from a tile whose outliers have been filled.
 //!
-//! Sliding cosine transforms give a pilot, against which the outliers are weighed once more. The result is the mean of
-//! estimates that the pilot steers and that err in different ways: the AR prior's, Wiener filters' in windows of
-//! two sizes, and that of alike pixels.
+//! Sliding cosine transforms give a pilot, against which the outliers are weighed once more. The
+//! result is the mean of estimates that the pilot steers and that err in different ways: the AR
+//! prior's, Wiener filters' in windows of two sizes, and that of alike pixels.
 
 mod alike;
 mod field;
@@ -37,9 +37,15 @@ pub(super) fn denoise(tile: Tile, group: &[Marked], observed: &[Grid<f32>], batc
     let rotation = Rotation::new(&fields, tile.survey.grain_correlation);
     let variances = rotation.variances(&fields);
     let pilots_of = |parts: &[Grid<f32>]| {
-        parts.iter().zip(&variances).map(|(part, variance)| windows::pilot(level, part, variance)).collect::<Vec<_>>()
+        parts
+            .iter()
+            .zip(&variances)
+            .map(|(part, variance)| windows::pilot(level, part, variance))
+            .collect::<Vec<_>>()
     };
-    let parts_of = |fields: &[Field]| rotation.forward(&fields.iter().map(|field| &field.values).collect::<Vec<_>>());
+    let parts_of = |fields: &[Field]| {
+        rotation.forward(&fields.iter().map(|field| &field.values).collect::<Vec<_>>())
+    };
     let mut parts = parts_of(&fields);
     let mut pilots = pilots_of(&parts);
     if fields.iter().any(Field::has_outliers) {
@@ -50,14 +56,23 @@ pub(super) fn denoise(tile: Tile, group: &[Marked], observed: &[Grid<f32>], batc
     }
     let trust = field::mean(fields.iter().map(|field| &field.trust));
     let inputs = parts.into_iter().zip(pilots).zip(&variances);
-    let parts: Vec<_> =
-        inputs.map(|((part, pilot), variance)| combine(level, &part, &pilot, variance, &trust)).collect();
-    for ((channel, field), estimate) in channels.into_iter().zip(&fields).zip(rotation.backward(&parts)) {
+    let parts: Vec<_> = inputs
+        .map(|((part, pilot), variance)| combine(level, &part, &pilot, variance, &trust))
+        .collect();
+    for ((channel, field), estimate) in
+        channels.into_iter().zip(&fields).zip(rotation.backward(&parts))
+    {
         report(tile, channel, field, &estimate, batch);
     }
 }
 
-fn combine(level: Level, values: &Grid<f32>, pilot: &Grid<f32>, variance: &Grid<f32>, trust: &Grid<f32>) -> Grid<f32> {
+fn combine(
+    level: Level,
+    values: &Grid<f32>,
+    pilot: &Grid<f32>,
+    variance: &Grid<f32>,
+    trust: &Grid<f32>,
+) -> Grid<f32> {
     let small = windows::wiener::<4>(level, values, pilot, variance);
     let large = windows::wiener::<8>(level, values, pilot, variance);
     let filtered = field::mean([&small, &large].into_iter());
@@ -67,7 +82,8 @@ fn combine(level: Level, values: &Grid<f32>, pilot: &Grid<f32>, variance: &Grid<
     field::mean([&filtered, &modelled, &averaged].into_iter())
 }
 
-/// Lists the new value of every pixel of the channel, and puts it into the changes that the repair has listed.
+/// Lists the new value of every pixel of the channel, and puts it into the changes that the repair
+/// has listed.
 fn report(tile: Tile, channel: &Marked, field: &Field, estimate: &Grid<f32>, batch: &mut Batch) {
     let core = tile.layout.core(0);
     let levels = &channel.survey.levels;
@@ -79,7 +95,9 @@ fn report(tile: Tile, channel: &Marked, field: &Field, estimate: &Grid<f32>, bat
         }
         if let Some(protected) = &channel.protected {
             let pixels = line.iter_mut().zip(&protected.row(row)[core.cols.clone()]);
-            pixels.filter(|(_, is_protected)| **is_protected).for_each(|(share, _)| *share = f32::NAN);
+            pixels
+                .filter(|(_, is_protected)| **is_protected)
+                .for_each(|(share, _)| *share = f32::NAN);
         }
     }
 
@@ -90,7 +108,9 @@ fn report(tile: Tile, channel: &Marked, field: &Field, estimate: &Grid<f32>, bat
     for row in 0..core.rows.len() {
         tile.source.pixels.read(channel.index, top + row, left, &mut olds);
         let line = values.row_mut(row);
-        line.iter_mut().zip(&olds).for_each(|(value, old)| *value = if old.is_finite() { *value } else { f64::NAN });
+        line.iter_mut()
+            .zip(&olds)
+            .for_each(|(value, old)| *value = if old.is_finite() { *value } else { f64::NAN });
         if carries {
             round_with_carry(line, &olds, step);
         }
@@ -107,7 +127,8 @@ fn report(tile: Tile, channel: &Marked, field: &Field, estimate: &Grid<f32>, bat
     batch.denoised.push(Denoised { channel: channel.index, origin: (top, left), values });
 }
 
-/// Moves each value to a whole number of steps from its old one, and passes the remainder on to the next.
+/// Moves each value to a whole number of steps from its old one, and passes the remainder on to the
+/// next.
 fn round_with_carry(values: &mut [f64], olds: &[f64], step: f64) {
     let mut remainder = 0.0;
     for (value, old) in values.iter_mut().zip(olds).filter(|(value, _)| !value.is_nan()) {

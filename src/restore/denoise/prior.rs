@@ -1,7 +1,9 @@
-//! The AR model as the prior: the picture that minimises its misfit plus its AR residuals over their local variance.
+//! The AR model as the prior: the picture that minimises its misfit plus its AR residuals over
+//! their local variance.
 //!
-//! Each square of 2×2 pixels gives four residuals, one for each corner that the recursion may run towards. Their models
-//! and variances are fitted to the pilot. An outlier is a pixel without a misfit, so one solve fills and denoises.
+//! Each square of 2×2 pixels gives four residuals, one for each corner that the recursion may run
+//! towards. Their models and variances are fitted to the pilot. An outlier is a pixel without a
+//! misfit, so one solve fills and denoises.
 
 use std::collections::VecDeque;
 
@@ -12,21 +14,25 @@ use crate::simd::*;
 
 /// A model serves a cell of 2×2 squares, and is fitted over this width in cells.
 const MODEL_WIDTH: f32 = 1.2;
-/// The width in pixels over which the variance of the residuals is averaged, and how far that reaches.
+/// The width in pixels over which the variance of the residuals is averaged, and how far that
+/// reaches.
 const VARIANCE_WIDTH: f64 = 0.8;
 const VARIANCE_REACH: usize = 2;
 const VARIANCE_TAPS: usize = 2 * VARIANCE_REACH + 1;
-/// The pull of both coefficients towards the typical one, and the least variance, as shares of the grain's variance.
+/// The pull of both coefficients towards the typical one, and the least variance, as shares of the
+/// grain's variance.
 const RIDGE: f32 = 0.01;
 const TYPICAL: f32 = 0.6;
 const LEAST_VARIANCE: f32 = 0.002;
-/// The weight of the four residuals together. A pilot is smoother than the truth, so it is below one.
+/// The weight of the four residuals together. A pilot is smoother than the truth, so it is below
+/// one.
 const STRENGTH: f32 = 0.35;
 
 /// Corners are numbered in raster order. These are the pairs that a square links.
 const PAIRS: [(usize, usize); 6] = [(0, 1), (2, 3), (0, 2), (1, 3), (0, 3), (1, 2)];
 
-/// The grids are those of a field. They are worked through row by row, so that little leaves the cache.
+/// The grids are those of a field. They are worked through row by row, so that little leaves the
+/// cache.
 pub(super) fn solve(
     level: Level,
     values: &Grid<f32>,
@@ -42,7 +48,11 @@ pub(super) fn solve(
         let row = row.saturating_sub(VARIANCE_REACH).min(rows - 2);
         dispatch!(level, simd => residuals(simd, &models, pilot, row, taps))
     };
-    let misfit = |row| dispatch!(level, simd => misfit(simd, [values, variance, trust].map(|grid| grid.row(row))));
+    let misfit = |row| {
+        dispatch!(level, simd => {
+            misfit(simd, [values, variance, trust].map(|grid| grid.row(row)))
+        })
+    };
     let mut nearby: VecDeque<_> = (0..VARIANCE_TAPS - 1).map(residuals).collect();
     let mut descent = Descent::new(level, pilot);
     let mut upper = misfit(0);
@@ -64,7 +74,9 @@ pub(super) fn solve(
 fn misfit<S: Simd>(_: S, [values, variance, trust]: [&[f32]; 3]) -> FormRow {
     let mut form = FormRow::new(values.len());
     let terms = values.iter().zip(variance).zip(trust);
-    for ((own, pull), ((value, variance), trust)) in form.own.iter_mut().zip(&mut form.pull).zip(terms) {
+    for ((own, pull), ((value, variance), trust)) in
+        form.own.iter_mut().zip(&mut form.pull).zip(terms)
+    {
         *own = trust / variance;
         *pull = *own * value;
     }
@@ -74,8 +86,8 @@ fn misfit<S: Simd>(_: S, [values, variance, trust]: [&[f32]; 3]) -> FormRow {
 /// For each corner, the coefficients of its horizontal and of its vertical neighbour in every cell.
 type Models = [[Grid<f32>; 2]; 4];
 
-/// The local means of the products of each square's slope across, slope down and twist. In order: the three squares,
-/// across and down, across and twist, and down and twist.
+/// The local means of the products of each square's slope across, slope down and twist. In order:
+/// the three squares, across and down, across and twist, and down and twist.
 #[inline(always)]
 fn moments(pilot: &Grid<f32>) -> [Grid<f32>; 6] {
     let (rows, cols) = pilot.shape();
@@ -84,16 +96,21 @@ fn moments(pilot: &Grid<f32>) -> [Grid<f32>; 6] {
     for row in 0..rows - 1 {
         let (upper, lower) = (pilot.row(row), pilot.row(row + 1));
         for (index, signs) in
-            [[-0.5, 0.5, -0.5, 0.5], [-0.5, -0.5, 0.5, 0.5], [0.5, -0.5, -0.5, 0.5]].iter().enumerate()
+            [[-0.5, 0.5, -0.5, 0.5], [-0.5, -0.5, 0.5, 0.5], [0.5, -0.5, -0.5, 0.5]]
+                .iter()
+                .enumerate()
         {
             let corners = upper.iter().zip(&upper[1..]).zip(lower.iter().zip(&lower[1..]));
             for (shape, ((a, b), (c, d))) in shapes.row_mut(index).iter_mut().zip(corners) {
                 *shape = signs[0] * a + signs[1] * b + signs[2] * c + signs[3] * d;
             }
         }
-        for (moment, factors) in moments.iter_mut().zip([[0, 0], [1, 1], [2, 2], [0, 1], [0, 2], [1, 2]]) {
+        for (moment, factors) in
+            moments.iter_mut().zip([[0, 0], [1, 1], [2, 2], [0, 1], [0, 2], [1, 2]])
+        {
             let [first, second] = factors.map(|shape| shapes.row(shape).as_chunks::<2>().0);
-            for ((sum, first), second) in moment.row_mut(row / 2).iter_mut().zip(first).zip(second) {
+            for ((sum, first), second) in moment.row_mut(row / 2).iter_mut().zip(first).zip(second)
+            {
                 *sum += 0.25 * (first[0] * second[0] + first[1] * second[1]);
             }
         }
@@ -117,8 +134,8 @@ fn fit<S: Simd>(_: S, pilot: &Grid<f32>, variance: &Grid<f32>) -> Models {
             let horizontal = &mut horizontal.row_mut(row)[..cols];
             let vertical = &mut vertical.row_mut(row)[..cols];
             for i in 0..cols {
-                // Less the opposite corner, the corner is across + down, and its neighbours are across − twist and
-                // down − twist.
+                // Less the opposite corner, the corner is across + down, and its neighbours are
+                // across − twist and down − twist.
                 let ad = sign_across * sign_down * ad[i];
                 let at = sign_down * at[i];
                 let dt = sign_across * dt[i];
@@ -126,9 +143,12 @@ fn fit<S: Simd>(_: S, pilot: &Grid<f32>, variance: &Grid<f32>) -> Models {
                 let second = dd[i] - 2.0 * dt + tt[i] + ridges[i];
                 let mixed = ad - at - dt + tt[i];
                 let common = ad - at - dt + TYPICAL * ridges[i];
-                let inverse = 1.0 / (first * second - mixed * mixed).max(1e-5 * first * second + 1e-20);
-                vertical[i] = (((aa[i] + common) * second - (dd[i] + common) * mixed) * inverse).clamp(-1.0, 2.0);
-                horizontal[i] = (((dd[i] + common) * first - (aa[i] + common) * mixed) * inverse).clamp(-1.0, 2.0);
+                let inverse =
+                    1.0 / (first * second - mixed * mixed).max(1e-5 * first * second + 1e-20);
+                vertical[i] = (((aa[i] + common) * second - (dd[i] + common) * mixed) * inverse)
+                    .clamp(-1.0, 2.0);
+                horizontal[i] = (((dd[i] + common) * first - (aa[i] + common) * mixed) * inverse)
+                    .clamp(-1.0, 2.0);
             }
         }
     }
@@ -155,27 +175,33 @@ fn residuals<S: Simd>(
     let pixels = [0, 1, 2, 3].map(|corner| &pilot.row(row + corner / 2)[corner % 2..][..cols - 1]);
     let mut squares = vec![0.0; cols + VARIANCE_TAPS];
     for (corner, model) in models.iter().enumerate() {
-        let [mut horizontal, mut vertical, mut variance] = [(); 3].map(|()| vec![0.0; cols + LANES]);
+        let [mut horizontal, mut vertical, mut variance] =
+            [(); 3].map(|()| vec![0.0; cols + LANES]);
         for (line, cells) in [&mut horizontal, &mut vertical].into_iter().zip(model) {
             let pairs = line.as_chunks_mut::<2>().0.iter_mut();
             pairs.zip(cells.row(row / 2)).for_each(|(pair, &coefficient)| *pair = [coefficient; 2]);
         }
-        let [own, beside, above, opposite] = [0, 1, 2, 3].map(|other| &pixels[corner ^ other][..cols - 1]);
+        let [own, beside, above, opposite] =
+            [0, 1, 2, 3].map(|other| &pixels[corner ^ other][..cols - 1]);
         let across = &horizontal[..cols - 1];
         let down = &vertical[..cols - 1];
         for (i, square) in squares[VARIANCE_REACH..][..cols - 1].iter_mut().enumerate() {
-            let predicted = across[i] * (beside[i] - opposite[i]) + down[i] * (above[i] - opposite[i]);
+            let predicted =
+                across[i] * (beside[i] - opposite[i]) + down[i] * (above[i] - opposite[i]);
             *square = (own[i] - opposite[i] - predicted).powi(2);
         }
         for (mean, window) in variance.iter_mut().zip(squares.array_windows::<VARIANCE_TAPS>()) {
-            *mean = taps[0] * (window[0] + window[4]) + taps[1] * (window[1] + window[3]) + taps[2] * window[2];
+            *mean = taps[0] * (window[0] + window[4])
+                + taps[1] * (window[1] + window[3])
+                + taps[2] * window[2];
         }
         corners.push(Residuals { horizontal, vertical, variance });
     }
     corners
 }
 
-/// Writes what the squares of the middle one of these rows add to the form: for each corner, then for each pair.
+/// Writes what the squares of the middle one of these rows add to the form: for each corner, then
+/// for each pair.
 #[simd]
 fn weigh_squares<S: Simd>(
     simd: S,
@@ -207,7 +233,8 @@ fn weigh_squares<S: Simd>(
             let horizontal = load_register(simd, &model.horizontal, col);
             let vertical = load_register(simd, &model.vertical, col);
             let terms = [zero + 1.0, -horizontal, -vertical, horizontal + vertical - 1.0];
-            for (sum, (first, second)) in sums.iter_mut().zip([(0, 0), (1, 1), (2, 2), (3, 3)].into_iter().chain(PAIRS))
+            for (sum, (first, second)) in
+                sums.iter_mut().zip([(0, 0), (1, 1), (2, 2), (3, 3)].into_iter().chain(PAIRS))
             {
                 *sum += weight * terms[first ^ corner] * terms[second ^ corner];
             }
@@ -220,7 +247,9 @@ fn weigh_squares<S: Simd>(
 
 #[simd]
 fn add_squares<S: Simd>(_: S, shares: &Grid<f32>, [upper, lower]: [&mut FormRow; 2]) {
-    let add = |sums: &mut [f32], index| sums.iter_mut().zip(shares.row(index)).for_each(|(sum, share)| *sum += share);
+    let add = |sums: &mut [f32], index| {
+        sums.iter_mut().zip(shares.row(index)).for_each(|(sum, share)| *sum += share)
+    };
     add(&mut upper.own, 0);
     add(&mut upper.own[1..], 1);
     add(&mut lower.own, 2);
@@ -245,6 +274,10 @@ mod tests {
         let ones = edge.map(|_| 1.0);
         (values[(16, 16)], trust[(16, 16)]) = (500.0, 0.0);
         let found = solve(Level::new(), &values, &edge, &ones, &trust);
-        assert!((found[(16, 16)] - 20.0).abs() < 0.2 && found[(16, 15)].abs() < 0.2, "{:?}", found.row(16));
+        assert!(
+            (found[(16, 16)] - 20.0).abs() < 0.2 && found[(16, 15)].abs() < 0.2,
+            "{:?}",
+            found.row(16)
+        );
     }
 }

@@ -1,4 +1,5 @@
-//! Shrinking the cosine coefficients of every square window, and averaging the windows. A lane holds a window.
+//! Shrinking the cosine coefficients of every square window, and averaging the windows. A lane
+//! holds a window.
 
 use crate::grid::{Grid, Place, reflect};
 use crate::restore::cosine;
@@ -40,7 +41,8 @@ fn shrink<S: Simd, const N: usize>(
     let mut sums = values.map(|_| 0.0);
     let mut weights = values.map(|_| 0.0);
     let mut run = Run::<N>::new();
-    // Large windows overlap so much that every other row of them will do, and with soft gains every third.
+    // Large windows overlap so much that every other row of them will do, and with soft gains every
+    // third.
     let step = if pilot.is_some() { N / 2 - 1 } else { N / 4 };
     for top in (0..rows - N).step_by(step).chain([rows - N]) {
         run.weights.fill(0.0);
@@ -57,7 +59,10 @@ fn shrink<S: Simd, const N: usize>(
             run.spread(simd, (top, left), width, [&mut sums, &mut weights]);
         }
     }
-    sums.values_mut().iter_mut().zip(weights.values()).for_each(|(sum, weight)| *sum /= weight.max(f32::MIN_POSITIVE));
+    sums.values_mut()
+        .iter_mut()
+        .zip(weights.values())
+        .for_each(|(sum, weight)| *sum /= weight.max(f32::MIN_POSITIVE));
     sums
 }
 
@@ -66,13 +71,20 @@ fn shrink<S: Simd, const N: usize>(
 fn copy_line(row: &[f32], left: usize, line: &mut Line) {
     match row[left..].first_chunk() {
         Some(values) => *line = *values,
-        None => (left..).zip(line).for_each(|(col, value)| *value = row[reflect(col as isize, row.len())]),
+        None => (left..)
+            .zip(line)
+            .for_each(|(col, value)| *value = row[reflect(col as isize, row.len())]),
     }
 }
 
 /// Transforms the columns of a run.
 #[inline(always)]
-fn transform_down<S: Simd, const N: usize>(simd: S, values: &Grid<f32>, (top, left): Place, lines: &mut [Line; N]) {
+fn transform_down<S: Simd, const N: usize>(
+    simd: S,
+    values: &Grid<f32>,
+    (top, left): Place,
+    lines: &mut [Line; N],
+) {
     for (row, line) in (top..).zip(lines.iter_mut()) {
         copy_line(values.row(row), left, line);
     }
@@ -104,7 +116,8 @@ struct Run<const N: usize> {
     pilot: [Line; N],
     /// In an upper and in a lower row of the windows.
     variance: [Line; 2],
-    /// The result for each frequency down and each place across. A vector of the previous run's windows comes first.
+    /// The result for each frequency down and each place across. A vector of the previous run's
+    /// windows comes first.
     shrunk: [[Line; N]; N],
     weights: Line,
 }
@@ -112,7 +125,13 @@ struct Run<const N: usize> {
 impl<const N: usize> Run<N> {
     fn new() -> Self {
         let line = [0.0; RUN + LANES];
-        Self { values: [line; N], pilot: [line; N], variance: [line; 2], shrunk: [[line; N]; N], weights: line }
+        Self {
+            values: [line; N],
+            pilot: [line; N],
+            variance: [line; 2],
+            shrunk: [[line; N]; N],
+            weights: line,
+        }
     }
 
     #[inline(always)]
@@ -126,8 +145,9 @@ impl<const N: usize> Run<N> {
             let col = index * Register::<S>::LEN;
             let mut noise = zero;
             for line in &self.variance {
-                noise +=
-                    (load_register(simd, line, col + N / 4) + load_register(simd, line, col + N - 1 - N / 4)) * 0.25;
+                noise += (load_register(simd, line, col + N / 4)
+                    + load_register(simd, line, col + N - 1 - N / 4))
+                    * 0.25;
             }
             let mut kept = zero;
             for frequency in 0..N {
@@ -141,7 +161,9 @@ impl<const N: usize> Run<N> {
                 let mut coefficients = transform_across::<_, N>(simd, &self.values[frequency], col);
                 if !has_pilot {
                     for (gain, coefficient) in gains.iter_mut().zip(coefficients) {
-                        *gain = (coefficient * coefficient).simd_lt(noise * PILOT_SIGMAS.powi(2)).select(zero, one);
+                        *gain = (coefficient * coefficient)
+                            .simd_lt(noise * PILOT_SIGMAS.powi(2))
+                            .select(zero, one);
                     }
                 }
                 if frequency == 0 {
@@ -156,7 +178,9 @@ impl<const N: usize> Run<N> {
                 for (coefficient, gain) in coefficients.iter_mut().zip(gains) {
                     *coefficient *= gain;
                 }
-                for (line, value) in self.shrunk[frequency].iter_mut().zip(cosine::backward(coefficients)) {
+                for (line, value) in
+                    self.shrunk[frequency].iter_mut().zip(cosine::backward(coefficients))
+                {
                     store_register(simd, value, line, LANES + col);
                 }
             }
@@ -167,7 +191,13 @@ impl<const N: usize> Run<N> {
 
     /// Adds the weighted windows to the first total, and their weights to the second.
     #[inline(always)]
-    fn spread<S: Simd>(&self, simd: S, (top, left): Place, width: usize, totals: [&mut Grid<f32>; 2]) {
+    fn spread<S: Simd>(
+        &self,
+        simd: S,
+        (top, left): Place,
+        width: usize,
+        totals: [&mut Grid<f32>; 2],
+    ) {
         let zero = Register::<S>::splat(simd, 0.0);
         let (mut sums, mut weights) = ([[0.0; RUN]; N], [0.0; RUN]);
         for index in 0..RUN / Register::<S>::LEN {
@@ -202,8 +232,16 @@ mod tests {
     fn without_grain_every_window_gives_the_picture_back() {
         let values = Grid::from_fn(20, 32, |row, col| ((row * 37 + col * col * 11) % 23) as f32);
         let (level, variance) = (Level::new(), values.map(|_| 1e-9));
-        for found in [pilot(level, &values, &variance), wiener::<4>(level, &values, &values, &variance)] {
-            assert!(found.values().iter().zip(values.values()).all(|(found, value)| (found - value).abs() < 1e-3));
+        for found in
+            [pilot(level, &values, &variance), wiener::<4>(level, &values, &values, &variance)]
+        {
+            assert!(
+                found
+                    .values()
+                    .iter()
+                    .zip(values.values())
+                    .all(|(found, value)| (found - value).abs() < 1e-3)
+            );
         }
     }
 }

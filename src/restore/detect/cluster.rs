@@ -26,7 +26,8 @@ impl Bitmap {
     }
 }
 
-/// Its members, and the places that it is asked about, must lie within 62 rows and columns of each other.
+/// Its members, and the places that it is asked about, must lie within 62 rows and columns of each
+/// other.
 #[derive(Default)]
 pub(super) struct Cluster {
     members: Vec<Place>,
@@ -60,8 +61,8 @@ impl Cluster {
         self.bitmap.insert(place);
     }
 
-    /// Makes it the pixels that are joined to `seed` by the given steps and that `belongs` accepts. False if there are
-    /// more than `most`.
+    /// Makes it the pixels that are joined to `seed` by the given steps and that `belongs` accepts.
+    /// False if there are more than `most`.
     pub fn flood(
         &mut self,
         seed: Place,
@@ -98,7 +99,8 @@ impl Cluster {
     /// Whether a square of this side fits in it.
     pub fn holds_square(&self, side: usize) -> bool {
         let is_corner = |&(top, left): &Place| {
-            (top..top + side).all(|row| self.bitmap.from((row, left)).trailing_ones() as usize >= side)
+            (top..top + side)
+                .all(|row| self.bitmap.from((row, left)).trailing_ones() as usize >= side)
         };
         self.len() >= side * side && self.members.iter().any(is_corner)
     }
@@ -113,7 +115,11 @@ mod tests {
     fn a_rectangle_across_the_end_of_the_bitmap_is_found_whole_and_then_forgotten() {
         let is_inside = |(row, col): Place| (62..65).contains(&row) && (125..130).contains(&col);
         let mut cluster = Cluster::default();
-        assert!(cluster.flood((63, 127), &AXES, 15, is_inside) && cluster.len() == 15 && cluster.width() == 5);
+        assert!(
+            cluster.flood((63, 127), &AXES, 15, is_inside)
+                && cluster.len() == 15
+                && cluster.width() == 5
+        );
         assert!(cluster.holds_square(3) && !cluster.holds_square(4));
         assert!(cluster.contains((64, 129)) && !cluster.contains((65, 129)));
         assert!(!cluster.flood((63, 127), &AXES, 14, is_inside));

@@ -12,11 +12,13 @@ const SHORTEST_RUN: usize = 24;
 const SHORTEST_STRETCH: usize = 44;
 /// A column is judged this many pixels at a time, by what lies within a margin of them.
 const PIECE: usize = 16;
-/// A line is first looked for in windows of this length, where most pixels must lie beyond both neighbours.
+/// A line is first looked for in windows of this length, where most pixels must lie beyond both
+/// neighbours.
 const WINDOW: usize = 40;
 /// An offset is this many times its standard error.
 const OFFSET_SIGMAS: f32 = 8.0;
-/// The picture beside a line is level to within this share of its offset. A real line has shoulders.
+/// The picture beside a line is level to within this share of its offset. A real line has
+/// shoulders.
 const SHOULDER_SHARE: f32 = 0.25;
 
 /// A pixel of a bad line.
@@ -54,7 +56,9 @@ impl Columns<'_> {
         for col in area.cols.clone() {
             let mut found = vec![None; self.values.rows()];
             // Alone, and as either half of a pair.
-            for gaps in [(1, 1), (1, 2), (2, 1)].into_iter().take(if self.period == 1 { 3 } else { 1 }) {
+            for gaps in
+                [(1, 1), (1, 2), (2, 1)].into_iter().take(if self.period == 1 { 3 } else { 1 })
+            {
                 // At the border a line cannot be told from the picture's frame.
                 let sides = [col.wrapping_sub(gaps.0 * self.period), col + gaps.1 * self.period];
                 if !sides.iter().all(|side| self.inside.cols.contains(side)) {
@@ -66,28 +70,39 @@ impl Columns<'_> {
                 }
                 for piece in crate::restore::tile::cut(area.rows.clone(), PIECE) {
                     let start = piece.start / PIECE * PIECE;
-                    let seen = start.saturating_sub(MARGIN).max(rows.start)..(start + PIECE + MARGIN).min(rows.end);
+                    let seen = start.saturating_sub(MARGIN).max(rows.start)
+                        ..(start + PIECE + MARGIN).min(rows.end);
                     let Some((stretch, offset)) = self.stretch(&strip, seen) else { continue };
                     for row in piece.filter(|row| stretch.contains(row)) {
-                        found[row].get_or_insert(offset.filter(|_| !self.extremes.contains(&strip.own[row])));
+                        found[row].get_or_insert(
+                            offset.filter(|_| !self.extremes.contains(&strip.own[row])),
+                        );
                     }
                 }
             }
             let own = area.rows.clone().filter(|&row| !self.values[(row, col)].is_nan());
-            flaws.extend(own.filter_map(|row| Some(Flaw { place: (row, col), offset: found[row]? })));
+            flaws.extend(
+                own.filter_map(|row| Some(Flaw { place: (row, col), offset: found[row]? })),
+            );
         }
         flaws
     }
 
     fn strip(&self, col: usize, (left, right): (usize, usize)) -> Strip {
-        let column = |col: usize| (0..self.values.rows()).map(|row| self.values[(row, col)]).collect::<Vec<_>>();
+        let column = |col: usize| {
+            (0..self.values.rows()).map(|row| self.values[(row, col)]).collect::<Vec<_>>()
+        };
         let less = |a: &[f32], b: &[f32]| a.iter().zip(b).map(|(a, b)| a - b).collect::<Vec<_>>();
         let (own, period) = (column(col), self.period);
         let [before, after] = [col - left * period, col + right * period].map(column);
         let sides = [less(&own, &before), less(&own, &after)];
         let share = right as f32 / (left + right) as f32;
         Strip {
-            excess: sides[0].iter().zip(&sides[1]).map(|(left, right)| share * left + (1.0 - share) * right).collect(),
+            excess: sides[0]
+                .iter()
+                .zip(&sides[1])
+                .map(|(left, right)| share * left + (1.0 - share) * right)
+                .collect(),
             shoulders: [
                 less(&before, &column(col - (left + 1) * period)),
                 less(&after, &column(col + (right + 1) * period)),
@@ -106,7 +121,8 @@ impl Columns<'_> {
         });
         runs.filter(|run| {
             let is_apart = |side: &Vec<f32>| {
-                4 * side[run.clone()].iter().filter(|gap| gap.abs() > 2.5 * self.step).count() > 3 * run.len()
+                4 * side[run.clone()].iter().filter(|gap| gap.abs() > 2.5 * self.step).count()
+                    > 3 * run.len()
             };
             let is_between = |row: &usize| strip.sides[0][*row] * strip.sides[1][*row] < 0.0;
             run.len() >= SHORTEST_RUN
@@ -115,7 +131,8 @@ impl Columns<'_> {
         })
     }
 
-    /// The part of `seen` that lies off the picture by about one amount, with that if the column still follows the picture.
+    /// The part of `seen` that lies off the picture by about one amount, with that if the column
+    /// still follows the picture.
     fn stretch(&self, strip: &Strip, seen: Range<usize>) -> Option<(Range<usize>, Option<f32>)> {
         let length = WINDOW.min(seen.len());
         let beyond = |row: usize| {
@@ -123,24 +140,32 @@ impl Columns<'_> {
                 - f32::from(strip.sides[0][row].max(strip.sides[1][row]) < 0.0)
         };
         let starts = [seen.start, (seen.start + seen.end - length) / 2, seen.end - length];
-        let windows =
-            starts.map(|start| ((start..start + length).map(beyond).sum::<f32>().abs(), start..start + length));
+        let windows = starts.map(|start| {
+            ((start..start + length).map(beyond).sum::<f32>().abs(), start..start + length)
+        });
         let (votes, window) = windows.into_iter().max_by(|a, b| a.0.total_cmp(&b.0))?;
         if votes < 0.5 * length as f32 {
             return None;
         }
         let guess = median(&strip.excess[window]);
-        let gain = |row: usize| ((strip.excess[row].abs() - (strip.excess[row] - guess).abs()) / guess.abs()).max(-1.0);
+        let gain = |row: usize| {
+            ((strip.excess[row].abs() - (strip.excess[row] - guess).abs()) / guess.abs()).max(-1.0)
+        };
         let stretch = best_stretch(seen, gain);
         let part = |values: &'_ [f32]| values[stretch.clone()].to_vec();
         let offset = median(&part(&strip.excess));
         let scatter = spread(&part(&strip.excess));
         let error = 1.25 * scatter / (stretch.len() as f32).sqrt();
         let is_line = stretch.len() >= SHORTEST_STRETCH
-            && offset.abs() * self.sensitivity.sqrt() > (OFFSET_SIGMAS * error).max(2.5 * self.step)
+            && offset.abs() * self.sensitivity.sqrt()
+                > (OFFSET_SIGMAS * error).max(2.5 * self.step)
             && strip.sides.iter().all(|side| median(&part(side)) / offset > 0.7)
-            && strip.shoulders.iter().all(|side| (median(&part(side)) / offset).abs() < SHOULDER_SHARE);
-        // A column that carries the picture is steadier against its neighbours than on its own, but for their noise.
+            && strip
+                .shoulders
+                .iter()
+                .all(|side| (median(&part(side)) / offset).abs() < SHOULDER_SHARE);
+        // A column that carries the picture is steadier against its neighbours than on its own, but
+        // for their noise.
         let follows = scatter < 1.5 * spread(&part(&strip.own)) && scatter < 0.5 * offset.abs();
         is_line.then_some((stretch, follows.then_some(offset)))
     }
@@ -152,7 +177,8 @@ fn median(values: &[f32]) -> f32 {
 
 fn spread(values: &[f32]) -> f32 {
     let centre = median(values);
-    median(&values.iter().map(|value| (value - centre).abs()).collect::<Vec<_>>()) / MAD_OF_NORMAL as f32
+    median(&values.iter().map(|value| (value - centre).abs()).collect::<Vec<_>>())
+        / MAD_OF_NORMAL as f32
 }
 
 /// The range with the largest sum of gains.
@@ -184,17 +210,18 @@ pub(in crate::restore) fn shows_a_dead_one(values: &Grid<f32>, area: &Area, peri
             && (0..SAMPLES).all(is_apart)
             && (1..SAMPLES).filter(|&sample| at(sample, 0) != at(sample - 1, 0)).count() > 2
     };
-    let starts =
-        |span: &Range<usize>| (span.start..span.end.saturating_sub(SPACING * SAMPLES)).step_by(SPACING * SAMPLES);
+    let starts = |span: &Range<usize>| {
+        (span.start..span.end.saturating_sub(SPACING * SAMPLES)).step_by(SPACING * SAMPLES)
+    };
     let has_column = |top| {
-        area.cols
-            .clone()
-            .any(|col| is_dead(&|sample, side| values[(top + sample * SPACING, col + side * period - period)]))
+        area.cols.clone().any(|col| {
+            is_dead(&|sample, side| values[(top + sample * SPACING, col + side * period - period)])
+        })
     };
     let has_row = |left| {
-        area.rows
-            .clone()
-            .any(|row| is_dead(&|sample, side| values[(row + side * period - period, left + sample * SPACING)]))
+        area.rows.clone().any(|row| {
+            is_dead(&|sample, side| values[(row + side * period - period, left + sample * SPACING)])
+        })
     };
     starts(&area.rows).any(has_column) || starts(&area.cols).any(has_row)
 }

@@ -1,4 +1,5 @@
-//! Finding damage. Each file is one rule, which reads a tile and the survey's values and changes nothing.
+//! Finding damage. Each file is one rule, which reads a tile and the survey's values and changes
+//! nothing.
 
 mod candidates;
 mod cluster;

@@ -8,19 +8,22 @@ use crate::restore::options::Outliers;
 use crate::restore::tile::{Layout, MARGIN};
 use crate::simd::Level;
 
-/// An evident impulse lies this far from the ground. At least half of its neighbours are within a third of that of the
-/// ground, and at most one is as near to the impulse.
+/// An evident impulse lies this far from the ground. At least half of its neighbours are within a
+/// third of that of the ground, and at most one is as near to the impulse.
 const EVIDENT: f32 = 0.18;
 /// About this share of the random values in a dense patch is evident.
 const EVIDENT_SHARE: f32 = 0.3;
 /// A patch has a heart with this rate in 3×3 cells, and ends where the rate falls to a third.
 const HEART_RATE: f32 = 0.2;
-/// Impulses fall independently, and small clouds or strokes do not. Chance gives up to half of this.
+/// Impulses fall independently, and small clouds or strokes do not. Chance gives up to half of
+/// this.
 const MOST_CLUSTERING: f32 = 0.13;
-/// Small clouds also show in every channel. Random values on a dark ground do so about half of the time.
+/// Small clouds also show in every channel. Random values on a dark ground do so about half of the
+/// time.
 const MOST_SHARED: f32 = 0.75;
 
-/// On a page with this rate no patch stands out, and in data with this step there are no random values.
+/// On a page with this rate no patch stands out, and in data with this step there are no random
+/// values.
 pub(in crate::restore) const DENSE_EVERYWHERE: f32 = 0.08;
 pub(in crate::restore) const COARSEST_STEP: f32 = EVIDENT / 3.0;
 
@@ -31,7 +34,8 @@ struct Counts {
     evident: f32,
     /// The evident ones that show in every channel.
     shared: f32,
-    /// Of 1 for each bright one and −1 for each dark one, and of that times the same for its neighbours.
+    /// Of 1 for each bright one and −1 for each dark one, and of that times the same for its
+    /// neighbours.
     sides: f32,
     agreeing: f32,
 }
@@ -61,7 +65,8 @@ impl Counts {
     }
 }
 
-/// The rate in each cell of the core and its border that lies in a patch, and zero in the others. `None` without one.
+/// The rate in each cell of the core and its border that lies in a patch, and zero in the others.
+/// `None` without one.
 pub(in crate::restore) fn find(
     level: Level,
     &Picture { values, ground, is_shared, .. }: &Picture,
@@ -70,22 +75,32 @@ pub(in crate::restore) fn find(
     outliers: Outliers,
 ) -> Option<Grid<f32>> {
     let is_evident = |&place: &Place| {
-        let inner = ALL_WAYS.iter().map(|&way| moved(place, way)).filter(|&near| layout.inside.contains(near));
-        let count = |level: f32| inner.clone().filter(|&near| (values[near] - level).abs() < EVIDENT / 3.0).count();
+        let inner = ALL_WAYS
+            .iter()
+            .map(|&way| moved(place, way))
+            .filter(|&near| layout.inside.contains(near));
+        let count = |level: f32| {
+            inner.clone().filter(|&near| (values[near] - level).abs() < EVIDENT / 3.0).count()
+        };
         count(values[place]) <= 1 && count(ground[place]) >= 4
     };
     let side = |place: Place| {
-        let excess = if layout.inside.contains(place) { values[place] - ground[place] } else { 0.0 };
+        let excess =
+            if layout.inside.contains(place) { values[place] - ground[place] } else { 0.0 };
         f32::from(excess > EVIDENT) - f32::from(excess < -EVIDENT)
     };
-    let mut cells = Grid::filled(values.rows().div_ceil(CELL), values.cols().div_ceil(CELL), Counts::default());
-    for place in candidates::find(level, (values, ground), &layout.inside, (EVIDENT, f32::MAX), outliers) {
+    let mut cells =
+        Grid::filled(values.rows().div_ceil(CELL), values.cols().div_ceil(CELL), Counts::default());
+    for place in
+        candidates::find(level, (values, ground), &layout.inside, (EVIDENT, f32::MAX), outliers)
+    {
         let counts = &mut cells[(place.0 / CELL, place.1 / CELL)];
         let own = side(place);
         let agreeing = AXES.iter().map(|&way| own * side(moved(place, way))).sum::<f32>() / 4.0;
         let evident = is_evident(&place);
         let shared = f32::from(evident && is_shared(place));
-        *counts = counts.plus(Counts { far: 1.0, evident: evident.into(), shared, sides: own, agreeing });
+        *counts =
+            counts.plus(Counts { far: 1.0, evident: evident.into(), shared, sides: own, agreeing });
     }
     let blocks = Grid::from_fn(cells.rows(), cells.cols(), |row, col| {
         cells.around(row, col).fold(cells[(row, col)], |sum, cell| sum.plus(cells[cell]))
@@ -95,14 +110,16 @@ pub(in crate::restore) fn find(
     hearts.places_where(|&is_heart| is_heart > 0.0).next()?;
     let rates = blocks.map(Counts::rate);
     let skipped = (MARGIN - BORDER) / CELL;
-    let patches = Grid::from_fn(rates.rows() - 2 * skipped, rates.cols() - 2 * skipped, |row, col| {
-        let (row, col) = (row + skipped, col + skipped);
-        let highest = |grid: &Grid<f32>, reach: usize| {
-            let rows = row - reach..=row + reach;
-            rows.flat_map(|row| &grid.row(row)[col - reach..=col + reach]).fold(0.0, |most: f32, &rate| most.max(rate))
-        };
-        let rate = highest(&rates, 1);
-        if highest(&hearts, skipped) > 0.0 && rate >= heart / 3.0 { rate.min(0.5) } else { 0.0 }
-    });
+    let patches =
+        Grid::from_fn(rates.rows() - 2 * skipped, rates.cols() - 2 * skipped, |row, col| {
+            let (row, col) = (row + skipped, col + skipped);
+            let highest = |grid: &Grid<f32>, reach: usize| {
+                let rows = row - reach..=row + reach;
+                rows.flat_map(|row| &grid.row(row)[col - reach..=col + reach])
+                    .fold(0.0, |most: f32, &rate| most.max(rate))
+            };
+            let rate = highest(&rates, 1);
+            if highest(&hearts, skipped) > 0.0 && rate >= heart / 3.0 { rate.min(0.5) } else { 0.0 }
+        });
     patches.values().iter().any(|&rate| rate > 0.0).then_some(patches)
 }

@@ -8,11 +8,12 @@ use super::strips::{CELL, Strips};
 use crate::grid::Grid;
 use crate::simd::*;
 
-/// The ridge of the regression on the other channels: a fixed part, and a share of their sums of squares.
+/// The ridge of the regression on the other channels: a fixed part, and a share of their sums of
+/// squares.
 const COLOUR_RIDGE: f32 = 5.0; // searched
 const COLOUR_SHRINK: f32 = 0.01; // searched
-/// The channels agree if their residuals have this squared correlation, or their outliers coincide this many times more
-/// often than by chance.
+/// The channels agree if their residuals have this squared correlation, or their outliers coincide
+/// this many times more often than by chance.
 const COLOUR_AGREEMENT: f32 = 0.04; // searched
 const COLOUR_COINCIDENCE: f32 = 2.0; // searched
 /// The rate from which damage in one channel fully counts as evidence for another.
@@ -41,39 +42,56 @@ pub(super) struct Kinship {
     without: f32,
 }
 
-/// How `own` goes with one or two other channels. `None` if they share neither detail nor damage with it.
+/// How `own` goes with one or two other channels. `None` if they share neither detail nor damage
+/// with it.
 #[simd]
-pub(super) fn kinship<S: Simd>(simd: S, own: &Member<S>, others: [Option<&Member<S>>; 2]) -> Option<Kinship> {
+pub(super) fn kinship<S: Simd>(
+    simd: S,
+    own: &Member<S>,
+    others: [Option<&Member<S>>; 2],
+) -> Option<Kinship> {
     let agreement = shared_detail(simd, own, others).1;
     let kinship = shared_damage(simd, own, others);
     (agreement > COLOUR_AGREEMENT || kinship.with > COLOUR_COINCIDENCE).then_some(kinship)
 }
 
 #[simd]
-pub(super) fn guide<S: Simd>(simd: S, own: &Member<S>, others: [Option<&Member<S>>; 2], kinship: Kinship) -> Guide<S> {
+pub(super) fn guide<S: Simd>(
+    simd: S,
+    own: &Member<S>,
+    others: [Option<&Member<S>>; 2],
+    kinship: Kinship,
+) -> Guide<S> {
     let mut odds = doubt_elsewhere(simd, own, others);
     for row in 0..odds.rows {
         for elsewhere in odds.row_mut(row) {
-            *elsewhere = *elsewhere * *elsewhere * (kinship.with - kinship.without) + kinship.without;
+            *elsewhere =
+                *elsewhere * *elsewhere * (kinship.with - kinship.without) + kinship.without;
         }
     }
     Guide { offset: shared_detail(simd, own, others).0, odds }
 }
 
-/// Regresses the channel's residuals, cell by cell, on those that the same stencil leaves in the other channels.
-/// Also returns their higher squared correlation over the tile.
+/// Regresses the channel's residuals, cell by cell, on those that the same stencil leaves in the
+/// other channels. Also returns their higher squared correlation over the tile.
 #[simd]
-fn shared_detail<S: Simd>(simd: S, own: &Member<S>, others: [Option<&Member<S>>; 2]) -> (Strips<S>, f32) {
+fn shared_detail<S: Simd>(
+    simd: S,
+    own: &Member<S>,
+    others: [Option<&Member<S>>; 2],
+) -> (Strips<S>, f32) {
     let zero = splat(simd, 0.0);
     let rows = own.data.values.rows;
     let width = own.data.values.width;
-    let mut details = [Strips::filled(simd, rows, width, 0.0), Strips::filled(simd, rows, width, 0.0)];
+    let mut details =
+        [Strips::filled(simd, rows, width, 0.0), Strips::filled(simd, rows, width, 0.0)];
     for (detail, other) in details.iter_mut().zip(others) {
         let Some(other) = other else { continue };
         for row in 0..rows {
             let near = other.beliefs.working.rows_around::<5>(row);
             for (col, detail) in detail.row_mut(row).iter_mut().enumerate() {
-                let residual = near.at(col, 0, 0) - interpolate(&own.stencils[(row / CELL, col / CELL)], &near, col);
+                let residual = near.at(col, 0, 0)
+                    - interpolate(&own.stencils[(row / CELL, col / CELL)], &near, col);
                 // Damage that hits both channels must not vouch for itself.
                 *detail = residual * (1.0 - other.beliefs.doubt.row(row)[col]);
             }
@@ -91,7 +109,13 @@ fn shared_detail<S: Simd>(simd: S, own: &Member<S>, others: [Option<&Member<S>>;
             let first = details[0].row(row)[col];
             let second = details[1].row(row)[col];
             let weight = precision(&doubts, scales, own.data.step, col);
-            let products = [first * first, first * second, second * second, first * residual, second * residual];
+            let products = [
+                first * first,
+                first * second,
+                second * second,
+                first * residual,
+                second * residual,
+            ];
             squares += residual * residual * weight;
             for (sum, product) in cells[cell].iter_mut().zip(products) {
                 *sum += product * weight;
@@ -101,9 +125,13 @@ fn shared_detail<S: Simd>(simd: S, own: &Member<S>, others: [Option<&Member<S>>;
     let mut offset = Strips::filled(simd, rows, width, 0.0);
     for cell_row in 0..cells.rows() {
         for cell_col in 0..cells.cols() {
-            let [first, cross, second, with_first, with_second] = pooled(&cells, cell_row, cell_col, 1.0);
+            let [first, cross, second, with_first, with_second] =
+                pooled(&cells, cell_row, cell_col, 1.0);
             let ridge = (first + second) * COLOUR_SHRINK + COLOUR_RIDGE;
-            let slopes = solve_symmetric([[first + ridge, zero], [cross, second + ridge]], [with_first, with_second]);
+            let slopes = solve_symmetric(
+                [[first + ridge, zero], [cross, second + ridge]],
+                [with_first, with_second],
+            );
             // Where only one channel is sound, it speaks alone.
             let alone = [with_first / (first + ridge), with_second / (second + ridge)];
             for row in cell_row * CELL..(cell_row + 1) * CELL {
@@ -114,7 +142,8 @@ fn shared_detail<S: Simd>(simd: S, own: &Member<S>, others: [Option<&Member<S>>;
                             Some(other) => other.beliefs.doubt.row(row)[col],
                             None => zero,
                         };
-                        sum += details[index].row(row)[col] * (slopes[index] + absent * (alone[index] - slopes[index]));
+                        sum += details[index].row(row)[col]
+                            * (slopes[index] + absent * (alone[index] - slopes[index]));
                     }
                     offset.row_mut(row)[col] = sum;
                 }
@@ -128,7 +157,11 @@ fn shared_detail<S: Simd>(simd: S, own: &Member<S>, others: [Option<&Member<S>>;
 
 /// The highest probability of an outlier in the other channels.
 #[simd]
-fn doubt_elsewhere<S: Simd>(simd: S, own: &Member<S>, others: [Option<&Member<S>>; 2]) -> Strips<S> {
+fn doubt_elsewhere<S: Simd>(
+    simd: S,
+    own: &Member<S>,
+    others: [Option<&Member<S>>; 2],
+) -> Strips<S> {
     let mut highest = Strips::filled(simd, own.data.values.rows, own.data.values.width, 0.0);
     for other in others.into_iter().flatten() {
         for row in 0..highest.rows {

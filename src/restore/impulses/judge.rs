@@ -10,7 +10,8 @@ use crate::simd::*;
 const LINE_CHANCE: f32 = 3.5; // searched
 /// The extra weight of the part of a residual that lies beyond all neighbours.
 const BEYOND: f32 = 0.34; // searched
-/// The factor on the prior odds of an outlier, which includes the normalising constant of the sound density.
+/// The factor on the prior odds of an outlier, which includes the normalising constant of the sound
+/// density.
 const ODDS: f32 = 3.5; // searched
 /// The power of the rate by which those odds fall further when damage is rare.
 const ODDS_RARITY: f32 = 0.04; // searched
@@ -43,7 +44,8 @@ impl<S: Simd> Pixel<S> {
     }
 }
 
-/// The prior odds of each kind of outlier against a sound pixel, times its density where that is constant.
+/// The prior odds of each kind of outlier against a sound pixel, times its density where that is
+/// constant.
 pub(super) struct Odds<S: Simd> {
     /// For each cell.
     random: Grid<Lanes<S>>,
@@ -66,7 +68,9 @@ impl<S: Simd> Odds<S> {
         };
         Self {
             random: per_cell(simd, patches, random),
-            stuck: rates.stuck.map(|rate| rate * gain(0.0) * STUCK_ODDS / data.step.max(STUCK_WIDTH)),
+            stuck: rates
+                .stuck
+                .map(|rate| rate * gain(0.0) * STUCK_ODDS / data.step.max(STUCK_WIDTH)),
             shift: rates.shift,
             shifted: rates.shift.map_or(0.0, |shift| shift.rate * gain(0.0) * SHIFT_ODDS),
             line: per_cell(simd, patches, |patch| 1.0 / (1.0 + LINE_CHANCE * (1.0 - sound(patch)))),
@@ -99,7 +103,8 @@ impl<S: Simd> Evidence<S> {
     }
 }
 
-/// Student's density with five degrees of freedom, up to a constant, for a squared residual and its scale.
+/// Student's density with five degrees of freedom, up to a constant, for a squared residual and its
+/// scale.
 #[inline(always)]
 fn student<S: Simd>(square: Lanes<S>, spread: Lanes<S>) -> Lanes<S> {
     let variance = spread * spread;
@@ -108,8 +113,8 @@ fn student<S: Simd>(square: Lanes<S>, spread: Lanes<S>) -> Lanes<S> {
     base * base * spread * inverse
 }
 
-/// Judges every other pixel of a row, and stores its expected value, its doubt and its error. `factors` are on
-/// the prior odds of each pixel of the row.
+/// Judges every other pixel of a row, and stores its expected value, its doubt and its error.
+/// `factors` are on the prior odds of each pixel of the row.
 #[inline(always)]
 pub(super) fn judge<S: Simd>(
     data: &Observed<S>,
@@ -127,10 +132,12 @@ pub(super) fn judge<S: Simd>(
     for (index, pixel) in pixels.iter_mut().enumerate() {
         let residual = observations[2 * index] - pixel.estimate;
         let line = lines[2 * index];
-        // Beyond its neighbours' range a value is less likely than within it, where an edge may explain it.
+        // Beyond its neighbours' range a value is less likely than within it, where an edge may
+        // explain it.
         let square = residual * residual + pixel.beyond * pixel.beyond * BEYOND;
         let as_line = line * line_factors[(2 * index + parity) / CELL];
-        pixel.as_sound = line.simd_lt(0.0).select(zero, student(square, pixel.spread) + as_line + 1e-30);
+        pixel.as_sound =
+            line.simd_lt(0.0).select(zero, student(square, pixel.spread) + as_line + 1e-30);
     }
 
     let has_stuck = odds.stuck != [0.0; 2];
@@ -165,7 +172,8 @@ pub(super) fn judge<S: Simd>(
             shift_error = residual - shift.amount;
             // A clipped value says only that the true one was high or low enough.
             let is_clipped = observed.simd_eq(extremes[usize::from(shift.amount > 0.0)]);
-            shift_error = (is_clipped & (shift_error * shift.amount).simd_lt(0.0)).select(zero, shift_error);
+            shift_error =
+                (is_clipped & (shift_error * shift.amount).simd_lt(0.0)).select(zero, shift_error);
             let density = student(shift_error * shift_error * SHIFT_NARROW, variance.sqrt());
             as_shifted = is_hole.select(zero, density * prior * odds.shifted);
             as_outlier += as_shifted;
@@ -179,7 +187,8 @@ pub(super) fn judge<S: Simd>(
         doubts[col] = lost;
         if odds.shift.is_some() {
             let shifted = as_shifted * normaliser;
-            (value, error, lost) = (value + shifted * recovered, error + shifted * recovered.abs(), lost - shifted);
+            (value, error, lost) =
+                (value + shifted * recovered, error + shifted * recovered.abs(), lost - shifted);
         }
         (values[col], errors[col]) = (value, error + lost * pixel.usual_error);
 

@@ -1,7 +1,9 @@
-//! Dense impulses in a picture, where neighbours are damaged too and detecting cannot be parted from filling.
+//! Dense impulses in a picture, where neighbours are damaged too and detecting cannot be parted
+//! from filling.
 //!
-//! [`learn`] finds the kinds and the rates on the survey's sample, and [`repair`] applies them to a tile. Lengths are
-//! shares of the page's range. Constants marked as searched come from `scripts/search.py`.
+//! [`learn`] finds the kinds and the rates on the survey's sample, and [`repair`] applies them to a
+//! tile. Lengths are shares of the page's range. Constants marked as searched come from
+//! `scripts/search.py`.
 
 mod colour;
 mod judge;
@@ -67,8 +69,9 @@ pub(super) struct Input<'a> {
     pub levels: &'a Levels,
 }
 
-/// The impulses of each channel of a group, where they hit at least the share `least` of the sample. Each input
-/// comes with the standard deviation of its grain, if that is normal, and each result with the sample's replacements.
+/// The impulses of each channel of a group, where they hit at least the share `least` of the
+/// sample. Each input comes with the standard deviation of its grain, if that is normal, and each
+/// result with the sample's replacements.
 pub(super) fn learn(
     level: Level,
     inputs: &[(Input, Option<f32>)],
@@ -89,7 +92,10 @@ fn learn_group<S: Simd>(
     let mut solvers = Vec::new();
     let mut indices = Vec::new();
     for (index, &(Input { values, levels }, grain)) in inputs.iter().enumerate() {
-        let Some(mut data) = Observed::new(simd, values, &Area::whole(values), levels, options) else { continue };
+        let Some(mut data) = Observed::new(simd, values, &Area::whole(values), levels, options)
+        else {
+            continue;
+        };
         let mut rates = rates::measure(simd, &data, &data.values, grain);
         let stuck = rates::measure_stuck(simd, &data, rates.random);
         if rates.random + stuck[0] + stuck[1] < least {
@@ -101,13 +107,20 @@ fn learn_group<S: Simd>(
         if let Some(unstuck) = &unstuck {
             rates = Rates { stuck, ..rates::measure(simd, &data, unstuck, grain) };
         }
-        solvers.push(Solver::settled(simd, Start { data, unstuck, rates, patches: None, is_learning: true }, options));
+        solvers.push(Solver::settled(
+            simd,
+            Start { data, unstuck, rates, patches: None, is_learning: true },
+            options,
+        ));
         indices.push((index, picture_company));
     }
     let kinships = help_each_other(simd, &mut solvers, None);
-    for (((index, picture_company), solver), kinship) in indices.into_iter().zip(solvers).zip(kinships) {
+    for (((index, picture_company), solver), kinship) in
+        indices.into_iter().zip(solvers).zip(kinships)
+    {
         let impulses = Impulses { rates: solver.rates, picture_company, kinship, least_move: 0.0 };
-        learnt[index] = (impulses.rate() > 0.5 * least).then(|| (impulses, solver::propose(simd, &solver, Some(0.0))));
+        learnt[index] = (impulses.rate() > 0.5 * least)
+            .then(|| (impulses, solver::propose(simd, &solver, Some(0.0))));
     }
     learnt
 }
@@ -117,32 +130,49 @@ pub(super) struct Task<'a> {
     pub input: Input<'a>,
     /// `None` if the page has none to speak of. Then only holes and patches are repaired.
     pub impulses: Option<&'a Impulses>,
-    /// The rate of outliers in each cell of the core and of two cells around it, where a patch has more than the page.
-    /// It comes with the number of pixels by which the swept area is wider than that core.
+    /// The rate of outliers in each cell of the core and of two cells around it, where a patch has
+    /// more than the page. It comes with the number of pixels by which the swept area is wider than
+    /// that core.
     pub patches: Option<(&'a Grid<f32>, usize)>,
 }
 
 /// The replacements in the `core` of each channel of a group.
-pub(super) fn repair(level: Level, tasks: &[Task], core: &Area, options: &RestoreOptions) -> Vec<Vec<Proposal>> {
+pub(super) fn repair(
+    level: Level,
+    tasks: &[Task],
+    core: &Area,
+    options: &RestoreOptions,
+) -> Vec<Vec<Proposal>> {
     dispatch!(level, simd => repair_group(simd, tasks, core, options))
 }
 
 #[simd]
-fn repair_group<S: Simd>(simd: S, tasks: &[Task], core: &Area, options: &RestoreOptions) -> Vec<Vec<Proposal>> {
+fn repair_group<S: Simd>(
+    simd: S,
+    tasks: &[Task],
+    core: &Area,
+    options: &RestoreOptions,
+) -> Vec<Vec<Proposal>> {
     let rare = Rates { random: LEAST_RATE, ..Rates::default() };
     let none = Impulses { rates: rare, picture_company: [0.0; 2], kinship: None, least_move: 0.0 };
     let mut solvers = Vec::new();
     let mut kinships = Vec::new();
     let mut indices = Vec::new();
     for (index, task) in tasks.iter().enumerate() {
-        let Some(mut data) = Observed::new(simd, task.input.values, core, task.input.levels, options) else { continue };
+        let Some(mut data) =
+            Observed::new(simd, task.input.values, core, task.input.levels, options)
+        else {
+            continue;
+        };
         let Impulses { rates, picture_company, kinship, .. } = *task.impulses.unwrap_or(&none);
         thin::find_lines(simd, &mut data);
         let unstuck = stuck::filled(simd, &mut data, rates.stuck, picture_company);
         let patches = task.patches.map(|(cells, reach)| {
             let more = 2 * reach / CELL;
             let from = |cell: usize| cell as isize - (reach / CELL) as isize;
-            Grid::from_fn(cells.rows() + more, cells.cols() + more, |row, col| cells.reflected(from(row), from(col)))
+            Grid::from_fn(cells.rows() + more, cells.cols() + more, |row, col| {
+                cells.reflected(from(row), from(col))
+            })
         });
         let start = Start { data, unstuck, rates, patches, is_learning: false };
         solvers.push(Solver::settled(simd, start, options));
@@ -152,12 +182,17 @@ fn repair_group<S: Simd>(simd: S, tasks: &[Task], core: &Area, options: &Restore
     help_each_other(simd, &mut solvers, Some(&kinships));
     let mut proposals: Vec<_> = tasks.iter().map(|_| Vec::new()).collect();
     for (index, solver) in indices.into_iter().zip(&solvers) {
-        proposals[index] = solver::propose(simd, solver, tasks[index].impulses.map(|impulses| impulses.least_move));
+        proposals[index] = solver::propose(
+            simd,
+            solver,
+            tasks[index].impulses.map(|impulses| impulses.least_move),
+        );
     }
     proposals
 }
 
-/// Sweeps each channel again with the others' help, and returns how they go together unless that is `known`.
+/// Sweeps each channel again with the others' help, and returns how they go together unless that is
+/// `known`.
 fn help_each_other<S: Simd>(
     simd: S,
     solvers: &mut [Solver<S>],
@@ -169,8 +204,11 @@ fn help_each_other<S: Simd>(
             let mut members: Vec<_> = solvers.iter().map(Solver::member).collect();
             let member = members.remove(own);
             let others = [members.first(), members.get(1)];
-            kinships[own] = known.map_or_else(|| colour::kinship(simd, &member, others), |known| known[own]);
-            if let Some(guide) = kinships[own].map(|kinship| colour::guide(simd, &member, others, kinship)) {
+            kinships[own] =
+                known.map_or_else(|| colour::kinship(simd, &member, others), |known| known[own]);
+            if let Some(guide) =
+                kinships[own].map(|kinship| colour::guide(simd, &member, others, kinship))
+            {
                 solvers[own].sweep(simd, Some(&guide));
             }
         }

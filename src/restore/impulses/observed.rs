@@ -11,7 +11,8 @@ use crate::simd::*;
 
 /// How far the strips reach beyond the pixels that they repair.
 pub(in crate::restore) const BORDER: usize = 16;
-/// Values are held within this many ranges of the centre, so that sixth powers of residuals stay finite.
+/// Values are held within this many ranges of the centre, so that sixth powers of residuals stay
+/// finite.
 const FARTHEST: f32 = 1e4;
 
 pub(super) struct Observed<S: Simd> {
@@ -34,7 +35,13 @@ pub(super) struct Observed<S: Simd> {
 impl<S: Simd> Observed<S> {
     /// The `core` of `values` with a border. `None` if that holds no value.
     #[inline(always)]
-    pub fn new(simd: S, values: &Grid<f32>, core: &Area, levels: &Levels, options: &RestoreOptions) -> Option<Self> {
+    pub fn new(
+        simd: S,
+        values: &Grid<f32>,
+        core: &Area,
+        levels: &Levels,
+        options: &RestoreOptions,
+    ) -> Option<Self> {
         let mut padded = padded(values, core);
         let has_holes = padded.values().iter().fold(false, |any, value| any | value.is_nan());
         let mut values = Strips::from_grid(simd, &padded);
@@ -50,8 +57,10 @@ impl<S: Simd> Observed<S> {
         }
         let mut counted_cols = vec![splat(simd, 0.0); values.width];
         let width = values.width;
-        (BORDER..BORDER + core.cols.len()).for_each(|col| counted_cols[col % width][col / width] = 1.0);
-        let seeks = |side| f32::from(options.outliers == Outliers::Both || options.outliers == side);
+        (BORDER..BORDER + core.cols.len())
+            .for_each(|col| counted_cols[col % width][col / width] = 1.0);
+        let seeks =
+            |side| f32::from(options.outliers == Outliers::Both || options.outliers == side);
         (!padded[(0, 0)].is_nan()).then_some(Self {
             values,
             line,
@@ -77,9 +86,13 @@ impl<S: Simd> Observed<S> {
 fn padded(values: &Grid<f32>, core: &Area) -> Grid<f32> {
     let rows = (core.rows.len() + 2 * BORDER).next_multiple_of(CELL);
     let cols = (core.cols.len() + 2 * BORDER).next_multiple_of(CELL * LANES);
-    let source = |index: usize, start: usize, length| reflect((start + index) as isize - BORDER as isize, length);
-    let sources: Vec<_> = (0..cols).map(|col| source(col, core.cols.start, values.cols())).collect();
-    let direct = sources.iter().zip(sources[0]..).take_while(|(source, next)| **source == *next).count();
+    let source = |index: usize, start: usize, length| {
+        reflect((start + index) as isize - BORDER as isize, length)
+    };
+    let sources: Vec<_> =
+        (0..cols).map(|col| source(col, core.cols.start, values.cols())).collect();
+    let direct =
+        sources.iter().zip(sources[0]..).take_while(|(source, next)| **source == *next).count();
     let mut padded = Vec::with_capacity(rows * cols);
     for row in 0..rows {
         let line = values.row(source(row, core.rows.start, values.rows()));

@@ -1,7 +1,8 @@
 //! How much damage a page has, measured before anything is repaired.
 //!
-//! Independent hits are as common among calm neighbours as anywhere, whereas text, lines and highlights come with
-//! restless ones. So each rate is measured where the observed neighbours are calm, which no repair can bias.
+//! Independent hits are as common among calm neighbours as anywhere, whereas text, lines and
+//! highlights come with restless ones. So each rate is measured where the observed neighbours are
+//! calm, which no repair can bias.
 
 use super::observed::Observed;
 use super::strips::{Strips, bounds, sorted};
@@ -41,7 +42,8 @@ pub(super) struct Shift {
 pub(super) struct Rates {
     /// Of values drawn from anywhere in the data's range.
     pub random: f32,
-    /// The most that `random` can be. Without this bound, erasing detail would make the rest of it look like damage.
+    /// The most that `random` can be. Without this bound, erasing detail would make the rest of it
+    /// look like damage.
     pub most_random: f32,
     /// Of pixels stuck at the lowest and at the highest value.
     pub stuck: [f32; 2],
@@ -61,7 +63,8 @@ const LEAST_STUCK_COUNT: f32 = 8.0;
 /// With this share at both extremes, nothing else needs to confirm them.
 const DENSE_STUCK_RATE: f32 = 0.03;
 
-/// The share of pixels at each extreme, among those with no such pixel near them. `random` is the rate of outliers.
+/// The share of pixels at each extreme, among those with no such pixel near them. `random` is the
+/// rate of outliers.
 #[simd]
 pub(super) fn measure_stuck<S: Simd>(simd: S, data: &Observed<S>, random: f32) -> [f32; 2] {
     let zero = splat(simd, 0.0);
@@ -71,28 +74,38 @@ pub(super) fn measure_stuck<S: Simd>(simd: S, data: &Observed<S>, random: f32) -
         let mut count = zero;
         let mut hits = zero;
         let mut places = zero;
-        for row in data.counted_rows.clone().step_by(if data.counted_rows.len() < 128 { 1 } else { 2 }) {
+        for row in
+            data.counted_rows.clone().step_by(if data.counted_rows.len() < 128 { 1 } else { 2 })
+        {
             let near = data.values.rows_around::<5>(row);
             let line = data.line.row(row);
             for (col, &counted) in data.counted_cols.iter().enumerate() {
                 let ring = near.ring(col, 1);
                 let (inner, outer) = (bounds(ring), bounds(near.ring(col, 2)));
-                let (inner, outer) = if side == 0 { (inner.0, outer.0) } else { (inner.1, outer.1) };
+                let (inner, outer) =
+                    if side == 0 { (inner.0, outer.0) } else { (inner.1, outer.1) };
                 let mut sum = zero;
                 for neighbour in ring {
                     sum += neighbour - extreme;
                 }
-                let is_place = inner.simd_ne(extreme) & sum.abs().simd_gt(1.0) & line[col].simd_ge(0.0);
+                let is_place =
+                    inner.simd_ne(extreme) & sum.abs().simd_gt(1.0) & line[col].simd_ge(0.0);
                 // The dot of an i has its stem two pixels away.
-                let place = is_place.select(outer.simd_eq(extreme).select(counted * 0.05, counted), zero);
+                let place =
+                    is_place.select(outer.simd_eq(extreme).select(counted * 0.05, counted), zero);
                 let hit = near.at(col, 0, 0).simd_eq(extreme).select(place, zero);
                 (count, hits, places) = (count + hit.ceil(), hits + hit, places + place);
             }
         }
         let rate = total(hits) / total(places).max(1.0);
-        *stuck = if rate >= LEAST_STUCK_RATE && total(count) >= LEAST_STUCK_COUNT { rate.min(0.9) } else { 0.0 };
+        *stuck = if rate >= LEAST_STUCK_RATE && total(count) >= LEAST_STUCK_COUNT {
+            rate.min(0.9)
+        } else {
+            0.0
+        };
     }
-    // Print and faint counts reach an extreme too, but not in calm places. Dense noise leaves no such places.
+    // Print and faint counts reach an extreme too, but not in calm places. Dense noise leaves no
+    // such places.
     let is_dense = rates[0].min(rates[1]) > DENSE_STUCK_RATE;
     let is_noise = |side: usize| is_dense || random > 0.2 * rates[side];
     [0, 1].map(|side| if is_noise(side) { rates[side] * data.sought[side] } else { 0.0 })
@@ -110,16 +123,29 @@ struct Place<S: Simd> {
 
 /// The rate of random values among `values`, and the most that later estimates of it may be.
 #[inline(always)]
-pub(super) fn measure<S: Simd>(simd: S, data: &Observed<S>, values: &Strips<S>, grain: Option<f32>) -> Rates {
+pub(super) fn measure<S: Simd>(
+    simd: S,
+    data: &Observed<S>,
+    values: &Strips<S>,
+    grain: Option<f32>,
+) -> Rates {
     match grain {
-        Some(deviation) if deviation > 2.0 * CALM => measure_in_grain(simd, data, values, deviation),
+        Some(deviation) if deviation > 2.0 * CALM => {
+            measure_in_grain(simd, data, values, deviation)
+        }
         _ => measure_in_calm(simd, data, values),
     }
 }
 
-/// Under strong grain no place is calm, and calm neighbours are a coincidence. There the far tail tells the rate.
+/// Under strong grain no place is calm, and calm neighbours are a coincidence. There the far tail
+/// tells the rate.
 #[simd]
-fn measure_in_grain<S: Simd>(simd: S, data: &Observed<S>, values: &Strips<S>, deviation: f32) -> Rates {
+fn measure_in_grain<S: Simd>(
+    simd: S,
+    data: &Observed<S>,
+    values: &Strips<S>,
+    deviation: f32,
+) -> Rates {
     let zero = splat(simd, 0.0);
     let [lowest, highest] = data.extremes;
     let limit = NOISE_SIGMAS * deviation;
@@ -137,12 +163,14 @@ fn measure_in_grain<S: Simd>(simd: S, data: &Observed<S>, values: &Strips<S>, de
             let excess = near.at(col, 0, 0) - median;
             hits += (excess.abs() * data.seeks(excess)).simd_gt(limit).select(weight, zero);
             // The share of random values that would land that far out.
-            chances += weight * ((highest - limit - median).max(0.0) + (median - limit - lowest).max(0.0));
+            chances +=
+                weight * ((highest - limit - median).max(0.0) + (median - limit - lowest).max(0.0));
             places += weight;
         }
     }
     // Where noise fills the range, random values cannot be told from it.
-    let rate = if total(chances) > 0.05 * total(places) { total(hits) / total(chances) } else { 0.0 };
+    let rate =
+        if total(chances) > 0.05 * total(places) { total(hits) / total(chances) } else { 0.0 };
     let rate = rate.clamp(LEAST_RATE, MOST_RATE);
     Rates { random: rate, most_random: rate, ..Rates::default() }
 }
@@ -155,7 +183,8 @@ impl<S: Simd> Place<S> {
         let (far_low, far_high) = bounds(near.ring(col, 2));
         let (span, far_span) = (high - low, far_high - far_low);
         let unrest = span * span * CALM.powi(-2) + 1.0;
-        let weight = data.counted_cols[col] / (unrest * unrest * (far_span * far_span * CALM_FAR.powi(-2) + 1.0));
+        let weight = data.counted_cols[col]
+            / (unrest * unrest * (far_span * far_span * CALM_FAR.powi(-2) + 1.0));
         let weight = data.line.row(row)[col].simd_lt(0.0).select(span.constant(0.0), weight);
         Self { weight, deviation: near.at(col, 0, 0) - (low + high) * 0.5, span }
     }
@@ -163,7 +192,8 @@ impl<S: Simd> Place<S> {
 
 #[simd]
 fn measure_in_calm<S: Simd>(simd: S, data: &Observed<S>, values: &Strips<S>) -> Rates {
-    // In a frame of pure noise, calm neighbours are a coincidence and say nothing of the pixel between them.
+    // In a frame of pure noise, calm neighbours are a coincidence and say nothing of the pixel
+    // between them.
     let noise = NOISE_SIGMAS * usual_deviation(simd, data, values).max(data.step);
     let zero = splat(simd, 0.0);
     let mut hits = zero;
@@ -189,7 +219,8 @@ fn measure_in_calm<S: Simd>(simd: S, data: &Observed<S>, values: &Strips<S>) -> 
     }
 }
 
-/// The standard deviation of sound pixels in calm places, from a quantile so low that dense damage hardly moves it.
+/// The standard deviation of sound pixels in calm places, from a quantile so low that dense damage
+/// hardly moves it.
 #[simd]
 fn usual_deviation<S: Simd>(simd: S, data: &Observed<S>, values: &Strips<S>) -> f32 {
     /// This share of a normal variable's magnitudes lies below this many standard deviations.
@@ -199,7 +230,12 @@ fn usual_deviation<S: Simd>(simd: S, data: &Observed<S>, values: &Strips<S>) -> 
     let count = data.counted_rows.len() * values.width;
     let mut places = Vec::new();
     for index in (0..count).step_by(if count > 4096 { 5 } else { 1 }) {
-        places.push(Place::new(data, values, data.counted_rows.start + index / values.width, index % values.width));
+        places.push(Place::new(
+            data,
+            values,
+            data.counted_rows.start + index / values.width,
+            index % values.width,
+        ));
     }
     let (mut low, mut high) = (1e-3_f32, 0.5);
     for _ in 0..7 {

@@ -1,5 +1,5 @@
-//! The second-order refinement: a 5×5 stencil for each cell, fitted to the trusted pixels around it and pulled towards
-//! the stencil of the three-parameter model.
+//! The second-order refinement: a 5×5 stencil for each cell, fitted to the trusted pixels around it
+//! and pulled towards the stencil of the three-parameter model.
 
 use super::observed::Beliefs;
 use super::stencil::{PAIRS, Stencil};
@@ -13,7 +13,8 @@ const REFINE_BESIDE: f32 = 0.33; // searched
 const REFINE_FLOOR: f32 = 0.042; // searched
 /// The weight of an adjacent cell.
 const REFINE_SIDE: f32 = 0.24; // searched
-/// The pull towards the three-parameter stencil: a fixed part, and a share of the regressor's own sum of squares.
+/// The pull towards the three-parameter stencil: a fixed part, and a share of the regressor's own
+/// sum of squares.
 const REFINE_RIDGE: f32 = 27.0; // searched
 const REFINE_SHRINK: f32 = 0.0015; // searched
 
@@ -22,7 +23,8 @@ const FREE: usize = PAIRS.len() - 1;
 /// For each regressor, its products with itself, with those before it, and with the response.
 const SUMS: usize = FREE * (FREE + 3) / 2;
 
-/// The sums of each cell and of the eight around it, which count `side` times as much for each step away.
+/// The sums of each cell and of the eight around it, which count `side` times as much for each step
+/// away.
 #[inline(always)]
 pub(super) fn pooled<S: Simd, const N: usize>(
     cells: &Grid<[Lanes<S>; N]>,
@@ -38,7 +40,8 @@ pub(super) fn pooled<S: Simd, const N: usize>(
     for (index, sum) in sums.iter_mut().enumerate() {
         let mut columns = [*sum; 3];
         for (column, col) in columns.iter_mut().zip([left, col, right]) {
-            *column = cells[(row, col)][index] + (cells[(above, col)][index] + cells[(below, col)][index]) * side;
+            *column = cells[(row, col)][index]
+                + (cells[(above, col)][index] + cells[(below, col)][index]) * side;
         }
         // The cell beyond a strip's end is in the next lane.
         let before = if col == 0 { columns[0].slide::<15>(columns[0]) } else { columns[0] };
@@ -50,8 +53,14 @@ pub(super) fn pooled<S: Simd, const N: usize>(
 
 /// The weight of a pixel in a regression: its trust over its residual's variance, roughly.
 #[inline(always)]
-pub(super) fn precision<S: Simd>(doubts: &Neighbourhood<S, 3>, scales: &[Lanes<S>], step: f32, col: usize) -> Lanes<S> {
-    let beside = (1.0 - (doubts.pair(col, PAIRS[0]) + doubts.pair(col, PAIRS[1])) * REFINE_BESIDE).max(0.05);
+pub(super) fn precision<S: Simd>(
+    doubts: &Neighbourhood<S, 3>,
+    scales: &[Lanes<S>],
+    step: f32,
+    col: usize,
+) -> Lanes<S> {
+    let beside =
+        (1.0 - (doubts.pair(col, PAIRS[0]) + doubts.pair(col, PAIRS[1])) * REFINE_BESIDE).max(0.05);
     let size = scales[col] + (REFINE_FLOOR + step);
     let trust = 1.0 - doubts.at(col, 0, 0);
     trust * trust * beside / (size * size)
@@ -84,8 +93,8 @@ pub(super) fn refine<S: Simd>(
                 matrix[i][..=i].copy_from_slice(&sums[start..=start + i]);
                 let ridge = matrix[i][i] * REFINE_SHRINK + REFINE_RIDGE;
                 matrix[i][i] += ridge;
-                right[i] =
-                    sums[start + i + 1] + ridge * if i == 0 { (prior[1] - prior[0]) * 0.5 } else { prior[i + 1] };
+                right[i] = sums[start + i + 1]
+                    + ridge * if i == 0 { (prior[1] - prior[0]) * 0.5 } else { prior[i + 1] };
             }
             let weights = solve_symmetric(matrix, right);
             let stencil = &mut stencils[(row, col)];
@@ -136,7 +145,10 @@ fn sum_cell<S: Simd>(
 }
 
 #[inline(always)]
-fn add_products<S: Simd, const I: usize>(terms: &[[Lanes<S>; FREE + 1]; CELL], sums: &mut [Lanes<S>; SUMS]) {
+fn add_products<S: Simd, const I: usize>(
+    terms: &[[Lanes<S>; FREE + 1]; CELL],
+    sums: &mut [Lanes<S>; SUMS],
+) {
     for (j, sum) in sums[I * (I + 3) / 2..][..I + 2].iter_mut().enumerate() {
         for terms in terms {
             *sum += terms[I] * terms[if j > I { FREE } else { j }];

@@ -5,14 +5,16 @@ use super::strips::{CELL, Strips, per_cell, sorted};
 use crate::grid::Grid;
 use crate::simd::*;
 
-/// How far a sound pixel may lie beyond the most extreme of its neighbours, the second most extreme, and so on.
+/// How far a sound pixel may lie beyond the most extreme of its neighbours, the second most
+/// extreme, and so on.
 const RANK_ALLOWANCES: [f32; 4] = [0.036, 0.022, 0.28, 0.64]; // searched
 /// What the neighbours' spread, and each factor of e in the damage's rarity, add to that.
 const RANK_SPREAD: f32 = 0.22; // searched
 const RANK_RARITY: f32 = 0.022; // searched
 /// A suspect is spared if its likelihood as a line is this many times the rate.
 const RANK_LINE: f32 = 0.54; // searched
-/// Suspects are a crowd when a 5×5 window holds this many, and this many standard deviations, more than expected.
+/// Suspects are a crowd when a 5×5 window holds this many, and this many standard deviations, more
+/// than expected.
 const CROWD_REACH: usize = 2;
 const CROWD_LEAST: f32 = 1.5; // searched
 const CROWD_SIGMAS: f32 = 2.7; // searched
@@ -20,9 +22,15 @@ const CROWD_SIGMAS: f32 = 2.7; // searched
 const FIRST_SPREAD: f32 = 0.22; // searched
 const FIRST_ERROR: f32 = 0.73; // searched
 
-/// The first beliefs. `unstuck` is the data with stuck pixels filled, and `rates` the share of outliers in each cell.
+/// The first beliefs. `unstuck` is the data with stuck pixels filled, and `rates` the share of
+/// outliers in each cell.
 #[simd]
-pub(super) fn screen<S: Simd>(simd: S, data: &Observed<S>, unstuck: &Strips<S>, rates: &Grid<f32>) -> Beliefs<S> {
+pub(super) fn screen<S: Simd>(
+    simd: S,
+    data: &Observed<S>,
+    unstuck: &Strips<S>,
+    rates: &Grid<f32>,
+) -> Beliefs<S> {
     let mut beliefs = Beliefs::blank(simd, data);
     let rarity = |rate: f32| RANK_RARITY * libm::logf(0.1 / rate) / data.sensitivity;
     let thresholds = per_cell(simd, rates, |rate| 2.0 * data.step + rarity(rate));
@@ -41,8 +49,9 @@ pub(super) fn screen<S: Simd>(simd: S, data: &Observed<S>, unstuck: &Strips<S>, 
     beliefs
 }
 
-/// Stores each pixel's neighbourhood median as its working value, their spread as its error, and as its scale 1 if its
-/// rank among them is suspect. The rarer the damage, the higher a cell's threshold for that.
+/// Stores each pixel's neighbourhood median as its working value, their spread as its error, and as
+/// its scale 1 if its rank among them is suspect. The rarer the damage, the higher a cell's
+/// threshold for that.
 #[inline(always)]
 fn rank<S: Simd>(
     data: &Observed<S>,
@@ -78,7 +87,8 @@ fn count_down<S: Simd>(suspects: &Strips<S>, row: usize, columns: &mut [Lanes<S>
     }
 }
 
-/// Replaces the suspects, except those on a line and those that crowd together more than independent hits would.
+/// Replaces the suspects, except those on a line and those that crowd together more than
+/// independent hits would.
 #[inline(always)]
 fn flag<S: Simd>(
     data: &Observed<S>,

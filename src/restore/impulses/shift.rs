@@ -1,4 +1,5 @@
-//! Recognising outliers that are the true value plus a constant. Those can be undone almost exactly.
+//! Recognising outliers that are the true value plus a constant. Those can be undone almost
+//! exactly.
 
 use super::observed::{Beliefs, Observed};
 use super::rates::{Rates, Shift};
@@ -19,7 +20,8 @@ const SHIFT_REST: f32 = 0.05; // searched
 const LEAST_FLAGGED: usize = 24;
 const LEAST_SHIFT_RATE: f32 = 1e-3;
 
-/// Looks at the residuals of the flagged pixels in quiet places, and sets a shift if most of them agree.
+/// Looks at the residuals of the flagged pixels in quiet places, and sets a shift if most of them
+/// agree.
 #[simd]
 pub(super) fn detect<S: Simd>(
     _: S,
@@ -35,11 +37,12 @@ pub(super) fn detect<S: Simd>(
         for (col, &counted) in data.counted_cols.iter().enumerate() {
             let observed = data.values.row(row)[col];
             let is_inside = observed.simd_gt(data.extremes[0]) & observed.simd_lt(data.extremes[1]);
-            let is_flagged =
-                (beliefs.doubt.row(row)[col] * counted).simd_gt(0.5) & data.line.row(row)[col].simd_ge(0.0);
+            let is_flagged = (beliefs.doubt.row(row)[col] * counted).simd_gt(0.5)
+                & data.line.row(row)[col].simd_ge(0.0);
             let lanes = (is_flagged & is_inside).to_bitmask();
             if lanes != 0 {
-                let residual = observed - interpolate(&stencils[(row / CELL, col / CELL)], &near, col);
+                let residual =
+                    observed - interpolate(&stencils[(row / CELL, col / CELL)], &near, col);
                 for lane in set_lanes(lanes) {
                     flagged.push((beliefs.scale.row(row)[col][lane], residual[lane]));
                 }
@@ -59,11 +62,16 @@ fn common_shift(mut flagged: Vec<(f32, f32)>, rate: f32) -> Option<Shift> {
     }
     let quiet_half = flagged.len() / 2;
     let scale = flagged.select_nth_unstable_by(quiet_half, |a, b| a.0.total_cmp(&b.0)).1.0;
-    let mut residuals: Vec<_> = flagged[..quiet_half].iter().map(|&(_, residual)| residual).collect();
+    let mut residuals: Vec<_> =
+        flagged[..quiet_half].iter().map(|&(_, residual)| residual).collect();
     let amount = quantile(&mut residuals, 0.5);
     residuals.iter_mut().for_each(|residual| *residual = (*residual - amount).abs());
     let deviation = quantile(&mut residuals, 0.68);
     // Residuals cut off at the detection threshold cluster too, but only loosely.
     let is_tight = deviation < SHIFT_TIGHT * amount.abs();
-    is_tight.then(|| Shift { rate, amount, variance: (deviation.powi(2) - (SHIFT_NOISE * scale).powi(2)).max(0.0) })
+    is_tight.then(|| Shift {
+        rate,
+        amount,
+        variance: (deviation.powi(2) - (SHIFT_NOISE * scale).powi(2)).max(0.0),
+    })
 }

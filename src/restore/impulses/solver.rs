@@ -55,7 +55,8 @@ impl<S: Simd> Solver<S> {
             Some(cells) if row < cells.rows() && col < cells.cols() => cells[(row, col)],
             _ => 0.0,
         };
-        let patches = Grid::from_fn(data.values.rows / CELL, data.values.width * LANES / CELL, in_patch);
+        let patches =
+            Grid::from_fn(data.values.rows / CELL, data.values.width * LANES / CELL, in_patch);
         let outliers = rates.random + rates.shift.map_or(0.0, |shift| shift.rate);
         let beliefs = screen::screen(
             simd,
@@ -65,7 +66,8 @@ impl<S: Simd> Solver<S> {
         );
         drop(unstuck);
         let first_order = stencil::fit(simd, &data, &beliefs, options);
-        let mut solver = Self { stencils: first_order.clone(), data, beliefs, patches, rates, is_learning };
+        let mut solver =
+            Self { stencils: first_order.clone(), data, beliefs, patches, rates, is_learning };
         solver.sweep(simd, None);
         if is_learning {
             shift::detect(simd, &solver.data, &solver.beliefs, &solver.stencils, &mut solver.rates);
@@ -90,7 +92,8 @@ impl<S: Simd> Solver<S> {
     pub fn sweep(&mut self, simd: S, guide: Option<&Guide<S>>) {
         let odds = Odds::new(simd, &self.data, &self.rates, &self.patches);
         let model = Model { stencils: &self.stencils, odds: &odds, guide };
-        if let Some(evidence) = sweep(simd, &self.data, &model, &mut self.beliefs, self.is_learning) {
+        if let Some(evidence) = sweep(simd, &self.data, &model, &mut self.beliefs, self.is_learning)
+        {
             evidence.update(&mut self.rates);
         }
     }
@@ -107,7 +110,9 @@ pub(super) fn propose<S: Simd>(_: S, solver: &Solver<S>, least_move: Option<f32>
     let Solver { data, beliefs, rates, patches, .. } = solver;
     let is_shifted = rates.shift.is_some_and(|shift| shift.rate > rates.random);
     let usual = if is_shifted { Damage::ConstantShift } else { Damage::RandomValued };
-    let stuck_value = |side: usize| if rates.stuck[side] > 0.1 * rates.random { data.extremes[side] } else { f32::NAN };
+    let stuck_value = |side: usize| {
+        if rates.stuck[side] > 0.1 * rates.random { data.extremes[side] } else { f32::NAN }
+    };
     let stuck_values = [0, 1].map(stuck_value);
     let [lowest, highest] = data.extremes;
     let least_move = (least_move.unwrap_or(0.0) / data.sensitivity.sqrt()).max(0.5 * data.step);
@@ -129,7 +134,8 @@ pub(super) fn propose<S: Simd>(_: S, solver: &Solver<S>, least_move: Option<f32>
             let moved = (observed - working).abs() * data.seeks(observed - working);
             let outliers = (doubts[col].simd_gt(CUT) & moved.simd_gt(least_move)).to_bitmask();
             let holes = lines[col].simd_lt(0.0).to_bitmask();
-            let stuck = (observed.simd_eq(stuck_values[0]) | observed.simd_eq(stuck_values[1])).to_bitmask();
+            let stuck = (observed.simd_eq(stuck_values[0]) | observed.simd_eq(stuck_values[1]))
+                .to_bitmask();
             for lane in set_lanes((holes | outliers) & counted.simd_gt(0.0).to_bitmask()) {
                 let col = lane * data.values.width + col;
                 let kind = if stuck >> lane & 1 == 1 { Damage::SaltAndPepper } else { usual };

@@ -8,7 +8,8 @@ use crate::restore::options::RestoreOptions;
 use crate::restore::weights::{self, mixed};
 use crate::simd::*;
 
-/// One of each pair of opposite neighbours, as rows down and columns right. The first four make up the 3×3 ring.
+/// One of each pair of opposite neighbours, as rows down and columns right. The first four make up
+/// the 3×3 ring.
 pub(super) const PAIRS: [(isize, isize); 10] =
     [(1, 0), (0, 1), (1, 1), (1, -1), (2, 0), (0, 2), (2, 1), (2, -1), (1, 2), (1, -2)];
 
@@ -19,17 +20,23 @@ const LARGEST_THINNED: usize = 32;
 pub(super) type Stencil<S> = [Lanes<S>; PAIRS.len()];
 
 #[inline(always)]
-pub(super) fn interpolate<S: Simd>(stencil: &Stencil<S>, near: &Neighbourhood<S, 5>, col: usize) -> Lanes<S> {
+pub(super) fn interpolate<S: Simd>(
+    stencil: &Stencil<S>,
+    near: &Neighbourhood<S, 5>,
+    col: usize,
+) -> Lanes<S> {
     // Written out, because a loop would look up its offsets at run time.
     macro_rules! sum {
         ($first:literal $($index:literal)*) => {
-            stencil[$first] * near.pair(col, PAIRS[$first]) $(+ stencil[$index] * near.pair(col, PAIRS[$index]))*
+            stencil[$first] * near.pair(col, PAIRS[$first])
+                $(+ stencil[$index] * near.pair(col, PAIRS[$index]))*
         };
     }
     sum!(0 2 4 6 8) + sum!(1 3 5 7 9)
 }
 
-/// Fits the working values block by block with the chosen estimator, and returns the stencil of each cell.
+/// Fits the working values block by block with the chosen estimator, and returns the stencil of
+/// each cell.
 pub(super) fn fit<S: Simd>(
     simd: S,
     data: &Observed<S>,
@@ -48,14 +55,22 @@ pub(super) fn fit<S: Simd>(
     }
     let down = Windows::new(values.rows(), options.block);
     let across = Windows::new(values.cols(), options.block);
-    // Where a refinement follows, the fits are only its start, and every other block each way serves as well.
+    // Where a refinement follows, the fits are only its start, and every other block each way
+    // serves as well.
     let stride = if options.order == 1 || down.side > LARGEST_THINNED { 1 } else { 2 };
     let all = down.corners(across);
-    let corners = Grid::from_fn(all.rows().div_ceil(stride), all.cols().div_ceil(stride), |row, col| {
-        all[(stride * row, stride * col)]
-    });
-    let fitted =
-        weights::fit(simd.level(), &values, corners.values(), (down.side, across.side), data.step, options.estimator);
+    let corners =
+        Grid::from_fn(all.rows().div_ceil(stride), all.cols().div_ceil(stride), |row, col| {
+            all[(stride * row, stride * col)]
+        });
+    let fitted = weights::fit(
+        simd.level(),
+        &values,
+        corners.values(),
+        (down.side, across.side),
+        data.step,
+        options.estimator,
+    );
     let blocks = Grid::from_fn(all.rows(), all.cols(), |row, col| {
         let around = |at: usize, count: usize| [at / stride, at.div_ceil(stride).min(count - 1)];
         let [left, right] = around(col, corners.cols());
@@ -69,7 +84,8 @@ pub(super) fn fit<S: Simd>(
         let mut stencil = [splat(simd, 0.0); PAIRS.len()];
         let (top, bottom, lower) = down.between(centre(row * CELL));
         for lane in 0..LANES {
-            let (left, right, further) = across.between(centre(lane * beliefs.working.width + col * CELL));
+            let (left, right, further) =
+                across.between(centre(lane * beliefs.working.width + col * CELL));
             let at = |row| mixed(blocks[(row, left)], blocks[(row, right)], further);
             stencil
                 .iter_mut()

@@ -1,13 +1,16 @@
-//! The layout that vectorises a repair: a tile cut into sixteen vertical strips, one in each SIMD lane.
+//! The layout that vectorises a repair: a tile cut into sixteen vertical strips, one in each SIMD
+//! lane.
 //!
-//! A pixel's neighbours are then whole vectors, so kernels read like scalar code and need no shuffles.
+//! A pixel's neighbours are then whole vectors, so kernels read like scalar code and need no
+//! shuffles.
 
 use crate::grid::Grid;
 use crate::simd::*;
 
 /// How far a kernel may reach beyond a strip.
 pub(super) const HALO: usize = 3;
-/// The side of the squares of pixels that share a stencil. Tiles are padded to whole cells in every strip.
+/// The side of the squares of pixels that share a stencil. Tiles are padded to whole cells in every
+/// strip.
 pub(in crate::restore) const CELL: usize = 8;
 
 #[derive(Clone)]
@@ -21,7 +24,11 @@ pub(super) struct Strips<S: Simd> {
 impl<S: Simd> Strips<S> {
     #[inline(always)]
     pub fn filled(simd: S, rows: usize, width: usize, value: f32) -> Self {
-        Self { rows, width, vectors: vec![splat(simd, value); (rows + 2 * HALO) * (width + 2 * HALO)] }
+        Self {
+            rows,
+            width,
+            vectors: vec![splat(simd, value); (rows + 2 * HALO) * (width + 2 * HALO)],
+        }
     }
 
     /// The grid's width must be a multiple of the number of lanes.
@@ -64,12 +71,14 @@ impl<S: Simd> Strips<S> {
     pub fn rows_around<const N: usize>(&self, row: usize) -> Neighbourhood<'_, S, N> {
         let mut lines = [&self.vectors[..0]; N];
         for (i, line) in lines.iter_mut().enumerate() {
-            *line = &self.vectors[(row + HALO + i - N / 2) * self.stride() + HALO - N / 2..][..self.width + N - 1];
+            *line = &self.vectors[(row + HALO + i - N / 2) * self.stride() + HALO - N / 2..]
+                [..self.width + N - 1];
         }
         Neighbourhood(lines)
     }
 
-    /// Refreshes the halo from a row: beside it from the adjacent lanes, and beyond the tile by reflection.
+    /// Refreshes the halo from a row: beside it from the adjacent lanes, and beyond the tile by
+    /// reflection.
     #[inline(always)]
     pub fn finish_row(&mut self, row: usize) {
         let (stride, width) = (self.stride(), self.width);
@@ -80,12 +89,14 @@ impl<S: Simd> Strips<S> {
         }
         let from_end = self.rows - 1 - row;
         if (1..=HALO).contains(&from_end) {
-            self.vectors.copy_within(start..start + stride, (HALO + self.rows - 1 + from_end) * stride);
+            self.vectors
+                .copy_within(start..start + stride, (HALO + self.rows - 1 + from_end) * stride);
         }
     }
 }
 
-/// Fills the two halos of a line of `width` vectors from the adjacent lanes. The tile's outer edges wrap around.
+/// Fills the two halos of a line of `width` vectors from the adjacent lanes. The tile's outer edges
+/// wrap around.
 #[inline(always)]
 pub(super) fn join_lanes<S: Simd>(line: &mut [Lanes<S>], width: usize) {
     for i in 0..HALO {
@@ -110,7 +121,8 @@ impl<'a, S: Simd, const N: usize> Neighbourhood<'a, S, N> {
         self.0[(N / 2).wrapping_add_signed(down)][col..col + N][(N / 2).wrapping_add_signed(right)]
     }
 
-    /// The part around the columns of one cell. Its length is known, which spares a kernel the checks of its indices.
+    /// The part around the columns of one cell. Its length is known, which spares a kernel the
+    /// checks of its indices.
     #[inline(always)]
     pub fn cell(&self, cell: usize) -> Self {
         let mut lines = self.0;
@@ -126,7 +138,8 @@ impl<'a, S: Simd, const N: usize> Neighbourhood<'a, S, N> {
         self.at(col, down, right) + self.at(col, -down, -right)
     }
 
-    /// The eight pixels `reach` steps from column `col` along the axes and the diagonals, opposite ones side by side.
+    /// The eight pixels `reach` steps from column `col` along the axes and the diagonals, opposite
+    /// ones side by side.
     #[inline(always)]
     pub fn ring(&self, col: usize, reach: isize) -> [Lanes<S>; 8] {
         [
@@ -154,7 +167,11 @@ pub(super) fn bounds<S: Simd>(values: [Lanes<S>; 8]) -> (Lanes<S>, Lanes<S>) {
 
 /// One value for each cell of a tile, laid out like its strips.
 #[inline(always)]
-pub(super) fn per_cell<S: Simd>(simd: S, cells: &Grid<f32>, change: impl Fn(f32) -> f32) -> Grid<Lanes<S>> {
+pub(super) fn per_cell<S: Simd>(
+    simd: S,
+    cells: &Grid<f32>,
+    change: impl Fn(f32) -> f32,
+) -> Grid<Lanes<S>> {
     let width = cells.cols() / LANES;
     let mut result = Grid::filled(cells.rows(), width, splat(simd, 0.0));
     // Outside patches all cells are alike, and `change` may be slow.
@@ -173,8 +190,11 @@ pub(super) fn per_cell<S: Simd>(simd: S, cells: &Grid<f32>, change: impl Fn(f32)
 #[inline(always)]
 pub(super) fn sorted<S: Simd>(mut v: [Lanes<S>; 8]) -> [Lanes<S>; 8] {
     macro_rules! network {
-        ($($a:literal $b:literal),*) => { $((v[$a], v[$b]) = (v[$a].min(v[$b]), v[$a].max(v[$b]));)* };
+        ($($a:literal $b:literal),*) => {
+            $((v[$a], v[$b]) = (v[$a].min(v[$b]), v[$a].max(v[$b]));)*
+        };
     }
-    network!(0 1, 2 3, 4 5, 6 7, 0 2, 1 3, 4 6, 5 7, 1 2, 5 6, 0 4, 1 5, 2 6, 3 7, 2 4, 3 5, 1 2, 3 4, 5 6);
+    network!(0 1, 2 3, 4 5, 6 7, 0 2, 1 3, 4 6, 5 7, 1 2, 5 6);
+    network!(0 4, 1 5, 2 6, 3 7, 2 4, 3 5, 1 2, 3 4, 5 6);
     v
 }

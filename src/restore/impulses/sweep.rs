@@ -1,6 +1,8 @@
-//! One pass over a tile: each pixel is interpolated from its neighbours, judged, and given its expected true value.
+//! One pass over a tile: each pixel is interpolated from its neighbours, judged, and given its
+//! expected true value.
 //!
-//! A row goes through these stages in separate short loops, which the processor overlaps far better than one long one.
+//! A row goes through these stages in separate short loops, which the processor overlaps far better
+//! than one long one.
 
 use super::colour::Guide;
 use super::judge::{Evidence, Odds, Pixel, judge};
@@ -12,7 +14,8 @@ use crate::simd::*;
 
 /// The taps, beside a centre of 1, of the separable window over which errors are averaged.
 const SCALE_TAPS: [f32; 3] = [0.44, 0.64, 0.65]; // searched
-/// A pixel's spread is these shares of that average, of its neighbours' span, and of the data's step.
+/// A pixel's spread is these shares of that average, of its neighbours' span, and of the data's
+/// step.
 const SCALE_ERROR: f32 = 0.75; // searched
 const SCALE_SPAN: f32 = 0.0175; // searched
 const SCALE_STEPS: f32 = 0.305; // searched
@@ -45,7 +48,8 @@ pub(super) fn sweep<S: Simd>(
     let mut evidence = is_learning.then_some(Evidence::new(simd));
     let mut pixels = vec![Pixel::new(simd); data.values.width / 2];
     for row in 0..data.values.rows {
-        // No two pixels of one parity are adjacent, so they are judged independently and stored together.
+        // No two pixels of one parity are adjacent, so they are judged independently and stored
+        // together.
         for parity in 0..2 {
             estimate(data, model, beliefs, (row, parity), &mut pixels);
             let factors = model.guide.map(|guide| guide.odds.row(row));
@@ -72,9 +76,11 @@ fn measure_scale<S: Simd>(simd: S, beliefs: &mut Beliefs<S>) {
             *sum = inner + (errors.pair(col, (2, 0)) * middle + errors.pair(col, (3, 0)) * far);
         }
         join_lanes(&mut line, width);
-        for ((scale, v), &own) in beliefs.scale.row_mut(row).iter_mut().zip(line.windows(7)).zip(beliefs.error.row(row))
+        for ((scale, v), &own) in
+            beliefs.scale.row_mut(row).iter_mut().zip(line.windows(7)).zip(beliefs.error.row(row))
         {
-            let sum = v[3] - own + (v[2] + v[4]) * near + (v[1] + v[5]) * middle + (v[0] + v[6]) * far;
+            let sum =
+                v[3] - own + (v[2] + v[4]) * near + (v[1] + v[5]) * middle + (v[0] + v[6]) * far;
             *scale = (sum * normaliser).max(0.0);
         }
     }
@@ -82,7 +88,11 @@ fn measure_scale<S: Simd>(simd: S, beliefs: &mut Beliefs<S>) {
 
 /// The lowest and the highest of the three pixels in a column beside `col`.
 #[inline(always)]
-fn column_bounds<S: Simd>(near: &Neighbourhood<S, 5>, col: usize, right: isize) -> (Lanes<S>, Lanes<S>) {
+fn column_bounds<S: Simd>(
+    near: &Neighbourhood<S, 5>,
+    col: usize,
+    right: isize,
+) -> (Lanes<S>, Lanes<S>) {
     let above = near.at(col, -1, right);
     let middle = near.at(col, 0, right);
     let below = near.at(col, 1, right);
@@ -139,7 +149,8 @@ fn estimate<S: Simd>(
             estimate = current + (estimate - current) * ((echo * ECHO).min(ECHO_MOST) + 1.0);
 
             pixel.estimate = estimate.max(low - reach).min(high + reach);
-            pixel.spread = (scales[col] * SCALE_ERROR + span * SCALE_SPAN) * (echo * ECHO_SCALE + 1.0) + floor;
+            pixel.spread =
+                (scales[col] * SCALE_ERROR + span * SCALE_SPAN) * (echo * ECHO_SCALE + 1.0) + floor;
             pixel.beyond = (observed - high).max(low - observed).max(0.0);
             pixel.usual_error = scales[col] + span * IMPUTED_SPAN;
         }

@@ -16,12 +16,13 @@ const LINE_GAP: f32 = 1.26; // searched
 const LINE_GAP_COST: f32 = 0.0045; // searched
 const LINE_BEND: f32 = 3.6; // searched
 const LINE_BEND_COST: f32 = 0.007; // searched
-/// The likelihood of a speck beside a stroke of full contrast, and how far it may exceed that stroke.
+/// The likelihood of a speck beside a stroke of full contrast, and how far it may exceed that
+/// stroke.
 const BUSY: f32 = 0.0015; // searched
 const BUSY_SLACK: f32 = 0.07; // searched
 
-/// Sets how well each pixel continues a line of its observed neighbours. Its mismatch is the least of four sums of
-/// differences, each with a factor and a fixed cost.
+/// Sets how well each pixel continues a line of its observed neighbours. Its mismatch is the least
+/// of four sums of differences, each with a factor and a fixed cost.
 #[simd]
 pub(super) fn find_lines<S: Simd>(simd: S, data: &mut Observed<S>) {
     let floor = LINE_FLOOR + data.step;
@@ -53,16 +54,21 @@ pub(super) fn find_lines<S: Simd>(simd: S, data: &mut Observed<S>) {
                 (high - low).min(1.0),
                 splat(simd, 0.0),
             );
-            let likelihood =
-                closeness * closeness * closeness * (LINE_WEIGHT / floor) + contrast * contrast * contrast * BUSY;
+            let likelihood = closeness * closeness * closeness * (LINE_WEIGHT / floor)
+                + contrast * contrast * contrast * BUSY;
             *line = line.simd_lt(0.0).select(*line, likelihood);
         }
     }
 }
 
-/// The mismatch of a straight line in one direction, and the smaller and the larger difference to its next pixels.
+/// The mismatch of a straight line in one direction, and the smaller and the larger difference to
+/// its next pixels.
 #[inline(always)]
-fn course<S: Simd>(near: &Neighbourhood<S, 5>, col: usize, (down, right): (isize, isize)) -> [Lanes<S>; 3] {
+fn course<S: Simd>(
+    near: &Neighbourhood<S, 5>,
+    col: usize,
+    (down, right): (isize, isize),
+) -> [Lanes<S>; 3] {
     let value = near.at(col, 0, 0);
     let before = (near.at(col, -down, -right) - value).abs();
     let after = (near.at(col, down, right) - value).abs();
@@ -71,6 +77,11 @@ fn course<S: Simd>(near: &Neighbourhood<S, 5>, col: usize, (down, right): (isize
     // Through the pixel, or ending in it, or through it with one neighbour damaged.
     let through = before + after + (far_before + far_after) * LINE_FAR;
     let ending = (before + far_before).min(after + far_after) * LINE_END + LINE_END_COST;
-    let all_but_one = before + after + far_before + far_after - before.max(after).max(far_before.max(far_after));
-    [through.min(ending).min(all_but_one * LINE_GAP + LINE_GAP_COST), before.min(after), before.max(after)]
+    let all_but_one =
+        before + after + far_before + far_after - before.max(after).max(far_before.max(far_after));
+    [
+        through.min(ending).min(all_but_one * LINE_GAP + LINE_GAP_COST),
+        before.min(after),
+        before.max(after),
+    ]
 }

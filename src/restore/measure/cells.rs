@@ -8,20 +8,24 @@ use rayon::prelude::*;
 
 /// Noise is measured in cells of this many pixels of one colour each way.
 const CELL: usize = 8;
-/// Each point of the curve rests on at least this many cells, and there are at most this many points.
+/// Each point of the curve rests on at least this many cells, and there are at most this many
+/// points.
 const CELLS_A_POINT: usize = 24;
 const MOST_POINTS: usize = 16;
-/// Residuals beyond this many standard deviations are not noise. Cutting a normal law there costs 1% of its spread.
+/// Residuals beyond this many standard deviations are not noise. Cutting a normal law there costs
+/// 1% of its spread.
 const CLIP: f32 = 3.2;
 
-/// A pixel lies on some structure if the median of its neighbours is this many deviations from the ground.
+/// A pixel lies on some structure if the median of its neighbours is this many deviations from the
+/// ground.
 const FLANK_SIGMAS: f32 = 2.0;
 
 /// The spread of some residuals.
 #[derive(Clone, Copy, Debug)]
 pub(in crate::restore) struct Spread {
     pub deviation: f32,
-    /// Where most residuals are zero, as among faint counts or in print, the typical size of the others; else zero.
+    /// Where most residuals are zero, as among faint counts or in print, the typical size of the
+    /// others; else zero.
     pub quantum: f32,
 }
 
@@ -31,19 +35,22 @@ impl Spread {
         let zeros = sizes.iter().filter(|&&size| size == 0.0).count();
         let mut quantum = 0.0;
         if 3 * zeros > sizes.len() && zeros + 3 <= sizes.len() {
-            quantum = *sizes.select_nth_unstable_by((zeros + sizes.len() - 1) / 2, f32::total_cmp).1;
+            quantum =
+                *sizes.select_nth_unstable_by((zeros + sizes.len() - 1) / 2, f32::total_cmp).1;
         }
         let mut deviation = quantile(sizes, 0.5) / MAD_OF_NORMAL as f32;
         for _ in 0..2 {
             let limit = CLIP * deviation.max(quantum).max(step);
             let kept = sizes.iter().filter(|&&size| size <= limit);
-            let (squares, count) = kept.fold((0.0, 0.0_f32), |(sum, count), size| (sum + size * size, count + 1.0));
+            let (squares, count) =
+                kept.fold((0.0, 0.0_f32), |(sum, count), size| (sum + size * size, count + 1.0));
             deviation = (squares / count.max(1.0)).sqrt();
         }
         Self { deviation: deviation / RESIDUAL_GAIN, quantum }
     }
 
-    /// The deviation that the largest tenth of the same residuals implies, over this one: one for normal noise.
+    /// The deviation that the largest tenth of the same residuals implies, over this one: one for
+    /// normal noise.
     pub fn tail(&self, sizes: &mut [f32], step: f32) -> f32 {
         quantile(sizes, 0.9) / (1.645 * RESIDUAL_GAIN) / self.deviation.max(self.quantum).max(step)
     }
@@ -53,7 +60,8 @@ impl Spread {
 pub(in crate::restore) struct Cell {
     pub brightness: f32,
     pub spread: Spread,
-    /// The deviation from the background over that from the nearest neighbours: about one for white noise.
+    /// The deviation from the background over that from the nearest neighbours: about one for white
+    /// noise.
     pub smoothness: f32,
     pub tail: f32,
 }
@@ -75,10 +83,15 @@ impl Readings {
         self.excesses.clear();
         self.lifts.clear();
         self.ground_sum = 0.0;
-        let span = |start: usize, length: usize| (start..(start + CELL * period).min(length)).step_by(period);
+        let span = |start: usize, length: usize| {
+            (start..(start + CELL * period).min(length)).step_by(period)
+        };
         for row in span(top, values.rows()) {
-            let [line, residuals, grounds] = [values, &relief.residual, &relief.ground].map(|grid| grid.row(row));
-            for col in span(left, line.len()).filter(|&col| !(residuals[col] + grounds[col]).is_nan()) {
+            let [line, residuals, grounds] =
+                [values, &relief.residual, &relief.ground].map(|grid| grid.row(row));
+            for col in
+                span(left, line.len()).filter(|&col| !(residuals[col] + grounds[col]).is_nan())
+            {
                 let value = line[col];
                 let residual = residuals[col];
                 let ground = grounds[col];
@@ -104,7 +117,12 @@ impl Readings {
 }
 
 /// The cells of each place in the mosaic's period, from dark to bright.
-pub(in crate::restore) fn cells(values: &Grid<f32>, relief: &Relief, period: usize, step: f32) -> Vec<Vec<Cell>> {
+pub(in crate::restore) fn cells(
+    values: &Grid<f32>,
+    relief: &Relief,
+    period: usize,
+    step: f32,
+) -> Vec<Vec<Cell>> {
     let ((rows, cols), side) = (values.shape(), CELL * period);
     // Half of a large sample says as much.
     let spacing = if rows * cols > 4096 * side * side { 2 * side } else { side };
@@ -117,7 +135,8 @@ pub(in crate::restore) fn cells(values: &Grid<f32>, relief: &Relief, period: usi
                 (2 * readings.residuals.len() >= whole).then(|| readings.cell(step))
             })
         };
-        let mut cells: Vec<_> = (phase / period..rows).into_par_iter().step_by(spacing).flat_map_iter(along).collect();
+        let mut cells: Vec<_> =
+            (phase / period..rows).into_par_iter().step_by(spacing).flat_map_iter(along).collect();
         cells.sort_by(|a, b| a.brightness.total_cmp(&b.brightness));
         cells
     };
@@ -130,7 +149,11 @@ pub(in crate::restore) fn by_brightness(cells: &[Cell]) -> impl Iterator<Item = 
     cells.chunks(cells.len().div_ceil(groups).max(1))
 }
 
-pub(in crate::restore) fn ranked(cells: &[Cell], share: f32, property: impl Fn(&Cell) -> f32) -> f32 {
+pub(in crate::restore) fn ranked(
+    cells: &[Cell],
+    share: f32,
+    property: impl Fn(&Cell) -> f32,
+) -> f32 {
     quantile(&mut cells.iter().map(property).collect::<Vec<_>>(), share)
 }
 

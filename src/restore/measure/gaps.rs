@@ -8,13 +8,16 @@ use crate::grid::extremes::{FINITE, extremes_within};
 /// The length from which a border counts as straight.
 const STRAIGHT: usize = 8;
 
-/// The extreme values that fill areas with straight borders. Saturated stars and clipped noise have ragged ones.
+/// The extreme values that fill areas with straight borders. Saturated stars and clipped noise have
+/// ragged ones.
 pub(in crate::restore) fn find(plane: &Plane) -> Vec<f64> {
     let values = plane.values();
     let outer = extremes_within(values, FINITE);
     let inner = extremes_within(values, [outer[0].next_up(), outer[1].next_down()]);
-    // Pilatus marks gaps with −1 and bad pixels with −2, so the second lowest and highest are tried too.
-    let mut tried: Vec<_> = [outer, inner].concat().into_iter().filter(|value| value.is_finite()).collect();
+    // Pilatus marks gaps with −1 and bad pixels with −2, so the second lowest and highest are tried
+    // too.
+    let mut tried: Vec<_> =
+        [outer, inner].concat().into_iter().filter(|value| value.is_finite()).collect();
     tried.sort_by(f64::total_cmp);
     tried.dedup();
     let is_extreme = |&index: &usize| (values[index] <= inner[0]) | (values[index] >= inner[1]);
@@ -26,7 +29,10 @@ pub(in crate::restore) fn find(plane: &Plane) -> Vec<f64> {
         let twins = marked.filter(|&index| values.get(index + 1) == Some(&marker));
         count >= 8 * STRAIGHT && 4 * twins.count() >= count
     };
-    tried.into_par_iter().filter(|&marker| comes_in_runs(marker) && fills_rectangles(plane, marker)).collect()
+    tried
+        .into_par_iter()
+        .filter(|&marker| comes_in_runs(marker) && fills_rectangles(plane, marker))
+        .collect()
 }
 
 fn fills_rectangles(plane: &Plane, marker: f64) -> bool {
@@ -52,7 +58,10 @@ fn fills_rectangles(plane: &Plane, marker: f64) -> bool {
         }
         line.windows(2).zip(&mut runs_down).for_each(|(pair, run)| count(pair[0], pair[1], run));
         if row > 0 {
-            above.iter().zip(line).for_each(|(&before, &here)| count(before, here, &mut run_across));
+            above
+                .iter()
+                .zip(line)
+                .for_each(|(&before, &here)| count(before, here, &mut run_across));
         }
     }
     3 * straight > 2 * borders && inner > borders

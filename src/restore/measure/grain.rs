@@ -1,7 +1,8 @@
 //! The grain of a picture, apart from its texture.
 //!
-//! Grain is as strong at high frequencies as at low ones, and the two are independent. So the low ones can choose the
-//! calm squares, and the high ones then measure their grain without a bias (after Ponomarenko and others).
+//! Grain is as strong at high frequencies as at low ones, and the two are independent. So the low
+//! ones can choose the calm squares, and the high ones then measure their grain without a bias
+//! (after Ponomarenko and others).
 
 use super::noise::Curve;
 use crate::grid::Grid;
@@ -14,11 +15,13 @@ const SIDE: usize = 8;
 const HIGH: usize = 8;
 /// About how many squares are measured.
 const SQUARES: usize = 6000;
-/// The calm share of the squares of a brightness, and the fewest that a point of the curve rests on.
+/// The calm share of the squares of a brightness, and the fewest that a point of the curve rests
+/// on.
 const CALM_SHARE: f32 = 0.1;
 const FEWEST_CALM: usize = 24;
 const MOST_POINTS: usize = 8;
-/// A brightness has calm squares only if their low frequencies are at most this many times as strong as the high ones.
+/// A brightness has calm squares only if their low frequencies are at most this many times as
+/// strong as the high ones.
 const MOST_TEXTURE: f32 = 3.0;
 /// The median of a mean of 28 squared normal variables.
 const MEDIAN_OF_MEAN_SQUARE: f32 = 0.976;
@@ -33,7 +36,8 @@ struct Square {
 /// The variance of the grain against brightness.
 pub(in crate::restore) fn measure(level: Level, values: &Grid<f32>) -> Curve {
     let mut squares = squares(level, values);
-    // Clipped and painted areas have no grain, and say nothing of the rest unless they are most of the picture.
+    // Clipped and painted areas have no grain, and say nothing of the rest unless they are most of
+    // the picture.
     if 2 * squares.iter().filter(|square| square.low > 0.0).count() > squares.len() {
         squares.retain(|square| square.low > 0.0);
     }
@@ -44,22 +48,31 @@ pub(in crate::restore) fn measure(level: Level, values: &Grid<f32>) -> Curve {
     let texture = |square: &Square| square.low / square.high.max(f32::MIN_POSITIVE);
     let most = points.iter().map(texture).fold(f32::MAX, f32::min).max(MOST_TEXTURE);
     points.retain(|point| texture(point) <= most);
-    Curve::through(points.iter().map(|point| (point.brightness, point.high / MEDIAN_OF_MEAN_SQUARE)).collect())
+    Curve::through(
+        points.iter().map(|point| (point.brightness, point.high / MEDIAN_OF_MEAN_SQUARE)).collect(),
+    )
 }
 
 /// The typical one among the calmest squares of a group.
 fn calmest(group: &mut [Square]) -> Square {
     group.sort_by(|a, b| a.low.total_cmp(&b.low));
-    let calm = &group[..((group.len() as f32 * CALM_SHARE) as usize).max(FEWEST_CALM).min(group.len().div_ceil(2))];
-    let median = |of: fn(&Square) -> f32| quantile(&mut calm.iter().map(of).collect::<Vec<_>>(), 0.5);
-    Square { brightness: median(|one| one.brightness), low: median(|one| one.low), high: median(|one| one.high) }
+    let calm = &group[..((group.len() as f32 * CALM_SHARE) as usize)
+        .max(FEWEST_CALM)
+        .min(group.len().div_ceil(2))];
+    let median =
+        |of: fn(&Square) -> f32| quantile(&mut calm.iter().map(of).collect::<Vec<_>>(), 0.5);
+    Square {
+        brightness: median(|one| one.brightness),
+        low: median(|one| one.low),
+        high: median(|one| one.high),
+    }
 }
 
 fn squares(level: Level, values: &Grid<f32>) -> Vec<Square> {
     let spacing = (values.values().len() / SQUARES).isqrt().max(SIDE / 2);
     let starts = |length: usize| (0..(length + 1).saturating_sub(SIDE)).step_by(spacing);
-    let corners =
-        starts(values.rows()).flat_map(|top| starts(values.cols()).map(move |left| top * values.cols() + left));
+    let corners = starts(values.rows())
+        .flat_map(|top| starts(values.cols()).map(move |left| top * values.cols() + left));
     dispatch!(level, simd => squares_at(simd, values, &corners.collect::<Vec<_>>()))
 }
 
@@ -100,7 +113,11 @@ fn squares_at<S: Simd>(simd: S, values: &Grid<f32>, corners: &[usize]) -> Vec<Sq
         }
         let (lows, highs) = (sums[0] / counts[0], sums[1] / counts[1]);
         let complete = (0..corners.len()).filter(|&lane| (lows[lane] + highs[lane]).is_finite());
-        squares.extend(complete.map(|lane| Square { brightness: means[lane], low: lows[lane], high: highs[lane] }));
+        squares.extend(complete.map(|lane| Square {
+            brightness: means[lane],
+            low: lows[lane],
+            high: highs[lane],
+        }));
     }
     squares
 }

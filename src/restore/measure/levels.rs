@@ -1,4 +1,5 @@
-//! The values that a channel takes: their middle, their range and their step. All later lengths are in these units.
+//! The values that a channel takes: their middle, their range and their step. All later lengths are
+//! in these units.
 
 use crate::grid::Plane;
 use crate::grid::extremes::extremes_within;
@@ -7,7 +8,8 @@ use crate::grid::extremes::extremes_within;
 const MEASURED: usize = 1 << 15;
 /// The most steps that an 8-bit picture spans.
 const SHALLOW_STEPS: f64 = 255.5;
-/// A value is foreign to the picture beyond this many times the span of its wide structure and its noise.
+/// A value is foreign to the picture beyond this many times the span of its wide structure and its
+/// noise.
 const FENCE: f64 = 3.0;
 /// Normalised values are held within this, so that their squares stay finite in `f32`.
 const FARTHEST: f64 = 1e12;
@@ -35,7 +37,8 @@ pub(in crate::restore) struct Levels {
 
 impl Levels {
     pub fn measure(plane: &Plane) -> Self {
-        let (mut sorted, structure) = rayon::join(|| sorted_values(plane), || wide_structure(plane));
+        let (mut sorted, structure) =
+            rayon::join(|| sorted_values(plane), || wide_structure(plane));
         let centre = sorted[sorted.len() / 2];
         let step = step(&sorted, plane);
         let is_shallow = sorted[sorted.len() - 1] - sorted[0] <= SHALLOW_STEPS * step;
@@ -44,13 +47,16 @@ impl Levels {
             true => SHALLOW_STEPS * step,
             false => FENCE * (high - low).max(6.0 * noise).max(4.0 * step),
         };
-        let native = [(low.min(centre) - reach).max(f64::MIN), (high.max(centre) + reach).min(f64::MAX)];
+        let native =
+            [(low.min(centre) - reach).max(f64::MIN), (high.max(centre) + reach).min(f64::MAX)];
         sorted.retain(|value| (native[0]..=native[1]).contains(value));
         let [lowest, highest] = extremes_within(plane.values(), native);
         let extremes = [lowest.min(centre), highest.max(centre)];
         let cut = (sorted.len() - 1).div_ceil(1000).min((sorted.len() - 1) / 2);
-        let spans = [sorted[sorted.len() - 1 - cut] - sorted[cut], extremes[1] - extremes[0], step, 1.0];
-        let range = spans.into_iter().find(|&span| span >= f64::MIN_POSITIVE).unwrap_or(1.0).min(f64::MAX);
+        let spans =
+            [sorted[sorted.len() - 1 - cut] - sorted[cut], extremes[1] - extremes[0], step, 1.0];
+        let range =
+            spans.into_iter().find(|&span| span >= f64::MIN_POSITIVE).unwrap_or(1.0).min(f64::MAX);
         let normalised = |value: f64| normalised(value, centre, 1.0 / range);
         Self {
             centre,
@@ -67,7 +73,9 @@ impl Levels {
     #[inline(always)]
     pub fn normalise(&self, values: &[f64], out: &mut [f32]) {
         let inverse = 1.0 / self.range;
-        out.iter_mut().zip(values).for_each(|(out, &value)| *out = normalised(value, self.centre, inverse));
+        out.iter_mut()
+            .zip(values)
+            .for_each(|(out, &value)| *out = normalised(value, self.centre, inverse));
     }
 
     pub fn restored(&self, normalised: f32) -> f64 {
@@ -77,13 +85,18 @@ impl Levels {
 
 #[inline(always)]
 fn normalised(value: f64, centre: f64, inverse_range: f64) -> f32 {
-    if value.is_finite() { ((value - centre) * inverse_range).clamp(-FARTHEST, FARTHEST) as f32 } else { f32::NAN }
+    if value.is_finite() {
+        ((value - centre) * inverse_range).clamp(-FARTHEST, FARTHEST) as f32
+    } else {
+        f32::NAN
+    }
 }
 
 /// Some of the values, or all if those are all alike; at least one.
 fn sorted_values(plane: &Plane) -> Vec<f64> {
     let every = |stride: usize| {
-        let mut sorted: Vec<_> = plane.values().iter().step_by(stride).copied().filter(|v| v.is_finite()).collect();
+        let mut sorted: Vec<_> =
+            plane.values().iter().step_by(stride).copied().filter(|v| v.is_finite()).collect();
         sorted.sort_unstable_by(f64::total_cmp);
         sorted
     };
@@ -93,7 +106,8 @@ fn sorted_values(plane: &Plane) -> Vec<f64> {
     if sorted.is_empty() { vec![0.0] } else { sorted }
 }
 
-/// The lowest and the highest of the medians of 4×4 squares, but for a few, and the typical deviation within them.
+/// The lowest and the highest of the medians of 4×4 squares, but for a few, and the typical
+/// deviation within them.
 fn wide_structure(plane: &Plane) -> Option<(f64, f64, f64)> {
     let mut medians = Vec::new();
     let mut spreads = Vec::new();
@@ -102,7 +116,11 @@ fn wide_structure(plane: &Plane) -> Option<(f64, f64, f64)> {
     for top in (0..plane.rows().saturating_sub(3)).step_by(spacing) {
         for left in (0..plane.cols().saturating_sub(3)).step_by(spacing) {
             square.clear();
-            square.extend((top..top + 4).flat_map(|row| &plane.row(row)[left..left + 4]).filter(|v| v.is_finite()));
+            square.extend(
+                (top..top + 4)
+                    .flat_map(|row| &plane.row(row)[left..left + 4])
+                    .filter(|v| v.is_finite()),
+            );
             square.sort_unstable_by(f64::total_cmp);
             if square.len() >= 8 {
                 medians.push(square[square.len() / 2]);
@@ -117,11 +135,13 @@ fn wide_structure(plane: &Plane) -> Option<(f64, f64, f64)> {
     Some((low, high, ranked(&mut spreads, last / 2)))
 }
 
-/// The median gap between adjacent levels, each counted as often as its rarer level occurs. It comes from the numbers
-/// and not from their type, so counts are discrete as floats and under a gain too.
+/// The median gap between adjacent levels, each counted as often as its rarer level occurs. It
+/// comes from the numbers and not from their type, so counts are discrete as floats and under a
+/// gain too.
 fn step(sorted: &[f64], plane: &Plane) -> f64 {
     let levels: Vec<_> = sorted.chunk_by(|a, b| a == b).map(|run| (run[0], run.len())).collect();
-    let mut gaps: Vec<_> = levels.windows(2).map(|pair| (pair[1].0 - pair[0].0, pair[0].1.min(pair[1].1))).collect();
+    let mut gaps: Vec<_> =
+        levels.windows(2).map(|pair| (pair[1].0 - pair[0].0, pair[0].1.min(pair[1].1))).collect();
     gaps.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
     let all: usize = gaps.iter().map(|gap| gap.1).sum();
     let mut below = 0;
@@ -150,7 +170,8 @@ fn step(sorted: &[f64], plane: &Plane) -> f64 {
 /// Whether the pixels of this value mostly come in strokes, and not one by one.
 fn is_drawing(plane: &Plane, ink: f64) -> bool {
     let pairs = plane.values().windows(2).filter(|pair| pair[0] == ink);
-    let (all, joined) = pairs.fold((0, 0), |(all, joined), pair| (all + 1, joined + usize::from(pair[1] == ink)));
+    let (all, joined) =
+        pairs.fold((0, 0), |(all, joined), pair| (all + 1, joined + usize::from(pair[1] == ink)));
     3 * joined > all
 }
 
@@ -165,15 +186,27 @@ mod tests {
 
     #[test]
     fn the_step_is_that_of_the_data_and_not_of_their_outliers() {
-        let counts = |row: usize, col: usize| [0.0, 0.0, 0.0, 1.0, 0.0, 2.0, 0.0][(row * 5 + col) % 7];
-        assert!((step_of(|row, col| if row * col == 49 { 60.0 } else { 1.37 * counts(row, col) }) - 1.37).abs() < 1e-6);
-        assert!((step_of(|row, col| [100.0, 0.0, 255.0, 100.0, 100.0][(row * 2 + col) % 5]) - 1.0).abs() < 1e-6);
+        let counts =
+            |row: usize, col: usize| [0.0, 0.0, 0.0, 1.0, 0.0, 2.0, 0.0][(row * 5 + col) % 7];
+        assert!(
+            (step_of(|row, col| if row * col == 49 { 60.0 } else { 1.37 * counts(row, col) })
+                - 1.37)
+                .abs()
+                < 1e-6
+        );
+        assert!(
+            (step_of(|row, col| [100.0, 0.0, 255.0, 100.0, 100.0][(row * 2 + col) % 5]) - 1.0)
+                .abs()
+                < 1e-6
+        );
         assert!((step_of(|_, col| if col % 9 < 3 { 0.0 } else { 255.0 }) - 255.0).abs() < 1e-6);
     }
 
     #[test]
     fn huge_outliers_do_not_widen_the_range() {
-        let ramp = |row: usize, col: usize| if (row * 7 + col).is_multiple_of(50) { 3e38 } else { (row + col) as f64 };
+        let ramp = |row: usize, col: usize| {
+            if (row * 7 + col).is_multiple_of(50) { 3e38 } else { (row + col) as f64 }
+        };
         let range = Levels::measure(&Plane::from_fn(60, 60, ramp)).range;
         assert!((110.0..=118.0).contains(&range), "{range}");
     }

@@ -1,4 +1,5 @@
-//! What a survey measures on its sample, one property a file. Each takes planes and returns a small value.
+//! What a survey measures on its sample, one property a file. Each takes planes and returns a small
+//! value.
 
 pub(super) mod cells;
 pub(super) mod gaps;

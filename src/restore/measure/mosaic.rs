@@ -39,11 +39,14 @@ impl Mosaic {
     }
 }
 
-/// Mirrored and turned, this pattern is a shifted copy of itself with red and blue exchanged at most.
+/// Mirrored and turned, this pattern is a shifted copy of itself with red and blue exchanged at
+/// most.
 const X_TRANS: [&[u8; 6]; 6] = [b"GGRGGB", b"GGBGGR", b"BRGRBG", b"GGBGGR", b"GGRGGB", b"RBGBRG"];
-/// The side of the squares in which colours are compared. The colour of the scene may differ between them.
+/// The side of the squares in which colours are compared. The colour of the scene may differ
+/// between them.
 const SQUARE: usize = 12;
-/// A colour is offset in a square if the signs of its residuals sum to this many standard deviations.
+/// A colour is offset in a square if the signs of its residuals sum to this many standard
+/// deviations.
 const SIGMAS: f32 = 4.0;
 /// The share of such squares that makes a mosaic. Fine regular texture reaches a few percent.
 const LEAST_SHARE: f32 = 0.1;
@@ -66,13 +69,15 @@ impl Pattern {
         }
     }
 
-    /// The pattern that explains the pixels best, among those of the `given` mosaic if there is one.
+    /// The pattern that explains the pixels best, among those of the `given` mosaic if there is
+    /// one.
     pub fn find(values: &Grid<f32>, given: Option<Mosaic>) -> Self {
         if let Some(mosaic @ (Mosaic::None | Mosaic::Bayer)) = given {
             return Self { mosaic, shift: (0, 0) };
         }
         let squares = residual_signs(values);
-        let x_trans = (0..9).map(|index| Self { mosaic: Mosaic::XTrans, shift: (index / 3, index % 3) });
+        let x_trans =
+            (0..9).map(|index| Self { mosaic: Mosaic::XTrans, shift: (index / 3, index % 3) });
         let bayer = given.is_none().then_some(Self { mosaic: Mosaic::Bayer, shift: (0, 0) });
         let scored = x_trans.chain(bayer).map(|pattern| (pattern.evidence(&squares), pattern));
         match scored.max_by(|a, b| a.0.1.total_cmp(&b.0.1)) {
@@ -81,7 +86,8 @@ impl Pattern {
         }
     }
 
-    /// The share of the squares in which a colour is offset, and how much of the signs the colours explain.
+    /// The share of the squares in which a colour is offset, and how much of the signs the colours
+    /// explain.
     fn evidence(&self, squares: &[[f32; 36]]) -> (f32, f32) {
         let class = |phase: usize| match self.colour(phase / 6, phase % 6) {
             b'R' => 0,
@@ -104,26 +110,35 @@ impl Pattern {
     }
 }
 
-/// In each square, for each place in a period of six, the sum of the signs of the pixels less their neighbours' mean.
+/// In each square, for each place in a period of six, the sum of the signs of the pixels less their
+/// neighbours' mean.
 fn residual_signs(values: &Grid<f32>) -> Vec<[f32; 36]> {
     let spacing = if values.values().len() > 1 << 17 { 3 * SQUARE } else { SQUARE };
     let starts = |length: usize| (1..length.saturating_sub(SQUARE)).step_by(spacing);
     let square = |(top, left): (usize, usize)| {
         let mut signs = [0.0; 36];
-        for (row, col) in (top..top + SQUARE).flat_map(|row| (left..left + SQUARE).map(move |col| (row, col))) {
+        for (row, col) in
+            (top..top + SQUARE).flat_map(|row| (left..left + SQUARE).map(move |col| (row, col)))
+        {
             let value = values[(row, col)];
-            let [above, own, below] = [row - 1, row, row + 1].map(|row| &values.row(row)[col - 1..col + 2]);
-            let around = [above[1], own[0], own[2], below[1], above[0], above[2], below[0], below[2]];
+            let [above, own, below] =
+                [row - 1, row, row + 1].map(|row| &values.row(row)[col - 1..col + 2]);
+            let around =
+                [above[1], own[0], own[2], below[1], above[0], above[2], below[0], below[2]];
             let rise: f32 = around.iter().map(|near| value - near).sum();
             // On an even slope the rounding errors repeat as colours would.
             let rounding = 16.0 * f32::EPSILON * value.abs();
-            signs[row % 6 * 6 + col % 6] += f32::from(rise > rounding) - f32::from(rise < -rounding);
+            signs[row % 6 * 6 + col % 6] +=
+                f32::from(rise > rounding) - f32::from(rise < -rounding);
         }
         // Skewed noise, as of faint counts, favours one sign in all colours alike.
         let mean = signs.iter().sum::<f32>() / 36.0;
         signs.map(|sum| sum - mean)
     };
-    starts(values.rows()).flat_map(|top| starts(values.cols()).map(move |left| (top, left))).map(square).collect()
+    starts(values.rows())
+        .flat_map(|top| starts(values.cols()).map(move |left| (top, left)))
+        .map(square)
+        .collect()
 }
 
 #[cfg(test)]
@@ -132,19 +147,27 @@ mod tests {
 
     #[test]
     fn each_pattern_is_found_with_its_colours_at_any_shift() {
-        let grain = |row: usize, col: usize| ((row * row * 31 + col * col * 17 + row * col * 7) % 13) as f32;
+        let grain = |row: usize, col: usize| {
+            ((row * row * 31 + col * col * 17 + row * col * 7) % 13) as f32
+        };
         assert_eq!(Pattern::find(&Grid::from_fn(80, 80, grain), None).mosaic, Mosaic::None);
-        let patterns = (0..36).map(|index| Pattern { mosaic: Mosaic::XTrans, shift: (index / 6, index % 6) });
+        let patterns =
+            (0..36).map(|index| Pattern { mosaic: Mosaic::XTrans, shift: (index / 6, index % 6) });
         for truth in patterns.chain([Pattern { mosaic: Mosaic::Bayer, shift: (0, 0) }]) {
             let light = |row, col| match truth.colour(row, col) {
                 b'R' | 0 => 200.0,
                 b'B' | 3 => 20.0,
                 _ => 100.0,
             };
-            let found = Pattern::find(&Grid::from_fn(80, 80, |row, col| light(row, col) + grain(row, col)), None);
-            let is_like_first = |pattern: Pattern, i: usize| pattern.colour(i / 6, i % 6) == pattern.colour(0, 0);
+            let found = Pattern::find(
+                &Grid::from_fn(80, 80, |row, col| light(row, col) + grain(row, col)),
+                None,
+            );
+            let is_like_first =
+                |pattern: Pattern, i: usize| pattern.colour(i / 6, i % 6) == pattern.colour(0, 0);
             assert!(
-                found.mosaic == truth.mosaic && (0..36).all(|i| is_like_first(found, i) == is_like_first(truth, i))
+                found.mosaic == truth.mosaic
+                    && (0..36).all(|i| is_like_first(found, i) == is_like_first(truth, i))
             );
         }
     }

@@ -6,11 +6,12 @@ use crate::restore::relief::{RESIDUAL_GAIN, Relief};
 use crate::robust::quantile;
 use crate::simd::*;
 
-/// The upper quartile of the cells' tails under normal noise, and the most that heavier ones raise a threshold.
+/// The upper quartile of the cells' tails under normal noise, and the most that heavier ones raise
+/// a threshold.
 const NORMAL_TAIL: f32 = 1.06;
 const MOST_TAIL: f32 = 1.5;
-/// The standard deviation of the noise, if one normal law describes most pixels. Texture and dense impulses make a
-/// narrower peak with wider flanks.
+/// The standard deviation of the noise, if one normal law describes most pixels. Texture and dense
+/// impulses make a narrower peak with wider flanks.
 pub(in crate::restore) fn normal_deviation(relief: &Relief) -> Option<f32> {
     /// The quartile of a normal variable's magnitudes, and its ratio to their 70% quantile.
     const QUARTILE: f32 = 0.3186;
@@ -42,7 +43,14 @@ impl Curve {
         let (first, last) = (points[0], points[points.len() - 1]);
         // Within a few deviations, cells differ in brightness by chance alone.
         let spans_enough = (last.0 - first.0).powi(2) > 4.0 * last.1;
-        Self { points, gain: if spans_enough { ((last.1 - first.1) / (last.0 - first.0)).max(0.0) } else { 0.0 } }
+        Self {
+            points,
+            gain: if spans_enough {
+                ((last.1 - first.1) / (last.0 - first.0)).max(0.0)
+            } else {
+                0.0
+            },
+        }
     }
 
     #[inline]
@@ -66,7 +74,10 @@ impl Curve {
     pub fn variances(&self, level: Level, brightnesses: &[f32], variances: &mut [f32]) {
         variances.fill(self.points[0].1);
         for (index, &start) in self.points.iter().enumerate() {
-            let slope = self.points.get(index + 1).map_or(self.gain, |end| (end.1 - start.1) / (end.0 - start.0));
+            let slope = self
+                .points
+                .get(index + 1)
+                .map_or(self.gain, |end| (end.1 - start.1) / (end.0 - start.0));
             dispatch!(level, simd => follow_line(simd, start, slope, brightnesses, variances));
         }
     }
@@ -74,7 +85,13 @@ impl Curve {
 
 /// Sets the variances of the brightnesses beyond a point to those on a line through it.
 #[simd]
-fn follow_line<S: Simd>(_: S, start: (f32, f32), slope: f32, brightnesses: &[f32], variances: &mut [f32]) {
+fn follow_line<S: Simd>(
+    _: S,
+    start: (f32, f32),
+    slope: f32,
+    brightnesses: &[f32],
+    variances: &mut [f32],
+) {
     for (variance, &brightness) in variances.iter_mut().zip(brightnesses) {
         let on_line = start.1 + slope * (brightness - start.0);
         *variance = if start.0 < brightness { on_line } else { *variance };
@@ -101,13 +118,17 @@ impl Noise {
         // The variance of rounding.
         let least = levels.step * levels.step / 12.0;
         let point = |group: &[Cell]| {
-            (group[group.len() / 2].brightness, ranked(group, share, |cell| cell.spread.deviation).powi(2).max(least))
+            (
+                group[group.len() / 2].brightness,
+                ranked(group, share, |cell| cell.spread.deviation).powi(2).max(least),
+            )
         };
         let mut points: Vec<_> = by_brightness(cells).map(point).collect();
         if points.is_empty() {
             points.push((0.0, least));
         }
-        let quantum = if cells.is_empty() { 0.0 } else { ranked(cells, 0.5, |cell| cell.spread.quantum) };
+        let quantum =
+            if cells.is_empty() { 0.0 } else { ranked(cells, 0.5, |cell| cell.spread.quantum) };
         // Many hits look like such a tail, and must not hide each other.
         let tail = if cells.is_empty() {
             1.0
@@ -128,8 +149,9 @@ impl Noise {
         self.curve.variance(brightness)
     }
 
-    /// The variance that this much light adds to a ground with the variance `dark`. Bright cells hold texture too, so
-    /// the curve may say too much, but one photon is hardly larger than the ground's noise.
+    /// The variance that this much light adds to a ground with the variance `dark`. Bright cells
+    /// hold texture too, so the curve may say too much, but one photon is hardly larger than the
+    /// ground's noise.
     pub fn photons(&self, (ground, dark): (f32, f32), light: f32) -> f32 {
         (self.variance(ground + light) - dark).min(light * dark.sqrt().max(self.quantum))
     }
@@ -159,14 +181,18 @@ impl Law {
         sigmas * self.variance.sqrt() + self.quantum * sigmas * sigmas / 6.0
     }
 
-    /// The number of standard deviations at which a normal variable is as unlikely as this excess: the root of the
-    /// Poisson deviance.
+    /// The number of standard deviations at which a normal variable is as unlikely as this excess:
+    /// the root of the Poisson deviance.
     pub fn sigmas(&self, excess: f32) -> f32 {
         let excess = f64::from(excess);
         let variance = f64::from(self.variance);
         let quantum = f64::from(self.quantum);
         let rise = excess * quantum / variance;
-        let softening = if rise < 1e-3 { 1.0 } else { 2.0 * ((1.0 + rise) * libm::log1p(rise) - rise) / (rise * rise) };
+        let softening = if rise < 1e-3 {
+            1.0
+        } else {
+            2.0 * ((1.0 + rise) * libm::log1p(rise) - rise) / (rise * rise)
+        };
         (excess * (softening / variance).sqrt()) as f32
     }
 }

@@ -1,11 +1,13 @@
-//! The part of a page that a survey sees: evenly spread strips of rows, crossed with strips of columns.
+//! The part of a page that a survey sees: evenly spread strips of rows, crossed with strips of
+//! columns.
 
 use std::ops::Range;
 
 use crate::grid::pixels::{Pixels, Shape};
 use crate::grid::{Grid, Plane};
 
-/// The width of a strip. It holds whole periods of both mosaics, and whole cells of each of their colours.
+/// The width of a strip. It holds whole periods of both mosaics, and whole cells of each of their
+/// colours.
 const STRIP: usize = 96;
 const THINNED_STRIP: usize = STRIP / 3;
 /// The strips each way in a large page of up to four channels.
@@ -25,7 +27,10 @@ impl Lattice {
         let count = (4 * STRIPS * STRIPS / shape.channels.max(4)).isqrt().max(2);
         // What a narrow page saves one way, it may spend the other way.
         let allowed = |other: usize| count * count / other.div_ceil(STRIP).clamp(1, count);
-        Self { rows: strips(shape.rows, allowed(shape.cols)), cols: strips(shape.cols, allowed(shape.rows)) }
+        Self {
+            rows: strips(shape.rows, allowed(shape.cols)),
+            cols: strips(shape.cols, allowed(shape.rows)),
+        }
     }
 
     pub fn size(&self) -> [usize; 2] {
@@ -37,7 +42,8 @@ fn strips(length: usize, count: usize) -> Vec<Range<usize>> {
     if length <= count * STRIP {
         return std::iter::once(0..length).collect();
     }
-    let start = |strip: usize| ((2 * strip + 1) * length / (2 * count) - STRIP / 2) / ALIGNMENT * ALIGNMENT;
+    let start =
+        |strip: usize| ((2 * strip + 1) * length / (2 * count) - STRIP / 2) / ALIGNMENT * ALIGNMENT;
     (0..count).map(|strip| start(strip)..start(strip) + STRIP).collect()
 }
 
@@ -67,21 +73,27 @@ impl Sample {
         for (index, row) in sampled.filter(|(_, row)| rows.contains(row)) {
             for (channel, plane) in self.planes.iter_mut().enumerate() {
                 let parts = plane.row_mut(index).chunks_mut(self.lattice.cols[0].len());
-                parts.zip(&self.lattice.cols).for_each(|(part, cols)| pixels.read(channel, row, cols.start, part));
+                parts
+                    .zip(&self.lattice.cols)
+                    .for_each(|(part, cols)| pixels.read(channel, row, cols.start, part));
             }
         }
     }
 
-    /// The first third of each strip of rows of a sampled channel; `None` unless the page has many such strips.
+    /// The first third of each strip of rows of a sampled channel; `None` unless the page has many
+    /// such strips.
     pub fn thinned(&self, channel: &Grid<f32>) -> Option<Grid<f32>> {
         let strips = Some(self.lattice.rows.len()).filter(|&strips| strips >= STRIPS)?;
         let source = |row: usize| row / THINNED_STRIP * STRIP + row % THINNED_STRIP;
-        Some(Grid::from_fn(strips * THINNED_STRIP, channel.cols(), |row, col| channel[(source(row), col)]))
+        Some(Grid::from_fn(strips * THINNED_STRIP, channel.cols(), |row, col| {
+            channel[(source(row), col)]
+        }))
     }
 
     /// Whether all pixels within `reach` of a sampled one are its neighbours in the page too.
     pub fn is_whole_around(&self, (row, col): (usize, usize), reach: usize) -> bool {
-        let is_inner = |index: usize, side: usize| index % side >= reach && index % side + reach < side;
+        let is_inner =
+            |index: usize, side: usize| index % side >= reach && index % side + reach < side;
         is_inner(row, self.lattice.rows[0].len()) && is_inner(col, self.lattice.cols[0].len())
     }
 }
@@ -98,7 +110,10 @@ mod tests {
                 assert!(strips.windows(2).all(|pair| pair[0].end <= pair[1].start));
                 assert!(strips.iter().all(|strip| strip.end <= length && strip.start % 6 == 0));
             }
-            assert!(Sample::new(Shape { rows, cols, channels: 1 }).planes[0].values().len() <= 768 * 768);
+            assert!(
+                Sample::new(Shape { rows, cols, channels: 1 }).planes[0].values().len()
+                    <= 768 * 768
+            );
         }
     }
 }

@@ -29,20 +29,23 @@ impl Scene {
     }
 }
 
-/// A cell holds texture if it is this many times rougher than the calm cells of its brightness. Noise alone reaches 1.5.
+/// A cell holds texture if it is this many times rougher than the calm cells of its brightness.
+/// Noise alone reaches 1.5.
 const TEXTURE_RATIO: f32 = 2.0;
 /// A picture has been developed so that its wide structure fills at least this share of its range.
 const FILLED: f32 = 0.65;
-/// In white noise, pixels differ from their background no more than from their neighbours. This leaves a tenth to spare.
+/// In white noise, pixels differ from their background no more than from their neighbours. This
+/// leaves a tenth to spare.
 const WHITE: f32 = 1.12;
 /// The background lies at an end of the range if it is within this share of it.
 const NEAR_END: f32 = 0.15;
-/// Level noise within this many steps is a dark frame, also if the read-out has made it smoother than white.
+/// Level noise within this many steps is a dark frame, also if the read-out has made it smoother
+/// than white.
 const DARK_LEVELS: f32 = 64.0;
 
-/// In a frame the roughness of a place is white noise, and follows from its brightness. A picture has texture, and has
-/// been developed to fill its range, where a frame leaves room above for its brightest sources. In doubt it is a
-/// picture, of which less is replaced.
+/// In a frame the roughness of a place is white noise, and follows from its brightness. A picture
+/// has texture, and has been developed to fill its range, where a frame leaves room above for its
+/// brightest sources. In doubt it is a picture, of which less is replaced.
 pub(in crate::restore) fn judge(cells: &[Cell], levels: &Levels, is_colour: bool) -> Scene {
     if cells.is_empty() {
         return Scene::Photo;
@@ -66,8 +69,11 @@ pub(in crate::restore) fn judge(cells: &[Cell], levels: &Levels, is_colour: bool
         // Faint counts, or else a drawing.
         levels.floor == 0.0 && !is_filled && texture < 0.04
     } else if levels.is_shallow {
-        let is_dark_frame = levels.step > 1.0 / DARK_LEVELS && ranked(cells, 0.5, |cell| cell.smoothness) < 2.0;
-        !is_colour && texture < 0.04 && (is_white && (is_dark || !is_filled) || is_dark_frame && is_level())
+        let is_dark_frame =
+            levels.step > 1.0 / DARK_LEVELS && ranked(cells, 0.5, |cell| cell.smoothness) < 2.0;
+        !is_colour
+            && texture < 0.04
+            && (is_white && (is_dark || !is_filled) || is_dark_frame && is_level())
     } else if is_white {
         !(is_paper || is_filled && texture > 0.15)
     } else {

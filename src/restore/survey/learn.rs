@@ -17,11 +17,13 @@ use crate::restore::relief;
 use crate::restore::tile::Area;
 use crate::simd::Level;
 
-/// From this share of the pixels on, impulses in a picture are too close together to be judged one by one.
+/// From this share of the pixels on, impulses in a picture are too close together to be judged one
+/// by one.
 const DENSE_RATE: f32 = 0.002;
 /// What looks like a frame is a picture under dense noise from this share on.
 const DROWNING_RATE: f32 = 0.1;
-/// From this share on, the thinned sample holds about 4,000 impulses, which give their rate to within 2%.
+/// From this share on, the thinned sample holds about 4,000 impulses, which give their rate to
+/// within 2%.
 const PLENTIFUL_RATE: f32 = 0.02;
 /// Within this many deviations of its estimate, a pixel of a picture is grainy and no outlier.
 const GRAIN_SIGMAS: f32 = 3.0;
@@ -39,24 +41,32 @@ impl Survey {
         }
         let finish = |(index, learnt): (usize, Learnt)| {
             let (impulses, proposals) = learnt.unzip();
-            let mut channel = looks[index].finish(level, (&sample, &looks), scene, impulses, options);
+            let mut channel =
+                looks[index].finish(level, (&sample, &looks), scene, impulses, options);
             let values = thinned.as_ref().map_or(&looks[index].values, |thinned| &thinned[index]);
             let is_picture = scene == Scene::Photo && pattern.mosaic == Mosaic::None;
-            let repaired =
-                is_picture.then(|| measure_grain(level, values, &proposals.unwrap_or_default(), &mut channel));
+            let repaired = is_picture.then(|| {
+                measure_grain(level, values, &proposals.unwrap_or_default(), &mut channel)
+            });
             (channel, repaired)
         };
-        let (mut channels, repaired): (Vec<_>, Vec<_>) = learnt.into_par_iter().enumerate().map(finish).unzip();
+        let (mut channels, repaired): (Vec<_>, Vec<_>) =
+            learnt.into_par_iter().enumerate().map(finish).unzip();
         // Dust is abrupt in every channel that it shows in. Small clouds may look so in one.
         if !channels.iter().all(|channel| channel.specks.wide) {
-            channels.iter_mut().for_each(|channel| channel.specks.wide &= !channel.specks.are_shared);
+            channels
+                .iter_mut()
+                .for_each(|channel| channel.specks.wide &= !channel.specks.are_shared);
         }
         let deviations = channels.iter().map(ChannelSurvey::usual_grain);
-        let grainy: Vec<_> = repaired.iter().flatten().zip(deviations).take(CHANNELS_TOGETHER).collect();
+        let grainy: Vec<_> =
+            repaired.iter().flatten().zip(deviations).take(CHANNELS_TOGETHER).collect();
         let grain_correlation = grain::correlation(level, &grainy);
-        let mut survey = Self { scene, pattern, gaps, channels, soft_noise: None, grain_correlation };
+        let mut survey =
+            Self { scene, pattern, gaps, channels, soft_noise: None, grain_correlation };
         if survey.is_picture() && matches!(looks.len(), 1 | 3) && survey.impulse_rate() == 0.0 {
-            let values = &crosses::brightness(&looks.iter().map(|look| &look.values).collect::<Vec<_>>());
+            let values =
+                &crosses::brightness(&looks.iter().map(|look| &look.values).collect::<Vec<_>>());
             let ground = &relief::ground(level, values, 2);
             let inside = &Area::whole(values);
             let deviation = survey.channels[looks.len() / 2].noise[0].variance(0.0).sqrt();
@@ -68,12 +78,19 @@ impl Survey {
     }
 }
 
-/// The channels without their gaps, the values that mark those, and the scene as it appears before any impulse is known.
-fn look_at_scene(level: Level, sample: &Sample, options: &RestoreOptions) -> (Vec<Look>, Vec<f64>, Scene) {
+/// The channels without their gaps, the values that mark those, and the scene as it appears before
+/// any impulse is known.
+fn look_at_scene(
+    level: Level,
+    sample: &Sample,
+    options: &RestoreOptions,
+) -> (Vec<Look>, Vec<f64>, Scene) {
     // Only a single channel can be a mosaic unasked.
     let mosaic = options.mosaic.or((sample.planes.len() > 1).then_some(Mosaic::None));
     let look_without = |gaps: &[f64]| {
-        let blanked = |plane: &Plane| plane.map(|&value| if gaps.contains(&value) { f64::NAN } else { value });
+        let blanked = |plane: &Plane| {
+            plane.map(|&value| if gaps.contains(&value) { f64::NAN } else { value })
+        };
         let look = |plane| match gaps {
             [] => Look::new(level, plane, mosaic),
             _ => Look::new(level, &blanked(plane), mosaic),
@@ -82,8 +99,10 @@ fn look_at_scene(level: Level, sample: &Sample, options: &RestoreOptions) -> (Ve
     };
     let gaps = gaps::find(&sample.planes[0]);
     let looks = look_without(&gaps);
-    let is_frame = |look: &&Look| scene::judge(&look.cells[0], &look.levels, looks.len() == 3) == Scene::Frame;
-    let is_frame = looks[0].pattern.mosaic != Mosaic::None || 2 * looks.iter().filter(is_frame).count() > looks.len();
+    let is_frame =
+        |look: &&Look| scene::judge(&look.cells[0], &look.levels, looks.len() == 3) == Scene::Frame;
+    let is_frame = looks[0].pattern.mosaic != Mosaic::None
+        || 2 * looks.iter().filter(is_frame).count() > looks.len();
     match options.scene.unwrap_or(if is_frame { Scene::Frame } else { Scene::Photo }) {
         // A white or a black border is part of a picture.
         Scene::Photo if !gaps.is_empty() => (look_without(&[]), Vec::new(), Scene::Photo),
@@ -99,8 +118,10 @@ fn learn_impulses(
     scene: Scene,
     options: &RestoreOptions,
 ) -> (Vec<Learnt>, Option<Vec<Grid<f32>>>) {
-    let may_be_drowned = options.scene.is_none() && looks.iter().all(|look| scene::may_be_drowned(&look.levels));
-    let may_be_picture = (scene == Scene::Photo || may_be_drowned) && looks[0].pattern.mosaic == Mosaic::None;
+    let may_be_drowned =
+        options.scene.is_none() && looks.iter().all(|look| scene::may_be_drowned(&look.levels));
+    let may_be_picture =
+        (scene == Scene::Photo || may_be_drowned) && looks[0].pattern.mosaic == Mosaic::None;
     if options.outliers == Outliers::None || !may_be_picture {
         return (vec![None; looks.len()], None);
     }
@@ -108,13 +129,21 @@ fn learn_impulses(
     let options = RestoreOptions { sensitivity: 1.0, ..options.settings() };
     let grains: Vec<_> = looks.iter().map(|look| noise::normal_deviation(&look.relief)).collect();
     let learn = |channels: Vec<&Grid<f32>>, least: f32| {
-        let input = |index: usize| (Input { values: channels[index], levels: &looks[index].levels }, grains[index]);
-        let groups = split_evenly(looks.len(), CHANNELS_TOGETHER).map(|group| group.map(input).collect());
+        let input = |index: usize| {
+            (Input { values: channels[index], levels: &looks[index].levels }, grains[index])
+        };
+        let groups =
+            split_evenly(looks.len(), CHANNELS_TOGETHER).map(|group| group.map(input).collect());
         let groups: Vec<Vec<_>> = groups.collect();
-        groups.par_iter().flat_map_iter(|group| impulses::learn(level, group, least, &options)).collect::<Vec<_>>()
+        groups
+            .par_iter()
+            .flat_map_iter(|group| impulses::learn(level, group, least, &options))
+            .collect::<Vec<_>>()
     };
     let least = if scene == Scene::Photo { DENSE_RATE } else { DROWNING_RATE };
-    if let Some(thinned) = looks.iter().map(|look| sample.thinned(&look.values)).collect::<Option<Vec<_>>>() {
+    if let Some(thinned) =
+        looks.iter().map(|look| sample.thinned(&look.values)).collect::<Option<Vec<_>>>()
+    {
         let learnt = learn(thinned.iter().collect(), least.max(PLENTIFUL_RATE));
         if learnt.iter().all(Option::is_some) {
             return (learnt, Some(thinned));
@@ -124,9 +153,15 @@ fn learn_impulses(
 }
 
 /// Measures a picture's grain, and returns the sample without its impulses.
-fn measure_grain(level: Level, values: &Grid<f32>, proposals: &[Proposal], channel: &mut ChannelSurvey) -> Grid<f32> {
+fn measure_grain(
+    level: Level,
+    values: &Grid<f32>,
+    proposals: &[Proposal],
+    channel: &mut ChannelSurvey,
+) -> Grid<f32> {
     let mut repaired = values.clone();
-    // The sweeps replace the largest grains too. Each round gives those back that the last has shown to be grain.
+    // The sweeps replace the largest grains too. Each round gives those back that the last has
+    // shown to be grain.
     for _ in 0..if proposals.is_empty() { 1 } else { 3 } {
         let least_move = channel.impulses.map_or(0.0, |impulses| impulses.least_move);
         for &Proposal { row, col, value, .. } in proposals {

@@ -17,7 +17,8 @@ use crate::restore::relief::Relief;
 use crate::restore::tile::Area;
 use crate::simd::Level;
 
-/// The share of the cells of a brightness that lie below its noise. Most of a picture's cells hold texture too.
+/// The share of the cells of a brightness that lie below its noise. Most of a picture's cells hold
+/// texture too.
 const FRAME_NOISE_SHARE: f32 = 0.5;
 const PHOTO_NOISE_SHARE: f32 = 0.2;
 
@@ -54,20 +55,35 @@ impl Look {
         let share = if scene == Scene::Frame { FRAME_NOISE_SHARE } else { PHOTO_NOISE_SHARE };
         let noise = self.cells.iter().map(|cells| Noise::fit(cells, share, levels)).collect();
         let optics = Optics::learn(Vec::new(), is_mosaic);
-        let mut survey =
-            ChannelSurvey { levels: *levels, noise, optics, specks: Specks::default(), impulses, grain: None };
+        let mut survey = ChannelSurvey {
+            levels: *levels,
+            noise,
+            optics,
+            specks: Specks::default(),
+            impulses,
+            grain: None,
+        };
         if let Some(fwhm) = options.fwhm {
             survey.optics = Optics::given(fwhm as f32, is_mosaic);
         } else if scene == Scene::Frame {
             let spills =
-                optics::peak_spills(sample, values, &relief.ground, is_mosaic, |row, col| survey.noise_at((row, col)));
+                optics::peak_spills(sample, values, &relief.ground, is_mosaic, |row, col| {
+                    survey.noise_at((row, col))
+                });
             survey.optics = Optics::learn(spills, is_mosaic);
         }
         if scene == Scene::Photo && !is_mosaic {
             let (ground, inside) = (&relief.ground, &Area::whole(values));
             let channels: Vec<_> = all.iter().map(|look| &look.values).collect();
             let is_shared = &|place| shared::is_shared(&channels, values, place);
-            let picture = Picture { values, ground, inside, noise: &survey.noise[0], step: levels.step, is_shared };
+            let picture = Picture {
+                values,
+                ground,
+                inside,
+                noise: &survey.noise[0],
+                step: levels.step,
+                is_shared,
+            };
             let max_width = RestoreOptions::USUAL_WIDTH;
             let search = Search {
                 seen: Specks::default(),

@@ -1,4 +1,5 @@
-//! What is learnt about a page before any pixel is judged. Every tile is then treated by this one value.
+//! What is learnt about a page before any pixel is judged. Every tile is then treated by this one
+//! value.
 
 mod learn;
 mod look;
@@ -70,7 +71,8 @@ impl ChannelSurvey {
     /// Its standard deviation at the median brightness, averaged over the colours.
     pub fn usual_grain(&self) -> f32 {
         let side = self.noise.len().isqrt();
-        let deviation = |phase: usize| self.grain_at((phase / side, phase % side)).variance(0.0).sqrt();
+        let deviation =
+            |phase: usize| self.grain_at((phase / side, phase % side)).variance(0.0).sqrt();
         (0..side * side).map(deviation).sum::<f32>() / (side * side) as f32
     }
 }
@@ -91,7 +93,8 @@ impl Survey {
         Self::from_pixels(image, image.shape(), options)
     }
 
-    /// The ranges of rows and of columns that a survey reads of an image of this many rows, columns and channels.
+    /// The ranges of rows and of columns that a survey reads of an image of this many rows, columns
+    /// and channels.
     ///
     /// ```
     /// assert_eq!(ar2d::Survey::sampled([100, 200, 1]), [vec![0..100], vec![0..200]]);
@@ -102,18 +105,24 @@ impl Survey {
         [rows, cols]
     }
 
-    /// The survey of an image of the size `whole`, from only its [`sampled`](Self::sampled) rows and columns.
+    /// The survey of an image of the size `whole`, from only its [`sampled`](Self::sampled) rows
+    /// and columns.
     ///
     /// ```
     /// let sample = ar2d::Plane::from_fn(768, 768, |row, col| ((row * 7 + col * col) % 5) as f64);
-    /// let survey = ar2d::Survey::from_sample(&(&sample).into(), [9000, 9000], &Default::default())?;
+    /// let view = ar2d::View::from(&sample);
+    /// let survey = ar2d::Survey::from_sample(&view, [9000, 9000], &Default::default())?;
     /// assert_eq!(survey.step().round(), 1.0);
     /// # Ok::<(), ar2d::Error>(())
     /// ```
     ///
     /// # Errors
     /// As [`new`](Self::new), and if the sample has another size.
-    pub fn from_sample<T: Sample>(sample: &View<T>, whole: [usize; 2], options: &RestoreOptions) -> Result<Self> {
+    pub fn from_sample<T: Sample>(
+        sample: &View<T>,
+        whole: [usize; 2],
+        options: &RestoreOptions,
+    ) -> Result<Self> {
         let shape = Shape { rows: whole[0], cols: whole[1], ..sample.shape() };
         let [rows, cols] = Lattice::new(shape).size();
         check_shape("sample", sample.shape(), Shape { rows, cols, ..shape })?;
@@ -135,14 +144,17 @@ impl Survey {
     }
 
     pub(super) fn is_grainy_picture(&self) -> bool {
-        let is_grainy = |channel: &ChannelSurvey| channel.usual_grain() > PLAIN_GRAIN.max(2.0 * channel.levels.step);
+        let is_grainy = |channel: &ChannelSurvey| {
+            channel.usual_grain() > PLAIN_GRAIN.max(2.0 * channel.levels.step)
+        };
         self.is_picture() && self.channels.iter().any(is_grainy)
     }
 
     /// Whether the image is a developed picture or a detector's frame.
     ///
     /// ```
-    /// # let sky = ar2d::simulate(&ar2d::Model::first_order(0.0, 0.0, 0.0)?, 64, 64, &Default::default())?;
+    /// # let model = ar2d::Model::first_order(0.0, 0.0, 0.0)?;
+    /// # let sky = ar2d::simulate(&model, 64, 64, &Default::default())?;
     /// # let counts = sky.map(|noise| (1000.0 + 50.0 * noise).round());
     /// let survey = ar2d::Survey::new(&(&counts).into(), &Default::default())?;
     /// assert_eq!(survey.scene(), ar2d::Scene::Frame);
@@ -155,7 +167,8 @@ impl Survey {
     /// The pattern of colour filters.
     ///
     /// ```
-    /// # let sky = ar2d::simulate(&ar2d::Model::first_order(0.0, 0.0, 0.0)?, 64, 64, &Default::default())?;
+    /// # let model = ar2d::Model::first_order(0.0, 0.0, 0.0)?;
+    /// # let sky = ar2d::simulate(&model, 64, 64, &Default::default())?;
     /// # let counts = sky.map(|noise| (1000.0 + 50.0 * noise).round());
     /// let survey = ar2d::Survey::new(&(&counts).into(), &Default::default())?;
     /// assert_eq!(survey.mosaic(), ar2d::Mosaic::None);
@@ -168,7 +181,8 @@ impl Survey {
     /// The standard deviation of the noise at the median brightness, averaged over the channels.
     ///
     /// ```
-    /// # let sky = ar2d::simulate(&ar2d::Model::first_order(0.0, 0.0, 0.0)?, 64, 64, &Default::default())?;
+    /// # let model = ar2d::Model::first_order(0.0, 0.0, 0.0)?;
+    /// # let sky = ar2d::simulate(&model, 64, 64, &Default::default())?;
     /// # let counts = sky.map(|noise| (1000.0 + 50.0 * noise).round());
     /// let survey = ar2d::Survey::new(&(&counts).into(), &Default::default())?;
     /// assert!((survey.noise() - 50.0).abs() < 5.0);
@@ -181,20 +195,27 @@ impl Survey {
     /// The width in pixels of the sharpest real detail, if it was given or enough peaks show it.
     ///
     /// ```
-    /// # let sky = ar2d::simulate(&ar2d::Model::first_order(0.0, 0.0, 0.0)?, 64, 64, &Default::default())?;
+    /// # let model = ar2d::Model::first_order(0.0, 0.0, 0.0)?;
+    /// # let sky = ar2d::simulate(&model, 64, 64, &Default::default())?;
     /// # let counts = sky.map(|noise| (1000.0 + 50.0 * noise).round());
     /// let survey = ar2d::Survey::new(&(&counts).into(), &Default::default())?;
     /// assert_eq!(survey.fwhm(), None); // There is no star to show it.
     /// # Ok::<(), ar2d::Error>(())
     /// ```
     pub fn fwhm(&self) -> Option<f64> {
-        self.channels.iter().filter_map(|channel| channel.optics.fwhm).reduce(f32::min).map(f64::from)
+        self.channels
+            .iter()
+            .filter_map(|channel| channel.optics.fwhm)
+            .reduce(f32::min)
+            .map(f64::from)
     }
 
-    /// The usual distance between two adjacent values of the data: 1 for counts, and tiny for continuous data.
+    /// The usual distance between two adjacent values of the data: 1 for counts, and tiny for
+    /// continuous data.
     ///
     /// ```
-    /// # let sky = ar2d::simulate(&ar2d::Model::first_order(0.0, 0.0, 0.0)?, 64, 64, &Default::default())?;
+    /// # let model = ar2d::Model::first_order(0.0, 0.0, 0.0)?;
+    /// # let sky = ar2d::simulate(&model, 64, 64, &Default::default())?;
     /// # let counts = sky.map(|noise| (1000.0 + 50.0 * noise).round());
     /// let survey = ar2d::Survey::new(&(&counts).into(), &Default::default())?;
     /// assert_eq!(survey.step().round(), 1.0);
@@ -207,7 +228,8 @@ impl Survey {
     /// The values that mark gaps in a detector. Pixels that hold one are left as they are.
     ///
     /// ```
-    /// # let sky = ar2d::simulate(&ar2d::Model::first_order(0.0, 0.0, 0.0)?, 64, 64, &Default::default())?;
+    /// # let model = ar2d::Model::first_order(0.0, 0.0, 0.0)?;
+    /// # let sky = ar2d::simulate(&model, 64, 64, &Default::default())?;
     /// # let counts = sky.map(|noise| (1000.0 + 50.0 * noise).round());
     /// let survey = ar2d::Survey::new(&(&counts).into(), &Default::default())?;
     /// assert!(survey.gaps().is_empty());
@@ -220,7 +242,8 @@ impl Survey {
     /// The share of the pixels that dense impulse noise has hit, or zero if the damage is sparse.
     ///
     /// ```
-    /// # let sky = ar2d::simulate(&ar2d::Model::first_order(0.0, 0.0, 0.0)?, 64, 64, &Default::default())?;
+    /// # let model = ar2d::Model::first_order(0.0, 0.0, 0.0)?;
+    /// # let sky = ar2d::simulate(&model, 64, 64, &Default::default())?;
     /// # let counts = sky.map(|noise| (1000.0 + 50.0 * noise).round());
     /// let survey = ar2d::Survey::new(&(&counts).into(), &Default::default())?;
     /// assert_eq!(survey.impulse_rate(), 0.0);

@@ -12,7 +12,8 @@ use crate::segment::options::SegmentOptions;
 /// A region's model is fitted to a window of at most this side.
 const FITTED_SIDE: usize = 64;
 
-/// One labelled region, which may consist of several pieces. Missing pixels count in none of its measures.
+/// One labelled region, which may consist of several pieces. Missing pixels count in none of its
+/// measures.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Region {
@@ -26,14 +27,22 @@ pub struct Region {
     pub cols: std::ops::Range<usize>,
     /// The mean of each channel of the input, outliers included.
     pub means: Vec<f64>,
-    /// The first-order model of the first channel, fitted in the region's interior. `None` if that is flat or tiny.
+    /// The first-order model of the first channel, fitted in the region's interior. `None` if that
+    /// is flat or tiny.
     pub fit: Option<Fit>,
 }
 
 /// All but the model.
 fn measure(labels: &Grid<u32>, present: &Grid<bool>, image: &dyn Pixels) -> Vec<Region> {
     let count = labels.values().iter().max().map_or(0, |&last| last as usize + 1);
-    let empty = Region { area: 0, centroid: [0.0; 2], rows: 0..0, cols: 0..0, means: Vec::new(), fit: None };
+    let empty = Region {
+        area: 0,
+        centroid: [0.0; 2],
+        rows: 0..0,
+        cols: 0..0,
+        means: Vec::new(),
+        fit: None,
+    };
     let mut regions = vec![empty; count];
     for (row, col) in present.places_where(|&is_present| is_present) {
         let region = &mut regions[labels[(row, col)] as usize];
@@ -43,18 +52,25 @@ fn measure(labels: &Grid<u32>, present: &Grid<bool>, image: &dyn Pixels) -> Vec<
         region.centroid = [region.centroid[0] + row as f64, region.centroid[1] + col as f64];
         region.area += 1;
     }
-    regions.iter_mut().for_each(|region| region.centroid = region.centroid.map(|sum| sum / region.area as f64));
+    regions
+        .iter_mut()
+        .for_each(|region| region.centroid = region.centroid.map(|sum| sum / region.area as f64));
     let mut line = vec![0.0; labels.cols()];
     for channel in 0..image.shape().channels {
         let mut sums = vec![(0.0, 0.0); count];
         for row in 0..labels.rows() {
             image.read(channel, row, 0, &mut line);
-            for (&label, value) in labels.row(row).iter().zip(&line).filter(|(_, value)| value.is_finite()) {
+            for (&label, value) in
+                labels.row(row).iter().zip(&line).filter(|(_, value)| value.is_finite())
+            {
                 let (sum, members) = &mut sums[label as usize];
                 (*sum, *members) = (*sum + value, *members + 1.0);
             }
         }
-        regions.iter_mut().zip(sums).for_each(|(region, (sum, members))| region.means.push(sum / members));
+        regions
+            .iter_mut()
+            .zip(sums)
+            .for_each(|(region, (sum, members))| region.means.push(sum / members));
     }
     regions
 }
@@ -64,7 +80,11 @@ fn deepest(labels: &Grid<u32>, present: &Grid<bool>, count: usize) -> Vec<(usize
     let mut depths = GrayImage::from_fn(labels.cols() as u32, labels.rows() as u32, |col, row| {
         let place = (row as usize, col as usize);
         Luma([u8::from(
-            labels.beside(place).filter(|&near| labels[near] == labels[place] && present[near]).count() < 4,
+            labels
+                .beside(place)
+                .filter(|&near| labels[near] == labels[place] && present[near])
+                .count()
+                < 4,
         )])
     });
     distance_transform_mut(&mut depths, Norm::LInf);
@@ -102,5 +122,8 @@ pub(super) fn describe(
     regions.sort_by_key(|(_, region)| std::cmp::Reverse(region.area));
     let mut ranks = vec![0; regions.len()];
     regions.iter().zip(0..).for_each(|((label, _), rank)| ranks[*label] = rank);
-    (labels.map(|&label| ranks[label as usize]), regions.into_iter().map(|(_, region)| region).collect())
+    (
+        labels.map(|&label| ranks[label as usize]),
+        regions.into_iter().map(|(_, region)| region).collect(),
+    )
 }

@@ -9,12 +9,15 @@ use super::patchwork::Patchwork;
 use crate::grid::{Grid, Plane};
 use crate::segment::scene::Scene;
 
-/// Differences of brightness and of colour below these say little. Shading changes the first, and hardly the second.
+/// Differences of brightness and of colour below these say little. Shading changes the first, and
+/// hardly the second.
 const BRIGHTNESS_FLOOR: f64 = 25.0;
 const COLOUR_FLOOR: f64 = 3.0;
-/// The weights of the squared differences in the log size of the residuals and in the direction of the dependence.
+/// The weights of the squared differences in the log size of the residuals and in the direction of
+/// the dependence.
 const TEXTURE_WEIGHTS: [f64; 2] = [2.0, 3.0];
-/// A boundary's salience is multiplied by these powers of the regions' difference, their size and its shortness.
+/// A boundary's salience is multiplied by these powers of the regions' difference, their size and
+/// its shortness.
 const DIFFERENCE_POWER: f64 = 0.3;
 const SIZE_POWER: f64 = 0.4;
 const SHORTNESS_POWER: f64 = 0.1;
@@ -36,14 +39,22 @@ struct Sums {
 
 impl Sums {
     fn of_basins(labels: &Grid<u32>, count: usize, scene: &Scene, errors: &Plane) -> Vec<Self> {
-        let empty = Self { area: 0.0, texture: [0.0; 2], channels: vec![[0.0; 2]; scene.channels.len()] };
+        let empty =
+            Self { area: 0.0, texture: [0.0; 2], channels: vec![[0.0; 2]; scene.channels.len()] };
         let mut all = vec![empty; count];
         for place @ (row, col) in scene.present.places_where(|&is_present| is_present) {
-            let at = |down, right| scene.channels[0].reflected(row as isize + down, col as isize + right);
-            let direction = libm::logf(((at(0, 1) - at(0, -1)).abs() + 2.0) / ((at(1, 0) - at(-1, 0)).abs() + 2.0));
+            let at = |down, right| {
+                scene.channels[0].reflected(row as isize + down, col as isize + right)
+            };
+            let direction = libm::logf(
+                ((at(0, 1) - at(0, -1)).abs() + 2.0) / ((at(1, 0) - at(-1, 0)).abs() + 2.0),
+            );
             let sums = &mut all[labels[place] as usize];
             sums.area += 1.0;
-            add(&mut sums.texture, [libm::logf(errors[place] as f32 + 1.0), direction].map(f64::from));
+            add(
+                &mut sums.texture,
+                [libm::logf(errors[place] as f32 + 1.0), direction].map(f64::from),
+            );
             for (sums, channel) in sums.channels.iter_mut().zip(&scene.channels) {
                 add(sums, [channel[place], channel[place].powi(2)].map(f64::from));
             }
@@ -60,13 +71,16 @@ impl Sums {
     /// The squared distance of the means, in units of their spread.
     fn difference(&self, other: &Self) -> f64 {
         let texture = TEXTURE_WEIGHTS.iter().zip(self.texture.iter().zip(other.texture));
-        let texture = texture.map(|(weight, (a, b))| weight * (a / self.area - b / other.area).powi(2));
-        let levels = self.channels.iter().zip(&other.channels).enumerate().map(|(channel, (a, b))| {
-            let a = a.map(|sum| sum / self.area);
-            let b = b.map(|sum| sum / other.area);
-            let floor = if channel == 0 { BRIGHTNESS_FLOOR } else { COLOUR_FLOOR };
-            (a[0] - b[0]).powi(2) / ((a[1] - a[0] * a[0] + b[1] - b[0] * b[0]) / 2.0 + floor * floor)
-        });
+        let texture =
+            texture.map(|(weight, (a, b))| weight * (a / self.area - b / other.area).powi(2));
+        let levels =
+            self.channels.iter().zip(&other.channels).enumerate().map(|(channel, (a, b))| {
+                let a = a.map(|sum| sum / self.area);
+                let b = b.map(|sum| sum / other.area);
+                let floor = if channel == 0 { BRIGHTNESS_FLOOR } else { COLOUR_FLOOR };
+                (a[0] - b[0]).powi(2)
+                    / ((a[1] - a[0] * a[0] + b[1] - b[0] * b[0]) / 2.0 + floor * floor)
+            });
         texture.chain(levels).sum()
     }
 }
@@ -75,10 +89,16 @@ fn add(sums: &mut [f64; 2], more: [f64; 2]) {
     *sums = [sums[0] + more[0], sums[1] + more[1]];
 }
 
-/// For each region, the length of its boundary with each neighbour, and the sum of the salience along it.
+/// For each region, the length of its boundary with each neighbour, and the sum of the salience
+/// along it.
 type Boundaries = Vec<BTreeMap<usize, [f64; 2]>>;
 
-fn boundaries(labels: &Grid<u32>, owners: &[u8], present: &Grid<bool>, salience: &Grid<f32>) -> Boundaries {
+fn boundaries(
+    labels: &Grid<u32>,
+    owners: &[u8],
+    present: &Grid<bool>,
+    salience: &Grid<f32>,
+) -> Boundaries {
     let mut all = vec![BTreeMap::new(); owners.len()];
     for place in labels.places() {
         for near in labels.beside(place) {
@@ -105,12 +125,15 @@ fn join_neighbours(mut sums: Vec<Sums>, mut boundaries: Boundaries) -> Vec<Join>
             + SHORTNESS_POWER * log(area.sqrt() / length);
         (strength / length / CLEAR_WEIGHT) as f32 * libm::expf(factors as f32)
     };
-    // Levels are not negative, so their bits sort as they do. An entry is stale once either region has changed.
+    // Levels are not negative, so their bits sort as they do. An entry is stale once either region
+    // has changed.
     let mut queue = BinaryHeap::new();
     let mut changed_at = vec![0; sums.len()];
     for (a, neighbours) in boundaries.iter().enumerate() {
         queue.extend(
-            neighbours.range(..a).map(|(&b, &line)| Reverse((level(&sums[a], &sums[b], line).to_bits(), a, b, 0))),
+            neighbours
+                .range(..a)
+                .map(|(&b, &line)| Reverse((level(&sums[a], &sums[b], line).to_bits(), a, b, 0))),
         );
     }
     let mut joins = Vec::new();
@@ -131,14 +154,16 @@ fn join_neighbours(mut sums: Vec<Sums>, mut boundaries: Boundaries) -> Vec<Join>
                 add(boundaries[kept].entry(near).or_default(), line);
             }
         }
-        let entry =
-            |(&near, &line): (&usize, _)| Reverse((level(&sums[kept], &sums[near], line).to_bits(), kept, near, time));
+        let entry = |(&near, &line): (&usize, _)| {
+            Reverse((level(&sums[kept], &sums[near], line).to_bits(), kept, near, time))
+        };
         queue.extend(boundaries[kept].iter().map(entry));
     }
     joins
 }
 
-/// Continues the joins inside each texture with those of its separate parts, and then of the textures.
+/// Continues the joins inside each texture with those of its separate parts, and then of the
+/// textures.
 fn join_textures(joins: &mut Vec<Join>, owners: &[u8], patchwork: &Patchwork) {
     let lowest = patchwork.joins.iter().map(|join| join.level).fold(1.0, f32::min);
     let highest = joins.iter().map(|join| join.level).fold(f32::MIN_POSITIVE, f32::max);
@@ -147,10 +172,12 @@ fn join_textures(joins: &mut Vec<Join>, owners: &[u8], patchwork: &Patchwork) {
         (join.level, is_left[join.gone]) = (join.level / highest * lowest / 2.0, false);
     }
     let mut names = [None; 256];
-    let mut unite = |names: &mut [Option<usize>], texture: usize, gone: usize, level: f32| match names[texture] {
-        Some(kept) => joins.push(Join { kept, gone, level }),
-        None => names[texture] = Some(gone),
-    };
+    let mut unite =
+        |names: &mut [Option<usize>], texture: usize, gone: usize, level: f32| match names[texture]
+        {
+            Some(kept) => joins.push(Join { kept, gone, level }),
+            None => names[texture] = Some(gone),
+        };
     (0..owners.len())
         .filter(|&piece| is_left[piece])
         .for_each(|piece| unite(&mut names, owners[piece].into(), piece, lowest / 2.0));
@@ -161,7 +188,12 @@ fn join_textures(joins: &mut Vec<Join>, owners: &[u8], patchwork: &Patchwork) {
     }
 }
 
-pub(super) fn grow(scene: &Scene, errors: &Plane, salience: &Grid<f32>, patchwork: Option<&Patchwork>) -> Hierarchy {
+pub(super) fn grow(
+    scene: &Scene,
+    errors: &Plane,
+    salience: &Grid<f32>,
+    patchwork: Option<&Patchwork>,
+) -> Hierarchy {
     let (pieces, owners) = match patchwork {
         Some(patchwork) => basins(scene, &patchwork.textures),
         None => basins(scene, &scene.present.map(|_| 0)),
@@ -174,6 +206,7 @@ pub(super) fn grow(scene: &Scene, errors: &Plane, salience: &Grid<f32>, patchwor
     if let Some(patchwork) = patchwork {
         join_textures(&mut joins, &owners, patchwork);
     }
-    (1..joins.len()).for_each(|index| joins[index].level = joins[index].level.max(joins[index - 1].level));
+    (1..joins.len())
+        .for_each(|index| joins[index].level = joins[index].level.max(joins[index - 1].level));
     Hierarchy { pieces, joins }
 }

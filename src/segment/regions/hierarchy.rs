@@ -2,8 +2,8 @@
 
 use crate::grid::Grid;
 
-/// The region that holds piece `gone` becomes part of the one that holds `kept`. Each is named by the one piece of it
-/// that has never been `gone`.
+/// The region that holds piece `gone` becomes part of the one that holds `kept`. Each is named by
+/// the one piece of it that has never been `gone`.
 #[derive(Clone, Copy)]
 pub(super) struct Join {
     pub kept: usize,
@@ -33,25 +33,32 @@ impl Hierarchy {
         done.iter().rev().for_each(|join| names[join.gone] = names[join.kept]);
         Self {
             pieces: self.pieces.map(|&piece| names[piece as usize] as u32),
-            joins: left.iter().map(|join| Join { kept: names[join.kept], gone: names[join.gone], ..*join }).collect(),
+            joins: left
+                .iter()
+                .map(|join| Join { kept: names[join.kept], gone: names[join.gone], ..*join })
+                .collect(),
         }
     }
 
-    /// The level at which each pixel joins its neighbours to the right and below. Memory grows with the pieces squared.
+    /// The level at which each pixel joins its neighbours to the right and below. Memory grows with
+    /// the pieces squared.
     pub fn strength(&self) -> Grid<f32> {
         let count = self.joins.len() + 1;
         let mut levels = Grid::filled(count, count, 0.0);
         let mut members: Vec<_> = (0..count).map(|piece| vec![piece]).collect();
         for join in &self.joins {
             let gone = std::mem::take(&mut members[join.gone]);
-            for (&a, &b) in members[join.kept].iter().flat_map(|a| gone.iter().map(move |b| (a, b))) {
+            for (&a, &b) in members[join.kept].iter().flat_map(|a| gone.iter().map(move |b| (a, b)))
+            {
                 (levels[(a, b)], levels[(b, a)]) = (join.level, join.level);
             }
             members[join.kept].extend(gone);
         }
         let (rows, cols) = self.pieces.shape();
         Grid::from_fn(rows, cols, |row, col| {
-            let with = |near| -> f32 { levels[(self.pieces[(row, col)] as usize, self.pieces[near] as usize)] };
+            let with = |near| -> f32 {
+                levels[(self.pieces[(row, col)] as usize, self.pieces[near] as usize)]
+            };
             with(((row + 1).min(rows - 1), col)).max(with((row, (col + 1).min(cols - 1))))
         })
     }

@@ -16,8 +16,14 @@ use crate::io::sample::{Kind, SampleType};
 
 const MAIN_COLUMN: &str = "COMPRESSED_DATA";
 
-/// The data of the HDU with new pixels, given as a plain HDU would hold them. `header` is brought up to date.
-pub(in crate::io::fits) fn pack(input: &Input, hdu: &Hdu, header: &mut Header, pixels: &[u8]) -> Outcome<Vec<u8>> {
+/// The data of the HDU with new pixels, given as a plain HDU would hold them. `header` is brought
+/// up to date.
+pub(in crate::io::fits) fn pack(
+    input: &Input,
+    hdu: &Hdu,
+    header: &mut Header,
+    pixels: &[u8],
+) -> Outcome<Vec<u8>> {
     let table = Table::read(input, hdu)?;
     let sample = hdu.page()?.sample;
     let axes = hdu.image_axes();
@@ -25,23 +31,35 @@ pub(in crate::io::fits) fn pack(input: &Input, hdu: &Hdu, header: &mut Header, p
     let arrays = |tile: usize| {
         let bytes = cut(pixels, &axes, &table.tile, tile, sample.bytes);
         let header = &*header;
-        let array = |column: &Column| match (column.name.as_str(), table.array(tile, column).unwrap_or_default()) {
+        let array = |column: &Column| match (
+            column.name.as_str(),
+            table.array(tile, column).unwrap_or_default(),
+        ) {
             (MAIN_COLUMN, [_, ..]) => encode(&bytes, sample, &codec, (header, &table, tile)),
             ("GZIP_COMPRESSED_DATA", [_, ..]) => gzip(&bytes),
             ("UNCOMPRESSED_DATA", [_, ..]) => Ok(bytes.clone()),
             (_, old) => Ok(old.to_vec()),
         };
-        table.columns.iter().filter(|column| column.is_array).map(array).collect::<Outcome<Vec<_>>>()
+        table
+            .columns
+            .iter()
+            .filter(|column| column.is_array)
+            .map(array)
+            .collect::<Outcome<Vec<_>>>()
     };
-    let tiles: Vec<_> = (0..table.rows.len() / table.width).into_par_iter().map(arrays).collect::<Outcome<_>>()?;
+    let tiles: Vec<_> =
+        (0..table.rows.len() / table.width).into_par_iter().map(arrays).collect::<Outcome<_>>()?;
 
     let (mut data, start) = (table.rows.clone(), table.rows.len());
-    for (index, (column, number)) in table.columns.iter().zip(1..).filter(|column| column.0.is_array).enumerate() {
-        let (letter, size) = if column.name == MAIN_COLUMN { ('B', 1) } else { (column.letter, column.size) };
+    for (index, (column, number)) in
+        table.columns.iter().zip(1..).filter(|column| column.0.is_array).enumerate()
+    {
+        let (letter, size) =
+            if column.name == MAIN_COLUMN { ('B', 1) } else { (column.letter, column.size) };
         let half = column.place.len() / 2;
         for (row, array) in tiles.iter().map(|arrays| &arrays[index]).enumerate() {
-            let descriptor =
-                [array.len() / size, data.len() - start].map(|value| (value as u64).to_be_bytes()[8 - half..].to_vec());
+            let descriptor = [array.len() / size, data.len() - start]
+                .map(|value| (value as u64).to_be_bytes()[8 - half..].to_vec());
             data[row * table.width..][column.place.clone()].copy_from_slice(&descriptor.concat());
             data.extend(array);
         }
@@ -75,7 +93,9 @@ fn settle_codec(header: &mut Header, sample: SampleType) -> String {
         header.set("ZCMPTYPE", "'RICE_1'");
     }
     let is_parameter = |keyword: &str| keyword.starts_with("ZNAME") || keyword.starts_with("ZVAL");
-    header.retain(|keyword| !is_parameter(keyword) || keyword.ends_with(['1', '2']) || codec.starts_with("RICE"));
+    header.retain(|keyword| {
+        !is_parameter(keyword) || keyword.ends_with(['1', '2']) || codec.starts_with("RICE")
+    });
     [("ZNAME1", "'BLOCKSIZE'"), ("ZVAL1", "32"), ("ZNAME2", "'BYTEPIX'")]
         .into_iter()
         .for_each(|(keyword, value)| header.set(keyword, value));
@@ -94,7 +114,8 @@ fn cut(pixels: &[u8], axes: &[u64], sides: &[u64], mut tile: usize, size: usize)
         let span = first..(first + side).min(whole);
         length = if axis == 0 { span.len() * size } else { length };
         let steps = span.take(if axis == 0 { 1 } else { side });
-        starts = steps.flat_map(|step| starts.iter().map(move |start| start + step * stride)).collect();
+        starts =
+            steps.flat_map(|step| starts.iter().map(move |start| start + step * stride)).collect();
         (tile, stride) = (tile / whole.div_ceil(side), stride * whole);
     }
     starts.into_iter().map(|start| &pixels[start..start + length]).collect::<Vec<_>>().concat()
@@ -109,18 +130,27 @@ fn encode(
     let mut native = bytes.to_vec();
     sample.reorder(&mut native, true);
     let values = (0..bytes.len() / sample.bytes).map(|index| sample.get(&native, index));
-    let quantised = (sample.kind == Kind::Float).then(|| quantise(values, header, table, tile)).flatten();
-    let quantised: Option<Vec<_>> = quantised.map(|integers| integers.into_iter().flat_map(i32::to_be_bytes).collect());
+    let quantised =
+        (sample.kind == Kind::Float).then(|| quantise(values, header, table, tile)).flatten();
+    let quantised: Option<Vec<_>> =
+        quantised.map(|integers| integers.into_iter().flat_map(i32::to_be_bytes).collect());
     let (bytes, size) = quantised.as_deref().map_or((bytes, sample.bytes), |bytes| (bytes, 4));
     match (codec, size) {
         ("NOCOMPRESS", _) => Ok(bytes.to_vec()),
         ("GZIP_1", _) => gzip(bytes),
-        ("GZIP_2", _) => {
-            gzip(&(0..size).flat_map(|byte| bytes[byte..].iter().step_by(size)).copied().collect::<Vec<_>>())
-        }
+        ("GZIP_2", _) => gzip(
+            &(0..size)
+                .flat_map(|byte| bytes[byte..].iter().step_by(size))
+                .copied()
+                .collect::<Vec<_>>(),
+        ),
         (_, 1) => rice(bytes),
-        (_, 2) => rice(&bytes.as_chunks().0.iter().map(|&word| i16::from_be_bytes(word)).collect::<Vec<_>>()),
-        _ => rice(&bytes.as_chunks().0.iter().map(|&word| i32::from_be_bytes(word)).collect::<Vec<_>>()),
+        (_, 2) => rice(
+            &bytes.as_chunks().0.iter().map(|&word| i16::from_be_bytes(word)).collect::<Vec<_>>(),
+        ),
+        _ => rice(
+            &bytes.as_chunks().0.iter().map(|&word| i32::from_be_bytes(word)).collect::<Vec<_>>(),
+        ),
     }
 }
 
@@ -132,7 +162,8 @@ fn gzip(bytes: &[u8]) -> Outcome<Vec<u8>> {
 
 /// The encoder only makes whole HDUs, so the tile is taken from the heap of one that has no other.
 fn rice<T: CompressPixel>(values: &[T]) -> Outcome<Vec<u8>> {
-    let unit = compress_image_hdu(&[values.len(), 1], values, &TileCompression::rice(), &[]).map_err(Fault::damaged)?;
+    let unit = compress_image_hdu(&[values.len(), 1], values, &TileCompression::rice(), &[])
+        .map_err(Fault::damaged)?;
     let (header, length) = Header::read(&mut &unit[..], 0, &Limits::WHOLE)?;
     let row = header.count("NAXIS1").unwrap_or(0);
     let whole = hdu::Hdu::new(header, 0, length)?.data_length;

@@ -1,4 +1,5 @@
-//! Floats as integers, with a tile's own scale and dither. A value that came from an integer goes back to that one.
+//! Floats as integers, with a tile's own scale and dither. A value that came from an integer goes
+//! back to that one.
 
 use std::sync::LazyLock;
 
@@ -37,7 +38,14 @@ pub(super) fn quantise(
     let integer = |(value, offset): (f64, f64)| match value {
         _ if value.is_nan() => null as i32,
         0.0 if method.ends_with('2') => ZERO,
-        _ => ((value - zero) / scale + if is_dithered { offset } else { 0.0 }).round().max(NULL + 2.0) as i32,
+        _ => ((value - zero) / scale + if is_dithered { offset } else { 0.0 })
+            .round()
+            .max(NULL + 2.0) as i32,
     };
-    Some(values.zip(offsets(tile, header.count("ZDITHER0").unwrap_or(1) as usize % 10_000)).map(integer).collect())
+    Some(
+        values
+            .zip(offsets(tile, header.count("ZDITHER0").unwrap_or(1) as usize % 10_000))
+            .map(integer)
+            .collect(),
+    )
 }

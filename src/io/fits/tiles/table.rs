@@ -49,21 +49,43 @@ impl Table {
             let letter = letters.chars().nth(is_array.into())?;
             end += repeat * size_of(first)?;
             let name = header.text(&format!("TTYPE{number}")).unwrap_or_default();
-            (repeat == 1).then_some(Column { name, place: start..end, letter, size: size_of(letter)?, is_array })
+            (repeat == 1).then_some(Column {
+                name,
+                place: start..end,
+                letter,
+                size: size_of(letter)?,
+                is_array,
+            })
         };
-        let columns: Option<Vec<_>> = (1..=header.count("TFIELDS").unwrap_or(0).min(999)).map(&mut column).collect();
-        let columns = columns.ok_or_else(|| Fault::damaged("a column of its table of tiles is malformed"))?;
+        let columns: Option<Vec<_>> =
+            (1..=header.count("TFIELDS").unwrap_or(0).min(999)).map(&mut column).collect();
+        let columns =
+            columns.ok_or_else(|| Fault::damaged("a column of its table of tiles is malformed"))?;
         let side = |(axis, &length): (usize, &u64)| {
-            header.count(&format!("ZTILE{}", axis + 1)).unwrap_or(if axis == 0 { length } else { 1 })
+            header.count(&format!("ZTILE{}", axis + 1)).unwrap_or(if axis == 0 {
+                length
+            } else {
+                1
+            })
         };
         let tile: Vec<_> = axes.iter().enumerate().map(side).collect();
-        intact!(!tile.contains(&0) && product(&tile) < 1 << 40, "its tiles have an impossible size");
-        let count = product(&axes.iter().zip(&tile).map(|(length, side)| length.div_ceil(*side)).collect::<Vec<_>>());
+        intact!(
+            !tile.contains(&0) && product(&tile) < 1 << 40,
+            "its tiles have an impossible size"
+        );
+        let count = product(
+            &axes
+                .iter()
+                .zip(&tile)
+                .map(|(length, side)| length.div_ceil(*side))
+                .collect::<Vec<_>>(),
+        );
         let length = product(&[count, end as u64]);
         let stated = [header.count("NAXIS1"), header.count("NAXIS2")];
         let heap_start = header.count("THEAP").unwrap_or(length);
-        let is_sound =
-            end > 0 && stated == [Some(end as u64), Some(count)] && (length..=hdu.data_length).contains(&heap_start);
+        let is_sound = end > 0
+            && stated == [Some(end as u64), Some(count)]
+            && (length..=hdu.data_length).contains(&heap_start);
         intact!(is_sound, "its table does not match its tiles");
         let rows = input.bytes(hdu.data_start, length)?;
         let heap = input.bytes(hdu.data_start + heap_start, hdu.data_length - heap_start)?;
@@ -81,7 +103,11 @@ impl Table {
     pub fn array(&self, row: usize, column: &Column) -> Option<&[u8]> {
         let (count, start) = self.cell(row, column).split_at(column.place.len() / 2);
         let length = (integer(count, true) as usize).checked_mul(column.size)?;
-        if length == 0 { Some(&[]) } else { self.heap.get(integer(start, true) as usize..)?.get(..length) }
+        if length == 0 {
+            Some(&[])
+        } else {
+            self.heap.get(integer(start, true) as usize..)?.get(..length)
+        }
     }
 
     /// The number in a row of the column of this name.

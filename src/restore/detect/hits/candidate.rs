@@ -9,13 +9,15 @@ use crate::restore::measure::optics::least_beyond;
 use crate::robust::loss::MAD_OF_NORMAL;
 use crate::robust::quantile;
 
-/// The noise of the surroundings has an error of a tenth, so only this share of it overrules the survey.
+/// The noise of the surroundings has an error of a tenth, so only this share of it overrules the
+/// survey.
 const LOCAL_TRUST: f32 = 0.85;
-/// A neighbour of a hit is lit from this many standard deviations. The hit inflates the noise of the surroundings, of
-/// which therefore only this share counts.
+/// A neighbour of a hit is lit from this many standard deviations. The hit inflates the noise of
+/// the surroundings, of which therefore only this share counts.
 const LIT_SIGMAS: f32 = 3.5;
 const LIT_TRUST: f32 = 0.7;
-/// Where the page's noise has tails this much heavier than normal, those of the surroundings count too, up to a limit.
+/// Where the page's noise has tails this much heavier than normal, those of the surroundings count
+/// too, up to a limit.
 const HEAVY_TAIL: f32 = 1.1;
 const MOST_LOCAL_TAIL: f32 = 2.0;
 
@@ -55,11 +57,23 @@ impl<'a, 'b> Candidate<'a, 'b> {
         if let Some(stated) = frame.stated_noise {
             // A stated noise includes that of the hit itself, so it is taken from the surroundings.
             frame.gather(stated, (seed, true), 0.0, sizes);
-            expected = Some(quantile(sizes, 0.5).powi(2)).filter(|&stated| stated > 0.0).unwrap_or(expected);
+            expected = Some(quantile(sizes, 0.5).powi(2))
+                .filter(|&stated| stated > 0.0)
+                .unwrap_or(expected);
         }
-        let first = Self { frame, seed, sign, height, law: noise.law(ground, expected, 0.0), lit: 0.0, floor };
+        let first = Self {
+            frame,
+            seed,
+            sign,
+            height,
+            law: noise.law(ground, expected, 0.0),
+            lit: 0.0,
+            floor,
+        };
         // A step of one or two levels is never an outlier.
-        if height < (frame.threshold() * expected.sqrt()).max(2.5 * frame.step) || !first.may_be_sharp() {
+        if height < (frame.threshold() * expected.sqrt()).max(2.5 * frame.step)
+            || !first.may_be_sharp()
+        {
             return None;
         }
 
@@ -69,7 +83,8 @@ impl<'a, 'b> Candidate<'a, 'b> {
         }
         frame.gather(frame.residual, (seed, false), 0.0, sizes);
         let local = Spread::of(sizes, frame.step);
-        let mut law = noise.law(ground, variance.max((LOCAL_TRUST * local.deviation).powi(2)), local.quantum);
+        let mut law =
+            noise.law(ground, variance.max((LOCAL_TRUST * local.deviation).powi(2)), local.quantum);
         if sign < 0.0 {
             // Counts have no long tail downwards.
             law.quantum = local.quantum;
@@ -79,7 +94,8 @@ impl<'a, 'b> Candidate<'a, 'b> {
             let own = Spread { deviation: law.variance.sqrt(), ..local }.tail(sizes, frame.step);
             tail = tail.max(own.min(MOST_LOCAL_TAIL));
         }
-        let calm = noise.law(ground, expected.max((LIT_TRUST * local.deviation).powi(2)), local.quantum);
+        let calm =
+            noise.law(ground, expected.max((LIT_TRUST * local.deviation).powi(2)), local.quantum);
         let lit = calm.excess_at(LIT_SIGMAS * noise.tail);
         let floor = Floor { deviation: law.variance.sqrt(), ..floor };
         (law.sigmas(height) > frame.threshold() * tail).then_some(Self { law, lit, floor, ..first })
@@ -92,11 +108,15 @@ impl<'a, 'b> Candidate<'a, 'b> {
         if self.sign < 0.0 {
             // The sky between stars or traces lies below their median, and is no defect.
             frame.gather(frame.values, (self.seed, true), ground, sizes);
-            return self.law.variance.max((LOCAL_TRUST * quantile(sizes, 0.5) / MAD_OF_NORMAL as f32).powi(2));
+            return self
+                .law
+                .variance
+                .max((LOCAL_TRUST * quantile(sizes, 0.5) / MAD_OF_NORMAL as f32).powi(2));
         }
-        // On a star or a ridge the light is above the ground, and its noise with it. A track lights at most half of
-        // the neighbours.
-        let light = quantile(&mut ALL_WAYS.map(|way| self.excess(moved(self.seed, way)).max(0.0)), 0.45);
+        // On a star or a ridge the light is above the ground, and its noise with it. A track lights
+        // at most half of the neighbours.
+        let light =
+            quantile(&mut ALL_WAYS.map(|way| self.excess(moved(self.seed, way)).max(0.0)), 0.45);
         self.law.variance + (noise.variance(ground + light) - variance).max(0.0)
     }
 
@@ -109,17 +129,22 @@ impl<'a, 'b> Candidate<'a, 'b> {
         })
     }
 
-    /// How far a pixel lies from the candidate's ground, on its side. NaN if it is missing. The pixel's own ground would
-    /// not do: on a star's wing a median equals the wing.
+    /// How far a pixel lies from the candidate's ground, on its side. NaN if it is missing. The
+    /// pixel's own ground would not do: on a star's wing a median equals the wing.
     #[inline(always)]
     pub fn excess(&self, place: Place) -> f32 {
         let Frame { values, inside, .. } = self.frame;
-        if inside.contains(place) { self.sign * (values[place] - self.ground_at(place)) } else { f32::NAN }
+        if inside.contains(place) {
+            self.sign * (values[place] - self.ground_at(place))
+        } else {
+            f32::NAN
+        }
     }
 
     /// [`Self::lit`] for a pixel nearby, which in a mosaic may be of a noisier colour.
     pub fn lit_at(&self, place: Place) -> f32 {
-        let variance = if self.frame.inside.contains(place) { self.floor_at(place).variance } else { 0.0 };
+        let variance =
+            if self.frame.inside.contains(place) { self.floor_at(place).variance } else { 0.0 };
         self.lit * (variance / self.floor.variance).max(1.0).sqrt()
     }
 
@@ -132,7 +157,12 @@ impl<'a, 'b> Candidate<'a, 'b> {
         let noise = (self.frame.noise_at)(place);
         let ground = self.ground_at(place);
         let variance = noise.variance(ground);
-        Floor { noise, ground, variance, deviation: (self.law.variance * (variance / self.floor.variance)).sqrt() }
+        Floor {
+            noise,
+            ground,
+            variance,
+            deviation: (self.law.variance * (variance / self.floor.variance)).sqrt(),
+        }
     }
 
     /// The ground of a pixel's colour at the candidate.

@@ -39,13 +39,18 @@ impl Frame<'_> {
 
     /// The least standard deviation of any pixel.
     pub(super) fn quietest(&self) -> f32 {
-        let colours = self.inside.around((self.inside.rows.start, self.inside.cols.start), self.period - 1).places();
-        let measured = colours.map(|place| (self.noise_at)(place).least_deviation()).fold(f32::MAX, f32::min);
+        let colours = self
+            .inside
+            .around((self.inside.rows.start, self.inside.cols.start), self.period - 1)
+            .places();
+        let measured =
+            colours.map(|place| (self.noise_at)(place).least_deviation()).fold(f32::MAX, f32::min);
         let stated = self.stated_noise.iter().flat_map(|noise| noise.values()).copied();
         stated.filter(|&deviation| deviation > 0.0).fold(measured, f32::min)
     }
 
-    /// The distances from `level` of the grid's values around a place, and perhaps at it, but for those that are NaN.
+    /// The distances from `level` of the grid's values around a place, and perhaps at it, but for
+    /// those that are NaN.
     pub(super) fn gather(
         &self,
         grid: &Grid<f32>,
@@ -55,8 +60,8 @@ impl Frame<'_> {
     ) {
         let Area { rows, cols } = self.inside.around(centre, SURROUNDINGS * self.period);
         let period = self.period;
-        let [top, left] =
-            [(rows.start, centre.0), (cols.start, centre.1)].map(|(start, at)| start + (at - start) % period);
+        let [top, left] = [(rows.start, centre.0), (cols.start, centre.1)]
+            .map(|(start, at)| start + (at - start) % period);
         sizes.resize((2 * SURROUNDINGS + 1).pow(2), 0.0);
         let mut count = 0;
         for row in (top..rows.end).step_by(period) {

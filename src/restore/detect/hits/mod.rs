@@ -1,7 +1,8 @@
 //! Hits in a frame: what stands out of the noise, and could not have been drawn by the optics.
 //!
-//! Each candidate is judged by its own surroundings and the survey, and never by what became of another. So the order
-//! does not matter, a mistake cannot spread, and a tile's seam changes nothing.
+//! Each candidate is judged by its own surroundings and the survey, and never by what became of
+//! another. So the order does not matter, a mistake cannot spread, and a tile's seam changes
+//! nothing.
 
 mod bound;
 mod candidate;
@@ -29,7 +30,12 @@ pub(in crate::restore) struct Findings {
 }
 
 /// Judges the pixels of `area`.
-pub(in crate::restore) fn find(level: Level, frame: &Frame, area: &Area, outliers: Outliers) -> Findings {
+pub(in crate::restore) fn find(
+    level: Level,
+    frame: &Frame,
+    area: &Area,
+    outliers: Outliers,
+) -> Findings {
     let bounds = (frame.threshold() * frame.quietest(), frame.optics.usual_spill.max(GROUP_SHARE));
     let mut findings = Findings::default();
     let mut scratch = Scratch::default();

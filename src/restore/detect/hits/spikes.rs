@@ -1,7 +1,8 @@
 //! Single hits on top of smooth light, such as a star's wing.
 //!
-//! There the neighbours are bright, so they vouch for the pixel as long as it is compared with a flat ground. But the
-//! optics bound a pixel by the geometric mean of two opposite neighbours, however steep the slope.
+//! There the neighbours are bright, so they vouch for the pixel as long as it is compared with a
+//! flat ground. But the optics bound a pixel by the geometric mean of two opposite neighbours,
+//! however steep the slope.
 
 use super::frame::Frame;
 use crate::grid::{Place, moved};
@@ -18,7 +19,9 @@ const AXES: [(isize, isize); 2] = [(1, 0), (0, 1)];
 /// Whether a pixel breaks the bound and no neighbour does. At the rim of a shadow, several do.
 pub(super) fn is_spike(frame: &Frame, place: Place) -> bool {
     let ground = frame.ground[place];
-    let applies = frame.period == 1 && frame.optics.least_spill > LEAST_USEFUL_SPILL && frame.stated_noise.is_none();
+    let applies = frame.period == 1
+        && frame.optics.least_spill > LEAST_USEFUL_SPILL
+        && frame.stated_noise.is_none();
     let is_inner = [(-4, -4), (4, 4)].iter().all(|&way| frame.inside.contains(moved(place, way)));
     let sigmas = THRESHOLD_SHARE * frame.threshold() * (frame.noise_at)(place).tail;
     let breaks = |floor| AXES.iter().any(|&axis| overshoot(frame, place, axis, floor) > sigmas);
@@ -26,7 +29,9 @@ pub(super) fn is_spike(frame: &Frame, place: Place) -> bool {
         return false;
     }
     // The bound holds above any level that the whole scene exceeds.
-    let rings = [1, 2, 4].into_iter().flat_map(|steps| ALL_WAYS.map(|(down, right)| (steps * down, steps * right)));
+    let rings = [1, 2, 4]
+        .into_iter()
+        .flat_map(|steps| ALL_WAYS.map(|(down, right)| (steps * down, steps * right)));
     let floor = rings.map(|way| frame.values[moved(place, way)]).fold(ground, f32::min);
     let is_smooth = |&(down, right): &(isize, isize)| {
         let mut axes = AXES.into_iter().filter(|&axis| axis != (down.abs(), right.abs()));
@@ -35,10 +40,12 @@ pub(super) fn is_spike(frame: &Frame, place: Place) -> bool {
     breaks(floor) && ALL_WAYS.iter().all(is_smooth)
 }
 
-/// By how many deviations a pixel exceeds the most that its two neighbours on an axis allow. NaN if one is missing.
+/// By how many deviations a pixel exceeds the most that its two neighbours on an axis allow. NaN if
+/// one is missing.
 fn overshoot(frame: &Frame, place: Place, (down, right): (isize, isize), floor: f32) -> f32 {
     let deviation = |value: f32| (frame.noise_at)(place).variance(value).sqrt();
-    let [first, second] = [(down, right), (-down, -right)].map(|way| frame.values[moved(place, way)]);
+    let [first, second] =
+        [(down, right), (-down, -right)].map(|way| frame.values[moved(place, way)]);
     if (first + second).is_nan() {
         return f32::NAN;
     }

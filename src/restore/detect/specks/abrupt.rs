@@ -1,18 +1,21 @@
-//! The cheap test of every pixel of a picture: does it have the sudden step to calm surroundings that a speck needs?
+//! The cheap test of every pixel of a picture: does it have the sudden step to calm surroundings
+//! that a speck needs?
 
 use crate::grid::{Grid, Place};
 use crate::restore::detect::candidates::{ALL_WAYS, AXES};
 use crate::restore::tile::Area;
 use crate::simd::*;
 
-/// What a speck must reach: its step as a share of the range, and that step over those beyond its rim.
+/// What a speck must reach: its step as a share of the range, and that step over those beyond its
+/// rim.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Bar {
     pub step: f32,
     pub abruptness: f32,
 }
 
-/// A group that reaches a bar on the whole reaches these shares of it on some side of each pixel of its rim.
+/// A group that reaches a bar on the whole reaches these shares of it on some side of each pixel of
+/// its rim.
 const SIDE_SHARES: Bar = Bar { step: 0.7, abruptness: 1.0 / 3.0 };
 
 /// The lowest bars that a lone pixel and a group could be held to.
@@ -35,7 +38,8 @@ pub(super) enum Shape {
 /// A pixel belongs with another that is within this share of its height.
 pub(super) const LIKENESS: f32 = 0.4;
 
-/// The pixels of `area` that are over `least` from the ground, less those that surely reach neither bar.
+/// The pixels of `area` that are over `least` from the ground, less those that surely reach neither
+/// bar.
 #[simd]
 pub(super) fn find<S: Simd>(
     simd: S,
@@ -65,14 +69,25 @@ pub(super) fn find<S: Simd>(
 }
 
 #[inline(always)]
-fn at<S: Simd>(simd: S, grid: &Grid<f32>, (row, col): Place, (down, right): (isize, isize)) -> Lanes<S> {
+fn at<S: Simd>(
+    simd: S,
+    grid: &Grid<f32>,
+    (row, col): Place,
+    (down, right): (isize, isize),
+) -> Lanes<S> {
     let start = row.wrapping_add_signed(down) * grid.cols() + col.wrapping_add_signed(right);
     load(simd, grid.values(), start)
 }
 
 /// A bit for each of the pixels from `place` on that passes.
 #[inline(always)]
-fn test<S: Simd>(simd: S, (values, ground): (&Grid<f32>, &Grid<f32>), place: Place, least: f32, bars: Bars) -> u64 {
+fn test<S: Simd>(
+    simd: S,
+    (values, ground): (&Grid<f32>, &Grid<f32>),
+    place: Place,
+    least: f32,
+    bars: Bars,
+) -> u64 {
     let own = at(simd, values, place, (0, 0));
     let excess = own - at(simd, ground, place, (0, 0));
     let far = excess.abs().simd_gt(least).to_bitmask();
@@ -86,7 +101,9 @@ fn test<S: Simd>(simd: S, (values, ground): (&Grid<f32>, &Grid<f32>), place: Pla
     for (down, right) in AXES {
         let near = at(simd, values, place, (down, right));
         let mut beyond = splat(simd, 0.0);
-        for next in [(2 * down, 2 * right), (down + right, right + down), (down - right, right - down)] {
+        for next in
+            [(2 * down, 2 * right), (down + right, right + down), (down - right, right - down)]
+        {
             beyond += (at(simd, values, place, next) - near).abs();
         }
         let step = (own - near) * sign;
@@ -99,11 +116,15 @@ fn test<S: Simd>(simd: S, (values, ground): (&Grid<f32>, &Grid<f32>), place: Pla
     if bars.shape != Shape::Any {
         let mut alike = [0; 8];
         for (alike, way) in alike.iter_mut().zip(ALL_WAYS) {
-            *alike = (at(simd, values, place, way) - own).abs().simd_lt(excess.abs() * LIKENESS).to_bitmask();
+            *alike = (at(simd, values, place, way) - own)
+                .abs()
+                .simd_lt(excess.abs() * LIKENESS)
+                .to_bitmask();
         }
         in_group &= if bars.shape == Shape::Pair { exactly_one(alike) } else { in_a_square(alike) };
     }
-    let is_lone = lowest.simd_ge(bars.lone.step) & lowest.simd_ge(unrest * (bars.lone.abruptness / 12.0));
+    let is_lone =
+        lowest.simd_ge(bars.lone.step) & lowest.simd_ge(unrest * (bars.lone.abruptness / 12.0));
     far & (is_lone.to_bitmask() | in_group | unrest.is_nan().to_bitmask())
 }
 

@@ -10,8 +10,8 @@ use crate::restore::tile::Area;
 use crate::robust::quantile;
 use crate::simd::{Level, dispatch};
 
-/// A speck's pixels differ from each other by less than the first share of its height. Where specks are common, the
-/// others part one from detail that it touches.
+/// A speck's pixels differ from each other by less than the first share of its height. Where specks
+/// are common, the others part one from detail that it touches.
 const EVENNESS: [f32; 3] = [LIKENESS, 0.22, 0.12];
 /// A pixel of its rim has a neighbour below this share of its height.
 const RIM_DROP: f32 = 0.5;
@@ -88,8 +88,9 @@ impl Picture<'_> {
         search.is_asked && self.step > 0.3
     }
 
-    /// Calls `consider` for each pixel of the area that is over `least` from the ground, with the most abrupt small
-    /// group that it is part of. Those that cannot reach the `bars` may be passed over.
+    /// Calls `consider` for each pixel of the area that is over `least` from the ground, with the
+    /// most abrupt small group that it is part of. Those that cannot reach the `bars` may be passed
+    /// over.
     pub(super) fn each_speck(
         &self,
         level: Level,
@@ -98,15 +99,22 @@ impl Picture<'_> {
         (least, bars): (f32, Option<Bars>),
         mut consider: impl FnMut(&Speck),
     ) {
-        let sigmas = if self.is_bilevel(search) { 0.0 } else { NOISE_SIGMAS / search.sensitivity.sqrt() };
+        let sigmas =
+            if self.is_bilevel(search) { 0.0 } else { NOISE_SIGMAS / search.sensitivity.sqrt() };
         let width = search.max_width;
-        let most = if bars.is_some_and(|bars| bars.shape == Shape::Pair) { width.min(2) } else { width * width };
+        let most = if bars.is_some_and(|bars| bars.shape == Shape::Pair) {
+            width.min(2)
+        } else {
+            width * width
+        };
         let fewest = if search.has_impulses { 4 } else { 1 };
         let least = least.max(sigmas * self.noise.least_deviation());
         let relief = (self.values, self.ground);
         let seeds = match bars {
             Some(bars) => {
-                let places = dispatch!(level, simd => abrupt::find(simd, relief, (area, self.inside), least, bars));
+                let places = dispatch!(level, simd => {
+                    abrupt::find(simd, relief, (area, self.inside), least, bars)
+                });
                 candidates::with_a_drop(places, relief, area, RIM_DROP, search.outliers)
             }
             None => candidates::find(level, relief, area, (least, RIM_DROP), search.outliers),
@@ -123,7 +131,8 @@ impl Picture<'_> {
                 let is_like = |place| (self.at(place) - value).abs() < share * height.abs();
                 // Most candidates lie on an edge or a line, which shows at once.
                 let goes_on = |&(down, right): &(isize, isize)| {
-                    (1..=width as isize).all(|steps| is_like(moved(seed, (steps * down, steps * right))))
+                    (1..=width as isize)
+                        .all(|steps| is_like(moved(seed, (steps * down, steps * right))))
                 };
                 let ways = if search.seen.wide { &ALL_WAYS[..4] } else { &ALL_WAYS[..] };
                 let is_small = height.abs() > sigmas * deviation
@@ -146,15 +155,17 @@ impl Picture<'_> {
         }
     }
 
-    /// Where specks are common, one may lie on an edge: then a step up counts like one down, more sides may lack one,
-    /// and the steps beyond are averaged by their roots.
+    /// Where specks are common, one may lie on an edge: then a step up counts like one down, more
+    /// sides may lack one, and the steps beyond are averaged by their roots.
     fn rim(&self, cluster: &Cluster, height: f32, is_common: bool, steps: &mut Vec<f32>) -> Rim {
         let mut sum = 0.0;
         let mut count = 0.0;
         let mut shoulder = 0.0;
         let mut softness = 0;
         steps.clear();
-        for (&member, (down, right)) in cluster.members().iter().flat_map(|member| AXES.map(|way| (member, way))) {
+        for (&member, (down, right)) in
+            cluster.members().iter().flat_map(|member| AXES.map(|way| (member, way)))
+        {
             let outside = moved(member, (down, right));
             let value = self.at(outside);
             if value.is_nan() || cluster.contains(outside) {
@@ -170,7 +181,9 @@ impl Picture<'_> {
                 ..-0.1 => 0,
                 _ => -1,
             };
-            for next in [(down, right), (right, down), (-right, -down)].map(|way| moved(outside, way)) {
+            for next in
+                [(down, right), (right, down), (-right, -down)].map(|way| moved(outside, way))
+            {
                 let step = (self.at(next) - value).abs();
                 if !step.is_nan() && !cluster.contains(next) {
                     (sum, count) = (sum + if is_common { step.sqrt() } else { step }, count + 1.0);

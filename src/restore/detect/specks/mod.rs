@@ -1,7 +1,9 @@
-//! Specks in a picture: a few pixels of about one value, with a sudden step to everything around them.
+//! Specks in a picture: a few pixels of about one value, with a sudden step to everything around
+//! them.
 //!
-//! A picture's detail may be as fine as a pixel, so the optics say nothing here. But real detail has shoulders and
-//! restless surroundings. A group is judged as one by its *abruptness*: the step at its rim over the steps beyond.
+//! A picture's detail may be as fine as a pixel, so the optics say nothing here. But real detail
+//! has shoulders and restless surroundings. A group is judged as one by its *abruptness*: the step
+//! at its rim over the steps beyond.
 
 mod abrupt;
 mod group;
@@ -38,7 +40,8 @@ pub(in crate::restore) fn census(
     impulse_rate: f32,
     counts_at: impl Fn(Place) -> bool,
 ) -> Specks {
-    // Of lone pixels, of groups, and of groups that fill a square: those with a shoulder, and those with a moat.
+    // Of lone pixels, of groups, and of groups that fill a square: those with a shoulder, and those
+    // with a moat.
     let mut counts = [[0.0_f32; 2]; 3];
     let mut shared_less_own = 0.0;
     // Among dense impulses, only squares tell of anything else.
@@ -46,10 +49,15 @@ pub(in crate::restore) fn census(
     let (lone, shape) = if is_dense { (NEVER, Shape::Square) } else { (CLEAR_LONE, Shape::Any) };
     let bars = Bars { lone, group: Some(CLEAR_WIDE), shape };
     picture.each_speck(level, picture.inside, search, (2.5 * picture.step, Some(bars)), |speck| {
-        let kind = usize::from(speck.cluster.len() > 1) + usize::from(speck.cluster.holds_square(2));
+        let kind =
+            usize::from(speck.cluster.len() > 1) + usize::from(speck.cluster.holds_square(2));
         let bar = if kind == 0 { CLEAR_LONE } else { CLEAR_WIDE };
         let is_thing = || kind == 0 && (picture.is_shared)(speck.seed) || is_print(picture, speck);
-        if (kind == 2 || !is_dense) && speck.reaches(bar, 1.0) && counts_at(speck.seed) && !is_thing() {
+        if (kind == 2 || !is_dense)
+            && speck.reaches(bar, 1.0)
+            && counts_at(speck.seed)
+            && !is_thing()
+        {
             let share = 1.0 / speck.cluster.len() as f32;
             if kind > 0 {
                 shared_less_own += if (picture.is_shared)(speck.seed) { share } else { -share };
@@ -58,7 +66,8 @@ pub(in crate::restore) fn census(
             counts[kind][1] += share * f32::from(speck.rim.shoulder <= 0.0);
         }
     });
-    // Beside damage the picture rises as often as it falls. Small clouds all have shoulders, and sharpened detail moats.
+    // Beside damage the picture rises as often as it falls. Small clouds all have shoulders, and
+    // sharpened detail moats.
     let [lone, thin, solid] = counts.map(|[shoulders, moats]| 2.0 * shoulders.min(moats));
     let pixels = picture.values.values().len() as f32;
     let enough = FEWEST_SEEN.max(pixels / PIXELS_FOR_ONE);
@@ -69,19 +78,26 @@ pub(in crate::restore) fn census(
 }
 
 /// The pixels of `area` that belong to a speck, each with whether that is wider than a pixel.
-pub(in crate::restore) fn find(level: Level, picture: &Picture, area: &Area, search: &Search) -> Vec<(Place, bool)> {
+pub(in crate::restore) fn find(
+    level: Level,
+    picture: &Picture,
+    area: &Area,
+    search: &Search,
+) -> Vec<(Place, bool)> {
     let lone = if search.seen.lone { SEEN_LONE } else { UNSEEN };
     let wide = if search.seen.wide { Some(SEEN_WIDE) } else { search.is_asked.then_some(UNSEEN) };
     // A step of one or two levels is no outlier, but a 1-bit scan has no other.
     let levels = if picture.is_bilevel(search) { 0.5 } else { 2.5 };
-    let least = (lone.step.min(wide.map_or(1.0, |bar| bar.step)) / search.sensitivity).max(levels * picture.step);
+    let least = (lone.step.min(wide.map_or(1.0, |bar| bar.step)) / search.sensitivity)
+        .max(levels * picture.step);
     let mut found = Vec::new();
     let leniency = search.sensitivity.sqrt();
     let eased = |bar: Bar| Bar { step: bar.step / leniency, abruptness: bar.abruptness / leniency };
     let group = wide.or(search.seen.lone.then_some(CLEAR_WIDE));
     let shape = if wide.is_none() { Shape::Pair } else { Shape::Any };
     // Common specks may lie on edges, where no cheap test finds them.
-    let bars = (!search.seen.wide).then(|| Bars { lone: eased(lone), group: group.map(eased), shape });
+    let bars =
+        (!search.seen.wide).then(|| Bars { lone: eased(lone), group: group.map(eased), shape });
     picture.each_speck(level, area, search, (least, bars), |speck| {
         let is_wide = speck.cluster.len() > 1;
         let bar = match speck.cluster.len() {
@@ -95,11 +111,16 @@ pub(in crate::restore) fn find(level: Level, picture: &Picture, area: &Area, sea
             2 if search.seen.lone && wide.is_none() => Some(CLEAR_WIDE),
             _ if speck.cluster.holds_square(2) => wide,
             // Thin detail is far more common than solid.
-            _ => wide.map(|bar| Bar { abruptness: bar.abruptness.max(CLEAR_LONE.abruptness), ..bar }),
+            _ => {
+                wide.map(|bar| Bar { abruptness: bar.abruptness.max(CLEAR_LONE.abruptness), ..bar })
+            }
         };
         // Among dense impulses, whatever is thinner than two pixels is theirs.
         let is_own = !search.has_impulses || speck.cluster.holds_square(2);
-        if is_own && bar.is_some_and(|bar| speck.reaches(bar, leniency)) && !is_print(picture, speck) {
+        if is_own
+            && bar.is_some_and(|bar| speck.reaches(bar, leniency))
+            && !is_print(picture, speck)
+        {
             found.extend(speck.cluster.members().iter().map(|&place| (place, is_wide)));
         }
     });

@@ -9,7 +9,8 @@ use crate::robust::quantile;
 /// Print is looked for this far around a speck, and is this many pixels of the same ink.
 const PRINT_REACH: usize = 9;
 const PRINT_PIXELS: usize = 6;
-/// Paper is calm enough to give a dot of ink this abruptness. Anything less is no print, unless it is soft.
+/// Paper is calm enough to give a dot of ink this abruptness. Anything less is no print, unless it
+/// is soft.
 const PAPER_ABRUPTNESS: f32 = 8.0;
 /// Most pixels near the dot are then within this share of its height of the paper.
 const PAPER_SHARE: f32 = 0.08;
@@ -24,7 +25,13 @@ pub(super) fn is_print(picture: &Picture, speck: &Speck) -> bool {
     }
     // Soft strokes darken the ground between them, and leave less bare paper.
     let (paper, least_share) = match speck.rim.is_soft {
-        true => (quantile(&mut near.places().map(|place| picture.values[place]).collect::<Vec<_>>(), 0.5), 0.35),
+        true => (
+            quantile(
+                &mut near.places().map(|place| picture.values[place]).collect::<Vec<_>>(),
+                0.5,
+            ),
+            0.35,
+        ),
         false => (picture.ground[seed], 0.5),
     };
     let ink = |place| (picture.at(place) - paper) / speck.height;
@@ -35,5 +42,7 @@ pub(super) fn is_print(picture: &Picture, speck: &Speck) -> bool {
     };
     let most = PRINT_PIXELS.max(2 * speck.cluster.len());
     bare as f32 > least_share * (near.rows.len() * near.cols.len()) as f32
-        && near.places().any(|start| is_stroke(start) && !stroke.flood(start, &ALL_WAYS, most, is_stroke))
+        && near
+            .places()
+            .any(|start| is_stroke(start) && !stroke.flood(start, &ALL_WAYS, most, is_stroke))
 }

@@ -1,4 +1,5 @@
-//! Placing the boundaries to the pixel: near one, each pixel goes to the region whose model predicts it best.
+//! Placing the boundaries to the pixel: near one, each pixel goes to the region whose model
+//! predicts it best.
 
 use nalgebra::{SMatrix, SVector};
 use rayon::prelude::*;
@@ -12,8 +13,20 @@ use crate::segment::scene::Scene;
 /// Labels are decided for squares of this side.
 const FINE_CELL: usize = 2;
 /// The causal neighbours of a region's model, as rows up and columns left.
-const LAGS: [(isize, isize); 12] =
-    [(0, 1), (1, 0), (1, 1), (1, -1), (0, 2), (2, 0), (1, 2), (2, 1), (1, -2), (2, -1), (2, 2), (2, -2)];
+const LAGS: [(isize, isize); 12] = [
+    (0, 1),
+    (1, 0),
+    (1, 1),
+    (1, -1),
+    (0, 2),
+    (2, 0),
+    (1, 2),
+    (2, 1),
+    (1, -2),
+    (2, -1),
+    (2, 2),
+    (2, -2),
+];
 const TERMS: usize = LAGS.len() + 1;
 /// One over the degrees of freedom of the residuals' law.
 const TAIL: f32 = 0.25;
@@ -25,7 +38,8 @@ const FITTED_PIXELS: usize = 6000;
 
 fn regressors(plane: &Grid<f32>, (row, col): (usize, usize)) -> SVector<f32, TERMS> {
     SVector::from_fn(|term, _| {
-        LAGS.get(term).map_or(1.0, |(up, left)| plane.reflected(row as isize - up, col as isize - left))
+        LAGS.get(term)
+            .map_or(1.0, |(up, left)| plane.reflected(row as isize - up, col as isize - left))
     })
 }
 
@@ -49,8 +63,10 @@ impl RegionModel {
             normal.ger(1.0, &terms.cast(), &terms.cast(), 1.0);
             right += terms.cast() * f64::from(value);
         }
-        let coefficients = normal.cholesky().map_or(SVector::zeros(), |factor| factor.solve(&right).cast());
-        let errors: f32 = sample().map(|(terms, value)| (value - terms.dot(&coefficients)).abs()).sum();
+        let coefficients =
+            normal.cholesky().map_or(SVector::zeros(), |factor| factor.solve(&right).cast());
+        let errors: f32 =
+            sample().map(|(terms, value)| (value - terms.dot(&coefficients)).abs()).sum();
         Self { coefficients, scale: errors / sample().count().max(1) as f32 + 0.3 }
     }
 }
@@ -60,7 +76,10 @@ pub(super) fn place(scene: &Scene, cells: &Grid<u8>, features: &Features) -> Gri
     let plane = &scene.channels[0];
     let (rows, cols) = plane.shape();
     let cell_of = |row: usize, col: usize| {
-        (((row + CELL / 2) / CELL).min(cells.rows() - 1), ((col + CELL / 2) / CELL).min(cells.cols() - 1))
+        (
+            ((row + CELL / 2) / CELL).min(cells.rows() - 1),
+            ((col + CELL / 2) / CELL).min(cells.cols() - 1),
+        )
     };
     let coarse = Grid::from_fn(rows, cols, |row, col| cells[cell_of(row, col)]);
     let by_features = merge::costs(features, cells);
@@ -86,10 +105,13 @@ pub(super) fn place(scene: &Scene, cells: &Grid<u8>, features: &Features) -> Gri
             // The negative log-likelihood under a Student law.
             let (mut odds, mut pixels) = (1.0, 0.0);
             for place in (0..FINE_CELL * FINE_CELL)
-                .map(|i| ((top + i / FINE_CELL).min(rows - 1), (left + i % FINE_CELL).min(cols - 1)))
+                .map(|i| {
+                    ((top + i / FINE_CELL).min(rows - 1), (left + i % FINE_CELL).min(cols - 1))
+                })
                 .filter(|&place| scene.present[place])
             {
-                let size = (plane[place] - regressors(plane, place).dot(&model.coefficients)) / model.scale;
+                let size = (plane[place] - regressors(plane, place).dot(&model.coefficients))
+                    / model.scale;
                 odds *= 1.0 + TAIL * size * size;
                 pixels += 1.0;
             }
@@ -100,7 +122,10 @@ pub(super) fn place(scene: &Scene, cells: &Grid<u8>, features: &Features) -> Gri
         })
     };
     let maps: Vec<_> = (0..count).into_par_iter().map(costs_of).collect();
-    let costs = (0..maps[0].values().len()).flat_map(|place| maps.iter().map(move |map| map.values()[place])).collect();
-    let fine = Costs { rows: maps[0].rows(), cols: maps[0].cols(), labels: count, costs }.smooth(BOUNDARY_PRICE);
+    let costs = (0..maps[0].values().len())
+        .flat_map(|place| maps.iter().map(move |map| map.values()[place]))
+        .collect();
+    let fine = Costs { rows: maps[0].rows(), cols: maps[0].cols(), labels: count, costs }
+        .smooth(BOUNDARY_PRICE);
     Grid::from_fn(rows, cols, |row, col| fine[(row / FINE_CELL, col / FINE_CELL)])
 }

@@ -9,7 +9,8 @@ use super::features::{Features, product, scatter};
 use super::potts;
 use crate::grid::Grid;
 
-/// Windows this many cells apart barely overlap, and about this share of such pairs lie in one region.
+/// Windows this many cells apart barely overlap, and about this share of such pairs lie in one
+/// region.
 const NEARBY: usize = 6;
 const WITHIN_SHARE: f32 = 0.8;
 const COMPONENTS: usize = 8;
@@ -25,12 +26,19 @@ fn whitened_locally(features: &Features) -> Features {
     let cells = &features.sample;
     let partner = |index: usize| {
         let (row, col) = (cells[index] / cols, cells[index] % cols);
-        let beyond = |at: usize, length: usize| if at + reach < length { at + reach } else { at.saturating_sub(reach) };
-        if index.is_multiple_of(2) { beyond(row, rows) * cols + col } else { row * cols + beyond(col, cols) }
+        let beyond = |at: usize, length: usize| {
+            if at + reach < length { at + reach } else { at.saturating_sub(reach) }
+        };
+        if index.is_multiple_of(2) {
+            beyond(row, rows) * cols + col
+        } else {
+            row * cols + beyond(col, cols)
+        }
     };
     let values = &features.values;
-    let differences =
-        DMatrix::from_fn(values.nrows(), cells.len(), |i, j| values[(i, cells[j])] - values[(i, partner(j))]);
+    let differences = DMatrix::from_fn(values.nrows(), cells.len(), |i, j| {
+        values[(i, cells[j])] - values[(i, partner(j))]
+    });
     // The largest differences are those across a boundary.
     let sizes: Vec<_> = product(&features.whitener(&differences), &differences)
         .column_iter()
@@ -84,7 +92,9 @@ fn k_means(points: &[&[f32]], count: usize, seed: u64) -> (Vec<Vec<f32>>, f32) {
             sums[cluster].1 += 1.0;
             cost += distance;
         }
-        for (centre, (sum, members)) in centres.iter_mut().zip(sums).filter(|(_, (_, members))| *members > 0.0) {
+        for (centre, (sum, members)) in
+            centres.iter_mut().zip(sums).filter(|(_, (_, members))| *members > 0.0)
+        {
             *centre = sum.iter().map(|sum| sum / members).collect();
         }
     }
@@ -96,11 +106,15 @@ pub(super) fn oversegment(features: &Features, count: usize) -> Grid<u8> {
     let components = principal_components(&whitened_locally(features), COMPONENTS);
     let points: Vec<_> = components.as_slice().chunks_exact(components.nrows()).collect();
     let sample: Vec<_> = features.sample.iter().map(|&cell| points[cell]).collect();
-    let starts: Vec<_> = (0..STARTS).into_par_iter().map(|seed| k_means(&sample, count, seed)).collect();
+    let starts: Vec<_> =
+        (0..STARTS).into_par_iter().map(|seed| k_means(&sample, count, seed)).collect();
     let centres = starts.into_iter().min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default().0;
     let costs = points
         .iter()
-        .flat_map(|point| centres.iter().map(|centre| libm::logf(1.0 + squared_distance(centre, point))))
+        .flat_map(|point| {
+            centres.iter().map(|centre| libm::logf(1.0 + squared_distance(centre, point)))
+        })
         .collect();
-    potts::Costs { rows: features.rows, cols: features.cols, labels: count, costs }.relabel(BOUNDARY_PRICE)
+    potts::Costs { rows: features.rows, cols: features.cols, labels: count, costs }
+        .relabel(BOUNDARY_PRICE)
 }

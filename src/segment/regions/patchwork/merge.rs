@@ -1,4 +1,5 @@
-//! From too many segments to the regions: relabelling by a discriminant, and merging the most alike.
+//! From too many segments to the regions: relabelling by a discriminant, and merging the most
+//! alike.
 
 use nalgebra::DMatrix;
 
@@ -35,20 +36,31 @@ fn means(features: &Features, labels: &Grid<u8>, count: usize) -> DMatrix<f32> {
     let mut sums = DMatrix::<f64>::zeros(features.values.nrows(), count);
     let mut members = vec![0.0; count];
     let weights = interior(labels);
-    for ((column, &label), &weight) in features.values.column_iter().zip(labels.values()).zip(weights.values()) {
-        sums.column_mut(label.into()).iter_mut().zip(column).for_each(|(sum, value)| *sum += f64::from(weight * value));
+    for ((column, &label), &weight) in
+        features.values.column_iter().zip(labels.values()).zip(weights.values())
+    {
+        sums.column_mut(label.into())
+            .iter_mut()
+            .zip(column)
+            .for_each(|(sum, value)| *sum += f64::from(weight * value));
         members[usize::from(label)] += f64::from(weight);
     }
-    DMatrix::from_fn(sums.nrows(), count, |feature, label| (sums[(feature, label)] / members[label].max(1e-9)) as f32)
+    DMatrix::from_fn(sums.nrows(), count, |feature, label| {
+        (sums[(feature, label)] / members[label].max(1e-9)) as f32
+    })
 }
 
 /// 1 away from the boundaries, and nearly 0 where a window straddles one.
 fn interior(labels: &Grid<u8>) -> Grid<f32> {
     let reach = RIM;
     Grid::from_fn(labels.rows(), labels.cols(), |row, col| {
-        let is_alike =
-            |(down, right)| labels.reflected(row as isize + down, col as isize + right) == labels[(row, col)];
-        if [(-reach, -reach), (-reach, reach), (reach, -reach), (reach, reach)].into_iter().all(is_alike) {
+        let is_alike = |(down, right)| {
+            labels.reflected(row as isize + down, col as isize + right) == labels[(row, col)]
+        };
+        if [(-reach, -reach), (-reach, reach), (reach, -reach), (reach, reach)]
+            .into_iter()
+            .all(is_alike)
+        {
             1.0
         } else {
             0.02
@@ -68,7 +80,8 @@ impl Discriminant {
         let deviations = DMatrix::from_fn(centres.nrows(), cells.len(), |feature, index| {
             let cell = cells[index];
             weights.values()[cell].sqrt()
-                * (features.values[(feature, cell)] - centres[(feature, labels.values()[cell].into())])
+                * (features.values[(feature, cell)]
+                    - centres[(feature, labels.values()[cell].into())])
         });
         let whitener = features.whitener(&deviations);
         let means = product(&whitener, &centres);
@@ -80,13 +93,16 @@ impl Discriminant {
     }
 }
 
-/// How badly each segment's features describe each cell. A heavy-tailed law keeps odd cells from deciding.
+/// How badly each segment's features describe each cell. A heavy-tailed law keeps odd cells from
+/// deciding.
 pub(super) fn costs(features: &Features, labels: &Grid<u8>) -> Costs {
     let model = Discriminant::new(features, labels);
     let (size, count) = (model.means.nrows(), model.means.ncols());
     let cells = model.features.values.as_slice().chunks_exact(size);
     let mut costs: Vec<_> = cells
-        .flat_map(|cell| (0..count).map(|label| squared_distance(model.mean(label), cell)).collect::<Vec<_>>())
+        .flat_map(|cell| {
+            (0..count).map(|label| squared_distance(model.mean(label), cell)).collect::<Vec<_>>()
+        })
         .collect();
     let mut spreads = vec![(size as f32 * 20.0, 20.0); count];
     for (distances, &label) in costs.chunks_exact(count).zip(labels.values()) {
@@ -102,7 +118,8 @@ pub(super) fn costs(features: &Features, labels: &Grid<u8>) -> Costs {
     Costs { rows: labels.rows(), cols: labels.cols(), labels: count, costs }
 }
 
-/// The two segments that differ least for their size and their common boundary, and how much they differ.
+/// The two segments that differ least for their size and their common boundary, and how much they
+/// differ.
 fn most_alike(features: &Features, labels: &Grid<u8>) -> Option<(u8, u8, f32)> {
     let model = Discriminant::new(features, labels);
     let count = count(labels);
@@ -119,12 +136,15 @@ fn most_alike(features: &Features, labels: &Grid<u8>) -> Option<(u8, u8, f32)> {
     let side = (labels.values().len() as f32).sqrt();
     // Windows that straddle a sharp step resemble neither side, and make thin segments along it.
     let outline = |own: usize| contacts.row(own).iter().sum::<f32>() - contacts[(own, own)];
-    let thickness: Vec<_> = (0..count).map(|own| areas[own] / outline(own).max(1.0) / THIN).collect();
+    let thickness: Vec<_> =
+        (0..count).map(|own| areas[own] / outline(own).max(1.0) / THIN).collect();
     let contrast = |a: usize, b: usize| {
         let distance = squared_distance(model.mean(a), model.mean(b));
         let area = areas[a] * areas[b] / (areas[a] + areas[b]).max(1.0);
         let solidity = thickness[a].min(thickness[b]).min(1.0).powi(4);
-        solidity * libm::logf(1.0 + distance / CLEAR_DISTANCE) * area / (contacts[(a, b)] + LEAST_CONTACT * side) / side
+        solidity * libm::logf(1.0 + distance / CLEAR_DISTANCE) * area
+            / (contacts[(a, b)] + LEAST_CONTACT * side)
+            / side
     };
     let pairs = (0..count).flat_map(|a| (0..a).map(move |b| (a, b)));
     pairs.map(|(a, b)| (a as u8, b as u8, contrast(a, b))).min_by(|a, b| a.2.total_cmp(&b.2))
@@ -140,7 +160,9 @@ pub(super) fn merge(mut labels: Grid<u8>, coarse: &Features, fine: &Features) ->
     let relabel = |labels: &Grid<u8>| costs(fine, labels).relabel(BOUNDARY_PRICE);
     labels = relabel(&labels);
     let mut merged = 0;
-    while let Some((from, into, _)) = most_alike(coarse, &labels).filter(|pair| pair.2 < FAINT_CONTRAST) {
+    while let Some((from, into, _)) =
+        most_alike(coarse, &labels).filter(|pair| pair.2 < FAINT_CONTRAST)
+    {
         unite(&mut labels, from, into);
         merged += 1;
         if merged % MERGES_A_RELABELLING == 0 {

@@ -1,11 +1,12 @@
-//! Labelling under a Potts prior, which charges for the length of the boundaries, by sequential tree-reweighted
-//! message passing (Kolmogorov, 2006).
+//! Labelling under a Potts prior, which charges for the length of the boundaries, by sequential
+//! tree-reweighted message passing (Kolmogorov, 2006).
 
 use crate::grid::Grid;
 
 /// Passes forward and back, before the last one forward decides.
 const ROUND_TRIPS: usize = 3;
-/// The neighbours that come later in raster order, and the share of the boundary's price that each stands for.
+/// The neighbours that come later in raster order, and the share of the boundary's price that each
+/// stands for.
 const LINKS: [(usize, isize, f32); 4] = [(0, 1, 1.0), (1, 0, 1.0), (1, 1, 0.707), (1, -1, 0.707)];
 
 /// What each label costs at each place.
@@ -42,20 +43,28 @@ impl Costs {
                 let mut links = [[None; LINKS.len()]; 2];
                 for (link, &(down, right, _)) in LINKS.iter().enumerate() {
                     let start = |place: usize| (place * LINKS.len() + link) * labels;
-                    links[0][link] = (row + down < rows && col.wrapping_add_signed(right) < cols).then(|| start(place));
+                    links[0][link] = (row + down < rows && col.wrapping_add_signed(right) < cols)
+                        .then(|| start(place));
                     links[1][link] = (row >= down && col.wrapping_add_signed(-right) < cols)
                         .then(|| start((place - down * cols).wrapping_add_signed(-right)));
                 }
                 belief.copy_from_slice(&self.costs[place * labels..][..labels]);
                 for &start in links.as_flattened().iter().flatten() {
-                    belief.iter_mut().zip(&messages[start..start + labels]).for_each(|(sum, message)| *sum += message);
+                    belief
+                        .iter_mut()
+                        .zip(&messages[start..start + labels])
+                        .for_each(|(sum, message)| *sum += message);
                 }
                 if pass + 1 == passes {
-                    result.values_mut()[place] = (0..labels)
-                        .fold(0, |best, label| if belief[label] < belief[best] { label } else { best })
-                        as u8;
+                    result.values_mut()[place] =
+                        (0..labels).fold(
+                            0,
+                            |best, label| if belief[label] < belief[best] { label } else { best },
+                        ) as u8;
                 }
-                for (start, (_, _, length)) in links[usize::from(!is_forward)].into_iter().zip(LINKS) {
+                for (start, (_, _, length)) in
+                    links[usize::from(!is_forward)].into_iter().zip(LINKS)
+                {
                     let Some(start) = start else { continue };
                     let message = &mut messages[start..start + labels];
                     let mut least = f32::MAX;
@@ -64,9 +73,9 @@ impl Costs {
                         least = if *message < least { *message } else { least };
                     }
                     let most = price * length;
-                    message
-                        .iter_mut()
-                        .for_each(|message| *message = if *message - least < most { *message - least } else { most });
+                    message.iter_mut().for_each(|message| {
+                        *message = if *message - least < most { *message - least } else { most }
+                    });
                 }
             }
         }
@@ -88,7 +97,8 @@ mod tests {
 
     #[test]
     fn a_speck_is_dropped_exactly_when_its_boundary_costs_more_than_it_gains() {
-        let costs = (0..81).flat_map(|place| if place == 40 { [10.0, 0.0] } else { [0.0, 10.0] }).collect();
+        let costs =
+            (0..81).flat_map(|place| if place == 40 { [10.0, 0.0] } else { [0.0, 10.0] }).collect();
         let costs = Costs { rows: 9, cols: 9, labels: 2, costs };
         // The speck has four straight and four diagonal links: 6.83 in all.
         assert_eq!(costs.smooth(1.3).values().iter().sum::<u8>(), 1);
