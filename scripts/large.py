@@ -40,16 +40,7 @@ def files(frame: np.ndarray, folder: Path) -> None:
         ("500 frames of 1024×1024", (frame for _ in range(500)), {"shape": (500, 1024, 1024)}),
     ]:
         tifffile.imwrite(folder / "in.tif", parts, dtype="u2", **layout)  # type: ignore[arg-type]
-        command = [
-            "time",
-            "--format=%e %M",
-            str(PROGRAM),
-            "restore",
-            "in.tif",
-            "-q",
-            "-o",
-            "out.tif",
-        ]
+        command = ["time", "--format=%e %M", str(PROGRAM), *"restore in.tif -q -o out.tif".split()]
         elapsed, peak = subprocess.run(
             command, cwd=folder, check=True, capture_output=True
         ).stderr.split()[-2:]
@@ -83,10 +74,8 @@ def cluster(frame: np.ndarray, folder: Path) -> None:
 def main() -> None:
     frame = star_field(1024, 3, np.random.default_rng(1)).damaged
     image = np.tile(frame, (4, 4))
-    ours, theirs = (
-        seconds(lambda: ar2d.restore(image)),
-        seconds(lambda: ndimage.median_filter(image, 3)),
-    )
+    ours = min(seconds(lambda: ar2d.restore(image)) for _ in range(5))
+    theirs = min(seconds(lambda: ndimage.median_filter(image, 3)) for _ in range(5))
     print(f"4096×4096: ar2d.restore {ours:.2f} s, SciPy's median {theirs:.2f} s")
     with tempfile.TemporaryDirectory() as folder:
         print_row("16-bit uncompressed TIFF", "Seconds", "Peak MB", is_header=True)

@@ -11,8 +11,9 @@ import time
 from pathlib import Path
 
 import numpy as np
+from astropy.io import fits
 
-from common import arguments, damaged, print_row, write
+from common import arguments, damaged, print_row, star_field, write
 
 
 def patchwork(images: list[np.ndarray], side: int, random: np.random.Generator) -> np.ndarray:
@@ -29,8 +30,16 @@ def patchwork(images: list[np.ndarray], side: int, random: np.random.Generator) 
     return result
 
 
-def python(statement: str) -> list[str]:
-    return [sys.executable, "-c", f"import cv2; image = cv2.imread('10.png', 0); {statement}"]
+def python(statement: str, name: str = "10.png") -> list[str]:
+    return [sys.executable, "-c", f"import cv2; image = cv2.imread('{name}', 0); {statement}"]
+
+
+def measure(command: list[str], folder: str) -> tuple[float, int]:
+    """The seconds and the peak megabytes of one run."""
+    start = time.perf_counter()
+    timed = ["time", "--format=%M", "--output=peak", *command]
+    subprocess.run(timed, cwd=folder, check=True, capture_output=True)
+    return time.perf_counter() - start, int(Path(folder, "peak").read_text()) // 1024
 
 
 def main() -> None:
@@ -45,6 +54,9 @@ def main() -> None:
     )
     skimage = "import skimage.metrics as m; "
     skimage += "m.structural_similarity(cv2.imread('0.png', 0), image, gaussian_weights=True)"
+    means = "cv2.imwrite('out.png', cv2.fastNlMeansDenoising(image, h=15))"
+    scrappy = "from astroscrappy import detect_cosmics; from astropy.io import fits; "
+    scrappy += "fits.writeto('out.fits', detect_cosmics(fits.getdata('sky.fits'))[1], overwrite=1)"
     runs = {
         "OpenCV, 3×3 median": python("cv2.imwrite('out.png', cv2.medianBlur(image, 3))"),
         "G'MIC, `remove_hotpixels`": "gmic 10.png remove_hotpixels 3,10 output out.png".split(),
@@ -53,7 +65,10 @@ def main() -> None:
         "the same on one thread": ar2d("restore 10.png -o out.png --threads 1"),
         "the same on 10.2 times the pixels": ar2d("restore large.png -o out.png"),
         "`ar2d restore`, 0.1% outliers": ar2d("restore 0.1.png -o out.png"),
-        "`--denoise`, grain of σ 15": ar2d("restore grainy.png -o out.png --denoise"),
+        "OpenCV, non-local means, grain of σ 15": python(means, "grainy.png"),
+        "`--denoise`, the same": ar2d("restore grainy.png -o out.png --denoise"),
+        "astroscrappy, a star field": [sys.executable, "-c", scrappy],
+        "`ar2d restore`, the same": ar2d("restore sky.fits -o out.fits"),
         "decoding and encoding alone": ar2d("restore 10.png -o out.png --outliers none"),
         "`--method predict`, BMM": ar2d("restore 10.png -o out.png --method predict"),
         "`--method predict`, RA": ar2d("restore 10.png -o out.png --method predict --estimator ra"),
@@ -74,17 +89,15 @@ def main() -> None:
         write(
             Path(folder, "grainy.png"), random.normal(clean, 15).round().clip(0, 255).astype("u1")
         )
-        print_row("Process", "Seconds", "Peak MB", is_header=True)
-        for label, command in runs.items():
-            if not shutil.which(command[0]):
-                continue
-            seconds = []
-            for _ in range(5):
-                start = time.perf_counter()
-                timed = ["time", "--format=%M", "--output=peak", *command]
-                subprocess.run(timed, cwd=folder, check=True, capture_output=True)
-                seconds.append(time.perf_counter() - start)
-            print_row(label, f"{min(seconds):.2f}", int(Path(folder, "peak").read_text()) // 1024)
+        sky = np.tile(star_field(1024, 3, random).damaged, (4, 4))
+        fits.writeto(Path(folder, "sky.fits"), sky)
+        found = {label: command for label, command in runs.items() if shutil.which(command[0])}
+        # Taking turns spreads a machine's slow spells over all processes.
+        rounds = [[measure(command, folder) for command in found.values()] for _ in range(5)]
+    print_row("Process", "Seconds", "Peak MB", is_header=True)
+    for label, results in zip(found, zip(*rounds, strict=True), strict=True):
+        seconds, megabytes = min(results)
+        print_row(label, f"{seconds:.2f}", megabytes)
 
 
 if __name__ == "__main__":
