@@ -110,7 +110,8 @@ pub(super) struct Beliefs<S: Simd> {
     pub doubt: Strips<S>,
     /// The expected size of the true value's residual.
     pub error: Strips<S>,
-    /// The mean error around each pixel, itself left out.
+    /// The mean error around each pixel, itself left out. Before the first sweep it is 1 for a
+    /// suspect of the screen and else 0, so a refinement then weighs all the others alike.
     pub scale: Strips<S>,
 }
 

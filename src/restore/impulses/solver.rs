@@ -65,28 +65,32 @@ impl<S: Simd> Solver<S> {
             &patches.map(|rate| rate.max(outliers)),
         );
         drop(unstuck);
-        let first_order = stencil::fit(simd, &data, &beliefs, options);
+        // Under moderate damage the screen leaves enough to refine on, and a second round follows.
+        let is_plain = !is_learning && !data.has_holes && rates.shift.is_none();
+        let refines_at_once = options.order != 1 && rounds(&rates, &patches) == 2 && is_plain;
+        // The less the fits are used as they are, the fewer blocks serve as well as all.
+        let stride = match options.order {
+            1 => 1,
+            _ if refines_at_once => 4,
+            _ => 2,
+        };
+        let first_order = stencil::fit(simd, &data, &beliefs, options, stride);
         let mut solver =
             Self { stencils: first_order.clone(), data, beliefs, patches, rates, is_learning };
-        solver.sweep(simd, None);
+        if !refines_at_once {
+            solver.sweep(simd, None);
+        }
         if is_learning {
             shift::detect(simd, &solver.data, &solver.beliefs, &solver.stencils, &mut solver.rates);
         }
-        for _ in 0..solver.rounds() {
+        for _ in 0..rounds(&solver.rates, &solver.patches) {
             solver.stencils = match options.order {
-                1 => stencil::fit(simd, &solver.data, &solver.beliefs, options),
+                1 => stencil::fit(simd, &solver.data, &solver.beliefs, options, 1),
                 _ => refine::refine(simd, &solver.beliefs, solver.data.step, &first_order),
             };
             (0..if solver.data.has_holes { 4 } else { 2 }).for_each(|_| solver.sweep(simd, None));
         }
         solver
-    }
-
-    /// The denser the damage, the longer it takes to tell it from the picture.
-    fn rounds(&self) -> usize {
-        let usual = self.rates.total() * if self.rates.shift.is_some() { 2.0 } else { 1.0 };
-        let rate = self.patches.values().iter().copied().fold(usual, f32::max);
-        1 + [0.004, 0.15, 0.3].into_iter().filter(|&from| rate > from).count()
     }
 
     pub fn sweep(&mut self, simd: S, guide: Option<&Guide<S>>) {
@@ -101,6 +105,13 @@ impl<S: Simd> Solver<S> {
     pub fn member(&self) -> Member<'_, S> {
         Member { data: &self.data, beliefs: &self.beliefs, stencils: &self.stencils }
     }
+}
+
+/// The denser the damage, the longer it takes to tell it from the picture.
+fn rounds(rates: &Rates, patches: &Grid<f32>) -> usize {
+    let usual = rates.total() * if rates.shift.is_some() { 2.0 } else { 1.0 };
+    let rate = patches.values().iter().copied().fold(usual, f32::max);
+    1 + [0.004, 0.15, 0.3].into_iter().filter(|&from| rate > from).count()
 }
 
 /// The holes, and the outliers that move by over `least_move`. Without that, only those in patches.

@@ -35,13 +35,14 @@ pub(super) fn interpolate<S: Simd>(
     sum!(0 2 4 6 8) + sum!(1 3 5 7 9)
 }
 
-/// Fits the working values block by block with the chosen estimator, and returns the stencil of
-/// each cell.
+/// Fits every `stride`th block of the working values each way with the chosen estimator, and
+/// returns the stencil of each cell.
 pub(super) fn fit<S: Simd>(
     simd: S,
     data: &Observed<S>,
     beliefs: &Beliefs<S>,
     options: &RestoreOptions,
+    stride: usize,
 ) -> Grid<Stencil<S>> {
     let mut values = beliefs.working.to_grid(simd);
     if data.has_holes {
@@ -55,9 +56,7 @@ pub(super) fn fit<S: Simd>(
     }
     let down = Windows::new(values.rows(), options.block);
     let across = Windows::new(values.cols(), options.block);
-    // Where a refinement follows, the fits are only its start, and every other block each way
-    // serves as well.
-    let stride = if options.order == 1 || down.side > LARGEST_THINNED { 1 } else { 2 };
+    let stride = if down.side > LARGEST_THINNED { 1 } else { stride };
     let all = down.corners(across);
     let corners =
         Grid::from_fn(all.rows().div_ceil(stride), all.cols().div_ceil(stride), |row, col| {
@@ -73,11 +72,12 @@ pub(super) fn fit<S: Simd>(
     );
     let blocks = Grid::from_fn(all.rows(), all.cols(), |row, col| {
         let around = |at: usize, count: usize| [at / stride, at.div_ceil(stride).min(count - 1)];
+        let share = |at: usize| (at % stride) as f32 / stride as f32;
         let [left, right] = around(col, corners.cols());
         let [above, below] = around(row, corners.rows())
             .map(|row| row * corners.cols())
-            .map(|start| mixed(fitted[start + left], fitted[start + right], 0.5));
-        mixed(above, below, 0.5)
+            .map(|start| mixed(fitted[start + left], fitted[start + right], share(col)));
+        mixed(above, below, share(row))
     });
     let centre = |start: usize| start as f32 + (CELL - 1) as f32 / 2.0;
     Grid::from_fn(data.values.rows / CELL, data.values.width / CELL, |row, col| {
