@@ -20,6 +20,8 @@
 //! the caller's memory instead, in any sample type and layout and with any number of channels. They
 //! write into the caller's buffer, report their progress and can be cancelled.
 
+#![forbid(unsafe_code)]
+
 mod error;
 mod estimate;
 mod grid;
