@@ -41,14 +41,18 @@ impl Survey {
         }
         let finish = |(index, learnt): (usize, Learnt)| {
             let (impulses, proposals) = learnt.unzip();
-            let mut channel =
-                looks[index].finish(level, (&sample, &looks), scene, impulses, options);
-            let values = thinned.as_ref().map_or(&looks[index].values, |thinned| &thinned[index]);
-            let is_picture = scene == Scene::Photo && pattern.mosaic == Mosaic::None;
-            let repaired = is_picture.then(|| {
-                measure_grain(level, values, &proposals.unwrap_or_default(), &mut channel)
-            });
-            (channel, repaired)
+            let look = &looks[index];
+            let mut channel = look.finish(&sample, scene, impulses, options);
+            if scene != Scene::Photo || pattern.mosaic != Mosaic::None {
+                return (channel, None);
+            }
+            let values = thinned.as_ref().map_or(&look.values, |thinned| &thinned[index]);
+            let noise = channel.noise[0].clone();
+            let (specks, repaired) = rayon::join(
+                || look.census(level, (&sample, &looks), &noise, impulses, options),
+                || measure_grain(level, values, &proposals.unwrap_or_default(), &mut channel),
+            );
+            (ChannelSurvey { specks, ..channel }, Some(repaired))
         };
         let (mut channels, repaired): (Vec<_>, Vec<_>) =
             learnt.into_par_iter().enumerate().map(finish).unzip();

@@ -42,10 +42,10 @@ impl Look {
         Self { levels, values, pattern, relief, cells }
     }
 
+    /// All but the specks and the grain, which only pictures have.
     pub fn finish(
         &self,
-        level: Level,
-        (sample, all): (&Sample, &[Self]),
+        sample: &Sample,
         scene: Scene,
         impulses: Option<Impulses>,
         options: &RestoreOptions,
@@ -72,31 +72,33 @@ impl Look {
                 });
             survey.optics = Optics::learn(spills, is_mosaic);
         }
-        if scene == Scene::Photo && !is_mosaic {
-            let (ground, inside) = (&relief.ground, &Area::whole(values));
-            let channels: Vec<_> = all.iter().map(|look| &look.values).collect();
-            let is_shared = &|place| shared::is_shared(&channels, values, place);
-            let picture = Picture {
-                values,
-                ground,
-                inside,
-                noise: &survey.noise[0],
-                step: levels.step,
-                is_shared,
-            };
-            let max_width = RestoreOptions::USUAL_WIDTH;
-            let search = Search {
-                seen: Specks::default(),
-                outliers: options.outliers,
-                sensitivity: 1.0,
-                max_width,
-                is_asked: false,
-                has_impulses: impulses.is_some(),
-            };
-            let counts_at = |place| sample.is_whole_around(place, 4);
-            let rate = impulses.map_or(0.0, |impulses| impulses.rate());
-            survey.specks = specks::census(level, &picture, &search, rate, counts_at);
-        }
         survey
+    }
+
+    /// The kinds of specks that a picture has.
+    pub fn census(
+        &self,
+        level: Level,
+        (sample, all): (&Sample, &[Self]),
+        noise: &Noise,
+        impulses: Option<Impulses>,
+        options: &RestoreOptions,
+    ) -> Specks {
+        let Self { levels, values, relief, .. } = self;
+        let (ground, inside) = (&relief.ground, &Area::whole(values));
+        let channels: Vec<_> = all.iter().map(|look| &look.values).collect();
+        let is_shared = &|place| shared::is_shared(&channels, values, place);
+        let picture = Picture { values, ground, inside, noise, step: levels.step, is_shared };
+        let search = Search {
+            seen: Specks::default(),
+            outliers: options.outliers,
+            sensitivity: 1.0,
+            max_width: RestoreOptions::USUAL_WIDTH,
+            is_asked: false,
+            has_impulses: impulses.is_some(),
+        };
+        let counts_at = |place| sample.is_whole_around(place, 4);
+        let rate = impulses.map_or(0.0, |impulses| impulses.rate());
+        specks::census(level, &picture, &search, rate, counts_at)
     }
 }
