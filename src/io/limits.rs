@@ -69,10 +69,17 @@ pub(super) fn check_promise(promised: u64, stored: u64, best_ratio: u64) -> Outc
 }
 
 /// Room for pixels. A machine that cannot give it ends the work on this file, and not the process.
-pub(crate) fn zeroed(length: u64) -> Outcome<Vec<u8>> {
-    let length = usize::try_from(length)
-        .ok()
-        .filter(|&length| Vec::<u8>::new().try_reserve_exact(length).is_ok());
+pub(crate) fn reserved(length: u64) -> Outcome<Vec<u8>> {
+    let mut room = Vec::new();
     let text = "there is too little memory for its pixels; free some, or cut the image into parts";
-    length.map(|length| vec![0; length]).ok_or_else(|| Fault::past_limit(text.into()))
+    usize::try_from(length)
+        .is_ok_and(|length| room.try_reserve_exact(length).is_ok())
+        .then_some(room)
+        .ok_or_else(|| Fault::past_limit(text.into()))
+}
+
+/// The same room, full of zeros that take no memory until they are touched.
+pub(crate) fn zeroed(length: u64) -> Outcome<Vec<u8>> {
+    drop(reserved(length)?);
+    Ok(vec![0; length as usize])
 }

@@ -6,8 +6,9 @@ use std::collections::VecDeque;
 use super::job::{Job, band_bytes};
 use crate::error::Result;
 use crate::grid::pixels::Pixels;
+use crate::grid::windows::split_evenly;
 use crate::io::fault::InFile;
-use crate::io::limits::zeroed;
+use crate::io::limits::reserved;
 use crate::io::reader::Reader;
 use crate::io::rows::Rows;
 use crate::restore::band::Band;
@@ -16,6 +17,8 @@ use crate::restore::{Mosaic, RestoreOptions};
 
 /// A page of up to this many bytes is held between the two passes, instead of being decoded twice.
 const HELD_BYTES: u64 = 32 << 20;
+/// Few enough to stay in a cache, and enough to be worth waking a thread.
+const PIECE_BYTES: usize = 1 << 19;
 
 pub(super) struct Feeder<'a> {
     reader: &'a mut Reader,
@@ -100,11 +103,11 @@ impl<'a> Feeder<'a> {
         let options = RestoreOptions { mosaic: given.mosaic.or(stated), ..given.settings() };
         let mut gatherer = Gatherer::new(given, shape);
         // A band is held a few times over, by a few workers.
-        drop(zeroed(4 * band_bytes(&rows.page, given)).in_file(&self.reader.path)?);
+        drop(reserved(4 * band_bytes(&rows.page, given)).in_file(&self.reader.path)?);
         let parts = gatherer.rows(shape.rows);
         let is_held = !parts.is_empty() && rows.page.bytes() <= HELD_BYTES;
         if is_held {
-            rows = self.reader.read_page(index)?;
+            rows = self.hold_page(index)?;
             parts.into_iter().for_each(|part| gatherer.add(&rows, part));
         } else {
             self.reader.start(index)?;
@@ -122,5 +125,30 @@ impl<'a> Feeder<'a> {
         }
         let plan = Plan::new(given, shape, gatherer.finish(&options));
         Ok(Current { waiting: plan.bands().into(), plan, held: rows, is_whole: is_held })
+    }
+
+    /// Reads a whole page. The first finds the pool idle and its memory untouched, which is slow to
+    /// fill, so the pool stores each piece of it while the next is decoded.
+    fn hold_page(&mut self, index: usize) -> Result<Rows> {
+        if index > 0 || rayon::current_num_threads() == 1 {
+            return self.reader.read_page(index);
+        }
+        let page = self.reader.pages[index].clone();
+        let mut bytes = reserved(page.bytes()).in_file(&self.reader.path)?;
+        let (mut decoded, mut next) = (Vec::new(), Vec::new());
+        self.reader.start(index)?;
+        for piece in split_evenly(page.rows, PIECE_BYTES.div_ceil(page.row_bytes())) {
+            next.resize(piece.len() * page.row_bytes(), 0);
+            rayon::in_place_scope(|scope| {
+                if !decoded.is_empty() {
+                    scope.spawn(|_| bytes.extend_from_slice(&decoded));
+                }
+                self.reader.read(&mut next)
+            })?;
+            std::mem::swap(&mut decoded, &mut next);
+        }
+        bytes.extend(decoded);
+        let mut rows = Rows::new(page, 0, bytes);
+        self.reader.add_validity(index, &mut rows).map(|()| rows)
     }
 }
