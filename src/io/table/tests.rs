@@ -49,8 +49,8 @@ fn a_matrix_reads_the_same_however_it_was_saved() {
 #[test]
 fn long_form_reads_the_same_in_any_order_and_encoding() {
     let text = "Weizen, Größe \
-                3×3\n\nPlot;COL;Row;Ertrag\na;3;3;9,5\nb;1;1;1,5\nc;2;1;2,25\nd;3;1;-3\n\ne;1;2;4\\
-                nf;3;2;6,5\ng;1;3;7,75\nh;2;3;8\n";
+                3×3\n\nPlot;COL;Row;Ertrag\na;3;3;9,5\nb;1;1;1,5\nc;2;1;2,25\nd;3;1;-3\n\n\
+                e;1;2;4\nf;3;2;6,5\ng;1;3;7,75\nh;2;3;8\n";
     assert_is_lattice(text);
     assert_is_lattice(WINDOWS_1252.encode(text).0);
     for mark in ["", "\u{feff}"] {
