@@ -113,7 +113,7 @@ fn test<S: Simd>(
             in_group |= (step.simd_ge(SIDE_SHARES.step * bar.step) & is_abrupt).to_bitmask();
         }
     }
-    if bars.shape != Shape::Any {
+    if bars.shape != Shape::Any && far & in_group != 0 {
         let mut alike = [0; 8];
         for (alike, way) in alike.iter_mut().zip(ALL_WAYS) {
             *alike = (at(simd, values, place, way) - own)

@@ -38,7 +38,7 @@ pub(in crate::restore) struct Picture<'a> {
     pub noise: &'a Noise,
     pub step: f32,
     /// Whether the other channels stand out at a place too.
-    pub is_shared: &'a dyn Fn(Place) -> bool,
+    pub is_shared: &'a (dyn Fn(Place) -> bool + Sync),
 }
 
 /// What is looked for.
@@ -79,7 +79,7 @@ impl Speck<'_> {
 
 impl Picture<'_> {
     #[inline]
-    pub(super) fn at(&self, place: Place) -> f32 {
+    pub(in crate::restore) fn at(&self, place: Place) -> f32 {
         if self.inside.contains(place) { self.values[place] } else { f32::NAN }
     }
 
@@ -115,7 +115,7 @@ impl Picture<'_> {
                 let places = dispatch!(level, simd => {
                     abrupt::find(simd, relief, (area, self.inside), least, bars)
                 });
-                candidates::with_a_drop(places, relief, area, RIM_DROP, search.outliers)
+                candidates::with_a_drop(places, relief, self.inside, RIM_DROP, search.outliers)
             }
             None => candidates::find(level, relief, area, (least, RIM_DROP), search.outliers),
         };

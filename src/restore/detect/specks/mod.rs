@@ -9,12 +9,14 @@ mod abrupt;
 mod group;
 mod print;
 
+use rayon::prelude::*;
+
 use abrupt::{Bar, Bars, Shape};
 pub(in crate::restore) use group::{Picture, Search, Specks};
 use print::is_print;
 
 use crate::grid::Place;
-use crate::restore::tile::Area;
+use crate::restore::tile::{Area, cut};
 use crate::simd::Level;
 
 /// Where the page shows no such damage, only what no undamaged picture has.
@@ -30,6 +32,8 @@ const SEEN_WIDE: Bar = Bar { step: 0.05, abruptness: 2.8 };
 /// Enough is this many, and one in this many pixels.
 const FEWEST_SEEN: f32 = 5.0;
 const PIXELS_FOR_ONE: f32 = 25_000.0;
+/// The rows that one thread counts at a time.
+const CENSUS_ROWS: usize = 64;
 
 /// Counts the clear specks of a sample, where `counts_at` allows it. Independent impulses hit
 /// the share `impulse_rate` of its pixels.
@@ -38,34 +42,45 @@ pub(in crate::restore) fn census(
     picture: &Picture,
     search: &Search,
     impulse_rate: f32,
-    counts_at: impl Fn(Place) -> bool,
+    counts_at: impl Fn(Place) -> bool + Sync,
 ) -> Specks {
-    // Of lone pixels, of groups, and of groups that fill a square: those with a shoulder, and those
-    // with a moat.
-    let mut counts = [[0.0_f32; 2]; 3];
-    let mut shared_less_own = 0.0;
     // Among dense impulses, only squares tell of anything else.
     let is_dense = search.has_impulses;
     let (lone, shape) = if is_dense { (NEVER, Shape::Square) } else { (CLEAR_LONE, Shape::Any) };
     let bars = Bars { lone, group: Some(CLEAR_WIDE), shape };
-    picture.each_speck(level, picture.inside, search, (2.5 * picture.step, Some(bars)), |speck| {
-        let kind =
-            usize::from(speck.cluster.len() > 1) + usize::from(speck.cluster.holds_square(2));
-        let bar = if kind == 0 { CLEAR_LONE } else { CLEAR_WIDE };
-        let is_thing = || kind == 0 && (picture.is_shared)(speck.seed) || is_print(picture, speck);
-        if (kind == 2 || !is_dense)
-            && speck.reaches(bar, 1.0)
-            && counts_at(speck.seed)
-            && !is_thing()
-        {
-            let share = 1.0 / speck.cluster.len() as f32;
-            if kind > 0 {
-                shared_less_own += if (picture.is_shared)(speck.seed) { share } else { -share };
+    let clear_in = |rows| {
+        let area = Area { rows, cols: picture.inside.cols.clone() };
+        let mut clear = Vec::new();
+        picture.each_speck(level, &area, search, (2.5 * picture.step, Some(bars)), |speck| {
+            let kind =
+                usize::from(speck.cluster.len() > 1) + usize::from(speck.cluster.holds_square(2));
+            let bar = if kind == 0 { CLEAR_LONE } else { CLEAR_WIDE };
+            let is_thing =
+                || kind == 0 && (picture.is_shared)(speck.seed) || is_print(picture, speck);
+            if (kind == 2 || !is_dense)
+                && speck.reaches(bar, 1.0)
+                && counts_at(speck.seed)
+                && !is_thing()
+            {
+                clear.push((speck.seed, kind, speck.cluster.len(), speck.rim.shoulder));
             }
-            counts[kind][0] += share * f32::from(speck.rim.shoulder >= 0.0);
-            counts[kind][1] += share * f32::from(speck.rim.shoulder <= 0.0);
+        });
+        clear
+    };
+    let bands: Vec<_> = cut(picture.inside.rows.clone(), CENSUS_ROWS).collect();
+    let clear: Vec<_> = bands.into_par_iter().flat_map_iter(clear_in).collect();
+    // Of lone pixels, of groups, and of groups that fill a square: those with a shoulder, and those
+    // with a moat.
+    let mut counts = [[0.0_f32; 2]; 3];
+    let mut shared_less_own = 0.0;
+    for (seed, kind, size, shoulder) in clear {
+        let share = 1.0 / size as f32;
+        if kind > 0 {
+            shared_less_own += if (picture.is_shared)(seed) { share } else { -share };
         }
-    });
+        counts[kind][0] += share * f32::from(shoulder >= 0.0);
+        counts[kind][1] += share * f32::from(shoulder <= 0.0);
+    }
     // Beside damage the picture rises as often as it falls. Small clouds all have shoulders, and
     // sharpened detail moats.
     let [lone, thin, solid] = counts.map(|[shoulders, moats]| 2.0 * shoulders.min(moats));
