@@ -69,19 +69,19 @@ impl Counts {
 /// `None` without one.
 pub(in crate::restore) fn find(
     level: Level,
-    &Picture { values, ground, is_shared, .. }: &Picture,
+    picture: &Picture,
     layout: &Layout,
     page_rate: f32,
     outliers: Outliers,
 ) -> Option<Grid<f32>> {
+    let Picture { values, ground, is_shared, .. } = *picture;
     let is_evident = |&place: &Place| {
-        let inner = ALL_WAYS
-            .iter()
-            .map(|&way| moved(place, way))
-            .filter(|&near| layout.inside.contains(near));
-        let count = |level: f32| {
-            inner.clone().filter(|&near| (values[near] - level).abs() < EVIDENT / 3.0).count()
-        };
+        let mut around = [0.0; 8];
+        for (near, way) in around.iter_mut().zip(ALL_WAYS) {
+            *near = picture.at(moved(place, way));
+        }
+        let count =
+            |level: f32| around.iter().filter(|&near| (near - level).abs() < EVIDENT / 3.0).count();
         count(values[place]) <= 1 && count(ground[place]) >= 4
     };
     let side = |place: Place| {
@@ -89,23 +89,23 @@ pub(in crate::restore) fn find(
             if layout.inside.contains(place) { values[place] - ground[place] } else { 0.0 };
         f32::from(excess > EVIDENT) - f32::from(excess < -EVIDENT)
     };
-    let mut cells =
-        Grid::filled(values.rows().div_ceil(CELL), values.cols().div_ceil(CELL), Counts::default());
-    for place in
-        candidates::find(level, (values, ground), &layout.inside, (EVIDENT, f32::MAX), outliers)
-    {
-        let counts = &mut cells[(place.0 / CELL, place.1 / CELL)];
+    let far =
+        candidates::find(level, (values, ground), &layout.inside, (EVIDENT, f32::MAX), outliers);
+    let heart = HEART_RATE + 2.5 * page_rate;
+    // Few tiles have enough evident pixels for a heart, so those are counted before all else.
+    let evident = far.iter().copied().filter(is_evident);
+    let one = Counts { evident: 1.0, ..Counts::default() };
+    block_sums(values, evident.map(|place| (place, one)))
+        .places_where(|block| block.rate() >= heart)
+        .next()?;
+    let count = |place: Place| {
         let own = side(place);
         let agreeing = AXES.iter().map(|&way| own * side(moved(place, way))).sum::<f32>() / 4.0;
         let evident = is_evident(&place);
         let shared = f32::from(evident && is_shared(place));
-        *counts =
-            counts.plus(Counts { far: 1.0, evident: evident.into(), shared, sides: own, agreeing });
-    }
-    let blocks = Grid::from_fn(cells.rows(), cells.cols(), |row, col| {
-        cells.around(row, col).fold(cells[(row, col)], |sum, cell| sum.plus(cells[cell]))
-    });
-    let heart = HEART_RATE + 2.5 * page_rate;
+        (place, Counts { far: 1.0, evident: evident.into(), shared, sides: own, agreeing })
+    };
+    let blocks = block_sums(values, far.into_iter().map(count));
     let hearts = blocks.map(|block| f32::from(block.rate() >= heart && block.are_independent()));
     hearts.places_where(|&is_heart| is_heart > 0.0).next()?;
     let rates = blocks.map(Counts::rate);
@@ -122,4 +122,18 @@ pub(in crate::restore) fn find(
             if highest(&hearts, skipped) > 0.0 && rate >= heart / 3.0 { rate.min(0.5) } else { 0.0 }
         });
     patches.values().iter().any(|&rate| rate > 0.0).then_some(patches)
+}
+
+/// For each cell of a tile, the sum over it and the cells around it.
+fn block_sums(tile: &Grid<f32>, pixels: impl Iterator<Item = (Place, Counts)>) -> Grid<Counts> {
+    let (rows, cols) = (tile.rows().div_ceil(CELL), tile.cols().div_ceil(CELL));
+    let mut blocks = Grid::filled(rows, cols, Counts::default());
+    for ((row, col), counts) in pixels {
+        let (row, col) = (row / CELL, col / CELL);
+        for row in row.saturating_sub(1)..rows.min(row + 2) {
+            let near = &mut blocks.row_mut(row)[col.saturating_sub(1)..cols.min(col + 2)];
+            near.iter_mut().for_each(|block| *block = block.plus(counts));
+        }
+    }
+    blocks
 }
