@@ -78,7 +78,7 @@ pub(crate) fn reserved(length: u64) -> Outcome<Vec<u8>> {
         .ok_or_else(|| Fault::past_limit(text.into()))
 }
 
-/// The same room, full of zeros that take no memory until they are touched.
+/// The same room, full of zeros. It is asked for anew, since a large block comes zeroed for free.
 pub(crate) fn zeroed(length: u64) -> Outcome<Vec<u8>> {
     drop(reserved(length)?);
     Ok(vec![0; length as usize])

@@ -12,7 +12,7 @@ use super::hdu::{Hdu, product};
 use super::header::{BLOCK, Header};
 use crate::io::fault::{Fault, Outcome};
 use crate::io::input::Input;
-use crate::io::limits::{Limits, zeroed};
+use crate::io::limits::{Limits, reserved};
 use crate::io::page::Page;
 use crate::io::sample::SampleType;
 
@@ -31,7 +31,7 @@ pub(super) fn unpack(input: &Input, hdu: &Hdu, limits: &Limits) -> Outcome<Vec<u
     }
     .check_page(&whole)?;
     let table = Table::read(input, hdu)?;
-    drop(zeroed(2 * whole.bytes() * hdu.page()?.sample.bytes as u64)?);
+    drop(reserved(2 * whole.bytes() * hdu.page()?.sample.bytes as u64)?);
 
     // The decoder gets a file of its own, without the cards that it has no use for and might
     // refuse.
