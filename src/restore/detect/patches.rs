@@ -5,7 +5,7 @@ use super::specks::Picture;
 use crate::grid::{Grid, Place, moved};
 use crate::restore::impulses::{BORDER, CELL};
 use crate::restore::options::Outliers;
-use crate::restore::tile::{Layout, MARGIN};
+use crate::restore::tile::{Area, Layout, MARGIN};
 use crate::simd::Level;
 
 /// An evident impulse lies this far from the ground. At least half of its neighbours are within a
@@ -76,6 +76,7 @@ pub(in crate::restore) fn find(
 ) -> Option<Grid<f32>> {
     let Picture { values, ground, is_shared, .. } = *picture;
     let is_evident = |&place: &Place| {
+        // An array's `map` is not inlined here, and is slower.
         let mut around = [0.0; 8];
         for (near, way) in around.iter_mut().zip(ALL_WAYS) {
             *near = picture.at(moved(place, way));
@@ -128,11 +129,10 @@ pub(in crate::restore) fn find(
 fn block_sums(tile: &Grid<f32>, pixels: impl Iterator<Item = (Place, Counts)>) -> Grid<Counts> {
     let (rows, cols) = (tile.rows().div_ceil(CELL), tile.cols().div_ceil(CELL));
     let mut blocks = Grid::filled(rows, cols, Counts::default());
+    let cells = Area::whole(&blocks);
     for ((row, col), counts) in pixels {
-        let (row, col) = (row / CELL, col / CELL);
-        for row in row.saturating_sub(1)..rows.min(row + 2) {
-            let near = &mut blocks.row_mut(row)[col.saturating_sub(1)..cols.min(col + 2)];
-            near.iter_mut().for_each(|block| *block = block.plus(counts));
+        for cell in cells.around((row / CELL, col / CELL), 1).places() {
+            blocks[cell] = blocks[cell].plus(counts);
         }
     }
     blocks
