@@ -1,6 +1,7 @@
 //! The compressions of TIFF strips and tiles.
 
 use std::io::{self, BufRead, BufReader, Cursor, Read, Write};
+use std::num::NonZeroU32;
 
 use zune_jpeg::zune_core::bytestream::ZCursor;
 use zune_jpeg::zune_core::colorspace::ColorSpace;
@@ -198,7 +199,12 @@ fn jpeg(mut bytes: Vec<u8>, layout: &Coding) -> Outcome<Vec<u8>> {
         "a JPEG strip or tile has the wrong size"
     );
     let is_converted = layout.channels == 3 && (layout.is_ycbcr || is_jfif);
-    let colours = decoder.input_colorspace().filter(|_| !is_converted).unwrap_or(ColorSpace::RGB);
+    let colours = match NonZeroU32::new(layout.channels as u32) {
+        // Until it decodes them, the decoder takes two components for three.
+        Some(two) if layout.channels == 2 => ColorSpace::MultiBand(two),
+        _ => decoder.input_colorspace().filter(|_| !is_converted).unwrap_or(ColorSpace::RGB),
+    };
+    intact!(colours.num_components() == layout.channels, "a JPEG strip or tile has odd colours");
     decoder.set_options(options.jpeg_set_out_colorspace(colours));
     decoder.decode().map_err(Fault::damaged)
 }
