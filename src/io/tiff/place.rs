@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use super::contents::{Contents, gaps};
 use super::directory::{Dialect, Directory};
-use super::tag;
+use super::{micro_manager, tag};
 use crate::io::atomic::Output;
 use crate::io::fault::{Fault, Outcome};
 
@@ -18,12 +18,15 @@ pub(super) struct Placer {
     /// ends.
     holes: VecDeque<Range<u64>>,
     pub end: u64,
+    /// The places that hold the offset of a directory, each with its number in the main chain.
+    pointers: Vec<(u64, usize)>,
 }
 
 impl Placer {
     /// An empty file, but for its header.
     pub fn new(output: Output, dialect: Dialect, ghost: &[u8]) -> Outcome<Self> {
-        let mut placer = Self { output, position: 0, dialect, holes: VecDeque::new(), end: 0 };
+        let (holes, pointers) = Default::default();
+        let mut placer = Self { output, position: 0, dialect, holes, end: 0, pointers };
         placer.put(&[&dialect.signature(), &dialect.offset(0), ghost].concat())?;
         Ok(placer)
     }
@@ -43,6 +46,7 @@ impl Placer {
             dialect: *dialect,
             holes: gaps(kept.clone(), end).into(),
             end,
+            pointers: micro_manager::pointers(input, *dialect, contents.images.len()),
         };
         for range in kept {
             placer.seek(range.start)?;
@@ -102,6 +106,13 @@ impl Placer {
             let (mut bytes, link) = directory.serialise(dialect, start);
             bytes[link..link + dialect.offset_size()].copy_from_slice(&dialect.offset(next));
             self.write_at(start, &bytes)?;
+        }
+        let chain: Vec<_> =
+            directories.iter().zip(&starts).filter(|((_, parent), _)| parent.is_none()).collect();
+        for (place, number) in std::mem::take(&mut self.pointers) {
+            if let Some((_, start)) = chain.get(number) {
+                self.write_at(place, &dialect.offset(**start))?;
+            }
         }
         self.write_at(dialect.signature().len() as u64, &dialect.offset(starts[0]))
     }

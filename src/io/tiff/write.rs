@@ -14,7 +14,7 @@ use super::directory::Dialect;
 use super::image::{Image, Role};
 use super::overview::Shrinker;
 use super::place::{self, Placer};
-use super::{edits, fresh, patch, tag};
+use super::{edits, fresh, micro_manager, patch, tag};
 use crate::io::atomic::Output;
 use crate::io::fault::Outcome;
 use crate::io::input::Input;
@@ -90,6 +90,7 @@ impl Encoder {
         );
         let placer = match &contents {
             Some(contents) if contents.has_unknown_parts => {
+                micro_manager::check_movable(&contents.input, contents.dialect)?;
                 Placer::around(output, contents, contents.chunk_ranges(|_| true))?
             }
             Some(contents) => Placer::new(
