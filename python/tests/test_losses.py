@@ -1,11 +1,13 @@
 """Ways to lose pixels, metadata or a neighbouring file: each is kept, or named."""
 
+import gzip
 import struct
 from pathlib import Path
 
 import numpy as np
 import pytest
 import tifffile
+from astropy.io import fits
 from conftest import ramp, spotted
 
 KEEP = "--outliers none"
@@ -51,3 +53,30 @@ def test_pixels_that_another_file_points_at_are_not_moved(restore):
     before = Path("a.tif").read_bytes()
     assert "NDTiff" in restore("a.tif --in-place --compression small", 1)
     assert Path("a.tif").read_bytes() == before
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_value_beyond_a_tiles_integers_is_stored_exactly(restore, sign):
+    frame = np.random.default_rng(1).normal(100, 3, (48, 64)).astype("f4")
+    frame[20] += sign * 500
+    # As fpack does for a tile with NaN, put its values at the very end of the integers.
+    zeros = np.where(np.arange(48) == 20, 100 + sign * 500 + sign * (2**30 - 50.0), 100)
+    steps = np.round(2 * (frame - zeros[:, None])).astype(">i4")
+    steps[20, 5] = 1 - 2**31
+    tiles = [np.frombuffer(gzip.compress(row.tobytes()), "u1") for row in steps]
+    table = fits.BinTableHDU.from_columns(
+        [
+            fits.Column("COMPRESSED_DATA", "PB()", array=tiles),
+            fits.Column("ZSCALE", "D", array=np.full(48, 0.5)),
+            fits.Column("ZZERO", "D", array=zeros),
+        ]
+    )
+    table.header.update(ZIMAGE=True, ZBITPIX=-32, ZNAXIS=2, ZNAXIS1=64, ZNAXIS2=48, ZTILE1=64)
+    table.header.update(ZTILE2=1, ZCMPTYPE="GZIP_1", ZQUANTIZ="NO_DITHER", ZBLANK=1 - 2**31)
+    table.writeto("a.fits.fz")
+    before = fits.getdata("a.fits.fz", memmap=False)
+    np.save("row.npy", abs(frame - 100) > 200)
+    restore(f"a.fits.fz --in-place --mask-in row.npy {KEEP}")
+    after = fits.getdata("a.fits.fz")
+    assert abs(np.nanmean(after[20]) - 100) < 3
+    assert np.array_equal(np.delete(after, 20, 0), np.delete(before, 20, 0))

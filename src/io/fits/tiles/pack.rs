@@ -5,7 +5,7 @@ use std::io::Write;
 use fitsio_pure::compress::{CompressPixel, TileCompression, compress_image_hdu};
 use rayon::prelude::*;
 
-use super::quantise::quantise;
+use super::quantise::{quantise, scaling};
 use super::table::{Column, Table};
 use crate::io::fault::{Fault, Outcome};
 use crate::io::fits::hdu::{self, Hdu};
@@ -15,6 +15,9 @@ use crate::io::limits::Limits;
 use crate::io::sample::{Kind, SampleType};
 
 const MAIN_COLUMN: &str = "COMPRESSED_DATA";
+/// Where the standard puts a tile that cannot be quantised.
+const EXACT_COLUMN: &str = "GZIP_COMPRESSED_DATA";
+const PLAIN_COLUMN: &str = "UNCOMPRESSED_DATA";
 
 /// The data of the HDU with new pixels, given as a plain HDU would hold them. `header` is brought
 /// up to date.
@@ -24,40 +27,43 @@ pub(in crate::io::fits) fn pack(
     header: &mut Header,
     pixels: &[u8],
 ) -> Outcome<Vec<u8>> {
-    let table = Table::read(input, hdu)?;
+    let mut table = Table::read(input, hdu)?;
     let sample = hdu.page()?.sample;
     let axes = hdu.image_axes();
     let codec = settle_codec(header, sample);
-    let arrays = |tile: usize| {
+    let count = table.rows.len() / table.width;
+    // The column that each tile goes to, and its bytes there.
+    let store = |tile: usize| {
         let bytes = cut(pixels, &axes, &table.tile, tile, sample.bytes);
-        let header = &*header;
-        let array = |column: &Column| match (
-            column.name.as_str(),
-            table.array(tile, column).unwrap_or_default(),
-        ) {
-            (MAIN_COLUMN, [_, ..]) => encode(&bytes, sample, &codec, (header, &table, tile)),
-            ("GZIP_COMPRESSED_DATA", [_, ..]) => gzip(&bytes),
-            ("UNCOMPRESSED_DATA", [_, ..]) => Ok(bytes.clone()),
-            (_, old) => Ok(old.to_vec()),
+        let holds_it = |name: &str| {
+            let mut named = table.columns.iter().filter(|own| own.is_array && own.name == name);
+            named.any(|column| table.array(tile, column).is_some_and(|old| !old.is_empty()))
         };
-        table
-            .columns
-            .iter()
-            .filter(|column| column.is_array)
-            .map(array)
-            .collect::<Outcome<Vec<_>>>()
+        if holds_it(MAIN_COLUMN) {
+            if let Some(packed) = encode(&bytes, sample, &codec, (header, &table, tile))? {
+                return Ok((MAIN_COLUMN, packed));
+            }
+        } else if holds_it(PLAIN_COLUMN) {
+            return Ok((PLAIN_COLUMN, bytes));
+        }
+        Ok((EXACT_COLUMN, gzip(&bytes)?))
     };
-    let tiles: Vec<_> =
-        (0..table.rows.len() / table.width).into_par_iter().map(arrays).collect::<Outcome<_>>()?;
+    let tiles: Vec<_> = (0..count).into_par_iter().map(store).collect::<Outcome<_>>()?;
+    if tiles.iter().any(|tile| tile.0 == EXACT_COLUMN) {
+        table.ensure_column(EXACT_COLUMN, header);
+    }
+    let array = |tile: usize, column: &Column| match &*column.name {
+        name if name == tiles[tile].0 => &tiles[tile].1[..],
+        MAIN_COLUMN | EXACT_COLUMN | PLAIN_COLUMN => &[],
+        _ => table.array(tile, column).unwrap_or_default(),
+    };
 
     let (mut data, start) = (table.rows.clone(), table.rows.len());
-    for (index, (column, number)) in
-        table.columns.iter().zip(1..).filter(|column| column.0.is_array).enumerate()
-    {
+    for (column, number) in table.columns.iter().zip(1..).filter(|column| column.0.is_array) {
         let (letter, size) =
             if column.name == MAIN_COLUMN { ('B', 1) } else { (column.letter, column.size) };
         let half = column.place.len() / 2;
-        for (row, array) in tiles.iter().map(|arrays| &arrays[index]).enumerate() {
+        for (row, array) in (0..count).map(|tile| (tile, array(tile, column))) {
             let descriptor = [array.len() / size, data.len() - start]
                 .map(|value| (value as u64).to_be_bytes()[8 - half..].to_vec());
             data[row * table.width..][column.place.clone()].copy_from_slice(&descriptor.concat());
@@ -68,7 +74,7 @@ pub(in crate::io::fits) fn pack(
                 "its tiles no longer fit in 2 GiB; unpack the input with funpack first".into(),
             ));
         }
-        let longest = tiles.iter().map(|arrays| arrays[index].len() / size).max().unwrap_or(0);
+        let longest = (0..count).map(|tile| array(tile, column).len() / size).max().unwrap_or(0);
         header.set(
             &format!("TFORM{number}"),
             format_args!("'1{}{letter}({longest})'", if half == 4 { 'P' } else { 'Q' }),
@@ -121,20 +127,26 @@ fn cut(pixels: &[u8], axes: &[u64], sides: &[u64], mut tile: usize, size: usize)
     starts.into_iter().map(|start| &pixels[start..start + length]).collect::<Vec<_>>().concat()
 }
 
+/// `None` if the tile's quantisation cannot hold its values.
 fn encode(
     bytes: &[u8],
     sample: SampleType,
     codec: &str,
     (header, table, tile): (&Header, &Table, usize),
-) -> Outcome<Vec<u8>> {
+) -> Outcome<Option<Vec<u8>>> {
+    let Some(scaling) = scaling(header, table, tile).filter(|_| sample.kind == Kind::Float) else {
+        return compress(bytes, sample.bytes, codec).map(Some);
+    };
     let mut native = bytes.to_vec();
     sample.reorder(&mut native, true);
     let values = (0..bytes.len() / sample.bytes).map(|index| sample.get(&native, index));
-    let quantised =
-        (sample.kind == Kind::Float).then(|| quantise(values, header, table, tile)).flatten();
-    let quantised: Option<Vec<_>> =
-        quantised.map(|integers| integers.into_iter().flat_map(i32::to_be_bytes).collect());
-    let (bytes, size) = quantised.as_deref().map_or((bytes, sample.bytes), |bytes| (bytes, 4));
+    let stored = |integers: Vec<i32>| {
+        compress(&integers.into_iter().flat_map(i32::to_be_bytes).collect::<Vec<_>>(), 4, codec)
+    };
+    quantise(values, scaling, (header, table, tile)).map(stored).transpose()
+}
+
+fn compress(bytes: &[u8], size: usize, codec: &str) -> Outcome<Vec<u8>> {
     match (codec, size) {
         ("NOCOMPRESS", _) => Ok(bytes.to_vec()),
         ("GZIP_1", _) => gzip(bytes),

@@ -23,29 +23,30 @@ fn offsets(tile: usize, seed: usize) -> impl Iterator<Item = f64> {
     (tile + seed + DITHER.len() - 1..).flat_map(run).map(|&random| f64::from(random) - 0.5)
 }
 
-/// `None` if the image's floats are stored as they are.
+/// The step and the zero of a tile's integers. `None` if the image's floats are stored as they are.
+pub(super) fn scaling(header: &Header, table: &Table, tile: usize) -> Option<(f64, f64)> {
+    let number = |name| table.number(tile, name).or(header.number(name));
+    let is_quantised = header.text("ZQUANTIZ").is_none_or(|method| method != "NONE");
+    number("ZSCALE").zip(number("ZZERO")).filter(|_| is_quantised)
+}
+
+/// `None` if the tile's integers do not reach a value. In a tile with NaN, fpack leaves no room
+/// below the lowest one.
 pub(super) fn quantise(
     values: impl Iterator<Item = f64>,
-    header: &Header,
-    table: &Table,
-    tile: usize,
+    (scale, zero): (f64, f64),
+    (header, table, tile): (&Header, &Table, usize),
 ) -> Option<Vec<i32>> {
-    let number = |name| table.number(tile, name).or(header.number(name));
     let method = header.text("ZQUANTIZ").unwrap_or_default();
-    let (scale, zero) = number("ZSCALE").zip(number("ZZERO")).filter(|_| method != "NONE")?;
-    let null = number("ZBLANK").unwrap_or(NULL);
+    let null = table.number(tile, "ZBLANK").or(header.number("ZBLANK")).unwrap_or(NULL);
     let is_dithered = method.starts_with("SUBTRACTIVE_DITHER");
     let integer = |(value, offset): (f64, f64)| match value {
-        _ if value.is_nan() => null as i32,
-        0.0 if method.ends_with('2') => ZERO,
-        _ => ((value - zero) / scale + if is_dithered { offset } else { 0.0 })
-            .round()
-            .max(NULL + 2.0) as i32,
+        _ if value.is_nan() => Some(null as i32),
+        0.0 if method.ends_with('2') => Some(ZERO),
+        _ => Some(((value - zero) / scale + if is_dithered { offset } else { 0.0 }).round())
+            .filter(|&steps| (NULL + 2.0..=-NULL).contains(&steps) && steps != null)
+            .map(|steps| steps as i32),
     };
-    Some(
-        values
-            .zip(offsets(tile, header.count("ZDITHER0").unwrap_or(1) as usize % 10_000))
-            .map(integer)
-            .collect(),
-    )
+    let seed = header.count("ZDITHER0").unwrap_or(1) as usize % 10_000;
+    values.zip(offsets(tile, seed)).map(integer).collect()
 }

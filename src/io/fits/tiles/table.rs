@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use crate::io::fault::{Fault, Outcome, intact};
 use crate::io::fits::hdu::{Hdu, product};
+use crate::io::fits::header::Header;
 use crate::io::input::Input;
 use crate::io::sample::integer;
 
@@ -94,6 +95,28 @@ impl Table {
         let is_whole = |column| (0..count as usize).all(|row| table.array(row, column).is_some());
         intact!(arrays.all(is_whole), "a tile lies outside its heap");
         Ok(table)
+    }
+
+    /// Adds a column of empty arrays of bytes, unless there is one of this name.
+    pub fn ensure_column(&mut self, name: &str, header: &mut Header) {
+        const DESCRIPTOR: [u8; 8] = [0; 8];
+        if self.columns.iter().any(|column| column.is_array && column.name == name) {
+            return;
+        }
+        let place = self.width..self.width + DESCRIPTOR.len();
+        self.rows =
+            self.rows.chunks(self.width).flat_map(|row| [row, &DESCRIPTOR].concat()).collect();
+        self.width = place.end;
+        self.columns.push(Column {
+            name: name.into(),
+            place,
+            letter: 'B',
+            size: 1,
+            is_array: true,
+        });
+        header.set("NAXIS1", self.width);
+        header.set("TFIELDS", self.columns.len());
+        header.set(&format!("TTYPE{}", self.columns.len()), format_args!("'{name}'"));
     }
 
     fn cell(&self, row: usize, column: &Column) -> &[u8] {
