@@ -4,6 +4,7 @@ import gzip
 import struct
 from pathlib import Path
 
+import mrcfile
 import numpy as np
 import pytest
 import tifffile
@@ -80,3 +81,23 @@ def test_a_value_beyond_a_tiles_integers_is_stored_exactly(restore, sign):
     after = fits.getdata("a.fits.fz")
     assert abs(np.nanmean(after[20]) - 100) < 3
     assert np.array_equal(np.delete(after, 20, 0), np.delete(before, 20, 0))
+
+
+@pytest.mark.parametrize(
+    "version, extremes, dtype",
+    [
+        (0, (100, 210), "u1"),
+        (0, (-128, 127), "i1"),
+        (0, (0, 0), "u1"),
+        (20140, (0, -1), "i1"),
+        (20141, (-128, 127), "i1"),
+        (20140, (100, 210), "u1"),
+    ],
+)
+def test_the_sign_of_an_mrcs_bytes_follows_its_header(restore, version, extremes, dtype):
+    stored = ramp("u1") + 90
+    with mrcfile.new("a.mrc", stored.view("i1")) as file:
+        file.header.nversion, (file.header.dmin, file.header.dmax) = version, extremes
+    said = restore(f"a.mrc -o b.npy {KEEP}")
+    assert np.array_equal(np.load("b.npy"), stored.view(dtype))
+    assert ("read as unsigned" in said) == (extremes == (0, 0))

@@ -19,6 +19,7 @@ const WORDS: usize = 256;
 const MODE: usize = 3;
 const LOWEST: usize = 19;
 const EXTENDED_BYTES: usize = 23;
+const VERSION: usize = 27;
 const IMOD_STAMP: usize = 38;
 const DEVIATION: usize = 54;
 const MODES: [(u32, SampleType); 5] = [
@@ -36,6 +37,23 @@ struct Original {
     input: Input,
 }
 
+/// MRC2014 made the bytes of mode 0 signed. Before it, most programs wrote them unsigned.
+fn has_signed_bytes(words: &[u32], notes: &mut Vec<String>) -> bool {
+    let [lowest, highest] = [LOWEST, LOWEST + 1].map(|word| f32::from_bits(words[word]));
+    let is_standard = (20140..30000).contains(&words[VERSION]);
+    if words[IMOD_STAMP] == u32::from_le_bytes(*b"IMOD") {
+        words[IMOD_STAMP + 1] & 1 == 1
+    } else if lowest < highest && (lowest < 0.0) != (highest > 127.0) {
+        lowest < 0.0
+    } else {
+        let fits_both = lowest >= 0.0 && lowest < highest;
+        if !is_standard && !fits_both {
+            notes.push("its header does not say if its bytes are signed; read as unsigned".into());
+        }
+        is_standard
+    }
+}
+
 pub(super) fn open(input: Input, limits: &Limits) -> Outcome<Opened> {
     let bytes = input.bytes(0, 4 * WORDS as u64)?;
     // Old files have no stamp for the byte order, but the mode and the first axis are small
@@ -51,10 +69,8 @@ pub(super) fn open(input: Input, limits: &Limits) -> Outcome<Opened> {
             "save it as integers or floats, for instance with newstack",
         ));
     };
-    if words[MODE] == 0
-        && words[IMOD_STAMP] == u32::from_le_bytes(*b"IMOD")
-        && words[IMOD_STAMP + 1] & 1 == 0
-    {
+    let mut notes = Vec::new();
+    if words[MODE] == 0 && !has_signed_bytes(&words, &mut notes) {
         sample = SampleType::U8;
     }
     let mut page = Page::new(words[1] as usize, words[0] as usize, 1, sample);
@@ -75,6 +91,7 @@ pub(super) fn open(input: Input, limits: &Limits) -> Outcome<Opened> {
     };
     page.native = Native::new(Format::Mrc, Original { words, is_big_endian, input });
     Ok(Opened {
+        notes,
         extras: vec!["the MRC header".into()],
         ..Opened::new(vec![page; count as usize], frames)
     })
@@ -90,7 +107,7 @@ fn fresh(pages: &[Page]) -> Original {
     words[7..10].copy_from_slice(&[size[0], size[1], 1]);
     words[13..16].fill(90_f32.to_bits());
     words[16..19].copy_from_slice(&[1, 2, 3]);
-    words[27] = 20140;
+    words[VERSION] = 20140;
     words[52..54].copy_from_slice(&[*b"MAP ", *b"DD\0\0"].map(u32::from_le_bytes));
     Original { words, is_big_endian: false, input: Input::from_bytes(Vec::new()) }
 }
