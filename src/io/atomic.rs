@@ -9,6 +9,7 @@ use tempfile::TempPath;
 
 use super::fault::{Fault, InFile, Outcome};
 use super::input::is_standard_stream;
+use crate::error::ErrorKind;
 use crate::locks::lock;
 
 /// How the name of a file that is still being written starts.
@@ -23,6 +24,18 @@ pub(crate) fn abandon_all(end: impl FnOnce()) {
     let paths = lock(&UNFINISHED);
     paths.iter().for_each(|path| drop(fs::remove_file(path)));
     end();
+}
+
+/// A nameless file in the system's folder for temporary files.
+pub(super) fn scratch() -> Outcome<File> {
+    tempfile::tempfile().map_err(|error| {
+        let text = format!(
+            "no temporary file can be made in {} ({}); set TMPDIR to a folder that you may write to",
+            std::env::temp_dir().display(),
+            error.kind()
+        );
+        Fault::of(ErrorKind::Io, text)
+    })
 }
 
 /// An entry of [`UNFINISHED`].
@@ -81,12 +94,12 @@ impl Staged {
     pub fn new(path: &Path) -> Outcome<Self> {
         let existing = fs::metadata(path).ok();
         let (file, destination) = match &existing {
-            _ if is_standard_stream(path) => (tempfile::tempfile()?, Destination::StandardOutput),
+            _ if is_standard_stream(path) => (scratch()?, Destination::StandardOutput),
             Some(metadata) if metadata.is_dir() => {
                 return Err(io::Error::from(io::ErrorKind::IsADirectory).into());
             }
             Some(metadata) if !metadata.is_file() => {
-                (tempfile::tempfile()?, Destination::Special(path.into()))
+                (scratch()?, Destination::Special(path.into()))
             }
             _ => {
                 // Writing through a symbolic link keeps the link.

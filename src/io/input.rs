@@ -6,6 +6,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
+use super::atomic::scratch;
 use super::fault::{Outcome, intact};
 use crate::locks::lock;
 
@@ -28,8 +29,9 @@ impl Input {
     /// read out of order.
     pub fn open(path: &Path) -> Outcome<Self> {
         let spool = |stream: &mut dyn Read| {
-            let mut file = tempfile::tempfile()?;
-            io::copy(stream, &mut file).map(|_| file)
+            let mut file = scratch()?;
+            io::copy(stream, &mut file)?;
+            Outcome::Ok(file)
         };
         let file = if is_standard_stream(path) {
             spool(&mut io::stdin().lock())?

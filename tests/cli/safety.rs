@@ -185,3 +185,13 @@ fn bytes_after_a_binary_pnm_image_are_not_lost_in_silence() {
     folder.refuses("restore in.pgm --in-place", 1, &["in.pgm", "13 bytes after the end"]);
     assert_eq!(folder.read("in.pgm"), bytes);
 }
+
+#[cfg(unix)]
+#[test]
+fn a_missing_folder_for_temporary_files_is_named() {
+    let folder = Folder::new();
+    let mut command = folder.command("restore assets/camera.png --outliers none -o b.fits.gz");
+    let output = command.env("TMPDIR", folder.path("gone")).output().unwrap();
+    let message = String::from_utf8_lossy(&output.stderr);
+    assert!(message.contains("gone") && message.contains("TMPDIR"), "{message}");
+}

@@ -6,6 +6,7 @@ use flate2::bufread::MultiGzDecoder;
 
 use super::hdu::Hdu;
 use super::header::Header;
+use crate::io::atomic::scratch;
 use crate::io::fault::{Fault, Outcome};
 use crate::io::input::Input;
 use crate::io::limits::Limits;
@@ -28,7 +29,7 @@ impl<R: Read> Read for Copying<'_, R> {
 /// Unpacks into a temporary file, unit by unit, so that a limit is met before its bytes are.
 pub(super) fn unpack(input: &Input, limits: &Limits) -> Outcome<Input> {
     let mut packed = BufReader::with_capacity(1 << 16, MultiGzDecoder::new(input.rest(0)));
-    let file = tempfile::tempfile()?;
+    let file = scratch()?;
     let mut output = BufWriter::new(&file);
     let mut start = 0;
     let mut header_bytes = 0;

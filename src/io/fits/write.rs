@@ -11,7 +11,7 @@ use super::checksum::Checksum;
 use super::hdu::{Origin, flip_signs, sign_offset};
 use super::header::{BLOCK, Header};
 use super::tiles;
-use crate::io::atomic::Output;
+use crate::io::atomic::{Output, scratch};
 use crate::io::fault::{Fault, Outcome};
 use crate::io::page::Page;
 use crate::io::sample::Kind;
@@ -62,7 +62,7 @@ impl Encoder {
             ));
         }
         let (output, packing): (Box<dyn Store>, _) = if ends_in("gz") {
-            let plain = tempfile::tempfile()?;
+            let plain = scratch()?;
             (Box::new(BufWriter::new(plain.try_clone()?)), Some((plain, output)))
         } else {
             (Box::new(output), None)

@@ -15,7 +15,7 @@ use super::image::{Image, Role};
 use super::overview::Shrinker;
 use super::place::{self, Placer};
 use super::{edits, fresh, micro_manager, patch, tag};
-use crate::io::atomic::Output;
+use crate::io::atomic::{Output, scratch};
 use crate::io::fault::Outcome;
 use crate::io::input::Input;
 use crate::io::page::Page;
@@ -133,7 +133,7 @@ impl Encoder {
         let is_cloud_optimised = contents.as_deref().is_some_and(Contents::is_cloud_optimised);
         let needs_spool = is_cloud_optimised || families.iter().any(|family| family.len() > 1);
         let spool = needs_spool
-            .then(tempfile::tempfile)
+            .then(scratch)
             .transpose()?
             .map(|file| Spool { file: BufWriter::new(file), length: 0 });
         Ok(Self {
