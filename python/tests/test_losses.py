@@ -1,6 +1,7 @@
 """Ways to lose pixels, metadata or a neighbouring file: each is kept, or named."""
 
 import gzip
+import os
 import struct
 from pathlib import Path
 
@@ -101,3 +102,19 @@ def test_the_sign_of_an_mrcs_bytes_follows_its_header(restore, version, extremes
     said = restore(f"a.mrc -o b.npy {KEEP}")
     assert np.array_equal(np.load("b.npy"), stored.view(dtype))
     assert ("read as unsigned" in said) == (extremes == (0, 0))
+
+
+@pytest.mark.skipif(not hasattr(os, "setxattr"), reason="needs extended attributes")
+def test_a_replaced_file_keeps_its_acl_and_attributes(restore):
+    entries = (1, 6, -1), (2, 4, 4321), (4, 0, -1), (16, 4, -1), (32, 0, -1)
+    acl = struct.pack("<I", 2) + b"".join(struct.pack("<HHi", *entry) for entry in entries)
+    attributes = {"user.sample": b"B12", "system.posix_acl_access": acl}
+    np.save("a.npy", spotted(ramp()))
+    try:
+        for name, value in attributes.items():
+            os.setxattr("a.npy", name, value)
+    except OSError:
+        pytest.skip("this file system has none")
+    restore("a.npy --in-place")
+    assert np.array_equal(np.load("a.npy"), ramp())
+    assert {name: os.getxattr("a.npy", name) for name in attributes} == attributes

@@ -84,6 +84,37 @@ enum Destination {
     StandardOutput,
 }
 
+/// Gives a new file the owner, the permissions and the extended attributes, ACLs among them, of the
+/// one that it replaces.
+#[cfg_attr(not(unix), expect(unused_variables))]
+fn inherit(file: &File, old: &Path, metadata: &fs::Metadata) -> Outcome<()> {
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::{MetadataExt, fchown};
+        use xattr::FileExt;
+        // Only some users may give a file away.
+        let _ = fchown(file, Some(metadata.uid()), Some(metadata.gid()))
+            .or_else(|_| fchown(file, None, Some(metadata.gid())));
+        // The folder's default ACL would let more people in than the old file did.
+        let _ = file.remove_xattr("system.posix_acl_access");
+        for name in xattr::list(old).into_iter().flatten() {
+            let copy = |value: Option<Vec<u8>>| file.set_xattr(&name, &value.unwrap_or_default());
+            // Security labels are the system's to give.
+            let is_label = name.as_encoded_bytes().starts_with(b"security.");
+            if let Some(error) = xattr::get(old, &name).and_then(copy).err().filter(|_| !is_label) {
+                let text = format!(
+                    "its attribute {} cannot be kept ({error}); write to a new name",
+                    name.display()
+                );
+                return Err(Fault::of(ErrorKind::PermissionDenied, text));
+            }
+        }
+    }
+    // Only some file systems have permissions.
+    let _ = file.set_permissions(metadata.permissions());
+    Ok(())
+}
+
 /// A file in the making. Dropping it leaves nothing behind.
 pub(crate) struct Staged {
     handle: Handle,
@@ -120,18 +151,10 @@ impl Staged {
                     .into_parts();
                 unfinished.push(temporary.to_path_buf());
                 drop(unfinished);
-                if let Some(metadata) = &existing {
-                    // Only some users may give a file away, and only some file systems have
-                    // permissions.
-                    #[cfg(unix)]
-                    {
-                        use std::os::unix::fs::{MetadataExt, fchown};
-                        let _ = fchown(&file, Some(metadata.uid()), Some(metadata.gid()))
-                            .or_else(|_| fchown(&file, None, Some(metadata.gid())));
-                    }
-                    let _ = file.set_permissions(metadata.permissions());
-                }
                 let listed = Listed(temporary.to_path_buf());
+                if let Some(metadata) = &existing {
+                    inherit(&file, &target, metadata)?;
+                }
                 (file, Destination::File(temporary, target, listed))
             }
         };
