@@ -243,15 +243,20 @@ def test_a_tiny_sparse_file_cannot_exhaust_memory(restore):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
-def test_an_interrupt_leaves_no_file(restore):
-    tifffile.imwrite("a.tif", np.random.default_rng(1).integers(0, 256, (4000, 4000), "u1"))
+@pytest.mark.parametrize("name, nohup", [("SIGINT", False), ("SIGHUP", False), ("SIGHUP", True)])
+def test_a_signal_leaves_no_unfinished_file(restore, name, nohup):
+    tifffile.imwrite("a.tif", np.random.default_rng(1).integers(0, 256, (2000, 2000), "u1"))
     with subprocess.Popen(
-        [sys.executable, "-m", "ar2d", "restore", "a.tif", "--denoise", "--threads", "1"]
+        [sys.executable, "-m", "ar2d", "restore", "a.tif", "--denoise", "--threads", "1"],
+        preexec_fn=lambda: signal.signal(
+            signal.SIGHUP, signal.SIG_IGN if nohup else signal.SIG_DFL
+        ),
     ) as child:
         while len(list(Path().iterdir())) == 1 and child.poll() is None:
             time.sleep(0.005)
-        child.send_signal(signal.SIGINT)
-    assert child.returncode != 0 and [path.name for path in Path().iterdir()] == ["a.tif"]
+        child.send_signal(getattr(signal, name))
+    assert (child.returncode == 0) == nohup
+    assert sorted(path.name for path in Path().iterdir()) == ["a.restored.tif"] * nohup + ["a.tif"]
 
 
 def test_a_frame_cut_from_a_stack_is_one_frame_whatever_follows_it(restore):

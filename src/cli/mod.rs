@@ -14,6 +14,8 @@ mod records;
 mod restore;
 mod score;
 mod segment;
+#[cfg(any(unix, windows))]
+mod signals;
 mod simulate;
 mod study;
 mod targets;
@@ -39,8 +41,8 @@ pub fn main() -> ExitCode {
 /// Runs a command line, whose first word is the program's name, and returns the exit code.
 pub fn main_with(words: impl IntoIterator<Item = std::ffi::OsString>) -> u8 {
     let cli = Cli::parse_from(words);
-    #[cfg(unix)]
-    clean_up_on_signals();
+    #[cfg(any(unix, windows))]
+    signals::clean_up_when_stopped();
     let console = Console::new(cli.global.json, cli.global.quiet);
     match run(cli, &console) {
         Ok(()) if console.has_failures() => 1,
@@ -52,22 +54,6 @@ pub fn main_with(words: impl IntoIterator<Item = std::ffi::OsString>) -> u8 {
             if is_usage { 2 } else { 1 }
         }
     }
-}
-
-/// Makes Ctrl-C and a polite kill remove the unfinished files before they end the process.
-#[cfg(unix)]
-fn clean_up_on_signals() {
-    use signal_hook::consts::{SIGINT, SIGTERM};
-    // Without the handler only a hidden file may be left, so that is no reason to stop.
-    let Ok(mut signals) = signal_hook::iterator::Signals::new([SIGINT, SIGTERM]) else { return };
-    let wait = move || {
-        for signal in &mut signals {
-            crate::io::atomic::abandon_all(|| {
-                drop(signal_hook::low_level::emulate_default_handler(signal))
-            });
-        }
-    };
-    let _ = std::thread::Builder::new().stack_size(1 << 16).spawn(wait);
 }
 
 fn run(cli: Cli, console: &Console) -> anyhow::Result<()> {

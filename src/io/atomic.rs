@@ -19,7 +19,7 @@ const TEMPORARY_PREFIX: &str = ".ar2d-";
 static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
 /// Removes every unfinished file, and lets no other be started until `end` has ended the process.
-#[cfg(all(unix, feature = "cli"))]
+#[cfg(all(any(unix, windows), feature = "cli"))]
 pub(crate) fn abandon_all(end: impl FnOnce()) {
     let paths = lock(&UNFINISHED);
     paths.iter().for_each(|path| drop(fs::remove_file(path)));
