@@ -22,11 +22,13 @@ pub(crate) enum Format {
 
 /// How many leading bytes [`Format::from_content`] needs.
 pub(super) const SIGNATURE_BYTES: usize = 212;
-const HDF5_REMEDY: &str =
-    "open it with h5py or zarr, and give the array to the Python package's ar2d.restore";
+
+fn by_python(reader: &str) -> String {
+    format!("open it with {reader}, and give the array to the Python package's ar2d.restore")
+}
 
 pub(crate) fn refuse_container(name: &str) -> Fault {
-    Fault::unsupported(name, HDF5_REMEDY)
+    Fault::unsupported(name, &by_python("h5py or zarr"))
 }
 
 pub(super) fn refuse_camera_raw() -> Fault {
@@ -129,6 +131,15 @@ impl Format {
             _ if head.starts_with(b"GIF87a") || head.starts_with(b"GIF89a") => Self::Gif,
             _ if head.starts_with(b"RIFF") && head.get(8..12) == Some(b"WEBP") => Self::WebP,
             _ if head.get(208..211) == Some(b"MAP") && head[..16].contains(&0) => Self::Mrc,
+            _ if head.starts_with(b"MATLAB 7.3") => {
+                return Err(refuse_container("MATLAB 7.3 (HDF5)"));
+            }
+            _ if head.starts_with(b"MATLAB 5.0") => {
+                return Err(Fault::unsupported("a MATLAB file", &by_python("scipy.io.loadmat")));
+            }
+            _ if head.get(128..132) == Some(b"DICM") => {
+                return Err(Fault::unsupported("DICOM", &by_python("pydicom")));
+            }
             [0x89, b'H', b'D', b'F', ..] => return Err(refuse_container("HDF5 or NeXus")),
             [b'I', b'I', b'R' | b'U', b'O' | b'S' | 0, ..]
                 if head[4..].starts_with(&[8, 0]) || head[3] == 0 =>

@@ -246,3 +246,16 @@ fn what_cannot_be_held_or_read_is_refused_with_a_remedy() {
         folder.refuses(&format!("restore {name}"), 1, &words);
     }
 }
+
+#[test]
+fn dicom_and_matlab_files_are_named_with_a_way_in() {
+    let folder = Folder::new();
+    for (start, words) in [
+        ([&[0; 128][..], b"DICM"].concat(), ["DICOM", "pydicom"]),
+        (b"MATLAB 7.3 MAT-file".to_vec(), ["MATLAB", "h5py"]),
+        (b"MATLAB 5.0 MAT-file".to_vec(), ["MATLAB", "loadmat"]),
+    ] {
+        folder.write("scan", [start, vec![0; 600]].concat());
+        folder.refuses("restore scan -o out.tif", 1, &words);
+    }
+}
