@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex};
 
 use super::atomic::scratch;
 use super::fault::{Outcome, intact};
+use super::limits::zeroed;
 use crate::locks::lock;
 
 /// The name that stands for standard input or output.
@@ -99,7 +100,7 @@ impl Input {
 
     pub fn bytes(&self, start: u64, length: u64) -> Outcome<Vec<u8>> {
         self.check_holds(start, length)?;
-        let mut bytes = vec![0; length as usize];
+        let mut bytes = zeroed(length)?;
         self.section(start, length).read_exact(&mut bytes)?;
         Ok(bytes)
     }

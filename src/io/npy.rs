@@ -6,11 +6,11 @@ use super::atomic::Output;
 use super::fault::{Fault, Outcome, intact};
 use super::format::Format;
 use super::input::Input;
-use super::limits::Limits;
+use super::limits::{Limits, reserved};
 use super::page::{Native, Page};
 use super::sample::{Kind, SampleType};
 use super::sink::Sink;
-use super::source::{Frames, InMemory, Opened};
+use super::source::{Frames, Opened};
 
 /// NumPy's own bound.
 const LONGEST_HEADER: u64 = 10_000;
@@ -36,15 +36,19 @@ struct Original {
     storage: Option<(Vec<usize>, Vec<usize>)>,
 }
 
-/// Rewrites a C-order array of this shape so that its axes come in the given order.
-fn permuted(bytes: &[u8], shape: &[usize], order: &[usize], size: usize) -> Vec<u8> {
+/// Writes a C-order array of this shape so that its axes come in the given order.
+fn permute(
+    bytes: &[u8],
+    (shape, order): (&[usize], &[usize]),
+    size: usize,
+    output: &mut impl Write,
+) -> Outcome<()> {
     let stride = |axis: usize| size * shape[axis + 1..].iter().product::<usize>();
     let axes: Vec<_> = order.iter().rev().map(|&axis| (shape[axis], stride(axis))).collect();
-    let mut result = Vec::with_capacity(bytes.len());
     let mut counters = vec![0; axes.len()];
     let mut source = 0;
-    while result.len() < bytes.len() {
-        result.extend_from_slice(&bytes[source..source + size]);
+    for _ in 0..bytes.len() / size {
+        output.write_all(&bytes[source..source + size])?;
         for (counter, &(length, stride)) in counters.iter_mut().zip(&axes) {
             (*counter, source) = (*counter + 1, source + stride);
             if *counter < length {
@@ -53,7 +57,7 @@ fn permuted(bytes: &[u8], shape: &[usize], order: &[usize], size: usize) -> Vec<
             (*counter, source) = (0, source - length * stride);
         }
     }
-    result
+    Ok(())
 }
 
 struct Header {
@@ -181,19 +185,16 @@ pub(super) fn open(input: Input, limits: &Limits, wish: ChannelAxis) -> Outcome<
     let is_big_endian = descriptor.starts_with('>');
     let storage = (!order.is_sorted()).then(|| (lengths.clone(), reverse));
     page.native = Native::new(Format::Npy, Original { header: bytes, is_big_endian, storage });
-    let opened = if order.is_sorted() {
-        let frames =
-            Frames { data: input.section(start, length), start, page_bytes, sample, is_big_endian };
-        Opened::new(vec![page; count], frames)
+    let frames = |data, start| Frames { data, start, page_bytes, sample, is_big_endian };
+    let frames = if order.is_sorted() {
+        frames(input.section(start, length), start)
     } else {
         let stored_shape: Vec<_> = (0..shape.len()).map(|axis| shape[stored_axis(axis)]).collect();
-        let mut data = permuted(&input.bytes(start, length)?, &stored_shape, &order, sample.bytes);
-        sample.reorder(&mut data, is_big_endian);
-        Opened::new(
-            vec![page; count],
-            InMemory::new(data.chunks(page_bytes as usize).map(<[u8]>::to_vec).collect()),
-        )
+        let mut data = reserved(length)?;
+        permute(&input.bytes(start, length)?, (&stored_shape, &order), sample.bytes, &mut data)?;
+        frames(Input::from_bytes(data).section(0, length), 0)
     };
+    let opened = Opened::new(vec![page; count], frames);
     Ok(Opened { notes, losses: input.tail_after(start + length)?.into_iter().collect(), ..opened })
 }
 
@@ -230,7 +231,8 @@ impl Encoder {
         let layout =
             pages[0].native.get::<Original>().cloned().unwrap_or_else(|| fresh_layout(pages));
         output.write_all(&layout.header)?;
-        Ok(Self { output, layout, sample: pages[0].sample, pending: Vec::new() })
+        let held = layout.storage.as_ref().map_or(0, |_| pages.iter().map(Page::bytes).sum());
+        Ok(Self { output, layout, sample: pages[0].sample, pending: reserved(held)? })
     }
 }
 
@@ -248,7 +250,7 @@ impl Sink for Encoder {
 
     fn finish(mut self: Box<Self>, _: &[bool]) -> Outcome<()> {
         if let Some((shape, order)) = &self.layout.storage {
-            self.output.write_all(&permuted(&self.pending, shape, order, self.sample.bytes))?;
+            permute(&self.pending, (shape, order), self.sample.bytes, &mut self.output)?;
         }
         Ok(self.output.flush()?)
     }

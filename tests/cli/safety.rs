@@ -195,3 +195,21 @@ fn a_missing_folder_for_temporary_files_is_named() {
     let message = String::from_utf8_lossy(&output.stderr);
     assert!(message.contains("gone") && message.contains("TMPDIR"), "{message}");
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_fortran_array_that_memory_cannot_hold_twice_is_refused() {
+    let folder = Folder::new();
+    let header = "{'descr': '<f4', 'fortran_order': True, 'shape': (9000, 9000), }";
+    folder.write(
+        "a.npy",
+        [&b"\x93NUMPY\x01\0\x76\0"[..], format!("{header:118}").as_bytes()].concat(),
+    );
+    let file = std::fs::File::options().write(true).open(folder.path("a.npy")).unwrap();
+    file.set_len(128 + 4 * 9000 * 9000).unwrap();
+    let line = "ulimit -v 600000; exec \"$0\" restore a.npy -o b.npy --threads 1";
+    let output =
+        folder.program("sh").args(["-c", line, env!("CARGO_BIN_EXE_ar2d")]).output().unwrap();
+    assert_eq!(output.status.code(), Some(1));
+    assert!(String::from_utf8_lossy(&output.stderr).contains("too little memory"));
+}
