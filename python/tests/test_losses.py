@@ -118,3 +118,12 @@ def test_a_replaced_file_keeps_its_acl_and_attributes(restore):
     restore("a.npy --in-place")
     assert np.array_equal(np.load("a.npy"), ramp())
     assert {name: os.getxattr("a.npy", name) for name in attributes} == attributes
+
+
+def test_a_gzipped_map_is_read_and_written(restore):
+    with mrcfile.new("a.map.gz", np.stack([spotted(ramp("f4"))] * 2), compression="gzip") as file:
+        file.voxel_size = 1.5
+    restore("a.map.gz")
+    assert Path("a.restored.map.gz").read_bytes().startswith(b"\x1f\x8b")
+    with mrcfile.open("a.restored.map.gz") as file:
+        assert np.allclose(file.data, ramp(), atol=0.01) and file.voxel_size.x == 1.5

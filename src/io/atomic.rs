@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use tempfile::TempPath;
 
 use super::fault::{Fault, InFile, Outcome};
-use super::input::is_standard_stream;
+use super::input::{Input, is_standard_stream};
 use crate::error::ErrorKind;
 use crate::locks::lock;
 
@@ -48,7 +48,7 @@ impl Drop for Listed {
 }
 
 /// A handle to a staged file. It never fails but remembers its first error, because encoders unwrap
-/// or drop the errors of their writer; [`Staged::check`] reports it.
+/// or drop the errors of their writer; [`Handle::check`] reports it.
 #[derive(Clone)]
 pub(crate) struct Handle(Arc<(File, OnceLock<Fault>)>);
 
@@ -75,6 +75,29 @@ impl Seek for Handle {
 }
 
 pub(crate) type Output = BufWriter<Handle>;
+
+impl Handle {
+    fn new(file: File) -> Self {
+        Self(Arc::new((file, OnceLock::new())))
+    }
+
+    pub(super) fn to_scratch() -> Outcome<Self> {
+        scratch().map(Self::new)
+    }
+
+    pub(super) fn output(&self) -> Output {
+        BufWriter::with_capacity(1 << 18, self.clone())
+    }
+
+    pub(super) fn check(&self) -> Outcome<()> {
+        self.0.1.get().cloned().map_or(Ok(()), Err)
+    }
+
+    /// All that has been written, to be read.
+    pub(super) fn written(&self) -> Outcome<Input> {
+        self.check().and_then(|()| Input::from_file(self.0.0.try_clone()?))
+    }
+}
 
 enum Destination {
     /// The temporary file beside the target, and the target.
@@ -117,7 +140,7 @@ fn inherit(file: &File, old: &Path, metadata: &fs::Metadata) -> Outcome<()> {
 
 /// A file in the making. Dropping it leaves nothing behind.
 pub(crate) struct Staged {
-    handle: Handle,
+    pub handle: Handle,
     destination: Destination,
 }
 
@@ -158,20 +181,12 @@ impl Staged {
                 (file, Destination::File(temporary, target, listed))
             }
         };
-        Ok(Self { handle: Handle(Arc::new((file, OnceLock::new()))), destination })
-    }
-
-    pub fn output(&self) -> Output {
-        BufWriter::with_capacity(1 << 18, self.handle.clone())
-    }
-
-    pub fn check(&self) -> Outcome<()> {
-        self.handle.0.1.get().cloned().map_or(Ok(()), Err)
+        Ok(Self { handle: Handle::new(file), destination })
     }
 
     /// Puts the file in place. Every [`Output`] must have been dropped.
     pub fn commit(self) -> Outcome<()> {
-        self.check()?;
+        self.handle.check()?;
         let mut file = &self.handle.0.0;
         file.rewind()?;
         let copied = match self.destination {

@@ -37,18 +37,19 @@ pub(super) fn refuse_camera_raw() -> Fault {
     Fault::unsupported("a camera raw file", remedy)
 }
 
-/// The stem and the extension of a file's name. That of packed FITS has two parts.
+/// The stem and the extension of a file's name. That of packed FITS or MRC has two parts.
 pub(crate) fn split_name(path: &Path) -> (&OsStr, Option<&OsStr>) {
     let stem = path.file_stem().unwrap_or_default();
     let extension = path.extension();
     let is_packed = extension
         .is_some_and(|last| last.eq_ignore_ascii_case("gz") || last.eq_ignore_ascii_case("fz"));
-    let is_fits = |inner: &OsStr| {
-        Format::Fits.extensions().iter().any(|known| inner.eq_ignore_ascii_case(known))
+    let is_packable = |inner: &OsStr| {
+        let mut known = [Format::Fits, Format::Mrc].into_iter().flat_map(Format::extensions);
+        known.any(|known| inner.eq_ignore_ascii_case(known))
     };
     match (Path::new(stem).file_stem(), path.file_name().and_then(OsStr::to_str)) {
         (Some(inner), Some(name))
-            if is_packed && Path::new(stem).extension().is_some_and(is_fits) =>
+            if is_packed && Path::new(stem).extension().is_some_and(is_packable) =>
         {
             (inner, Some(name[inner.len() + 1..].as_ref()))
         }
@@ -74,7 +75,7 @@ impl Format {
             Self::Png => &["png"],
             Self::Tiff => &["tif", "tiff", "btf", "tf8", "stk", "lsm", "svs"],
             Self::Fits => &["fits", "fit", "fts", "fz"],
-            Self::Mrc => &["mrc", "mrcs", "st", "ali", "rec"],
+            Self::Mrc => &["mrc", "mrcs", "st", "ali", "rec", "map", "ccp4"],
             Self::Npy => &["npy"],
             Self::Pnm => &["pnm", "pgm", "ppm", "pbm"],
             Self::Jpeg => &["jpg", "jpeg"],

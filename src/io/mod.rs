@@ -11,6 +11,7 @@ mod derived;
 pub(crate) mod fault;
 mod fits;
 pub(crate) mod format;
+mod gzip;
 pub(crate) mod input;
 mod jpeg;
 pub(crate) mod limits;

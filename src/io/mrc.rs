@@ -1,11 +1,12 @@
 //! MRC2014, as electron microscopes write it. Each section is a page, and both headers are carried
 //! over.
 
-use std::io::{Seek, Write};
+use std::io::{self, Read, Seek, Write};
 
-use super::atomic::Output;
+use super::atomic::{Output, scratch};
 use super::fault::{Fault, Outcome, intact};
 use super::format::Format;
+use super::gzip;
 use super::input::Input;
 use super::limits::Limits;
 use super::page::{Native, Page};
@@ -55,7 +56,12 @@ fn has_signed_bytes(words: &[u32], notes: &mut Vec<String>) -> bool {
 }
 
 pub(super) fn open(input: Input, limits: &Limits) -> Outcome<Opened> {
-    let bytes = input.bytes(0, 4 * WORDS as u64)?;
+    let mut packed = gzip::head(&input).map(|_| gzip::unpacked(&input));
+    let mut bytes = [0; 4 * WORDS];
+    match &mut packed {
+        Some(packed) => packed.read_exact(&mut bytes)?,
+        None => input.rest(0).read_exact(&mut bytes)?,
+    }
     // Old files have no stamp for the byte order, but the mode and the first axis are small
     // numbers.
     let is_big_endian =
@@ -81,7 +87,18 @@ pub(super) fn open(input: Input, limits: &Limits) -> Outcome<Opened> {
     let start = bytes.len() as u64 + u64::from(words[EXTENDED_BYTES]);
     let page_bytes = page.bytes();
     limits.check_header(start)?;
-    input.check_holds(start, page_bytes.saturating_mul(count))?;
+    let end = start.saturating_add(page_bytes.saturating_mul(count));
+    let input = match packed {
+        Some(packed) => {
+            let mut file = scratch()?;
+            let most = end.saturating_add(limits.header_bytes).saturating_add(1);
+            let length = io::copy(&mut bytes.chain(packed).take(most), &mut file)?;
+            limits.check_header(length.saturating_sub(end))?;
+            Input::from_file(file)?
+        }
+        None => input,
+    };
+    input.check_holds(0, end)?;
     let frames = Frames {
         data: input.section(start, page_bytes * count),
         start,

@@ -14,7 +14,7 @@ use super::rows::Rows;
 use super::sample::SampleType;
 use super::source::{Labels, Masks, Opened, Source};
 use super::table::TableOptions;
-use super::{decoded, fits, mrc, npy, png, pnm, sidecars, table, tiff};
+use super::{decoded, fits, gzip, mrc, npy, png, pnm, sidecars, table, tiff};
 use crate::error::{ErrorKind, Result};
 
 #[derive(Clone, Debug)]
@@ -62,8 +62,11 @@ fn identify(input: &Input, path: &Path) -> Outcome<Option<Format>> {
     Ok(match Format::from_content(&head)? {
         // A table's header may well start with "P1".
         Some(Format::Pnm) | None if named == Some(Format::Table) => named,
+        None if let Some(inner) = gzip::head(input) => match Format::from_content(&inner) {
+            Ok(format @ Some(Format::Fits | Format::Mrc)) => format,
+            _ => named.filter(|&named| named == Format::Mrc),
+        },
         None if named == Some(Format::Mrc) && head.contains(&0) => named,
-        None if fits::is_gzipped(input) => Some(Format::Fits),
         None if is_standard_stream(path) && table::looks_like_text(&head) => Some(Format::Table),
         format => format,
     })
@@ -82,7 +85,7 @@ pub(crate) fn is_zarr(path: &Path) -> bool {
 fn refuse_unknown(head: &[u8]) -> Fault {
     match head {
         [0x1F, 0x8B, ..] => Fault::unsupported(
-            "a gzip-compressed file other than FITS",
+            "a gzip-compressed file other than FITS or MRC",
             "unpack it with gunzip first",
         ),
         [b'P', b'K', 3, 4, ..] => Fault::unsupported(

@@ -3,14 +3,14 @@
 
 use std::path::{Path, PathBuf};
 
-use super::atomic::Staged;
+use super::atomic::{Handle, Staged};
 use super::convert::Conversion;
 use super::fault::{InFile, Outcome};
 use super::format::Format;
 use super::page::Page;
 use super::rows::Rows;
 use super::sink::{Compression, Sink};
-use super::{capacity, fits, jpeg, mrc, npy, png, pnm, table, tiff};
+use super::{capacity, fits, gzip, jpeg, mrc, npy, png, pnm, table, tiff};
 use crate::error::Result;
 
 #[derive(Clone, Debug, Default)]
@@ -35,6 +35,8 @@ pub(crate) struct Writer {
     path: PathBuf,
     sink: Box<dyn Sink>,
     staged: Staged,
+    /// Where the sink writes, if the file is to be packed afterwards.
+    plain: Option<Handle>,
     conversions: Vec<Option<Conversion>>,
     changed: Vec<bool>,
 }
@@ -54,7 +56,9 @@ impl Writer {
             .map(|(page, change)| change.as_ref().map_or(page, |change| &change.to));
         let pages: Vec<_> = converted.cloned().collect();
         let staged = Staged::new(path)?;
-        let output = staged.output();
+        let is_packed = matches!(format, Format::Fits | Format::Mrc) && gzip::is_asked_for(path);
+        let plain = is_packed.then(Handle::to_scratch).transpose()?;
+        let output = plain.as_ref().unwrap_or(&staged.handle).output();
         let sink: Box<dyn Sink> = match format {
             Format::Png => Box::new(png::Encoder::new(output, &pages[0], options.compression)?),
             Format::Tiff => tiff::encoder(output, pages, options.compression, &options.renames)?,
@@ -69,6 +73,7 @@ impl Writer {
             path: path.into(),
             sink,
             staged,
+            plain,
             changed: vec![false; conversions.len()],
             conversions,
         })
@@ -92,18 +97,26 @@ impl Writer {
         let converted = self.conversions[page].as_ref().map(|conversion| conversion.apply(rows));
         self.sink
             .write(page, top, converted.as_deref().unwrap_or(rows))
-            .and_then(|()| self.staged.check())
+            .and_then(|()| self.plain.as_ref().unwrap_or(&self.staged.handle).check())
             .in_file(&self.path)
+    }
+
+    fn complete(self) -> Result<(PathBuf, Staged)> {
+        let Self { path, sink, staged, plain, changed, .. } = self;
+        let finish = || {
+            sink.finish(&changed)?;
+            if let Some(plain) = plain {
+                gzip::pack(&plain.written()?, staged.handle.output())?;
+            }
+            staged.handle.check()
+        };
+        finish().in_file(&path).map(|()| (path, staged))
     }
 
     /// Completes the files, and only then puts them in place: a failure while encoding one leaves
     /// none.
     pub fn commit_all(writers: impl IntoIterator<Item = Self>) -> Result<()> {
-        let mut complete = Vec::new();
-        for Self { path, sink, staged, changed, .. } in writers {
-            sink.finish(&changed).and_then(|()| staged.check()).in_file(&path)?;
-            complete.push((path, staged));
-        }
+        let complete: Vec<_> = writers.into_iter().map(Self::complete).collect::<Result<_>>()?;
         complete.into_iter().try_for_each(|(path, staged)| staged.commit().in_file(&path))
     }
 

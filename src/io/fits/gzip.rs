@@ -1,8 +1,6 @@
 //! FITS files that are compressed as a whole.
 
-use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
-
-use flate2::bufread::MultiGzDecoder;
+use std::io::{self, BufRead, BufWriter, Read, Write};
 
 use super::hdu::Hdu;
 use super::header::Header;
@@ -10,11 +8,6 @@ use crate::io::atomic::scratch;
 use crate::io::fault::{Fault, Outcome};
 use crate::io::input::Input;
 use crate::io::limits::Limits;
-
-pub(crate) fn is_gzipped(input: &Input) -> bool {
-    let mut start = [0; 9];
-    MultiGzDecoder::new(input.rest(0)).read_exact(&mut start).is_ok() && &start == b"SIMPLE  ="
-}
 
 /// Writes down what is read through it.
 struct Copying<'a, R>(&'a mut R, &'a mut dyn Write);
@@ -28,7 +21,7 @@ impl<R: Read> Read for Copying<'_, R> {
 
 /// Unpacks into a temporary file, unit by unit, so that a limit is met before its bytes are.
 pub(super) fn unpack(input: &Input, limits: &Limits) -> Outcome<Input> {
-    let mut packed = BufReader::with_capacity(1 << 16, MultiGzDecoder::new(input.rest(0)));
+    let mut packed = crate::io::gzip::unpacked(input);
     let file = scratch()?;
     let mut output = BufWriter::new(&file);
     let mut start = 0;

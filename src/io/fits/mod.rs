@@ -10,6 +10,5 @@ mod read;
 mod tiles;
 mod write;
 
-pub(super) use gzip::is_gzipped;
 pub(super) use read::open;
 pub(super) use write::Encoder;

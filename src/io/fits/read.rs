@@ -17,7 +17,8 @@ use crate::io::source::{Opened, Source};
 const SAMPLED_ROWS: usize = 48;
 
 pub(crate) fn open(input: Input, limits: &Limits, wanted: &[String]) -> Outcome<Opened> {
-    let input = if gzip::is_gzipped(&input) { gzip::unpack(&input, limits)? } else { input };
+    let is_packed = crate::io::gzip::head(&input).is_some();
+    let input = if is_packed { gzip::unpack(&input, limits)? } else { input };
     let original = Arc::new(Original { hdus: hdu::scan(&input, limits)?, input });
     let mut source = Planes {
         original: original.clone(),

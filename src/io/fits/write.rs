@@ -1,17 +1,14 @@
 //! Writing FITS, unit by unit. A header is written once its data are, since it may hold their
 //! statistics and their sum.
 
-use std::fs::File;
-use std::io::{self, BufWriter, Seek, SeekFrom, Write};
+use std::io::{Seek, SeekFrom, Write};
 use std::path::Path;
-
-use flate2::write::GzEncoder;
 
 use super::checksum::Checksum;
 use super::hdu::{Origin, flip_signs, sign_offset};
 use super::header::{BLOCK, Header};
 use super::tiles;
-use crate::io::atomic::{Output, scratch};
+use crate::io::atomic::Output;
 use crate::io::fault::{Fault, Outcome};
 use crate::io::page::Page;
 use crate::io::sample::Kind;
@@ -19,9 +16,6 @@ use crate::io::sink::Sink;
 use crate::io::statistics::Statistics;
 
 const STATISTICS: [&str; 3] = ["DATAMIN", "DATAMAX", "DATAMEAN"];
-
-trait Store: Write + Seek + Send {}
-impl<T: Write + Seek + Send> Store for T {}
 
 /// An image HDU in the making.
 struct Unit {
@@ -36,9 +30,7 @@ struct Unit {
 }
 
 pub(crate) struct Encoder {
-    output: Box<dyn Store>,
-    /// For a gzip file: the plain one that is written first, and the real output.
-    packing: Option<(File, Output)>,
+    output: Output,
     pages: Vec<Page>,
     history: String,
     /// How much of the original has been copied or replaced.
@@ -48,27 +40,19 @@ pub(crate) struct Encoder {
 
 impl Encoder {
     pub fn new(output: Output, pages: Vec<Page>, history: &str, path: &Path) -> Outcome<Self> {
-        let ends_in = |ending| {
-            path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(ending))
-        };
+        let is_fz = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("fz"));
         let has_tiles = pages[0]
             .native
             .get()
             .is_some_and(|Origin(file, _)| file.hdus.iter().any(|hdu| hdu.is_tiled()));
-        if ends_in("fz") && !has_tiles && !path.exists() {
+        if is_fz && !has_tiles && !path.exists() {
             return Err(Fault::unsupported(
                 "compressing a plain image into tiles",
                 "write .fits or .fits.gz, or run fpack afterwards",
             ));
         }
-        let (output, packing): (Box<dyn Store>, _) = if ends_in("gz") {
-            let plain = scratch()?;
-            (Box::new(BufWriter::new(plain.try_clone()?)), Some((plain, output)))
-        } else {
-            (Box::new(output), None)
-        };
         let history = format!("ar2d {} {history}", env!("CARGO_PKG_VERSION"));
-        Ok(Self { output, packing, pages, history, passed: 0, units: Vec::new() })
+        Ok(Self { output, pages, history, passed: 0, units: Vec::new() })
     }
 
     /// Copies the units before that of a page, and leaves room for its header.
@@ -204,7 +188,7 @@ impl Sink for Encoder {
 
     fn finish(mut self: Box<Self>, changed: &[bool]) -> Outcome<()> {
         self.close_unit()?;
-        let Self { mut output, packing, pages, passed, units, .. } = *self;
+        let Self { mut output, pages, passed, units, .. } = *self;
         if let Some(Origin(file, _)) = pages[0].native.get() {
             file.input.copy(passed..file.input.length, &mut output)?;
             let end = file.hdus.last().map_or(0, |last| last.end());
@@ -225,13 +209,6 @@ impl Sink for Encoder {
             output.seek(SeekFrom::Start(start))?;
             output.write_all(&header.to_bytes())?;
         }
-        output.flush()?;
-        if let Some((mut plain, output)) = packing {
-            let mut encoder = GzEncoder::new(output, flate2::Compression::default());
-            plain.rewind()?;
-            io::copy(&mut plain, &mut encoder)?;
-            encoder.finish()?.flush()?;
-        }
-        Ok(())
+        Ok(output.flush()?)
     }
 }
