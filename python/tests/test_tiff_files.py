@@ -267,3 +267,31 @@ def test_a_frame_cut_from_a_stack_is_one_frame_whatever_follows_it(restore):
         file.pages[0].tags[270].overwrite("ImageJ=1.54\nimages=9\n" + "note=x\n" * 1000)
     restore("a.tif -o b.npy")
     assert np.array_equal(np.load("b.npy"), ramp())
+
+
+@pytest.mark.parametrize("layout", [{}, {"tiled": True, "blockxsize": 32, "blockysize": 32}])
+@pytest.mark.parametrize(
+    "dtype, bands, options",
+    [
+        ("u1", 3, {"compress": "webp", "webp_lossless": True}),
+        ("u1", 4, {"compress": "webp", "webp_lossless": True}),
+        ("u1", 4, {"compress": "lerc"}),
+        ("i2", 2, {"compress": "lerc_deflate"}),
+        ("u2", 1, {"compress": "lerc", "endianness": "big"}),
+        ("f4", 1, {"compress": "lerc_zstd", "max_z_error": 0.01}),
+        ("f4", 3, {"compress": "lerc"}),
+        ("f8", 2, {"compress": "lerc", "interleave": "band"}),
+    ],
+)
+def test_webp_and_lerc_are_read_as_gdal_reads_them(restore, dtype, bands, options, layout):
+    image = (ramp() + np.random.default_rng(1).uniform(0, 99, (bands, 48, 64))).astype(dtype)
+    if bands == 4:
+        image[3] = 255 * (ramp() > 20)
+    elif image.dtype.kind == "f":
+        image[0, 3:6, 4:9] = np.nan
+    raster("a.tif", image, **options, **layout)
+    restore("a.tif -o b.tif --outliers none")
+    with rasterio.open("a.tif") as before, rasterio.open("b.tif") as after:
+        shown = before.read(4) > 0 if bands == 4 else ...
+        assert np.array_equal(before.read()[:, shown], after.read()[:, shown], equal_nan=True)
+        assert bands < 4 or np.array_equal(before.read(4), after.read(4))

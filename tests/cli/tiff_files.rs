@@ -115,9 +115,10 @@ fn a_geotiff_keeps_its_tags_and_nodata_and_its_overview() {
 
 #[test]
 fn an_unsupported_compression_is_refused_by_name() {
-    Folder::new().refuses(
-        &format!("restore '{ROOT}/tests/samples/lerc.tif' -o out.tif"),
-        1,
-        &["lerc.tif", "LERC", "tiffcp"],
-    );
+    let folder = Folder::new();
+    let mut bytes = fs::read(format!("{ROOT}/tests/samples/lzma.tif")).unwrap();
+    let entry = bytes.windows(4).position(|entry| entry == [3, 1, 3, 0]).unwrap();
+    bytes[entry + 8..][..2].copy_from_slice(&50002_u16.to_le_bytes());
+    folder.write("xl.tif", bytes);
+    folder.refuses("restore xl.tif -o out.tif", 1, &["xl.tif", "JPEG XL", "tiffcp"]);
 }

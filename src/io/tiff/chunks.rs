@@ -84,7 +84,7 @@ impl Cutter {
             (None, Some(&Layout { codec: Codec::Fax(_), .. })) => {
                 (Codec::Fax(Scheme::Group4), 1, 0)
             }
-            (None, Some(old)) if old.codec != Codec::Jpeg => (old.codec, old.predictor, 5),
+            (None, Some(old)) if old.codec.lossy_name().is_none() => (old.codec, old.predictor, 5),
             (Some(Compression::None), _) => (Codec::None, 1, 0),
             _ => (
                 Codec::Deflate,

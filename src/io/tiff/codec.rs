@@ -3,6 +3,8 @@
 use std::io::{self, BufRead, BufReader, Cursor, Read, Write};
 use std::num::NonZeroU32;
 
+use image::codecs::webp::WebPDecoder;
+use image::{DynamicImage, ImageDecoder};
 use zune_jpeg::zune_core::bytestream::ZCursor;
 use zune_jpeg::zune_core::colorspace::ColorSpace;
 use zune_jpeg::zune_core::options::DecoderOptions;
@@ -10,6 +12,7 @@ use zune_jpeg::zune_core::options::DecoderOptions;
 use super::fax::{self, Scheme};
 use crate::io::fault::{Fault, Outcome, intact};
 use crate::io::input::Section;
+use crate::io::limits::reserved;
 
 pub(super) const RESAVE: &str =
     "save the image again as an ordinary TIFF, for instance with tiffcp or gdal_translate";
@@ -26,6 +29,7 @@ pub(super) struct Coding<'a> {
     pub rows: usize,
     pub cols: usize,
     pub channels: usize,
+    pub bits: usize,
     pub is_ycbcr: bool,
     pub jpeg_tables: &'a [u8],
 }
@@ -38,6 +42,8 @@ pub(super) enum Codec {
     PackBits,
     Zstd,
     Jpeg,
+    WebP,
+    Lerc,
     Lzma,
     Fax(Scheme),
 }
@@ -61,10 +67,10 @@ impl Codec {
             8 | 32946 => return Ok(Self::Deflate),
             32773 => return Ok(Self::PackBits),
             50000 => return Ok(Self::Zstd),
+            34887 => return Ok(Self::Lerc),
+            50001 => return Ok(Self::WebP),
             6 => "old-style JPEG",
             33003..=33005 | 34712 => "JPEG 2000",
-            34887 => "LERC",
-            50001 => "WebP",
             50002 | 52546 => "JPEG XL",
             _ => "an unknown",
         };
@@ -77,10 +83,20 @@ impl Codec {
             Self::None => 1,
             Self::Fax(_) => 4,
             Self::Lzw => 5,
-            Self::Deflate | Self::Jpeg => 8,
+            Self::Deflate | Self::Jpeg | Self::WebP | Self::Lerc => 8,
             Self::PackBits => 32773,
             Self::Lzma => 34925,
             Self::Zstd => 50000,
+        }
+    }
+
+    /// The name of a codec that can lose detail. It is read, and never written.
+    pub fn lossy_name(self) -> Option<&'static str> {
+        match self {
+            Self::Jpeg => Some("JPEG"),
+            Self::WebP => Some("WebP"),
+            Self::Lerc => Some("LERC"),
+            _ => None,
         }
     }
 
@@ -96,6 +112,7 @@ impl Codec {
             Self::Deflate => 1032,
             Self::Lzw | Self::Jpeg => 4096,
             Self::Zstd | Self::Lzma | Self::Fax(_) => 1 << 16,
+            Self::WebP | Self::Lerc => 1 << 20,
         }
     }
 }
@@ -121,11 +138,13 @@ pub(super) fn decompress(section: Section, layout: &Coding, rows: usize) -> Outc
             };
             Box::new(Lzw { stored, decoder })
         }
-        Codec::Jpeg | Codec::Fax(_) => {
+        Codec::Jpeg | Codec::WebP | Codec::Lerc | Codec::Fax(_) => {
             let mut bytes = Vec::new();
             stored.read_to_end(&mut bytes)?;
             Box::new(Cursor::new(match layout.codec {
                 Codec::Fax(scheme) => fax::decode(bytes, scheme, layout.cols as u16, rows)?,
+                Codec::WebP => webp(&bytes, layout)?,
+                Codec::Lerc => super::lerc::decode(bytes, layout)?,
                 _ => jpeg(bytes, layout)?,
             }))
         }
@@ -153,7 +172,7 @@ pub(super) fn compress(
             encoder.write_all(&stored)?;
             encoder.finish()
         }
-        Codec::Deflate | Codec::Jpeg => {
+        Codec::Deflate | Codec::Jpeg | Codec::WebP | Codec::Lerc => {
             let mut encoder =
                 flate2::write::ZlibEncoder::new(Vec::new(), flate2::Compression::new(level));
             encoder.write_all(&stored)?;
@@ -207,6 +226,23 @@ fn jpeg(mut bytes: Vec<u8>, layout: &Coding) -> Outcome<Vec<u8>> {
     intact!(colours.num_components() == layout.channels, "a JPEG strip or tile has odd colours");
     decoder.set_options(options.jpeg_set_out_colorspace(colours));
     decoder.decode().map_err(Fault::damaged)
+}
+
+/// An opaque chunk is stored without its alpha.
+fn webp(bytes: &[u8], layout: &Coding) -> Outcome<Vec<u8>> {
+    let decoder = WebPDecoder::new(Cursor::new(bytes)).map_err(Fault::damaged)?;
+    let (cols, rows) = decoder.dimensions();
+    intact!(
+        cols as usize == layout.cols && rows as usize <= layout.rows,
+        "a WebP strip or tile has the wrong size"
+    );
+    drop(reserved(3 * decoder.total_bytes())?);
+    let image = DynamicImage::from_decoder(decoder).map_err(Fault::damaged)?;
+    Ok(if layout.channels == 4 {
+        image.into_rgba8().into_raw()
+    } else {
+        image.into_rgb8().into_raw()
+    })
 }
 
 struct Reversed(Section);

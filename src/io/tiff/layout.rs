@@ -119,6 +119,10 @@ impl Layout {
             Codec::Jpeg if page.bits != 8 || !matches!(self.chunk_channels, 1..=4) => {
                 "JPEG compression of other than up to four channels of 8 bits".into()
             }
+            Codec::WebP if page.bits != 8 || !matches!(self.chunk_channels, 3 | 4) => {
+                "WebP compression of other than 8-bit colour".into()
+            }
+            Codec::Lerc if !is_whole => format!("LERC compression of {} bits", page.bits),
             Codec::Fax(_)
                 if page.bits * self.chunk_channels != 1
                     || self.chunk_cols.max(self.chunk_rows) > 65535 =>
@@ -133,7 +137,7 @@ impl Layout {
         Err(Fault::unsupported(format_args!("TIFF with {variant}"), RESAVE))
     }
 
-    pub fn coding(&self) -> Coding<'_> {
+    pub fn coding(&self, page: &Page) -> Coding<'_> {
         let Self {
             codec,
             reverses_bits,
@@ -149,6 +153,7 @@ impl Layout {
             rows,
             cols,
             channels,
+            bits: page.bits,
             is_ycbcr,
             jpeg_tables: &self.jpeg_tables,
         }

@@ -16,6 +16,7 @@ mod fax;
 mod fresh;
 mod image;
 mod layout;
+mod lerc;
 mod micro_manager;
 mod overview;
 mod parse;

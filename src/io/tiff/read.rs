@@ -106,8 +106,11 @@ impl Pages {
                     self.streams.push(None);
                     continue;
                 }
-                let mut stream =
-                    codec::decompress(self.input.section(offset, length), &layout.coding(), rows)?;
+                let mut stream = codec::decompress(
+                    self.input.section(offset, length),
+                    &layout.coding(page),
+                    rows,
+                )?;
                 if rows * layout.stored_row_bytes(page) <= SMALL_CHUNK {
                     let mut bytes = vec![0; rows * layout.stored_row_bytes(page)];
                     stream.read_exact(&mut bytes)?;

@@ -44,6 +44,7 @@ pub const EXTREMES: [u16; 2] = [340, 341];
 pub const CREDITS: [u16; 6] = [271, 272, 305, 306, 315, 33432];
 pub const IMAGE_DEPTH: u16 = 32997;
 pub const PROFILE: u16 = 34675;
+const LERC_PARAMETERS: u16 = 50674;
 pub const NODATA: u16 = 42113;
 pub const DNG_VERSION: u16 = 50706;
 
@@ -54,7 +55,7 @@ pub const DIRECTORY_POINTERS: [u16; 3] = [34665, 34853, 40965];
 
 /// Tags that describe where and how the old pixels were stored, and would be wrong for the new
 /// ones.
-pub const STORAGE: [u16; 24] = [
+pub const STORAGE: [u16; 25] = [
     COMPRESSION,
     FILL_ORDER,
     STRIP_OFFSETS,
@@ -79,6 +80,7 @@ pub const STORAGE: [u16; 24] = [
     519,
     520,
     521,
+    LERC_PARAMETERS,
 ];
 /// Tags of YCbCr data, which the JPEG codec turns into RGB.
 pub const YCBCR: [u16; 4] = [529, SUBSAMPLING, 531, 532];
