@@ -295,3 +295,18 @@ def test_webp_and_lerc_are_read_as_gdal_reads_them(restore, dtype, bands, option
         shown = before.read(4) > 0 if bands == 4 else ...
         assert np.array_equal(before.read()[:, shown], after.read()[:, shown], equal_nan=True)
         assert bands < 4 or np.array_equal(before.read(4), after.read(4))
+
+
+@pytest.mark.parametrize("kind", ["inside", "beside", "alpha"])
+def test_overviews_are_means_of_the_valid_pixels_alone(restore, kind):
+    valid = np.tri(48, 64, 20, bool)
+    image = spotted(np.full((48, 64), 150, "u1")) * valid
+    bands = np.stack([image, np.uint8(255) * valid]) if kind == "alpha" else image
+    raster("a.tif", bands, alpha="yes")
+    with rasterio.Env(GDAL_TIFF_INTERNAL_MASK=kind == "inside"), rasterio.open("a.tif", "r+") as f:
+        f.build_overviews([2])
+        if kind != "alpha":
+            f.write_mask(valid)
+    restore("a.tif -o b.tif")
+    with rasterio.open("b.tif", overview_level=0) as file:
+        assert (file.read(1)[valid[::2, ::2]] == 150).all()

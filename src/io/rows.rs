@@ -42,6 +42,13 @@ impl Rows {
             ..(rows.end - self.top) * self.page.row_bytes()]
     }
 
+    /// A copy of some of the rows.
+    pub fn part(&self, rows: Range<usize>) -> Self {
+        let [start, end] = [rows.start, rows.end].map(|row| (row - self.top) * self.page.cols);
+        let validity = self.validity.get(start..end).unwrap_or_default().to_vec();
+        Self { validity, ..Self::new(self.page.clone(), rows.start, self.slice(rows).to_vec()) }
+    }
+
     #[inline]
     fn offset(&self, row: usize, col: usize) -> usize {
         ((row - self.top) * self.page.cols + col) * self.page.pixel_bytes()

@@ -16,6 +16,9 @@ pub(super) trait Sink: Send {
     /// Takes whole rows of one page, starting at row `top`. Rows and pages come in order.
     fn write(&mut self, page: usize, top: usize, rows: &[u8]) -> Outcome<()>;
 
+    /// Comes before rows that have a mask, with one byte a pixel that is zero where it is masked.
+    fn expect_masked(&mut self, _validity: &[u8]) {}
+
     /// `changed` says of each page whether it may differ from the one that was read.
     fn finish(self: Box<Self>, changed: &[bool]) -> Outcome<()>;
 }

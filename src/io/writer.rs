@@ -79,24 +79,15 @@ impl Writer {
         })
     }
 
-    /// Takes whole rows of one page, starting at row `top`. Rows and pages must come in order.
-    pub fn write(&mut self, page: usize, top: usize, rows: &[u8]) -> Result<()> {
-        self.write_band(page, top, rows, true)
-    }
-
-    /// The same, for rows that may be as they were read. What is derived from an unchanged page
-    /// stays as it is.
-    pub fn write_band(
-        &mut self,
-        page: usize,
-        top: usize,
-        rows: &[u8],
-        is_changed: bool,
-    ) -> Result<()> {
+    /// Takes whole rows of one page. Rows and pages must come in order. What is derived from a page
+    /// stays as it is, unless some of its rows have changed since they were read.
+    pub fn write(&mut self, page: usize, rows: &Rows, is_changed: bool) -> Result<()> {
+        let Rows { top, bytes: rows, validity, .. } = rows;
         self.changed[page] |= is_changed;
+        self.sink.expect_masked(validity);
         let converted = self.conversions[page].as_ref().map(|conversion| conversion.apply(rows));
         self.sink
-            .write(page, top, converted.as_deref().unwrap_or(rows))
+            .write(page, *top, converted.as_deref().unwrap_or(rows))
             .and_then(|()| self.plain.as_ref().unwrap_or(&self.staged.handle).check())
             .in_file(&self.path)
     }
@@ -127,10 +118,7 @@ impl Writer {
             &pages.iter().map(|rows| rows.page.clone()).collect::<Vec<_>>(),
             options,
         )?;
-        pages
-            .iter()
-            .enumerate()
-            .try_for_each(|(index, rows)| writer.write(index, 0, &rows.bytes))?;
+        pages.iter().enumerate().try_for_each(|(index, rows)| writer.write(index, rows, true))?;
         Ok(writer)
     }
 }

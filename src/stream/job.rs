@@ -49,15 +49,14 @@ pub(crate) struct Done<'a> {
 
 impl Done<'_> {
     pub fn write_to(&self, writer: &mut Writer) -> crate::error::Result<()> {
-        writer.write_band(self.page, self.rows.top, &self.rows.bytes, self.is_changed)
+        writer.write(self.page, &self.rows, self.is_changed)
     }
 }
 
 impl<'a> Job<'a> {
     pub fn run(self) -> Done<'a> {
         let Self { page, plan, options, band, input, noise } = self;
-        let rows =
-            Rows::new(input.page.clone(), band.rows.start, input.slice(band.rows.clone()).to_vec());
+        let rows = input.part(band.rows.clone());
         let source = Source {
             pixels: &input,
             noise: noise.as_ref().map(|noise| noise as _),

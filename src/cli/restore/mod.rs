@@ -185,9 +185,11 @@ impl Job<'_> {
                 Some(page) => page.bytes.extend(&done.rows.bytes),
                 None => result.extend(reference.map(|_| done.rows.clone())),
             }
-            mask_writer
-                .as_mut()
-                .map_or(Ok(()), |mask| mask.write(done.page, done.rows.top, &done.mask))
+            mask_writer.as_mut().map_or(Ok(()), |writer| {
+                let mask =
+                    Rows::new(mask_pages[done.page].clone(), done.rows.top, done.mask.clone());
+                writer.write(done.page, &mask, true)
+            })
         })?;
         let after = reference
             .map(|reference| reference.score(&result, &ScoreOptions::default(), false))

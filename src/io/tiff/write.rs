@@ -65,6 +65,8 @@ struct Encoder {
     spool: Option<Spool>,
     is_cloud_optimised: bool,
     renames: Vec<(String, String)>,
+    /// The mask of the next rows.
+    validity: Vec<u8>,
 }
 
 impl Encoder {
@@ -144,6 +146,7 @@ impl Encoder {
             spool,
             is_cloud_optimised,
             renames: renames.to_vec(),
+            validity: Vec::new(),
         })
     }
 }
@@ -158,12 +161,17 @@ struct Waiting<'a> {
 }
 
 impl Sink for Encoder {
+    fn expect_masked(&mut self, validity: &[u8]) {
+        self.validity = validity.to_vec();
+    }
+
     fn write(&mut self, page: usize, _: usize, rows: &[u8]) -> Outcome<()> {
+        let validity = std::mem::take(&mut self.validity);
         for &index in &self.families[page] {
             let Draft { cutter: Some(cutter), shrinker, .. } = &mut self.drafts[index] else {
                 continue;
             };
-            let shrunk = shrinker.as_mut().map(|shrinker| shrinker.add(rows));
+            let shrunk = shrinker.as_mut().map(|shrinker| shrinker.add(rows, &validity));
             for (index, chunk) in cutter.add(shrunk.as_deref().unwrap_or(rows))? {
                 let start = match self
                     .spool
@@ -182,7 +190,8 @@ impl Sink for Encoder {
     }
 
     fn finish(self: Box<Self>, changed: &[bool]) -> Outcome<()> {
-        let Self { placer, contents, drafts, families, spool, is_cloud_optimised, renames } = *self;
+        let Self { placer, contents, drafts, families, spool, is_cloud_optimised, renames, .. } =
+            *self;
         let (mut placer, mut drafts) = (placer, drafts);
         let spool = spool
             .map(|spool| {
