@@ -11,6 +11,7 @@ import pytest
 import tifffile
 from astropy.io import fits
 from conftest import ramp, spotted
+from PIL import Image, ImageCms, PngImagePlugin
 
 KEEP = "--outliers none"
 
@@ -127,3 +128,63 @@ def test_a_gzipped_map_is_read_and_written(restore):
     assert Path("a.restored.map.gz").read_bytes().startswith(b"\x1f\x8b")
     with mrcfile.open("a.restored.map.gz") as file:
         assert np.allclose(file.data, ramp(), atol=0.01) and file.voxel_size.x == 1.5
+
+
+PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+
+
+def annotated(name):
+    """Writes an image with all that Pillow can put into its format, and returns what that is."""
+    image, exif, text = Image.fromarray(ramp("u1")), Image.Exif(), PngImagePlugin.PngInfo()
+    exif[315], xmp, words = "the artist", b"<x:xmpmeta>the rating</x:xmpmeta>", "the words"
+    text.add_text("Description", words)
+    text.add_itxt("XML:com.adobe.xmp", xmp.decode())
+    if name.endswith("pgm"):
+        Path(name).write_bytes(b"P5\n#the words\n64 48\n255\n" + image.tobytes())
+        return {"description"}
+    options = {
+        "png": {"exif": exif, "pnginfo": text},
+        "jpg": {"exif": exif, "xmp": xmp, "comment": words},
+        "tif": {"tiffinfo": {315: exif[315], 700: xmp, 270: words}},
+        "webp": {"exif": exif, "xmp": xmp, "lossless": True},
+        "bmp": {},
+    }[kind := name.split(".")[1]]
+    image.save(name, dpi=(254, 254), icc_profile=PROFILE, **options)
+    if kind == "bmp":
+        return {"resolution"}
+    return {"profile", "EXIF", "XMP"} | (set() if kind == "webp" else {"resolution", "description"})
+
+
+def annotations(name):
+    info, content = {}, Path(name).read_bytes()
+    if name.endswith(("png", "tif", "jpg")):
+        with Image.open(name) as image:
+            info = image.info
+    found = {
+        "resolution": round(info.get("dpi", [0])[0]) == 254,
+        "profile": info.get("icc_profile") == PROFILE,
+        "EXIF": b"the artist" in content,
+        "XMP": b"the rating" in content,
+        "description": b"the words" in content,
+    }
+    return {kind for kind, is_there in found.items() if is_there}
+
+
+@pytest.mark.parametrize("target", "png tif jpg pnm fits npy mrc csv".split())
+@pytest.mark.parametrize("source", "png tif jpg pgm bmp webp".split())
+def test_between_any_two_formats_metadata_is_either_kept_or_named(restore, source, target):
+    given = annotated(f"a.{source}")
+    if source == "webp" and target in ("mrc", "csv"):
+        assert "cannot hold" in restore(f"a.{source} -o b.{target} {KEEP}", 1)
+        return
+    said = restore(f"a.{source} -o b.{target} {KEEP}")
+    assert {kind for kind in given if kind in said} == given - annotations(f"b.{target}")
+
+
+def test_tiny_floats_with_zero_as_white_lose_no_digit(restore):
+    flux = ramp("f4") * np.float32(1e-12)
+    tifffile.imwrite("a.tif", spotted(flux, 1e-9), photometric="miniswhite")
+    assert "negatives" in restore(f"a.tif -o b.fits {KEEP}")
+    assert np.array_equal(-fits.getdata("b.fits"), spotted(flux, 1e-9))
+    restore("a.tif -o b.tif")
+    assert np.allclose(tifffile.imread("b.tif"), flux, rtol=0.01, atol=0)

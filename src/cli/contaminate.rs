@@ -43,9 +43,11 @@ pub(super) fn run(args: &ContaminateArgs, console: &Console) -> anyhow::Result<(
         .as_ref()
         .map(|path| Writer::holding(path, &masks, &args.write.extra_options(path)))
         .transpose()?;
-    let writer =
-        Writer::holding(output, &pages, &args.write.options(output, Some(&reader), history))?;
+    let write = args.write.options(output, Some(&reader), history);
+    let writer = Writer::holding(output, &pages, &write)?;
     Writer::commit_all(mask_writer.into_iter().chain([writer]))?;
+    let notes = write.format_for(output).into_iter().flat_map(|format| reader.notes_on(format));
+    notes.for_each(|note| console.note(input, note));
 
     let marks = || masks.iter().flat_map(|mask| &mask.bytes);
     let hits = marks().filter(|&&mark| mark > 0).count();

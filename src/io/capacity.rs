@@ -1,9 +1,57 @@
-//! What each format can hold.
+//! What each format can hold: which pixels, and what else.
 
 use super::fault::{Fault, Outcome};
 use super::format::Format;
+use super::jpeg;
 use super::page::{Colour, Page};
-use super::sample::SampleType;
+use super::sample::{Kind, SampleType};
+
+/// What a page may have besides its pixels: its name, whether a page has it, and the formats that
+/// take it from another.
+type Carried = (&'static str, fn(&Page) -> bool, &'static [Format]);
+
+const CARRIED: [Carried; 8] = {
+    use Format::{Fits, Jpeg, Png, Pnm, Table, Tiff};
+    [
+        ("the resolution", |page| page.metadata.resolution.is_some(), &[Png, Tiff, Jpeg]),
+        ("the colour profile", |page| page.metadata.profile.is_some(), &[Png, Tiff, Jpeg]),
+        ("the EXIF data", |page| page.metadata.exif.is_some(), &[Png, Tiff, Jpeg]),
+        ("the XMP data", |page| page.metadata.xmp.is_some(), &[Png, Tiff, Jpeg]),
+        ("the IPTC data", |page| page.metadata.resources.is_some(), &[Png, Tiff, Jpeg]),
+        (
+            "the description",
+            |page| page.metadata.description.as_ref().is_some_and(|text| !text.is_empty()),
+            &[Png, Tiff, Jpeg, Pnm, Fits],
+        ),
+        ("the georeference", |page| page.metadata.georeference.is_of(Tiff), &[Tiff]),
+        // Missing floats become NaN.
+        (
+            "the nodata value",
+            |page| {
+                page.nodata.is_some() && page.sample.kind != Kind::Float && page.scaling.is_none()
+            },
+            &[Tiff, Fits, Table],
+        ),
+    ]
+};
+
+/// The names of what some page has, and a file of this format would lack.
+pub(super) fn not_carried(format: Format, pages: &[Page]) -> Vec<&'static str> {
+    let foreign = || pages.iter().filter(|page| !page.native.is_of(format));
+    let fitting = |page: &Page| {
+        let mut page = page.clone();
+        match format {
+            Format::Jpeg => jpeg::drop_oversized(&mut page.metadata),
+            Format::Fits => _ = page.metadata.description.take_if(|text| !text.is_ascii()),
+            _ => {}
+        }
+        page
+    };
+    let is_lost = |(_, has, formats): &&Carried| {
+        foreign().any(|page| has(page) && !(formats.contains(&format) && has(&fitting(page))))
+    };
+    CARRIED.iter().filter(is_lost).map(|carried| carried.0).collect()
+}
 
 /// Whether the format can hold these pages without loss of range or precision.
 fn holds(format: Format, pages: &[Page]) -> bool {

@@ -109,13 +109,16 @@ fn upright(xmp: &[u8]) -> Vec<u8> {
     xmp
 }
 
+/// Leaves out what does not fit into its segment.
+pub(super) fn drop_oversized(metadata: &mut Metadata) {
+    metadata.xmp.take_if(|xmp| XMP.len() + xmp.len() > LONGEST_SEGMENT);
+    metadata.exif.take_if(|exif| b"Exif\0\0".len() + exif.len() > LONGEST_SEGMENT);
+    metadata.resolution.take_if(|both| both.iter().any(|own| !(0.5..65535.5).contains(own)));
+}
+
 /// The segments that the encoder cannot write.
 fn further_segments(metadata: &Metadata) -> Vec<u8> {
-    let xmp = metadata
-        .xmp
-        .iter()
-        .filter(|xmp| XMP.len() + xmp.len() <= LONGEST_SEGMENT)
-        .map(|xmp| (0xE1, XMP, &xmp[..]));
+    let xmp = metadata.xmp.iter().map(|xmp| (0xE1, XMP, &xmp[..]));
     let resources =
         metadata.resources.iter().flat_map(|all| all.chunks(LONGEST_SEGMENT - RESOURCES.len()));
     let comments =
@@ -149,7 +152,8 @@ impl Sink for Encoder {
     }
 
     fn finish(self: Box<Self>, _: &[bool]) -> Outcome<()> {
-        let Self { mut output, page, pixels } = *self;
+        let Self { mut output, mut page, pixels } = *self;
+        drop_oversized(&mut page.metadata);
         let mut file = Vec::new();
         let segments = further_segments(&page.metadata);
         let failed = |error: &dyn std::fmt::Display| {
@@ -167,7 +171,7 @@ impl Sink for Encoder {
         if let Some(profile) = page.metadata.profile {
             encoder.set_icc_profile(profile.to_vec()).map_err(|error| failed(&error))?;
         }
-        if let Some(exif) = page.metadata.exif.filter(|exif| exif.len() < 65_500) {
+        if let Some(exif) = page.metadata.exif {
             encoder.set_exif_metadata(exif.to_vec()).map_err(|error| failed(&error))?;
         }
         let colour =

@@ -152,10 +152,10 @@ impl Page {
     }
 
     /// The factor and the offset from a stored value to the one that the model sees, in which
-    /// higher is brighter.
+    /// higher is brighter. Floats have no white level, and any offset would cost small ones digits.
     pub fn linear(&self) -> (f64, f64) {
         match self.colour {
-            Colour::Inverted => (-1.0, self.bounds().map_or(1.0, |(low, high)| low + high)),
+            Colour::Inverted => (-1.0, self.bounds().map_or(0.0, |(low, high)| low + high)),
             _ => self.scaling.unwrap_or((1.0, 0.0)),
         }
     }

@@ -9,12 +9,12 @@ use super::format::{Format, SIGNATURE_BYTES, refuse_container};
 use super::input::{Input, is_standard_stream};
 use super::limits::{Limits, zeroed};
 use super::npy::ChannelAxis;
-use super::page::Page;
+use super::page::{Colour, Page};
 use super::rows::Rows;
 use super::sample::SampleType;
 use super::source::{Labels, Masks, Opened, Source};
 use super::table::TableOptions;
-use super::{decoded, fits, gzip, mrc, npy, png, pnm, sidecars, table, tiff};
+use super::{capacity, decoded, fits, gzip, mrc, npy, png, pnm, sidecars, table, tiff};
 use crate::error::{ErrorKind, Result};
 
 #[derive(Clone, Debug)]
@@ -154,8 +154,22 @@ impl Reader {
 
     /// What an output of this format would lack.
     pub fn left_out_of(&self, format: Format) -> Option<String> {
-        let parts = self.losses.iter().chain(self.extras.iter().filter(|_| format != self.format));
-        Some(parts.cloned().collect::<Vec<_>>().join("; ")).filter(|list| !list.is_empty())
+        let own = self.losses.iter().chain(self.extras.iter().filter(|_| format != self.format));
+        let parts = own.map(String::as_str).chain(capacity::not_carried(format, &self.pages));
+        Some(parts.collect::<Vec<_>>().join("; ")).filter(|list| !list.is_empty())
+    }
+
+    /// What the user should know of an output of this format.
+    pub fn notes_on(&self, format: Format) -> Vec<String> {
+        let is_negated = |page: &Page| {
+            page.colour == Colour::Inverted && page.bounds().is_none() && format != self.format
+        };
+        let negation = "its floats have zero as white, so the output holds their negatives";
+        let left_out = self.left_out_of(format).map(|list| format!("left out: {list}"));
+        left_out
+            .into_iter()
+            .chain(self.pages.iter().any(is_negated).then(|| negation.into()))
+            .collect()
     }
 
     /// Fails unless the file may be replaced, and its output would hold all that it does.

@@ -58,8 +58,8 @@ pub fn restore_file(
         renames: rename(input, output).into_iter().collect(),
         ..Default::default()
     };
-    let left_out = reader.left_out_of(write.format_for(output).in_file(output)?);
-    if left_out.is_some()
+    let format = write.format_for(output).in_file(output)?;
+    if reader.left_out_of(format).is_some()
         && std::fs::canonicalize(output)
             .is_ok_and(|path| std::fs::canonicalize(input).is_ok_and(|other| other == path))
     {
@@ -71,8 +71,6 @@ pub fn restore_file(
     })?;
     Writer::commit_all([writer])?;
     sidecars::carry(input, output, report.replaced > 0 || options.denoises())?;
-    report
-        .warnings
-        .extend(reader.notes.drain(..).chain(left_out.map(|list| format!("left out: {list}"))));
+    report.warnings.extend([reader.notes.clone(), reader.notes_on(format)].concat());
     Ok(report)
 }

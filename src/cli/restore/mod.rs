@@ -16,6 +16,7 @@ use super::inputs::Inputs;
 use super::score::{self, Reference};
 use super::targets::{Outputs, Target};
 use super::usage::usage;
+use crate::io::fault::InFile;
 use crate::io::format::Format;
 use crate::io::input::is_standard_stream;
 use crate::io::limits::Limits;
@@ -166,6 +167,7 @@ impl Job<'_> {
         if reader.format == Format::Tiff {
             write.renames.clone_from(&self.renames);
         }
+        let format = write.format_for(output).in_file(output)?;
         let mut writer = Writer::create(output, &reader.pages, &write)?;
         let mask_pages: Vec<_> = reader
             .pages
@@ -198,11 +200,7 @@ impl Job<'_> {
         Writer::commit_all(mask_writer.into_iter().chain([writer]))?;
         sidecars::carry(input, output, report.replaced > 0 || options.denoises())?;
         report.warnings.iter().for_each(|warning| console.warning(input, warning));
-        if let Some(list) =
-            write.format_for(output).ok().and_then(|format| reader.left_out_of(format))
-        {
-            console.note(input, format_args!("left out: {list}"));
-        }
+        reader.notes_on(format).iter().for_each(|note| console.note(input, note));
         if let Some(path) = sidecars::overviews(input) {
             console.note(
                 &path,

@@ -99,7 +99,9 @@ fn metadata(directory: &Directory) -> Metadata {
     };
     // Other formats keep these in EXIF data, which are a small TIFF file themselves.
     let is_turned = directory.number(tag::ORIENTATION).is_some_and(|turn| turn > 1);
-    let has_exif = is_turned || directory.only(&tag::DIRECTORY_POINTERS).is_some();
+    let is_credited =
+        directory.tags().any(|own| own != tag::SOFTWARE && tag::CREDITS.contains(&own));
+    let has_exif = is_turned || is_credited || directory.only(&tag::DIRECTORY_POINTERS).is_some();
     let tags = has_exif.then(|| {
         directory.only(&[&tag::DIRECTORY_POINTERS[..], &tag::CREDITS, &[tag::ORIENTATION]].concat())
     });

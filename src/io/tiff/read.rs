@@ -59,7 +59,7 @@ fn extras(contents: &Contents) -> Vec<String> {
     };
     let has = |role: fn(Role) -> bool| contents.images.iter().any(|image| role(image.role));
     let parts = [
-        ("the georeference", tags().any(|tag| tag::GEOREFERENCE.contains(&tag))),
+        ("the names of the document and its pages", tags().any(|tag| tag::NAMES.contains(&tag))),
         (
             "private TIFF tags",
             tags().any(|tag| !is_carried(&tag) && !tag::GEOREFERENCE.contains(&tag)),

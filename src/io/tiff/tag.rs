@@ -39,9 +39,11 @@ pub const METAMORPH: [u16; 4] = [33628, 33629, 33630, 33631];
 pub const IMAGEJ_METADATA: [u16; 2] = [50838, 50839];
 /// The lowest and the highest value of the samples.
 pub const EXTREMES: [u16; 2] = [340, 341];
+pub const SOFTWARE: u16 = 305;
+pub const NAMES: [u16; 2] = [269, 285];
 /// The tags of EXIF's first directory that describe the picture: its maker, model, software, date,
 /// artist and rights.
-pub const CREDITS: [u16; 6] = [271, 272, 305, 306, 315, 33432];
+pub const CREDITS: [u16; 6] = [271, 272, SOFTWARE, 306, 315, 33432];
 pub const IMAGE_DEPTH: u16 = 32997;
 pub const PROFILE: u16 = 34675;
 const LERC_PARAMETERS: u16 = 50674;
