@@ -188,3 +188,35 @@ def test_tiny_floats_with_zero_as_white_lose_no_digit(restore):
     assert np.array_equal(-fits.getdata("b.fits"), spotted(flux, 1e-9))
     restore("a.tif -o b.tif")
     assert np.allclose(tifffile.imread("b.tif"), flux, rtol=0.01, atol=0)
+
+
+@pytest.mark.parametrize("name, dtype", [("a.tif", "i2"), ("a.tif", "f4"), ("a.png", "u1")])
+def test_nodata_that_only_a_sidecar_states_stays(restore, name, dtype):
+    image = spotted(ramp(dtype))
+    image[30, 30] = 240
+    (Image.fromarray(image).save(name) if dtype == "u1" else tifffile.imwrite(name, image))
+    band = '<PAMRasterBand band="1"><NoDataValue>2.5E+02</NoDataValue></PAMRasterBand>'
+    Path(f"{name}.aux.xml").write_text(f"<PAMDataset>{band}</PAMDataset>")
+    restore(f"{name} -o b.tif")
+    assert np.allclose(tifffile.imread("b.tif"), spotted(ramp()), atol=0.01)
+
+
+def test_files_beside_the_output_are_left_alone_and_named(restore):
+    tifffile.imwrite("a.tif", ramp())
+    others = ["roads.prj", "roads.shp", "roads.tif.ovr", "roads.tif.aux.xml", "roads.tfw"]
+    for name in ["a.prj", "rivers.shp", *others]:
+        Path(name).write_text(name)
+    said = restore("a.tif -o roads.tif")
+    assert all(Path(name).read_text() == name for name in others)
+    assert all(name in said for name in others if name != "roads.shp")
+    assert "a.prj" in restore("a.tif -o rivers.tif") and not Path("rivers.prj").exists()
+
+
+def test_companions_are_copied_or_named(restore):
+    pointer = '<OME><BinaryOnly MetadataFile="plate.companion.ome" UUID="urn:uuid:1"/></OME>'
+    tifffile.imwrite("a.tif", ramp(), description=pointer, metadata=None)
+    Path("a_RPC.TXT").write_text("LINE_OFF: 1")
+    Path("a.tab").write_text('!table\nFile "a.tif"\n')
+    assert "plate.companion.ome" in restore("a.tif -o b.tif")
+    assert Path("b_RPC.TXT").read_text() == "LINE_OFF: 1"
+    assert Path("b.tab").read_text() == '!table\nFile "b.tif"\n'

@@ -12,6 +12,7 @@ use super::usage::usage;
 use crate::grid::pixels::Pixels;
 use crate::io::limits::Limits;
 use crate::io::rows::Rows;
+use crate::io::sidecars;
 use crate::io::writer::Writer;
 use crate::study::case::{OUTLIER_DEGREES, OUTLIER_FIELD, OUTLIER_VARIANCE};
 use crate::{Contamination, Grid, Model, Plane};
@@ -47,7 +48,7 @@ pub(super) fn run(args: &ContaminateArgs, console: &Console) -> anyhow::Result<(
     let writer = Writer::holding(output, &pages, &write)?;
     Writer::commit_all(mask_writer.into_iter().chain([writer]))?;
     let notes = write.format_for(output).into_iter().flat_map(|format| reader.notes_on(format));
-    notes.for_each(|note| console.note(input, note));
+    notes.chain(sidecars::stale(output, &[])).for_each(|note| console.note(input, note));
 
     let marks = || masks.iter().flat_map(|mask| &mask.bytes);
     let hits = marks().filter(|&&mark| mark > 0).count();

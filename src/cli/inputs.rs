@@ -71,7 +71,7 @@ impl Inputs {
 fn keep_images(entries: &mut Vec<PathBuf>, wants_tables: bool) -> Option<String> {
     let images = entries.iter().filter(|entry| Format::from_extension(entry).is_some());
     let companions: HashSet<_> =
-        images.flat_map(|image| sidecars::list(image, image)).map(|(path, _)| path).collect();
+        images.flat_map(|image| sidecars::list(image, image)).map(|own| own.path).collect();
     let mut counts = BTreeMap::new();
     entries.retain(|entry| {
         let reason = if companions.contains(entry) {

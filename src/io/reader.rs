@@ -140,12 +140,16 @@ impl Reader {
                 decoded::open(&input, format, limits)
             }
         }?;
+        let beside = sidecars::nodata(path);
         for page in &mut pages {
-            let given = options
-                .nodata
+            if let ([value], None, None) = (&beside[..], page.nodata, page.scaling) {
+                page.nodata = page.extreme_near(*value).or(Some(page.stored(*value)));
+            }
+            let given = beside
                 .iter()
+                .chain(&options.nodata)
                 .flat_map(|&value| [Some(page.stored(value)), page.extreme_near(value)]);
-            let markers: Vec<_> = given.flatten().collect();
+            let markers: Vec<_> = given.flatten().filter(|&own| Some(own) != page.nodata).collect();
             page.markers.extend(markers);
         }
         let masks = masks.or_else(|| mask_beside(path, &pages, limits));

@@ -70,7 +70,8 @@ pub fn restore_file(
         done.write_to(&mut writer)
     })?;
     Writer::commit_all([writer])?;
-    sidecars::carry(input, output, report.replaced > 0 || options.denoises())?;
-    report.warnings.extend([reader.notes.clone(), reader.notes_on(format)].concat());
+    let is_changed = report.replaced > 0 || options.denoises();
+    let left = sidecars::carry((input, &reader.pages[0]), output, is_changed)?;
+    report.warnings.extend([reader.notes.clone(), reader.notes_on(format), left].concat());
     Ok(report)
 }

@@ -198,16 +198,10 @@ impl Job<'_> {
             .transpose()?;
         // The main output comes last, so that its presence means that all are there.
         Writer::commit_all(mask_writer.into_iter().chain([writer]))?;
-        sidecars::carry(input, output, report.replaced > 0 || options.denoises())?;
+        let is_changed = report.replaced > 0 || options.denoises();
+        let left = sidecars::carry((input, &reader.pages[0]), output, is_changed)?;
         report.warnings.iter().for_each(|warning| console.warning(input, warning));
-        reader.notes_on(format).iter().for_each(|note| console.note(input, note));
-        if let Some(path) = sidecars::overviews(input) {
-            console.note(
-                &path,
-                "these overviews show the unrepaired pixels; make new ones for the output with \
-                 gdaladdo",
-            );
-        }
+        reader.notes_on(format).iter().chain(&left).for_each(|note| console.note(input, note));
 
         let mut outcome = describe(target, options, &report);
         if let Some(((before, _), (after, _))) = before.zip(after) {

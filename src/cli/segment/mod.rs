@@ -18,6 +18,7 @@ use crate::io::format::Format;
 use crate::io::input::is_standard_stream;
 use crate::io::limits::Limits;
 use crate::io::rows::Rows;
+use crate::io::sidecars;
 use crate::io::writer::Writer;
 use crate::report::picture::{self, Stretch, floats_or_picture};
 use crate::text::significant;
@@ -70,7 +71,7 @@ pub(super) fn run(args: &SegmentArgs, console: &Console) -> anyhow::Result<()> {
         .filter(|_| args.skip_existing)
     {
         Some(outcome) => Ok(outcome),
-        None => segment(&targets[index], args, mark, turn),
+        None => segment(&targets[index], args, mark, (turn, console)),
     };
     batch::run(&targets, console, work, |outcome| console.summary(outcome));
     Ok(())
@@ -80,7 +81,7 @@ fn segment(
     target: &Target<3>,
     args: &SegmentArgs,
     method: &str,
-    turn: &mut Turn,
+    (turn, console): (&mut Turn, &Console),
 ) -> anyhow::Result<Outcome> {
     let Target { input, output, extras: [overlay_path, strength_path, table_path] } = target;
     let mut reader = turn.open(input, &args.read.options(Limits::WHOLE), batch::whole(100))?;
@@ -143,6 +144,7 @@ fn segment(
     writers.push(Writer::holding(output, &results, &write)?);
     table_path.iter().try_for_each(|path| write_bytes(path, &table))?;
     Writer::commit_all(writers)?;
+    sidecars::stale(output, &[]).iter().for_each(|note| console.note(input, note));
 
     let mut json = json!({
         "input": name(input),
