@@ -8,14 +8,14 @@ use crate::io::input::is_standard_stream;
 use crate::io::reader::{format_of, is_zarr};
 use crate::io::sidecars;
 use std::collections::{BTreeMap, HashSet};
+use std::ffi::OsString;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-/// What the commands put between an input's name and its extension.
-const OUTPUT_MARKS: [&str; 10] = [
-    "restored", "ssim", "windows", "cells", "residual", "edges", "regions", "mask", "overlay",
-    "strength",
-];
+/// What the commands put between an input's name and the extension of an image, and of a table.
+const IMAGE_MARKS: [&str; 8] =
+    ["restored", "ssim", "residual", "edges", "regions", "mask", "overlay", "strength"];
+const TABLE_MARKS: [&str; 2] = ["windows", "cells"];
 
 pub(super) struct Inputs {
     pub files: Vec<PathBuf>,
@@ -72,12 +72,13 @@ fn keep_images(entries: &mut Vec<PathBuf>, wants_tables: bool) -> Option<String>
     let images = entries.iter().filter(|entry| Format::from_extension(entry).is_some());
     let companions: HashSet<_> =
         images.flat_map(|image| sidecars::list(image, image)).map(|own| own.path).collect();
+    let stems: HashSet<_> = entries.iter().map(|entry| split_name(entry).0.to_owned()).collect();
     let mut counts = BTreeMap::new();
     entries.retain(|entry| {
         let reason = if companions.contains(entry) {
             Some("belonging to an image")
         } else {
-            reason_to_skip(entry, wants_tables)
+            reason_to_skip(entry, &stems, wants_tables)
         };
         reason.inspect(|&reason| *counts.entry(reason).or_insert(0) += 1).is_none()
     });
@@ -88,19 +89,31 @@ fn keep_images(entries: &mut Vec<PathBuf>, wants_tables: bool) -> Option<String>
     })
 }
 
-fn reason_to_skip(path: &Path, wants_tables: bool) -> Option<&'static str> {
+/// Whether a file is named as an output of another one in its folder, whose names have these `stems`.
+fn is_earlier_output(path: &Path, stems: &HashSet<OsString>) -> bool {
+    let stem = Path::new(split_name(path).0);
+    let is_table = Format::from_extension(path) == Some(Format::Table);
+    let mut marks = IMAGE_MARKS.iter().chain(TABLE_MARKS.iter().filter(|_| is_table));
+    stem.extension().is_some_and(|mark| marks.any(|known| mark == *known))
+        && stem.file_stem().is_some_and(|source| stems.contains(source))
+}
+
+fn reason_to_skip(
+    path: &Path,
+    stems: &HashSet<OsString>,
+    wants_tables: bool,
+) -> Option<&'static str> {
     let ends_in = |endings: [&str; 2]| {
         path.extension()
             .is_some_and(|own| endings.iter().any(|ending| own.eq_ignore_ascii_case(ending)))
     };
-    let mark = Path::new(split_name(path).0).extension();
     if path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b".")) {
         return Some("hidden");
     } else if !path.is_file() {
         return Some("not a file");
     } else if ends_in(["msk", "ovr"]) {
         return Some("belonging to an image");
-    } else if mark.is_some_and(|mark| OUTPUT_MARKS.iter().any(|known| mark == *known)) {
+    } else if is_earlier_output(path, stems) {
         return Some("from an earlier run");
     }
     let is_wanted = match format_of(path) {

@@ -99,3 +99,13 @@ fn a_closed_pipe_is_no_error() {
         assert!(output.status.success() && output.stderr.is_empty(), "{line}");
     }
 }
+
+#[test]
+fn a_name_marks_an_earlier_output_only_beside_its_source() {
+    let folder = Folder::new();
+    for name in ["hela.png", "hela.cells.png", "hela.mask.png", "leaf.edges.png"] {
+        folder.write(format!("plate/{name}"), grey_png(&spotted()));
+    }
+    folder.run("restore plate -o clean");
+    assert_eq!(folder.list("clean"), ["hela.cells.png", "hela.png", "leaf.edges.png"]);
+}
