@@ -220,3 +220,20 @@ def test_companions_are_copied_or_named(restore):
     assert "plate.companion.ome" in restore("a.tif -o b.tif")
     assert Path("b_RPC.TXT").read_text() == "LINE_OFF: 1"
     assert Path("b.tab").read_text() == '!table\nFile "b.tif"\n'
+
+
+@pytest.mark.parametrize("codec", ["jpeg", "webp", "lerc"])
+def test_in_place_leaves_a_file_of_a_lossy_codec_alone(restore, codec):
+    tifffile.imwrite("a.tif", np.dstack([spotted(ramp("u1"))] * 3), compression=codec)
+    before = Path("a.tif").read_bytes()
+    assert codec in restore("a.tif --in-place", 1).lower()
+    assert Path("a.tif").read_bytes() == before
+
+
+@pytest.mark.parametrize("dither", [-1, 1, 2])
+def test_in_place_accepts_the_rounding_of_repaired_floats(restore, dither):
+    frame = spotted(np.random.default_rng(1).normal(500, 10, (48, 64)).astype("f4"), 9000)
+    fits.CompImageHDU(frame, quantize_method=dither).writeto("a.fits.fz")
+    before = fits.getdata("a.fits.fz", memmap=False)
+    restore("a.fits.fz --in-place")
+    assert np.argwhere(fits.getdata("a.fits.fz") != before).tolist() == [[10, 12]]

@@ -151,7 +151,7 @@ impl WriteArgs {
             format: self.format.or(is_nameless.then_some(inherited)),
             compression: self.compression,
             history,
-            renames: Vec::new(),
+            ..WriteOptions::default()
         }
     }
 

@@ -20,6 +20,7 @@ pub(crate) mod npy;
 pub(crate) mod page;
 mod png;
 mod pnm;
+mod proof;
 pub(crate) mod reader;
 pub(crate) mod rows;
 pub(crate) mod sample;

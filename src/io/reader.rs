@@ -46,6 +46,8 @@ pub(crate) struct Reader {
     pub labels: Option<Labels>,
     losses: Vec<String>,
     extras: Vec<String>,
+    lossy_codec: Option<&'static str>,
+    options: ReadOptions,
     masks: Option<Masks>,
     source: Box<dyn Source>,
 }
@@ -110,14 +112,14 @@ fn mask_beside(path: &Path, pages: &[Page], limits: &Limits) -> Option<Masks> {
 
 impl Reader {
     pub fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
-        Self::open_unnamed(path, options).in_file(path)
+        if is_zarr(path) {
+            return Err(refuse_container("Zarr").in_file(path));
+        }
+        Input::open(path).and_then(|input| Self::of_input(input, path, options)).in_file(path)
     }
 
-    fn open_unnamed(path: &Path, options: &ReadOptions) -> Outcome<Self> {
-        if is_zarr(path) {
-            return Err(refuse_container("Zarr"));
-        }
-        let input = Input::open(path)?;
+    /// Reads `input` as if it lay at `path`.
+    pub(super) fn of_input(input: Input, path: &Path, options: &ReadOptions) -> Outcome<Self> {
         if input.length == 0 {
             return Err(Fault::of(
                 ErrorKind::Damaged,
@@ -128,18 +130,19 @@ impl Reader {
             return Err(refuse_unknown(&head(&input)?));
         };
         let limits = &options.limits;
-        let Opened { mut pages, source, notes, labels, losses, extras, masks } = match format {
-            Format::Png => png::open(input, limits),
-            Format::Tiff => tiff::open(input, limits),
-            Format::Fits => fits::open(input, limits, &options.hdus),
-            Format::Npy => npy::open(input, limits, options.channel_axis),
-            Format::Mrc => mrc::open(input, limits),
-            Format::Pnm => pnm::open(input, limits),
-            Format::Table => table::open(&input, limits, &options.table),
-            Format::Jpeg | Format::Bmp | Format::Gif | Format::WebP => {
-                decoded::open(&input, format, limits)
-            }
-        }?;
+        let Opened { mut pages, source, notes, labels, losses, extras, lossy_codec, masks } =
+            match format {
+                Format::Png => png::open(input, limits),
+                Format::Tiff => tiff::open(input, limits),
+                Format::Fits => fits::open(input, limits, &options.hdus),
+                Format::Npy => npy::open(input, limits, options.channel_axis),
+                Format::Mrc => mrc::open(input, limits),
+                Format::Pnm => pnm::open(input, limits),
+                Format::Table => table::open(&input, limits, &options.table),
+                Format::Jpeg | Format::Bmp | Format::Gif | Format::WebP => {
+                    decoded::open(&input, format, limits)
+                }
+            }?;
         let beside = sidecars::nodata(path);
         for page in &mut pages {
             if let ([value], None, None) = (&beside[..], page.nodata, page.scaling) {
@@ -153,7 +156,20 @@ impl Reader {
             page.markers.extend(markers);
         }
         let masks = masks.or_else(|| mask_beside(path, &pages, limits));
-        Ok(Self { path: path.into(), format, pages, notes, labels, losses, extras, masks, source })
+        let (path, options) = (path.into(), options.clone());
+        Ok(Self {
+            path,
+            format,
+            pages,
+            notes,
+            labels,
+            losses,
+            extras,
+            lossy_codec,
+            options,
+            masks,
+            source,
+        })
     }
 
     /// What an output of this format would lack.
@@ -176,8 +192,9 @@ impl Reader {
             .collect()
     }
 
-    /// Fails unless the file may be replaced, and its output would hold all that it does.
-    pub fn check_replaceable(&self) -> Result<()> {
+    /// Fails unless the file may be replaced, and its output would hold all that it does. Returns
+    /// how to read that output back.
+    pub fn check_replaceable(&self) -> Result<ReadOptions> {
         let refuse = |kind, cause: &str| {
             Err(Fault::of(kind, format!("{cause}; write the output elsewhere, without --in-place"))
                 .in_file(&self.path))
@@ -192,10 +209,14 @@ impl Reader {
                 ),
             );
         }
+        if let Some(codec) = self.lossy_codec {
+            let cause = format!("its {codec} blocks can be lossy, and would be gone for good");
+            return refuse(ErrorKind::Unsupported, &cause);
+        }
         if std::fs::metadata(&self.path).is_ok_and(|metadata| metadata.permissions().readonly()) {
             return refuse(ErrorKind::PermissionDenied, "it is read-only");
         }
-        self.left_out_of(self.format).map_or(Ok(()), |list| {
+        self.left_out_of(self.format).map_or(Ok(self.options.clone()), |list| {
             refuse(ErrorKind::Unsupported, &format!("replacing it would lose {list}"))
         })
     }

@@ -41,6 +41,8 @@ pub(super) struct Opened {
     pub losses: Vec<String>,
     /// What only an output of the same format keeps.
     pub extras: Vec<String>,
+    /// The name of a codec that can lose detail, and that the output would replace.
+    pub lossy_codec: Option<&'static str>,
     pub masks: Option<Masks>,
     pub labels: Option<Labels>,
 }
@@ -53,6 +55,7 @@ impl Opened {
             notes: Vec::new(),
             losses: Vec::new(),
             extras: Vec::new(),
+            lossy_codec: None,
             masks: None,
             labels: None,
         }

@@ -8,6 +8,8 @@ use super::convert::Conversion;
 use super::fault::{InFile, Outcome};
 use super::format::Format;
 use super::page::Page;
+use super::proof::Proof;
+use super::reader::ReadOptions;
 use super::rows::Rows;
 use super::sink::{Compression, Sink};
 use super::{capacity, fits, gzip, jpeg, mrc, npy, png, pnm, table, tiff};
@@ -23,6 +25,8 @@ pub(crate) struct WriteOptions {
     pub history: String,
     /// The new names of files that this one may refer to.
     pub renames: Vec<(String, String)>,
+    /// How to read the file back, if it must prove itself before it replaces its source.
+    pub read_back: Option<ReadOptions>,
 }
 
 impl WriteOptions {
@@ -37,6 +41,7 @@ pub(crate) struct Writer {
     staged: Staged,
     /// Where the sink writes, if the file is to be packed afterwards.
     plain: Option<Handle>,
+    proof: Option<Proof>,
     conversions: Vec<Option<Conversion>>,
     changed: Vec<bool>,
 }
@@ -55,6 +60,7 @@ impl Writer {
             .zip(&conversions)
             .map(|(page, change)| change.as_ref().map_or(page, |change| &change.to));
         let pages: Vec<_> = converted.cloned().collect();
+        let proof = options.read_back.as_ref().map(|how| Proof::new(&pages, how)).transpose()?;
         let staged = Staged::new(path)?;
         let is_packed = matches!(format, Format::Fits | Format::Mrc) && gzip::is_asked_for(path);
         let plain = is_packed.then(Handle::to_scratch).transpose()?;
@@ -74,6 +80,7 @@ impl Writer {
             sink,
             staged,
             plain,
+            proof,
             changed: vec![false; conversions.len()],
             conversions,
         })
@@ -86,20 +93,23 @@ impl Writer {
         self.changed[page] |= is_changed;
         self.sink.expect_masked(validity);
         let converted = self.conversions[page].as_ref().map(|conversion| conversion.apply(rows));
+        let rows = converted.as_deref().unwrap_or(rows);
+        self.proof.iter_mut().for_each(|proof| proof.add(page, rows));
         self.sink
-            .write(page, *top, converted.as_deref().unwrap_or(rows))
+            .write(page, *top, rows)
             .and_then(|()| self.plain.as_ref().unwrap_or(&self.staged.handle).check())
             .in_file(&self.path)
     }
 
     fn complete(self) -> Result<(PathBuf, Staged)> {
-        let Self { path, sink, staged, plain, changed, .. } = self;
+        let Self { path, sink, staged, plain, proof, changed, .. } = self;
         let finish = || {
             sink.finish(&changed)?;
             if let Some(plain) = plain {
                 gzip::pack(&plain.written()?, staged.handle.output())?;
             }
-            staged.handle.check()
+            staged.handle.check()?;
+            proof.map_or(Ok(()), |proof| proof.check(staged.handle.written()?, &path))
         };
         finish().in_file(&path).map(|()| (path, staged))
     }

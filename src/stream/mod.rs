@@ -27,7 +27,8 @@ pub type FileReport = Report;
 /// Whatever is not repaired comes back as it went in: pixels, sample type, channels, pages and
 /// metadata. The output appears complete or not at all, and replaces any file of its name. What it
 /// cannot hold is named in the report's warnings. World files and masks beside the input are copied
-/// along.
+/// along. An output that replaces the input is read back first, and is refused if it would hold
+/// less or the input's codec is lossy.
 ///
 /// ```
 /// let folder = tempfile::tempdir()?;
@@ -53,18 +54,15 @@ pub fn restore_file(
     let (input, output) = (input.as_ref(), output.as_ref());
     let mut reader =
         Reader::open(input, &ReadOptions { limits: Limits::STREAMED, ..Default::default() })?;
+    let is_in_place = std::fs::canonicalize(output)
+        .is_ok_and(|path| std::fs::canonicalize(input).is_ok_and(|other| other == path));
     let write = WriteOptions {
         history: history(options, &[]),
         renames: rename(input, output).into_iter().collect(),
+        read_back: is_in_place.then(|| reader.check_replaceable()).transpose()?,
         ..Default::default()
     };
     let format = write.format_for(output).in_file(output)?;
-    if reader.left_out_of(format).is_some()
-        && std::fs::canonicalize(output)
-            .is_ok_and(|path| std::fs::canonicalize(input).is_ok_and(|other| other == path))
-    {
-        reader.check_replaceable()?;
-    }
     let mut writer = Writer::create(output, &reader.pages, &write)?;
     let mut report = restore_stream(&mut reader, std::slice::from_ref(options), |done| {
         done.write_to(&mut writer)

@@ -128,7 +128,7 @@ struct Job<'a> {
 }
 
 impl Job<'_> {
-    fn open(&self, input: &Path, turn: &mut Turn) -> anyhow::Result<Reader> {
+    fn open(&self, input: &Path, turn: &mut Turn) -> crate::Result<Reader> {
         let options = &self.options;
         let holds_whole = self.reference.is_some()
             || options.method == Method::Predict && options.block.side() > 4096;
@@ -139,15 +139,11 @@ impl Job<'_> {
                 3 * reader.pages.iter().map(|page| band_bytes(page, options)).max().unwrap_or(0)
             }
         };
-        let reader = turn.open(
+        turn.open(
             input,
             &self.args.read.options(if holds_whole { Limits::WHOLE } else { Limits::STREAMED }),
             cost,
-        )?;
-        if self.args.in_place {
-            reader.check_replaceable()?;
-        }
-        Ok(reader)
+        )
     }
 
     fn restore(&self, target: &Target<1>, turn: &mut Turn) -> anyhow::Result<Outcome> {
@@ -155,6 +151,7 @@ impl Job<'_> {
         let reference = self.reference.as_ref();
         let Target { input, output, extras: [mask_path] } = target;
         let mut reader = self.open(input, turn)?;
+        let read_back = args.in_place.then(|| reader.check_replaceable()).transpose()?;
         let by_page = self.masks.options_for(&reader.pages, options)?;
         let before = reference
             .map(|reference| {
@@ -164,6 +161,7 @@ impl Job<'_> {
 
         let mut write =
             args.write.options(output, Some(&reader), history(&by_page[0], &args.read.nodata));
+        write.read_back = read_back;
         if reader.format == Format::Tiff {
             write.renames.clone_from(&self.renames);
         }

@@ -10,5 +10,5 @@ mod read;
 mod tiles;
 mod write;
 
-pub(super) use read::open;
+pub(super) use read::{hdus_of, open, quantisation_steps};
 pub(super) use write::Encoder;

@@ -58,7 +58,37 @@ pub(crate) fn open(input: Input, limits: &Limits, wanted: &[String]) -> Outcome<
         (0..hdus.len()).filter(|index| !chosen.contains(index) && hdus[*index].data_length > 0),
     );
     extras.extend((!others.is_empty()).then(|| format!("HDU {others}")));
-    Ok(Opened { notes, extras, ..Opened::new(pages, source) })
+    let is_lossy = |&index: &usize| {
+        let header = &hdus[index].header;
+        header.text("ZCMPTYPE").is_some_and(|codec| codec == "HCOMPRESS_1")
+            && header.number("ZVAL1").is_some_and(|scale| scale != 0.0)
+    };
+    let lossy_codec = chosen.iter().any(is_lossy).then_some("HCOMPRESS");
+    Ok(Opened { notes, extras, lossy_codec, ..Opened::new(pages, source) })
+}
+
+/// The indices of the HDUs that these pages came from, as `open` takes them.
+pub(crate) fn hdus_of(pages: &[Page]) -> Vec<String> {
+    let origins = pages.iter().filter_map(|page| page.native.get::<Origin>());
+    let mut indices: Vec<_> = origins.map(|origin| origin.1.to_string()).collect();
+    indices.dedup();
+    indices
+}
+
+/// For each page, the coarsest step to which its file rounds floats, if it does.
+pub(crate) fn quantisation_steps(pages: &[Page]) -> Outcome<Vec<Option<f64>>> {
+    let index = |page: &Page| page.native.get::<Origin>().map(|origin| origin.1);
+    let mut steps = Vec::new();
+    for planes in pages.chunk_by(|first, second| index(first) == index(second)) {
+        let step = match planes[0].native.get() {
+            Some(Origin(file, index)) if file.hdus[*index].is_tiled() => {
+                tiles::coarsest_step(&file.input, &file.hdus[*index])?
+            }
+            _ => None,
+        };
+        steps.extend(planes.iter().map(|_| step));
+    }
+    Ok(steps)
 }
 
 #[derive(Clone)]

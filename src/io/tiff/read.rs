@@ -48,7 +48,14 @@ pub(crate) fn open(input: Input, limits: &Limits) -> Outcome<Opened> {
     if with_role(|role| role == Role::Other).any(is_thumbnail) {
         notes.push("its thumbnails and labels are not repaired".into());
     }
-    Ok(Opened { notes, masks, extras: extras(&contents), ..Opened::new(pages, source) })
+    let lossy_codec = source.layouts.iter().find_map(|layout| layout.codec.lossy_name());
+    Ok(Opened {
+        notes,
+        masks,
+        lossy_codec,
+        extras: extras(&contents),
+        ..Opened::new(pages, source)
+    })
 }
 
 /// What other formats have no place for.

@@ -16,6 +16,13 @@ use crate::io::limits::{Limits, reserved};
 use crate::io::page::Page;
 use crate::io::sample::SampleType;
 
+pub(super) fn coarsest_step(input: &Input, hdu: &Hdu) -> Outcome<Option<f64>> {
+    let table = Table::read(input, hdu)?;
+    let scalings = (0..table.rows.len() / table.width)
+        .filter_map(|tile| quantise::scaling(&hdu.header, &table, tile));
+    Ok(scalings.map(|(step, _)| step.abs()).reduce(f64::max))
+}
+
 /// The image's data as a plain HDU would hold them.
 pub(super) fn unpack(input: &Input, hdu: &Hdu, limits: &Limits) -> Outcome<Vec<u8>> {
     let axes = hdu.image_axes();
