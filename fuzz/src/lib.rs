@@ -3,7 +3,7 @@
 use ar2d::{Outliers, RestoreOptions};
 
 /// Copies a file through the reader and the writer of its format, and checks that a copy can be
-/// read again.
+/// read again, and reads back as it was written.
 ///
 /// Files that start with none of the `signatures` belong to another target.
 pub fn round_trip(bytes: &[u8], signatures: &[&[u8]], extension: &str) {
@@ -18,5 +18,8 @@ pub fn round_trip(bytes: &[u8], signatures: &[&[u8]], extension: &str) {
     options.outliers = Outliers::None;
     if let Ok(first) = ar2d::restore_file(&input, &copy, &options) {
         assert_eq!(ar2d::restore_file(&copy, &again, &options).unwrap().pixels, first.pixels);
+        if let Err(error) = ar2d::restore_file(&again, &again, &options) {
+            assert!(!error.to_string().contains("read back"), "{error}");
+        }
     }
 }
