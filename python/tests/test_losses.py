@@ -237,3 +237,16 @@ def test_in_place_accepts_the_rounding_of_repaired_floats(restore, dither):
     before = fits.getdata("a.fits.fz", memmap=False)
     restore("a.fits.fz --in-place")
     assert np.argwhere(fits.getdata("a.fits.fz") != before).tolist() == [[10, 12]]
+
+
+def test_a_dither_seed_of_zero_is_the_last_of_the_cycle(restore):
+    frame = np.random.default_rng(1).normal(500, 10, (48, 64)).astype("f4")
+    fits.CompImageHDU(frame, quantize_method=1, dither_seed=10_000).writeto("a.fits.fz")
+    card = b"ZDITHER0=                "
+    Path("b.fits.fz").write_bytes(
+        Path("a.fits.fz").read_bytes().replace(card + b"10000", card + b"    0")
+    )
+    assert fits.getheader("b.fits.fz", 1, disable_image_compression=True)["ZDITHER0"] == 0
+    restore(f"b.fits.fz --in-place {KEEP}")
+    restore(f"b.fits.fz -o b.npy {KEEP}")
+    assert np.array_equal(np.load("b.npy"), fits.getdata("a.fits.fz"))

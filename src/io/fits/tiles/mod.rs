@@ -52,6 +52,10 @@ pub(super) fn unpack(input: &Input, hdu: &Hdu, limits: &Limits) -> Outcome<Vec<u
     header.retain(|keyword| {
         stems.split(' ').any(|stem| stem == keyword.trim_end_matches(|c: char| c.is_ascii_digit()))
     });
+    if header.count("ZDITHER0") == Some(0) {
+        // The seeds go round, but the decoder would take this one for the first.
+        header.set("ZDITHER0", 10_000);
+    }
     header.set("PCOUNT", table.heap.len());
     let mut file = [primary.to_bytes(), header.to_bytes(), table.rows, table.heap].concat();
     file.resize(file.len().next_multiple_of(BLOCK as usize), 0);
