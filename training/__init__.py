@@ -1,0 +1,1 @@
+"""The simulator that teaches ar2d's detector, and the fitting of its weights."""

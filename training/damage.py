@@ -1,0 +1,188 @@
+"""Damage: what particles and bad pixels add to a frame, and what spoils a picture."""
+
+import cv2
+import numpy as np
+
+from .draws import (
+    Array,
+    Rng,
+    Shape,
+    blur,
+    chance,
+    clouds,
+    coordinates,
+    log_uniform,
+    pick,
+    scatter,
+    wander,
+    white,
+)
+
+FINE = 3
+
+
+def count_at(rng: Rng, shape: Shape, rate: float) -> int:
+    return max(1, int(rng.poisson(rate * shape[0] * shape[1])))
+
+
+def tracks(rng: Rng, shape: Shape, diffusion: float, is_crowded: bool) -> Array:
+    """Cosmic rays of uneven charge, which spreads by `diffusion` pixels in the silicon."""
+    fine = (FINE * shape[0], FINE * shape[1])
+    longest = log_uniform(rng, 1.5, 40)
+    most = 0.1 / longest**0.6
+    count = count_at(
+        rng, shape, most * log_uniform(rng, *((0.08, 1) if is_crowded else (2e-3, 0.2)))
+    )
+    lengths = 1 + (FINE * rng.exponential(longest / 3, count).clip(0, 120)).astype(int)
+    is_grazing = (np.arange(count) < 2) & chance(rng, 0.12)
+    lengths = np.where(is_grazing, FINE * rng.integers(20, 130, count), lengths)
+    which = np.repeat(np.arange(count), lengths)
+    along = np.arange(len(which)) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+    angle = rng.uniform(0, 2 * np.pi, count)
+    is_aligned = rng.random(count) < np.where(is_grazing, 0.6, 0.15)
+    angle = np.where(is_aligned, np.pi / 2 * rng.integers(4, size=count), angle)
+    angle = angle[which] + (rng.normal(0, 0.03, count) * (rng.random(count) < 0.15))[which] * along
+    starts = scatter(rng, fine, count)
+    rows = (starts[0][which] + along * np.sin(angle)).astype(int) % fine[0]
+    cols = (starts[1][which] + along * np.cos(angle)).astype(int) % fine[1]
+    # A particle that falls steeply leaves its whole charge in a short track.
+    charges = np.exp(rng.normal(0, rng.uniform(0.2, 1.2), count))
+    charges *= 1 + rng.uniform(0, 4) / lengths
+    charges = charges[which] * np.exp(rng.normal(0, rng.uniform(0.1, 0.8), len(which)))
+    charge = np.zeros(fine, "f4")
+    np.add.at(charge, (rows, cols), FINE * charges)
+    if diffusion == 0:  # Whole pixels, as other simulators draw tracks.
+        struck = cv2.resize(charge, shape[::-1], interpolation=cv2.INTER_AREA) > 0
+        return struck * rng.uniform(rng.uniform(0.1, 0.9), 1.4, shape).astype("f4")
+    return cv2.resize(blur(charge, FINE * diffusion), shape[::-1], interpolation=cv2.INTER_AREA)
+
+
+def hot_pixels(rng: Rng, shape: Shape, is_crowded: bool) -> Array:
+    """In units of the noise. Faint ones are the commonest, or all are alike."""
+    count = count_at(rng, shape, log_uniform(rng, *((0.01, 0.25) if is_crowded else (2e-5, 0.02))))
+    heights = {
+        "spread": log_uniform(rng, 2, log_uniform(rng, 15, 3000), count),
+        "power": (2 * rng.random(count) ** -rng.uniform(0.5, 1.5)).clip(0, 1e4),
+        "alike": log_uniform(rng, 6, 300 if chance(rng, 0.8) else 1e7) * np.ones(count),
+    }
+    signs = np.where(rng.random(count) < pick(rng, {0: 7, 0.3: 1.5, 0.6: 1, 1: 0.7}), -1, 1)
+    added = np.zeros(shape, "f4")
+    kind = pick(
+        rng, {"spread": 1, "power": 3 if is_crowded else 0.8, "alike": 0.2 if is_crowded else 1.2}
+    )
+    added[scatter(rng, shape, count)] = signs * heights[kind]
+    if chance(rng, 0.2):  # Capacitance between pixels, as in infrared arrays.
+        share = log_uniform(rng, 0.005, 0.05)
+        added = added + share * cv2.filter2D(added, -1, np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]))
+    return added
+
+
+def blotches(rng: Rng, shape: Shape, rate: float, widest: int) -> Array:
+    """Numbered specks with abrupt rims: squares, or ragged clumps."""
+    labels = np.zeros(shape, "f4")
+    is_ragged, is_mixed = chance(rng, 0.4), chance(rng, 0.5)
+    rows, cols = scatter(rng, shape, min(count_at(rng, shape, rate / widest**2), 600))
+    for number, (row, col) in enumerate(zip(rows, cols, strict=True), 1):
+        height, width = rng.integers(1, widest + 1, 2) if is_mixed else (widest, widest)
+        area = labels[row : row + height, col : col + width]
+        if is_ragged:
+            y, x = coordinates(area.shape)
+            r = np.hypot((y + 0.5) / height - 0.5, (x + 0.5) / width - 0.5)
+            area[r + 0.1 * white(rng, area.shape) < 0.55] = number
+        else:
+            area[:] = number
+    return labels.astype(int)
+
+
+def trailed(rng: Rng, added: Array) -> Array:
+    """Poor charge transfer drags a tail behind each hit."""
+    tail = log_uniform(rng, 0.005, 0.12) * np.exp(-np.arange(8) / rng.uniform(0.7, 4))
+    kernel = np.concatenate([tail[::-1], [1], np.zeros(8)])
+    return cv2.filter2D(added.astype("f4"), -1, kernel[:, None], borderType=cv2.BORDER_CONSTANT)
+
+
+def hits(rng: Rng, noise: Array, softest: float, widest: int) -> Array:
+    """What is added to a frame. Charge spreads by up to `softest` pixels."""
+    shape = noise.shape
+    unit = noise if chance(rng, 0.5) else np.median(noise)
+    added = np.zeros(shape, "f4")
+    is_crowded = len(noise) > 1 and chance(rng, 0.2)  # As in orbit.
+    if chance(rng, 0.75):
+        added += unit * hot_pixels(rng, shape, is_crowded)
+    if chance(rng, 0.9 if is_crowded else 0.6):
+        diffusion = rng.uniform(0.05, softest) * chance(rng, 0.8)
+        charge = tracks(rng, shape, diffusion, is_crowded)
+        if not is_crowded and chance(rng, 0.3):  # Hits on light are rare, and the hardest to tell.
+            is_lit = cv2.dilate((noise > 1.5 * np.median(noise)).astype("u1"), np.ones((7, 7)))
+            charge += is_lit * tracks(rng, shape, diffusion, True) * (is_lit.mean() < 0.5)
+        added += unit * log_uniform(rng, 8, 600) * charge
+    if chance(rng, 0.7 if widest else 0.15):
+        side = rng.integers(min(2, widest), widest + 1) if widest else rng.integers(2, 5)
+        labels = blotches(rng, shape, log_uniform(rng, 2e-4, 0.02), int(side))
+        heights = log_uniform(rng, 0.5, 2, labels.max() + 1) * log_uniform(rng, 8, 500)
+        uneven = rng.uniform(rng.uniform(0.4, 1), 1, shape) * pick(rng, {1: 5, -1: 1})
+        added += unit * (labels > 0) * heights[labels] * uneven
+    return (
+        trailed(rng, added)
+        if len(added) > 1 and chance(rng, 0.5 if is_crowded else 0.15)
+        else added
+    )
+
+
+def patch(rng: Rng, shape: Shape) -> Array:
+    """The rate of impulses at each pixel, where they fall on one part alone."""
+    y, x = coordinates(shape)
+    away = np.hypot(y - rng.uniform(0, shape[0]), x - rng.uniform(0, shape[1]))
+    is_inside = away < rng.uniform(0.15, 0.45) * min(shape[:2])
+    return is_inside[..., None] * rng.uniform(0.1, 0.45)
+
+
+def impulses(rng: Rng, levels: Array, rate: float | Array, on_ink: bool = False) -> Array:
+    """Pixels of unrelated values, in all channels or in each apart."""
+    shape, each_pixel = levels.shape, (*levels.shape[:2], 1)
+    is_hit = rng.random(shape if chance(rng, 0.5) else each_pixel) < rate
+    is_hit.flat[rng.integers(is_hit.size)] = True
+    drawn = shape if chance(rng, 0.7) else each_pixel
+    # On flat ink, a shift or a single value would be one more ink.
+    kinds = {"random": 5, "extremes": 1.5 if on_ink else 2.5, "foreign": 0.4}
+    match pick(rng, kinds if on_ink else kinds | {"shift": 1.3, "salt": 0.7}):
+        case "random":
+            values = rng.integers(0, 256, drawn)
+        case "extremes":
+            values = 255 * rng.integers(0, 2, drawn)
+        case "shift":
+            values = (levels + round(rng.uniform(25, 120)) * pick(rng, {1: 3, -1: 1})).clip(0, 255)
+        case "salt":
+            values = np.full(drawn, pick(rng, {255: 3, 0: 1}))
+        case _:
+            values = np.full(drawn, round(log_uniform(rng, 500, 1e9)) * pick(rng, {1: 3, -1: 1}))
+    return np.where(is_hit, values, levels).astype("f4")
+
+
+def specks(rng: Rng, levels: Array, widest: int) -> Array:
+    labels = blotches(rng, levels.shape[:2], log_uniform(rng, 1e-4, 0.04), widest)
+    count, channels = labels.max() + 1, levels.shape[2] if chance(rng, 0.4) else 1
+    values = rng.uniform(0, 255, (count, channels))
+    if chance(rng, 0.4):
+        values = np.where(values > rng.uniform(0, 255), rng.uniform(235, 255), rng.uniform(0, 20))
+    speckled = values[labels] + rng.uniform(0, 12) * chance(rng, 0.6) * white(rng, levels.shape)
+    return np.where(labels[..., None] > 0, speckled.round().clip(0, 255), levels).astype("f4")
+
+
+def dust(rng: Rng, shape: Shape) -> Array:
+    """The opacity of specks, hairs and scratches on film, through a scanner's lens."""
+    fine = np.array([FINE * shape[1], FINE * shape[0]])
+    canvas, size = np.zeros(fine[::-1], "u1"), FINE * log_uniform(rng, 0.7, 2.5)
+    for _ in range(count_at(rng, shape, log_uniform(rng, 5e-5, 2e-3))):
+        turns = np.sort(rng.uniform(0, 2 * np.pi, 8))
+        radii = size * log_uniform(rng, 0.5, 2) * log_uniform(rng, 0.6, 1.5, 8)
+        outline = np.stack([np.cos(turns), np.sin(turns)], 1) * radii[:, None]
+        outline = outline @ (np.eye(2) + rng.normal(0, 0.3, (2, 2))) + rng.uniform(0, fine)
+        cv2.fillPoly(canvas, [outline.astype("i4")], int(rng.integers(90, 256)))
+    for _ in range(rng.poisson(log_uniform(rng, 0.3, 3))):
+        steps, bend = (rng.integers(4, 50), 0.25) if chance(rng, 0.7) else (150, 0.005)
+        path = wander(rng, rng.uniform(0, fine), steps, FINE * 1.3, bend).astype("i4")
+        cv2.polylines(canvas, [path], False, int(rng.integers(70, 256)), int(rng.integers(1, 9)))
+    opacity = cv2.resize(canvas, shape[::-1], interpolation=cv2.INTER_AREA).astype("f4") / 255
+    uneven = 1 - rng.uniform(0, 0.5) * (0.5 + 0.5 * np.tanh(clouds(rng, shape, 4)))
+    return blur(opacity * uneven, rng.uniform(0.3, 0.9))[..., None]

@@ -1,0 +1,358 @@
+"""Sound frames of detectors: light that has passed through optics, and the noise of counting it."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from scipy.special import erf, j1
+
+from . import photos
+from .draws import (
+    Array,
+    Rng,
+    Shape,
+    blur,
+    chance,
+    clouds,
+    coordinates,
+    fractal,
+    log_uniform,
+    pick,
+    rectangle,
+    scatter,
+    white,
+)
+
+FINE = 4  # Stars are placed to this fraction of a pixel.
+STAMP = 12  # The reach of a star, in pixels.
+BAYER = np.array([[0, 1], [1, 2]])
+X_TRANS = np.array(
+    [["RGB".index(c) for c in row] for row in "GGRGGB GGBGGR BRGRBG GGBGGR GGRGGB RBGBRG".split()]
+)
+
+
+@dataclass
+class Frame:
+    pixels: Array
+    noise: Array  # The standard deviation of each pixel.
+    fwhm: float
+    stars: int = 0  # How many show the FWHM.
+    has_points: bool = False  # Whether any real detail is as small as the optics allow.
+    period: int = 1
+
+
+def point_spread(rng: Rng, fwhm: float) -> Array:
+    """The image of a point at each of FINE × FINE places in a pixel."""
+    side = (2 * STAMP + 2) * FINE
+    y, x = (np.mgrid[:side, :side].astype("f4") - side / 2 + 0.5) / FINE
+    angle = rng.uniform(0, np.pi)
+    along, across = x * np.cos(angle) + y * np.sin(angle), y * np.cos(angle) - x * np.sin(angle)
+    stretch = log_uniform(rng, 1, 3 if chance(rng, 0.08) else 1.25)
+    r = np.hypot(along / stretch, across) / fwhm + 1e-6
+    match pick(
+        rng, {"gauss": 3, "moffat": 4, "airy": 5 if fwhm < 2 else 2, "defocused": 0.3 * (fwhm > 3)}
+    ):
+        case "gauss":
+            spread = np.exp(-2.773 * r**2)
+        case "moffat":
+            beta = rng.uniform(1.8, 4.5)
+            spread = (1 + 4 * (2 ** (1 / beta) - 1) * r**2) ** -beta
+        case "airy":
+            spread = (2 * j1(3.233 * r) / (3.233 * r)) ** 2
+        case _:
+            spread = np.exp(-(((r - 0.6) / 0.4) ** 2))
+    if chance(rng, 0.15):
+        spikes = np.exp(-2.773 * (np.minimum(abs(along), abs(across)) / fwhm) ** 2)
+        spread = spread + log_uniform(rng, 0.003, 0.05) * spikes / (1 + r)
+    spread = spread * (1 - (x**2 + y**2) / STAMP**2).clip(0) ** 0.7
+    binned = cv2.blur(spread.astype("f4"), (FINE, FINE))
+    stamps = [
+        binned[FINE // 2 + i :: FINE, FINE // 2 + j :: FINE][: 2 * STAMP + 1, : 2 * STAMP + 1]
+        for i in range(FINE)
+        for j in range(FINE)
+    ]
+    return np.array(stamps) / np.max(stamps)
+
+
+def stars(rng: Rng, shape: Shape, stamps: Array, peaks: Array) -> Array:
+    light = np.zeros((shape[0] + 2 * STAMP, shape[1] + 2 * STAMP), "f4")
+    rows, cols = scatter(rng, shape, len(peaks))
+    if chance(rng, 0.2):
+        rows, cols = (rng.normal(n / 2, n / 6, len(peaks)).astype(int) % n for n in shape)
+    which = rng.integers(len(stamps), size=len(peaks))
+    for row, col, index, peak in zip(rows, cols, which, peaks.astype("f4"), strict=True):
+        light[row : row + 2 * STAMP + 1, col : col + 2 * STAMP + 1] += peak * stamps[index]
+    return light[STAMP:-STAMP, STAMP:-STAMP]
+
+
+def through(light: Array, stamp: Array) -> Array:
+    core = stamp[STAMP - 5 : STAMP + 6, STAMP - 5 : STAMP + 6]
+    return cv2.filter2D(light.astype("f4"), -1, core / core.sum()).clip(0)
+
+
+def galaxies(rng: Rng, shape: Shape) -> Array:
+    y, x = coordinates(shape)
+    light = np.zeros(shape, "f4")
+    for _ in range(rng.integers(1, 6)):
+        dy, dx = y - rng.uniform(0, shape[0]), x - rng.uniform(0, shape[1])
+        r = np.hypot(dy + rng.normal(0, 0.5) * dx, dx * log_uniform(rng, 0.4, 2.5))
+        size = log_uniform(rng, 1, 60)
+        arms = 1 + rng.uniform(0, 0.4) * np.sin(r / log_uniform(rng, 1.5, 10))
+        light += log_uniform(rng, 3, 500) * np.exp(-((r / size) ** rng.uniform(0.5, 1.5))) * arms
+    return light * np.exp(rng.uniform(0, 0.5) * fractal(rng, shape, 2, 0.4))
+
+
+def ridges(distance: Array, fwhm: float) -> Array:
+    """A Gaussian line, integrated over each pixel."""
+    width = fwhm / 1.665
+    return (erf((distance + 0.5) / width) - erf((distance - 0.5) / width)) / 2
+
+
+def spectra(rng: Rng, shape: Shape, fwhm: float) -> Array:
+    """Traces or echelle orders, with lines of emission and absorption, and the sky's lines."""
+    y, x = coordinates(shape)
+    spacing = log_uniform(rng, 3 * fwhm + 2, 300)
+    across = y + rng.normal(0, 0.03) * x + rng.normal(0, 5e-5) * x**2 + rng.uniform(0, spacing)
+    order = (across // spacing).astype(int) % 16
+    length = shape[1]
+    lines = log_uniform(rng, 0.3, 30, (16, length)) * (rng.random((16, length)) < 0.04)
+    lines = cv2.GaussianBlur(lines.astype("f4"), (31, 1), max(fwhm, 1.7) / 2.2)
+    tints = {"arc": 0.01 + lines, "emission": 1 + lines, "absorption": np.exp(-lines)}
+    tint = tints[pick(rng, dict.fromkeys(tints, 1))] * log_uniform(rng, 0.4, 1, (16, 1))
+    distance = across % spacing - spacing / 2
+    profile = ridges(distance, max(fwhm, 1.5) * log_uniform(rng, 1, 2))
+    if chance(rng, 0.4):
+        profile = profile + log_uniform(rng, 0.02, 0.5) * np.exp(-abs(distance) / (3 * fwhm))
+    if chance(rng, 0.2):
+        profile = blur((abs(distance) < spacing * rng.uniform(0.1, 0.4)).astype("f4"), fwhm / 2.3)
+    light = log_uniform(rng, 3, 1500) * profile * tint[order, np.arange(length)]
+    if chance(rng, 0.35):  # A long slit across a galaxy: uneven streaks, with knots of emission.
+        streaks = np.exp(fractal(rng, (shape[0], 1), max(fwhm, 2), 0.4) * rng.uniform(0.3, 1.5))
+        knots = cv2.resize(np.exp(clouds(rng, (shape[0], length // 4 + 2), 4)), shape[::-1])
+        light = log_uniform(rng, 1, 100) * streaks * (1 + rng.random() * knots)
+        light = blur(light, max(fwhm, 1.5) / 2.5)
+    if chance(rng, 0.4):
+        bent = x + rng.normal(0, 0.02) * y + rng.normal(0, 1e-4) * y**2
+        sky = np.interp(bent, np.arange(length), lines[0], period=length)
+        light = light + log_uniform(rng, 1, 200) * (sky + 0.05)
+    return light
+
+
+def shadows(rng: Rng, shape: Shape) -> Array:
+    """The transmission of objects with hard edges, as in a radiograph."""
+    y, x = coordinates(shape)
+    depth = np.zeros(shape, "f4")
+    for _ in range(rng.integers(1, 6)):
+        dy, dx = y - rng.uniform(0, shape[0]), x - rng.uniform(0, shape[1])
+        size, tilt = log_uniform(rng, 4, 90), rng.normal(0, 0.4) * chance(rng, 0.7)
+        bodies = {
+            "ball": np.sqrt((1 - (dy**2 + dx**2) / size**2).clip(0)),
+            "disc": np.hypot(dy, dx) < size,
+            "bar": abs(dx + tilt * dy) < size / 2,
+            "sinusoid": abs(dx + 30 * np.sin(dy / 50)) < size / 4,
+        }
+        depth += log_uniform(rng, 0.1, 5) * bodies[pick(rng, dict.fromkeys(bodies, 1))]
+    return np.exp(-depth)
+
+
+def scattering(rng: Rng, shape: Shape, sky: float) -> Array:
+    """Rings or a power law around the shadow of a beam stop, whose edge the optics do not blur."""
+    y, x = coordinates(shape)
+    dy, dx = y - rng.uniform(0.2, 0.8) * shape[0], x - rng.uniform(0.2, 0.8) * shape[1]
+    r, stop = np.hypot(dy, dx), log_uniform(rng, 3, 25)
+    light = log_uniform(rng, 30, 1e6) * (stop / np.maximum(r, stop)) ** rng.uniform(1, 4.5)
+    light = light * (1 + rng.uniform(0, 3) * np.cos(r / log_uniform(rng, 2, 15)) ** 8)
+    hidden = (r < stop) | (abs(dx + rng.normal(0, 0.5) * dy) < 2) & (dy > 0) & chance(rng, 0.4)
+    return blur(np.where(hidden, sky, light).astype("f4"), rng.uniform(0, 0.7) * chance(rng, 0.5))
+
+
+def cells(rng: Rng, shape: Shape) -> Array:
+    """Stained tissue: bodies with membranes, fibres and granules."""
+    field = clouds(rng, shape, log_uniform(rng, 4, 30))
+    bodies = (field > rng.uniform(0, 1.3)) + rng.uniform(0, 2) * np.exp(-((field / 0.12) ** 2))
+    return bodies * np.exp(rng.uniform(0.1, 1) * fractal(rng, shape, log_uniform(rng, 1, 4), 0.3))
+
+
+def membranes(rng: Rng, shape: Shape) -> Array:
+    """Cells as an ion beam or a laser scans them: walls a pixel or two thick, and grainy."""
+    is_open = rng.random(shape) > log_uniform(rng, 0.002, 0.025)
+    is_open[0, 0] = False
+    _, owners = cv2.distanceTransformWithLabels(is_open.astype("u1"), cv2.DIST_L2, 5)
+    walls = (owners != np.roll(owners, 1, 0)) | (owners != np.roll(owners, 1, 1))
+    stain = np.exp(rng.normal(0, rng.uniform(0.3, 2.2), owners.max() + 1))[owners]
+    light = blur((stain * (walls + log_uniform(rng, 0.05, 3))).astype("f4"), rng.uniform(0.2, 0.8))
+    light *= np.exp(rng.uniform(0.1, 0.6) * fractal(rng, shape, 1, 0.3))
+    return light / np.quantile(light, 0.97)
+
+
+def scene(rng: Rng, shape: Shape, sky: float, unit: float, frame: Frame) -> Array:
+    """The light above the sky. `unit` is about the sky's noise."""
+    stamps = point_spread(rng, frame.fwhm)
+    kinds = {"sky": 10, "spectra": 4, "shadows": 2.5, "scattering": 1.2, "cells": 2.5}
+    kind = pick(rng, kinds | {"photo": 1.5, "blank": 3, "membranes": 1.5})
+    light = np.zeros(shape, "f4")
+    if kind == "sky" or kind in ("cells", "scattering", "spectra") and chance(rng, 0.3):
+        count = int(log_uniform(rng, 2e-5, 0.03) * light.size) + 1
+        peaks = log_uniform(rng, 2, log_uniform(rng, 50, 2e4), count)
+        if chance(rng, 0.5):
+            peaks = (2 * rng.random(count) ** -rng.uniform(1, 2)).clip(0, 3e4)
+        elif chance(rng, 0.2):
+            peaks = peaks[: max(1, int(light.size / frame.fwhm**2 / 25))] ** 0.2 * log_uniform(
+                rng, 3, 300
+            )
+        light += unit * stars(rng, shape, stamps, peaks)
+        frame.stars, frame.has_points = int((peaks > 15).sum()), True
+    match kind:
+        case "sky":
+            extended = np.zeros(shape, "f4")
+            if chance(rng, 0.35):
+                extended += galaxies(rng, shape)
+            if chance(rng, 0.25):
+                extended += log_uniform(rng, 0.5, 40) * np.exp(0.7 * fractal(rng, shape, 3, 0.8))
+            if chance(rng, 0.15):
+                extended += log_uniform(rng, 0.2, 10) * rng.pareto(1.5, shape).clip(0, 300)
+            light += unit * through(extended, stamps[0])
+        case "spectra":
+            light += unit * spectra(rng, shape, frame.fwhm)
+        case "shadows":
+            beam = log_uniform(rng, 50, 5e4) * np.exp(0.1 * clouds(rng, shape, 60))
+            light += through(beam * shadows(rng, shape), stamps[0])
+        case "scattering":
+            light += scattering(rng, shape, sky)
+        case "cells":
+            light += unit * log_uniform(rng, 1, 200) * through(cells(rng, shape), stamps[0])
+            frame.has_points = True
+        case "membranes":
+            light += unit * log_uniform(rng, 3, 100) * membranes(rng, shape)
+            frame.fwhm, frame.has_points = 1.5, True
+        case "photo":
+            grey = photos.photo(rng, shape).mean(2) ** 2
+            light += unit * log_uniform(rng, 5, 500) * blur(grey, frame.fwhm / 3.5)
+            frame.has_points = True
+    return light + sky * rng.uniform(0, 0.3) * np.tanh(clouds(rng, shape, 100)) + sky
+
+
+def colour_filters(rng: Rng, shape: Shape, period: int) -> Array:
+    """The colour of each pixel of a mosaic."""
+    pattern = np.roll(BAYER if period == 2 else X_TRANS, rng.integers(6, size=2), (0, 1))
+    return np.tile(pattern, (shape[0] // period + 1, shape[1] // period + 1))[
+        : shape[0], : shape[1]
+    ]
+
+
+def mosaic(rng: Rng, light: Array, frame: Frame) -> Array:
+    """The light through colour filters: that of the scene in changing colours, or of a photo."""
+    shape = light.shape
+    if chance(rng, 0.45):
+        coloured = blur(photos.photo(rng, shape), rng.uniform(0.3, 1.2)).clip(0) ** 2.2
+        coloured = coloured * log_uniform(rng, 100, 3e4)
+        frame.stars, frame.has_points = 0, True
+    else:
+        sky = np.median(light)
+        tint = np.exp(0.4 * np.dstack([clouds(rng, shape, 14) for _ in range(3)]))
+        coloured = np.minimum(light, sky)[..., None] + (light - sky).clip(0)[..., None] * tint
+    coloured = coloured * log_uniform(rng, 0.3, 1, 3)
+    return np.take_along_axis(coloured, colour_filters(rng, shape, frame.period)[..., None], 2)[
+        ..., 0
+    ]
+
+
+def read_out(rng: Rng, light: Array, read: float) -> tuple[Array, Array]:
+    """The counts of a detector, and their variance."""
+    shape = light.shape
+    response = log_uniform(rng, 1e-4, 0.03) * (read > 0)
+    counts = rng.poisson(light.clip(0, 1e9)).astype("f4")
+    variance = light + (response * light) ** 2
+    if chance(rng, 0.07):  # Electron multiplication, or a scintillator.
+        counts, variance = rng.gamma(counts).astype("f4"), variance + light
+    deviation = np.full(shape, read, "f4")
+    if chance(rng, 0.15):  # Each pixel of a CMOS sensor has its own amplifier.
+        deviation *= np.exp(rng.uniform(0.03, 0.2) * white(rng, shape))
+    if chance(rng, 0.1):  # Or each column has.
+        deviation *= np.exp(0.25 * clouds(rng, (1, shape[1]), log_uniform(rng, 1, 30)))
+    if chance(rng, 0.15):
+        edge = rng.integers(shape[1])
+        deviation[:, edge:] *= log_uniform(rng, 1, 10)
+        counts[:, edge:] += read * rng.normal(0, 10)
+    counts = counts * (1 + response * white(rng, shape)) + deviation * white(rng, shape)
+    for stripes in (shape[0], 1), (1, shape[1]):
+        counts += read * log_uniform(rng, 0.05, 1) * white(rng, stripes) * chance(rng, 0.35)
+    return counts, variance + deviation**2
+
+
+def flaws(rng: Rng, counts: Array, noise: Array) -> Array:
+    """What a plain repair leaves alone: bad columns, overscan, saturation and clipping."""
+    level, usual = float(np.median(counts)), float(np.median(noise))
+    for _ in range(rng.integers(1, 6) * chance(rng, 0.15)):
+        left, top = rng.integers(counts.shape[1]), rng.integers(-len(counts), len(counts) // 2 + 1)
+        column = counts[max(top, 0) :, left : left + rng.choice([1, 1, 1, 2, 3])]
+        column += usual * log_uniform(rng, 2, 300) * rng.choice([1, 1, -0.3])
+    if chance(rng, 0.08):
+        border = counts[:, : rng.integers(2, 30)]
+        border[:] = level - usual * log_uniform(rng, 3, 100) + usual * white(rng, border.shape) / 2
+    if chance(rng, 0.05):
+        counts[rectangle(rng, counts.shape, 0.1, 0.7)] = level - usual * log_uniform(rng, 1, 100)
+    full = max(counts.max() / log_uniform(rng, 1.5, 30), level + 60 * usual)
+    if chance(rng, 0.15):
+        bleed = np.ones((rng.integers(1, 25), 1), "u1")
+        counts = np.where(cv2.dilate((counts > 2 * full).astype("u1"), bleed), full, counts)
+        counts = counts.clip(None, full)
+    if chance(rng, 0.08):
+        counts = counts.clip(level + usual * rng.uniform(-1.5, 1), None)
+    return counts
+
+
+def surface(rng: Rng, shape: Shape) -> Frame:
+    """A height or depth map, speckle, or a plain ramp: no light, and maybe no noise."""
+    y, x = coordinates(shape)
+    pixels = (rng.normal(0, 2) * y + rng.normal(0, 2) * x).astype("f4")
+    if chance(rng, 0.6):
+        finest, slope = log_uniform(rng, 1, 30), rng.uniform(0.3, 1.6)
+        pixels += log_uniform(rng, 5, 3000) * fractal(rng, shape, finest, slope)
+    for _ in range(rng.integers(6) * chance(rng, 0.4)):
+        pixels[rectangle(rng, shape, 0.1, 0.7)] += rng.normal(0, 200)
+    noise = np.full(shape, log_uniform(rng, 0.05, 10) * chance(rng, 0.6), "f4")
+    pixels += noise * white(rng, shape)
+    if chance(rng, 0.15):
+        looks, mean = rng.choice([1, 2, 4, 10]), 300 * np.exp(0.5 * fractal(rng, shape, 4, 0.7))
+        pixels, noise = mean * rng.gamma(looks, 1 / looks, shape), 1.5 * mean / looks**0.5
+    rough = cv2.blur(abs(cv2.Laplacian(pixels.astype("f4"), -1)), (5, 5)) / 3
+    return Frame(pixels.astype("f4"), np.maximum(noise, rough) + 0.4, 3.0)
+
+
+def frame(rng: Rng, shape: Shape) -> Frame:
+    if chance(rng, 0.08):
+        return surface(rng, shape)
+    is_counting = chance(rng, 0.22)
+    read = 0 if is_counting else log_uniform(rng, 0.7, 35)
+    sky = log_uniform(rng, 0.005, 3000) if is_counting else log_uniform(rng, 0.5, 2e4)
+    fwhm = log_uniform(rng, 1.05, 2) if chance(rng, 0.33) else log_uniform(rng, 1.8, 7)
+    made = Frame(np.zeros(shape), np.zeros(shape), fwhm)
+    light = scene(rng, shape, sky, np.sqrt(sky + read**2) + 0.3, made)
+    if chance(rng, 0.16):
+        made.period = pick(rng, {2: 4, 6: 1})
+        light = mosaic(rng, light, made)
+    counts, variance = read_out(rng, light, read)
+    noise = np.sqrt(variance.clip(0) + 0.3) + 0.4
+    if made.period == 1 and chance(rng, 0.12):  # Resampling correlates the noise.
+        sigma = rng.uniform(0.35, 0.9)
+        counts, noise = blur(counts, sigma), noise / max(1, 2.5 * sigma)
+        made.fwhm = float(np.hypot(fwhm, 2.355 * sigma))
+    made.pixels, made.noise = flaws(rng, counts, noise).astype("f4"), noise.astype("f4")
+    return made
+
+
+def spectrum(rng: Rng, length: int) -> Frame:
+    """One row: bands and lines on a continuum."""
+    x, fwhm = np.arange(length), log_uniform(rng, 2.2, 15)
+    base = log_uniform(rng, 5, 1e4)
+    light = base * np.exp(rng.uniform(0, 0.4) * clouds(rng, (1, length), 300)[0])
+    for _ in range(int(log_uniform(rng, 1, length / 15))):
+        band = ridges(x - rng.uniform(0, length), fwhm * log_uniform(rng, 1, 3))
+        if chance(rng, 0.8):
+            light = light + log_uniform(rng, 5, 3000) * base**0.5 * band
+        else:
+            light = light * np.exp(-2 * band)
+    read = log_uniform(rng, 0.1, 10)
+    pixels = rng.poisson(light) + read * rng.normal(size=length)
+    return Frame(pixels[None].astype("f4"), np.sqrt(light + read**2)[None].astype("f4"), fwhm)

@@ -1,0 +1,224 @@
+"""Sound pictures whose detail is meant to be one pixel fine, as RGB levels from 0 to 255."""
+
+import string
+from functools import cache
+from typing import Any
+
+import cv2
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from . import photos
+from .draws import (
+    Array,
+    Rng,
+    Shape,
+    blur,
+    chance,
+    clouds,
+    coordinates,
+    log_uniform,
+    pick,
+    rectangle,
+    scatter,
+    wander,
+    white,
+)
+
+LETTERS = list(string.ascii_lowercase * 2 + string.ascii_uppercase + string.digits + "iiij..,,:;'!")
+
+
+@cache
+def font(size: int) -> Any:
+    return ImageFont.load_default(size)
+
+
+def words(rng: Rng, count: int | np.integer) -> str:
+    return " ".join("".join(rng.choice(LETTERS, rng.integers(1, 9))) for _ in range(count))
+
+
+def lettering(rng: Rng, shape: Shape, fine: int) -> Array:
+    """The ink of lines of text from 0 to 1, some with dot leaders, drawn `fine` times as large."""
+    em = int(log_uniform(rng, 8, 34) * fine)
+    page = np.zeros((shape[0] * fine, shape[1] * fine), "u1")
+    has_leaders, pitch, dot = chance(rng, 0.4), rng.uniform(0.3, 1.1), rng.uniform(0.035, 0.08)
+    stroke_font = int(rng.choice([0, 1, 2, 3])) if chance(rng, 0.4) else None
+    is_smooth = fine > 1 or chance(rng, 0.7)
+    for y in np.arange(em, len(page), em * log_uniform(rng, 1.15, 3)).astype(int):
+        text = words(rng, rng.integers(2) if has_leaders else int(page.shape[1] / em / 2) + 1)
+        if stroke_font is None:
+            picture = Image.fromarray(page)
+            draw = ImageDraw.Draw(picture)
+            draw.fontmode = "L" if is_smooth else "1"
+            draw.text((2, y), text, 255, font(em), "ls")
+            page = np.array(picture)
+        else:
+            line = cv2.LINE_AA if is_smooth else cv2.LINE_8
+            cv2.putText(page, text, (2, y), stroke_font, em / 30, 255, max(1, em // 16), line)
+        for x in np.arange(0.6 * em * len(text) + em, page.shape[1] * has_leaders, pitch * em):
+            cv2.circle(page, (int(x), int(y)), int(dot * em + 0.4), 255, -1)
+    return cv2.resize(page, shape[::-1], interpolation=cv2.INTER_AREA).astype("f4") / 255
+
+
+def tones(rng: Rng, shape: Shape) -> Array:
+    return photos.photo(rng, shape, log_uniform(rng, 0.8, 5)).clip(0, 1)
+
+
+def halftone(rng: Rng, shape: Shape) -> Array:
+    fine = (2 * shape[0], 2 * shape[1])
+    y, x = coordinates(fine)
+    angle, frequency = rng.uniform(0, np.pi / 2), np.pi / log_uniform(rng, 2.8, 10)
+    u, v = x * np.cos(angle) + y * np.sin(angle), y * np.cos(angle) - x * np.sin(angle)
+    screen = 0.5 + (np.cos(frequency * u) + np.cos(frequency * v)) / 4
+    screen = screen + rng.uniform(0, 0.12) * white(rng, fine)
+    ink = (cv2.resize(tones(rng, shape).mean(2), fine[::-1]) < screen).astype("f4")
+    return cv2.resize(ink, shape[::-1], interpolation=cv2.INTER_AREA)
+
+
+def stippling(rng: Rng, shape: Shape) -> Array:
+    fine = (2 * shape[0], 2 * shape[1])
+    density = log_uniform(rng, 0.002, 0.04) * (clouds(rng, fine, 70) + rng.random()).clip(0, 2)
+    dots = blur((rng.random(fine) < density).astype("f4"), rng.uniform(0.8, 2))
+    ink = (dots > 0.4 * np.median(dots[dots == cv2.dilate(dots, np.ones((5, 5)))]) + 0.02) * 1.0
+    for _ in range(rng.integers(2, 20)):
+        path = wander(rng, rng.uniform(0, fine[::-1]), rng.integers(3, 40), 4, 0.2)
+        cv2.polylines(ink, [path.astype("i4")], False, 1, int(rng.integers(2, 5)))
+    return cv2.resize(ink.astype("f4"), shape[::-1], interpolation=cv2.INTER_AREA)
+
+
+def engraving(rng: Rng, shape: Shape) -> Array:
+    """Flicks and dots of a pen, down to one pixel, whose density follows a picture's tones."""
+    length, angle = log_uniform(rng, 0.3, 2.5), rng.uniform(0, np.pi)
+    y, x = np.mgrid[-4:5, -4:5]
+    along, across = x * np.cos(angle) + y * np.sin(angle), y * np.cos(angle) - x * np.sin(angle)
+    nib = np.exp(-((along / length) ** 2) - (across / log_uniform(rng, 0.4, 1.2)) ** 2)
+    marks = cv2.filter2D(white(rng, shape), -1, nib / np.sqrt((nib**2).sum()))
+    tone = tones(rng, shape).mean(2)
+    tone = (tone - tone.mean()) / (tone.std() + 0.01)
+    return (marks > rng.uniform(0.3, 2.2) + rng.uniform(0.6, 2) * tone).astype("f4")
+
+
+def code(rng: Rng, shape: Shape) -> Array:
+    """A matrix code with its quiet zone."""
+    module, ink = rng.choice([1, 1, 2, 2, 3]), np.zeros(shape, "f4")
+    area = ink[rectangle(rng, shape, 0.3, 0.9)]
+    modules = (rng.random(area.shape) < 0.5).repeat(module, 0).repeat(module, 1)
+    area[:] = modules[: len(area), : area.shape[1]]
+    return ink
+
+
+def printed(rng: Rng, shape: Shape) -> Array:
+    """Ink on paper: as it was set, scanned in one bit, or scanned in grey."""
+    match pick(rng, {"text": 6, "halftone": 1.5, "stippling": 1, "engraving": 2, "code": 1}):
+        case "text":
+            ink = lettering(rng, shape, rng.choice([1, 1, 3]))
+        case "halftone":
+            ink = halftone(rng, shape)
+        case "stippling":
+            ink = stippling(rng, shape)
+        case "engraving":
+            ink = engraving(rng, shape)
+        case _:
+            ink = code(rng, shape)
+    if chance(rng, 0.3):
+        ink = (ink > rng.uniform(0.3, 0.6)).astype("f4")
+    paper, dark = np.full(3, 255.0), np.zeros(3)
+    if chance(rng, 0.6):
+        paper, dark = rng.uniform(180, 250) + rng.normal(0, 3, 3), rng.uniform(0, 70, 3)
+    if chance(rng, 0.15):
+        paper, dark = dark, paper
+    if chance(rng, 0.4):
+        return paper + ink[..., None] * (dark - paper)
+    scan = paper + blur(ink, rng.uniform(0, 0.8))[..., None] * (dark - paper)
+    return scan + photos.grain(rng, scan.shape, log_uniform(rng, 0.5, 8), chance(rng, 0.4))
+
+
+def dither(rng: Rng, shape: Shape) -> Array:
+    image = photos.photo(rng, shape, log_uniform(rng, 0.7, 3)).clip(0, 1)
+    picture = Image.fromarray((255 * image).astype("u1"))
+    match pick(rng, {"bits": 3, "indexed": 4, "ordered": 3, "stochastic": 2}):
+        case "bits":
+            # Kernels that diffuse only part of the error raise the contrast.
+            stretched = (128 + log_uniform(rng, 1, 2) * (255 * image - 128)).clip(0, 255)
+            return np.asarray(Image.fromarray(stretched.astype("u1")).convert("1").convert("RGB"))
+        case "indexed":
+            colours = picture.quantize(int(log_uniform(rng, 2, 200)))
+            return np.asarray(picture.quantize(palette=colours).convert("RGB"))
+        case "ordered":
+            order = np.zeros((1, 1))
+            for _ in range(rng.integers(1, 5)):
+                order = np.block([[4 * order, 4 * order + 2], [4 * order + 3, 4 * order + 1]])
+            y, x = np.indices(shape) % len(order)
+            thresholds = (order[y, x] + 0.5) / order.size
+        case _:
+            noise = white(rng, shape)
+            blue = (noise - blur(noise, log_uniform(rng, 0.7, 3))).ravel()
+            thresholds = (blue.argsort().argsort() / blue.size).reshape(shape)
+    steps = rng.choice([1, 1, 2, 3, 5, 7])
+    if chance(rng, 0.5):
+        image = image.mean(2, keepdims=True).repeat(3, 2)
+    return np.floor(image * steps + thresholds[..., None]) * 255 / steps
+
+
+def sprite(rng: Rng, side: int, colours: int) -> Array:
+    """Indices into a palette: shaded patches with outlines, speckles and lone highlights."""
+    shape = (side, side)
+    field = clouds(rng, shape, log_uniform(rng, 1.5, 12)) + rng.uniform(0, 0.4) * white(rng, shape)
+    own = rng.integers(colours, size=rng.integers(2, 8))
+    indices = own[((np.tanh(field) + 1) / 2.001 * len(own)).astype(int)].astype("i4")
+    for _ in range(rng.integers(5)):
+        corners = rng.integers(side, size=(2, 2)).tolist()
+        draw = cv2.rectangle if chance(rng, 0.6) else cv2.line
+        draw(indices, corners[0], corners[1], int(rng.integers(colours)), 1)
+    count = int(log_uniform(rng, 0.5, side * side / 12))
+    indices[scatter(rng, shape, count)] = rng.choice(rng.integers(colours, size=3), count)
+    return np.where(chance(rng, 0.5) & (clouds(rng, shape, side / 2) > 0.2), 0, indices)
+
+
+def pixel_art(rng: Rng, shape: Shape) -> Array:
+    count, side = int(log_uniform(rng, 4, 120)), int(rng.choice([8, 16, 16, 32, 48]))
+    colours = rng.uniform(0, 255, (count, 3)) if chance(rng, 0.4) else None
+    colours = 255 * photos.palette(rng, count) if colours is None else colours
+    tiles = np.array([sprite(rng, side, count) for _ in range(int(log_uniform(rng, 2, 30)))])
+    tiles[0] *= chance(rng, 0.5)
+    chosen = rng.integers(len(tiles), size=(shape[0] // side + 1, shape[1] // side + 1))
+    chosen *= rng.random(chosen.shape) < rng.uniform(0.3, 1.5)
+    indices = np.hstack(list(np.hstack(list(tiles[chosen]))))
+    if chance(rng, 0.15):
+        indices = indices.repeat(2, 0).repeat(2, 1)
+    return colours[indices[: shape[0], : shape[1]]]
+
+
+def chart(rng: Rng, shape: Shape) -> Array:
+    """A plot or a screenshot: panels, dotted grids, curves, clouds of markers, and labels."""
+    page = np.full((*shape, 3), rng.choice([255, 255, 240, 30]), "u1")
+    inks = rng.integers(0, 230, (5, 3)) * (rng.random((5, 1)) < 0.8)
+    for _ in range(rng.integers(4) * chance(rng, 0.5)):
+        page[rectangle(rng, shape, 0.05, 0.6)] = rng.integers(100, 256, 3)
+    if chance(rng, 0.6):
+        spacing, dash, grey = rng.integers(20, 90), rng.integers(1, 6), rng.integers(0, 220)
+        page[spacing // 2 :: spacing, ::dash] = page[::dash, spacing // 3 :: spacing] = grey
+    for ink in inks[: rng.integers(4)]:
+        path = wander(rng, rng.uniform(0, shape[::-1]), 30, 5, log_uniform(rng, 0.02, 1))
+        cv2.polylines(page, [path.astype("i4")], False, ink.tolist(), 1, rng.choice([8, 16]))
+    size = pick(rng, {1: 3, 2: 1, 3: 1})
+    for ink in inks[: rng.integers(4)]:
+        count = int(log_uniform(rng, 0.002, 0.03) * shape[0] * shape[1])
+        places = rng.normal(rng.uniform(0, shape), rng.uniform(0.1, 0.4) * shape[0], (count, 2))
+        markers = np.zeros(shape, "u1")
+        markers[tuple(places[((places > 0) & (places < shape)).all(1)].astype(int).T)] = 1
+        page[cv2.dilate(markers, np.ones((size, size))) > 0] = ink
+    text = np.zeros((*shape, 1), "f4")
+    area = rectangle(rng, shape, 0.15, 0.9)
+    text[area] = lettering(rng, text[area].shape[:2], 1)[..., None]
+    if chance(rng, 0.2):  # Screens smooth text by thirds of a pixel.
+        text = np.dstack([(2 * text + np.roll(text, k, 1)) / 3 for k in (-1, 0, 1)])
+    if chance(rng, 0.15):
+        inset = page[rectangle(rng, shape, 0.1, 0.6)]
+        inset[:] = 255 * photos.photo(rng, inset.shape[:2], 0.7).clip(0, 1)
+    return page + text * (inks[4] - page)
+
+
+def graphic(rng: Rng, shape: Shape) -> tuple[str, Array]:
+    kind = pick(rng, {printed: 5, dither: 1.5, pixel_art: 1.7, chart: 2.3})
+    return kind.__name__, kind(rng, shape).round().clip(0, 255).astype("f4")

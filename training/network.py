@@ -1,0 +1,83 @@
+"""The network: a trunk for each pixel, a context for its page, a head for both, and a gate."""
+
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .features import FEATURES, NEAR, STATISTICS
+
+Weights = dict[str, Any]
+
+# What the context says of a page. All but the last are log-odds.
+FACTS = "is_frame is_swept is_drawing is_dusty has_specks is_crowded shows_fwhm log2_fwhm".split()
+VOTES, CONTEXT = 32, 64
+# A vote counts from about one pixel in this many on.
+RAREST_VOTE = 3e4
+# Inputs and outputs, in the order of the file. Inputs that hold for a whole page come last.
+LAYERS = {
+    "trunk1": (FEATURES + STATISTICS, 192),
+    "trunk2": (192, 128),
+    "votes": (128, VOTES),
+    "context1": (VOTES + STATISTICS, 96),
+    "context2": (96, CONTEXT),
+    "facts": (CONTEXT, len(FACTS)),
+    "head1": (128 + 1 + CONTEXT, 96),
+    "head2": (96, 48),
+    "head3": (48, 1),
+    "gate1": (NEAR + 1 + CONTEXT, 48),
+    "gate2": (48, 16),
+    "gate3": (16, 1),
+}
+
+
+def initial(seed: int) -> Weights:
+    rng = np.random.default_rng(seed)
+    return {
+        name: {
+            "matrix": jnp.array(rng.normal(0, (2 / inputs) ** 0.5, (inputs, outputs)), "f4"),
+            "bias": jnp.full(outputs, -3.0 if name == "votes" else 0.0, "f4"),
+        }
+        for name, (inputs, outputs) in LAYERS.items()
+    }
+
+
+def evaluate(weights: Weights, batch: dict[str, Any]) -> dict[str, Any]:
+    """The log-odds of each pixel by the head and by the gate, and the facts of each page."""
+    page, relu = batch["page"], jax.nn.relu
+
+    def layer(name: str, own: Any, shared: Any = None) -> Any:
+        matrix, count = weights[name]["matrix"], own.shape[1]
+        sums = own @ matrix[:count] + weights[name]["bias"]
+        return sums if shared is None else sums + (shared @ matrix[count:])[page]
+
+    statistics = batch["statistics"]
+    trunk = relu(layer("trunk2", relu(layer("trunk1", batch["features"], statistics))))
+    votes = jax.nn.sigmoid(layer("votes", trunk)) * batch["stands_for"][:, None]
+    density = jnp.log2(1 + RAREST_VOTE * jax.ops.segment_sum(votes, page, len(statistics))) / 6
+    context = relu(layer("context2", relu(layer("context1", jnp.hstack([density, statistics])))))
+    head = relu(layer("head1", jnp.hstack([trunk, batch["is_neighbour"][:, None]]), context))
+    near = jnp.hstack([batch["features"][:, :NEAR], batch["is_neighbour"][:, None]])
+    gate = relu(layer("gate1", near, jax.lax.stop_gradient(context)))
+    return {
+        "odds": layer("head3", relu(layer("head2", head)))[:, 0],
+        "gate": layer("gate3", relu(layer("gate2", gate)))[:, 0],
+        "facts": layer("facts", context),
+    }
+
+
+def save(weights: Weights, path: Path) -> None:
+    """For each output of each layer: the weights, then the bias, as little-endian halves."""
+    layers = [np.vstack([weights[name]["matrix"], weights[name]["bias"]]).T for name in LAYERS]
+    path.write_bytes(b"".join(layer.astype("<f2").tobytes() for layer in layers))
+
+
+def load(path: Path) -> Weights:
+    numbers, weights = np.frombuffer(path.read_bytes(), "<f2").astype("f4"), {}
+    for name, (inputs, outputs) in LAYERS.items():
+        layer, numbers = np.split(numbers, [(inputs + 1) * outputs])
+        layer = layer.reshape(outputs, inputs + 1).T
+        weights[name] = {"matrix": jnp.array(layer[:-1]), "bias": jnp.array(layer[-1])}
+    return weights

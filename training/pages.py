@@ -1,0 +1,218 @@
+"""Whole examples: a sound page, the same with damage, and what a user might say about it."""
+
+from dataclasses import dataclass, field
+
+import cv2
+import numpy as np
+
+from . import damage, frames, graphics, photos
+from .draws import Array, Rng, Shape, blur, chance, log_uniform, pick, rectangle, scatter, white
+from .features import Hints
+
+# From this share of the pixels on, impulses are left to the sweep: in a photo, and in any page.
+SWEPT_IN_PHOTO, SWEPT_ANYWHERE = 0.002, 0.08
+
+
+@dataclass
+class Page:
+    kind: str
+    sound: Array  # Rows, columns and channels.
+    pixels: Array
+    noise: Array  # The change that would just show in each sample.
+    period: int = 1
+    hints: Hints = field(default_factory=Hints)
+    is_frame: bool = False
+    is_drawing: bool = False
+    is_dusty: bool = False
+    is_swept: bool = False
+    fwhm: float | None = None  # If stars show it.
+    has_specks: bool = False
+    has_patch: bool = False  # Of dense impulses.
+
+
+def frame_page(rng: Rng, shape: Shape) -> Page:
+    is_row = chance(rng, 0.025)
+    frame = frames.spectrum(rng, int(rng.integers(200, 900))) if is_row else None
+    frame = frame or frames.frame(rng, shape)
+    hints = Hints(fwhm=frame.fwhm * log_uniform(rng, 0.8, 1.15) if chance(rng, 0.12) else None)
+    hints.max_width = int(rng.integers(2, 13)) if chance(rng, 0.12) else 0
+    # A hit can be told only if it is sharper than the optics.
+    softest = min(0.5, 0.2 * frame.fwhm) if frame.has_points else 0.7
+    if hints.max_width > 3 and frame.fwhm > 3.5:
+        softest = 0.9
+    sound, noise = frame.pixels[..., None], frame.noise[..., None]
+    if not is_row and frame.period == 1 and chance(rng, 0.06):
+        gains = log_uniform(rng, 0.5, 1.5, 3).astype("f4")
+        sound, noise = (sound + noise * white(rng, (*shape, 3))) * gains, 1.4 * noise * gains
+    pixels, is_swept = sound.copy(), False
+    if chance(rng, 0.78):
+        for channel in range(sound.shape[2]):
+            pixels[..., channel] += damage.hits(rng, noise[..., channel], softest, hints.max_width)
+        if chance(rng, 0.15):
+            rate = log_uniform(rng, 5e-5, 0.02) if chance(rng, 0.75) else rng.uniform(0.1, 0.5)
+            stuck, is_swept = rng.random(pixels.shape) < rate, rate > SWEPT_ANYWHERE
+            low, high = min(0, sound.min()), sound.max()
+            values = (
+                rng.uniform(low, high, pixels.shape) if is_swept else pick(rng, {low: 1, high: 1})
+            )
+            pixels = np.where(stuck, values, pixels)
+    # On fine structure a fill errs by more than the noise, so faint damage is better left.
+    smooth = blur(sound, 0.8 * frame.period**0.5)
+    noise = np.hypot(noise, 0.12 * blur(abs(smooth - blur(smooth, 2.5)), 1))
+    if chance(rng, 0.75):
+        gain = log_uniform(rng, 0.15, 8) if chance(rng, 0.5) else 1
+        sound, pixels, noise = (gain * sound).round(), (gain * pixels).round(), gain * noise + 0.3
+    if not is_row and chance(rng, 0.1):
+        missing = rng.random(shape) < log_uniform(rng, 1e-4, 0.1)
+        missing[:, rng.integers(shape[1], size=2)] = missing[rectangle(rng, shape, 0.05, 0.5)] = 1
+        pixels = np.where(missing[..., None], np.nan, pixels)
+    page = Page("row" if is_row else "frame", sound, pixels, noise, frame.period, hints, True)
+    page.fwhm = frame.fwhm if frame.stars >= 3 else None
+    page.is_swept = is_swept
+    return page
+
+
+def roughness(levels: Array) -> Array:
+    """The least change that stands out of a picture's own detail."""
+    levels = levels.astype("f4")
+    detail = abs(levels - cv2.medianBlur(levels, 3).reshape(levels.shape))
+    return 2 + 1.2 * cv2.blur(detail, (5, 5)).reshape(levels.shape)
+
+
+def some_channels(rng: Rng, levels: Array) -> Array:
+    return levels if chance(rng, 0.4) else levels.mean(2, keepdims=True).round()
+
+
+def spoil(rng: Rng, page: Page, densest: float) -> None:
+    """Adds impulses or specks, or neither."""
+    if chance(rng, 0.1):
+        page.hints.max_width = int(rng.integers(2, 13))
+    widest = page.hints.max_width
+    if chance(rng, 0.6 if widest else 0.17):
+        side = rng.integers(2, widest + 1) if widest else pick(rng, {2: 4, 3: 3, 4: 1})
+        page.pixels, page.has_specks = damage.specks(rng, page.pixels, int(side)), True
+    if page.kind == "photo" and len(page.pixels) > 64 and chance(rng, 0.05):
+        page.pixels = damage.impulses(rng, page.pixels, damage.patch(rng, page.pixels.shape))
+        page.has_patch = page.has_specks = True
+    elif chance(rng, 0.4):
+        rate = log_uniform(rng, 2e-5, 0.02) if chance(rng, 0.62) else log_uniform(rng, 0.01, 0.4)
+        rate = rng.uniform(0.4, 0.8) if chance(rng, 0.06) else rate
+        page.pixels = damage.impulses(rng, page.pixels, rate, page.is_drawing)
+        page.is_swept = rate > densest
+
+
+def photo_page(rng: Rng, shape: Shape) -> Page:
+    maker = pick(rng, {photos.photo: 72, photos.night: 21, photos.aerial: 7})
+    image = maker(rng, shape)
+    if chance(rng, 0.06):
+        area = rectangle(rng, shape, 0.2, 0.8)
+        ink = graphics.lettering(rng, image[area].shape[:2], 1)[..., None]
+        image[area] += ink * (rng.integers(2) - image[area])
+    levels = 255 * photos.develop(rng, image)
+    if chance(rng, 0.5):
+        levels = photos.jpeg(levels, int(rng.integers(60, 100)))
+    levels = some_channels(rng, levels.round() if chance(rng, 0.9) else levels).astype("f4")
+    if chance(rng, 0.03):
+        levels[::2] += rng.integers(1, 4)
+    page = Page(maker.__name__, levels, levels, roughness(levels))
+    spoil(rng, page, SWEPT_IN_PHOTO)
+    if chance(rng, 0.1):
+        bar, level = slice(0, rng.integers(2, shape[0] // 2)), pick(rng, {0: 2, 255: 1})
+        page.sound[bar] = page.pixels[bar] = level
+    return page
+
+
+def graphic_page(rng: Rng, shape: Shape) -> Page:
+    kind, levels = graphics.graphic(rng, shape)
+    if kind == "printed" or chance(rng, 0.3):
+        levels = some_channels(rng, levels)
+    page = Page(kind, levels, levels, np.full(levels.shape, 2.0))
+    flat = (levels[1:] == levels[:-1]).all(2).mean()
+    page.is_drawing = kind != "printed" or flat > 0.6 or len(np.unique(levels[::3])) < 8
+    if not page.is_drawing:
+        page.noise = np.minimum(roughness(levels), 10)
+    if kind == "dither":
+        page.period = pick(rng, {1: 9, 2: 1}) if levels.shape[2] == 1 else 1
+    else:
+        spoil(rng, page, SWEPT_ANYWHERE if page.is_drawing else SWEPT_IN_PHOTO)
+    return page
+
+
+def processed_page(rng: Rng, shape: Shape) -> Page:
+    """Impulses that were compressed or resized after they fell."""
+    zoom = log_uniform(rng, 0.6, 1.8) if chance(rng, 0.5) else 1
+    source = tuple(round(side / zoom) for side in shape)
+    levels = some_channels(rng, (255 * photos.develop(rng, photos.photo(rng, source))).round())
+    spoilt = damage.impulses(rng, levels, log_uniform(rng, 1e-3, 0.1))
+    if zoom == 1:
+        quality = int(rng.integers(60, 97))
+        sound, pixels = (photos.jpeg(image, quality) for image in (levels, spoilt))
+    else:
+        way = cv2.INTER_AREA if zoom < 1 else pick(rng, {cv2.INTER_CUBIC: 2, cv2.INTER_LINEAR: 1})
+        sound, pixels = (
+            np.atleast_3d(cv2.resize(image.clip(0, 255), shape[::-1], interpolation=way))
+            .round()
+            .clip(0, 255)
+            for image in (levels, spoilt)
+        )
+    return Page("processed", sound, pixels, roughness(sound) + 2, has_specks=True)
+
+
+def demosaiced_page(rng: Rng, shape: Shape) -> Page:
+    """A camera's picture, whose hot pixels were developed with it."""
+    image = photos.photo(rng, shape, log_uniform(rng, 0.9, 4))
+    if chance(rng, 0.4):  # Highlights have passed through the lens, and stay.
+        image = image + blur(
+            photos.lights(rng, shape, log_uniform(rng, 1e-4, 3e-3)), rng.uniform(0.5, 1.2)
+        )
+    image = image.clip(0, 2)
+    colours = np.tile(frames.BAYER, shape)[: shape[0], : shape[1], None]
+    gamma = pick(rng, {1: 1, 2.2: 2})
+    raw = np.take_along_axis(image, colours, 2)[..., 0] ** gamma * log_uniform(rng, 0.05, 0.8)
+    raw = raw + 0.01 + log_uniform(rng, 3e-4, 0.01) * white(rng, shape)
+    hot, count = raw.copy(), damage.count_at(rng, shape, log_uniform(rng, 2e-5, 1e-3))
+    hot[scatter(rng, shape, count)] += log_uniform(rng, 0.05, 1, count) * chance(rng, 0.8)
+    ways = cv2.COLOR_BayerRGGB2RGB, cv2.COLOR_BayerRGGB2RGB_VNG, cv2.COLOR_BayerRGGB2RGB_EA
+    way, quality = rng.choice(ways), int(rng.integers(75, 99)) * chance(rng, 0.5)
+    smoothing, sharpening = rng.uniform(0, 1.5) * chance(rng, 0.4), rng.random() * chance(rng, 0.5)
+
+    def develop(mosaic: Array) -> Array:
+        levels = (255 * mosaic.clip(0, 1) ** (1 / gamma)).round().astype("u1")
+        rgb = cv2.cvtColor(levels, way).astype("f4")
+        grey = rgb.mean(2, keepdims=True)
+        rgb = grey + sharpening * (grey - blur(grey, 1)) + blur(rgb - grey, smoothing)
+        return photos.jpeg(rgb, quality) if quality else rgb.round().clip(0, 255)
+
+    sound = develop(raw)
+    return Page("demosaiced", sound, develop(hot), roughness(sound), has_specks=(hot > raw).any())
+
+
+def film_page(rng: Rng, shape: Shape) -> Page:
+    """A scan. Its dust counts as damage only if the user asks for that."""
+    image = photos.photo(rng, shape, log_uniform(rng, 0.8, 4))
+    if chance(rng, 0.08):
+        image = blur(photos.night(rng, shape), 1)
+    elif chance(rng, 0.08):
+        image = image * (1 - blur(graphics.lettering(rng, shape, 2), 0.6)[..., None])
+    image = image + photos.grain(rng, image.shape, log_uniform(rng, 0.003, 0.045), True)
+    sound = some_channels(rng, (255 * image).round().clip(0, 255))
+    page = Page("film", sound, sound, roughness(sound), is_dusty=chance(rng, 0.8))
+    if page.is_dusty:
+        shade = pick(rng, {255: 1, 0: 1, rng.uniform(170, 255): 0.5})
+        page.pixels = (sound + damage.dust(rng, shape) * (shade - sound)).round()
+    page.hints.dust = chance(rng, 0.85)
+    if not page.hints.dust:
+        page.sound = page.pixels
+    return page
+
+
+def page(seed: int) -> Page:
+    rng = np.random.default_rng([2, seed])
+    low, high = pick(rng, {(16, 64): 1, (80, 160): 7.5, (220, 380): 0.6})
+    shape = tuple(int(side) for side in rng.integers(low, high, 2))
+    makers = {frame_page: 46, photo_page: 28, graphic_page: 15}
+    makers |= {processed_page: 3, demosaiced_page: 4, film_page: 4}
+    made: Page = pick(rng, makers)(rng, shape)
+    if chance(rng, 0.12):
+        made.hints.is_frame = made.is_frame
+    return made
