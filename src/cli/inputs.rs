@@ -13,8 +13,17 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// What the commands put between an input's name and the extension of an image, and of a table.
-const IMAGE_MARKS: [&str; 8] =
-    ["restored", "ssim", "residual", "edges", "regions", "mask", "overlay", "strength"];
+const IMAGE_MARKS: [&str; 9] = [
+    "restored",
+    "ssim",
+    "residual",
+    "edges",
+    "regions",
+    "mask",
+    "probability",
+    "overlay",
+    "strength",
+];
 const TABLE_MARKS: [&str; 2] = ["windows", "cells"];
 
 pub(super) struct Inputs {

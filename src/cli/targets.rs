@@ -18,6 +18,9 @@ use crate::io::writer::WriteOptions;
 /// The mark of the one further output that is no image.
 pub(super) const TABLE: &str = "table";
 
+/// The mark of the one that needs floats.
+pub(super) const PROBABILITY: &str = "probability";
+
 /// An input with the files that are made from it.
 pub(super) struct Target<const EXTRAS: usize> {
     pub input: PathBuf,
@@ -66,7 +69,7 @@ impl<const EXTRAS: usize> Outputs<'_, EXTRAS> {
             let extra = |place: &Placement| {
                 let extension = if place.mark == TABLE {
                     "csv"
-                } else if is_stack {
+                } else if is_stack || place.mark == PROBABILITY {
                     "tif"
                 } else {
                     "png"

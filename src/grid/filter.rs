@@ -101,13 +101,9 @@ impl Grid<f32> {
         across(top) + (row - top as f32) * (across(bottom) - across(top))
     }
 
-    /// Replaces each NaN with a smooth guess from the values around it. With no value at all, it
-    /// stays NaN.
-    pub(crate) fn fill_holes(&mut self) {
-        if self.values.len() == 1 || !self.values.iter().any(|value| value.is_nan()) {
-            return;
-        }
-        let mut coarse = Self::from_fn(self.rows.div_ceil(2), self.cols.div_ceil(2), |row, col| {
+    /// The mean of the values in each square of two by two.
+    pub(crate) fn halved(&self) -> Self {
+        Self::from_fn(self.rows.div_ceil(2), self.cols.div_ceil(2), |row, col| {
             let (mut sum, mut count) = (0.0, 0.0);
             for r in 2 * row..(2 * row + 2).min(self.rows) {
                 for c in 2 * col..(2 * col + 2).min(self.cols) {
@@ -117,7 +113,16 @@ impl Grid<f32> {
                 }
             }
             sum / count
-        });
+        })
+    }
+
+    /// Replaces each NaN with a smooth guess from the values around it. With no value at all, it
+    /// stays NaN.
+    pub(crate) fn fill_holes(&mut self) {
+        if self.values.len() == 1 || !self.values.iter().any(|value| value.is_nan()) {
+            return;
+        }
+        let mut coarse = self.halved();
         coarse.fill_holes();
         for row in 0..self.rows {
             for col in 0..self.cols {

@@ -1,14 +1,16 @@
 //! Counting what a restoration did, and saying when that deserves a second look.
 
-use super::band::Batch;
+use super::band::{Batch, Change};
 use super::damage::{Damage, Tally};
 use super::lines::{self, BadLine};
-use super::measure::scene::Scene;
 use super::options::RestoreOptions;
+use super::scene::Scene;
 use super::survey::Survey;
 
-/// A frame's total signal may move by this share without a warning.
+/// This share of a frame's total signal may be lost in error without a warning.
 const NOTABLE_CHANGE: f64 = 0.01;
+/// Stars narrower than this many pixels look much like hits.
+const UNDERSAMPLED: f64 = 1.4;
 
 /// What a restoration did.
 #[derive(Clone, Debug, Default)]
@@ -48,19 +50,21 @@ pub(crate) struct Account {
     tally: Tally,
     sum: f64,
     change: f64,
-    /// The part of the change that no mask asked for.
-    found_change: f64,
+    /// The part of the change that is expected to have come from sound samples.
+    doubtful_change: f64,
+    has_vast_hole: bool,
     lines: Vec<BadLine>,
     shows_a_dead_line: bool,
 }
 
 impl Account {
     pub fn open(batch: &Batch) -> Self {
-        let Batch { sum, unfilled, doubtful, shows_a_dead_line, .. } = *batch;
+        let Batch { sum, unfilled, doubtful, has_vast_hole, shows_a_dead_line, .. } = *batch;
         Self {
             sum,
             unfilled,
             doubtful,
+            has_vast_hole,
             shows_a_dead_line,
             lines: batch.lines.clone(),
             ..Self::default()
@@ -70,11 +74,11 @@ impl Account {
     /// Counts a sample that was stored `difference` higher. `is_new` says that no other of its
     /// pixel has changed.
     #[inline]
-    pub fn record(&mut self, damage: Damage, difference: f64, is_new: bool) {
+    pub fn record(&mut self, change: &Change, difference: f64, is_new: bool) {
         self.replaced += u64::from(is_new);
-        self.tally.count(damage);
+        self.tally.count(change.damage);
         self.change += difference;
-        self.found_change += if damage == Damage::KnownDefects { 0.0 } else { difference };
+        self.doubtful_change += f64::from(change.doubt) * difference;
     }
 
     /// Counts sound samples that lost their grain.
@@ -96,7 +100,8 @@ impl Account {
         self.tally.add(&other.tally);
         self.sum += other.sum;
         self.change += other.change;
-        self.found_change += other.found_change;
+        self.doubtful_change += other.doubtful_change;
+        self.has_vast_hole |= other.has_vast_hole;
         self.lines.extend_from_slice(&other.lines);
         self.shows_a_dead_line |= other.shows_a_dead_line;
     }
@@ -122,17 +127,21 @@ impl Ledger {
         self.pages += 1;
         self.total.add(&account);
         let Some(survey) = survey else { return };
-        let change = account.found_change / account.sum.abs();
+        let change = account.doubtful_change / account.sum.abs();
         if survey.scene == Scene::Frame && change.abs() > self.worst_change.abs() {
             self.worst_change = change;
         }
-        if survey.scene == Scene::Frame
-            && survey.channels.iter().any(|channel| channel.optics.is_undersampled())
-        {
+        if survey.scene == Scene::Frame && survey.fwhm().is_some_and(|fwhm| fwhm < UNDERSAMPLED) {
             self.remark(
                 "real detail is about as sharp as a hit, so faint hits may stay and faint sources \
                  may go; check the mask (--mask-out), and set --fwhm or guard the sources with \
                  --protect",
+            );
+        }
+        if survey.may_be_noise {
+            self.remark(
+                "its dots are as dense as impulse noise, but could be a dither, so they are kept; \
+                 mark them with --mask-in if they are damage",
             );
         }
         if self.survey.get_or_insert_with(|| survey.clone()).scene != survey.scene {
@@ -154,8 +163,8 @@ impl Ledger {
         let Account { replaced, unfilled, doubtful, .. } = total;
         if worst_change.abs() > NOTABLE_CHANGE {
             warnings.push(format!(
-                "the total signal moved by {:+.1}%; if sources were removed, check the mask \
-                 (--mask-out), and guard them with --protect or a smaller --fwhm",
+                "the total signal moved by {:+.1}% in pixels that may be real; check the mask \
+                 (--mask-out), and guard the sources with --protect or a smaller --fwhm",
                 100.0 * worst_change
             ));
         }
@@ -163,6 +172,13 @@ impl Ledger {
             warnings.push(format!(
                 "{unfilled} samples are too far from any data to fill, and stay as they were"
             ));
+        }
+        if total.has_vast_hole {
+            warnings.push(
+                "a hole is over 128 pixels wide, so its fill says little and may show steps; check \
+                 it, or leave it out of the mask"
+                    .into(),
+            );
         }
         let mut suggestions = Vec::new();
         if total.shows_a_dead_line {
@@ -184,5 +200,33 @@ impl Ledger {
             suggestions,
             lines: total.lines,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_signal_that_may_have_been_real_counts_towards_the_warning() {
+        let options = RestoreOptions::default().scene(Scene::Frame);
+        let flat = crate::Plane::from_fn(8, 8, |_, _| 1.0);
+        let survey = Survey::new(&(&flat).into(), &options).unwrap();
+        let warnings = |doubt| {
+            let mut account = Account::open(&Batch { sum: 100.0, ..Batch::default() });
+            let change = Change {
+                value: 0.0,
+                row: 0,
+                col: 0,
+                channel: 0,
+                damage: Damage::DetectorHits,
+                doubt,
+            };
+            account.record(&change, -10.0, true);
+            let mut ledger = Ledger::default();
+            ledger.add_page(64, account, Some(&survey));
+            ledger.close(&options).warnings.concat()
+        };
+        assert!(!warnings(0.05).contains("total signal") && warnings(0.3).contains("-3.0%"));
     }
 }

@@ -23,8 +23,10 @@ pub(crate) struct Source<'a> {
     pub noise: Option<&'a dyn Pixels>,
     pub known_defects: Option<&'a Grid<bool>>,
     pub protected: Option<&'a Grid<bool>>,
-    /// The place in the page of the masks' top left corner.
+    /// The place in the page of the masks' top left corner. With `end`, it bounds what is known.
     pub origin: Place,
+    pub end: Place,
+    pub wants_probability: bool,
 }
 
 /// A new value for one sample.
@@ -35,6 +37,8 @@ pub(crate) struct Change {
     pub col: u32,
     pub channel: u16,
     pub damage: Damage,
+    /// The probability that it was sound.
+    pub doubt: f32,
 }
 
 /// New values for the sound samples of a rectangle, which only lose their grain. NaN keeps a
@@ -64,6 +68,7 @@ impl Denoised {
                 col,
                 channel,
                 damage: Damage::None,
+                doubt: 0.0,
             })
         })
     }
@@ -74,6 +79,8 @@ impl Denoised {
 pub(crate) struct Batch {
     pub changes: Vec<Change>,
     pub denoised: Vec<Denoised>,
+    /// If they are wanted, each probability of damage above zero, with its place and its channel.
+    pub probabilities: Vec<(Place, usize, f32)>,
     /// How many samples it covered.
     pub samples: usize,
     /// Of the samples as they were.
@@ -82,6 +89,8 @@ pub(crate) struct Batch {
     pub unfilled: u64,
     /// Samples that were kept because they could be real as well as damaged.
     pub doubtful: u64,
+    /// Whether a hole is too wide to be seen whole.
+    pub has_vast_hole: bool,
     pub lines: Vec<BadLine>,
     /// Whether a line is plainly dead, although none was looked for.
     pub shows_a_dead_line: bool,

@@ -1,20 +1,23 @@
-//! The second step of a repair: applying the rules that suit the page to one channel of a tile.
+//! The second step of a repair: turning the damage of a tile into holes.
 
 use super::band::{Batch, Source};
 use super::damage::Damage;
 use super::detect::lines::{self, Columns, Flaw};
-use super::detect::{crosses, foreign, hits, patches, shared, specks};
+use super::detect::{self, Contrast, Detector, Findings, Subject};
+use super::impulses::{Impulses, foreign, patch};
 use super::lines::{BadLine, Lines};
 use super::options::{Outliers, RestoreOptions};
-use super::relief::{self, Relief};
+use super::scene::Scene;
 use super::survey::{ChannelSurvey, Survey};
-use super::tile::{Area, Channel, Coding, Layout};
+use super::tile::{Area, Channel, Coding, Layout, colours};
 use crate::grid::{Grid, Place};
 use crate::simd::Level;
 
 /// Damage is looked for this far into the margin, so that it takes no part in filling the tile's
 /// own.
-const LOOKOUT: usize = 4;
+const LOOKOUT: usize = 8;
+/// Above this rate of impulses, the sweep alone repairs a page.
+const ALL_SWEPT: f32 = 0.08;
 
 /// Everything that the work on one tile reads.
 #[derive(Clone, Copy)]
@@ -31,6 +34,8 @@ pub(super) struct Hole {
     pub damage: Damage,
     /// What the pixel held.
     pub old: f32,
+    /// The probability that this was sound.
+    pub doubt: f32,
 }
 
 /// One channel of a tile with its damage taken out.
@@ -43,15 +48,11 @@ pub(super) struct Marked<'a> {
     pub holes: Vec<Hole>,
     /// The pixels from which a line's offset was taken.
     pub corrected: Vec<Place>,
-    /// The rates of patches of dense impulses.
-    pub patches: Option<Grid<f32>>,
+    /// Where impulses are so dense that they are left to the sweep.
+    pub patch: Option<Grid<bool>>,
+    /// Of damage. `None` if nothing was judged.
+    pub probability: Option<Grid<f32>>,
     pub protected: Option<Grid<bool>>,
-}
-
-#[derive(Default)]
-struct Findings {
-    found: Vec<(Place, Damage)>,
-    patches: Option<Grid<f32>>,
 }
 
 impl Marked<'_> {
@@ -59,12 +60,31 @@ impl Marked<'_> {
         self.protected.as_ref().is_none_or(|protected| !protected[place])
     }
 
+    /// What the sweep is to look for, if anything.
+    pub fn impulses(&self) -> Option<Impulses> {
+        let of_patch =
+            || self.patch.as_ref().map(|_| Impulses::of_patch(self.survey.usual_grain()));
+        self.survey.impulses.or_else(of_patch)
+    }
+
+    /// The holes must be sorted.
+    pub fn is_hole(&self, place: Place) -> bool {
+        self.holes.binary_search_by_key(&place, |hole| hole.place).is_ok()
+    }
+
+    /// Of two holes in one place, the first stays.
+    pub fn sort_holes(&mut self) {
+        self.holes.sort_by_key(|hole| hole.place);
+        self.holes.dedup_by_key(|hole| hole.place);
+    }
+
     /// Makes a hole of a pixel that has a value and may change.
-    fn open(&mut self, place: Place, damage: Damage) {
+    pub fn open(&mut self, place: Place, damage: Damage, doubt: f32) {
         if self.is_free(place) && !self.values[place].is_nan() {
             self.holes.push(Hole {
                 place,
                 damage,
+                doubt,
                 old: std::mem::replace(&mut self.values[place], f32::NAN),
             });
         }
@@ -75,35 +95,98 @@ impl<'a> Tile<'a> {
     /// Loads a group of channels, and turns their known defects and their damage into holes.
     pub fn mark(&self, channels: std::ops::Range<usize>, batch: &mut Batch) -> Vec<Marked<'a>> {
         let mut group: Vec<_> = channels.map(|index| self.load(index, batch)).collect();
-        let crosses = self.find_crosses(&group);
         group.iter_mut().for_each(|channel| self.mend_lines(channel, batch));
-        let findings: Vec<_> =
-            group.iter().map(|channel| self.detect(channel, &group, batch)).collect();
-        for (channel, Findings { mut found, patches }) in group.iter_mut().zip(findings) {
-            channel.patches = patches;
-            found.extend(crosses.iter().map(|&place| (place, Damage::Specks)));
-            found.retain(|&(place, _)| channel.is_free(place));
-            for (hit, damage) in found {
-                self.layout
-                    .inside
-                    .around(hit, self.options.grow)
-                    .places()
-                    .for_each(|place| channel.open(place, damage));
+        if self.options.outliers != Outliers::None {
+            for colour in group.chunks_mut(colours(self.survey.channels.len())) {
+                let findings = self.detect(colour);
+                colour
+                    .iter_mut()
+                    .zip(findings)
+                    .for_each(|(own, found)| self.take_out(own, found, batch));
             }
+        }
+        for channel in &mut group {
             self.layout.reflect(&mut channel.values, self.period());
-            channel.holes.sort_unstable_by_key(|hole| hole.place);
+            channel.sort_holes();
         }
         group
     }
 
-    fn period(&self) -> usize {
+    pub fn period(&self) -> usize {
         self.survey.mosaic().period()
     }
 
-    /// Where damage is looked for.
-    fn lookout(&self) -> Area {
-        let smearing = if self.options.denoises() { 2 * LOOKOUT } else { 0 };
-        self.layout.core(LOOKOUT.max(self.options.grow) + smearing + self.options.width() / 2)
+    /// The sweep takes single pixels alone, so it needs the detector where there are specks.
+    fn needs_detector(&self, channel: &ChannelSurvey) -> bool {
+        channel.impulses.is_none_or(|impulses| {
+            let has_specks = || channel.context.facts(self.level, self.options).has_specks > 0.0;
+            self.options.max_width > 1 || impulses.rate() < ALL_SWEPT && has_specks()
+        })
+    }
+
+    fn detect(&self, colour: &[Marked]) -> Vec<Option<Findings>> {
+        let Self { level, options, .. } = *self;
+        let wanted: Vec<_> = colour.iter().map(|own| self.needs_detector(own.survey)).collect();
+        let widths = (self.period(), options.max_width);
+        let stated = |own| self.stated_noise(own).filter(|_| self.survey.scene == Scene::Frame);
+        let noises: Vec<_> = colour.iter().filter(|_| wanted.contains(&true)).map(stated).collect();
+        let channels: &Vec<_> = &colour
+            .iter()
+            .zip(&noises)
+            .map(|(own, noise)| {
+                Contrast::new(level, (&own.values, &own.survey.levels), widths, noise.as_ref())
+            })
+            .collect();
+        let reach = if options.denoises() { detect::REACH } else { LOOKOUT };
+        let find = |index: usize| {
+            let detector = Detector::new(level, &colour[index].survey.context, options);
+            detector.find(Subject::new(channels, index), self.layout, reach)
+        };
+        (0..colour.len()).map(|index| wanted[index].then(|| find(index))).collect()
+    }
+
+    fn take_out(&self, channel: &mut Marked, findings: Option<Findings>, batch: &mut Batch) {
+        let Some(Findings { probability, is_hit, mut hits, doubtful, is_crowded }) = findings
+        else {
+            let foreign =
+                foreign::find(&channel.values, &self.layout.inside, self.options.outliers);
+            return self
+                .open_grown(channel, foreign.iter().map(|&at| (at, Damage::RandomValued, 0.0)));
+        };
+        let is_frame = self.survey.scene == Scene::Frame;
+        let core = self.layout.core(0);
+        batch.doubtful +=
+            doubtful.iter().filter(|&&place| is_frame && core.contains(place)).count() as u64;
+        let kind = |place| match is_hit.beside(place).filter(|&near| is_hit[near]).count() {
+            _ if is_frame => Damage::DetectorHits,
+            0 | 1 => Damage::RandomValued,
+            _ => Damage::Specks,
+        };
+        let is_plain_photo = !is_frame && !self.survey.is_drawing && self.period() == 1;
+        if is_crowded
+            && is_plain_photo
+            && channel.survey.impulses.is_none()
+            && !self.layout.is_flat()
+        {
+            channel.patch = patch::find(&is_hit);
+        }
+        let is_in_patch = |place| channel.patch.as_ref().is_some_and(|patch| patch[place]);
+        hits.retain(|&place| channel.is_free(place) && !is_in_patch(place));
+        self.open_grown(channel, hits.iter().map(|&at| (at, kind(at), 1.0 - probability[at])));
+        channel.probability = Some(probability);
+    }
+
+    /// Opens each hit, with its kind and its doubt, and then the pixels that it grows into.
+    pub fn open_grown(
+        &self,
+        channel: &mut Marked,
+        hits: impl Iterator<Item = (Place, Damage, f32)> + Clone,
+    ) {
+        hits.clone().for_each(|(place, damage, doubt)| channel.open(place, damage, doubt));
+        for (hit, damage, _) in hits.filter(|_| self.options.grow > 0) {
+            let around = self.layout.inside.around(hit, self.options.grow);
+            around.places().for_each(|place| channel.open(place, damage, 1.0));
+        }
     }
 
     fn mask(&self, mask: &Grid<bool>) -> Grid<bool> {
@@ -128,7 +211,8 @@ impl<'a> Tile<'a> {
             values,
             holes: Vec::new(),
             corrected: Vec::new(),
-            patches: None,
+            patch: None,
+            probability: None,
             protected,
         };
 
@@ -144,7 +228,12 @@ impl<'a> Tile<'a> {
                     && channel.is_free(place)
                 {
                     let old = std::mem::replace(&mut channel.values[place], f32::NAN);
-                    channel.holes.push(Hole { place, damage: Damage::KnownDefects, old });
+                    channel.holes.push(Hole {
+                        place,
+                        damage: Damage::KnownDefects,
+                        old,
+                        doubt: 0.0,
+                    });
                 }
             }
             layout.reflect(&mut channel.values, self.period());
@@ -177,7 +266,7 @@ impl<'a> Tile<'a> {
                             channel.values[place] -= offset;
                             channel.corrected.push(place);
                         }
-                        None => channel.open(place, Damage::BadLines),
+                        None => channel.open(place, Damage::BadLines, 0.0),
                     }
                 }
                 self.layout.reflect(&mut channel.values, self.period());
@@ -201,97 +290,12 @@ impl<'a> Tile<'a> {
             extremes: levels.extremes,
             sensitivity: self.options.sensitivity as f32,
         };
-        let mut flaws = columns.find(&turn(self.layout.core(3 * LOOKOUT)));
+        let mut flaws = columns.find(&turn(self.layout.core(detect::REACH)));
         flaws
             .iter_mut()
             .filter(|_| is_row)
             .for_each(|flaw| flaw.place = (flaw.place.1, flaw.place.0));
         flaws
-    }
-
-    fn find_crosses(&self, group: &[Marked]) -> Vec<Place> {
-        let RestoreOptions { outliers, sensitivity, .. } = *self.options;
-        let Some(deviation) =
-            self.survey.soft_noise.filter(|_| outliers.seeks(1.0) && self.options.width() > 2)
-        else {
-            return Vec::new();
-        };
-        let channels: Vec<_> = group.iter().map(|channel| &channel.values).collect();
-        let inside = &self.layout.inside;
-        let values = &crosses::brightness(&channels);
-        let brightness = crosses::Brightness {
-            values,
-            ground: &relief::ground(self.level, values, 2),
-            inside,
-            deviation,
-        };
-        let area = self.layout.core(LOOKOUT + 2 * crosses::FRINGE_REACH);
-        let centres = brightness.crosses(self.level, &area, sensitivity as f32);
-        centres
-            .into_iter()
-            .flat_map(|centre| crosses::footprint(&channels, inside, centre))
-            .collect()
-    }
-
-    fn detect(&self, channel: &Marked, group: &[Marked], batch: &mut Batch) -> Findings {
-        match self.options.outliers {
-            Outliers::None => Findings::default(),
-            _ if self.survey.is_picture() => self.find_in_picture(channel, group),
-            _ => {
-                let hits = self.find_hits(channel, batch).into_iter();
-                Findings {
-                    found: hits.map(|hit| (hit, Damage::DetectorHits)).collect(),
-                    patches: None,
-                }
-            }
-        }
-    }
-
-    fn find_in_picture(&self, channel: &Marked, group: &[Marked]) -> Findings {
-        let Marked { values, survey, .. } = channel;
-        let inside = &self.layout.inside;
-        let outliers = self.options.outliers;
-        let max_width = self.options.width();
-        let is_asked = self.options.max_width > 1;
-        let has_impulses = survey.impulses.is_some();
-        let rate = survey.impulses.map_or(0.0, |impulses| impulses.rate());
-        let mut found = Vec::new();
-        if has_impulses {
-            found.extend(
-                foreign::find(values, inside, outliers)
-                    .into_iter()
-                    .map(|place| (place, Damage::RandomValued)),
-            );
-        }
-        let seeks_specks = !has_impulses || survey.specks.wide || is_asked;
-        if !seeks_specks && rate > patches::DENSE_EVERYWHERE {
-            return Findings { found, patches: None };
-        }
-        let ground = &relief::ground(self.level, values, max_width.div_ceil(2).max(2));
-        let channels: Vec<_> = group.iter().map(|channel| &channel.values).collect();
-        let is_shared = &|place| shared::is_shared(&channels, values, place);
-        let (noise, step) = (&survey.noise[0], survey.levels.step);
-        let picture = specks::Picture { values, ground, inside, noise, step, is_shared };
-        if seeks_specks {
-            let sensitivity = self.options.sensitivity as f32;
-            let search = specks::Search {
-                seen: survey.specks,
-                outliers,
-                sensitivity,
-                max_width,
-                is_asked,
-                has_impulses,
-            };
-            let kind = |is_wide| if is_wide { Damage::Specks } else { Damage::RandomValued };
-            let specks = specks::find(self.level, &picture, &self.lookout(), &search);
-            found.extend(specks.into_iter().map(|(place, is_wide)| (place, kind(is_wide))));
-        }
-        // Dithering is no damage.
-        let is_fine = step < patches::COARSEST_STEP;
-        let patches = is_fine
-            .then(|| patches::find(self.level, &picture, self.layout, rate, outliers))
-            .flatten();
-        Findings { found, patches }
     }
 
     /// The standard deviations that the file or the caller states, normalised.
@@ -305,41 +309,5 @@ impl<'a> Tile<'a> {
                 .zip(&line)
                 .for_each(|(out, deviation)| *out = (deviation / range) as f32);
         }))
-    }
-
-    fn find_hits(&self, channel: &Marked, batch: &mut Batch) -> Vec<Place> {
-        let Marked { values, survey, .. } = channel;
-        let period = self.period();
-        let Relief { ground, residual } = Relief::new(self.level, values, period);
-        let stated_noise = self.stated_noise(channel);
-        let mut frame = hits::Frame {
-            values,
-            ground: &ground,
-            residual: &residual,
-            stated_noise: stated_noise.as_ref(),
-            inside: &self.layout.inside,
-            noise_at: &|place| survey.noise_at(self.layout.in_page(place)),
-            optics: survey.optics,
-            period,
-            step: survey.levels.step,
-            sensitivity: self.options.sensitivity as f32,
-            max_width: self.options.width(),
-        };
-        let area = self.lookout();
-        let core = self.layout.core(0);
-        let outliers = self.options.outliers;
-        let hits::Findings { mut hits, doubtful } = hits::find(self.level, &frame, &area, outliers);
-        batch.doubtful += doubtful
-            .into_iter()
-            .filter(|&place| core.contains(place) && !hits.contains(&place))
-            .count() as u64;
-        // A hit wider than half of the usual ground's window would lift it.
-        let spacing = frame.max_width.div_ceil(2).next_multiple_of(period);
-        if spacing > period.max(2) {
-            let wide_ground = relief::ground(self.level, values, spacing);
-            frame.ground = &wide_ground;
-            hits.extend(hits::find(self.level, &frame, &area, outliers).hits);
-        }
-        hits
     }
 }

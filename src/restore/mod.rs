@@ -1,8 +1,8 @@
 //! Restoration: repairing outliers, and the papers' block-wise prediction. Planes in, planes out.
 //!
 //! A repair has four steps. `survey` learns the page from a sample, with what `measure` offers.
-//! Then for each tile, `marking` applies the rules of `detect`, and `fill` replaces what they
-//! found; `impulses` does both where damage is dense. `denoise` may then remove the grain, and
+//! Then for each tile, `marking` takes out what `detect` finds, and `fill` replaces it;
+//! `impulses` does both where damage is dense. `denoise` may then remove the grain, and
 //! `account` reports.
 
 pub(crate) mod account;
@@ -23,6 +23,7 @@ mod predict;
 mod relief;
 mod repair;
 mod restorer;
+mod scene;
 mod survey;
 mod tile;
 mod weights;
@@ -31,11 +32,11 @@ pub use account::Report;
 pub use damage::Damage;
 pub use lines::{BadLine, Lines};
 pub use measure::mosaic::Mosaic;
-pub use measure::scene::Scene;
 pub use options::{Denoise, Method, Outliers, RestoreOptions};
 pub use part::Part;
 pub use restorer::Restorer;
 pub(crate) use restorer::restore_channels;
+pub use scene::Scene;
 pub use survey::Survey;
 
 use crate::error::Result;
@@ -68,7 +69,7 @@ pub struct Restored {
 /// ```
 ///
 /// # Errors
-/// If an option is out of range, the plane is smaller than 4×4, or the mask has another size or
+/// If an option is out of range, the plane is smaller than 4×4 and no single row or column, or the mask has another size or
 /// covers everything.
 pub fn restore(plane: &Plane, options: &RestoreOptions) -> Result<Restored> {
     let (mut planes, report) = restore_channels(std::slice::from_ref(plane), options)?;

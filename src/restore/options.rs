@@ -2,7 +2,7 @@
 
 use super::lines::Lines;
 use super::measure::mosaic::Mosaic;
-use super::measure::scene::Scene;
+use super::scene::Scene;
 use crate::error::{Result, require};
 use crate::estimate::Estimator;
 use crate::grid::Grid;
@@ -160,11 +160,10 @@ setters!(RestoreOptions {
 impl RestoreOptions {
     const WIDEST_HIT: usize = 12;
     const MOST_GROWTH: usize = 4;
-    /// The widest hit that is looked for unless the user says otherwise.
-    pub(super) const USUAL_WIDTH: usize = 4;
 
-    pub(super) fn width(&self) -> usize {
-        if self.max_width == 0 { Self::USUAL_WIDTH } else { self.max_width }
+    /// Whether there may be holes of any width.
+    pub(crate) fn has_holes(&self) -> bool {
+        self.known_defects.is_some() || self.fill_missing
     }
 
     /// A copy without the masks.
@@ -245,7 +244,11 @@ impl RestoreOptions {
                 check_leaves_data(mask)?;
             }
         }
-        if self.only_copies() { Ok(()) } else { check_fits_a_block(whole[0], whole[1]) }
+        match self.method {
+            _ if self.only_copies() => Ok(()),
+            Method::Repair => check_can_be_repaired(whole[0], whole[1]),
+            Method::Predict => check_fits_a_block(whole[0], whole[1]),
+        }
     }
 }
 
@@ -269,6 +272,12 @@ pub(crate) fn check_leaves_data(defects: &Grid<bool>) -> Result<()> {
          with non-zero values"
     );
     Ok(())
+}
+
+/// A spectrum of one row or one column needs no block.
+pub(super) fn check_can_be_repaired(rows: usize, cols: usize) -> Result<()> {
+    let is_spectrum = rows.min(cols) == 1 && rows.max(cols) >= Block::SMALLEST;
+    if is_spectrum { Ok(()) } else { check_fits_a_block(rows, cols) }
 }
 
 pub(crate) fn check_fits_a_block(rows: usize, cols: usize) -> Result<()> {

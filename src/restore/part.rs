@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::tile::{MARGIN, TILE_COLS, TILE_ROWS, context};
+use super::tile::{MARGIN, TILE_COLS, TILE_ROWS, WIDE_MARGIN, context};
 use crate::error::{Result, require};
 
 /// A rectangle of an image that is too large to hold at once. Repaired with the whole image's
@@ -12,6 +12,7 @@ pub struct Part {
     pub(super) whole: [usize; 2],
     pub(super) rows: Range<usize>,
     pub(super) cols: Range<usize>,
+    margin: usize,
 }
 
 impl Part {
@@ -19,6 +20,8 @@ impl Part {
     pub const GRID: [usize; 2] = [TILE_ROWS, TILE_COLS];
     /// The pixels around a part that must be given with it, as far as the image has them.
     pub const MARGIN: usize = MARGIN;
+    /// The margin that wide known defects and wide areas of missing values need.
+    pub const WIDE_MARGIN: usize = WIDE_MARGIN;
 
     /// These rows and columns of an image of the size `whole`.
     ///
@@ -40,11 +43,24 @@ impl Part {
                 "{span:?} is no part of {length} pixels; cut them at multiples of {side}"
             );
         }
-        Ok(Self { whole, rows, cols })
+        Ok(Self { whole, rows, cols, margin: MARGIN })
+    }
+
+    /// The part with a margin of [`WIDE_MARGIN`](Self::WIDE_MARGIN). Without it, a hole that reaches
+    /// beyond the margin is filled otherwise than in the whole.
+    ///
+    /// ```
+    /// let part = ar2d::Part::new([600, 40], 256..512, 0..40)?.with_wide_margin();
+    /// assert_eq!(part.context(), [96..600, 0..40]);
+    /// # Ok::<(), ar2d::Error>(())
+    /// ```
+    #[must_use]
+    pub fn with_wide_margin(self) -> Self {
+        Self { margin: WIDE_MARGIN, ..self }
     }
 
     pub(super) fn all_of(rows: usize, cols: usize) -> Self {
-        Self { whole: [rows, cols], rows: 0..rows, cols: 0..cols }
+        Self { whole: [rows, cols], rows: 0..rows, cols: 0..cols, margin: MARGIN }
     }
 
     /// The rows and the columns of the part with its margin.
@@ -54,6 +70,9 @@ impl Part {
     /// # Ok::<(), ar2d::Error>(())
     /// ```
     pub fn context(&self) -> [Range<usize>; 2] {
-        [context(&self.rows, self.whole[0]), context(&self.cols, self.whole[1])]
+        [
+            context(&self.rows, self.whole[0], self.margin),
+            context(&self.cols, self.whole[1], self.margin),
+        ]
     }
 }

@@ -17,7 +17,7 @@ use super::options::{Method, RestoreOptions};
 use super::predict::{self, Means};
 use super::repair;
 use super::survey::Survey;
-use super::tile::{Area, Layout, TILE_COLS, TILE_ROWS, context, cut};
+use super::tile::{Area, Layout, MARGIN, TILE_COLS, TILE_ROWS, WIDE_MARGIN, context, cut};
 use crate::grid::pixels::{Pixels, Shape};
 use crate::grid::windows::split_evenly;
 use crate::simd::Level;
@@ -107,10 +107,11 @@ impl<'a> Plan<'a> {
     /// The bands from top to bottom. Their rows cover the page once.
     pub fn bands(&self) -> Vec<Band> {
         let height = self.shape.rows;
+        let margin = if self.options.has_holes() { WIDE_MARGIN } else { MARGIN };
         match self.knowledge {
             Knowledge::Means(_) => predict::bands(self.shape, self.options.block),
             _ => cut(0..height, TILE_ROWS)
-                .map(|rows| Band { context: context(&rows, height), rows })
+                .map(|rows| Band { context: context(&rows, height, margin), rows })
                 .collect(),
         }
     }
@@ -196,6 +197,8 @@ mod tests {
             known_defects: None,
             protected: None,
             origin: (0, 0),
+            end: planes[0].shape(),
+            wants_probability: false,
         };
         let collect = |batch: Batch| {
             let changes = batch.denoised.iter().flat_map(Denoised::changes).chain(batch.changes);

@@ -116,7 +116,14 @@ pub(super) fn band<E: Send>(
                         let row = row as u32;
                         let col = col as u32;
                         let channel = channel as u16;
-                        changes.push(Change { value, row, col, channel, damage: Damage::None });
+                        changes.push(Change {
+                            value,
+                            row,
+                            col,
+                            channel,
+                            damage: Damage::None,
+                            doubt: 0.0,
+                        });
                     }
                 }
             }

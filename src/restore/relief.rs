@@ -1,32 +1,23 @@
-//! A plane split into its background and what stands out of it. The survey and the detectors both
+//! A plane split into its background and what stands out of it. The survey and the detector both
 //! read it this way.
 
 use crate::grid::{Grid, reflect};
 use crate::simd::*;
 
-/// The standard deviation of white noise's [`Relief::residual`], over its own: √(1 + the variance
+/// The standard deviation of white noise's [`residual`], over its own: √(1 + the variance
 /// of a median of four).
 pub(super) const RESIDUAL_GAIN: f32 = 1.14;
 
-pub(super) struct Relief {
-    /// The median of five medians of five pixels. NaN where most of them are missing.
-    pub ground: Grid<f32>,
-    /// Each pixel less the median of its four nearest neighbours of the same colour. It ignores
-    /// slopes and most hits.
-    pub residual: Grid<f32>,
-}
-
-impl Relief {
-    /// `period` is that of the colour mosaic, or 1.
-    pub fn new(level: Level, values: &Grid<f32>, period: usize) -> Self {
-        let residual = dispatch!(level, simd => residual(simd, values, period));
-        Self { ground: ground(level, values, period.max(2)), residual }
-    }
-}
-
-/// The background from pixels `spacing` apart. Nothing up to twice as wide as that moves it.
-pub(super) fn ground(level: Level, values: &Grid<f32>, spacing: usize) -> Grid<f32> {
+/// The median of five medians of five pixels that are `spacing` apart. Nothing up to twice as wide
+/// as that moves it. NaN where most of them are missing.
+pub(super) fn background(level: Level, values: &Grid<f32>, spacing: usize) -> Grid<f32> {
     dispatch!(level, simd => separable_median(simd, values, spacing))
+}
+
+/// Each pixel less the median of its four nearest neighbours of the same colour, which ignores
+/// slopes and most hits. `period` is that of the colour mosaic, or 1.
+pub(super) fn residual(level: Level, values: &Grid<f32>, period: usize) -> Grid<f32> {
+    dispatch!(level, simd => less_nearest(simd, values, period))
 }
 
 /// Reflects an index at the borders by whole periods, so that it stays on its colour.
@@ -43,12 +34,12 @@ pub(super) fn reflect_phase(index: isize, length: usize, period: usize) -> usize
 
 /// Unlike `f32::min` and `max`, this compiles to two vector instructions.
 #[inline(always)]
-fn ordered(a: f32, b: f32) -> (f32, f32) {
+pub(super) fn ordered(a: f32, b: f32) -> (f32, f32) {
     (if a < b { a } else { b }, if a < b { b } else { a })
 }
 
 #[inline(always)]
-fn middle_two(a: f32, b: f32, c: f32, d: f32) -> (f32, f32) {
+pub(super) fn middle_two(a: f32, b: f32, c: f32, d: f32) -> (f32, f32) {
     let (first, second) = (ordered(a, b), ordered(c, d));
     ordered(ordered(first.0, second.0).1, ordered(first.1, second.1).0)
 }
@@ -89,7 +80,7 @@ fn row_at(values: &Grid<f32>, row: usize, steps: isize, spacing: usize) -> &[f32
 
 #[simd]
 fn separable_median<S: Simd>(_: S, values: &Grid<f32>, spacing: usize) -> Grid<f32> {
-    let mut ground = Grid::filled(values.rows(), values.cols(), 0.0);
+    let mut background = Grid::filled(values.rows(), values.cols(), 0.0);
     let mut down = vec![0.0; values.cols()];
     let mut padded = Vec::new();
     for row in 0..values.rows() {
@@ -100,14 +91,14 @@ fn separable_median<S: Simd>(_: S, values: &Grid<f32>, spacing: usize) -> Grid<f
         pad(&down, 2 * spacing, spacing, &mut padded);
         medians_of_five(
             [0, 1, 2, 3, 4].map(|steps| &padded[steps * spacing..]),
-            ground.row_mut(row),
+            background.row_mut(row),
         );
     }
-    ground
+    background
 }
 
 #[simd]
-fn residual<S: Simd>(_: S, values: &Grid<f32>, period: usize) -> Grid<f32> {
+fn less_nearest<S: Simd>(_: S, values: &Grid<f32>, period: usize) -> Grid<f32> {
     let (rows, cols) = values.shape();
     let mut residual = Grid::filled(rows, cols, 0.0);
     let mut padded = Vec::new();
@@ -133,10 +124,10 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_ground_equals_medians_found_by_sorting() {
+    fn the_background_equals_medians_found_by_sorting() {
         let values = Grid::from_fn(15, 17, |row, col| ((row * 37 + col * col * 11) % 23) as f32);
         let median = |mut five: [f32; 5]| *five.select_nth_unstable_by(2, f32::total_cmp).1;
-        let found = ground(Level::new(), &values, 2);
+        let found = background(Level::new(), &values, 2);
         for (row, col) in (4..11).flat_map(|row| (4..13).map(move |col| (row, col))) {
             let column = |right: usize| {
                 median([0, 2, 4, 6, 8].map(|down| values[(row + down - 4, col + right - 4)]))
@@ -146,9 +137,9 @@ mod tests {
     }
 
     #[test]
-    fn a_gap_beside_a_pixel_leaves_its_ground() {
+    fn a_gap_beside_a_pixel_leaves_its_background() {
         let values = Grid::from_fn(20, 20, |_, col| if col < 10 { f32::NAN } else { 3.0 });
-        assert_eq!(ground(Level::new(), &values, 2).row(9)[10..], [3.0; 10]);
+        assert_eq!(background(Level::new(), &values, 2).row(9)[10..], [3.0; 10]);
     }
 
     #[test]

@@ -5,11 +5,10 @@ use std::ops::Range;
 
 use super::band::{Batch, Change};
 use super::damage::Damage;
-use super::denoise;
-use super::fill::Filler;
 use super::impulses::{self, Input, Proposal, Task};
 use super::marking::{Marked, Tile};
-use super::tile::Area;
+use super::tile::{Area, colours};
+use super::{denoise, fill};
 use crate::grid::Place;
 
 /// The changes that repair a group of channels.
@@ -19,83 +18,86 @@ pub(super) fn repair(tile: Tile, channels: Range<usize>) -> Batch {
     let denoises = tile.options.denoises();
     let observed: Vec<_> =
         group.iter().filter(|_| denoises).map(|channel| channel.values.clone()).collect();
-    let (mut swept, sparse): (Vec<_>, Vec<_>) =
-        group.iter_mut().partition(|channel| needs_sweeps(tile, channel));
-    sweep(tile, &mut swept, &mut batch);
-    for channel in sparse {
-        let Tile { level, layout, survey, options, .. } = tile;
-        let holes: Vec<_> = channel.holes.iter().map(|hole| hole.place).collect();
-        let filler = Filler {
-            level,
-            layout,
-            pattern: survey.pattern,
-            step: channel.survey.levels.step,
-            options,
-        };
-        filler.fill(&mut channel.values, &holes);
+    if tile.survey.is_drawing {
+        group
+            .chunks_mut(colours(tile.survey.channels.len()))
+            .for_each(|all| fill::by_example(tile, all));
     }
-    group.iter_mut().for_each(|channel| report_holes(tile, channel, &mut batch));
+    group.iter_mut().for_each(|channel| fill::wide_holes(tile, channel, &mut batch));
+    sweep(tile, &mut group, &mut batch);
+    for channel in &mut group {
+        fill::by_model(tile, channel);
+        report_holes(tile, channel, &mut batch);
+    }
     if denoises {
-        group.iter_mut().for_each(|channel| {
-            tile.layout.reflect(&mut channel.values, tile.survey.mosaic().period())
-        });
+        group
+            .iter_mut()
+            .for_each(|channel| tile.layout.reflect(&mut channel.values, tile.period()));
         denoise::denoise(tile, &group, &observed, &mut batch);
     }
     batch
 }
 
-/// Whether the channel goes through the sweeps, which fill a picture's wide holes best but visit
-/// every pixel.
-fn needs_sweeps(tile: Tile, channel: &Marked) -> bool {
-    let is_wide = |damage| {
-        matches!(damage, Damage::KnownDefects | Damage::BadLines) || channel.survey.specks.wide
-    };
-    let has_wide_holes =
-        tile.survey.is_picture() && channel.holes.iter().any(|hole| is_wide(hole.damage));
-    channel.survey.impulses.is_some() || channel.patches.is_some() || has_wide_holes
-}
-
-/// Fills the holes, and replaces the impulses.
-fn sweep(tile: Tile, channels: &mut [&mut Marked], batch: &mut Batch) {
-    // An outlier in the margin must not be smeared into the tile either.
-    let core = tile.layout.core(0);
-    let reach = if tile.options.denoises() { denoise::REACH } else { 0 };
+/// Replaces dense impulses, and fills the holes among them.
+fn sweep(tile: Tile, group: &mut [Marked], batch: &mut Batch) {
+    // An outlier in the margin must not be smeared into the tile either, and may grow into it.
+    let (core, grows) = (tile.layout.core(0), tile.options.grow > 0);
+    let reach = if tile.options.denoises() || grows { denoise::REACH } else { 0 };
     let widened = |span: &Range<usize>| span.start - reach..span.end + reach;
     let swept = Area { rows: widened(&core.rows), cols: widened(&core.cols) };
-    let tasks: Vec<_> = channels
+    let lists_doubts = tile.source.wants_probability;
+    let tasks: Vec<_> = group
         .iter()
-        .map(|Marked { values, survey, patches, .. }| Task {
-            input: Input { values, levels: &survey.levels },
-            impulses: survey.impulses.as_ref(),
-            patches: patches.as_ref().map(|patches| (patches, reach)),
+        .filter_map(|channel| {
+            let input = Input { values: &channel.values, levels: &channel.survey.levels };
+            Some(Task { input, impulses: channel.impulses()?, lists_doubts })
         })
         .collect();
     let proposals = impulses::repair(tile.level, &tasks, &swept, tile.options);
-    for (channel, proposals) in channels.iter_mut().zip(proposals) {
+    let channels = group.iter_mut().filter(|channel| channel.impulses().is_some());
+    for (channel, proposals) in channels.zip(proposals) {
         channel.corrected.sort_unstable();
         batch.changes.reserve(proposals.len());
-        for Proposal { row, col, value, damage } in proposals {
+        let mut to_grow = Vec::new();
+        for Proposal { row, col, value, damage, probability } in proposals {
             let place = (swept.rows.start + usize::from(row), swept.cols.start + usize::from(col));
-            // The sweeps guess a value for every missing pixel, but only holes are to get one.
-            let is_hole = || channel.holes.binary_search_by_key(&place, |hole| hole.place).is_ok();
-            if channel.is_free(place) && (damage.is_some() || is_hole()) {
-                channel.values[place] = value;
-                // Holes and corrected pixels are reported with the others of their kind.
-                if let Some(damage) = damage
-                    && core.contains(place)
-                    && channel.corrected.binary_search(&place).is_err()
-                {
-                    batch.changes.push(change(tile, channel, (place, value), damage));
-                }
+            if channel.patch.as_ref().is_some_and(|patch| !patch[place]) {
+                continue;
             }
+            if lists_doubts && damage.is_some() {
+                let values = &channel.values;
+                channel.probability.get_or_insert_with(|| values.map(|_| 0.0))[place] = probability;
+            }
+            // The sweeps guess a value for every missing pixel, but only holes are to get one.
+            let is_hole = || channel.is_hole(place);
+            match damage {
+                _ if value.is_nan() || !channel.is_free(place) => {}
+                None if !is_hole() => {}
+                Some(damage) if grows => to_grow.push((place, damage, 1.0 - probability)),
+                // Holes and corrected pixels are reported with the others of their kind.
+                Some(damage)
+                    if core.contains(place)
+                        && !is_hole()
+                        && channel.corrected.binary_search(&place).is_err() =>
+                {
+                    channel.values[place] = value;
+                    batch.changes.push(change(tile, channel, place, (damage, 1.0 - probability)));
+                }
+                _ => channel.values[place] = value,
+            }
+        }
+        if grows {
+            to_grow.retain(|hit| tile.layout.inside.contains(hit.0));
+            tile.open_grown(channel, to_grow.into_iter());
+            channel.sort_holes();
         }
     }
 }
 
-fn change(tile: Tile, channel: &Marked, (place, value): (Place, f32), damage: Damage) -> Change {
+fn change(tile: Tile, channel: &Marked, place: Place, (damage, doubt): (Damage, f32)) -> Change {
     let (row, col) = tile.layout.in_page(place);
-    let value = channel.survey.levels.restored(value);
-    Change { value, row: row as u32, col: col as u32, channel: channel.index as u16, damage }
+    let value = channel.survey.levels.restored(channel.values[place]);
+    Change { value, row: row as u32, col: col as u32, channel: channel.index as u16, damage, doubt }
 }
 
 fn report_holes(tile: Tile, channel: &mut Marked, batch: &mut Batch) {
@@ -104,20 +106,30 @@ fn report_holes(tile: Tile, channel: &mut Marked, batch: &mut Batch) {
         let value = channel.values[hole.place];
         if value.is_nan() {
             batch.unfilled += 1;
-        } else if hole.damage == Damage::KnownDefects
-            || tile.options.outliers.allows(Some(hole.old - value))
+        } else if value != hole.old
+            && (hole.damage == Damage::KnownDefects
+                || tile.options.outliers.allows(Some(hole.old - value)))
         {
-            batch.changes.push(change(tile, channel, (hole.place, value), hole.damage));
+            batch.changes.push(change(tile, channel, hole.place, (hole.damage, hole.doubt)));
         }
     }
     channel.corrected.sort_unstable();
     channel.corrected.dedup();
-    let is_hole =
-        |place: &Place| channel.holes.binary_search_by_key(place, |hole| hole.place).is_ok();
     let corrected =
-        channel.corrected.iter().filter(|place| core.contains(**place) && !is_hole(place));
-    batch.changes.extend(
-        corrected
-            .map(|&place| change(tile, channel, (place, channel.values[place]), Damage::BadLines)),
-    );
+        channel.corrected.iter().filter(|&&at| core.contains(at) && !channel.is_hole(at));
+    batch
+        .changes
+        .extend(corrected.map(|&place| change(tile, channel, place, (Damage::BadLines, 0.0))));
+    if tile.source.wants_probability {
+        let mut all = channel.probability.take().unwrap_or_else(|| channel.values.map(|_| 0.0));
+        channel
+            .holes
+            .iter()
+            .for_each(|hole| all[hole.place] = all[hole.place].max(1.0 - hole.doubt));
+        channel.corrected.iter().for_each(|&place| all[place] = 1.0);
+        let doubted = core.places().filter(|&place| all[place] > 0.0);
+        batch
+            .probabilities
+            .extend(doubted.map(|at| (tile.layout.in_page(at), channel.index, all[at])));
+    }
 }

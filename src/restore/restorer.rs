@@ -6,6 +6,7 @@ use rayon::prelude::*;
 
 use super::account::{Account, Ledger, Report};
 use super::band::{Band, Batch, Change, Denoised, Source};
+use super::measure::sample;
 use super::options::{Method, RestoreOptions};
 use super::part::Part;
 use super::plan::{Knowledge, Plan};
@@ -38,6 +39,7 @@ pub struct Restorer<'a> {
     part: Option<Part>,
     noise: Option<&'a dyn Pixels>,
     mask: Option<ViewMut<'a, bool>>,
+    probability: Option<ViewMut<'a, f32>>,
     progress: Option<Progress<'a>>,
 }
 
@@ -64,7 +66,15 @@ impl<'a> Restorer<'a> {
     /// A restoration with these settings.
     #[doc = example!("", "", "assert_eq!(outcome?.replaced, 1);")]
     pub fn new(options: &'a RestoreOptions) -> Self {
-        Self { options, survey: None, part: None, noise: None, mask: None, progress: None }
+        Self {
+            options,
+            survey: None,
+            part: None,
+            noise: None,
+            mask: None,
+            probability: None,
+            progress: None,
+        }
     }
 
     /// Repairs by this survey, instead of making one of the image.
@@ -112,6 +122,17 @@ impl<'a> Restorer<'a> {
         Self { mask: Some(mask), ..self }
     }
 
+    /// Also writes each sample's probability of damage, in the output's shape. It is calibrated on
+    /// simulated pages, 1 for a known defect, and 0 for a sample that nothing casts doubt on.
+    #[doc = example!(
+        "let mut probability = image.map(|_| 0.5);",
+        ".probability((&mut probability).into())",
+        "assert!(outcome.is_ok() && probability[(10, 10)] > 0.9 && probability[(20, 20)] == 0.0);"
+    )]
+    pub fn probability(self, probability: ViewMut<'a, f32>) -> Self {
+        Self { probability: Some(probability), ..self }
+    }
+
     /// Reports the progress after each tile. If the callback breaks, the run ends with
     /// [`Error::Cancelled`], and the output is partly restored.
     #[doc = example!(
@@ -128,7 +149,7 @@ impl<'a> Restorer<'a> {
     #[doc = example!("", "", "assert!(outcome.is_ok() && clean[(10, 10)].round() == 30.0);")]
     ///
     /// # Errors
-    /// If an option is out of range, the image is smaller than 4×4, or another image or the survey
+    /// If an option is out of range, the image is smaller than 4×4 and no single row or column, or another image or the survey
     /// does not match it.
     pub fn run<T: Sample>(self, input: &View<T>, output: &mut ViewMut<T>) -> Result<Report> {
         let [rows, cols, _] = input.size();
@@ -163,6 +184,9 @@ impl<'a> Restorer<'a> {
         self.mask
             .iter()
             .try_for_each(|mask| check_shape("mask of replacements", mask.view().shape(), own))?;
+        self.probability
+            .iter()
+            .try_for_each(|all| check_shape("probability", all.view().shape(), own))?;
         self.noise.iter().try_for_each(|noise| check_shape("noise", noise.shape(), input))?;
         let Some(survey) = self.survey else { return Ok(()) };
         require!(
@@ -187,11 +211,16 @@ impl<'a> Restorer<'a> {
         part: &Part,
         store: &mut (dyn FnMut(Place, usize, f64) -> Option<f64> + Send),
     ) -> Result<Report> {
-        let Self { options, survey, noise, mut mask, progress, .. } = self;
+        let Self { options, survey, noise, mut mask, mut probability, progress, .. } = self;
         let shape = Shape { rows: part.whole[0], cols: part.whole[1], ..input.shape() };
         let knowledge = survey.map_or_else(
             || Knowledge::of(input, options),
-            |survey| Knowledge::Survey(survey.clone().into()),
+            |survey| match survey.is_current() {
+                true => Knowledge::Survey(survey.clone().into()),
+                false => {
+                    Knowledge::Survey(survey.renewed(&sample::Sample::of(input), options).into())
+                }
+            },
         );
         let plan = Plan::new(options, shape, knowledge);
         let [seen_rows, seen_cols] = part.context();
@@ -206,16 +235,19 @@ impl<'a> Restorer<'a> {
             known_defects: options.known_defects.as_ref(),
             protected: options.protected.as_ref(),
             origin,
+            end: (seen_rows.end, seen_cols.end),
+            wants_probability: probability.is_some(),
         };
+        probability.iter_mut().for_each(|all| all.fill(|_, _, _| 0.0));
         mask.iter_mut().for_each(|mask| mask.fill(|_, _, _| false));
         let meter = Meter::new(progress);
-        let canvas = Mutex::new((store, mask));
+        let canvas = Mutex::new((store, mask, probability));
         let samples = (part.rows.len() * part.cols.len() * shape.channels) as f64;
         let restore = |band: &Band| {
             let touched = Mutex::new(Grid::filled(band.rows.len(), part.cols.len(), false));
             plan.restore(&source, (band, part.cols.clone()), &|batch: Batch| {
                 let mut account = Account::open(&batch);
-                let (store, mask) = &mut *lock(&canvas);
+                let (store, mask, probability) = &mut *lock(&canvas);
                 let touched = &mut *lock(&touched);
                 let in_part =
                     |row, col| (row as usize - part.rows.start, col as usize - part.cols.start);
@@ -226,14 +258,18 @@ impl<'a> Restorer<'a> {
                         store(in_part(row, col), channel.into(), value).unwrap_or(0.0),
                     );
                 }
-                for &Change { value, row, col, channel, damage } in &batch.changes {
+                for &(place, channel, chance) in &batch.probabilities {
+                    let (row, col) = in_part(place.0 as u32, place.1 as u32);
+                    probability.iter_mut().for_each(|all| all.set(row, col, channel, chance));
+                }
+                for change @ &Change { value, row, col, channel, .. } in &batch.changes {
                     let place = in_part(row, col);
                     let Some(difference) = store(place, channel.into(), value) else { continue };
                     let was_touched = std::mem::replace(
                         &mut touched[(row as usize - band.rows.start, place.1)],
                         true,
                     );
-                    account.record(damage, difference, !was_touched);
+                    account.record(change, difference, !was_touched);
                     mask.iter_mut()
                         .for_each(|mask| mask.set(place.0, place.1, channel.into(), true));
                 }

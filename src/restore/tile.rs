@@ -12,8 +12,15 @@ use crate::simd::*;
 /// sixteen lanes.
 pub(crate) const TILE_ROWS: usize = 256;
 pub(crate) const TILE_COLS: usize = 992;
-/// How far a tile sees beyond the pixels that it repairs. No rule looks further.
+/// How far a tile sees beyond the pixels that it repairs. Only the filling of wide holes looks further.
 pub(crate) const MARGIN: usize = 32;
+/// That sees the whole of a hole 128 pixels wide, from either side of a seam.
+pub(crate) const WIDE_MARGIN: usize = 160;
+
+/// How many of a page's channels are judged together: those of a colour image.
+pub(super) fn colours(channels: usize) -> usize {
+    if channels == 3 { 3 } else { 1 }
+}
 
 /// The pixels that one tile repairs.
 #[derive(Clone, Debug)]
@@ -29,8 +36,8 @@ pub(super) fn cut(span: Range<usize>, side: usize) -> impl Iterator<Item = Range
 }
 
 /// The span with its margin, within an image of this length.
-pub(crate) fn context(span: &Range<usize>, length: usize) -> Range<usize> {
-    span.start.saturating_sub(MARGIN)..(span.end + MARGIN).min(length)
+pub(crate) fn context(span: &Range<usize>, length: usize, margin: usize) -> Range<usize> {
+    span.start.saturating_sub(margin)..(span.end + margin).min(length)
 }
 
 /// How a tile's grids lie in the page.
@@ -44,7 +51,7 @@ pub(super) struct Layout {
 impl Layout {
     pub fn new(area: Area, shape: Shape) -> Self {
         let inside = |span: &Range<usize>, length| {
-            let seen = context(span, length);
+            let seen = context(span, length, MARGIN);
             seen.start + MARGIN - span.start..seen.end + MARGIN - span.start
         };
         Self {
@@ -66,6 +73,11 @@ impl Layout {
             rows: widened(self.area.rows.len(), &self.inside.rows),
             cols: widened(self.area.cols.len(), &self.inside.cols),
         }
+    }
+
+    /// Whether the page is one row or one column.
+    pub fn is_flat(&self) -> bool {
+        self.inside.rows.len().min(self.inside.cols.len()) == 1
     }
 
     /// The place in the page of one that is inside.
@@ -100,6 +112,16 @@ impl Layout {
             inside.start
                 + reflect_phase(index as isize - inside.start as isize, inside.len(), period)
         };
+        if self.is_flat() {
+            // Sheared, a single row or column has its own neighbours on every side.
+            for (row, col) in grid.places() {
+                let along = |inside| source((row + col).wrapping_sub(MARGIN), inside);
+                let from =
+                    if rows.len() == 1 { (MARGIN, along(cols)) } else { (along(rows), MARGIN) };
+                grid[(row, col)] = grid[from];
+            }
+            return;
+        }
         let reflections: Vec<_> =
             (0..cols.start).chain(cols.end..width).map(|col| (col, source(col, cols))).collect();
         for row in rows.clone() {
@@ -126,6 +148,12 @@ impl Area {
     pub fn places(&self) -> impl Iterator<Item = (usize, usize)> + use<> {
         let cols = self.cols.clone();
         self.rows.clone().flat_map(move |row| cols.clone().map(move |col| (row, col)))
+    }
+
+    /// The smallest area that holds both.
+    pub fn joined(&self, other: &Self) -> Self {
+        let both = |a: &Range<usize>, b: &Range<usize>| a.start.min(b.start)..a.end.max(b.end);
+        Self { rows: both(&self.rows, &other.rows), cols: both(&self.cols, &other.cols) }
     }
 
     /// The part of this area within `reach` of a place.

@@ -16,7 +16,7 @@ use crate::restore::{Method, RestoreOptions};
 /// About how many bytes one worker holds for this page.
 pub(crate) fn band_bytes(page: &Page, options: &RestoreOptions) -> u64 {
     let (rows, extra) = if options.method == Method::Repair {
-        (320, 1)
+        (if options.has_holes() { 576 } else { 320 }, 1)
     } else {
         (options.block.side(), 12 * page.channels)
     };
@@ -40,6 +40,9 @@ pub(crate) struct Done<'a> {
     /// One byte a pixel: 255 where it was replaced.
     #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only `--mask-out` writes it"))]
     pub mask: Vec<u8>,
+    /// If it is wanted, the highest probability of damage among each pixel's channels.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only a flag writes it"))]
+    pub probability: Vec<f32>,
     is_changed: bool,
     pub(super) account: Account,
     pub(super) plan: Plan<'a>,
@@ -54,7 +57,7 @@ impl Done<'_> {
 }
 
 impl<'a> Job<'a> {
-    pub fn run(self) -> Done<'a> {
+    pub fn run(self, wants_probability: bool) -> Done<'a> {
         let Self { page, plan, options, band, input, noise } = self;
         let rows = input.part(band.rows.clone());
         let source = Source {
@@ -63,16 +66,24 @@ impl<'a> Job<'a> {
             known_defects: options.known_defects.as_ref(),
             protected: options.protected.as_ref(),
             origin: (0, 0),
+            end: (input.page.rows, input.page.cols),
+            wants_probability,
         };
         let is_indexed = matches!(input.page.colour, Colour::Indexed(_));
+        let pixels = band.rows.len() * input.page.cols;
         let canvas = Mutex::new(Canvas {
-            mask: vec![0; band.rows.len() * input.page.cols],
+            mask: vec![0; pixels],
+            probability: vec![0.0; if wants_probability { pixels } else { 0 }],
             rows,
             waiting: Vec::new(),
         });
         let apply = |batch: Batch| {
             let mut account = Account::open(&batch);
             let canvas = &mut *lock(&canvas);
+            for &((row, col), _, chance) in &batch.probabilities {
+                let own = &mut canvas.probability[(row - band.rows.start) * input.page.cols + col];
+                *own = own.max(chance);
+            }
             // A palette entry can only be chosen once all channels of its pixel are known.
             if is_indexed {
                 canvas.postpone(batch);
@@ -90,6 +101,7 @@ impl<'a> Job<'a> {
             page,
             rows: canvas.rows,
             mask: canvas.mask,
+            probability: canvas.probability,
             account,
             plan,
             is_last: band.rows.end == input.page.rows,
@@ -100,6 +112,7 @@ impl<'a> Job<'a> {
 struct Canvas {
     rows: Rows,
     mask: Vec<u8>,
+    probability: Vec<f32>,
     /// Each with whether it only removes grain.
     waiting: Vec<(Change, bool)>,
 }
@@ -157,6 +170,6 @@ impl Canvas {
     fn record(&mut self, change: &Change, difference: f64, account: &mut Account) {
         let mark = &mut self.mask
             [(change.row as usize - self.rows.top) * self.rows.page.cols + change.col as usize];
-        account.record(change.damage, difference, std::mem::replace(mark, 255) == 0);
+        account.record(change, difference, std::mem::replace(mark, 255) == 0);
     }
 }

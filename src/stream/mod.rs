@@ -64,7 +64,7 @@ pub fn restore_file(
     };
     let format = write.format_for(output).in_file(output)?;
     let mut writer = Writer::create(output, &reader.pages, &write)?;
-    let mut report = restore_stream(&mut reader, std::slice::from_ref(options), |done| {
+    let mut report = restore_stream(&mut reader, std::slice::from_ref(options), false, |done| {
         done.write_to(&mut writer)
     })?;
     Writer::commit_all([writer])?;

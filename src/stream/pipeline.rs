@@ -2,7 +2,7 @@
 //! Decoding, restoring and encoding therefore overlap.
 
 use super::feeder::Feeder;
-use super::job::{self, Done, band_bytes};
+use super::job::{Done, band_bytes};
 use crate::error::Result;
 use crate::io::fault::InFile;
 use crate::io::reader::Reader;
@@ -42,6 +42,7 @@ impl<F: FnMut()> Drop for OnDrop<F> {
 pub(crate) fn restore_stream(
     reader: &mut Reader,
     options: &[RestoreOptions],
+    wants_probability: bool,
     consume: impl FnMut(&Done) -> Result<()> + Send,
 ) -> Result<Report> {
     for (page, options) in reader.pages.iter().zip(options.iter().cycle()) {
@@ -76,7 +77,7 @@ pub(crate) fn restore_stream(
         });
         loop {
             let Some((number, job)) = lock(&feeder).next() else { return };
-            let done = job.map(job::Job::run);
+            let done = job.map(|job| job.run(wants_probability));
             let mut waited = lock_after(&outlet, &turn_passed, |outlet| {
                 outlet.turn != number && !outlet.has_stopped
             });

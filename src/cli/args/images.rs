@@ -38,8 +38,8 @@ pub(in crate::cli) struct RestoreArgs {
     pub sensitivity: f64,
     /// The widest hit to remove, in pixels; up to 12
     ///
-    /// By default hits of up to 4 pixels go where the image shows that they are no detail. With 1,
-    /// only single pixels do.
+    /// By default hits go as far as the image shows that they are no detail, which is up to about 4
+    /// pixels. With 1, only single pixels do.
     #[arg(long, value_name = "N", default_value = "auto", value_parser = width)]
     pub max_width: usize,
     /// What the image holds: a developed picture, or a detector's measurements
@@ -48,7 +48,7 @@ pub(in crate::cli) struct RestoreArgs {
     /// The colour filters of an undeveloped frame
     #[arg(long, value_parser = mosaic(), ignore_case = true, default_value = "auto")]
     pub mosaic: Open<Mosaic>,
-    /// The width of a frame's sharpest real detail [default: measured, or else 1.5]
+    /// The width of a frame's sharpest real detail [default: measured]
     #[arg(long, value_name = "PIXELS", value_parser = number, allow_negative_numbers = true)]
     pub fwhm: Option<f64>,
     /// Also replace the pixels within N of a hit; up to 4
@@ -82,6 +82,11 @@ pub(in crate::cli) struct RestoreArgs {
     /// Write an image that is 255 where a pixel was replaced
     #[arg(long, value_name = "PATH")]
     pub mask_out: Option<PathBuf>,
+    /// Write each pixel's probability of damage, as 32-bit floats
+    ///
+    /// It is calibrated on simulated images. Of a colour pixel it is that of the likeliest channel.
+    #[arg(long, value_name = "PATH")]
+    pub probability_out: Option<PathBuf>,
     /// Fill NaN, infinities and nodata instead of keeping them
     #[arg(long)]
     pub fill_missing: bool,

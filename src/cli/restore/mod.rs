@@ -3,7 +3,7 @@
 mod masks;
 mod summary;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use masks::Masks;
 use summary::describe;
@@ -14,7 +14,7 @@ use super::batch::{self, Turn};
 use super::console::{Console, Outcome};
 use super::inputs::Inputs;
 use super::score::{self, Reference};
-use super::targets::{Outputs, Target};
+use super::targets::{Outputs, PROBABILITY, Target};
 use super::usage::usage;
 use crate::io::fault::InFile;
 use crate::io::format::Format;
@@ -27,7 +27,7 @@ use crate::io::sample::SampleType;
 use crate::io::sidecars;
 use crate::io::writer::Writer;
 use crate::stream::history::{history, rename};
-use crate::stream::job::band_bytes;
+use crate::stream::job::{Done, band_bytes};
 use crate::stream::pipeline::restore_stream;
 use crate::{Denoise, Lines, Method, Outliers, RestoreOptions, ScoreOptions};
 
@@ -52,6 +52,7 @@ pub(super) fn run(args: &RestoreArgs, console: &Console) -> anyhow::Result<()> {
     };
     options.check()?;
     let tunes_repair = args.mask_in.is_some()
+        || args.probability_out.is_some()
         || args.fill_missing
         || args.outliers != Outliers::Both
         || args.max_width > 1
@@ -99,7 +100,10 @@ pub(super) fn run(args: &RestoreArgs, console: &Console) -> anyhow::Result<()> {
         write: &args.write,
         mark: "restored",
         in_place: args.in_place,
-        extras: [("mask", args.mask_out.as_deref())],
+        extras: [
+            ("mask", args.mask_out.as_deref()),
+            (PROBABILITY, args.probability_out.as_deref()),
+        ],
         also_read,
     };
     let targets = outputs.plan(&Inputs::expand(&args.inputs, false, console)?, console)?;
@@ -115,6 +119,33 @@ pub(super) fn run(args: &RestoreArgs, console: &Console) -> anyhow::Result<()> {
     };
     batch::run(&targets, console, work, |outcome| console.summary(outcome));
     Ok(())
+}
+
+/// A further output with one sample for each pixel.
+struct Map {
+    writer: Writer,
+    pages: Vec<Page>,
+}
+
+impl Map {
+    fn create(
+        path: &Path,
+        like: &[Page],
+        sample: SampleType,
+        args: &RestoreArgs,
+    ) -> crate::Result<Self> {
+        let pages: Vec<_> =
+            like.iter().map(|page| Page::new(1, 1, 1, sample).placed_like(page)).collect();
+        let mut options = args.write.extra_options(path);
+        options.format =
+            options.format.map(|usual| if sample == SampleType::U8 { usual } else { Format::Tiff });
+        Ok(Self { writer: Writer::create(path, &pages, &options)?, pages })
+    }
+
+    fn write(&mut self, done: &Done, bytes: Vec<u8>) -> crate::Result<()> {
+        let rows = Rows::new(self.pages[done.page].clone(), done.rows.top, bytes);
+        self.writer.write(done.page, &rows, true)
+    }
 }
 
 /// What all inputs of a run share.
@@ -146,10 +177,10 @@ impl Job<'_> {
         )
     }
 
-    fn restore(&self, target: &Target<1>, turn: &mut Turn) -> anyhow::Result<Outcome> {
+    fn restore(&self, target: &Target<2>, turn: &mut Turn) -> anyhow::Result<Outcome> {
         let Self { args, options, console, .. } = self;
         let reference = self.reference.as_ref();
-        let Target { input, output, extras: [mask_path] } = target;
+        let Target { input, output, extras: [mask_path, probability_path] } = target;
         let mut reader = self.open(input, turn)?;
         let read_back = args.in_place.then(|| reader.check_replaceable()).transpose()?;
         let by_page = self.masks.options_for(&reader.pages, options)?;
@@ -167,35 +198,31 @@ impl Job<'_> {
         }
         let format = write.format_for(output).in_file(output)?;
         let mut writer = Writer::create(output, &reader.pages, &write)?;
-        let mask_pages: Vec<_> = reader
-            .pages
-            .iter()
-            .map(|page| Page::new(1, 1, 1, SampleType::U8).placed_like(page))
-            .collect();
-        let mut mask_writer = mask_path
-            .as_ref()
-            .map(|path| Writer::create(path, &mask_pages, &args.write.extra_options(path)))
-            .transpose()?;
+        let map = |path: &Option<PathBuf>, sample| {
+            path.as_deref().map(|path| Map::create(path, &reader.pages, sample, args)).transpose()
+        };
+        let mut mask = map(mask_path, SampleType::U8)?;
+        let mut probability = map(probability_path, SampleType::F32)?;
         let all_bytes: u64 = reader.pages.iter().map(Page::bytes).sum();
         let mut result: Vec<Rows> = Vec::new();
-        let report = restore_stream(&mut reader, &by_page, |done| {
+        let report = restore_stream(&mut reader, &by_page, probability.is_some(), |done| {
             done.write_to(&mut writer)?;
             turn.advance(done.rows.bytes.len() as f64 / all_bytes as f64);
             match result.get_mut(done.page) {
                 Some(page) => page.bytes.extend(&done.rows.bytes),
                 None => result.extend(reference.map(|_| done.rows.clone())),
             }
-            mask_writer.as_mut().map_or(Ok(()), |writer| {
-                let mask =
-                    Rows::new(mask_pages[done.page].clone(), done.rows.top, done.mask.clone());
-                writer.write(done.page, &mask, true)
-            })
+            mask.iter_mut().try_for_each(|map| map.write(done, done.mask.clone()))?;
+            let chances = || done.probability.iter().flat_map(|own| own.to_ne_bytes()).collect();
+            probability.iter_mut().try_for_each(|map| map.write(done, chances()))
         })?;
         let after = reference
             .map(|reference| reference.score(&result, &ScoreOptions::default(), false))
             .transpose()?;
         // The main output comes last, so that its presence means that all are there.
-        Writer::commit_all(mask_writer.into_iter().chain([writer]))?;
+        Writer::commit_all(
+            mask.into_iter().chain(probability).map(|map| map.writer).chain([writer]),
+        )?;
         let is_changed = report.replaced > 0 || options.denoises();
         let left = sidecars::carry((input, &reader.pages[0]), output, is_changed)?;
         report.warnings.iter().for_each(|warning| console.warning(input, warning));

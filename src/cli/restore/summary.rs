@@ -7,7 +7,7 @@ use crate::{BadLine, Damage, FileReport, Method, RestoreOptions, Survey};
 use serde_json::{Value, json};
 
 pub(super) fn describe(
-    target: &Target<1>,
+    target: &Target<2>,
     options: &RestoreOptions,
     report: &FileReport,
 ) -> Outcome {

@@ -86,7 +86,7 @@ impl Field {
             (Some(_), _) => values.map(|_| unit * unit),
             // A stated noise includes that of the hits.
             (None, Some(stated)) => {
-                cut(&relief::ground(tile.level, &stated, period)).map(|noise| noise * noise)
+                cut(&relief::background(tile.level, &stated, period)).map(|noise| noise * noise)
             }
             (None, None) => {
                 let mut brightness = values.blurred_alone(BRIGHTNESS_WIDTH);

@@ -1,12 +1,174 @@
-//! Finding damage. Each file is one rule, which reads a tile and the survey's values and changes
-//! nothing.
+//! Finding damage. A small network, fitted to simulated pages by `training/`, gives each pixel that
+//! stands out its probability of damage. Only bad lines have a rule.
 
-mod candidates;
-mod cluster;
-pub(super) mod crosses;
-pub(super) mod foreign;
-pub(super) mod hits;
+mod context;
+mod contrast;
+mod features;
 pub(super) mod lines;
-pub(super) mod patches;
-pub(super) mod shared;
-pub(super) mod specks;
+mod network;
+mod palette;
+#[cfg(test)]
+mod tests;
+mod width;
+mod window;
+
+pub(super) use context::{Context, Facts};
+pub(super) use contrast::Contrast;
+pub(super) use features::Subject;
+use features::{FEATURES, NEAR};
+use network::{Bound, Layer, NETWORK, Rows, logistic};
+pub(super) use palette::colour_key;
+
+use super::options::RestoreOptions;
+use super::tile::{Area, Layout};
+use crate::grid::{Grid, Place};
+use crate::simd::Level;
+
+/// How far into a tile's margin the detector can judge. Its windows fill the rest.
+pub(super) const REACH: usize = 12;
+/// The log-odds from which the gate passes a pixel on: a probability of 2%.
+const GATE: f32 = -3.9;
+/// The log-odds from which a pixel is replaced, and what each factor of e in the sensitivity takes
+/// from them.
+const THRESHOLD: f32 = 0.5;
+const PER_SENSITIVITY: f32 = 1.5;
+/// A hit takes its neighbours with it, and they theirs, up to this many times.
+const ROUNDS: usize = 6;
+/// How often a crowded page is judged again, without what has been found.
+const FURTHER_LOOKS: usize = 2;
+/// A pixel that is kept is in doubt from this probability and this prominence on.
+const DOUBTFUL: (f32, f32) = (0.15, 5.0);
+/// This many pixels' numbers stay in the cache between the layers.
+const BATCH: usize = 128;
+
+pub(super) struct Findings {
+    /// Of damage; zero where the network has not looked.
+    pub probability: Grid<f32>,
+    pub is_hit: Grid<bool>,
+    pub hits: Vec<Place>,
+    /// The pixels that stand out, and were kept because they could be real.
+    pub doubtful: Vec<Place>,
+    pub is_crowded: bool,
+}
+
+/// The network, with all that holds for the page worked in.
+pub(super) struct Detector<'a> {
+    level: Level,
+    context: &'a Context,
+    options: &'a RestoreOptions,
+    trunk: Bound<'static>,
+    /// For a pixel at first sight, and for one beside a hit or in a crowd of them.
+    heads: [Bound<'static>; 2],
+    gates: [Bound<'static>; 2],
+}
+
+impl<'a> Detector<'a> {
+    pub fn new(level: Level, context: &'a Context, options: &'a RestoreOptions) -> Self {
+        let summary = context.summary(level, options);
+        let both = |layer: &'static Layer| {
+            [0.0, 1.0].map(|flag| layer.given(&[&[flag], &summary[..]].concat()))
+        };
+        let trunk = NETWORK.trunk[0].given(&context.statistics(options));
+        let (heads, gates) = (both(&NETWORK.head[0]), both(&NETWORK.gate[0]));
+        Self { level, context, options, trunk, heads, gates }
+    }
+
+    fn finish(&self, first: &Bound, [_, second, third]: &[Layer; 3], input: &Rows) -> Vec<f32> {
+        let hidden = second.hidden(self.level, &first.hidden(self.level, input));
+        third.linear(self.level, &hidden).iter().map(|row| row[0]).collect()
+    }
+
+    fn gate_odds(&self, subject: Subject, places: &[Place], are_neighbours: bool) -> Vec<f32> {
+        let features = subject.describe(self.level, &self.context.palette, places, NEAR);
+        self.finish(&self.gates[usize::from(are_neighbours)], &NETWORK.gate, &features)
+    }
+
+    fn head_odds(&self, subject: Subject, places: &[Place], are_neighbours: bool) -> Vec<f32> {
+        let features = subject.describe(self.level, &self.context.palette, places, FEATURES);
+        let trunk = NETWORK.trunk[1].hidden(self.level, &self.trunk.hidden(self.level, &features));
+        self.finish(&self.heads[usize::from(are_neighbours)], &NETWORK.head, &trunk)
+    }
+
+    /// The log-odds of those that pass the gate, and have a sign that is looked for.
+    fn judge(
+        &self,
+        subject: Subject,
+        mut places: Vec<Place>,
+        are_neighbours: bool,
+    ) -> Vec<(Place, f32)> {
+        let (own, outliers) = (subject.own, self.options.outliers);
+        places.retain(|&place| {
+            let excess = own.excess(place);
+            (excess + own.scale(place)).is_finite()
+                && (outliers.seeks(excess) || outliers.seeks(own.residual[place]))
+        });
+        let gated = |batch: &[Place]| {
+            let judged = self.gate_odds(subject, batch, are_neighbours).into_iter().zip(batch);
+            judged.filter(|(odds, _)| *odds > GATE).map(|(_, &place)| place).collect::<Vec<_>>()
+        };
+        let passed: Vec<_> = places.chunks(BATCH).flat_map(gated).collect();
+        let odds =
+            passed.chunks(BATCH).flat_map(|batch| self.head_odds(subject, batch, are_neighbours));
+        passed.iter().copied().zip(odds).collect()
+    }
+
+    /// Judges `waiting`, and then the neighbours of each new hit, so that a hit goes whole.
+    fn spread(&self, subject: Subject, area: &Area, mut waiting: Vec<Place>, found: &mut Findings) {
+        let threshold = THRESHOLD - PER_SENSITIVITY * libm::logf(self.options.sensitivity as f32);
+        let is_again = !found.hits.is_empty();
+        // Whether a pixel has been found, or judged as a neighbour.
+        let mut is_settled = found.is_hit.clone();
+        if is_again {
+            waiting.retain(|&place| !std::mem::replace(&mut is_settled[place], true));
+        }
+        for round in 0..=ROUNDS {
+            let (known, is_first) = (found.hits.len(), round == 0 && !is_again);
+            for (place, odds) in self.judge(subject, waiting, !is_first) {
+                let chance = logistic(odds);
+                found.probability[place] = found.probability[place].max(chance);
+                if odds > threshold {
+                    (found.is_hit[place], is_settled[place]) = (true, true);
+                    found.hits.push(place);
+                } else if is_first
+                    && chance > DOUBTFUL.0
+                    && subject.own.prominence(place) > DOUBTFUL.1
+                {
+                    found.doubtful.push(place);
+                }
+            }
+            let around = found.hits[known..].iter().flat_map(|&hit| area.around(hit, 1).places());
+            waiting =
+                around.filter(|&near| !std::mem::replace(&mut is_settled[near], true)).collect();
+        }
+    }
+
+    /// The damage in a tile, and up to `reach` beyond it, which is at most [`REACH`].
+    pub fn find(&self, subject: Subject, layout: &Layout, reach: usize) -> Findings {
+        let Self { level, context, options, .. } = *self;
+        let (area, (rows, cols)) = (&layout.core(reach), subject.own.values.shape());
+        let mut found = Findings {
+            probability: Grid::filled(rows, cols, 0.0),
+            is_hit: Grid::filled(rows, cols, false),
+            hits: Vec::new(),
+            doubtful: Vec::new(),
+            is_crowded: context.facts(level, options).is_crowded > 0.0,
+        };
+        self.spread(subject, area, subject.own.candidates(level, area), &mut found);
+        let is_crowded = found.is_crowded && !found.hits.is_empty();
+        for _ in 0..if is_crowded { FURTHER_LOOKS } else { 0 } {
+            let mut again = subject;
+            let own = subject.own.without(level, layout, &found.is_hit);
+            again.own = &own;
+            let mut waiting = own.candidates(level, area);
+            waiting.extend(found.hits.iter().flat_map(|&hit| area.around(hit, 1).places()));
+            self.spread(again, area, waiting, &mut found);
+        }
+        let Findings { is_hit, hits, doubtful, .. } = &mut found;
+        if options.max_width > 0 {
+            width::keep_narrow(subject.own, options.max_width, hits, is_hit);
+            hits.retain(|&place| is_hit[place]);
+        }
+        doubtful.retain(|&place| !is_hit[place]);
+        found
+    }
+}

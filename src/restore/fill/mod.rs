@@ -2,6 +2,13 @@
 //!
 //! A hole's own value is gone before this step, so no trace of it can stay.
 
+mod example;
+mod membrane;
+
+pub(super) use example::by_example;
+pub(super) use membrane::wide_holes;
+
+use super::marking::{Marked, Tile};
 use super::measure::mosaic::{Mosaic, Pattern};
 use super::options::RestoreOptions;
 use super::tile::{Area, Layout, MARGIN};
@@ -17,17 +24,25 @@ const SWEEPS: usize = 16;
 /// How far a replacement may leave its neighbours' span, as a share of it.
 const OVERSHOOT: f32 = 0.1;
 
-pub(super) struct Filler<'a> {
-    pub level: Level,
-    pub layout: &'a Layout,
-    pub pattern: Pattern,
-    pub step: f32,
-    pub options: &'a RestoreOptions,
+/// Gives each hole that is still open a value. One that is too far from any data stays NaN.
+pub(super) fn by_model(Tile { level, layout, survey, options, .. }: Tile, channel: &mut Marked) {
+    let places = channel.holes.iter().map(|hole| hole.place);
+    let open: Vec<_> = places.filter(|&place| channel.values[place].is_nan()).collect();
+    let step = channel.survey.levels.step;
+    Filler { level, layout, pattern: survey.pattern, step, options }
+        .fill(&mut channel.values, &open);
+}
+
+struct Filler<'a> {
+    level: Level,
+    layout: &'a Layout,
+    pattern: Pattern,
+    step: f32,
+    options: &'a RestoreOptions,
 }
 
 impl Filler<'_> {
-    /// Gives each of `holes`, which are NaN, a value. One that is too far from any data stays NaN.
-    pub fn fill(&self, values: &mut Grid<f32>, holes: &[Place]) {
+    fn fill(&self, values: &mut Grid<f32>, holes: &[Place]) {
         let Layout { area, inside } = self.layout;
         match self.pattern.mosaic {
             _ if holes.is_empty() => {}
@@ -93,7 +108,11 @@ impl Filler<'_> {
         origin: Place,
         period: usize,
     ) {
-        let weights = self.fit_blocks(values, holes, inside, origin, MARGIN / period);
+        let weights = match inside.rows.len().min(inside.cols.len()) {
+            // Only one pair of neighbours is there.
+            1 => vec![[0.5, 0.5, 0.0, 0.0]; holes.len()],
+            _ => self.fit_blocks(values, holes, inside, origin, MARGIN / period),
+        };
         let mut is_hole = Grid::filled(values.rows(), values.cols(), false);
         holes.iter().for_each(|&hole| is_hole[hole] = true);
         guess(values, holes, inside);
@@ -137,26 +156,30 @@ impl Filler<'_> {
     }
 }
 
-/// Gives each hole the mean of its sound neighbours, or a smooth guess if it has none.
+/// Gives each hole the mean of its neighbours, from the rim inwards.
 fn guess(values: &mut Grid<f32>, holes: &[Place], inside: &Area) {
-    let mean = |&hole: &Place| {
-        let sound = inside
-            .around(hole, 1)
-            .places()
-            .map(|near| values[near])
-            .filter(|value| !value.is_nan());
-        let (sum, count) = sound.fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
-        sum / count
-    };
-    let mut means: Vec<f32> = holes.iter().map(mean).collect();
-    if means.iter().any(|mean| mean.is_nan()) {
-        let (top, left) = (inside.rows.start, inside.cols.start);
-        let mut smooth = values.crop(top, left, inside.rows.len(), inside.cols.len());
-        smooth.fill_holes();
-        let deep = means.iter_mut().zip(holes).filter(|(mean, _)| mean.is_nan());
-        deep.for_each(|(mean, hole)| *mean = smooth[(hole.0 - top, hole.1 - left)]);
+    let mut open = holes.to_vec();
+    while !open.is_empty() {
+        let mean = |&hole: &Place| {
+            let around = inside.around(hole, 1).places().map(|near| values[near]);
+            let known = around.filter(|value| !value.is_nan());
+            let (sum, count) =
+                known.fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
+            sum / count
+        };
+        let means: Vec<f32> = open.iter().map(mean).collect();
+        if means.iter().all(|mean| mean.is_nan()) {
+            // Missing values cut these off from all data.
+            let (top, left) = (inside.rows.start, inside.cols.start);
+            let mut smooth = values.crop(top, left, inside.rows.len(), inside.cols.len());
+            smooth.fill_holes();
+            return open
+                .iter()
+                .for_each(|&hole| values[hole] = smooth[(hole.0 - top, hole.1 - left)]);
+        }
+        open.iter().zip(means).for_each(|(&hole, mean)| values[hole] = mean);
+        open.retain(|&hole| values[hole].is_nan());
     }
-    holes.iter().zip(means).for_each(|(&hole, mean)| values[hole] = mean);
 }
 
 /// The model's estimate of a pixel from its eight neighbours. The one opposite stands in for one

@@ -2,8 +2,6 @@
 
 use super::observed::{Beliefs, Observed};
 use super::rates::{LEAST_RATE, MOST_RATE, QUIET, Rates, Shift};
-use super::strips::{CELL, per_cell};
-use crate::grid::Grid;
 use crate::simd::*;
 
 /// Dense damage lines up by chance, so lines count for less by this factor on its rate.
@@ -46,34 +44,25 @@ impl<S: Simd> Pixel<S> {
 
 /// The prior odds of each kind of outlier against a sound pixel, times its density where that is
 /// constant.
-pub(super) struct Odds<S: Simd> {
-    /// For each cell.
-    random: Grid<Lanes<S>>,
+pub(super) struct Odds {
+    random: f32,
     stuck: [f32; 2],
     shift: Option<Shift>,
     shifted: f32,
-    /// For each cell, the factor on a pixel's likelihood as part of a line.
-    line: Grid<Lanes<S>>,
+    /// The factor on a pixel's likelihood as part of a line.
+    line: f32,
 }
 
-impl<S: Simd> Odds<S> {
-    /// `patches` is the rate of random values in each cell, where that is above the page's.
-    #[inline(always)]
-    pub fn new(simd: S, data: &Observed<S>, rates: &Rates, patches: &Grid<f32>) -> Self {
-        let sound = |patch: f32| (1.0 - rates.total().max(patch)).max(0.1);
-        let gain = |patch: f32| ODDS * data.sensitivity.powi(2) / sound(patch);
-        let random = |patch: f32| {
-            let rate = rates.random.max(patch);
-            rate * gain(patch) * libm::powf(rate / 0.1, ODDS_RARITY)
-        };
+impl Odds {
+    pub fn new<S: Simd>(data: &Observed<S>, rates: &Rates) -> Self {
+        let sound = (1.0 - rates.total()).max(0.1);
+        let gain = ODDS * data.sensitivity.powi(2) / sound;
         Self {
-            random: per_cell(simd, patches, random),
-            stuck: rates
-                .stuck
-                .map(|rate| rate * gain(0.0) * STUCK_ODDS / data.step.max(STUCK_WIDTH)),
+            random: rates.random * gain * libm::powf(rates.random / 0.1, ODDS_RARITY),
+            stuck: rates.stuck.map(|rate| rate * gain * STUCK_ODDS / data.step.max(STUCK_WIDTH)),
             shift: rates.shift,
-            shifted: rates.shift.map_or(0.0, |shift| shift.rate * gain(0.0) * SHIFT_ODDS),
-            line: per_cell(simd, patches, |patch| 1.0 / (1.0 + LINE_CHANCE * (1.0 - sound(patch)))),
+            shifted: rates.shift.map_or(0.0, |shift| shift.rate * gain * SHIFT_ODDS),
+            line: 1.0 / (1.0 + LINE_CHANCE * (1.0 - sound)),
         }
     }
 }
@@ -118,7 +107,7 @@ fn student<S: Simd>(square: Lanes<S>, spread: Lanes<S>) -> Lanes<S> {
 #[inline(always)]
 pub(super) fn judge<S: Simd>(
     data: &Observed<S>,
-    (odds, factors): (&Odds<S>, Option<&[Lanes<S>]>),
+    (odds, factors): (&Odds, Option<&[Lanes<S>]>),
     beliefs: &mut Beliefs<S>,
     (row, parity): (usize, usize),
     pixels: &mut [Pixel<S>],
@@ -127,15 +116,13 @@ pub(super) fn judge<S: Simd>(
     let zero = data.counted_cols[0].constant(0.0);
     let observations = &data.values.row(row)[parity..];
     let lines = &data.line.row(row)[parity..];
-    let random_odds = odds.random.row(row / CELL);
-    let line_factors = odds.line.row(row / CELL);
     for (index, pixel) in pixels.iter_mut().enumerate() {
         let residual = observations[2 * index] - pixel.estimate;
         let line = lines[2 * index];
         // Beyond its neighbours' range a value is less likely than within it, where an edge may
         // explain it.
         let square = residual * residual + pixel.beyond * pixel.beyond * BEYOND;
-        let as_line = line * line_factors[(2 * index + parity) / CELL];
+        let as_line = line * odds.line;
         pixel.as_sound =
             line.simd_lt(0.0).select(zero, student(square, pixel.spread) + as_line + 1e-30);
     }
@@ -158,7 +145,7 @@ pub(super) fn judge<S: Simd>(
         if let Some(factors) = factors {
             prior *= factors[col];
         }
-        let as_random = prior * random_odds[col / CELL];
+        let as_random = prior * odds.random;
         let mut as_outlier = as_random;
         if has_stuck {
             as_outlier += observed.simd_eq(extremes[0]).select(prior * odds.stuck[0], zero);

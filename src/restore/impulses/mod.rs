@@ -6,8 +6,10 @@
 //! `scripts/search.py`.
 
 mod colour;
+pub(super) mod foreign;
 mod judge;
 mod observed;
+pub(super) mod patch;
 mod rates;
 mod refine;
 mod screen;
@@ -17,15 +19,15 @@ mod stencil;
 mod strips;
 mod stuck;
 mod sweep;
+#[cfg(test)]
+mod tests;
 mod thin;
 
 use colour::Kinship;
-pub(super) use observed::BORDER;
 use observed::Observed;
-use rates::{LEAST_RATE, Rates};
+use rates::Rates;
 pub(super) use solver::Proposal;
 use solver::{Solver, Start};
-pub(super) use strips::CELL;
 
 use super::measure::levels::Levels;
 use super::options::RestoreOptions;
@@ -37,6 +39,8 @@ use crate::simd::*;
 pub(super) const CHANNELS_TOGETHER: usize = 3;
 /// How often each channel is swept again with the others' help.
 const COLOUR_ROUNDS: usize = 3;
+/// Within this many deviations of its estimate, a pixel is grainy and no outlier.
+const GRAIN_SIGMAS: f32 = 3.0;
 
 /// The impulses of one channel of a page.
 #[derive(Clone, Copy, Debug)]
@@ -51,6 +55,16 @@ pub(super) struct Impulses {
 }
 
 impl Impulses {
+    /// Those of a patch, among grain of this deviation.
+    pub fn of_patch(grain: f32) -> Self {
+        let rates = Rates { random: patch::RATE, ..Rates::default() };
+        Self { rates, picture_company: [0.0; 2], kinship: None, least_move: GRAIN_SIGMAS * grain }
+    }
+
+    pub fn allow_for_grain(&mut self, deviation: f32) {
+        self.least_move = GRAIN_SIGMAS * deviation;
+    }
+
     /// The share of the pixels that are hit.
     pub fn rate(&self) -> f32 {
         self.rates.total()
@@ -109,7 +123,7 @@ fn learn_group<S: Simd>(
         }
         solvers.push(Solver::settled(
             simd,
-            Start { data, unstuck, rates, patches: None, is_learning: true },
+            Start { data, unstuck, rates, is_learning: true },
             options,
         ));
         indices.push((index, picture_company));
@@ -120,7 +134,7 @@ fn learn_group<S: Simd>(
     {
         let impulses = Impulses { rates: solver.rates, picture_company, kinship, least_move: 0.0 };
         learnt[index] = (impulses.rate() > 0.5 * least)
-            .then(|| (impulses, solver::propose(simd, &solver, Some(0.0))));
+            .then(|| (impulses, solver::propose(simd, &solver, 0.0, false)));
     }
     learnt
 }
@@ -128,12 +142,9 @@ fn learn_group<S: Simd>(
 /// One channel of a tile that is to be repaired.
 pub(super) struct Task<'a> {
     pub input: Input<'a>,
-    /// `None` if the page has none to speak of. Then only holes and patches are repaired.
-    pub impulses: Option<&'a Impulses>,
-    /// The rate of outliers in each cell of the core and of two cells around it, where a patch has
-    /// more than the page. It comes with the number of pixels by which the swept area is wider than
-    /// that core.
-    pub patches: Option<(&'a Grid<f32>, usize)>,
+    pub impulses: Impulses,
+    /// Whether the pixels that are kept in doubt are listed too.
+    pub lists_doubts: bool,
 }
 
 /// The replacements in the `core` of each channel of a group.
@@ -153,8 +164,6 @@ fn repair_group<S: Simd>(
     core: &Area,
     options: &RestoreOptions,
 ) -> Vec<Vec<Proposal>> {
-    let rare = Rates { random: LEAST_RATE, ..Rates::default() };
-    let none = Impulses { rates: rare, picture_company: [0.0; 2], kinship: None, least_move: 0.0 };
     let mut solvers = Vec::new();
     let mut kinships = Vec::new();
     let mut indices = Vec::new();
@@ -164,17 +173,10 @@ fn repair_group<S: Simd>(
         else {
             continue;
         };
-        let Impulses { rates, picture_company, kinship, .. } = *task.impulses.unwrap_or(&none);
+        let Impulses { rates, picture_company, kinship, .. } = task.impulses;
         thin::find_lines(simd, &mut data);
         let unstuck = stuck::filled(simd, &mut data, rates.stuck, picture_company);
-        let patches = task.patches.map(|(cells, reach)| {
-            let more = 2 * reach / CELL;
-            let from = |cell: usize| cell as isize - (reach / CELL) as isize;
-            Grid::from_fn(cells.rows() + more, cells.cols() + more, |row, col| {
-                cells.reflected(from(row), from(col))
-            })
-        });
-        let start = Start { data, unstuck, rates, patches, is_learning: false };
+        let start = Start { data, unstuck, rates, is_learning: false };
         solvers.push(Solver::settled(simd, start, options));
         kinships.push(kinship);
         indices.push(index);
@@ -185,7 +187,8 @@ fn repair_group<S: Simd>(
         proposals[index] = solver::propose(
             simd,
             solver,
-            tasks[index].impulses.map(|impulses| impulses.least_move),
+            tasks[index].impulses.least_move,
+            tasks[index].lists_doubts,
         );
     }
     proposals

@@ -10,7 +10,7 @@ use crate::restore::tile::Area;
 use crate::simd::*;
 
 /// How far the strips reach beyond the pixels that they repair.
-pub(in crate::restore) const BORDER: usize = 16;
+pub(super) const BORDER: usize = 16;
 /// Values are held within this many ranges of the centre, so that sixth powers of residuals stay
 /// finite.
 const FARTHEST: f32 = 1e4;

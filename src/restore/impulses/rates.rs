@@ -19,6 +19,8 @@ const CALM_LEAST: f32 = 0.03; // searched
 const CALM_MARGIN: f32 = 0.8; // searched
 /// It also lies beyond this many standard deviations of the noise.
 const NOISE_SIGMAS: f32 = 4.5;
+/// Random values on most pixels look like grain of this deviation or more.
+const ALL_RANDOM: f32 = 0.2;
 /// A page with few calm places is not assumed to hide more damage than this.
 const MOST_UNSEEN_RATE: f32 = 0.003;
 /// The sweeps may raise the rate to this many times the one seen in calm places.
@@ -130,6 +132,8 @@ pub(super) fn measure<S: Simd>(
     grain: Option<f32>,
 ) -> Rates {
     match grain {
+        // No place is calm and no tail stands out, so the sweeps must find the rate.
+        Some(ALL_RANDOM..) => Rates { random: 0.55, most_random: MOST_RATE, ..Rates::default() },
         Some(deviation) if deviation > 2.0 * CALM => {
             measure_in_grain(simd, data, values, deviation)
         }

@@ -1,8 +1,7 @@
 //! The first look at a tile, before any model: order statistics flag the obvious outliers.
 
 use super::observed::{Beliefs, Observed};
-use super::strips::{CELL, Strips, per_cell, sorted};
-use crate::grid::Grid;
+use super::strips::{Strips, sorted};
 use crate::simd::*;
 
 /// How far a sound pixel may lie beyond the most extreme of its neighbours, the second most
@@ -22,42 +21,40 @@ const CROWD_SIGMAS: f32 = 2.7; // searched
 const FIRST_SPREAD: f32 = 0.22; // searched
 const FIRST_ERROR: f32 = 0.73; // searched
 
-/// The first beliefs. `unstuck` is the data with stuck pixels filled, and `rates` the share of
-/// outliers in each cell.
+/// The first beliefs. `unstuck` is the data with stuck pixels filled, and `rate` the share of
+/// outliers.
 #[simd]
 pub(super) fn screen<S: Simd>(
     simd: S,
     data: &Observed<S>,
     unstuck: &Strips<S>,
-    rates: &Grid<f32>,
+    rate: f32,
 ) -> Beliefs<S> {
     let mut beliefs = Beliefs::blank(simd, data);
-    let rarity = |rate: f32| RANK_RARITY * libm::logf(0.1 / rate) / data.sensitivity;
-    let thresholds = per_cell(simd, rates, |rate| 2.0 * data.step + rarity(rate));
-    let rates = per_cell(simd, rates, |rate| rate);
+    let threshold = 2.0 * data.step + RANK_RARITY * libm::logf(0.1 / rate) / data.sensitivity;
     let rows = data.values.rows;
     let mut columns = vec![splat(simd, 0.0); data.values.width + 2 * CROWD_REACH];
     for row in 0..rows + CROWD_REACH {
         if row < rows {
-            rank(data, unstuck, row, thresholds.row(row / CELL), &mut beliefs);
+            rank(data, unstuck, row, threshold, &mut beliefs);
         }
         if let Some(row) = row.checked_sub(CROWD_REACH) {
             count_down(&beliefs.scale, row, &mut columns);
-            flag(data, unstuck, row, (rates.row(row / CELL), &columns), &mut beliefs);
+            flag(data, unstuck, row, (rate, &columns), &mut beliefs);
         }
     }
     beliefs
 }
 
 /// Stores each pixel's neighbourhood median as its working value, their spread as its error, and as
-/// its scale 1 if its rank among them is suspect. The rarer the damage, the higher a cell's
+/// its scale 1 if its rank among them is suspect. The rarer the damage, the higher the
 /// threshold for that.
 #[inline(always)]
 fn rank<S: Simd>(
     data: &Observed<S>,
     unstuck: &Strips<S>,
     row: usize,
-    thresholds: &[Lanes<S>],
+    threshold: f32,
     beliefs: &mut Beliefs<S>,
 ) {
     let near = unstuck.rows_around::<3>(row);
@@ -72,7 +69,7 @@ fn rank<S: Simd>(
             score = score.max((ring[rank] - value).max(value - ring[7 - rank]) - allowance);
         }
         (medians[col], *spread) = (median, ring[5] - ring[2]);
-        let is_suspect = score.simd_gt(*spread * RANK_SPREAD + thresholds[col / CELL]);
+        let is_suspect = score.simd_gt(*spread * RANK_SPREAD + threshold);
         suspects[col] = is_suspect.select(data.seeks(value - median), value.constant(0.0));
     }
     beliefs.scale.finish_row(row);
@@ -94,7 +91,7 @@ fn flag<S: Simd>(
     data: &Observed<S>,
     unstuck: &Strips<S>,
     row: usize,
-    (rates, columns): (&[Lanes<S>], &[Lanes<S>]),
+    (rate, columns): (f32, &[Lanes<S>]),
     beliefs: &mut Beliefs<S>,
 ) {
     let Beliefs { working, doubt, error, scale } = beliefs;
@@ -105,21 +102,19 @@ fn flag<S: Simd>(
     let doubts = doubt.row_mut(row);
     let errors = error.row_mut(row);
     let suspects = scale.row(row);
-    for (cell, &rate) in rates.iter().enumerate() {
-        let crowd = rate * 25.0 + (rate * 25.0).sqrt() * CROWD_SIGMAS + CROWD_LEAST;
-        for col in cell * CELL..(cell + 1) * CELL {
-            let line = lines[col];
-            let value = values[col];
-            let median = medians[col];
-            let window = &columns[col..col + 5];
-            let count = window[0] + window[1] + window[2] + window[3] + window[4];
-            let could_be_detail = count.simd_gt(crowd) | line.simd_gt(rate * RANK_LINE);
-            let is_hit = suspects[col].simd_gt(0.0) & !could_be_detail;
-            let is_replaced = is_hit | line.simd_lt(0.0) | value.simd_ne(observations[col]);
-            medians[col] = is_hit.select(median, value);
-            doubts[col] = is_replaced.select(rate.constant(1.0), rate.constant(0.0));
-            errors[col] = errors[col] * FIRST_SPREAD + (medians[col] - median).abs() * FIRST_ERROR;
-        }
+    let crowd = rate * 25.0 + (rate * 25.0).sqrt() * CROWD_SIGMAS + CROWD_LEAST;
+    for col in 0..data.values.width {
+        let line = lines[col];
+        let value = values[col];
+        let median = medians[col];
+        let window = &columns[col..col + 5];
+        let count = window[0] + window[1] + window[2] + window[3] + window[4];
+        let could_be_detail = count.simd_gt(crowd) | line.simd_gt(rate * RANK_LINE);
+        let is_hit = suspects[col].simd_gt(0.0) & !could_be_detail;
+        let is_replaced = is_hit | line.simd_lt(0.0) | value.simd_ne(observations[col]);
+        medians[col] = is_hit.select(median, value);
+        doubts[col] = is_replaced.select(value.constant(1.0), value.constant(0.0));
+        errors[col] = errors[col] * FIRST_SPREAD + (medians[col] - median).abs() * FIRST_ERROR;
     }
     working.finish_row(row);
     doubt.finish_row(row);

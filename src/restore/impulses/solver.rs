@@ -5,7 +5,7 @@ use super::judge::Odds;
 use super::observed::{BORDER, Beliefs, Observed};
 use super::rates::Rates;
 use super::stencil::{self, Stencil};
-use super::strips::{CELL, Strips, bounds};
+use super::strips::{Strips, bounds};
 use super::sweep::{Model, sweep};
 use super::{refine, screen, shift};
 use crate::grid::Grid;
@@ -15,23 +15,26 @@ use crate::simd::*;
 
 /// The doubt from which a pixel is replaced.
 const CUT: f32 = 0.3; // searched
+/// A smaller probability is reported as zero.
+const LEAST_LISTED: f32 = 0.02;
 
 /// A replacement, at a place counted from the corner of the core.
 #[derive(Clone)]
 pub(in crate::restore) struct Proposal {
     pub row: u16,
     pub col: u16,
+    /// NaN for a pixel that is kept.
     pub value: f32,
     /// `None` for a hole.
     pub damage: Option<Damage>,
+    /// Of damage.
+    pub probability: f32,
 }
 
 pub(super) struct Solver<S: Simd> {
     data: Observed<S>,
     beliefs: Beliefs<S>,
     stencils: Grid<Stencil<S>>,
-    /// The rate of random values in each cell of a patch, else zero.
-    patches: Grid<f32>,
     pub rates: Rates,
     /// Whether each sweep estimates the rates again. Only the survey's do.
     is_learning: bool,
@@ -43,31 +46,19 @@ pub(super) struct Start<S: Simd> {
     /// The data with stuck pixels filled, if there are any.
     pub unstuck: Option<Strips<S>>,
     pub rates: Rates,
-    /// Over the core, with a ring of cells for the border.
-    pub patches: Option<Grid<f32>>,
     pub is_learning: bool,
 }
 
 impl<S: Simd> Solver<S> {
     pub fn settled(simd: S, start: Start<S>, options: &RestoreOptions) -> Self {
-        let Start { data, unstuck, rates, patches, is_learning } = start;
-        let in_patch = |row: usize, col: usize| match &patches {
-            Some(cells) if row < cells.rows() && col < cells.cols() => cells[(row, col)],
-            _ => 0.0,
-        };
-        let patches =
-            Grid::from_fn(data.values.rows / CELL, data.values.width * LANES / CELL, in_patch);
+        let Start { data, unstuck, rates, is_learning } = start;
         let outliers = rates.random + rates.shift.map_or(0.0, |shift| shift.rate);
-        let beliefs = screen::screen(
-            simd,
-            &data,
-            unstuck.as_ref().unwrap_or(&data.values),
-            &patches.map(|rate| rate.max(outliers)),
-        );
+        let beliefs =
+            screen::screen(simd, &data, unstuck.as_ref().unwrap_or(&data.values), outliers);
         drop(unstuck);
         // Under moderate damage the screen leaves enough to refine on, and a second round follows.
         let is_plain = !is_learning && !data.has_holes && rates.shift.is_none();
-        let refines_at_once = options.order != 1 && rounds(&rates, &patches) == 2 && is_plain;
+        let refines_at_once = options.order != 1 && rounds(&rates) == 2 && is_plain;
         // The less the fits are used as they are, the fewer blocks serve as well as all.
         let stride = match options.order {
             1 => 1,
@@ -75,15 +66,14 @@ impl<S: Simd> Solver<S> {
             _ => 2,
         };
         let first_order = stencil::fit(simd, &data, &beliefs, options, stride);
-        let mut solver =
-            Self { stencils: first_order.clone(), data, beliefs, patches, rates, is_learning };
+        let mut solver = Self { stencils: first_order.clone(), data, beliefs, rates, is_learning };
         if !refines_at_once {
             solver.sweep(simd, None);
         }
         if is_learning {
             shift::detect(simd, &solver.data, &solver.beliefs, &solver.stencils, &mut solver.rates);
         }
-        for _ in 0..rounds(&solver.rates, &solver.patches) {
+        for _ in 0..rounds(&solver.rates) {
             solver.stencils = match options.order {
                 1 => stencil::fit(simd, &solver.data, &solver.beliefs, options, 1),
                 _ => refine::refine(simd, &solver.beliefs, solver.data.step, &first_order),
@@ -94,7 +84,7 @@ impl<S: Simd> Solver<S> {
     }
 
     pub fn sweep(&mut self, simd: S, guide: Option<&Guide<S>>) {
-        let odds = Odds::new(simd, &self.data, &self.rates, &self.patches);
+        let odds = Odds::new(&self.data, &self.rates);
         let model = Model { stencils: &self.stencils, odds: &odds, guide };
         if let Some(evidence) = sweep(simd, &self.data, &model, &mut self.beliefs, self.is_learning)
         {
@@ -108,17 +98,21 @@ impl<S: Simd> Solver<S> {
 }
 
 /// The denser the damage, the longer it takes to tell it from the picture.
-fn rounds(rates: &Rates, patches: &Grid<f32>) -> usize {
-    let usual = rates.total() * if rates.shift.is_some() { 2.0 } else { 1.0 };
-    let rate = patches.values().iter().copied().fold(usual, f32::max);
+fn rounds(rates: &Rates) -> usize {
+    let rate = rates.total() * if rates.shift.is_some() { 2.0 } else { 1.0 };
     1 + [0.004, 0.15, 0.3].into_iter().filter(|&from| rate > from).count()
 }
 
-/// The holes, and the outliers that move by over `least_move`. Without that, only those in patches.
+/// The holes, and the outliers that move by over `least_move`.
 #[simd]
-pub(super) fn propose<S: Simd>(_: S, solver: &Solver<S>, least_move: Option<f32>) -> Vec<Proposal> {
-    let is_everywhere = least_move.is_some();
-    let Solver { data, beliefs, rates, patches, .. } = solver;
+pub(super) fn propose<S: Simd>(
+    _: S,
+    solver: &Solver<S>,
+    least_move: f32,
+    lists_doubts: bool,
+) -> Vec<Proposal> {
+    let Solver { data, beliefs, rates, .. } = solver;
+    let listed = if lists_doubts { LEAST_LISTED } else { f32::MAX };
     let is_shifted = rates.shift.is_some_and(|shift| shift.rate > rates.random);
     let usual = if is_shifted { Damage::ConstantShift } else { Damage::RandomValued };
     let stuck_value = |side: usize| {
@@ -126,7 +120,7 @@ pub(super) fn propose<S: Simd>(_: S, solver: &Solver<S>, least_move: Option<f32>
     };
     let stuck_values = [0, 1].map(stuck_value);
     let [lowest, highest] = data.extremes;
-    let least_move = (least_move.unwrap_or(0.0) / data.sensitivity.sqrt()).max(0.5 * data.step);
+    let least_move = (least_move / data.sensitivity.sqrt()).max(0.5 * data.step);
     let pixels = data.counted_rows.len() * data.values.width * LANES;
     let mut proposals = Vec::with_capacity((1.25 * rates.total() * pixels as f32) as usize);
     for row in data.counted_rows.clone() {
@@ -147,14 +141,21 @@ pub(super) fn propose<S: Simd>(_: S, solver: &Solver<S>, least_move: Option<f32>
             let holes = lines[col].simd_lt(0.0).to_bitmask();
             let stuck = (observed.simd_eq(stuck_values[0]) | observed.simd_eq(stuck_values[1]))
                 .to_bitmask();
-            for lane in set_lanes((holes | outliers) & counted.simd_gt(0.0).to_bitmask()) {
-                let col = lane * data.values.width + col;
+            let doubted = doubts[col].simd_gt(listed).to_bitmask();
+            for lane in set_lanes((holes | outliers | doubted) & counted.simd_gt(0.0).to_bitmask())
+            {
                 let kind = if stuck >> lane & 1 == 1 { Damage::SaltAndPepper } else { usual };
-                let damage = (holes >> lane & 1 == 0).then_some(kind);
-                if is_everywhere || damage.is_none() || patches[(row / CELL, col / CELL)] > 0.0 {
-                    let (row, col) = ((row - BORDER) as u16, (col - BORDER) as u16);
-                    proposals.push(Proposal { row, col, value: working[lane], damage });
-                }
+                proposals.push(Proposal {
+                    row: (row - BORDER) as u16,
+                    col: (lane * data.values.width + col - BORDER) as u16,
+                    value: if (holes | outliers) >> lane & 1 == 1 {
+                        working[lane]
+                    } else {
+                        f32::NAN
+                    },
+                    damage: (holes >> lane & 1 == 0).then_some(kind),
+                    probability: doubts[col][lane],
+                });
             }
         }
     }

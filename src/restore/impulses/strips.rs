@@ -11,7 +11,7 @@ use crate::simd::*;
 pub(super) const HALO: usize = 3;
 /// The side of the squares of pixels that share a stencil. Tiles are padded to whole cells in every
 /// strip.
-pub(in crate::restore) const CELL: usize = 8;
+pub(super) const CELL: usize = 8;
 
 #[derive(Clone)]
 pub(super) struct Strips<S: Simd> {
@@ -163,28 +163,6 @@ pub(super) fn bounds<S: Simd>(values: [Lanes<S>; 8]) -> (Lanes<S>, Lanes<S>) {
         (low, high) = (low.min(value), high.max(value));
     }
     (low, high)
-}
-
-/// One value for each cell of a tile, laid out like its strips.
-#[inline(always)]
-pub(super) fn per_cell<S: Simd>(
-    simd: S,
-    cells: &Grid<f32>,
-    change: impl Fn(f32) -> f32,
-) -> Grid<Lanes<S>> {
-    let width = cells.cols() / LANES;
-    let mut result = Grid::filled(cells.rows(), width, splat(simd, 0.0));
-    // Outside patches all cells are alike, and `change` may be slow.
-    let mut last = (f32::NAN, 0.0);
-    for row in 0..cells.rows() {
-        for (lane, values) in cells.row(row).chunks_exact(width).enumerate() {
-            for (vector, &value) in result.row_mut(row).iter_mut().zip(values) {
-                last = if value == last.0 { last } else { (value, change(value)) };
-                vector[lane] = last.1;
-            }
-        }
-    }
-    result
 }
 
 #[inline(always)]

@@ -31,7 +31,7 @@ const OVERSHOOT: f32 = 0.03; // searched
 /// What a sweep holds fixed.
 pub(super) struct Model<'a, S: Simd> {
     pub stencils: &'a Grid<Stencil<S>>,
-    pub odds: &'a Odds<S>,
+    pub odds: &'a Odds,
     pub guide: Option<&'a Guide<S>>,
 }
 

@@ -1,12 +1,16 @@
-//! Values that mark where a detector has no pixels.
+//! Where a page has no picture: the gaps of a detector, and plain bars along its borders.
+
+use std::ops::Range;
 
 use rayon::prelude::*;
 
 use crate::grid::Plane;
 use crate::grid::extremes::{FINITE, extremes_within};
+use crate::restore::tile::Area;
 
 /// The length from which a border counts as straight.
 const STRAIGHT: usize = 8;
+const LEAST_PICTURE: usize = 64;
 
 /// The extreme values that fill areas with straight borders. Saturated stars and clipped noise have
 /// ragged ones.
@@ -33,6 +37,25 @@ pub(in crate::restore) fn find(plane: &Plane) -> Vec<f64> {
         .into_par_iter()
         .filter(|&marker| comes_in_runs(marker) && fills_rectangles(plane, marker))
         .collect()
+}
+
+/// What lies between the bars, unless that is too little to learn from. Bars have neither noise nor
+/// damage, and would hide those of the picture.
+pub(in crate::restore) fn between_bars(planes: &[Plane]) -> Area {
+    let whole = Area::whole(&planes[0]);
+    let varies = |line: Area| {
+        let first = (line.rows.start, line.cols.start);
+        planes.iter().any(|plane| line.places().any(|place| plane[place] != plane[first]))
+    };
+    let trimmed = |span: &Range<usize>, varies: &dyn Fn(usize) -> bool| {
+        let kept = span.clone().find(|&at| varies(at)).zip(span.clone().rfind(|&at| varies(at)));
+        kept.map(|(first, last)| first..last + 1)
+            .filter(|kept| kept.len() >= LEAST_PICTURE)
+            .unwrap_or(span.clone())
+    };
+    let rows = trimmed(&whole.rows, &|row| varies(Area { rows: row..row + 1, ..whole.clone() }));
+    let cols = trimmed(&whole.cols, &|col| varies(Area { rows: rows.clone(), cols: col..col + 1 }));
+    Area { rows, cols }
 }
 
 fn fills_rectangles(plane: &Plane, marker: f64) -> bool {

@@ -6,7 +6,7 @@ use crate::grid::extremes::extremes_within;
 
 /// About how many values the levels are measured on.
 const MEASURED: usize = 1 << 15;
-/// The most steps that an 8-bit picture spans.
+/// The most steps that an 8-bit picture spans. No value is foreign within them.
 const SHALLOW_STEPS: f64 = 255.5;
 /// A value is foreign to the picture beyond this many times the span of its wide structure and its
 /// noise.
@@ -29,10 +29,6 @@ pub(in crate::restore) struct Levels {
     pub floor: f32,
     /// The lowest and the highest value that is not foreign to the picture.
     pub extremes: [f32; 2],
-    /// The span of the medians of small squares, which thin detail and damage do not widen.
-    pub contrast: f32,
-    /// Whether all values fit in 256 levels.
-    pub is_shallow: bool,
 }
 
 impl Levels {
@@ -41,12 +37,8 @@ impl Levels {
             rayon::join(|| sorted_values(plane), || wide_structure(plane));
         let centre = sorted[sorted.len() / 2];
         let step = step(&sorted, plane);
-        let is_shallow = sorted[sorted.len() - 1] - sorted[0] <= SHALLOW_STEPS * step;
         let (low, high, noise) = structure.unwrap_or((centre, centre, 0.0));
-        let reach = match is_shallow {
-            true => SHALLOW_STEPS * step,
-            false => FENCE * (high - low).max(6.0 * noise).max(4.0 * step),
-        };
+        let reach = (FENCE * (high - low).max(6.0 * noise)).max(SHALLOW_STEPS * step);
         let native =
             [(low.min(centre) - reach).max(f64::MIN), (high.max(centre) + reach).min(f64::MAX)];
         sorted.retain(|value| (native[0]..=native[1]).contains(value));
@@ -64,8 +56,6 @@ impl Levels {
             step: (step / range).clamp(FINEST_STEP, 1.0) as f32,
             floor: normalised(sorted[cut]),
             extremes: extremes.map(normalised),
-            contrast: ((high - low) / range) as f32,
-            is_shallow,
         }
     }
 

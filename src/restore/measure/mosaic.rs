@@ -102,6 +102,13 @@ impl Pattern {
         for signs in squares {
             let mut sums = [0.0; 4];
             classes.iter().zip(signs).for_each(|(&class, sum)| sums[class] += sum);
+            if self.mosaic == Mosaic::Bayer {
+                // Red against blue shows between rows and between columns alike. The rest is stripes.
+                let [a, b, c, d] = sums;
+                let diagonal = (a + b - c - d).abs().min((a - b + c - d).abs()) / 2.0;
+                let green = (b + c - a - d) / 4.0;
+                sums = [diagonal - green, green, green, -diagonal - green];
+            }
             let scores = [0, 1, 2, 3].map(|class| sums[class] * sums[class] / counts[class]);
             offset += f32::from(scores.iter().any(|&score| score > SIGMAS * SIGMAS));
             explained += scores.iter().sum::<f32>();

@@ -1,23 +1,31 @@
-//! The noise against brightness, and how unlikely a deviation is under it.
+//! The noise against brightness.
 
-use super::cells::{Cell, by_brightness, ranked};
-use super::levels::Levels;
-use crate::restore::relief::{RESIDUAL_GAIN, Relief};
+use rayon::prelude::*;
+
+use crate::grid::Grid;
+use crate::restore::relief::RESIDUAL_GAIN;
+use crate::robust::loss::MAD_OF_NORMAL;
 use crate::robust::quantile;
 use crate::simd::*;
 
-/// The upper quartile of the cells' tails under normal noise, and the most that heavier ones raise
-/// a threshold.
-const NORMAL_TAIL: f32 = 1.06;
-const MOST_TAIL: f32 = 1.5;
+/// Noise is measured in cells of this many pixels of one colour each way.
+const CELL: usize = 8;
+/// Each point of the curve rests on at least this many cells, and there are at most this many
+/// points.
+const CELLS_A_POINT: usize = 24;
+const MOST_POINTS: usize = 16;
+/// Residuals beyond this many standard deviations are not noise. Cutting a normal law there costs
+/// 1% of its spread.
+const CLIP: f32 = 3.2;
+
 /// The standard deviation of the noise, if one normal law describes most pixels. Texture and dense
 /// impulses make a narrower peak with wider flanks.
-pub(in crate::restore) fn normal_deviation(relief: &Relief) -> Option<f32> {
+pub(in crate::restore) fn normal_deviation(residual: &Grid<f32>) -> Option<f32> {
     /// The quartile of a normal variable's magnitudes, and its ratio to their 70% quantile.
     const QUARTILE: f32 = 0.3186;
     const RATIO: f32 = 0.3074;
-    let stride = (relief.residual.values().len() >> 15) | 1;
-    let sizes = relief.residual.values().iter().step_by(stride).map(|residual| residual.abs());
+    let stride = (residual.values().len() >> 15) | 1;
+    let sizes = residual.values().iter().step_by(stride).map(|residual| residual.abs());
     let mut sizes: Vec<_> = sizes.filter(|size| !size.is_nan()).collect();
     let low = quantile(&mut sizes, 0.25);
     let high = quantile(&mut sizes, 0.7);
@@ -98,102 +106,75 @@ fn follow_line<S: Simd>(
     }
 }
 
-/// The noise of one colour.
+/// The noise of one colour of a frame.
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(in crate::restore) struct Noise {
     pub curve: Curve,
-    /// The size of one count, if the data are discrete or clipped.
-    quantum: f32,
-    floor: f32,
-    /// The factor on thresholds that tails heavier than a normal's call for.
-    pub tail: f32,
-    /// Whether most pixels hold no count at all.
-    pub is_sparse: bool,
+}
+
+/// The clipped root mean square. `sizes` are magnitudes of residuals, and are reordered.
+fn deviation(sizes: &mut [f32], step: f32) -> f32 {
+    let zeros = sizes.iter().filter(|&&size| size == 0.0).count();
+    // Where most residuals are zero, as among faint counts, the others are one count each.
+    let mut quantum = step;
+    if 3 * zeros > sizes.len() && zeros + 3 <= sizes.len() {
+        let middle = (zeros + sizes.len() - 1) / 2;
+        quantum = step.max(*sizes.select_nth_unstable_by(middle, f32::total_cmp).1);
+    }
+    let mut deviation = quantile(sizes, 0.5) / MAD_OF_NORMAL as f32;
+    for _ in 0..2 {
+        let limit = CLIP * deviation.max(quantum);
+        let kept = sizes.iter().filter(|&&size| size <= limit);
+        let (squares, count) =
+            kept.fold((0.0, 0.0_f32), |(sum, count), size| (sum + size * size, count + 1.0));
+        deviation = (squares / count.max(1.0)).sqrt();
+    }
+    deviation / RESIDUAL_GAIN
 }
 
 impl Noise {
-    /// The noise at a brightness is the deviation that `share` of its cells lie below.
-    pub fn fit(cells: &[Cell], share: f32, levels: &Levels) -> Self {
+    /// For each place in the mosaic's period. The noise at a brightness is the median deviation of
+    /// the cells that have it.
+    pub fn measure([background, residual]: [&Grid<f32>; 2], period: usize, step: f32) -> Vec<Self> {
+        let ((rows, cols), side) = (residual.shape(), CELL * period);
+        // Half of a large sample says as much.
+        let spacing = if rows * cols > 4096 * side * side { 2 * side } else { side };
+        let whole = (CELL * CELL).min(rows * cols / (period * period)).max(8);
+        let cell = |top: usize, left: usize| {
+            let span = |start: usize, end: usize| (start..end.min(start + side)).step_by(period);
+            let (mut sizes, mut sum) = (Vec::with_capacity(CELL * CELL), 0.0);
+            for place in span(top, rows).flat_map(|row| span(left, cols).map(move |col| (row, col)))
+            {
+                if !(residual[place] + background[place]).is_nan() {
+                    sizes.push(residual[place].abs());
+                    sum += background[place];
+                }
+            }
+            (2 * sizes.len() >= whole)
+                .then(|| (sum / sizes.len() as f32, deviation(&mut sizes, step)))
+        };
         // The variance of rounding.
-        let least = levels.step * levels.step / 12.0;
-        let point = |group: &[Cell]| {
-            (
-                group[group.len() / 2].brightness,
-                ranked(group, share, |cell| cell.spread.deviation).powi(2).max(least),
-            )
+        let least = step * step / 12.0;
+        let point = |group: &[(f32, f32)]| {
+            let usual = quantile(&mut group.iter().map(|cell| cell.1).collect::<Vec<_>>(), 0.5);
+            (group[group.len() / 2].0, usual.powi(2).max(least))
         };
-        let mut points: Vec<_> = by_brightness(cells).map(point).collect();
-        if points.is_empty() {
-            points.push((0.0, least));
-        }
-        let quantum =
-            if cells.is_empty() { 0.0 } else { ranked(cells, 0.5, |cell| cell.spread.quantum) };
-        // Many hits look like such a tail, and must not hide each other.
-        let tail = if cells.is_empty() {
-            1.0
-        } else {
-            (ranked(cells, 0.75, |cell| cell.tail) / NORMAL_TAIL).clamp(1.0, MOST_TAIL)
+        let of_phase = |phase: usize| {
+            let along =
+                |top| (phase % period..cols).step_by(side).filter_map(move |left| cell(top, left));
+            let tops = (phase / period..rows).into_par_iter().step_by(spacing);
+            let mut cells: Vec<_> = tops.flat_map_iter(along).collect();
+            cells.sort_by(|a, b| a.0.total_cmp(&b.0));
+            cells.extend(cells.is_empty().then_some((0.0, 0.0)));
+            let groups = (cells.len() / CELLS_A_POINT).clamp(1, MOST_POINTS);
+            Self {
+                curve: Curve::through(
+                    cells.chunks(cells.len().div_ceil(groups)).map(point).collect(),
+                ),
+            }
         };
-        Self {
-            curve: Curve::through(points),
-            quantum: quantum.max(levels.step),
-            floor: levels.floor,
-            tail,
-            is_sparse: quantum > 0.0,
-        }
-    }
-
-    #[inline]
-    pub fn variance(&self, brightness: f32) -> f32 {
-        self.curve.variance(brightness)
-    }
-
-    /// The variance that this much light adds to a ground with the variance `dark`. Bright cells
-    /// hold texture too, so the curve may say too much, but one photon is hardly larger than the
-    /// ground's noise.
-    pub fn photons(&self, (ground, dark): (f32, f32), light: f32) -> f32 {
-        (self.variance(ground + light) - dark).min(light * dark.sqrt().max(self.quantum))
-    }
-
-    pub fn least_deviation(&self) -> f32 {
-        self.curve.points.iter().map(|point| point.1).fold(f32::MAX, f32::min).sqrt()
-    }
-
-    /// The law of a pixel on this ground, whose surroundings have at least the given spread.
-    pub fn law(&self, ground: f32, variance: f32, local_quantum: f32) -> Law {
-        // Counts lie at least variance / quantum above their zero, which bounds the quantum.
-        let most = variance / (ground - self.floor).max(f32::MIN_POSITIVE);
-        Law { variance, quantum: self.quantum.max(self.curve.gain).min(most).max(local_quantum) }
-    }
-}
-
-/// Poisson counts of some size with a given variance. With a size of zero they are normal.
-#[derive(Clone, Copy, Debug)]
-pub(in crate::restore) struct Law {
-    pub variance: f32,
-    pub quantum: f32,
-}
-
-impl Law {
-    /// About the excess that is as unlikely as this many standard deviations of a normal variable.
-    pub fn excess_at(&self, sigmas: f32) -> f32 {
-        sigmas * self.variance.sqrt() + self.quantum * sigmas * sigmas / 6.0
-    }
-
-    /// The number of standard deviations at which a normal variable is as unlikely as this excess:
-    /// the root of the Poisson deviance.
-    pub fn sigmas(&self, excess: f32) -> f32 {
-        let excess = f64::from(excess);
-        let variance = f64::from(self.variance);
-        let quantum = f64::from(self.quantum);
-        let rise = excess * quantum / variance;
-        let softening = if rise < 1e-3 {
-            1.0
-        } else {
-            2.0 * ((1.0 + rise) * libm::log1p(rise) - rise) / (rise * rise)
-        };
-        (excess * (softening / variance).sqrt()) as f32
+        (0..period * period).map(of_phase).collect()
     }
 }
 
@@ -212,10 +193,9 @@ mod tests {
     }
 
     #[test]
-    fn the_tail_of_counts_is_poisson_and_tends_to_the_normal_one() {
-        // The deviance of 2 counts at a mean of 0.1 is 2 (2 ln 20 − 1.9).
-        let faint = Law { variance: 0.1, quantum: 1.0 }.sigmas(1.9);
-        assert!((faint - (4.0 * 20.0_f32.ln() - 3.8).sqrt()).abs() < 1e-4);
-        assert_eq!(Law { variance: 4.0, quantum: 0.0 }.sigmas(12.0), 6.0);
+    fn the_deviation_ignores_outliers_and_sees_sparse_counts() {
+        let of =
+            |usual: f32, rare: f32| deviation(&mut [&[usual; 60][..], &[rare; 4]].concat(), 0.0);
+        assert_eq!([of(1.0, 500.0), of(0.0, 2.0)], [1.0 / RESIDUAL_GAIN, 0.5 / RESIDUAL_GAIN]);
     }
 }

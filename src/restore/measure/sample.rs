@@ -92,9 +92,10 @@ impl Sample {
 
     /// Whether all pixels within `reach` of a sampled one are its neighbours in the page too.
     pub fn is_whole_around(&self, (row, col): (usize, usize), reach: usize) -> bool {
-        let is_inner =
-            |index: usize, side: usize| index % side >= reach && index % side + reach < side;
-        is_inner(row, self.lattice.rows[0].len()) && is_inner(col, self.lattice.cols[0].len())
+        let is_inner = |index: usize, strips: &[Range<usize>]| {
+            strips.len() == 1 || (reach..STRIP - reach).contains(&(index % STRIP))
+        };
+        is_inner(row, &self.lattice.rows) && is_inner(col, &self.lattice.cols)
     }
 }
 

@@ -1,104 +1,96 @@
-//! The measurements of one channel of the sample, before and after the scene is known.
+//! The sample as the detector sees it, before the scene is known.
 
-use super::ChannelSurvey;
+use rayon::prelude::*;
+
+use crate::grid::pixels::Shape;
 use crate::grid::{Grid, Plane};
-use crate::restore::detect::shared;
-use crate::restore::detect::specks::{self, Picture, Search, Specks};
-use crate::restore::impulses::Impulses;
-use crate::restore::measure::cells::{self, Cell};
+use crate::restore::detect::{Context, Contrast, Facts, Subject};
 use crate::restore::measure::levels::Levels;
 use crate::restore::measure::mosaic::{Mosaic, Pattern};
-use crate::restore::measure::noise::Noise;
-use crate::restore::measure::optics::{self, Optics};
 use crate::restore::measure::sample::Sample;
-use crate::restore::measure::scene::Scene;
 use crate::restore::options::RestoreOptions;
-use crate::restore::relief::Relief;
-use crate::restore::tile::Area;
+use crate::restore::tile::{Area, Layout, MARGIN, colours};
 use crate::simd::Level;
 
-/// The share of the cells of a brightness that lie below its noise. Most of a picture's cells hold
-/// texture too.
-const FRAME_NOISE_SHARE: f32 = 0.5;
-const PHOTO_NOISE_SHARE: f32 = 0.2;
-
-/// One channel of the sample, as far as it can be measured before the scene is known.
-pub(super) struct Look {
+/// One channel of the sample, normalised.
+pub(super) struct Channel {
     pub levels: Levels,
     pub values: Grid<f32>,
+}
+
+pub(super) struct Look {
+    pub channels: Vec<Channel>,
     pub pattern: Pattern,
-    pub relief: Relief,
-    pub cells: Vec<Vec<Cell>>,
+    pub contexts: Vec<Context>,
+    pub facts: Vec<Facts>,
+}
+
+impl Channel {
+    /// Gaps, and all outside the `picture`, count as missing.
+    pub fn new(plane: &Plane, (picture, gaps): (&Area, &[f64]), known: Option<Levels>) -> Self {
+        let mut plane = std::borrow::Cow::Borrowed(plane);
+        if !gaps.is_empty() || (picture.rows.len(), picture.cols.len()) != plane.shape() {
+            let is_kept = |place| picture.contains(place) && !gaps.contains(&plane[place]);
+            let kept = |row, col| if is_kept((row, col)) { plane[(row, col)] } else { f64::NAN };
+            plane = std::borrow::Cow::Owned(Grid::from_fn(plane.rows(), plane.cols(), kept));
+        }
+        let levels = known.unwrap_or_else(|| Levels::measure(&plane));
+        let mut values = Grid::filled(plane.rows(), plane.cols(), 0.0);
+        levels.normalise(plane.values(), values.values_mut());
+        Self { levels, values }
+    }
+
+    /// As one tile.
+    pub fn with_margin(&self, period: usize) -> Grid<f32> {
+        let (rows, cols) = self.values.shape();
+        let layout = Layout::new(Area::whole(&self.values), Shape { rows, cols, channels: 1 });
+        layout.load(period, |row, _, out| out.copy_from_slice(self.values.row(row)))
+    }
+}
+
+pub(super) fn contexts(
+    level: Level,
+    (sample, channels): (&Sample, &[Channel]),
+    period: usize,
+    options: &RestoreOptions,
+) -> Vec<Context> {
+    let (rows, cols) = channels[0].values.shape();
+    let area = &Area { rows: MARGIN..MARGIN + rows, cols: MARGIN..MARGIN + cols };
+    let counts = |(row, col)| sample.is_whole_around((row - MARGIN, col - MARGIN), 2 * period);
+    let of_group = |group: &[Channel]| {
+        let planes: Vec<_> = group.par_iter().map(|own| own.with_margin(period)).collect();
+        let channels: &Vec<_> = &planes
+            .par_iter()
+            .zip(group)
+            .map(|(values, own)| {
+                Contrast::new(level, (values, &own.levels), (period, options.max_width), None)
+            })
+            .collect();
+        let learn =
+            |index| Context::learn(level, Subject::new(channels, index), (area, counts), options);
+        (0..group.len()).into_par_iter().map(learn).collect::<Vec<_>>()
+    };
+    channels.par_chunks(colours(channels.len())).flat_map_iter(of_group).collect()
 }
 
 impl Look {
-    pub fn new(level: Level, plane: &Plane, mosaic: Option<Mosaic>) -> Self {
-        let levels = Levels::measure(plane);
-        let mut values = Grid::filled(plane.rows(), plane.cols(), 0.0);
-        levels.normalise(plane.values(), values.values_mut());
-        let pattern = Pattern::find(&values, mosaic);
-        let relief = Relief::new(level, &values, pattern.mosaic.period());
-        let cells = cells::cells(&values, &relief, pattern.mosaic.period(), levels.step);
-        Self { levels, values, pattern, relief, cells }
-    }
-
-    /// All but the specks and the grain, which only pictures have.
-    pub fn finish(
-        &self,
-        sample: &Sample,
-        scene: Scene,
-        impulses: Option<Impulses>,
-        options: &RestoreOptions,
-    ) -> ChannelSurvey {
-        let Self { levels, values, relief, .. } = self;
-        let is_mosaic = self.pattern.mosaic != Mosaic::None;
-        let share = if scene == Scene::Frame { FRAME_NOISE_SHARE } else { PHOTO_NOISE_SHARE };
-        let noise = self.cells.iter().map(|cells| Noise::fit(cells, share, levels)).collect();
-        let optics = Optics::learn(Vec::new(), is_mosaic);
-        let mut survey = ChannelSurvey {
-            levels: *levels,
-            noise,
-            optics,
-            specks: Specks::default(),
-            impulses,
-            grain: None,
-        };
-        if let Some(fwhm) = options.fwhm {
-            survey.optics = Optics::given(fwhm as f32, is_mosaic);
-        } else if scene == Scene::Frame {
-            let spills =
-                optics::peak_spills(sample, values, &relief.ground, is_mosaic, |row, col| {
-                    survey.noise_at((row, col))
-                });
-            survey.optics = Optics::learn(spills, is_mosaic);
-        }
-        survey
-    }
-
-    /// The kinds of specks that a picture has.
-    pub fn census(
-        &self,
+    pub fn new(
         level: Level,
-        (sample, all): (&Sample, &[Self]),
-        noise: &Noise,
-        impulses: Option<Impulses>,
+        sample: &Sample,
+        shown: (&Area, &[f64]),
+        mosaic: Option<Mosaic>,
         options: &RestoreOptions,
-    ) -> Specks {
-        let Self { levels, values, relief, .. } = self;
-        let (ground, inside) = (&relief.ground, &Area::whole(values));
-        let channels: Vec<_> = all.iter().map(|look| &look.values).collect();
-        let is_shared = &|place| shared::is_shared(&channels, values, place);
-        let picture = Picture { values, ground, inside, noise, step: levels.step, is_shared };
-        let search = Search {
-            seen: Specks::default(),
-            outliers: options.outliers,
-            sensitivity: 1.0,
-            max_width: RestoreOptions::USUAL_WIDTH,
-            is_asked: false,
-            has_impulses: impulses.is_some(),
-        };
-        let counts_at = |place| sample.is_whole_around(place, 4);
-        let rate = impulses.map_or(0.0, |impulses| impulses.rate());
-        specks::census(level, &picture, &search, rate, counts_at)
+    ) -> Self {
+        let channels: Vec<_> =
+            sample.planes.par_iter().map(|plane| Channel::new(plane, shown, None)).collect();
+        let pattern = Pattern::find(&channels[0].values, mosaic);
+        let contexts = contexts(level, (sample, &channels), pattern.mosaic.period(), options);
+        let facts = contexts.iter().map(|context| context.facts(level, options)).collect();
+        Self { channels, pattern, contexts, facts }
+    }
+
+    /// Whether the channels together favour a fact.
+    pub fn holds(&self, log_odds: impl Fn(&Facts) -> f32) -> bool {
+        self.facts.iter().map(log_odds).sum::<f32>() > 0.0
     }
 }

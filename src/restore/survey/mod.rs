@@ -6,15 +6,14 @@ mod look;
 
 use std::ops::Range;
 
-use super::detect::specks::Specks;
+use super::detect::Context;
 use super::impulses::Impulses;
 use super::measure::levels::Levels;
 use super::measure::mosaic::{Mosaic, Pattern};
 use super::measure::noise::{Curve, Noise};
-use super::measure::optics::Optics;
 use super::measure::sample::{self, Lattice};
-use super::measure::scene::Scene;
-use super::options::{RestoreOptions, check_fits_a_block};
+use super::options::{RestoreOptions, check_can_be_repaired};
+use super::scene::Scene;
 use crate::error::Result;
 use crate::grid::Place;
 use crate::grid::pixels::{Pixels, Shape};
@@ -26,6 +25,9 @@ use crate::simd::Level;
 const PLAIN_GRAIN: f32 = 0.02;
 
 /// What a repair has learnt from a bounded sample of an image.
+///
+/// With the feature `serde` it can be stored. In a format that names its fields, such as JSON, a
+/// later release reads it too, and learns what its own detector needs from the pixels at hand.
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Survey {
@@ -33,44 +35,48 @@ pub struct Survey {
     pub(super) pattern: Pattern,
     pub(super) gaps: Vec<f64>,
     pub(super) channels: Vec<ChannelSurvey>,
-    /// The noise of the brightness, in a picture so soft that a cross can only be a hot pixel.
-    pub(super) soft_noise: Option<f32>,
     /// The correlation between the grains of a picture's channels.
     pub(super) grain_correlation: f32,
+    /// Whether it is made of flat inks, so that a hole takes the colour of another pixel.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub(super) is_drawing: bool,
+    /// Whether it has dots as dense as impulse noise, which are kept as a dither.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub(super) may_be_noise: bool,
 }
 
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(super) struct ChannelSurvey {
     pub levels: Levels,
-    /// For each place in the mosaic's period.
+    /// For each place in the mosaic's period, unless there is `grain`.
     pub noise: Vec<Noise>,
     pub optics: Optics,
-    pub specks: Specks,
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub context: Context,
     /// `None` unless they are dense.
     pub impulses: Option<Impulses>,
     /// That of a picture. Unlike `noise`, it holds no texture and no impulses.
     pub grain: Option<Curve>,
 }
 
-impl ChannelSurvey {
-    /// The noise of the colour at a place of the page.
-    pub fn noise_at(&self, (row, col): Place) -> &Noise {
-        match self.noise.len() {
-            1 => &self.noise[0],
-            4 => &self.noise[row % 2 * 2 + col % 2],
-            _ => &self.noise[row % 6 * 6 + col % 6],
-        }
-    }
+#[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(super) struct Optics {
+    /// In pixels, if given or seen.
+    pub fwhm: Option<f32>,
+}
 
+impl ChannelSurvey {
     /// What a denoising removes at a place of the page.
-    pub fn grain_at(&self, place: Place) -> &Curve {
-        self.grain.as_ref().unwrap_or(&self.noise_at(place).curve)
+    pub fn grain_at(&self, (row, col): Place) -> &Curve {
+        let side = self.noise.len().isqrt();
+        self.grain.as_ref().unwrap_or_else(|| &self.noise[row % side * side + col % side].curve)
     }
 
     /// Its standard deviation at the median brightness, averaged over the colours.
     pub fn usual_grain(&self) -> f32 {
-        let side = self.noise.len().isqrt();
+        let side = self.noise.len().isqrt().max(1);
         let deviation =
             |phase: usize| self.grain_at((phase / side, phase % side)).variance(0.0).sqrt();
         (0..side * side).map(deviation).sum::<f32>() / (side * side) as f32
@@ -88,7 +94,7 @@ impl Survey {
     /// ```
     ///
     /// # Errors
-    /// If an option is out of range, or the image is smaller than 4×4.
+    /// If an option is out of range, or the image is smaller than 4×4 and no single row or column.
     pub fn new<T: Sample>(image: &View<T>, options: &RestoreOptions) -> Result<Self> {
         Self::from_pixels(image, image.shape(), options)
     }
@@ -130,7 +136,7 @@ impl Survey {
     }
 
     fn from_pixels(pixels: &dyn Pixels, whole: Shape, options: &RestoreOptions) -> Result<Self> {
-        options.check().and(check_fits_a_block(whole.rows, whole.cols))?;
+        options.check().and(check_can_be_repaired(whole.rows, whole.cols))?;
         let sample = match pixels.shape() == whole {
             true => sample::Sample::of(pixels),
             false => sample::Sample { lattice: Lattice::new(whole), planes: pixels.planes() },
@@ -138,16 +144,15 @@ impl Survey {
         Ok(Self::learn(Level::new(), sample, options))
     }
 
-    /// Whether the rules for pictures apply. An undeveloped photo is a frame to them.
-    pub(super) fn is_picture(&self) -> bool {
-        self.scene == Scene::Photo && self.mosaic() == Mosaic::None
+    pub(super) fn is_current(&self) -> bool {
+        self.channels.iter().all(|channel| channel.context.is_current())
     }
 
     pub(super) fn is_grainy_picture(&self) -> bool {
         let is_grainy = |channel: &ChannelSurvey| {
             channel.usual_grain() > PLAIN_GRAIN.max(2.0 * channel.levels.step)
         };
-        self.is_picture() && self.channels.iter().any(is_grainy)
+        self.scene == Scene::Photo && !self.is_drawing && self.channels.iter().any(is_grainy)
     }
 
     /// Whether the image is a developed picture or a detector's frame.

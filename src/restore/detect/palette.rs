@@ -1,0 +1,61 @@
+//! The commonest exact colours of a page. A drawing reuses its inks, and damage does not.
+
+use crate::grid::{Grid, Place};
+use crate::restore::tile::Area;
+
+const MOST_COLOURS: usize = 256;
+/// About how many pixels are counted.
+const COUNTED: usize = 1 << 16;
+
+/// A number that is equal for pixels of one colour. `None` for a missing one.
+#[inline(always)]
+pub(in crate::restore) fn colour_key<'a>(
+    channels: impl IntoIterator<Item = &'a Grid<f32>>,
+    place: Place,
+) -> Option<u64> {
+    channels.into_iter().try_fold(0_u64, |key, values| {
+        // Adding zero joins its two signs.
+        let bits = Some(values[place] + 0.0).filter(|value| !value.is_nan())?.to_bits();
+        Some(key.wrapping_mul(0x9E37_79B9_7F4A_7C15).wrapping_add(bits.into()))
+    })
+}
+
+/// Each colour with its share of the page, in the order of the keys.
+#[derive(Clone, Debug, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(super) struct Palette(Vec<(u64, f32)>);
+
+impl Palette {
+    pub fn count(channels: &[&Grid<f32>], area: &Area) -> Self {
+        let (pixels, width) = (area.rows.len() * area.cols.len(), area.cols.len());
+        let place =
+            |index: usize| (area.rows.start + index / width, area.cols.start + index % width);
+        // A fixed stride could miss every dot of a regular grid.
+        let stride = pixels.div_ceil(COUNTED);
+        let jitter =
+            |index: usize| ((index as u32).wrapping_mul(0x9E37_79B9) >> 16) as usize % stride;
+        let mut keys: Vec<_> = (0..pixels / stride)
+            .map(|index| index * stride + jitter(index))
+            .filter_map(|index| colour_key(channels.iter().copied(), place(index)))
+            .collect();
+        keys.sort_unstable();
+        let mut runs: Vec<_> = keys.chunk_by(|a, b| a == b).filter(|run| run.len() > 2).collect();
+        let mut counts: Vec<_> = runs.iter().map(|run| run.len()).collect();
+        counts.sort_unstable_by(|a, b| b.cmp(a));
+        runs.retain(|run| counts.get(MOST_COLOURS).is_none_or(|&count| run.len() > count));
+        Self(runs.iter().map(|run| (run[0], run.len() as f32 / keys.len() as f32)).collect())
+    }
+
+    #[inline(always)]
+    pub fn share(&self, key: Option<u64>) -> f32 {
+        let found = key.and_then(|key| self.0.binary_search_by_key(&key, |own| own.0).ok());
+        found.map_or(0.0, |index| self.0[index].1)
+    }
+
+    /// The share of the page that its commonest 2, 16 and 256 colours cover.
+    pub fn coverage(&self) -> [f32; 3] {
+        let mut shares: Vec<_> = self.0.iter().map(|own| own.1).collect();
+        shares.sort_unstable_by(|a, b| b.total_cmp(a));
+        [2, 16, MOST_COLOURS].map(|count| shares.iter().take(count).sum())
+    }
+}

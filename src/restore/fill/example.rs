@@ -1,0 +1,76 @@
+//! Filling a drawing. A mean of two inks would be a new colour, so a hole copies the pixel nearby
+//! whose neighbours are most like its own.
+
+use crate::grid::{Grid, Place, moved};
+use crate::restore::damage::Damage;
+use crate::restore::detect::colour_key;
+use crate::restore::marking::{Marked, Tile};
+
+/// How far examples are looked for.
+const REACH: usize = 12;
+/// Each neighbour, with the factor on an example's weight if it has the same colour there.
+const NEIGHBOURS: [((isize, isize), f32); 12] = [
+    ((-1, 0), 9.0),
+    ((1, 0), 9.0),
+    ((0, -1), 9.0),
+    ((0, 1), 9.0),
+    ((-1, -1), 3.0),
+    ((-1, 1), 3.0),
+    ((1, -1), 3.0),
+    ((1, 1), 3.0),
+    ((-2, 0), 2.0),
+    ((2, 0), 2.0),
+    ((0, -2), 2.0),
+    ((0, 2), 2.0),
+];
+/// The same for each channel in which the hole is sound, and the example has its value.
+const SAME_CHANNEL: f32 = 100.0;
+
+/// Fills the holes that the detector has made, in all channels of a colour together.
+pub(in crate::restore) fn by_example(tile: Tile, colour: &mut [Marked]) {
+    let found =
+        colour.iter().flat_map(|own| &own.holes).filter(|hole| hole.damage != Damage::KnownDefects);
+    let mut holes: Vec<_> = found.map(|hole| (hole.place, hole.damage, hole.doubt)).collect();
+    holes.sort_by_key(|hole| hole.0);
+    holes.dedup_by_key(|hole| hole.0);
+    holes.retain(|hole| tile.layout.core(REACH).contains(hole.0));
+    if holes.is_empty() {
+        return;
+    }
+    let (rows, cols) = colour[0].values.shape();
+    let key = |row, col| colour_key(colour.iter().map(|own| &own.values), (row, col));
+    let keys = Grid::from_fn(rows, cols, key);
+    for (hole, damage, doubt) in holes {
+        let Some(source) = likeliest(tile, (colour, &keys), hole) else { continue };
+        for channel in colour.iter_mut() {
+            channel.open(hole, damage, doubt);
+            channel.values[hole] = channel.values[source];
+        }
+    }
+    colour.iter_mut().for_each(Marked::sort_holes);
+}
+
+/// A pixel of the colour whose examples weigh most together.
+fn likeliest(
+    tile: Tile,
+    (colour, keys): (&[Marked], &Grid<Option<u64>>),
+    hole: Place,
+) -> Option<Place> {
+    let wanted = NEIGHBOURS.map(|(step, _)| keys[moved(hole, step)]);
+    let mut inks: Vec<(u64, Place, f32)> = Vec::new();
+    for place in tile.layout.inside.around(hole, REACH).places() {
+        let Some(key) = keys[place] else { continue };
+        let mut weight = 1.0 / (2 + crate::grid::distance(place, hole)) as f32;
+        for (&(step, factor), wanted) in NEIGHBOURS.iter().zip(wanted) {
+            weight *=
+                if wanted.is_some() && keys[moved(place, step)] == wanted { factor } else { 1.0 };
+        }
+        let same = colour.iter().filter(|own| own.values[place] == own.values[hole]);
+        weight = same.fold(weight, |weight, _| weight * SAME_CHANNEL);
+        match inks.iter_mut().find(|ink| ink.0 == key) {
+            Some(ink) => ink.2 += weight,
+            None => inks.push((key, place, weight)),
+        }
+    }
+    inks.into_iter().max_by(|a, b| a.2.total_cmp(&b.2)).map(|ink| ink.1)
+}
