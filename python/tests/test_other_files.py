@@ -145,3 +145,12 @@ def test_bytes_that_nothing_accounts_for_are_kept_or_stop_in_place(restore):
     )
     restore("a.jpg --in-place", code=1)
     assert Path("a.jpg").read_bytes() == content
+
+
+def test_a_fits_spectrum_of_one_axis_loses_its_spike(restore):
+    spectrum = np.random.default_rng(1).normal(500, 10, 300).astype("f4")
+    fits.writeto("a.fits", spectrum + np.float32(900) * (np.arange(300) == 70))
+    restore("a.fits -o b.fits")
+    after = fits.getdata("b.fits")
+    assert after.shape == (300,) and np.flatnonzero(after != spectrum).tolist() == [70]
+    assert abs(after[70] - 500) < 30

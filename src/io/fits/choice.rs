@@ -55,8 +55,7 @@ pub(super) fn choose(
         (0..hdus.len()).filter(|&index| !hdus[index].image_axes().is_empty()).collect();
     if images.is_empty() {
         return Err(Fault::new(
-            "it holds no image, only tables or spectra of one axis; give a FITS file with an image"
-                .into(),
+            "it holds no image, only tables; give a FITS file with an image".into(),
         ));
     }
     let is_named = |index: usize, wish: &String| {

@@ -90,10 +90,11 @@ impl Hdu {
         let is_plain = self.start == 0 || self.header.text("XTENSION").as_deref() == Some("IMAGE");
         let axes = axes(&self.header, if self.is_tiled() { "ZNAXIS" } else { "NAXIS" })
             .unwrap_or_default();
-        if (is_plain || self.is_tiled()) && axes.len() > 1 && !axes.contains(&0) {
-            axes
-        } else {
-            Vec::new()
+        match axes[..] {
+            _ if !(is_plain || self.is_tiled()) || axes.contains(&0) => Vec::new(),
+            // A spectrum is one row.
+            [length] => vec![length, 1],
+            _ => axes,
         }
     }
 
