@@ -8,7 +8,7 @@ from dask.task_spec import Alias, Task
 
 from . import _native
 from ._arrays import Image, described, with_mask_of
-from ._frame import Settings, restore_frame
+from ._frame import MAPS, Settings, Wanted, restore_frame
 from ._results import Survey, survey_from, warn
 
 
@@ -40,12 +40,10 @@ def _unshared(array: Any) -> Any:
     return da.Array(graph, renamed(array.name), array.chunks, meta=array._meta)
 
 
-def _cut(length: int, wanted: int, unit: int) -> tuple[int, ...]:
+def _cut(length: int, wanted: int, unit: int, margin: int) -> tuple[int, ...]:
     """Lengths near the wanted one that lie on the tiles' grid. None is shorter than a margin."""
     side = length if wanted == length else max(1, round(wanted / unit)) * unit
-    starts = [
-        start for start in range(0, length, side) if start == 0 or length - start >= _native.MARGIN
-    ]
+    starts = [start for start in range(0, length, side) if start == 0 or length - start >= margin]
     return tuple(np.diff([*starts, length]).tolist())
 
 
@@ -66,7 +64,8 @@ def _restore_block(
     names: list[str],
     cuts: list[tuple[int, ...]],
     settings: Settings,
-    wants_mask: bool,
+    wanted: Wanted,
+    margin: int,
     block_id: tuple[int, ...],
 ) -> np.ndarray:
     (top, bottom), (left, right) = (
@@ -74,10 +73,11 @@ def _restore_block(
     )
     is_split = len(cuts[0]) * len(cuts[1]) > 1
     part = ((sum(cuts[0]), sum(cuts[1])), (top, bottom), (left, right)) if is_split else None
-    own = block[..., min(top, _native.MARGIN) :, min(left, _native.MARGIN) :, :][
+    own = block[..., min(top, margin) :, min(left, margin) :, :][
         ..., : bottom - top, : right - left, :
     ]
-    result, mask = np.empty(own.shape, own.dtype), np.empty(own.shape, bool)
+    result = np.empty(own.shape, own.dtype)
+    maps = {name: np.empty(own.shape, MAPS[name]) for name in {"mask", wanted} & MAPS.keys()}
     for index in np.ndindex(block.shape[:-3]):
         arrays = {name: array[index] for name, array in zip(names, extras, strict=True)}
         survey = surveys[index].item() if isinstance(surveys, np.ndarray) else surveys
@@ -87,12 +87,12 @@ def _restore_block(
             settings,
             survey=survey,
             part=part,
-            mask=mask[index],
+            **{name: array[index] for name, array in maps.items()},
             **arrays,
         )
         # A part's change of signal says little of the frame's.
         warn(text for text in done.warnings if not (is_split and "total signal" in text))
-    return mask if wants_mask else with_mask_of(own, result, mask)
+    return maps[wanted] if wanted in maps else with_mask_of(own, result, maps["mask"])
 
 
 def restore_lazily(
@@ -100,7 +100,7 @@ def restore_lazily(
     settings: Settings,
     extras: dict[str, Any],
     survey: Survey | None,
-    wants_mask: bool,
+    wanted: Wanted,
 ) -> Any:
     frames = source.frames
     if np.isnan(frames.shape).any():
@@ -111,7 +111,9 @@ def restore_lazily(
     restore_frame(tiny, tiny.copy(), settings, survey=survey)
 
     sides = zip(frames.shape[-3:-1], frames.chunksize[-3:-1], _native.GRID, strict=True)
-    cuts = [_cut(*side) for side in sides]
+    has_holes = "mask_in" in extras or settings.keywords.get("fill_missing")
+    margin = _native.WIDE_MARGIN if has_holes else _native.MARGIN
+    cuts = [_cut(*side, margin) for side in sides]
     is_split = len(cuts[0]) * len(cuts[1]) > 1
     if is_split and settings.keywords.get("method") == "predict":
         raise ValueError("a prediction needs whole frames; rechunk so that no frame is cut")
@@ -133,9 +135,7 @@ def restore_lazily(
 
     def overlapping(array: Any) -> Any:
         array = da.asarray(array).rechunk((*leading, *cuts, -1))
-        depth = {
-            frames.ndim - 3 + axis: _native.MARGIN for axis, cut in enumerate(cuts) if len(cut) > 1
-        }
+        depth = {frames.ndim - 3 + axis: margin for axis, cut in enumerate(cuts) if len(cut) > 1}
         return da.overlap.overlap(array, depth, "none", allow_rechunk=False) if depth else array
 
     result = da.map_blocks(
@@ -146,9 +146,10 @@ def restore_lazily(
         names=list(extras),
         cuts=cuts,
         settings=settings,
-        wants_mask=wants_mask,
+        wanted=wanted,
+        margin=margin,
         chunks=(*leading, *cuts, frames.shape[-1:]),
-        meta=np.empty((0,) * frames.ndim, bool) if wants_mask else frames._meta,
+        meta=np.empty((0,) * frames.ndim, MAPS[wanted]) if wanted in MAPS else frames._meta,
         enforce_ndim=False,
     )
     return source.as_given(result).rechunk(source.data.chunks)

@@ -1,7 +1,7 @@
 """The restoration of one frame, or of one part of a frame."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from ._results import Report, Survey, report_from
 
 # The size of the whole frame, and the starts and the ends of the part's rows and columns.
 Part = tuple[tuple[int, int], tuple[int, int], tuple[int, int]]
+Wanted = Literal["image", "mask", "probability"]
+MAPS = {"mask": np.dtype(bool), "probability": np.dtype(np.float32)}
 
 
 class _Extras(NamedTuple):
@@ -18,6 +20,7 @@ class _Extras(NamedTuple):
     mask_in: Buffer | None
     protect: Buffer | None
     noise: Buffer | None
+    probability: Buffer | None
     survey: str | None
     part: Part | None
 
@@ -58,12 +61,13 @@ def restore_frame(
     part: Part | None = None,
     **arrays: np.ndarray | None,
 ) -> Report:
-    """`arrays` are the mask to write, and the companions."""
-    given = [arrays.get(name) for name in _Extras._fields[:4]]
-    mask, mask_in, protect, noise = (
+    """`arrays` are the mask and the probability to write, and the companions."""
+    given = [arrays.get(name) for name in _Extras._fields[:5]]
+    mask, mask_in, protect, noise, probability = (
         None if array is None else buffer(np.asarray(array)) for array in given
     )
-    extras = _Extras(mask, mask_in, protect, noise, survey._state if survey else None, part)
+    state = survey._state if survey else None
+    extras = _Extras(mask, mask_in, protect, noise, probability, state, part)
     return report_from(
         *_native.restore(
             described(frame, settings.nodata), buffer(output), extras, settings.keywords

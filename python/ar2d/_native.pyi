@@ -8,6 +8,7 @@ from ._arrays import Buffer, Input
 VERSION: str
 GRID: list[int]
 MARGIN: int
+WIDE_MARGIN: int
 
 _Keywords = Mapping[str, object]
 _Learnt = tuple[str, str, str]

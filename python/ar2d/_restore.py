@@ -7,7 +7,7 @@ import numpy as np
 
 from . import _native
 from ._arrays import Image, Nodata, described, is_addressable, is_dask, with_mask_of
-from ._frame import Settings, companions, restore_frame
+from ._frame import MAPS, Settings, Wanted, companions, restore_frame
 from ._results import Report, Survey, survey_from, warn
 
 
@@ -97,7 +97,8 @@ def restore(
     Warns
     -----
     RepairWarning
-        If a frame's total signal moves by over 1%, or its real detail is as sharp as a hit.
+        If pixels that may be real held over 1% of a frame's signal, if its real detail is as sharp
+        as a hit, or if dense dots were kept as a dither.
 
     Examples
     --------
@@ -108,7 +109,7 @@ def restore(
     """
     source = Image(image, channel_axis, may_be_lazy=True)
     extras = companions(source, mask_in=mask_in, protect=protect, noise=noise)
-    return _run(source, Settings(nodata, options), extras, survey, out, report, wants_mask=False)
+    return _run(source, Settings(nodata, options), extras, survey, out, report, wanted="image")
 
 
 def detect(
@@ -131,7 +132,38 @@ def detect(
     """
     source = Image(image, channel_axis, may_be_lazy=True)
     extras = companions(source, mask_in=mask_in, protect=protect, noise=noise)
-    return _run(source, Settings(nodata, options), extras, survey, None, None, wants_mask=True)
+    return _run(source, Settings(nodata, options), extras, survey, None, None, wanted="mask")
+
+
+def probability(
+    image: Any,
+    *,
+    channel_axis: int | str | None = None,
+    nodata: Nodata = None,
+    mask_in: Any = None,
+    protect: Any = None,
+    noise: Any = None,
+    survey: Survey | None = None,
+    **options: Unpack[Options],
+) -> Any:
+    """Give each sample's probability of damage, with the arguments of `restore`.
+
+    Returns
+    -------
+    array of float32
+        Of the shape of `image`. It is calibrated on simulated images, 1 for a known defect, and 0
+        for a sample that nothing casts doubt on.
+
+    Examples
+    --------
+    >>> ramp = np.add.outer(2 * np.arange(32), np.arange(32)).astype(np.uint16)
+    >>> ramp[10, 10] = 900
+    >>> np.argwhere(probability(ramp) > 0.5).tolist()
+    [[10, 10]]
+    """
+    source = Image(image, channel_axis, may_be_lazy=True)
+    extras = companions(source, mask_in=mask_in, protect=protect, noise=noise)
+    return _run(source, Settings(nodata, options), extras, survey, None, None, wanted="probability")
 
 
 def survey(
@@ -177,7 +209,7 @@ def _run(
     out: np.ndarray | None,
     report: Callable[[Report], object] | None,
     *,
-    wants_mask: bool,
+    wanted: Wanted,
 ) -> Any:
     if not isinstance(survey, Survey | None):
         raise TypeError("survey must be what ar2d.survey returned")
@@ -189,20 +221,24 @@ def _run(
             )
         from ._dask import restore_lazily
 
-        return source.labelled(restore_lazily(source, settings, extras, survey, wants_mask))
+        return source.labelled(restore_lazily(source, settings, extras, survey, wanted))
 
     data, messages = source.data, []
     result = np.empty_like(data, subok=False) if out is None else _checked(out, data)
     unmasks = np.ma.isMaskedArray(data) and (
         settings.keywords.get("fill_missing") or "mask_in" in extras
     )
-    mask = np.empty(data.shape, bool) if wants_mask or unmasks else None
+    maps = {
+        name: np.empty(data.shape, dtype)
+        for name, dtype in MAPS.items()
+        if name == wanted or name == "mask" and unmasks
+    }
     is_direct = is_addressable(result) and not np.may_share_memory(result, data)
     for index in source.indices():
         target = source.arranged(result)[index]
         output = target if is_direct else np.empty(target.shape, target.dtype)
         own = {name: array[index] for name, array in extras.items()}
-        own["mask"] = None if mask is None else source.arranged(mask)[index]
+        own |= {name: source.arranged(array)[index] for name, array in maps.items()}
         done = restore_frame(source.frames[index], output, settings, survey=survey, **own)
         if not is_direct:
             target[...] = output
@@ -210,6 +246,7 @@ def _run(
         if report:
             report(done)
     warn(messages, stacklevel=4)
-    if wants_mask:
-        return source.labelled(mask)
+    if wanted in maps:
+        return source.labelled(maps[wanted])
+    mask = maps.get("mask")
     return out if out is not None else source.labelled(with_mask_of(data, result, mask))

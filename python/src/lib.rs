@@ -23,6 +23,7 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add("GRID", ar2d::Part::GRID)?;
     module.add("MARGIN", ar2d::Part::MARGIN)?;
+    module.add("WIDE_MARGIN", ar2d::Part::WIDE_MARGIN)?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
     restore::register(module)?;
     segment::register(module)?;

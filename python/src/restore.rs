@@ -57,6 +57,7 @@ struct Extras<'py> {
     mask_in: Option<Buffer<'py>>,
     protect: Option<Buffer<'py>>,
     noise: Option<Buffer<'py>>,
+    probability: Option<Buffer<'py>>,
     survey: Option<String>,
     /// The whole image's size, and the starts and the ends of the part's rows and columns.
     part: Option<[[usize; 2]; 3]>,
@@ -76,14 +77,18 @@ fn restore(
     let survey = extras.survey.as_deref().map(serde_json::from_str::<Survey>).transpose();
     let survey = survey
         .map_err(|_| PyValueError::new_err("this survey is from another release; make it again"))?;
+    let has_holes = options.known_defects.is_some() || options.fill_missing;
     let part = extras
         .part
         .map(|[whole, rows, cols]| Part::new(whole, rows[0]..rows[1], cols[0]..cols[1]))
+        .map(|part| part.map(|part| if has_holes { part.with_wide_margin() } else { part }))
         .transpose();
     let noise = extras.noise.as_ref().map(Buffer::read::<f32>).transpose()?;
     let noise = noise.as_ref().map(|noise| noise.view()).transpose()?;
     let mut mask = extras.mask.as_ref().map(Buffer::write::<bool>).transpose()?;
     let mask = mask.as_mut().map(|mask| mask.view()).transpose()?;
+    let mut probability = extras.probability.as_ref().map(Buffer::write::<f32>).transpose()?;
+    let probability = probability.as_mut().map(|all| all.view()).transpose()?;
 
     let mut restorer = match (part.map_err(wrong_value)?, &survey) {
         (Some(part), Some(survey)) => Restorer::new(&options).part(part, survey),
@@ -95,6 +100,9 @@ fn restore(
     }
     if let Some(mask) = mask {
         restorer = restorer.mask(mask);
+    }
+    if let Some(probability) = probability {
+        restorer = restorer.probability(probability);
     }
     let report = typed!(input, T, view => {
         let mut output = output.write::<T>()?;

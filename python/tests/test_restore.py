@@ -1,4 +1,5 @@
 import doctest
+import json
 import multiprocessing
 import os
 import pickle
@@ -95,9 +96,11 @@ def test_masks_noise_and_a_survey_steer_the_repair(sky):
     )
 
 
-def test_a_large_change_of_signal_is_a_warning(sky):
-    with pytest.warns(ar2d.RepairWarning, match="total signal.*protect="):
-        ar2d.restore(np.where(sky > 2000, 60000, sky)[:200, :200])
+def test_a_warning_names_keywords_and_sure_hits_raise_none(sky, recwarn):
+    ar2d.restore(np.where(sky > 2000, 60000, sky)[:200, :200])
+    assert not recwarn
+    with pytest.warns(ar2d.RepairWarning, match="as sharp as a hit.*protect="):
+        ar2d.restore(sky[:200, :200], fwhm=1.0)
 
 
 @pytest.mark.parametrize(
@@ -141,3 +144,33 @@ def test_it_works_after_a_fork(photo):
 
 def test_the_docstring_is_true():
     assert doctest.testmod(ar2d._restore) == (0, 3)
+
+
+def test_the_probability_is_the_command_lines_and_follows_the_mask(sky, command, tmp_path):
+    frame = sky[:200, :300]
+    chance, hits = ar2d.probability(frame), ar2d.detect(frame)
+    command("restore", frame, flags=["--probability-out", "chance.npy"])
+    assert chance.dtype == np.float32 and np.array_equal(chance, np.load(tmp_path / "chance.npy"))
+    assert hits.sum() > 50 and chance[hits].min() > 0.5 and chance[~hits].mean() < 0.001
+
+
+def test_a_survey_stored_by_the_first_releases_still_serves():
+    curve = {"points": [[0.0, 0.026]], "gain": 0.0}
+    channel = {
+        "levels": {"centre": 1000.0, "range": 62.0, "step": 0.016, "floor": -0.5}
+        | {"extremes": [-0.7, 0.7], "contrast": 0.25, "is_shallow": True},
+        "noise": [{"curve": curve, "quantum": 0.016, "floor": -0.5, "tail": 1, "is_sparse": False}],
+        "optics": {"least_spill": 0.27, "usual_spill": 0.33, "fwhm": None},
+        "specks": {"lone": False, "wide": False, "are_shared": False},
+        "impulses": None,
+        "grain": None,
+    }
+    state = {"scene": "Frame", "pattern": {"mosaic": "None", "shift": [0, 0]}, "gaps": [-1.0]}
+    state |= {"channels": [channel], "soft_noise": None, "grain_correlation": 0.0}
+    stored = ar2d.Survey("frame", "none", 10.0, None, 1.0, [-1.0], 0.0, "", json.dumps(state))
+    frame = np.random.default_rng(1).normal(1000, 10, (80, 80)).round()
+    frame[20, 30], frame[50, 50] = 1300, -1
+    reports = []
+    restored = ar2d.restore(frame, survey=stored, report=reports.append)
+    assert np.argwhere(restored != frame).tolist() == [[20, 30]]
+    assert reports[0].survey.noise == pytest.approx(10, 0.01)
