@@ -60,6 +60,25 @@ fn repair_2048(bencher: Bencher, rate: f64) {
     per_pixel(bencher, &plane).bench(|| ar2d::restore(&plane, &Default::default()));
 }
 
+/// The whole repair of a frame on one thread, for each candidate that the full network judges.
+#[divan::bench(sample_count = 10)]
+fn network_per_candidate(bencher: Bencher) {
+    let white = Model::first_order(0.0, 0.0, 0.0).unwrap();
+    let noise = ar2d::simulate(&white, 256, 992, &Default::default()).unwrap();
+    let frame =
+        ar2d::contaminate(&noise, &Contamination::AddConstant(30.0), 0.015, 1).unwrap().plane;
+    let options = RestoreOptions::default().scene(ar2d::Scene::Frame);
+    let survey = ar2d::Survey::new(&(&frame).into(), &options).unwrap();
+    let (mut restored, mut probability) = (frame.clone(), frame.map(|_| 0.0));
+    let restorer = || ar2d::Restorer::new(&options).survey(&survey);
+    let first = restorer().probability((&mut probability).into());
+    first.run(&(&frame).into(), &mut (&mut restored).into()).unwrap();
+    let judged = probability.values().iter().filter(|&&chance| chance > 0.0).count();
+    bencher
+        .counter(ItemsCount::new(judged))
+        .bench_local(|| restorer().run(&(&frame).into(), &mut (&mut restored).into()));
+}
+
 #[divan::bench(sample_count = 10)]
 fn score_2048(bencher: Bencher) {
     let [clean, damaged] =

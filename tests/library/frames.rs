@@ -171,7 +171,7 @@ fn hits_grow_but_never_into_protected_pixels() {
 }
 
 #[test]
-fn a_large_change_of_the_signal_and_undersampled_stars_are_warned_of() {
+fn undersampled_stars_are_warned_of_and_sure_hits_are_not() {
     let mut dice = Dice::new(14);
     let frame = dice.counts(&Plane::from_fn(128, 128, |_, _| SKY));
     assert!(Repair::of(&frame).report.warnings.is_empty());
@@ -179,9 +179,7 @@ fn a_large_change_of_the_signal_and_undersampled_stars_are_warned_of() {
     let report = Repair::of(&hit).report;
     // One pixel in 256 loses 5000.
     assert!((report.total_change.unwrap() + 5000.0 / (256.0 * SKY + 5000.0)).abs() < 1e-3);
-    assert!(
-        report.warnings[0].contains("total signal") && report.warnings[0].contains("--protect")
-    );
+    assert!(report.warnings.is_empty());
     let light = dice.stars(384, 400, [1.1, 1.1]);
     let warnings = Repair::of(&dice.counts(&light)).report.warnings;
     assert!(warnings.iter().any(|warning| warning.contains("--fwhm")), "{warnings:?}");

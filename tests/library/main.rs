@@ -5,6 +5,7 @@ mod frames;
 mod grain;
 mod inference;
 mod properties;
+mod quality;
 mod repair;
 mod scenes;
 mod scores;
@@ -48,6 +49,10 @@ fn mean(values: impl IntoIterator<Item = f64>) -> f64 {
     let (sum, count) =
         values.into_iter().fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
     sum / count
+}
+
+fn psnr(clean: &Plane, image: &Plane) -> f64 {
+    -10.0 * mean(places(clean).map(|place| ((clean[place] - image[place]) / 255.0).powi(2))).log10()
 }
 
 /// Default options with some fields set.

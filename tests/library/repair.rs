@@ -3,14 +3,10 @@ use ar2d::{
     Restored,
 };
 
-use crate::{RANDOM, asset, damaged, field, mean, options, places};
+use crate::{RANDOM, asset, damaged, field, mean, options, places, psnr};
 
 fn restore(plane: &Plane) -> Restored {
     ar2d::restore(plane, &RestoreOptions::default()).unwrap()
-}
-
-fn psnr(clean: &Plane, image: &Plane) -> f64 {
-    -10.0 * mean(places(clean).map(|place| ((clean[place] - image[place]) / 255.0).powi(2))).log10()
 }
 
 fn count(mask: &Grid<bool>) -> usize {
