@@ -9,9 +9,9 @@ from scipy import ndimage
 from common import PROGRAM, print_row, restore, star_field
 
 
-def laplacian(frame: np.ndarray) -> np.ndarray:
-    """With the true gain and read noise, and otherwise the defaults."""
-    return astroscrappy.detect_cosmics(frame, gain=1, readnoise=0)[1]
+def laplacian(objlim: float, frame: np.ndarray) -> np.ndarray:
+    """With the true gain and read noise."""
+    return astroscrappy.detect_cosmics(frame, gain=1, readnoise=0, objlim=objlim)[1]
 
 
 def main() -> None:
@@ -28,7 +28,9 @@ def main() -> None:
     for fwhm in 1.5, 2.0, 3.5:
         field = star_field(1024, fwhm, random)
         is_sound, stars = field.damaged == field.clean, tuple(field.stars.T)
-        for name, method in ("ar2d", partial(restore, PROGRAM, "")), ("astroscrappy", laplacian):
+        methods = {f"astroscrappy, objlim {n}": partial(laplacian, n) for n in (5, 10, 15, 30, 60)}
+        rows = {}
+        for name, method in ({"ar2d": partial(restore, PROGRAM, "")} | methods).items():
             result = method(field.damaged)
             is_changed = result != field.damaged
             light, change = (
@@ -36,13 +38,11 @@ def main() -> None:
                 for a in (field.clean - 400.0, is_sound * (1.0 * result - field.clean))
             )
             shares = (f"{is_changed[hits].mean():.1%}" for hits in (field.hot, field.tracks))
-            print_row(
-                fwhm,
-                name,
-                *shares,
-                (is_changed & is_sound).sum(),
-                f"{(abs(change) > 0.1 * light).sum()} of {len(light)}",
-            )
+            harmed = f"{(abs(change) > 0.1 * light).sum()} of {len(light)}"
+            errors = (is_changed == is_sound).sum()
+            rows[name] = errors, fwhm, name, *shares, (is_changed & is_sound).sum(), harmed
+        print_row(*rows.pop("ar2d")[1:])
+        print_row(*min(rows.values())[1:])
 
 
 if __name__ == "__main__":
