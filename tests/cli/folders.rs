@@ -10,7 +10,7 @@ fn a_folder_skips_what_is_no_input_and_one_bad_file_stops_no_other() {
         "ämne 1/A.PNG",
         "ämne 1/is a png.jpg",
         "ämne 1/frame.001",
-        "ämne 1/old.restored.png",
+        "ämne 1/A.restored.png",
         "ämne 1/.hidden.png",
         "ämne 1/deeper/b.png",
     ] {
