@@ -44,6 +44,28 @@ def radiograph(random: np.random.Generator) -> np.ndarray:
     return counts.astype("i2")
 
 
+def series(random: np.random.Generator) -> np.ndarray:
+    """Four exposures in changing seeing and haze, with cosmic rays, hot pixels and an asteroid."""
+    axis, hot = np.arange(128), random.random((128, 128)) < 0.002
+    stars = np.c_[random.uniform(4, 124, (30, 2)), 10 ** random.uniform(3, 4.7, 30)]
+    frames = []
+    for index, (fwhm, haze, sky) in enumerate(
+        [(2.6, 1, 400), (3, 0.9, 440), (2.4, 1, 390), (2.8, 0.85, 460)]
+    ):
+        light = sky + 500.0 * hot
+        for *centre, flux in [*stars, (50, 40 + 12 * index, 5000)]:
+            down, across = np.exp(-4 * np.log(2) * ((axis - np.c_[centre]) / fwhm) ** 2)
+            light += haze * flux * np.outer(down / down.sum(), across / across.sum())
+        for start in random.uniform(10, 118, (25, 2)):
+            steps = np.outer(
+                np.arange(random.integers(1, 10)),
+                np.sin(random.uniform(0, 7) + np.r_[0, np.pi / 2]),
+            )
+            light[tuple((start + steps).round().astype(int).T)] += random.uniform(300, 2000)
+        frames.append(random.poisson(light))
+    return np.array(frames, "u2")
+
+
 def variety_trial(random: np.random.Generator) -> str:
     """Twelve varieties in 20 complete blocks, one a row. Three yields are off tenfold."""
     soil = np.zeros((60, 52))
@@ -71,6 +93,7 @@ def main() -> None:
         FOLDER / "radiograph.tif", radiograph(random), compression="zlib", metadata=None
     )
     (FOLDER / "varieties.csv").write_text(variety_trial(random))
+    fits.writeto(FOLDER / "series.fits", series(random), overwrite=True)
 
 
 if __name__ == "__main__":

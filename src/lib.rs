@@ -6,6 +6,7 @@
 //! | To | Call |
 //! | --- | --- |
 //! | remove hot pixels and impulse noise | [`restore()`], [`restore_file`] |
+//! | use several exposures of one scene | [`Restorer::others`], [`Series::combine`], [`defects()`] |
 //! | find edges and regions | [`residual`], [`edges()`], [`regions()`] |
 //! | compare two images | [`score()`] |
 //! | estimate coefficients with standard errors | [`fit`] |
@@ -62,8 +63,8 @@ pub use io::{read_planes, write_plane};
 pub use model::{Lag, Model};
 pub use progress::Progress;
 pub use restore::{
-    BadLine, Damage, Denoise, Lines, Method, Mosaic, Outliers, Part, Report, RestoreOptions,
-    Restored, Restorer, Scene, Survey, restore,
+    BadLine, Damage, Defects, Denoise, Lines, Method, Mosaic, Outliers, Part, Report,
+    RestoreOptions, Restored, Restorer, Scene, Series, Survey, defects, restore,
 };
 pub use robust::loss::Psi;
 pub use runner::Runner;

@@ -9,11 +9,13 @@ mod contaminate;
 mod fit;
 mod inputs;
 mod man;
+mod masks;
 mod paths;
 mod records;
 mod restore;
 mod score;
 mod segment;
+mod series;
 #[cfg(any(unix, windows))]
 mod signals;
 mod simulate;
@@ -61,6 +63,8 @@ fn run(cli: Cli, console: &Console) -> anyhow::Result<()> {
     rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?;
     match cli.command {
         Command::Restore(args) => restore::run(&args, console),
+        Command::Combine(args) => series::combine(&args, console),
+        Command::Defects(args) => series::defects(&args, console),
         Command::Segment(args) => segment::run(&args, console),
         Command::Score(args) => score::run(&args, console),
         Command::Compare(args) => compare::run(&args, console),

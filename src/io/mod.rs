@@ -9,7 +9,7 @@ mod decoded;
 #[cfg(feature = "cli")]
 mod derived;
 pub(crate) mod fault;
-mod fits;
+pub(crate) mod fits;
 pub(crate) mod format;
 mod gzip;
 pub(crate) mod input;

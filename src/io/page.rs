@@ -38,6 +38,8 @@ pub(crate) struct Metadata {
     pub resources: Option<Arc<[u8]>>,
     /// The GeoTIFF tags, which masks and label images inherit.
     pub georeference: Native,
+    /// The cards that a new FITS header takes over.
+    pub cards: Native,
 }
 
 /// Headers in a format's own form, which only that format's writer understands.

@@ -221,6 +221,11 @@ impl Reader {
         })
     }
 
+    /// Whether its pages are the chips of one exposure, as those of several FITS extensions are.
+    pub fn has_chips(&self) -> bool {
+        self.pages.len() > 1 && fits::hdus_of(&self.pages).len() == self.pages.len()
+    }
+
     /// Goes to the top of a page.
     pub fn start(&mut self, page: usize) -> Result<()> {
         self.source.start(page).in_file(&self.path)

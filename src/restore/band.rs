@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::damage::Damage;
 use super::lines::BadLine;
+use super::series::matching::Matched;
 use crate::grid::pixels::Pixels;
 use crate::grid::{Grid, Place};
 
@@ -21,6 +22,8 @@ pub(crate) struct Source<'a> {
     pub pixels: &'a dyn Pixels,
     /// The standard deviation of each sample.
     pub noise: Option<&'a dyn Pixels>,
+    /// The other exposures of a series.
+    pub others: &'a [Matched<'a>],
     pub known_defects: Option<&'a Grid<bool>>,
     pub protected: Option<&'a Grid<bool>>,
     /// The place in the page of the masks' top left corner. With `end`, it bounds what is known.

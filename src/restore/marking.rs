@@ -8,6 +8,7 @@ use super::impulses::{Impulses, foreign, patch};
 use super::lines::{BadLine, Lines};
 use super::options::{Outliers, RestoreOptions};
 use super::scene::Scene;
+use super::series::Comparison;
 use super::survey::{ChannelSurvey, Survey};
 use super::tile::{Area, Channel, Coding, Layout, colours};
 use crate::grid::{Grid, Place};
@@ -116,12 +117,22 @@ impl<'a> Tile<'a> {
         self.survey.mosaic().period()
     }
 
+    pub fn is_in_series(&self) -> bool {
+        !self.source.others.is_empty()
+    }
+
+    fn lookout(&self) -> usize {
+        if self.options.denoises() { detect::REACH } else { LOOKOUT }
+    }
+
     /// The sweep takes single pixels alone, so it needs the detector where there are specks.
     fn needs_detector(&self, channel: &ChannelSurvey) -> bool {
-        channel.impulses.is_none_or(|impulses| {
-            let has_specks = || channel.context.facts(self.level, self.options).has_specks > 0.0;
-            self.options.max_width > 1 || impulses.rate() < ALL_SWEPT && has_specks()
-        })
+        self.is_in_series()
+            || channel.impulses.is_none_or(|impulses| {
+                let has_specks =
+                    || channel.context.facts(self.level, self.options).has_specks > 0.0;
+                self.options.max_width > 1 || impulses.rate() < ALL_SWEPT && has_specks()
+            })
     }
 
     fn detect(&self, colour: &[Marked]) -> Vec<Option<Findings>> {
@@ -137,22 +148,30 @@ impl<'a> Tile<'a> {
                 Contrast::new(level, (&own.values, &own.survey.levels), widths, noise.as_ref())
             })
             .collect();
-        let reach = if options.denoises() { detect::REACH } else { LOOKOUT };
         let find = |index: usize| {
-            let detector = Detector::new(level, &colour[index].survey.context, options);
-            detector.find(Subject::new(channels, index), self.layout, reach)
+            let compare = || Comparison::new(*self, &colour[index], &channels[index]);
+            let comparison = self.is_in_series().then(compare);
+            let evidence = comparison.as_ref().map(|it| |place| it.evidence(place));
+            let mut detector = Detector::new(level, &colour[index].survey.context, options);
+            detector.evidence = evidence.as_ref().map(|it| it as _);
+            let mut found =
+                detector.find(Subject::new(channels, index), self.layout, self.lookout());
+            if let Some(comparison) = &comparison {
+                comparison.complete(&self.layout.core(self.lookout()), &mut found);
+            }
+            found
         };
         (0..colour.len()).map(|index| wanted[index].then(|| find(index))).collect()
     }
 
     fn take_out(&self, channel: &mut Marked, findings: Option<Findings>, batch: &mut Batch) {
-        let Some(Findings { probability, is_hit, mut hits, doubtful, is_crowded }) = findings
-        else {
+        let Some(findings) = findings else {
             let foreign =
                 foreign::find(&channel.values, &self.layout.inside, self.options.outliers);
             return self
                 .open_grown(channel, foreign.iter().map(|&at| (at, Damage::RandomValued, 0.0)));
         };
+        let Findings { probability, is_hit, mut hits, doubtful, is_crowded, fills } = findings;
         let is_frame = self.survey.scene == Scene::Frame;
         let core = self.layout.core(0);
         batch.doubtful +=
@@ -164,6 +183,7 @@ impl<'a> Tile<'a> {
         };
         let is_plain_photo = !is_frame && !self.survey.is_drawing && self.period() == 1;
         if is_crowded
+            && !self.is_in_series()
             && is_plain_photo
             && channel.survey.impulses.is_none()
             && !self.layout.is_flat()
@@ -173,6 +193,10 @@ impl<'a> Tile<'a> {
         let is_in_patch = |place| channel.patch.as_ref().is_some_and(|patch| patch[place]);
         hits.retain(|&place| channel.is_free(place) && !is_in_patch(place));
         self.open_grown(channel, hits.iter().map(|&at| (at, kind(at), 1.0 - probability[at])));
+        for (place, value) in fills {
+            channel.values[place] =
+                if channel.is_free(place) { value } else { channel.values[place] };
+        }
         channel.probability = Some(probability);
     }
 

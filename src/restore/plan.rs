@@ -194,6 +194,7 @@ mod tests {
         let source = Source {
             pixels: &planes,
             noise: None,
+            others: &[],
             known_defects: None,
             protected: None,
             origin: (0, 0),

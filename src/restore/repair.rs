@@ -18,13 +18,15 @@ pub(super) fn repair(tile: Tile, channels: Range<usize>) -> Batch {
     let denoises = tile.options.denoises();
     let observed: Vec<_> =
         group.iter().filter(|_| denoises).map(|channel| channel.values.clone()).collect();
-    if tile.survey.is_drawing {
+    if tile.survey.is_drawing && !tile.is_in_series() {
         group
             .chunks_mut(colours(tile.survey.channels.len()))
             .for_each(|all| fill::by_example(tile, all));
     }
     group.iter_mut().for_each(|channel| fill::wide_holes(tile, channel, &mut batch));
-    sweep(tile, &mut group, &mut batch);
+    if !tile.is_in_series() {
+        sweep(tile, &mut group, &mut batch);
+    }
     for channel in &mut group {
         fill::by_model(tile, channel);
         report_holes(tile, channel, &mut batch);

@@ -10,6 +10,8 @@ use super::measure::sample;
 use super::options::{Method, RestoreOptions};
 use super::part::Part;
 use super::plan::{Knowledge, Plan};
+use super::series;
+use super::series::matching::{Likeness, Matched};
 use super::survey::Survey;
 use crate::error::{Error, Result, require};
 use crate::grid::pixels::{Pixels, Shape};
@@ -38,6 +40,7 @@ pub struct Restorer<'a> {
     survey: Option<&'a Survey>,
     part: Option<Part>,
     noise: Option<&'a dyn Pixels>,
+    others: Option<Vec<&'a dyn Pixels>>,
     mask: Option<ViewMut<'a, bool>>,
     probability: Option<ViewMut<'a, f32>>,
     progress: Option<Progress<'a>>,
@@ -71,6 +74,7 @@ impl<'a> Restorer<'a> {
             survey: None,
             part: None,
             noise: None,
+            others: None,
             mask: None,
             probability: None,
             progress: None,
@@ -110,6 +114,17 @@ impl<'a> Restorer<'a> {
     )]
     pub fn noise<N: Sample>(self, deviations: &'a View<N>) -> Self {
         Self { noise: Some(deviations), ..self }
+    }
+
+    /// Judges the image with these other exposures of its scene, and fills its hits from them. What
+    /// they show too stays, however sharp. [`Series`](crate::Series) says which to give.
+    #[doc = example!(
+        "let others = [ar2d::View::from(&image)];",
+        ".others(&others)",
+        "assert_eq!(outcome?.replaced, 0);"
+    )]
+    pub fn others<N: Sample>(self, exposures: &'a [View<N>]) -> Self {
+        Self { others: Some(exposures.iter().map(|other| other as _).collect()), ..self }
     }
 
     /// Also writes which samples were replaced. The mask has the output's shape.
@@ -188,6 +203,17 @@ impl<'a> Restorer<'a> {
             .iter()
             .try_for_each(|all| check_shape("probability", all.view().shape(), own))?;
         self.noise.iter().try_for_each(|noise| check_shape("noise", noise.shape(), input))?;
+        if let Some(others) = &self.others {
+            series::check_count(1 + others.len()).and(series::check_method(self.options))?;
+            others
+                .iter()
+                .try_for_each(|other| check_shape("other exposure", other.shape(), input))?;
+            require!(
+                self.part.is_none(),
+                InvalidOption,
+                "a series takes no parts; give whole frames"
+            );
+        }
         let Some(survey) = self.survey else { return Ok(()) };
         require!(
             self.options.method == Method::Repair,
@@ -211,7 +237,7 @@ impl<'a> Restorer<'a> {
         part: &Part,
         store: &mut (dyn FnMut(Place, usize, f64) -> Option<f64> + Send),
     ) -> Result<Report> {
-        let Self { options, survey, noise, mut mask, mut probability, progress, .. } = self;
+        let Self { options, survey, noise, others, mut mask, mut probability, progress, .. } = self;
         let shape = Shape { rows: part.whole[0], cols: part.whole[1], ..input.shape() };
         let knowledge = survey.map_or_else(
             || Knowledge::of(input, options),
@@ -229,7 +255,15 @@ impl<'a> Restorer<'a> {
             Placed { pixels: input, shape, origin },
             noise.map(|pixels| Placed { pixels, shape, origin }),
         );
+        let likeness = |pixels: &dyn Pixels| Likeness::new(&sample::Sample::of(pixels));
+        let (own, others) = (others.as_ref().map(|_| likeness(input)), others.unwrap_or_default());
+        let linears: Vec<_> =
+            others.par_iter().map(|&other| own.as_ref()?.matching(&likeness(other))).collect();
+        let matched: Vec<_> = (others.iter().zip(&linears))
+            .filter_map(|(&pixels, linear)| Some(Matched { pixels, linear: linear.as_ref()? }))
+            .collect();
         let source = Source {
+            others: &matched,
             pixels: &pixels,
             noise: noise.as_ref().map(|noise| noise as _),
             known_defects: options.known_defects.as_ref(),
@@ -285,6 +319,9 @@ impl<'a> Restorer<'a> {
             .collect::<std::result::Result<_, Error>>()?;
         let mut ledger = Ledger::default();
         ledger.add_page(part.rows.len() * part.cols.len(), Account::sum(&accounts), plan.survey());
+        if matched.len() < others.len() {
+            ledger.remark(series::STRANGERS);
+        }
         Ok(ledger.close(options))
     }
 }

@@ -207,7 +207,7 @@ pub(super) struct Coding<'a> {
 
 /// Returns the sum of the counted values.
 #[simd]
-fn normalise<S: Simd>(
+pub(super) fn normalise<S: Simd>(
     _: S,
     line: &mut [f64],
     counted: Range<usize>,

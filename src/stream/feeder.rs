@@ -3,6 +3,7 @@
 
 use std::collections::VecDeque;
 
+use super::exposures::{Companion, Exposures};
 use super::job::{Job, band_bytes};
 use crate::error::Result;
 use crate::grid::pixels::Pixels;
@@ -16,13 +17,14 @@ use crate::restore::plan::{Gatherer, Plan};
 use crate::restore::{Mosaic, RestoreOptions};
 
 /// A page of up to this many bytes is held between the two passes, instead of being decoded twice.
-const HELD_BYTES: u64 = 32 << 20;
+pub(super) const HELD_BYTES: u64 = 32 << 20;
 /// Few enough to stay in a cache, and enough to be worth waking a thread.
 const PIECE_BYTES: usize = 1 << 19;
 
 pub(super) struct Feeder<'a> {
     reader: &'a mut Reader,
     options: &'a [RestoreOptions],
+    series: Option<(&'a Exposures, usize)>,
     next_page: usize,
     current: Option<Current<'a>>,
     jobs_given: usize,
@@ -35,11 +37,17 @@ struct Current<'a> {
     /// The rows already read that the next band needs too, or the whole page.
     held: Rows,
     is_whole: bool,
+    companions: Vec<Companion>,
+    has_strangers: bool,
 }
 
 impl<'a> Feeder<'a> {
-    pub fn new(reader: &'a mut Reader, options: &'a [RestoreOptions]) -> Self {
-        Self { reader, options, next_page: 0, current: None, jobs_given: 0 }
+    pub fn new(
+        reader: &'a mut Reader,
+        options: &'a [RestoreOptions],
+        series: Option<(&'a Exposures, usize)>,
+    ) -> Self {
+        Self { reader, options, series, next_page: 0, current: None, jobs_given: 0 }
     }
 
     /// The next job with its number. A failure is the last.
@@ -59,7 +67,9 @@ impl<'a> Feeder<'a> {
             self.current = Some(self.start_page(self.next_page)?);
             self.next_page += 1;
         }
-        let Some(Current { plan, waiting, held, is_whole }) = &mut self.current else {
+        let Some(Current { plan, waiting, held, is_whole, companions, has_strangers }) =
+            &mut self.current
+        else {
             return Ok(None);
         };
         let Some(band) = waiting.pop_front() else { return Ok(None) };
@@ -82,7 +92,10 @@ impl<'a> Feeder<'a> {
         } else {
             None
         };
+        let other = |own: &mut Companion| Ok((own.rows(band.context.clone())?, own.linear.clone()));
         Ok(Some(Job {
+            others: companions.iter_mut().map(other).collect::<Result<_>>()?,
+            has_strangers: *has_strangers,
             page,
             plan: plan.clone(),
             options: &self.options[page % self.options.len()],
@@ -95,10 +108,7 @@ impl<'a> Feeder<'a> {
     fn start_page(&mut self, index: usize) -> Result<Current<'a>> {
         let mut rows = Rows::new(self.reader.pages[index].clone(), 0, Vec::new());
         let (shape, row_bytes) = (rows.shape(), rows.page.row_bytes());
-        let stated = rows
-            .page
-            .mosaic_period
-            .map(|period| if period == 6 { Mosaic::XTrans } else { Mosaic::Bayer });
+        let stated = rows.page.mosaic_period.map(Mosaic::of_period);
         let given = &self.options[index % self.options.len()];
         let options = RestoreOptions { mosaic: given.mosaic.or(stated), ..given.settings() };
         let mut gatherer = Gatherer::new(given, shape);
@@ -124,7 +134,10 @@ impl<'a> Feeder<'a> {
             self.reader.start(index)?;
         }
         let plan = Plan::new(given, shape, gatherer.finish(&options));
-        Ok(Current { waiting: plan.bands().into(), plan, held: rows, is_whole: is_held })
+        let compared = self.series.map(|(all, file)| all.companions((file, index))).transpose()?;
+        let (companions, has_strangers) = compared.unwrap_or_default();
+        let waiting = plan.bands().into();
+        Ok(Current { waiting, plan, held: rows, is_whole: is_held, companions, has_strangers })
     }
 
     /// Reads a whole page. The first finds the pool idle and its memory untouched, which is slow to

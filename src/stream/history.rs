@@ -1,7 +1,7 @@
 //! What an output's header is told.
 
 use crate::grid::Grid;
-use crate::restore::{Denoise, Method, RestoreOptions};
+use crate::restore::{Denoise, Method, RestoreOptions, Series};
 use std::path::Path;
 
 /// The old and the new name of a file, as another file would refer to it.
@@ -11,7 +11,12 @@ pub(crate) fn rename(input: &Path, output: &Path) -> Option<(String, String)> {
 }
 
 /// A line that tells what was done, with every setting, for the output's header.
-pub(crate) fn history(options: &RestoreOptions, nodata: &[f64]) -> String {
+pub(crate) fn history(
+    command: &str,
+    options: &RestoreOptions,
+    series: Option<Series>,
+    nodata: &[f64],
+) -> String {
     let RestoreOptions {
         method,
         estimator,
@@ -23,7 +28,7 @@ pub(crate) fn history(options: &RestoreOptions, nodata: &[f64]) -> String {
         fill_missing,
         ..
     } = options;
-    let mut text = format!("restore: {method:?}, {}, block {block}", estimator.name());
+    let mut text = format!("{command}: {method:?}, {}, block {block}", estimator.name());
     if *method == Method::Repair {
         let or_auto = |setting: Option<String>| setting.unwrap_or("auto".into());
         let count = |mask: &Option<Grid<bool>>| {
@@ -46,6 +51,7 @@ pub(crate) fn history(options: &RestoreOptions, nodata: &[f64]) -> String {
             ),
         ];
         text += &format!(", {}", settings.join(", "));
+        series.iter().for_each(|series| text += &format!(", series {series}"));
         text += &match options.denoise {
             Denoise::Off => ", denoise off".into(),
             Denoise::Measured => ", denoise auto: every pixel may have changed".into(),

@@ -1,7 +1,7 @@
 //! Restoring one band, and writing only the replaced samples back into its bytes.
 
 use std::convert::Infallible;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 use crate::grid::pixels::Pixels;
 use crate::io::page::{Colour, Page};
@@ -11,6 +11,7 @@ use crate::locks::{into_data, lock};
 use crate::restore::account::Account;
 use crate::restore::band::{Band, Batch, Change, Denoised, Source};
 use crate::restore::plan::Plan;
+use crate::restore::series::matching::{Linear, Matched};
 use crate::restore::{Method, RestoreOptions};
 
 /// About how many bytes one worker holds for this page.
@@ -31,6 +32,9 @@ pub(super) struct Job<'a> {
     pub input: Rows,
     /// The standard deviations that the file states for the same rows.
     pub noise: Option<Rows>,
+    /// The other exposures of a series, each with what matches its channels.
+    pub others: Vec<(Arc<Rows>, Linear)>,
+    pub has_strangers: bool,
 }
 
 /// A finished band.
@@ -48,6 +52,7 @@ pub(crate) struct Done<'a> {
     pub(super) plan: Plan<'a>,
     /// Whether it ends its page.
     pub(super) is_last: bool,
+    pub(super) has_strangers: bool,
 }
 
 impl Done<'_> {
@@ -58,10 +63,13 @@ impl Done<'_> {
 
 impl<'a> Job<'a> {
     pub fn run(self, wants_probability: bool) -> Done<'a> {
-        let Self { page, plan, options, band, input, noise } = self;
+        let Self { page, plan, options, band, input, noise, others, has_strangers } = self;
+        let others: Vec<_> =
+            others.iter().map(|(rows, linear)| Matched { pixels: &**rows, linear }).collect();
         let rows = input.part(band.rows.clone());
         let source = Source {
             pixels: &input,
+            others: &others,
             noise: noise.as_ref().map(|noise| noise as _),
             known_defects: options.known_defects.as_ref(),
             protected: options.protected.as_ref(),
@@ -98,6 +106,7 @@ impl<'a> Job<'a> {
         let is_changed = canvas.rows.bytes != input.slice(band.rows.clone());
         Done {
             is_changed,
+            has_strangers,
             page,
             rows: canvas.rows,
             mask: canvas.mask,

@@ -1,6 +1,12 @@
 //! Restoring a file band by band, so that memory follows its width and not its height or its number
 //! of pages.
 
+pub(crate) mod cursor;
+#[cfg_attr(
+    not(feature = "cli"),
+    expect(dead_code, reason = "only commands read a series of files")
+)]
+pub(crate) mod exposures;
 mod feeder;
 pub(crate) mod history;
 pub(crate) mod job;
@@ -9,7 +15,7 @@ pub(crate) mod pipeline;
 use std::path::Path;
 
 use history::{history, rename};
-use pipeline::restore_stream;
+use pipeline::{Extras, restore_stream};
 
 use crate::error::Result;
 use crate::io::fault::InFile;
@@ -57,16 +63,17 @@ pub fn restore_file(
     let is_in_place = std::fs::canonicalize(output)
         .is_ok_and(|path| std::fs::canonicalize(input).is_ok_and(|other| other == path));
     let write = WriteOptions {
-        history: history(options, &[]),
+        history: history("restore", options, None, &[]),
         renames: rename(input, output).into_iter().collect(),
         read_back: is_in_place.then(|| reader.check_replaceable()).transpose()?,
         ..Default::default()
     };
     let format = write.format_for(output).in_file(output)?;
     let mut writer = Writer::create(output, &reader.pages, &write)?;
-    let mut report = restore_stream(&mut reader, std::slice::from_ref(options), false, |done| {
-        done.write_to(&mut writer)
-    })?;
+    let mut report =
+        restore_stream(&mut reader, std::slice::from_ref(options), Extras::default(), |done| {
+            done.write_to(&mut writer)
+        })?;
     Writer::commit_all([writer])?;
     let is_changed = report.replaced > 0 || options.denoises();
     let left = sidecars::carry((input, &reader.pages[0]), output, is_changed)?;

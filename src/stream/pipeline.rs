@@ -1,6 +1,7 @@
 //! A few workers each read a band, have the thread pool restore it, and hand it on in order.
 //! Decoding, restoring and encoding therefore overlap.
 
+use super::exposures::Exposures;
 use super::feeder::Feeder;
 use super::job::{Done, band_bytes};
 use crate::error::Result;
@@ -8,6 +9,7 @@ use crate::io::fault::InFile;
 use crate::io::reader::Reader;
 use crate::locks::{into_data, lock, lock_after};
 use crate::restore::account::{Account, Ledger};
+use crate::restore::series::STRANGERS;
 use crate::restore::{Report, RestoreOptions};
 use std::sync::{Condvar, Mutex};
 
@@ -15,6 +17,13 @@ use std::sync::{Condvar, Mutex};
 const MOST_WORKERS: usize = 6;
 /// Workers beyond two are used only while their bands fit in this many bytes.
 const BAND_BUDGET: u64 = 384 << 20;
+
+#[derive(Default)]
+pub(crate) struct Extras<'a> {
+    pub wants_probability: bool,
+    /// The series that the file belongs to, and its index there.
+    pub series: Option<(&'a Exposures, usize)>,
+}
 
 /// The ordered end of the pipeline.
 struct Outlet<F> {
@@ -42,7 +51,7 @@ impl<F: FnMut()> Drop for OnDrop<F> {
 pub(crate) fn restore_stream(
     reader: &mut Reader,
     options: &[RestoreOptions],
-    wants_probability: bool,
+    Extras { wants_probability, series }: Extras,
     consume: impl FnMut(&Done) -> Result<()> + Send,
 ) -> Result<Report> {
     for (page, options) in reader.pages.iter().zip(options.iter().cycle()) {
@@ -60,7 +69,7 @@ pub(crate) fn restore_stream(
             .clamp(2, MOST_WORKERS)
     };
 
-    let feeder = Mutex::new(Feeder::new(reader, options));
+    let feeder = Mutex::new(Feeder::new(reader, options, series));
     let outlet = Mutex::new(Outlet {
         consume,
         turn: 0,
@@ -88,6 +97,9 @@ pub(crate) fn restore_stream(
             outlet.outcome = done.and_then(|done| {
                 outlet.account.add(&done.account);
                 let page = &done.rows.page;
+                if done.has_strangers {
+                    outlet.ledger.remark(STRANGERS);
+                }
                 if done.is_last {
                     let account = std::mem::take(&mut outlet.account);
                     outlet.ledger.add_page(page.rows * page.cols, account, done.plan.survey());

@@ -12,6 +12,7 @@ mod formats;
 mod manual;
 mod report;
 mod safety;
+mod series;
 mod tiff_files;
 
 use std::ffi::OsStr;

@@ -10,6 +10,7 @@ mod repair;
 mod scenes;
 mod scores;
 mod segments;
+mod series;
 mod shapes;
 mod simulation;
 

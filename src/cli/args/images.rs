@@ -6,7 +6,7 @@ use clap::{Args, ValueEnum};
 
 use super::shared::{BlockArgs, ReadArgs, WriteArgs};
 use super::values::*;
-use crate::{Block, Denoise, Estimator, Lines, Method, Mosaic, Outliers, Scene};
+use crate::{Block, Denoise, Estimator, Lines, Method, Mosaic, Outliers, Scene, Series};
 
 #[derive(Args)]
 pub(in crate::cli) struct RestoreArgs {
@@ -27,11 +27,15 @@ pub(in crate::cli) struct RestoreArgs {
     /// What to look for
     ///
     /// "none" only fills known defects, or converts the file.
-    #[arg(long, ignore_case = true, default_value = "both", value_parser = choice(&[
-        ("both", Outliers::Both), ("bright", Outliers::Bright), ("dark", Outliers::Dark),
-        ("none", Outliers::None),
-    ]))]
+    #[arg(long, ignore_case = true, default_value = "both", value_parser = outliers())]
     pub outliers: Outliers,
+    /// Judge the inputs, or the pages of one, as exposures of one scene
+    ///
+    /// Hits are then filled from the other exposures, and what those show too stays. Each is compared
+    /// with the four nearest, or with the N before it and the N after it. They must be aligned.
+    #[arg(long, value_name = "N", value_parser = series, num_args = 0..=1, require_equals = true)]
+    #[arg(default_missing_value = "nearest")]
+    pub series: Option<Series>,
     /// Higher flags more; 0.1 to 10
     #[arg(long, value_name = "X", default_value = "1", value_parser = number)]
     #[arg(allow_negative_numbers = true)]

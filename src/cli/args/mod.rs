@@ -1,6 +1,7 @@
 //! The arguments of every command. These files only declare.
 
 mod images;
+mod series;
 mod shared;
 mod statistics;
 mod values;
@@ -8,7 +9,8 @@ mod values;
 use clap::{Args, Parser, Subcommand};
 
 pub(super) use images::{CompareArgs, RestoreArgs, ScoreArgs, SegmentArgs, SegmentMethod};
-pub(super) use shared::WriteArgs;
+pub(super) use series::{CombineArgs, DefectsArgs, ExposureArgs};
+pub(super) use shared::{ReadArgs, WriteArgs};
 pub(super) use statistics::{
     ContaminateArgs, FitArgs, InnovationLaw, Kind, SimulateArgs, StudyArgs,
 };
@@ -56,6 +58,22 @@ pub(super) enum Command {
   ar2d restore frames/ -o clean/ --outliers bright --skip-existing
   ar2d restore spectrum.fits --outliers bright --mask-out hits.png")]
     Restore(RestoreArgs),
+    /// Average several exposures of one scene, without their cosmic rays
+    ///
+    /// Each is repaired as by "restore --series". The mean has 32-bit floats. The frames must be
+    /// aligned already.
+    #[command(after_long_help = "Examples:
+  ar2d combine lights/ -o mean.fits --count-out count.fits
+  ar2d combine first.fits second.fits -o mean.fits --mask-in bad-pixels.png")]
+    Combine(CombineArgs),
+    /// Make a bad pixel map from darks, flats or dithered exposures
+    ///
+    /// It is 255 where the detector is hot, dead, weak or unsteady, for --mask-in. An output named
+    /// .badpixels is the list that dcraw and RawTherapee read.
+    #[command(after_long_help = "Examples:
+  ar2d defects darks/ -o bad-pixels.png
+  ar2d defects darks/ -o camera.badpixels")]
+    Defects(DefectsArgs),
     /// Find the residual image, edges or regions
     #[command(after_long_help = "Examples:
   ar2d segment photo.png --method edges --overlay look.png

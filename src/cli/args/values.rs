@@ -170,3 +170,16 @@ pub(super) fn regions(text: &str) -> Result<Open<usize>, &'static str> {
         Err("give a count of 1 or more, or \"auto\"")
     }
 }
+
+pub(super) fn outliers() -> impl TypedValueParser<Value = crate::Outliers> {
+    use crate::Outliers::{Both, Bright, Dark, None};
+    choice(&[("both", Both), ("bright", Bright), ("dark", Dark), ("none", None)])
+}
+
+pub(super) fn series(text: &str) -> Result<crate::Series, String> {
+    match text.parse() {
+        _ if text == "nearest" => Ok(Default::default()),
+        Ok(reach) => crate::Series::within(reach).map_err(|error| error.to_string()),
+        Err(_) => Err("give a number of exposures".into()),
+    }
+}

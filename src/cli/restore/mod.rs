@@ -1,11 +1,9 @@
 //! `ar2d restore`
 
-mod masks;
 mod summary;
 
 use std::path::{Path, PathBuf};
 
-use masks::Masks;
 use summary::describe;
 pub use summary::{report_record, survey_record};
 
@@ -13,6 +11,7 @@ use super::args::RestoreArgs;
 use super::batch::{self, Turn};
 use super::console::{Console, Outcome};
 use super::inputs::Inputs;
+use super::masks::Masks;
 use super::score::{self, Reference};
 use super::targets::{Outputs, PROBABILITY, Target};
 use super::usage::usage;
@@ -26,9 +25,10 @@ use crate::io::rows::Rows;
 use crate::io::sample::SampleType;
 use crate::io::sidecars;
 use crate::io::writer::Writer;
+use crate::stream::exposures::Exposures;
 use crate::stream::history::{history, rename};
 use crate::stream::job::{Done, band_bytes};
-use crate::stream::pipeline::restore_stream;
+use crate::stream::pipeline::{Extras, restore_stream};
 use crate::{Denoise, Lines, Method, Outliers, RestoreOptions, ScoreOptions};
 
 pub(super) fn run(args: &RestoreArgs, console: &Console) -> anyhow::Result<()> {
@@ -53,6 +53,7 @@ pub(super) fn run(args: &RestoreArgs, console: &Console) -> anyhow::Result<()> {
     options.check()?;
     let tunes_repair = args.mask_in.is_some()
         || args.probability_out.is_some()
+        || args.series.is_some()
         || args.fill_missing
         || args.outliers != Outliers::Both
         || args.max_width > 1
@@ -82,7 +83,7 @@ pub(super) fn run(args: &RestoreArgs, console: &Console) -> anyhow::Result<()> {
             "taken as a second input; if it is meant as the output, put -o before it",
         );
     }
-    let masks = Masks::read(args, console)?;
+    let masks = Masks::read([&args.mask_in, &args.protect], &args.read, console)?;
     let reference = args
         .reference
         .as_ref()
@@ -106,16 +107,24 @@ pub(super) fn run(args: &RestoreArgs, console: &Console) -> anyhow::Result<()> {
         ],
         also_read,
     };
-    let targets = outputs.plan(&Inputs::expand(&args.inputs, false, console)?, console)?;
+    let inputs = Inputs::expand(&args.inputs, false, console)?;
+    usage!(
+        !(args.in_place && args.series.is_some() && inputs.files.len() > 1),
+        "the files of a series are compared as they were, so none can be replaced; give a folder \
+         with -o"
+    );
+    let open = |series| super::series::open(&inputs, &args.read, series);
+    let exposures = args.series.map(open).transpose()?;
+    let targets = outputs.plan(&inputs, console)?;
     let renames =
         targets.iter().filter_map(|target| rename(&target.input, &target.output)).collect();
-    let job = Job { args, options, masks, reference, renames, console };
+    let job = Job { args, options, masks, reference, renames, exposures, console };
     let work = |index: usize, turn: &mut Turn| match targets[index]
         .skipped()
         .filter(|_| args.skip_existing)
     {
         Some(outcome) => Ok(outcome),
-        None => job.restore(&targets[index], turn),
+        None => job.restore((index, &targets[index]), turn),
     };
     batch::run(&targets, console, work, |outcome| console.summary(outcome));
     Ok(())
@@ -155,6 +164,7 @@ struct Job<'a> {
     masks: Masks,
     reference: Option<Reference>,
     renames: Vec<(String, String)>,
+    exposures: Option<Exposures>,
     console: &'a Console,
 }
 
@@ -177,7 +187,11 @@ impl Job<'_> {
         )
     }
 
-    fn restore(&self, target: &Target<2>, turn: &mut Turn) -> anyhow::Result<Outcome> {
+    fn restore(
+        &self,
+        (index, target): (usize, &Target<2>),
+        turn: &mut Turn,
+    ) -> anyhow::Result<Outcome> {
         let Self { args, options, console, .. } = self;
         let reference = self.reference.as_ref();
         let Target { input, output, extras: [mask_path, probability_path] } = target;
@@ -190,8 +204,11 @@ impl Job<'_> {
             })
             .transpose()?;
 
-        let mut write =
-            args.write.options(output, Some(&reader), history(&by_page[0], &args.read.nodata));
+        let mut write = args.write.options(
+            output,
+            Some(&reader),
+            history("restore", &by_page[0], args.series, &args.read.nodata),
+        );
         write.read_back = read_back;
         if reader.format == Format::Tiff {
             write.renames.clone_from(&self.renames);
@@ -205,7 +222,9 @@ impl Job<'_> {
         let mut probability = map(probability_path, SampleType::F32)?;
         let all_bytes: u64 = reader.pages.iter().map(Page::bytes).sum();
         let mut result: Vec<Rows> = Vec::new();
-        let report = restore_stream(&mut reader, &by_page, probability.is_some(), |done| {
+        let series = self.exposures.as_ref().map(|exposures| (exposures, index));
+        let extras = Extras { wants_probability: probability.is_some(), series };
+        let report = restore_stream(&mut reader, &by_page, extras, |done| {
             done.write_to(&mut writer)?;
             turn.advance(done.rows.bytes.len() as f64 / all_bytes as f64);
             match result.get_mut(done.page) {

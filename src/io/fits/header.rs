@@ -118,6 +118,10 @@ impl Header {
         *old = card(&comment.map_or(text.clone(), |comment| format!("{text} / {comment}")));
     }
 
+    pub fn append(&mut self, other: &Self) {
+        self.0.extend(&other.0);
+    }
+
     pub fn retain(&mut self, keeps: impl Fn(&str) -> bool) {
         self.0.retain(|card| keeps(str::from_utf8(&card[..8]).unwrap_or_default().trim_end()));
     }

@@ -3,6 +3,8 @@
 
 mod checksum;
 mod choice;
+#[cfg(feature = "cli")]
+pub(crate) mod combined;
 mod gzip;
 mod hdu;
 mod header;

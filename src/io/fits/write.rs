@@ -142,6 +142,7 @@ fn fresh_header(frames: &[Page], is_primary: bool) -> Header {
     {
         header.set("BLANK", (nodata - offset) as i64);
     }
+    page.metadata.cards.get().into_iter().for_each(|cards| header.append(cards));
     page.metadata
         .description
         .iter()

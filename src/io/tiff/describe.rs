@@ -110,6 +110,7 @@ fn metadata(directory: &Directory) -> Metadata {
         [dialect.signature(), dialect.offset(8), tags.serialise(dialect, 8).0].concat().into()
     });
     Metadata {
+        cards: Native::default(),
         resolution: per_inch(tag::X_RESOLUTION).zip(per_inch(tag::Y_RESOLUTION)).map(Into::into),
         profile: directory.bytes(tag::PROFILE).map(Into::into),
         description: directory.text(tag::DESCRIPTION).map(Into::into),

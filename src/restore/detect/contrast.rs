@@ -16,7 +16,7 @@ pub(in crate::restore) struct Contrast<'a> {
     pub(super) values: &'a Grid<f32>,
     pub(super) levels: &'a Levels,
     pub(super) period: usize,
-    pub(super) background: Grid<f32>,
+    pub background: Grid<f32>,
     /// Each pixel less the median of its four nearest ones, or of its background beside a gap.
     pub(super) residual: Grid<f32>,
     /// For each cell, about the deviation of the noise or the texture over 12×12 pixels.

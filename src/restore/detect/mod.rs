@@ -49,6 +49,8 @@ pub(super) struct Findings {
     /// The pixels that stand out, and were kept because they could be real.
     pub doubtful: Vec<Place>,
     pub is_crowded: bool,
+    /// The values that other exposures give to the hits.
+    pub fills: Vec<(Place, f32)>,
 }
 
 /// The network, with all that holds for the page worked in.
@@ -60,6 +62,8 @@ pub(super) struct Detector<'a> {
     /// For a pixel at first sight, and for one beside a hit or in a crowd of them.
     heads: [Bound<'static>; 2],
     gates: [Bound<'static>; 2],
+    /// What other exposures add to a pixel's log-odds.
+    pub evidence: Option<&'a dyn Fn(Place) -> f32>,
 }
 
 impl<'a> Detector<'a> {
@@ -70,7 +74,7 @@ impl<'a> Detector<'a> {
         };
         let trunk = NETWORK.trunk[0].given(&context.statistics(options));
         let (heads, gates) = (both(&NETWORK.head[0]), both(&NETWORK.gate[0]));
-        Self { level, context, options, trunk, heads, gates }
+        Self { level, context, options, trunk, heads, gates, evidence: None }
     }
 
     fn finish(&self, first: &Bound, [_, second, third]: &[Layer; 3], input: &Rows) -> Vec<f32> {
@@ -97,19 +101,22 @@ impl<'a> Detector<'a> {
         are_neighbours: bool,
     ) -> Vec<(Place, f32)> {
         let (own, outliers) = (subject.own, self.options.outliers);
+        let evidence = |place| self.evidence.map_or(0.0, |evidence| evidence(place));
         places.retain(|&place| {
             let excess = own.excess(place);
-            (excess + own.scale(place)).is_finite()
+            (excess + own.scale(place) + evidence(place)).is_finite()
                 && (outliers.seeks(excess) || outliers.seeks(own.residual[place]))
         });
         let gated = |batch: &[Place]| {
             let judged = self.gate_odds(subject, batch, are_neighbours).into_iter().zip(batch);
-            judged.filter(|(odds, _)| *odds > GATE).map(|(_, &place)| place).collect::<Vec<_>>()
+            let passed =
+                judged.filter(|&(odds, &place)| odds + evidence(place).max(0.0) / 2.0 > GATE);
+            passed.map(|(_, &place)| place).collect::<Vec<_>>()
         };
         let passed: Vec<_> = places.chunks(BATCH).flat_map(gated).collect();
         let odds =
             passed.chunks(BATCH).flat_map(|batch| self.head_odds(subject, batch, are_neighbours));
-        passed.iter().copied().zip(odds).collect()
+        passed.iter().zip(odds).map(|(&place, odds)| (place, odds + evidence(place))).collect()
     }
 
     /// Judges `waiting`, and then the neighbours of each new hit, so that a hit goes whole.
@@ -151,6 +158,7 @@ impl<'a> Detector<'a> {
             is_hit: Grid::filled(rows, cols, false),
             hits: Vec::new(),
             doubtful: Vec::new(),
+            fills: Vec::new(),
             is_crowded: context.facts(level, options).is_crowded > 0.0,
         };
         self.spread(subject, area, subject.own.candidates(level, area), &mut found);

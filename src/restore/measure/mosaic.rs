@@ -30,6 +30,11 @@ impl Mosaic {
         }
     }
 
+    /// The mosaic that a file states by its period.
+    pub(crate) fn of_period(period: usize) -> Self {
+        if period == 6 { Self::XTrans } else { Self::Bayer }
+    }
+
     pub(crate) fn period(self) -> usize {
         match self {
             Self::None => 1,

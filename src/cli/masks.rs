@@ -1,10 +1,10 @@
-//! The masks of `ar2d restore`: one page for all pages of an image, or one for each.
+//! The masks of a repair: one page for all pages of an image, or one for each.
 
 use std::path::{Path, PathBuf};
 
 use anyhow::{anyhow, ensure};
 
-use crate::cli::args::RestoreArgs;
+use crate::cli::args::ReadArgs;
 use crate::cli::batch;
 use crate::cli::console::Console;
 use crate::grid::pixels::Pixels;
@@ -42,8 +42,8 @@ fn non_zero(mut rows: Rows) -> Grid<bool> {
 }
 
 impl Mask {
-    fn read(path: &Path, args: &RestoreArgs, console: &Console) -> anyhow::Result<Self> {
-        let mut reader = batch::open(path, &args.read.companion_options(), console)?;
+    fn read(path: &Path, args: &ReadArgs, console: &Console) -> anyhow::Result<Self> {
+        let mut reader = batch::open(path, &args.companion_options(), console)?;
         let pages = (0..reader.pages.len()).map(|index| reader.read_page(index).map(non_zero));
         Ok(Self { path: path.into(), pages: pages.collect::<Result<_, _>>()? })
     }
@@ -67,11 +67,15 @@ impl Mask {
 }
 
 impl Masks {
-    pub fn read(args: &RestoreArgs, console: &Console) -> anyhow::Result<Self> {
+    pub fn read(
+        [defects, protected]: [&Option<PathBuf>; 2],
+        args: &ReadArgs,
+        console: &Console,
+    ) -> anyhow::Result<Self> {
         let read = |path: &Option<PathBuf>| {
             path.as_ref().map(|path| Mask::read(path, args, console)).transpose()
         };
-        Ok(Self { defects: read(&args.mask_in)?, protected: read(&args.protect)? })
+        Ok(Self { defects: read(defects)?, protected: read(protected)? })
     }
 
     /// The options with the masks, for all pages or for each.
