@@ -10,6 +10,7 @@ from ._restore import detect, probability, restore, survey
 from ._results import RepairWarning, Report, Survey
 from ._score import Scores, score
 from ._segment import edges, regions, residual
+from ._series import combine, defects
 from ._simulate import contaminate, simulate
 
 __all__ = [
@@ -19,7 +20,9 @@ __all__ = [
     "Scores",
     "Survey",
     "__version__",
+    "combine",
     "contaminate",
+    "defects",
     "detect",
     "edges",
     "fit",

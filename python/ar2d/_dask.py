@@ -4,6 +4,7 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
+from dask import delayed
 from dask.task_spec import Alias, Task
 
 from . import _native
@@ -86,6 +87,7 @@ def _restore_block(
             result[index],
             settings,
             survey=survey,
+            others=None,
             part=part,
             **{name: array[index] for name, array in maps.items()},
             **arrays,
@@ -153,3 +155,57 @@ def restore_lazily(
         enforce_ndim=False,
     )
     return source.as_given(result).rechunk(source.data.chunks)
+
+
+def _restore_exposure(
+    frame: np.ndarray,
+    others: list[np.ndarray],
+    arrays: dict[str, np.ndarray],
+    work: tuple[Settings, Survey | None, Wanted],
+) -> np.ndarray:
+    settings, survey, wanted = work
+    result = np.empty(frame.shape, frame.dtype)
+    maps = {name: np.empty(frame.shape, MAPS[name]) for name in {"mask", wanted} & MAPS.keys()}
+    done = restore_frame(
+        frame, result, settings, survey=survey, part=None, others=others, **arrays, **maps
+    )
+    warn(done.warnings)
+    return maps[wanted] if wanted in maps else with_mask_of(frame, result, maps["mask"])
+
+
+def whole_frames(array: Any) -> np.ndarray:
+    """A delayed array for each frame."""
+    leading = (1,) * (array.ndim - 3)
+    blocks = da.asarray(array).rechunk((*leading, -1, -1, -1)).to_delayed()[..., 0, 0, 0]
+    for index in np.ndindex(blocks.shape):
+        blocks[index] = blocks[index][(0,) * len(leading)]
+    return blocks
+
+
+def restore_series_lazily(
+    source: Image,
+    settings: Settings,
+    extras: dict[str, Any],
+    shared: tuple[Survey | None, list[list[int]]],
+    wanted: Wanted,
+) -> Any:
+    """One task for each exposure, which holds that and the few that it is compared with."""
+    (survey, others), shape = shared, source.frames.shape
+    settings = settings._replace(keywords={"threads": 1, **settings.keywords})
+    tiny = np.zeros((4, 4, shape[-1]), source.frames.dtype)
+    restore_frame(tiny, tiny.copy(), settings, survey=survey, others=[tiny])
+    frames = whole_frames(source.frames)
+    companions = {name: whole_frames(array) for name, array in extras.items()}
+    work = delayed((settings, survey, wanted), traverse=False)
+    meta = (
+        np.empty((0, 0, 0), MAPS[wanted])
+        if wanted in MAPS
+        else source.frames._meta.reshape(0, 0, 0)
+    )
+    results = []
+    for index in source.indices():
+        near = [frames[(other, *index[1:])] for other in others[index[0]]]
+        arrays = {name: array[index] for name, array in companions.items()}
+        task = delayed(_restore_exposure)(frames[index], near, arrays, work)
+        results.append(da.from_delayed(task, shape[-3:], meta=meta))
+    return source.as_given(da.stack(results).reshape(shape)).rechunk(source.data.chunks)

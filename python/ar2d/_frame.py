@@ -1,12 +1,12 @@
 """The restoration of one frame, or of one part of a frame."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from . import _native
-from ._arrays import Buffer, Image, Nodata, buffer, described, unwrapped
+from ._arrays import Buffer, Image, Input, Nodata, buffer, described, unwrapped
 from ._results import Report, Survey, report_from
 
 # The size of the whole frame, and the starts and the ends of the part's rows and columns.
@@ -23,6 +23,7 @@ class _Extras(NamedTuple):
     probability: Buffer | None
     survey: str | None
     part: Part | None
+    others: list[Input] | None
 
 
 class Settings(NamedTuple):
@@ -52,6 +53,17 @@ def companions(image: Image, **given: Any) -> dict[str, Any]:
     return result
 
 
+def compared(image: Image, series: bool | int) -> list[list[int]] | None:
+    """For each exposure along the first axis, the others that it is judged with."""
+    if series is False or series is None:
+        return None
+    if not isinstance(series, int | np.integer) or series < 0:
+        raise TypeError(f"series={series!r} will not do; give True, or a number of exposures")
+    if image.frames.ndim < 4 or len(image.frames) < 2:
+        raise ValueError("a series needs two exposures or more; stack them along the first axis")
+    return _native.others(len(image.frames), None if series is True else int(series))
+
+
 def restore_frame(
     frame: np.ndarray,
     output: np.ndarray,
@@ -59,6 +71,7 @@ def restore_frame(
     *,
     survey: Survey | None = None,
     part: Part | None = None,
+    others: Sequence[np.ndarray] | None = None,
     **arrays: np.ndarray | None,
 ) -> Report:
     """`arrays` are the mask and the probability to write, and the companions."""
@@ -67,7 +80,8 @@ def restore_frame(
         None if array is None else buffer(np.asarray(array)) for array in given
     )
     state = survey._state if survey else None
-    extras = _Extras(mask, mask_in, protect, noise, probability, state, part)
+    exposures = None if others is None else [described(own, settings.nodata) for own in others]
+    extras = _Extras(mask, mask_in, protect, noise, probability, state, part, exposures)
     return report_from(
         *_native.restore(
             described(frame, settings.nodata), buffer(output), extras, settings.keywords

@@ -7,7 +7,7 @@ import numpy as np
 
 from . import _native
 from ._arrays import Image, Nodata, described, is_addressable, is_dask, with_mask_of
-from ._frame import MAPS, Settings, Wanted, companions, restore_frame
+from ._frame import MAPS, Settings, Wanted, companions, compared, restore_frame
 from ._results import Report, Survey, survey_from, warn
 
 
@@ -39,6 +39,7 @@ def restore(
     protect: Any = None,
     noise: Any = None,
     survey: Survey | None = None,
+    series: bool | int = False,
     report: Callable[[Report], object] | None = None,
     **options: Unpack[Options],
 ) -> Any:
@@ -61,6 +62,9 @@ def restore(
         The standard deviation of each sample of a detector's frame. By default it is measured.
     survey : Survey, optional
         Treat all frames by this, instead of surveying each.
+    series : bool or int
+        The first axis counts aligned exposures of one scene. Each is judged with the four nearest,
+        or with this many before and after it, and filled from them. What they all show stays.
     report : callable, optional
         Gets the `Report` of each frame, as ``reports.append`` would. Not for Dask arrays.
     outliers : {"both", "bright", "dark", "none"}
@@ -109,7 +113,9 @@ def restore(
     """
     source = Image(image, channel_axis, may_be_lazy=True)
     extras = companions(source, mask_in=mask_in, protect=protect, noise=noise)
-    return _run(source, Settings(nodata, options), extras, survey, out, report, wanted="image")
+    return _run(
+        source, Settings(nodata, options), extras, (survey, series), out, report, wanted="image"
+    )
 
 
 def detect(
@@ -121,6 +127,7 @@ def detect(
     protect: Any = None,
     noise: Any = None,
     survey: Survey | None = None,
+    series: bool | int = False,
     **options: Unpack[Options],
 ) -> Any:
     """Find the samples that `restore` would replace, given the same arguments.
@@ -132,7 +139,9 @@ def detect(
     """
     source = Image(image, channel_axis, may_be_lazy=True)
     extras = companions(source, mask_in=mask_in, protect=protect, noise=noise)
-    return _run(source, Settings(nodata, options), extras, survey, None, None, wanted="mask")
+    return _run(
+        source, Settings(nodata, options), extras, (survey, series), None, None, wanted="mask"
+    )
 
 
 def probability(
@@ -144,6 +153,7 @@ def probability(
     protect: Any = None,
     noise: Any = None,
     survey: Survey | None = None,
+    series: bool | int = False,
     **options: Unpack[Options],
 ) -> Any:
     """Give each sample's probability of damage, with the arguments of `restore`.
@@ -163,7 +173,15 @@ def probability(
     """
     source = Image(image, channel_axis, may_be_lazy=True)
     extras = companions(source, mask_in=mask_in, protect=protect, noise=noise)
-    return _run(source, Settings(nodata, options), extras, survey, None, None, wanted="probability")
+    return _run(
+        source,
+        Settings(nodata, options),
+        extras,
+        (survey, series),
+        None,
+        None,
+        wanted="probability",
+    )
 
 
 def survey(
@@ -205,12 +223,13 @@ def _run(
     source: Image,
     settings: Settings,
     extras: dict[str, Any],
-    survey: Survey | None,
+    shared: tuple[Survey | None, bool | int],
     out: np.ndarray | None,
     report: Callable[[Report], object] | None,
     *,
     wanted: Wanted,
 ) -> Any:
+    survey, others = shared[0], compared(source, shared[1])
     if not isinstance(survey, Survey | None):
         raise TypeError("survey must be what ar2d.survey returned")
     if is_dask(source.data):
@@ -219,8 +238,12 @@ def _run(
                 "a Dask array is restored lazily, so it takes no out and no report; "
                 "store the result"
             )
-        from ._dask import restore_lazily
+        from ._dask import restore_lazily, restore_series_lazily
 
+        if others is not None:
+            return source.labelled(
+                restore_series_lazily(source, settings, extras, (survey, others), wanted)
+            )
         return source.labelled(restore_lazily(source, settings, extras, survey, wanted))
 
     data, messages = source.data, []
@@ -234,12 +257,15 @@ def _run(
         if name == wanted or name == "mask" and unmasks
     }
     is_direct = is_addressable(result) and not np.may_share_memory(result, data)
+    # The exposures of a series are compared as they were.
+    frames = source.frames.copy() if others and np.may_share_memory(result, data) else source.frames
     for index in source.indices():
         target = source.arranged(result)[index]
         output = target if is_direct else np.empty(target.shape, target.dtype)
         own = {name: array[index] for name, array in extras.items()}
         own |= {name: source.arranged(array)[index] for name, array in maps.items()}
-        done = restore_frame(source.frames[index], output, settings, survey=survey, **own)
+        near = [frames[(other, *index[1:])] for other in others[index[0]]] if others else None
+        done = restore_frame(frames[index], output, settings, survey=survey, others=near, **own)
         if not is_direct:
             target[...] = output
         messages += done.warnings

@@ -89,14 +89,28 @@ impl Input<'_> {
         &self,
         then: impl FnOnce(&View<T>) -> PyResult<R>,
     ) -> PyResult<R> {
-        let data = self.data.read::<T>()?;
-        let missing = self.missing.as_ref().map(Buffer::read::<bool>).transpose()?;
-        let view = data.view()?.with_nodata(&self.nodata);
-        match &missing {
-            Some(missing) => then(&view.with_missing(missing.view()?).map_err(wrong_value)?),
-            None => then(&view),
-        }
+        with_views(std::slice::from_ref(self), |views| then(&views[0]))
     }
+}
+
+/// The inputs must all have samples of the type `T`.
+pub fn with_views<T: Element + Sample, R>(
+    inputs: &[Input],
+    then: impl FnOnce(&[View<T>]) -> PyResult<R>,
+) -> PyResult<R> {
+    let (mut readings, mut views) = (Vec::new(), Vec::new());
+    for input in inputs {
+        let missing = input.missing.as_ref().map(Buffer::read::<bool>).transpose()?;
+        readings.push((input.data.read::<T>()?, missing));
+    }
+    for (input, (data, missing)) in inputs.iter().zip(&readings) {
+        let view = data.view()?.with_nodata(&input.nodata);
+        views.push(match missing {
+            Some(missing) => view.with_missing(missing.view()?).map_err(wrong_value)?,
+            None => view,
+        });
+    }
+    then(&views)
 }
 
 /// Evaluates `$body` with `$view` as the view of an input, and `$T` as the type of its samples.

@@ -1,18 +1,21 @@
 //! Surveying and restoring one frame.
 
 use ar2d::cli::{report_record, survey_record};
-use ar2d::{Part, Restorer, Survey};
+use ar2d::{Defects, Part, Restorer, Series, Survey};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::arrays::{Buffer, Input, typed};
+use crate::arrays::{Buffer, Input, typed, with_views};
 use crate::options;
 use crate::work::{borrowing, wrong_value};
 
 pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(sampled, module)?)?;
     module.add_function(wrap_pyfunction!(survey, module)?)?;
+    module.add_function(wrap_pyfunction!(others, module)?)?;
+    module.add_function(wrap_pyfunction!(frames_mapped, module)?)?;
+    module.add_function(wrap_pyfunction!(defects, module)?)?;
     module.add_function(wrap_pyfunction!(restore, module)?)
 }
 
@@ -61,6 +64,7 @@ struct Extras<'py> {
     survey: Option<String>,
     /// The whole image's size, and the starts and the ends of the part's rows and columns.
     part: Option<[[usize; 2]; 3]>,
+    others: Option<Vec<Input<'py>>>,
 }
 
 #[pyfunction]
@@ -107,7 +111,37 @@ fn restore(
     let report = typed!(input, T, view => {
         let mut output = output.write::<T>()?;
         let mut output = output.view()?;
-        borrowing(py, threads, |progress| restorer.progress(progress).run(view, &mut output))
+        with_views::<T, _>(extras.others.as_deref().unwrap_or_default(), |others| {
+            let restorer = if extras.others.is_some() { restorer.others(others) } else { restorer };
+            borrowing(py, threads, |progress| restorer.progress(progress).run(view, &mut output))
+        })
     })?;
     Ok((report_record(&report, options.method).to_string(), report.survey.as_ref().map(learnt)))
+}
+
+/// For each of `count` exposures, those that it is compared with.
+#[pyfunction]
+fn others(count: usize, reach: Option<usize>) -> PyResult<Vec<Vec<usize>>> {
+    let series = reach.map_or(Ok(Series::default()), Series::within).map_err(wrong_value)?;
+    Ok((0..count).map(|index| series.others(index, count)).collect())
+}
+
+#[pyfunction]
+fn frames_mapped(count: usize) -> Vec<usize> {
+    Defects::frames_used(count)
+}
+
+#[pyfunction]
+fn defects(
+    py: Python,
+    frames: Vec<Input>,
+    output: Buffer,
+    keywords: &Bound<PyDict>,
+) -> PyResult<()> {
+    let (options, threads) = options::restoring(keywords)?;
+    let first = frames.first().ok_or_else(|| PyValueError::new_err("give some frames"))?;
+    let found = typed!(first, T, _first => with_views::<T, _>(&frames, |views| {
+        borrowing(py, threads, |_| ar2d::defects(views, options.mosaic))
+    }))?;
+    output.write::<bool>()?.fill(found.mask.values())
 }

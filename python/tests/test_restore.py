@@ -143,7 +143,9 @@ def test_it_works_after_a_fork(photo):
 
 
 def test_the_docstring_is_true():
-    assert doctest.testmod(ar2d._restore) == (0, 3)
+    for module in ar2d._restore, ar2d._series:
+        failed, attempted = doctest.testmod(module)
+        assert attempted > 0 and failed == 0
 
 
 def test_the_probability_is_the_command_lines_and_follows_the_mask(sky, command, tmp_path):
