@@ -55,6 +55,7 @@ class StarField(NamedTuple):
     hot: np.ndarray
     tracks: np.ndarray
     stars: np.ndarray
+    light: np.ndarray
 
 
 def star_field(side: int, fwhm: float, random: np.random.Generator) -> StarField:
@@ -77,6 +78,7 @@ def star_field(side: int, fwhm: float, random: np.random.Generator) -> StarField
         hot,
         tracks,
         stars.round().astype(int),
+        400 + light,
     )
 
 
