@@ -19,8 +19,9 @@ const CALM_LEAST: f32 = 0.03; // searched
 const CALM_MARGIN: f32 = 0.8; // searched
 /// It also lies beyond this many standard deviations of the noise.
 const NOISE_SIGMAS: f32 = 4.5;
-/// Random values on most pixels look like grain of this deviation or more.
-const ALL_RANDOM: f32 = 0.2;
+/// Neighbours that differ by this much on average are mostly random values; or by the second, if
+/// they could be grain. Two random values differ by a third.
+const MOSTLY_RANDOM: (f32, f32) = (0.21, 0.27);
 /// A page with few calm places is not assumed to hide more damage than this.
 const MOST_UNSEEN_RATE: f32 = 0.003;
 /// The sweeps may raise the rate to this many times the one seen in calm places.
@@ -131,14 +132,32 @@ pub(super) fn measure<S: Simd>(
     values: &Strips<S>,
     grain: Option<f32>,
 ) -> Rates {
-    match grain {
-        // No place is calm and no tail stands out, so the sweeps must find the rate.
-        Some(ALL_RANDOM..) => Rates { random: 0.55, most_random: MOST_RATE, ..Rates::default() },
+    let rates = match grain {
         Some(deviation) if deviation > 2.0 * CALM => {
             measure_in_grain(simd, data, values, deviation)
         }
         _ => measure_in_calm(simd, data, values),
+    };
+    let limit = if grain.is_some() { MOSTLY_RANDOM.1 } else { MOSTLY_RANDOM.0 };
+    // Then no place is calm and no tail stands out, so the sweeps must find the rate.
+    match rates.random < 0.45 && roughness(simd, data, values) > limit {
+        true => Rates { random: 0.55, most_random: MOST_RATE, ..Rates::default() },
+        false => rates,
     }
+}
+
+/// The mean difference between a pixel and the one above it.
+#[simd]
+fn roughness<S: Simd>(simd: S, data: &Observed<S>, values: &Strips<S>) -> f32 {
+    let (mut sum, mut count) = (splat(simd, 0.0), splat(simd, 0.0));
+    for row in data.counted_rows.clone().step_by(4) {
+        let near = values.rows_around::<3>(row);
+        for (col, &counted) in data.counted_cols.iter().enumerate() {
+            sum += (near.at(col, 0, 0) - near.at(col, -1, 0)).abs() * counted;
+            count += counted;
+        }
+    }
+    total(sum) / total(count).max(1.0)
 }
 
 /// Under strong grain no place is calm, and calm neighbours are a coincidence. There the far tail

@@ -18,9 +18,8 @@ use crate::simd::Level;
 
 /// From this share of the pixels on, the sweep repairs impulses better than the detector.
 const DENSE_RATE: f32 = 0.002;
-/// The log-odds from which a page is swept. The detector is nearly as good on impulses, and the
-/// sweep far worse on all else.
-const SURE_OF_IMPULSES: f32 = 1.0;
+/// The log-odds from which the sweep counts a page's impulses. Sound photos lie near -5.
+const SUSPECTS_IMPULSES: f32 = -2.0;
 /// From this share on, the thinned sample holds about 4,000 impulses, which give their rate to
 /// within 2%.
 const PLENTIFUL_RATE: f32 = 0.02;
@@ -38,7 +37,9 @@ impl Survey {
             && options.scene != Some(Scene::Frame)
             && !is_flat;
         let is_drawing = scene == Scene::Photo && look.holds(|facts| facts.is_drawing);
-        let is_swept = can_sweep && look.holds(|facts| facts.is_swept - SURE_OF_IMPULSES);
+        // Dots that are meant and hot pixels count as impulses too, so there it must be likely.
+        let bar = if is_drawing || scene == Scene::Frame { 1.0 } else { SUSPECTS_IMPULSES };
+        let is_swept = can_sweep && look.holds(|facts| facts.is_swept - bar);
         let (mut learnt, thinned) = match is_swept || can_sweep && is_drawing {
             true => learn_impulses(level, &sample, &look.channels, options),
             false => (vec![None; look.channels.len()], None),
