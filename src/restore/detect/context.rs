@@ -20,6 +20,8 @@ pub(super) const SUMMARY: usize = 64;
 const VOTERS: usize = 1024;
 /// A vote counts from about one pixel in this many on.
 const RAREST_VOTE: f32 = 3e4;
+/// Stars that seem narrower than this are taken to have this share of that width.
+const NARROW: (f32, f32) = (1.85, 0.9);
 
 #[derive(Clone, Debug, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
@@ -29,7 +31,7 @@ pub(in crate::restore) struct Context {
     measured: Vec<f32>,
     votes: Vec<f32>,
     pub(super) palette: Palette,
-    /// What the user said at the survey.
+    /// What the user said at the survey, or the width of the narrow stars that it showed.
     scene: Option<Scene>,
     fwhm: Option<f64>,
 }
@@ -128,14 +130,26 @@ impl Context {
         let pixels = area.rows.clone().map(|row| present(row).count()).sum::<usize>() as f32;
 
         let features = subject.describe(level, &context.palette, &voters, FEATURES);
-        let first = NETWORK.trunk[0].given(&context.statistics(options)).hidden(level, &features);
-        let votes = NETWORK.votes.linear(level, &NETWORK.trunk[1].hidden(level, &first));
-        for (row, chance) in votes.iter().zip(chances) {
-            let sums = context.votes.iter_mut().zip(row);
-            sums.for_each(|(sum, &vote)| *sum += logistic(vote) / (chance * pixels));
+        let areas: Vec<_> = chances.iter().map(|chance| chance * pixels).collect();
+        context.vote(level, (&features, &areas), options);
+        // Undersampled stars are taken for hits unless the network is told of them.
+        let seen = context.facts(level, options).fwhm.filter(|&fwhm| fwhm < NARROW.0);
+        if let (None, Some(seen)) = (options.fwhm, seen) {
+            context.fwhm = Some((NARROW.1 * seen).into());
+            context.vote(level, (&features, &areas), options);
         }
-        context.votes.iter_mut().for_each(|sum| *sum = libm::log2f(1.0 + RAREST_VOTE * *sum) / 6.0);
         context
+    }
+
+    /// Each voter is the one of its kind in an area of so many pixels.
+    fn vote(&mut self, level: Level, (voters, areas): (&Rows, &[f32]), options: &RestoreOptions) {
+        let first = NETWORK.trunk[0].given(&self.statistics(options)).hidden(level, voters);
+        let votes = NETWORK.votes.linear(level, &NETWORK.trunk[1].hidden(level, &first));
+        self.votes.fill(0.0);
+        for (row, area) in votes.iter().zip(areas) {
+            self.votes.iter_mut().zip(row).for_each(|(sum, &vote)| *sum += logistic(vote) / area);
+        }
+        self.votes.iter_mut().for_each(|sum| *sum = libm::log2f(1.0 + RAREST_VOTE * *sum) / 6.0);
     }
 
     /// Whether these weights made it. Another release's votes mean nothing to them.
@@ -145,7 +159,7 @@ impl Context {
 
     /// What was measured, and what the user has said.
     pub(super) fn statistics(&self, options: &RestoreOptions) -> Vec<f32> {
-        let (scene, fwhm) = (self.scene.or(options.scene), self.fwhm.or(options.fwhm));
+        let (scene, fwhm) = (self.scene.or(options.scene), options.fwhm.or(self.fwhm));
         let said = [scene == Some(Scene::Frame), scene == Some(Scene::Photo), fwhm.is_some()];
         let mut all = self.measured.clone();
         all.extend(said.map(f32::from));
