@@ -19,7 +19,7 @@ OBJLIMS = 1, 2, 5, 15
 
 class Pair:
     def __init__(self, path: Path, read_noise: float) -> None:
-        self.frame, other = sorted(tifffile.imread(path).astype("f4"), key=np.mean, reverse=True)
+        self.frame, other = sorted(tifffile.imread(path).astype(float), key=np.mean, reverse=True)
         # The lower quartile around a pixel is free of hits even in a crowd.
         ours, theirs = (ndimage.percentile_filter(a, 25, 7) for a in (self.frame, other))
         gain, offset = np.polyfit(theirs.ravel(), ours.ravel(), 1)

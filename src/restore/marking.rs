@@ -19,6 +19,8 @@ use crate::simd::Level;
 const LOOKOUT: usize = 8;
 /// Above this rate of impulses, the sweep alone repairs a page.
 const ALL_SWEPT: f32 = 0.08;
+/// A hit in a mosaic stands out by this many deviations of its colour's noise.
+const LEAST_IN_MOSAIC: f32 = 4.8;
 
 /// Everything that the work on one tile reads.
 #[derive(Clone, Copy)]
@@ -151,9 +153,14 @@ impl<'a> Tile<'a> {
         let find = |index: usize| {
             let compare = || Comparison::new(*self, &colour[index], &channels[index]);
             let comparison = self.is_in_series().then(compare);
-            let evidence = comparison.as_ref().map(|it| |place| it.evidence(place));
+            let evidence = |place| {
+                if self.is_noise_of_its_colour(&colour[index], &channels[index], place) {
+                    return f32::NEG_INFINITY;
+                }
+                comparison.as_ref().map_or(0.0, |it| it.evidence(place))
+            };
             let mut detector = Detector::new(level, &colour[index].survey.context, options);
-            detector.evidence = evidence.as_ref().map(|it| it as _);
+            detector.evidence = &evidence;
             let mut found =
                 detector.find(Subject::new(channels, index), self.layout, self.lookout());
             if let Some(comparison) = &comparison {
@@ -162,6 +169,15 @@ impl<'a> Tile<'a> {
             found
         };
         (0..colour.len()).map(|index| wanted[index].then(|| find(index))).collect()
+    }
+
+    /// The detector has one scale for all colours of a mosaic, though the brightest is the noisiest.
+    fn is_noise_of_its_colour(&self, channel: &Marked, contrast: &Contrast, place: Place) -> bool {
+        self.period() > 1 && {
+            let ground = contrast.background[place];
+            let noise = channel.survey.grain_at(self.layout.in_page(place)).variance(ground).sqrt();
+            (channel.values[place] - ground).abs() < LEAST_IN_MOSAIC * noise
+        }
     }
 
     fn take_out(&self, channel: &mut Marked, findings: Option<Findings>, batch: &mut Batch) {

@@ -63,9 +63,8 @@ fn one_patch_of_dense_noise_is_repaired_and_the_rest_stays() {
     });
     let repair = Repair::of(&noisy);
     assert!(squared_error(&clean, &repair.plane) < 0.1 * squared_error(&clean, &noisy));
-    assert!(
-        places(&clean).filter(|&place| repair.mask[place] && radius(place) > 80.0).count() < 100
-    );
+    let beyond = places(&clean).filter(|&place| repair.mask[place] && radius(place) > 80.0).count();
+    assert!(1000 * beyond < clean.values().len(), "{beyond}");
 }
 
 #[test]

@@ -9,7 +9,7 @@ use crate::simd::*;
 /// The local scale is constant in squares of this side.
 const CELL: usize = 4;
 /// A candidate stands out by this many scales.
-const LEAST_PROMINENCE: f32 = 3.3;
+pub(super) const LEAST_PROMINENCE: f32 = 3.3;
 
 /// One normalised channel with a margin, split into its background and what stands out of it.
 pub(in crate::restore) struct Contrast<'a> {

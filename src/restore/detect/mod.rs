@@ -1,5 +1,5 @@
 //! Finding damage. A small network, fitted to simulated pages by `training/`, gives each pixel that
-//! stands out its probability of damage. Only bad lines have a rule.
+//! stands out its probability of damage. Bad lines and a stated width have rules.
 
 mod context;
 mod contrast;
@@ -14,6 +14,7 @@ mod window;
 
 pub(super) use context::{Context, Facts};
 pub(super) use contrast::Contrast;
+use contrast::LEAST_PROMINENCE;
 pub(super) use features::Subject;
 use features::{FEATURES, NEAR};
 use network::{Bound, Layer, NETWORK, Rows, logistic};
@@ -28,9 +29,10 @@ use crate::simd::Level;
 pub(super) const REACH: usize = 12;
 /// The log-odds from which the gate passes a pixel on: a probability of 2%.
 const GATE: f32 = -3.9;
-/// The log-odds from which a pixel is replaced, and what each factor of e in the sensitivity takes
-/// from them.
-const THRESHOLD: f32 = 0.5;
+/// The log-odds from which a pixel is replaced, if it stands out and if it only lies beside a hit;
+/// and what each factor of e in the sensitivity takes from them.
+const THRESHOLD: f32 = 0.0;
+const FAINT_THRESHOLD: f32 = 0.8;
 const PER_SENSITIVITY: f32 = 1.5;
 /// A hit takes its neighbours with it, and they theirs, up to this many times.
 const ROUNDS: usize = 6;
@@ -62,8 +64,8 @@ pub(super) struct Detector<'a> {
     /// For a pixel at first sight, and for one beside a hit or in a crowd of them.
     heads: [Bound<'static>; 2],
     gates: [Bound<'static>; 2],
-    /// What other exposures add to a pixel's log-odds.
-    pub evidence: Option<&'a dyn Fn(Place) -> f32>,
+    /// What else is known of a pixel, as from other exposures, adds this to its log-odds.
+    pub evidence: &'a dyn Fn(Place) -> f32,
 }
 
 impl<'a> Detector<'a> {
@@ -74,7 +76,7 @@ impl<'a> Detector<'a> {
         };
         let trunk = NETWORK.trunk[0].given(&context.statistics(options));
         let (heads, gates) = (both(&NETWORK.head[0]), both(&NETWORK.gate[0]));
-        Self { level, context, options, trunk, heads, gates, evidence: None }
+        Self { level, context, options, trunk, heads, gates, evidence: &|_| 0.0 }
     }
 
     fn finish(&self, first: &Bound, [_, second, third]: &[Layer; 3], input: &Rows) -> Vec<f32> {
@@ -101,7 +103,7 @@ impl<'a> Detector<'a> {
         are_neighbours: bool,
     ) -> Vec<(Place, f32)> {
         let (own, outliers) = (subject.own, self.options.outliers);
-        let evidence = |place| self.evidence.map_or(0.0, |evidence| evidence(place));
+        let evidence = self.evidence;
         places.retain(|&place| {
             let excess = own.excess(place);
             (excess + own.scale(place) + evidence(place)).is_finite()
@@ -121,7 +123,11 @@ impl<'a> Detector<'a> {
 
     /// Judges `waiting`, and then the neighbours of each new hit, so that a hit goes whole.
     fn spread(&self, subject: Subject, area: &Area, mut waiting: Vec<Place>, found: &mut Findings) {
-        let threshold = THRESHOLD - PER_SENSITIVITY * libm::logf(self.options.sensitivity as f32);
+        let keenness = PER_SENSITIVITY * libm::logf(self.options.sensitivity as f32);
+        let threshold = |place| match subject.own.prominence(place) > LEAST_PROMINENCE {
+            true => THRESHOLD - keenness,
+            false => FAINT_THRESHOLD - keenness,
+        };
         let is_again = !found.hits.is_empty();
         // Whether a pixel has been found, or judged as a neighbour.
         let mut is_settled = found.is_hit.clone();
@@ -133,7 +139,7 @@ impl<'a> Detector<'a> {
             for (place, odds) in self.judge(subject, waiting, !is_first) {
                 let chance = logistic(odds);
                 found.probability[place] = found.probability[place].max(chance);
-                if odds > threshold {
+                if odds > threshold(place) {
                     (found.is_hit[place], is_settled[place]) = (true, true);
                     found.hits.push(place);
                 } else if is_first
@@ -171,7 +177,23 @@ impl<'a> Detector<'a> {
             waiting.extend(found.hits.iter().flat_map(|&hit| area.around(hit, 1).places()));
             self.spread(again, area, waiting, &mut found);
         }
-        let Findings { is_hit, hits, doubtful, .. } = &mut found;
+        let Findings { probability, is_hit, hits, doubtful, .. } = &mut found;
+        if options.max_width > 1 {
+            let is_frame = context.facts(level, options).is_frame > 0.0;
+            let is_sought = |place| {
+                options.outliers.seeks(subject.own.excess(place))
+                    && (self.evidence)(place).is_finite()
+            };
+            for place in area.places() {
+                if !is_hit[place]
+                    && width::is_abrupt(subject.own, place, options.max_width, is_frame)
+                    && is_sought(place)
+                {
+                    (is_hit[place], probability[place]) = (true, probability[place].max(0.5));
+                    hits.push(place);
+                }
+            }
+        }
         if options.max_width > 0 {
             width::keep_narrow(subject.own, options.max_width, hits, is_hit);
             hits.retain(|&place| is_hit[place]);
