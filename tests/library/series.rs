@@ -125,6 +125,19 @@ fn defects_are_mapped_by_kind_and_cosmic_rays_are_not() {
 }
 
 #[test]
+fn stars_that_were_not_dithered_are_no_defects() {
+    let mut dice = Dice::new(8);
+    let mut light = Plane::from_fn(SIDE, SIDE, |_, _| SKY);
+    for (row, col) in dice.scatter(&light, 32) {
+        let centre = [row, col].map(|at| at as f64 + dice.between(0.0, 1.0));
+        add_star(&mut light, centre, [dice.between(2.5, 4.0); 2], 30_000.0);
+    }
+    light[(1, 1)] += 900.0;
+    let found = ar2d::defects(&views(&[0; 4].map(|_| dice.counts(&light))), None).unwrap();
+    assert!(found.mask[(1, 1)] && found.hot + found.dead < 5, "{} {}", found.hot, found.dead);
+}
+
+#[test]
 fn one_frame_or_frames_of_two_sizes_are_refused() {
     let frames = [32, 33].map(|rows| Plane::from_fn(rows, 32, |row, _| row as f64));
     let message = |frames| ar2d::defects(&views(frames), None).unwrap_err().to_string();

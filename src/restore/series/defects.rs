@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use crate::error::Result;
 use crate::grid::pixels::{Pixels, Shape};
 use crate::grid::view::View;
-use crate::grid::{Grid, Place};
+use crate::grid::{Grid, Place, moved};
 use crate::restore::measure::levels::Levels;
 use crate::restore::measure::mosaic::{Mosaic, Pattern};
 use crate::restore::measure::sample::Sample;
@@ -27,6 +27,9 @@ const PIECE: (usize, usize) = (4 * CELL, 16 * CELL);
 /// A defect lies this many deviations out, or varies this many times as much as is usual.
 const SIGMAS: f32 = 7.0;
 const UNSTEADY: f32 = 6.0;
+/// A star's peak is looked for this far away, and its neighbours hold such a share of it.
+const STAR_RADIUS: usize = 4;
+const SPILL: Range<f32> = 0.1..0.97;
 /// A fifth of a normal variable's magnitudes lie above this.
 const UPPER_FIFTH: f32 = 1.28;
 
@@ -138,10 +141,12 @@ impl Mapper {
 
     fn find(&self, layout: &Layout, channel: usize, frames: &[&dyn Pixels]) -> Vec<(Place, Kind)> {
         let (level, levels) = (Level::new(), &self.levels[channel]);
-        let excess = |frame: &&dyn Pixels| {
-            let coding = Coding { levels, markers: &[], period: self.period };
-            let values = Channel::load(level, *frame, channel, layout, &coding).values;
-            values.zip(&relief::background(level, &values, self.period), |own, around| own - around)
+        let coding = Coding { levels, markers: &[], period: self.period };
+        let load =
+            |frame: &&dyn Pixels| Channel::load(level, *frame, channel, layout, &coding).values;
+        let frames: Vec<_> = frames.iter().map(load).collect();
+        let excess = |values: &Grid<f32>| {
+            values.zip(&relief::background(level, values, self.period), |own, around| own - around)
         };
         let excesses: Vec<_> = frames.iter().map(excess).collect();
         let (core, mut found, mut own) = (layout.core(0), Vec::new(), Vec::new());
@@ -173,11 +178,45 @@ impl Mapper {
                         _ if own > UNSTEADY * change => Kind::Unsteady,
                         _ => return None,
                     };
-                    Some((layout.in_page(place), kind))
+                    (!is_starlight(&frames, place, SIGMAS * spread))
+                        .then(|| (layout.in_page(place), kind))
                 };
                 found.extend(cell.iter().filter_map(kind));
             }
         }
         found
     }
+}
+
+/// Whether a pixel lies on a peak of `least` or more that spills to all sides, as a star does that
+/// was not dithered.
+fn is_starlight(frames: &[Grid<f32>], place: Place, least: f32) -> bool {
+    let median = |values: &mut dyn Iterator<Item = f32>| {
+        quantile(&mut values.filter(|value| !value.is_nan()).collect::<Vec<_>>(), 0.5)
+    };
+    let around = |place, step: isize| {
+        let steps = [-step, 0, step];
+        steps.into_iter().flat_map(move |down| steps.map(|right| moved(place, (down, right))))
+    };
+    // Six pixels away, both mosaics have the same colour again.
+    let light = |place| {
+        let above_sky =
+            |frame: &Grid<f32>| frame[place] - median(&mut around(place, 6).map(|at| frame[at]));
+        median(&mut frames.iter().take(FEWEST_FOR_UNSTEADY).map(above_sky))
+    };
+    let mut peak = (place, light(place));
+    for _ in 0..STAR_RADIUS {
+        let from = peak.0;
+        peak = around(from, 1)
+            .map(|at| (at, light(at)))
+            .fold(peak, |a, b| if b.1 > a.1 { b } else { a });
+        if peak.0 == from {
+            break;
+        }
+    }
+    let spills = |(down, right): (isize, isize)| {
+        let [a, b] = [1, -1].map(|way| light(moved(peak.0, (way * down, way * right))));
+        SPILL.contains(&(a.min(b) / peak.1))
+    };
+    peak.1 > least && spills((1, 0)) && spills((0, 1))
 }
