@@ -45,6 +45,17 @@ with_mask scan.png 150x100+0+0 200% scan.png 0,255
 with_mask sky.png 100x100+60+60 300% sky.fits 330,900
 with_mask radiograph.png 100x100+30+50 300% radiograph.tif 0,2600 --lines columns
 
+ar2d restore series.fits --series -o each.fits
+ar2d defects series.fits -o hot.png
+ar2d combine series.fits -o clean.fits --mask-in hot.png
+python3 <<'PYTHON'
+import astropy.io.fits, PIL.Image
+for name in "series", "each", "clean":
+    frame = astropy.io.fits.getdata(f"{name}.fits").reshape(-1, 128, 128)[0]
+    PIL.Image.fromarray((255 * ((frame - 330.0) / 570).clip(0, 1)).astype("u1")).save(f"{name}.png")
+PYTHON
+strip series.png 100x100+14+14 300% series.png each.png clean.png
+
 ar2d contaminate camera.png -o grainy.png --kind additive-normal --scale 20 --rate 1
 ar2d contaminate grainy.png -o both.png --kind random --rate 0.1 --seed 2
 ar2d restore both.png -o repaired.png
