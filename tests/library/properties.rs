@@ -75,17 +75,19 @@ fn a_far_extreme_value_and_the_seams_of_the_tiles_change_little() {
         .survey(&survey)
         .run(&(&lower).into(), &mut (&mut restored).into())
         .unwrap();
-    let moved = |(row, col): Place| (restored[(row, col)] - usual.plane[(row + 96, col)]).abs();
-    let moved: Vec<_> = places(&lower)
-        .filter(|&at| at.0 >= 32 && moved(at) > 0.0)
-        .map(|at| (at.0 + 96, moved(at)))
-        .collect();
-    // A hole across a seam is filled from two fits, which mostly agree within the noise of 14.
-    assert!(
-        moved.iter().all(|(row, _)| row.abs_diff(256).min(row.abs_diff(352)) <= 8),
-        "{moved:?}"
-    );
-    assert!(moved.iter().filter(|(_, by)| *by > 14.0).count() < 10, "{moved:?}");
+    for (row, col) in places(&lower).filter(|place| place.0 >= 32) {
+        let (own, whole) = ((row, col), (row + 96, col));
+        assert_eq!(restored[own] != lower[own], usual.mask[whole], "{whole:?}");
+        // A hole across a seam is filled from the fits on either side.
+        let is_at_seam = whole.0.abs_diff(256).min(whole.0.abs_diff(352)) <= 8;
+        let allowed = if is_at_seam { 0.25 * usual.plane[whole] } else { 0.0 };
+        assert!(
+            (restored[own] - usual.plane[whole]).abs() <= allowed,
+            "{whole:?}: {} {}",
+            restored[own],
+            usual.plane[whole]
+        );
+    }
 }
 
 #[test]
