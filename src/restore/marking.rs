@@ -136,8 +136,7 @@ impl<'a> Tile<'a> {
     fn needs_detector(&self, channel: &ChannelSurvey) -> bool {
         self.is_in_series()
             || channel.impulses.is_none_or(|impulses| {
-                let has_specks =
-                    || channel.context.facts(self.level, self.options).has_specks > 0.0;
+                let has_specks = || channel.context.facts(self.options).has_specks > 0.0;
                 self.options.max_width > 1 || impulses.rate() < ALL_SWEPT && has_specks()
             })
     }

@@ -2,7 +2,8 @@
 //! varies smoothly with the page, where a choice between rules would jump.
 
 use super::features::{FEATURES, Subject, log2};
-use super::network::{NETWORK, Rows, logistic};
+use super::layer::Numbers;
+use super::network::{NETWORK, logistic};
 use super::palette::Palette;
 use super::window::LIMIT;
 use crate::grid::Place;
@@ -135,7 +136,7 @@ impl Context {
         let areas: Vec<_> = chances.iter().map(|chance| chance * pixels).collect();
         context.vote(level, (&features, &areas), options);
         // Undersampled stars are taken for hits unless the network is told of them.
-        let seen = context.facts(level, options).fwhm.filter(|&fwhm| fwhm < NARROW.0);
+        let seen = context.facts(options).fwhm.filter(|&fwhm| fwhm < NARROW.0);
         if let (None, Some(seen)) = (options.fwhm, seen) {
             context.fwhm = Some((NARROW.1 * seen).into());
             context.vote(level, (&features, &areas), options);
@@ -144,14 +145,19 @@ impl Context {
     }
 
     /// Each voter is the one of its kind in an area of so many pixels.
-    fn vote(&mut self, level: Level, (voters, areas): (&Rows, &[f32]), options: &RestoreOptions) {
-        let first = NETWORK.trunk[0].given(&self.statistics(options)).hidden(level, voters);
-        let votes = NETWORK.votes.linear(level, &NETWORK.trunk[1].hidden(level, &first));
-        self.votes.fill(0.0);
-        for (row, area) in votes.iter().zip(areas) {
-            self.votes.iter_mut().zip(row).for_each(|(sum, &vote)| *sum += logistic(vote) / area);
+    fn vote(
+        &mut self,
+        level: Level,
+        (voters, areas): (&Numbers, &[f32]),
+        options: &RestoreOptions,
+    ) {
+        let first = NETWORK.trunk[0].given(&self.statistics(options)).apply(level, voters);
+        let votes = NETWORK.votes.apply(level, &NETWORK.trunk[1].apply(level, &first));
+        for (index, own) in self.votes.iter_mut().enumerate() {
+            let density: f32 =
+                votes.each(index).zip(areas).map(|(vote, area)| logistic(vote) / area).sum();
+            *own = libm::log2f(1.0 + RAREST_VOTE * density) / 6.0;
         }
-        self.votes.iter_mut().for_each(|sum| *sum = libm::log2f(1.0 + RAREST_VOTE * *sum) / 6.0);
     }
 
     /// Whether these weights made it. Another release's votes mean nothing to them.
@@ -171,14 +177,13 @@ impl Context {
         all.iter().map(|value| value.clamp(-LIMIT, LIMIT)).collect()
     }
 
-    pub(super) fn summary(&self, level: Level, options: &RestoreOptions) -> Vec<f32> {
-        let input = Rows::one(&[&self.votes[..], &self.statistics(options)].concat());
+    pub(super) fn summary(&self, options: &RestoreOptions) -> Vec<f32> {
         let [first, second] = &NETWORK.context;
-        second.hidden(level, &first.hidden(level, &input)).values[..SUMMARY].to_vec()
+        second.once(&first.once(&[&self.votes[..], &self.statistics(options)].concat()))
     }
 
-    pub fn facts(&self, level: Level, options: &RestoreOptions) -> Facts {
-        let found = NETWORK.facts.linear(level, &Rows::one(&self.summary(level, options))).values;
+    pub fn facts(&self, options: &RestoreOptions) -> Facts {
+        let found = NETWORK.facts.once(&self.summary(options));
         let fwhm = (found[6] > 0.0).then(|| libm::exp2f(found[7]));
         Facts {
             is_frame: found[0],

@@ -4,17 +4,16 @@
 use std::sync::LazyLock;
 
 use super::features::compress;
-use super::network::{Layer, Rows, halves};
+use super::layer::Activation::{Linear, Rectified};
+use super::layer::{Layer, Numbers, Pair, added, packed, reader, unpacked};
 use crate::grid::Grid;
-use crate::simd::Level;
+use crate::simd::*;
 
 /// How far the network sees. Its coarsest cells divide this, and the sides of a tile.
 pub(in crate::restore) const SIGHT: usize = 48;
 pub(in crate::restore) const COARSEST: usize = 8;
-/// The numbers that describe a pixel.
-const FEATURES: usize = 4;
 /// So many cells' neighbourhoods stay in the first cache.
-const RUN: usize = 32;
+const RUN: usize = 2 * LANES;
 
 static NETWORK: LazyLock<Network> = LazyLock::new(|| Network::parse(include_bytes!("dust.f16")));
 
@@ -31,69 +30,58 @@ struct Network {
 
 impl Network {
     fn parse(bytes: &[u8]) -> Self {
-        let mut numbers = halves(bytes);
-        let mut layer = |(inputs, outputs)| Layer::parse(&mut numbers, inputs, outputs);
+        let mut layer = reader(bytes);
+        let wide = (9 * 48, 48);
         Self {
-            half: [(9 * 16, 16); 2].map(&mut layer),
-            quarter: [(4 * 16, 32), (9 * 32, 32)].map(&mut layer),
-            eighth: [(4 * 32, 48), (9 * 48, 48), (9 * 48, 48), (9 * 48, 48)].map(&mut layer),
-            quarter_again: [(48, 32), (9 * 32, 32)].map(&mut layer),
-            half_again: [(32, 16), (9 * 16, 16)].map(&mut layer),
-            odds: layer((9 * 16, 8)),
+            half: [layer(9 * 16, 16, Rectified), layer(9 * 16, 16, Rectified)],
+            quarter: [layer(4 * 16, 32, Rectified), layer(9 * 32, 32, Rectified)],
+            eighth: [(4 * 32, 48), wide, wide, wide].map(|(from, to)| layer(from, to, Rectified)),
+            quarter_again: [layer(48, 32, Linear), layer(9 * 32, 32, Rectified)],
+            half_again: [layer(32, 16, Linear), layer(9 * 16, 16, Rectified)],
+            odds: layer(9 * 16, 8, Linear),
         }
     }
 }
 
-/// Some numbers for each cell of a rectangle.
+/// Some pairs of numbers for each cell of a rectangle.
 struct Map {
     rows: usize,
     cols: usize,
     depth: usize,
-    values: Vec<f32>,
+    /// A line for each row and each pair, within a border of zeros.
+    lines: Grid<Pair>,
 }
 
 impl Map {
-    fn cells(&self, row: usize, cols: std::ops::Range<usize>) -> &[f32] {
-        &self.values
-            [(row * self.cols + cols.start) * self.depth..(row * self.cols + cols.end) * self.depth]
+    fn new(rows: usize, cols: usize, depth: usize) -> Self {
+        let lines = Grid::filled((rows + 2) * depth, cols.next_multiple_of(2 * LANES) + 2, 0);
+        Self { rows, cols, depth, lines }
     }
 
-    /// Applies a layer to each square of this side. Those of three are centred on the cells, with
-    /// zeros beyond the border, and the others lie side by side.
-    fn convolved(&self, side: usize, layer: impl Fn(&Rows) -> Rows) -> Self {
-        let (stride, reach) = if side == 3 { (1, 1) } else { (side, 0) };
-        let mut result = Self {
-            rows: self.rows / stride,
-            cols: self.cols / stride,
-            depth: 0,
-            values: Vec::new(),
-        };
-        let (line, mut squares) = (side * self.depth, Rows::new(RUN, side * side * self.depth));
+    fn line(&self, row: usize, pair: usize) -> &[Pair] {
+        &self.lines.row((row + 1) * self.depth + pair)[1..=self.cols]
+    }
+
+    fn line_mut(&mut self, row: usize, pair: usize) -> &mut [Pair] {
+        &mut self.lines.row_mut((row + 1) * self.depth + pair)[1..=self.cols]
+    }
+
+    /// Applies a layer to each square of this side, or only joins its cells. Those of three are
+    /// centred on the cells, and the others lie side by side.
+    fn convolved(&self, level: Level, side: usize, layer: Option<&Layer>) -> Self {
+        let stride = if side == 3 { 1 } else { side };
+        let depth = layer.map_or(side * side * self.depth, Layer::depth);
+        let mut result = Self::new(self.rows / stride, self.cols / stride, depth);
         for row in 0..result.rows {
             for left in (0..result.cols).step_by(RUN) {
                 let cols = left..result.cols.min(left + RUN);
-                for (col, square) in cols.clone().zip(squares.values.chunks_exact_mut(side * line))
-                {
-                    let across = (col * stride).saturating_sub(reach)
-                        ..self.cols.min(col * stride + side - reach);
-                    let skipped = (across.start + reach - col * stride) * self.depth;
-                    for (down, out) in square.chunks_exact_mut(line).enumerate() {
-                        let source = (row * stride + down).wrapping_sub(reach);
-                        if source >= self.rows || across.len() < side {
-                            out.fill(0.0);
-                        }
-                        if source < self.rows {
-                            out[skipped..][..across.len() * self.depth]
-                                .copy_from_slice(self.cells(source, across.clone()));
-                        }
+                let found = dispatch!(level, simd => squares(simd, self, side, row, cols.clone()));
+                let found = layer.map(|layer| layer.apply(level, &found)).unwrap_or(found);
+                for (group, left) in found.vectors.chunks(depth).zip(cols.step_by(LANES)) {
+                    for (pair, vector) in group.iter().enumerate() {
+                        put(vector, &mut result.line_mut(row, pair)[left..]);
                     }
                 }
-                let found = layer(&squares);
-                result.depth = found.width;
-                result
-                    .values
-                    .reserve(result.rows * result.cols * found.width - result.values.len());
-                result.values.extend_from_slice(&found.values[..cols.len() * found.width]);
             }
         }
         result
@@ -101,68 +89,108 @@ impl Map {
 
     /// Adds a map of the same size, or of a half of it.
     fn plus(mut self, other: &Self) -> Self {
-        let (ratio, cols) = (self.cols / other.cols, self.cols);
-        for (row, line) in self.values.chunks_exact_mut(cols * self.depth).enumerate() {
-            let more = other.cells(row / ratio, 0..other.cols).chunks_exact(self.depth);
-            for (cells, more) in line.chunks_exact_mut(ratio * self.depth).zip(more) {
-                for cell in cells.chunks_exact_mut(self.depth) {
-                    cell.iter_mut().zip(more).for_each(|(own, more)| *own += more);
-                }
+        let shift = (self.cols / other.cols).ilog2();
+        for (row, pair) in crate::grid::places(self.rows, self.depth) {
+            let more = other.line(row >> shift, pair);
+            for (col, own) in self.line_mut(row, pair).iter_mut().enumerate() {
+                *own = added(*own, more[col >> shift]);
             }
         }
         self
     }
 }
 
-/// Brightness, its sharpest detail and two colour differences, for the four pixels of each cell.
-fn features([red, green, blue]: [&Grid<f32>; 3]) -> Map {
+/// Stores as much of a vector as the line has room for.
+#[inline(always)]
+fn put(vector: &[Pair; LANES], line: &mut [Pair]) {
+    match line.first_chunk_mut() {
+        Some(whole) => *whole = *vector,
+        None => line.copy_from_slice(&vector[..line.len()]),
+    }
+}
+
+/// The squares that give some cells of a row.
+#[simd]
+fn squares<S: Simd>(
+    _: S,
+    map: &Map,
+    side: usize,
+    row: usize,
+    cols: std::ops::Range<usize>,
+) -> Numbers {
+    let (stride, border) = if side == 3 { (1, 0) } else { (side, 1) };
+    let mut numbers = Numbers::with_room(cols.len(), side * side * map.depth);
+    for left in cols.step_by(LANES) {
+        for cell in 0..side * side {
+            let first = (row * stride + border + cell / side) * map.depth;
+            let start = left * stride + border + cell % side;
+            for line in first..first + map.depth {
+                let line = &map.lines.row(line)[start..];
+                numbers.vectors.push(match stride {
+                    1 => line.as_chunks().0[0],
+                    _ => std::array::from_fn(|lane| line[..2 * LANES - 1][2 * lane]),
+                });
+            }
+        }
+    }
+    numbers
+}
+
+/// Brightness, its sharpest detail and two colour differences.
+#[simd]
+fn features<S: Simd>(simd: S, [red, green, blue]: [&Grid<f32>; 3]) -> Map {
     let (rows, cols) = red.shape();
     let grey = red.zip(green, |red, green| red + green).zip(blue, |both, blue| (both + blue) / 3.0);
-    let mut values = vec![0.0; rows * cols * FEATURES];
+    let mut map = Map::new(rows, cols, 2);
     for row in 0..rows {
         let [above, own, below] =
             [row.saturating_sub(1), row, (row + 1).min(rows - 1)].map(|row| grey.row(row));
-        let (red, green, blue) = (red.row(row), green.row(row), blue.row(row));
-        let cells = values[row / 2 * 2 * cols * FEATURES..].as_chunks_mut::<FEATURES>().0;
-        for col in 0..cols {
-            let around = (above[col]
-                + below[col]
-                + own[col.saturating_sub(1)]
-                + own[(col + 1).min(cols - 1)])
-                / 4.0;
-            cells[col / 2 * 4 + row % 2 * 2 + col % 2] = [
-                4.0 * own[col] - 2.0,
-                3.0 * compress(60.0 * (own[col] - around)),
-                3.0 * (red[col] - green[col]),
-                3.0 * (blue[col] - green[col]),
-            ];
+        let wide = [&own[..1], own, &own[cols - 1..]].concat();
+        for left in (0..cols).step_by(LANES).map(|left| left.min(cols - LANES)) {
+            let (own, green) = (load(simd, own, left), load(simd, green.row(row), left));
+            let around = load(simd, above, left)
+                + load(simd, below, left)
+                + load(simd, &wide, left)
+                + load(simd, &wide, left + 2);
+            let detail = compress((own - around * 0.25) * 60.0) * 3.0;
+            put(&packed(own * 4.0 - 2.0, detail), &mut map.line_mut(row, 0)[left..]);
+            let (red, blue) = (load(simd, red.row(row), left), load(simd, blue.row(row), left));
+            put(
+                &packed((red - green) * 3.0, (blue - green) * 3.0),
+                &mut map.line_mut(row, 1)[left..],
+            );
         }
     }
-    Map { rows: rows / 2, cols: cols / 2, depth: 4 * FEATURES, values }
+    map
 }
 
-/// The log-odds of light and of dark dust. The colours run from about 0 to 1, with no value missing,
-/// and their sides are multiples of [`COARSEST`].
+/// The log-odds of light and of dark dust. The colours lie between −1 and 3, with no value missing.
+/// Their sides are multiples of [`COARSEST`], and at least twice that.
 pub(in crate::restore) fn odds(level: Level, colours: [&Grid<f32>; 3]) -> Grid<[f32; 2]> {
     let network = &*NETWORK;
-    let hidden =
-        |map: &Map, side, layer: &Layer| map.convolved(side, |rows| layer.hidden(level, rows));
-    let linear =
-        |map: &Map, side, layer: &Layer| map.convolved(side, |rows| layer.linear(level, rows));
-    let half = network.half.iter().fold(features(colours), |map, layer| hidden(&map, 3, layer));
-    let quarter = hidden(&hidden(&half, 2, &network.quarter[0]), 3, &network.quarter[1]);
-    let mut eighth = hidden(&quarter, 2, &network.eighth[0]);
+    let apply = |map: &Map, side, layer: &Layer| map.convolved(level, side, Some(layer));
+    let cells = dispatch!(level, simd => features(simd, colours)).convolved(level, 2, None);
+    let half = network.half.iter().fold(cells, |map, layer| apply(&map, 3, layer));
+    let quarter = apply(&apply(&half, 2, &network.quarter[0]), 3, &network.quarter[1]);
+    let mut eighth = apply(&quarter, 2, &network.eighth[0]);
     for layer in &network.eighth[1..] {
-        eighth = hidden(&eighth, 3, layer).plus(&eighth);
+        eighth = apply(&eighth, 3, layer).plus(&eighth);
     }
     let joined = |finer: Map, coarser: Map, [up, own]: &[Layer; 2]| {
-        hidden(&finer.plus(&linear(&coarser, 1, up)), 3, own)
+        apply(&finer.plus(&apply(&coarser, 1, up)), 3, own)
     };
     let half = joined(half, joined(quarter, eighth, &network.quarter_again), &network.half_again);
-    let odds = linear(&half, 3, &network.odds);
-    Grid::from_fn(2 * odds.rows, 2 * odds.cols, |row, col| {
-        odds.cells(row / 2, col / 2..col / 2 + 1).as_chunks().0[row % 2 * 2 + col % 2]
-    })
+    let odds = apply(&half, 3, &network.odds);
+    let mut found = Grid::filled(2 * odds.rows, 2 * odds.cols, [0.0; 2]);
+    for row in 0..found.rows() {
+        let [even, odd] = [0, 1].map(|col| odds.line(row / 2, row % 2 * 2 + col));
+        for ((out, &even), &odd) in
+            found.row_mut(row).as_chunks_mut().0.iter_mut().zip(even).zip(odd)
+        {
+            *out = [unpacked(even), unpacked(odd)];
+        }
+    }
+    found
 }
 
 #[cfg(test)]
@@ -181,7 +209,7 @@ mod tests {
             crate::grid::places(8, 11).flat_map(|(row, col)| found[(3 * row, 3 * col)]).collect();
         assert!(found.iter().any(|&odds| odds > 0.0) && found.len() == lines[1].len());
         assert!(
-            found.iter().zip(&lines[1]).all(|(a, b)| (a - b).abs() < 2e-3 * (1.0 + b.abs())),
+            found.iter().zip(&lines[1]).all(|(a, b)| (a - b).abs() < 0.02 * (1.0 + b.abs())),
             "{found:?}"
         );
         assert_eq!(

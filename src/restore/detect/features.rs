@@ -3,12 +3,13 @@
 //! Every length is divided by the local scale or by the pixel's own peak, so gain and offset cannot
 //! matter.
 
+use fearless_simd::i32x16;
+
 use super::contrast::Contrast;
-use super::network::Rows;
+use super::layer::{Numbers, packed};
 use super::palette::{Palette, colour_key};
-use super::window::{LIMIT, TIE, Window, or_zero};
+use super::window::{BESIDE, CENTRE, LIMIT, SQUARE, TIE, Windows, or_zero, ring};
 use crate::grid::Place;
-use crate::restore::relief::ordered;
 use crate::simd::*;
 
 /// The first features come from the 5×5 window, and are all that the gate sees.
@@ -17,67 +18,23 @@ pub(super) const FEATURES: usize = 326;
 /// The ranks, among the 24 blocks around a pixel, of those whose peaks are compared with its own.
 const RIVALS: [usize; 6] = [23, 22, 21, 19, 15, 7];
 
+/// The bits of 1, and how many of a float's count as one doubling.
+const ONE_BITS: i32 = 0x3F80_0000;
+const PER_OCTAVE: f32 = (1 << 23) as f32;
+
 /// Straight between powers of two. It needs no library, so it is the same on every machine.
-#[inline(always)]
 pub(super) fn log2(value: f32) -> f32 {
-    (value.to_bits() as i32).wrapping_sub(0x3F80_0000) as f32 / (1 << 23) as f32
+    (value.to_bits() as i32).wrapping_sub(ONE_BITS) as f32 / PER_OCTAVE
 }
 
 #[inline(always)]
-pub(super) fn compress(value: f32) -> f32 {
-    (log2(1.0 + value.abs()) * (1.0 / 6.0)).copysign(value)
+fn logs<S: Simd>(values: Lanes<S>) -> Lanes<S> {
+    (values.bitcast::<i32x16<S>>() - ONE_BITS).to_float::<Lanes<S>>() * (1.0 / PER_OCTAVE)
 }
 
-/// The `M` pixels of a square of `N` whose distance from its centre lies in a range.
 #[inline(always)]
-fn ring<const FROM: usize, const TO: usize, const N: usize, const M: usize>(
-    square: &[f32; N],
-) -> [f32; M] {
-    let indices = const {
-        let (side, mut indices, mut index, mut count) = (N.isqrt(), [0; M], 0, 0);
-        while index < N {
-            let (down, right) =
-                ((index / side).abs_diff(side / 2), (index % side).abs_diff(side / 2));
-            let distance = if down > right { down } else { right };
-            if FROM <= distance && distance <= TO {
-                indices[count] = index;
-                count += 1;
-            }
-            index += 1;
-        }
-        assert!(count == M);
-        indices
-    };
-    let mut values = [0.0; M];
-    for (value, index) in values.iter_mut().zip(indices) {
-        *value = square[index];
-    }
-    values
-}
-
-/// Without branches, which a few values in random order would mostly take wrongly.
-#[inline(always)]
-fn sorted<const N: usize>(mut values: [f32; N]) -> [f32; N] {
-    for end in 1..N {
-        for index in (0..end).rev() {
-            (values[index], values[index + 1]) = ordered(values[index], values[index + 1]);
-        }
-    }
-    values
-}
-
-/// The rest of a pixel's row of features.
-struct Row<'a>(&'a mut [f32]);
-
-impl Row<'_> {
-    #[inline(always)]
-    fn put<const N: usize>(&mut self, values: [f32; N], change: impl Fn(f32) -> f32) {
-        let (own, rest) = std::mem::take(&mut self.0).split_at_mut(N);
-        for (out, value) in own.iter_mut().zip(values) {
-            *out = or_zero(change(value)).clamp(-LIMIT, LIMIT);
-        }
-        self.0 = rest;
-    }
+pub(super) fn compress<S: Simd>(values: Lanes<S>) -> Lanes<S> {
+    (logs(or_zero(values).abs() + 1.0) * (1.0 / 6.0)).copysign(values)
 }
 
 /// One channel of a tile, among the other two if the page is in colour.
@@ -87,14 +44,6 @@ pub(in crate::restore) struct Subject<'a> {
     index: usize,
     /// That channel, or a second look at it.
     pub(super) own: &'a Contrast<'a>,
-}
-
-/// What another channel shows in a window.
-struct Other<'a> {
-    channel: &'a Contrast<'a>,
-    /// From its units to the subject's.
-    factor: f32,
-    excess: f32,
 }
 
 impl<'a> Subject<'a> {
@@ -109,26 +58,55 @@ impl<'a> Subject<'a> {
         palette: &Palette,
         places: &[Place],
         count: usize,
-    ) -> Rows {
+    ) -> Numbers {
         dispatch!(level, simd => describe(simd, self, palette, places, count))
     }
 
-    /// The one that stands out more comes first.
+    /// The other two channels of a colour page, each with the factor from its units to this one's.
     #[inline(always)]
-    fn others(&self, window: &Window) -> Option<[Other<'a>; 2]> {
+    fn others(&self) -> Option<[(&'a Contrast<'a>, f32); 2]> {
         let other = |step: usize| {
             let channel = self.channels.get((self.index + step) % 3)?;
-            let factor = (channel.levels.range / self.own.levels.range) as f32;
-            Some(Other {
-                channel,
-                factor,
-                excess: window.sign * or_zero(channel.excess(window.place)),
-            })
+            Some((channel, (channel.levels.range / self.own.levels.range) as f32))
         };
-        let (first, second) = (other(1)?, other(2)?);
-        let lead = second.excess * second.factor - first.excess * first.factor;
-        Some(if lead > TIE * window.peak { [second, first] } else { [first, second] })
+        Some([other(1)?, other(2)?])
     }
+}
+
+/// The features so far.
+struct Description<S: Simd> {
+    features: Vec<Lanes<S>>,
+    per_scale: Lanes<S>,
+    per_peak: Lanes<S>,
+}
+
+impl<S: Simd> Description<S> {
+    #[inline(always)]
+    fn scaled(&mut self, lengths: &[Lanes<S>]) {
+        for &length in lengths {
+            self.features.push(compress(length * self.per_scale));
+        }
+    }
+
+    #[inline(always)]
+    fn shaped(&mut self, lengths: &[Lanes<S>]) {
+        for &length in lengths {
+            self.features.push(length * self.per_peak);
+        }
+    }
+}
+
+#[inline(always)]
+fn without_centre<T: Copy>(square: &[T; 25]) -> [T; 24] {
+    std::array::from_fn(|index| square[index + usize::from(index >= CENTRE)])
+}
+
+#[inline(always)]
+fn falls<S: Simd, const N: usize>(from: Lanes<S>, mut values: [Lanes<S>; N]) -> [Lanes<S>; N] {
+    for value in &mut values {
+        *value = from - *value;
+    }
+    values
 }
 
 #[simd]
@@ -138,62 +116,77 @@ fn describe<S: Simd>(
     palette: &Palette,
     places: &[Place],
     count: usize,
-) -> Rows {
-    let (own, mut rows) = (subject.own, Rows::new(places.len(), count));
+) -> Numbers {
+    let (own, zero) = (subject.own, splat(simd, 0.0));
     let floor = own.levels.floor.clamp(-1.0, 0.0);
-    for (&place, row) in places.iter().zip(rows.values.chunks_exact_mut(count)) {
-        let (window, mut row) = (Window::new(own, place), Row(row));
-        let Window { sign, scale, peak, near, .. } = window;
-        let (per_scale, per_peak) = (1.0 / scale, 1.0 / peak);
-        let scaled = |value: f32| compress(value * per_scale);
-        let fall = |value: f32| scaled(near[12] - value);
-        let shaped = |value: f32| value * per_peak;
-        let others = subject.others(&window);
-        let colour = colour_key(subject.channels.iter().map(|channel| channel.values), place);
+    let mut numbers = Numbers::with_room(places.len(), count / 2);
+    let mut all =
+        Description { features: Vec::with_capacity(count), per_scale: zero, per_peak: zero };
+    for places in places.chunks(LANES) {
+        let windows = Windows::new(simd, own, places);
+        let Windows { sign, scale, peak, .. } = windows;
+        (all.per_scale, all.per_peak) = (1.0 / scale, 1.0 / peak);
+        let planes = || subject.channels.iter().map(|channel| channel.values);
+        let shares = windows.places.map(|place| palette.share(colour_key(planes(), place)));
 
-        row.put(near, scaled);
-        row.put(near, shaped);
-        let mut nearest = sorted::<8>(ring::<1, 1, _, _>(&near));
-        nearest.reverse();
-        row.put(nearest, fall);
-        let single = [
+        let near = windows.excesses(own, &SQUARE);
+        all.scaled(&near);
+        all.shaped(&near);
+        all.scaled(&sorted(falls(near[CENTRE], BESIDE.map(|index| near[index]))));
+        all.features.extend([
             sign,
-            log2(scale) / 8.0 + 1.0,
-            log2(scale / own.levels.step) / 6.0,
-            log2(peak) / 6.0 + 1.0,
-            own.values[place] - floor,
-            own.background[place] - floor,
-            log2(1.0 + 2e4 * palette.share(colour)) / 8.0,
-            scaled(sign * own.residual[place]),
-        ];
-        row.put(single, |value| value);
-        let mut in_others = [0.0; 4];
-        for (index, other) in others.iter().flatten().enumerate() {
-            in_others[index] = shaped(other.excess * other.factor);
-            in_others[2 + index] = compress(or_zero(other.excess / other.channel.scale(place)));
+            logs(scale) * (1.0 / 8.0) + 1.0,
+            logs(scale / own.levels.step) * (1.0 / 6.0),
+            logs(peak) * (1.0 / 6.0) + 1.0,
+            windows.centre(own.values) - floor,
+            windows.centre(&own.background) - floor,
+            logs(load(simd, &shares, 0) * 2e4 + 1.0) * (1.0 / 8.0),
+        ]);
+        all.scaled(&[sign * windows.centre(&own.residual)]);
+        let (mut heights, mut standings) = ([zero; 2], [zero; 2]);
+        for (index, (other, factor)) in subject.others().into_iter().flatten().enumerate() {
+            let excess =
+                sign * or_zero(windows.centre(other.values) - windows.centre(&other.background));
+            (heights[index], standings[index]) =
+                (excess * factor, compress(excess / windows.scales(other)));
         }
-        row.put(in_others, |value| value);
-        if count == NEAR {
-            continue;
-        }
+        // The colour that stands out more comes first.
+        let swaps = (heights[1] - heights[0]).simd_gt(peak * TIE);
+        all.shaped(&[swaps.select(heights[1], heights[0]), swaps.select(heights[0], heights[1])]);
+        all.features.extend([
+            swaps.select(standings[1], standings[0]),
+            swaps.select(standings[0], standings[1]),
+        ]);
 
-        let wide: [f32; 121] = window.excess(own);
-        row.put::<96>(ring::<3, 5, _, _>(&wide), scaled);
-        row.put::<24>(ring::<3, 3, _, _>(&wide), shaped);
-        row.put::<24>(ring::<1, 2, _, _>(&near), fall);
-        for index in 0..2 {
-            let (square, factor) = match &others {
-                Some(others) => (window.excess(others[index].channel), others[index].factor),
-                None => ([0.0; 25], 0.0),
-            };
-            row.put::<24>(ring::<1, 2, _, _>(&square), |value| shaped(value * factor));
+        if count > NEAR {
+            all.scaled(&windows.excesses(own, &const { ring::<96>(3, 5) }));
+            all.shaped(&windows.excesses(own, &const { ring::<24>(3, 3) }));
+            all.scaled(&falls(near[CENTRE], without_centre(&near)));
+            let mut colours = [[zero; 24]; 2];
+            if let Some([(first, to_first), (second, to_second)]) = subject.others() {
+                let steps = &const { ring::<24>(1, 2) };
+                let (first, second) =
+                    (windows.excesses(first, steps), windows.excesses(second, steps));
+                for index in 0..steps.len() {
+                    let (first, second) = (first[index] * to_first, second[index] * to_second);
+                    colours[0][index] = swaps.select(second, first);
+                    colours[1][index] = swaps.select(first, second);
+                }
+            }
+            all.shaped(colours.as_flattened());
+            let extremes = windows.extremes(own);
+            all.scaled(extremes.as_flattened());
+            all.scaled(&windows.surroundings(own));
+            let peaks = sorted(without_centre(&extremes[0]));
+            all.shaped(&RIVALS.map(|rank| peaks[rank]));
         }
-        let [highest, lowest] = window.extremes(simd, own);
-        row.put(highest, scaled);
-        row.put(lowest, scaled);
-        row.put::<8>(ring::<1, 1, _, _>(&window.surroundings(own)), scaled);
-        let peaks = sorted::<24>(ring::<1, 2, _, _>(&highest));
-        row.put(RIVALS.map(|rank| peaks[rank]), shaped);
+        for feature in &mut all.features {
+            *feature = or_zero(*feature).max(-LIMIT).min(LIMIT);
+        }
+        for &[first, second] in all.features.as_chunks().0 {
+            numbers.vectors.push(packed(first, second));
+        }
+        all.features.clear();
     }
-    rows
+    numbers
 }

@@ -5,6 +5,7 @@ mod context;
 mod contrast;
 pub(super) mod dust;
 mod features;
+mod layer;
 pub(super) mod lines;
 mod network;
 mod palette;
@@ -18,8 +19,9 @@ pub(super) use contrast::Contrast;
 use contrast::LEAST_PROMINENCE;
 pub(super) use features::Subject;
 use features::{FEATURES, NEAR};
+use layer::{Bound, Layer, Numbers};
+use network::NETWORK;
 pub(super) use network::logistic;
-use network::{Bound, Layer, NETWORK, Rows};
 pub(super) use palette::colour_key;
 
 use super::options::RestoreOptions;
@@ -44,7 +46,7 @@ const FURTHER_LOOKS: usize = 2;
 /// A pixel that is kept is in doubt from this probability and this prominence on.
 const DOUBTFUL: (f32, f32) = (0.15, 5.0);
 /// This many pixels' numbers stay in the cache between the layers.
-const BATCH: usize = 128;
+const BATCH: usize = 64;
 
 /// What the sensitivity takes from a threshold on log-odds.
 pub(super) fn keenness(options: &RestoreOptions) -> f32 {
@@ -83,7 +85,7 @@ impl<'a> Detector<'a> {
         options: &'a RestoreOptions,
         evidence: &'a dyn Fn(Place) -> f32,
     ) -> Self {
-        let summary = context.summary(level, options);
+        let summary = context.summary(options);
         let both = |layer: &'static Layer| {
             [0.0, 1.0].map(|flag| layer.given(&[&[flag], &summary[..]].concat()))
         };
@@ -92,9 +94,9 @@ impl<'a> Detector<'a> {
         Self { level, context, options, trunk, heads, gates, evidence }
     }
 
-    fn finish(&self, first: &Bound, [_, second, third]: &[Layer; 3], input: &Rows) -> Vec<f32> {
-        let hidden = second.hidden(self.level, &first.hidden(self.level, input));
-        third.linear(self.level, &hidden).iter().map(|row| row[0]).collect()
+    fn finish(&self, first: &Bound, [_, second, third]: &[Layer; 3], input: &Numbers) -> Vec<f32> {
+        let hidden = second.apply(self.level, &first.apply(self.level, input));
+        third.apply(self.level, &hidden).each(0).collect()
     }
 
     fn gate_odds(&self, subject: Subject, places: &[Place], are_neighbours: bool) -> Vec<f32> {
@@ -104,7 +106,7 @@ impl<'a> Detector<'a> {
 
     fn head_odds(&self, subject: Subject, places: &[Place], are_neighbours: bool) -> Vec<f32> {
         let features = subject.describe(self.level, &self.context.palette, places, FEATURES);
-        let trunk = NETWORK.trunk[1].hidden(self.level, &self.trunk.hidden(self.level, &features));
+        let trunk = NETWORK.trunk[1].apply(self.level, &self.trunk.apply(self.level, &features));
         self.finish(&self.heads[usize::from(are_neighbours)], &NETWORK.head, &trunk)
     }
 
@@ -183,7 +185,7 @@ impl<'a> Detector<'a> {
             hits: Vec::new(),
             doubtful: Vec::new(),
             fills: Vec::new(),
-            is_crowded: context.facts(level, options).is_crowded > 0.0,
+            is_crowded: context.facts(options).is_crowded > 0.0,
         };
         self.spread(subject, area, subject.own.candidates(level, area), &mut found);
         let is_crowded = found.is_crowded && !found.hits.is_empty();

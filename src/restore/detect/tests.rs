@@ -9,8 +9,8 @@ const STEP: f32 = 1.0 / 256.0;
 
 #[track_caller]
 fn assert_close(found: &[f32], expected: &[f32], what: &str) {
-    // The reference has five digits, and its sums run in another order.
-    let is_close = |(a, b): (&f32, &f32)| (a - b).abs() < 2e-3 * (1.0 + b.abs());
+    // The reference is in floats, and the network here in fixed point.
+    let is_close = |(a, b): (&f32, &f32)| (a - b).abs() < 0.02 * (1.0 + b.abs());
     assert!(
         found.len() == expected.len() && found.iter().zip(expected).all(is_close),
         "{what}: {found:?} {expected:?}"
@@ -46,7 +46,7 @@ fn grey_colour_mosaics_and_a_row_get_the_training_codes_answers() {
         assert_eq!(indices.collect::<Vec<_>>(), numbers("places"));
         let options = RestoreOptions::default().max_width(width);
         let context = Context::learn(level, subject, (&area, |_| true), &options);
-        let facts = context.facts(level, &options);
+        let facts = context.facts(&options);
         assert_close(
             &[facts.is_frame, facts.is_swept, facts.is_drawing],
             &numbers("facts")[..3],

@@ -1,8 +1,11 @@
-//! The surroundings of a pixel, turned so that they lean right and then down, and negated if the
-//! pixel is dark. The network then has one case to learn in place of sixteen.
+//! The surroundings of sixteen pixels, each turned so that it leans right and then down, and negated
+//! if the pixel is dark. The network then has one case to learn in place of sixteen.
+
+use fearless_simd::i32x16;
 
 use super::contrast::Contrast;
-use crate::grid::{Place, moved};
+use crate::grid::{Grid, Place};
+use crate::restore::relief::ordered;
 use crate::simd::*;
 
 /// No feature is larger.
@@ -16,151 +19,186 @@ const ALONG: [f32; 5] = [-0.237, -1.0, 0.0, 1.0, 0.237];
 /// The side of the blocks whose extremes are seen.
 const BLOCK: usize = 7;
 
-/// For each of the eight ways to turn a square of `N` pixels, where each of them comes from.
-const fn turns<const N: usize>() -> [[u8; N]; 8] {
-    let (side, mut table, mut index) = (N.isqrt(), [[0; N]; 8], 0);
-    while index < 8 * N {
-        let (turn, own) = (index / N, index % N);
-        let (row, col) =
-            if turn & 4 == 0 { (own / side, own % side) } else { (own % side, own / side) };
-        let row = if turn & 2 == 0 { row } else { side - 1 - row };
-        let col = if turn & 1 == 0 { col } else { side - 1 - col };
-        table[turn][own] = (row * side + col) as u8;
+/// So many pixels down and to the right.
+type Step = [f32; 2];
+
+/// The `N` steps whose longer side lies in a range, in raster order.
+pub(super) const fn ring<const N: usize>(from: i32, to: i32) -> [Step; N] {
+    let (side, mut steps, mut index, mut count) = (2 * to + 1, [[0.0; 2]; N], 0, 0);
+    while index < side * side {
+        let (down, right) = (index / side - to, index % side - to);
+        if down.abs() >= from || right.abs() >= from {
+            steps[count] = [down as f32, right as f32];
+            count += 1;
+        }
         index += 1;
     }
-    table
+    assert!(count == N);
+    steps
+}
+
+pub(super) const SQUARE: [Step; 25] = ring(0, 2);
+/// Where in that its centre lies, and the eight pixels beside it.
+pub(super) const CENTRE: usize = 12;
+pub(super) const BESIDE: [usize; 8] = [6, 7, 8, 11, 13, 16, 17, 18];
+
+#[inline(always)]
+pub(super) fn or_zero<S: Simd>(values: Lanes<S>) -> Lanes<S> {
+    values.is_nan().select(values.constant(0.0), values)
 }
 
 #[inline(always)]
-pub(super) fn or_zero(value: f32) -> f32 {
-    if value.is_nan() { 0.0 } else { value }
+fn gather<S: Simd>(simd: S, values: &[f32], indices: i32x16<S>) -> Lanes<S> {
+    let mut found = [0.0; LANES];
+    for (found, index) in found.iter_mut().zip(indices.to_array()) {
+        *found = values[index as u32 as usize];
+    }
+    Lanes::load_array(simd, found)
 }
 
-#[inline(always)]
-fn larger(a: f32, b: f32) -> f32 {
-    if a < b { b } else { a }
-}
-
-pub(super) struct Window {
-    pub place: Place,
-    pub sign: f32,
-    pub scale: f32,
+pub(super) struct Windows<S: Simd> {
+    simd: S,
+    pub places: [Place; LANES],
+    centres: i32x16<S>,
+    /// What a step in a window is in the page: down, and to the right.
+    turn: [[Lanes<S>; 2]; 2],
+    pub sign: Lanes<S>,
+    pub scale: Lanes<S>,
     /// The largest excess within one pixel, plus the scale.
-    pub peak: f32,
-    /// The 5×5 excesses.
-    pub near: [f32; 25],
-    turn: usize,
+    pub peak: Lanes<S>,
 }
 
-impl Window {
+impl<S: Simd> Windows<S> {
+    /// The last of the places fills the lanes that are left.
     #[inline(always)]
-    pub fn new(own: &Contrast, place: Place) -> Self {
-        let sign = if own.residual[place] + own.excess(place) < 0.0 { -1.0 } else { 1.0 };
-        let scale = own.scale(place);
-        let mut window = Self { place, sign, scale, peak: 0.0, near: [0.0; 25], turn: 0 };
-        let near: [f32; 25] = window.unturned(own);
-        for index in [6, 7, 8, 11, 12, 13, 16, 17, 18] {
-            window.peak = larger(window.peak, near[index].abs());
+    pub fn new(simd: S, own: &Contrast, places: &[Place]) -> Self {
+        let places: [_; LANES] = std::array::from_fn(|lane| places[lane.min(places.len() - 1)]);
+        let centres = places.map(|(row, col)| (row * own.values.cols() + col) as i32);
+        let (zero, one) = (splat(simd, 0.0), splat(simd, 1.0));
+        let (centres, turn) = (i32x16::load_array(simd, centres), [[one, zero], [zero, one]]);
+        let mut new = Self { simd, places, centres, turn, sign: one, scale: zero, peak: zero };
+        let excess = new.centre(own.values) - new.centre(&own.background);
+        new.sign = (new.centre(&own.residual) + excess).if_below(zero, -one, one);
+        new.scale = new.scales(own);
+        let near = new.excesses(own, &SQUARE);
+        new.peak = near[CENTRE].abs();
+        for index in BESIDE {
+            new.peak = new.peak.max(near[index].abs());
         }
-        window.peak += scale;
-        let (inverse, mut shape) = (1.0 / window.peak, near);
-        for value in &mut shape {
-            *value = (*value * inverse).clamp(-LIMIT, LIMIT);
+        new.peak += new.scale;
+        let (inverse, mut down, mut right) = (1.0 / new.peak, zero, zero);
+        for (index, &excess) in near.iter().enumerate() {
+            let shape = or_zero(excess * inverse).max(-LIMIT).min(LIMIT);
+            down += shape * (ALONG[index / 5] * ACROSS[index % 5]);
+            right += shape * (ACROSS[index / 5] * ALONG[index % 5]);
         }
-        let (mut right, mut down) = (0.0, 0.0);
-        for (row, line) in shape.as_chunks::<5>().0.iter().enumerate() {
-            let (outer, inner) = (ALONG[4] * (line[4] - line[0]), line[3] - line[1]);
-            right += ACROSS[row] * (outer + inner);
-            let (outer, inner) = (ACROSS[0] * (line[4] + line[0]), ACROSS[1] * (line[3] + line[1]));
-            down += ALONG[row] * (outer + inner + line[2]);
-        }
-        window.turn = 4 * usize::from(down.abs() > right.abs() + TIE)
-            + 2 * usize::from(down < -TIE)
-            + usize::from(right < -TIE);
-        window.near = window.turned(near);
-        window
+        let (is_turned, tie) = (down.abs().simd_gt(right.abs() + TIE), splat(simd, -TIE));
+        let (down, right) = (down.if_below(tie, -one, one), right.if_below(tie, -one, one));
+        new.turn = [
+            [is_turned.select(zero, down), is_turned.select(down, zero)],
+            [is_turned.select(right, zero), is_turned.select(zero, right)],
+        ];
+        new
     }
 
     #[inline(always)]
-    fn turned<const N: usize>(&self, square: [f32; N]) -> [f32; N] {
-        let mut result = square;
-        for (value, &source) in result.iter_mut().zip(&const { &turns::<N>() }[self.turn]) {
-            *value = square[usize::from(source)];
-        }
-        result
+    pub fn centre(&self, plane: &Grid<f32>) -> Lanes<S> {
+        gather(self.simd, plane.values(), self.centres)
     }
 
     #[inline(always)]
-    fn unturned<const N: usize>(&self, channel: &Contrast) -> [f32; N] {
-        let (side, (row, col)) = (const { N.isqrt() }, self.place);
-        let mut square = [0.0; N];
-        for (line, row) in square.chunks_exact_mut(side).zip(row - side / 2..) {
-            line.copy_from_slice(&channel.values.row(row)[col - side / 2..][..side]);
-        }
-        let mut levels = [channel.background[self.place]; N];
-        if channel.period > 1 {
-            let period = channel.period as isize;
-            let (mut phases, half) = ([0; N], (period - 1) / 2);
-            for (phase, steps) in phases[..side].iter_mut().zip(-(side as isize / 2)..) {
-                *phase = (steps + half).rem_euclid(period) - half;
+    pub fn scales(&self, channel: &Contrast) -> Lanes<S> {
+        Lanes::load_array(self.simd, self.places.map(|place| channel.scale(place)))
+    }
+
+    #[inline(always)]
+    fn in_page(&self, [down, right]: Step) -> [Lanes<S>; 2] {
+        let [rows, cols] = &self.turn;
+        [rows[0] * down + rows[1] * right, cols[0] * down + cols[1] * right]
+    }
+
+    #[inline(always)]
+    fn at(&self, plane: &Grid<f32>, [down, right]: [Lanes<S>; 2]) -> Lanes<S> {
+        let offsets: i32x16<S> = (down * plane.cols() as f32 + right).to_int();
+        gather(self.simd, plane.values(), self.centres + offsets)
+    }
+
+    /// Over the background at the centre, or at the nearest pixel of the same colour.
+    #[inline(always)]
+    pub fn excesses<const N: usize>(&self, channel: &Contrast, steps: &[Step; N]) -> [Lanes<S>; N] {
+        let (period, half) = (channel.period as f32, ((channel.period - 1) / 2) as f32);
+        let mut found = [self.centre(&channel.background); N];
+        for (found, &step) in found.iter_mut().zip(steps) {
+            let mut step = self.in_page(step);
+            let value = self.at(channel.values, step);
+            if channel.period > 1 {
+                for length in &mut step {
+                    *length -= ((*length + (half + 0.5)) * (1.0 / period)).floor() * period;
+                }
+                *found = self.at(&channel.background, step);
             }
-            for (index, level) in levels.iter_mut().enumerate() {
-                let nearest = moved(self.place, (phases[index / side], phases[index % side]));
-                *level = channel.background[nearest];
-            }
+            *found = self.sign * or_zero(value - *found);
         }
-        for (value, level) in square.iter_mut().zip(levels) {
-            *value = self.sign * or_zero(*value - level);
-        }
-        square
-    }
-
-    /// A square over the background at its centre, or at the nearest pixel of the same colour.
-    #[inline(always)]
-    pub fn excess<const N: usize>(&self, channel: &Contrast) -> [f32; N] {
-        self.turned(self.unturned(channel))
+        found
     }
 
     /// The background 12 pixels away, over that at the centre.
     #[inline(always)]
-    pub fn surroundings(&self, own: &Contrast) -> [f32; 9] {
-        let mut levels = [0.0; 9];
-        for (level, index) in levels.iter_mut().zip(0..) {
-            let far = moved(self.place, (index / 3 * 12 - 12, index % 3 * 12 - 12));
-            *level = self.sign * or_zero(own.background[far] - own.background[self.place]);
+    pub fn surroundings(&self, own: &Contrast) -> [Lanes<S>; 8] {
+        let mut found = [self.centre(&own.background); 8];
+        for (found, [down, right]) in found.iter_mut().zip(const { ring::<8>(1, 1) }) {
+            let far = self.at(&own.background, self.in_page([12.0 * down, 12.0 * right]));
+            *found = self.sign * or_zero(far - *found);
         }
-        self.turned(levels)
+        found
     }
 
     /// The highest and the lowest excess in each of 5×5 blocks.
     #[inline(always)]
-    pub fn extremes<S: Simd>(&self, simd: S, own: &Contrast) -> [[f32; 25]; 2] {
-        const WIDTH: usize = (5 * BLOCK).next_multiple_of(LANES);
-        let (values, background) = (own.values.values(), own.background.values());
-        let (cols, reach) = (own.values.cols(), 5 * BLOCK / 2);
-        let corner = (self.place.0 - reach) * cols + self.place.1 - reach;
-        let (mut highest, mut lowest) = ([0.0; 25], [0.0; 25]);
-        for band in 0..5 {
-            let (mut highs, mut lows) = ([0.0; WIDTH], [0.0; WIDTH]);
-            for left in (0..WIDTH).step_by(LANES) {
-                let (mut high, mut low) = (splat(simd, f32::MIN), splat(simd, f32::MAX));
-                for row in band * BLOCK..(band + 1) * BLOCK {
-                    let start = corner + row * cols + left;
-                    let excess = load(simd, values, start) - load(simd, background, start);
-                    let excess = excess.is_nan().select(splat(simd, 0.0), excess * self.sign);
-                    (high, low) = (high.max(excess), low.min(excess));
-                }
-                store(high, &mut highs, left);
-                store(low, &mut lows, left);
-            }
-            for block in 0..5 {
-                let (mut high, mut depth) = (f32::MIN, f32::MIN);
-                for col in block * BLOCK..(block + 1) * BLOCK {
-                    (high, depth) = (larger(high, highs[col]), larger(depth, -lows[col]));
-                }
-                (highest[5 * band + block], lowest[5 * band + block]) = (high, -depth);
+    pub fn extremes(&self, own: &Contrast) -> [[Lanes<S>; 25]; 2] {
+        let mut blocks = [[[0.0; 25]; LANES]; 2];
+        for (lane, &place) in self.places.iter().enumerate() {
+            [blocks[0][lane], blocks[1][lane]] = block_extremes(self.simd, own, place);
+        }
+        let centres = std::array::from_fn(|lane| (25 * lane + CENTRE) as i32);
+        let (centres, mut found) = (i32x16::load_array(self.simd, centres), [[self.sign; 25]; 2]);
+        for (index, step) in SQUARE.into_iter().enumerate() {
+            let [down, right] = self.in_page(step);
+            let indices = centres + (down * 5.0 + right).to_int::<i32x16<S>>();
+            let high = self.sign * gather(self.simd, blocks[0].as_flattened(), indices);
+            let low = self.sign * gather(self.simd, blocks[1].as_flattened(), indices);
+            (found[0][index], found[1][index]) = (high.max(low), high.min(low));
+        }
+        found
+    }
+}
+
+#[inline(always)]
+fn block_extremes<S: Simd>(simd: S, own: &Contrast, (row, col): Place) -> [[f32; 25]; 2] {
+    const VECTORS: usize = (5 * BLOCK).div_ceil(LANES);
+    let (cols, reach) = (own.values.cols(), 5 * BLOCK / 2);
+    let mut found = [[0.0; 25]; 2];
+    for band in 0..5 {
+        let mut highs = [splat(simd, f32::MIN); VECTORS];
+        let mut lows = [splat(simd, f32::MAX); VECTORS];
+        for line in band * BLOCK..(band + 1) * BLOCK {
+            let start = (row - reach + line) * cols + col - reach;
+            let values = vectors(own.values.values(), start, VECTORS);
+            let background = vectors(own.background.values(), start, VECTORS);
+            for index in 0..VECTORS {
+                let excess =
+                    or_zero(load(simd, &values[index], 0) - load(simd, &background[index], 0));
+                (highs[index], lows[index]) = (highs[index].max(excess), lows[index].min(excess));
             }
         }
-        [self.turned(highest), self.turned(lowest)]
+        for block in 0..5 {
+            let (mut high, mut low) = (f32::MIN, f32::MAX);
+            for col in block * BLOCK..(block + 1) * BLOCK {
+                high = ordered(high, highs[col / LANES][col % LANES]).1;
+                low = ordered(low, lows[col / LANES][col % LANES]).0;
+            }
+            (found[0][5 * band + block], found[1][5 * band + block]) = (high, low);
+        }
     }
+    found
 }

@@ -120,7 +120,7 @@ impl<'a> Comparison<'a> {
         let mut own = Self { tile, values, background: &contrast.background, excess, drift, noise };
         // Hits in a crowd lift a median, and so do those of the only other exposure.
         if tile.source.others.len() < 3
-            || channel.survey.context.facts(level, tile.options).is_crowded > 0.0
+            || channel.survey.context.facts(tile.options).is_crowded > 0.0
         {
             let mut quiet = own.excess.clone();
             for place in quiet.places().filter(|&at| own.difference(at).abs() > 3.0 * own.noise(at))

@@ -85,7 +85,7 @@ impl Look {
             sample.planes.par_iter().map(|plane| Channel::new(plane, shown, None)).collect();
         let pattern = Pattern::find(&channels[0].values, mosaic);
         let contexts = contexts(level, (sample, &channels), pattern.mosaic.period(), options);
-        let facts = contexts.iter().map(|context| context.facts(level, options)).collect();
+        let facts = contexts.iter().map(|context| context.facts(options)).collect();
         Self { channels, pattern, contexts, facts }
     }
 
