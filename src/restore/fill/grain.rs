@@ -19,8 +19,6 @@ const REACH: usize = 24;
 const SMOOTHING: f32 = 3.0;
 /// Detail beyond this many deviations is the picture's, and is bounded.
 const BOUND: f32 = 2.5;
-/// Texture is no grain: the innovations are at most this many times the page's whole noise.
-const MOST_OF_NOISE: f32 = 1.0;
 
 /// The separable first-order model: its correlations down and across, and its innovations' deviation.
 #[derive(Clone, Copy, Default)]
@@ -89,9 +87,9 @@ pub(in crate::restore) fn add_grain(tile: Tile, channel: &mut Marked, noise: f32
             *models.entry(centre).or_insert_with(|| fit(tile, &detail, centre));
         let [common, own] = draws(tile.layout.in_page(place), channel.index);
         let at = |step| grain[moved(place, step)];
+        // Texture is no grain, so no innovation exceeds the page's whole noise.
         grain[place] = down * at((-1, 0)) + across * at((0, -1)) - down * across * at((-1, -1))
-            + innovation.min(MOST_OF_NOISE * noise)
-                * (shared.sqrt() * common + (1.0 - shared).sqrt() * own);
+            + innovation.min(noise) * (shared.sqrt() * common + (1.0 - shared).sqrt() * own);
         channel.values[place] += grain[place];
     }
 }
