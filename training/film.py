@@ -62,7 +62,9 @@ def picture(rng: Rng, shape: Shape) -> Array:
     if chance(rng, 0.25):
         image = image + log_uniform(rng, 0.2, 1.2) * (image - blur(image, 1))
     image = cv2.resize(image.astype("f4"), shape[::-1], interpolation=cv2.INTER_CUBIC)
-    if chance(rng, 0.2):  # Faded, toned or underexposed.
+    if chance(rng, 0.15):  # A toned print.
+        image = image.mean(2, keepdims=True).clip(0) ** log_uniform(rng, 0.7, 2, 3)
+    if chance(rng, 0.2):  # Faded or underexposed.
         image = image * log_uniform(rng, 0.15, 1, 3) + rng.uniform(0, 0.35, 3)
     return image.clip(0, 1).astype("f4")
 
@@ -90,6 +92,10 @@ def dust(rng: Rng, shape: Shape) -> Array:
         outline = speck(rng, FINE * np.clip(size * np.exp(rng.normal(0, 0.65)), 0.4, 15))
         corners = (outline + rng.uniform(0, fine)).astype("i4")
         cv2.fillPoly(canvas, [corners], int(rng.integers(faintest, 256)))
+    # A print that has been handled is strewn with grit, most of it too faint to matter.
+    for _ in range(rng.poisson(pixels * log_uniform(rng, 2e-3, 0.025)) * chance(rng, 0.3)):
+        outline = speck(rng, FINE * np.exp(rng.normal(-0.35, 0.35))) + rng.uniform(0, fine)
+        cv2.fillPoly(canvas, [outline.astype("i4")], min(255, int(18 * rng.random() ** -0.7)))
     for _ in range(rng.poisson(0.4)):  # Lint is a tangle of short fibres.
         path = wander(
             rng, rng.uniform(0, fine), rng.integers(5, 25), FINE * rng.uniform(0.6, 1.6), 0.5
