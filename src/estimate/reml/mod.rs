@@ -15,7 +15,7 @@ pub use means::{FactorMeans, LevelMean};
 use nalgebra::DVector;
 pub use outcome::{Trial, WrongPlot};
 use soil::Lattice;
-use variances::{Problem, State, Variances};
+use variances::{Problem, Variances};
 
 use super::band::WIDTH;
 use super::inference::Fit;
@@ -113,12 +113,11 @@ pub(super) fn fit(
             has_nugget: options.nugget,
             meter,
         };
-        let find = |state: &State| match options.keep_outliers {
-            true => (Vec::new(), 1.0),
-            false => wrong::find(&problem, state),
-        };
         // Gross errors show under any soil, and would hide it from the steps.
-        let (mut wrong, left) = find(&problem.guess()?);
+        let (mut wrong, left) = match options.keep_outliers {
+            true => (Vec::new(), 1.0),
+            false => wrong::find(&problem, &problem.guess()?),
+        };
         if left < GROSS {
             near = None;
         } else {
@@ -126,8 +125,10 @@ pub(super) fn fit(
                 Some(pooled) => without_last(&problem, problem.with(pooled).estimate(None)?)?,
                 None => problem.estimate(near)?,
             };
-            let left;
-            (wrong, left) = find(&variances.state);
+            let mut left = 1.0;
+            if !options.keep_outliers {
+                (wrong, left) = wrong::find(&problem, &variances.state);
+            }
             if wrong.is_empty() {
                 return Ok(data.outcome(&problem, &variances, &set_aside, pooled.is_some()));
             }
