@@ -175,7 +175,8 @@ def fit(
         for given in terms[1:]
         for name, grid in given.items()
     ]
-    has_own_model = options.get("lag") or options.get("order") or options.get("as_published")
+    is_wider = options.get("order") not in (None, 1)
+    has_own_model = is_wider or options.get("lag") or options.get("as_published")
     estimator = estimator or ("reml" if terms[2] or terms[1] and not has_own_model else "bmm")
     text, summary, (residuals, cells, covariance, soil) = _native.fit(
         buffer(values), covariates, factors, {**options, "estimator": estimator}
