@@ -13,6 +13,11 @@ mod work;
 
 use pyo3::prelude::*;
 
+/// In a Dask worker glibc returns each tile's freed planes to the system, and faulting them in again
+/// doubles a repair's time. The host's allocator is not ours to tune.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// Runs the command line, and returns its exit code.
 #[pyfunction]
 fn main(py: Python, words: Vec<std::ffi::OsString>) -> u8 {
