@@ -2,6 +2,7 @@
 
 use std::path::Path;
 use std::sync::Mutex;
+use std::sync::mpsc::{Receiver, channel};
 
 use serde_json::json;
 
@@ -29,7 +30,7 @@ use crate::restore::series::mean::Mean;
 use crate::stream::exposures::Exposures;
 use crate::stream::history::history;
 use crate::stream::pipeline::{Extras, restore_stream};
-use crate::{Defects, Mosaic, RestoreOptions, Series};
+use crate::{Defects, Mosaic, Report, RestoreOptions, Series};
 
 pub(super) fn open(inputs: &Inputs, read: &ReadArgs, series: Series) -> anyhow::Result<Exposures> {
     usage!(
@@ -88,36 +89,51 @@ fn average(
     let samples =
         exposures.chips.iter().map(|(page, _)| (page.rows * page.cols * page.planes()) as u64);
     drop(reserved(24 * samples.sum::<u64>()).in_file(&exposures.paths[0])?);
-    let means = exposures.chips.iter().map(|(page, _)| Mean::new(empty(page).shape()));
+    let means =
+        exposures.chips.iter().map(|(page, frames)| Mean::new(empty(page).shape(), frames.len()));
     let means = Mutex::new(means.collect::<Vec<_>>());
     let (mut rejected, mut warnings) = (0, Vec::new());
     console.expect_work(exposures.paths.len());
-    // One file after the other, so that the sums have one order.
-    for (file, path) in exposures.paths.iter().enumerate() {
-        let mut reader = exposures.reader(file)?;
+    // A file is read and surveyed while the one before it is repaired. It is added only when its
+    // turn's sender is dropped, so that the sums have one order.
+    let add = |file: usize, turn: Receiver<()>| -> anyhow::Result<Report> {
+        let (mut reader, means) = (exposures.reader(file)?, &means);
         let by_page = masks.options_for(&reader.pages, options)?;
         let all_bytes: u64 = reader.pages.iter().map(Page::bytes).sum();
         let extras = Extras { wants_probability: false, series: Some((exposures, file)) };
-        let report = restore_stream(&mut reader, &by_page, extras, |done| {
-            let mean = &mut lock(&means)[done.page % exposures.chips.len()];
+        let mut report = restore_stream(&mut reader, &by_page, extras, move |done| {
+            _ = turn.recv();
+            let mean = &mut lock(means)[done.page % exposures.chips.len()];
             for (row, mask) in (done.rows.top..).zip(done.mask.chunks(done.rows.page.cols)) {
-                mean.add(
-                    row,
-                    |channel, line| done.rows.read(channel, row, 0, line),
-                    |col| mask[col] > 0,
-                );
+                let read = |channel, line: &mut [f64]| done.rows.read(channel, row, 0, line);
+                mean.add(row, read, mask.iter().map(|&mark| mark > 0));
             }
             console.advance(done.rows.bytes.len() as f64 / all_bytes as f64);
             Ok(())
         })?;
-        rejected += report.replaced;
-        for warning in report.warnings.into_iter().chain(reader.notes) {
-            if !warnings.contains(&warning) {
-                console.warning(path, &warning);
-                warnings.push(warning);
+        report.warnings.extend(reader.notes);
+        Ok(report)
+    };
+    std::thread::scope(|scope| {
+        let start = |(file, path)| {
+            let (sender, turn) = channel();
+            (path, sender, scope.spawn(move || add(file, turn)))
+        };
+        let mut files = exposures.paths.iter().enumerate().map(start).peekable();
+        while let Some((path, turn, work)) = files.next() {
+            drop(turn);
+            files.peek();
+            let report = work.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+            rejected += report.replaced;
+            for warning in report.warnings {
+                if !warnings.contains(&warning) {
+                    console.warning(path, &warning);
+                    warnings.push(warning);
+                }
             }
         }
-    }
+        anyhow::Ok(())
+    })?;
     Ok((into_data(means), rejected))
 }
 
@@ -147,7 +163,8 @@ pub(super) fn combine(args: &CombineArgs, console: &Console) -> anyhow::Result<(
     };
     let count_page = |(first, mean): (&Page, &Mean)| {
         let sample = if frames <= u16::MAX.into() { SampleType::U16 } else { SampleType::F32 };
-        page_of(first, (1, sample), |_, row, col| mean.sound[(row, col)].into())
+        let sound = mean.sound();
+        page_of(first, (1, sample), |_, row, col| sound[(row, col)].into())
     };
     let first = exposures.reader(0)?;
     let settings = &masks.options_for(&first.pages, &options)?[0];
@@ -162,7 +179,7 @@ pub(super) fn combine(args: &CombineArgs, console: &Console) -> anyhow::Result<(
     Writer::commit_all(counts.into_iter().chain([mean]))?;
 
     let filled: usize =
-        means.iter().map(|mean| mean.sound.places_where(|&count| count == 0).count()).sum();
+        means.iter().map(|mean| mean.sound().places_where(|&count| count == 0).count()).sum();
     console.summary(Outcome {
         json: json!({ "output": name(output), "frames": frames, "rejected": rejected, "filled": filled }),
         text: format!(

@@ -163,7 +163,9 @@ impl<'a> Comparison<'a> {
     }
 
     fn departs(&self, place: Place, bounds: (f32, f32)) -> bool {
-        self.difference(place).abs() > self.tolerance(place, bounds)
+        let size = self.difference(place).abs();
+        // The noise alone rules out most pixels, and costs far less.
+        size > bounds.0 * self.noise(place) && size > self.tolerance(place, bounds)
     }
 
     /// What the other exposures add to the log-odds that a pixel is damaged.

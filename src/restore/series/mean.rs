@@ -3,44 +3,53 @@
 use crate::grid::pixels::Shape;
 use crate::grid::{Grid, Place, Plane};
 
+/// It counts the exceptions, so that most pixels touch their sum alone.
 pub(crate) struct Mean {
-    /// For each channel, the sum and the count of the values that are not missing.
+    exposures: u32,
+    /// For each channel, the sum of the values and the count of the missing ones.
     sums: Vec<(Plane, Grid<u32>)>,
-    /// In how many exposures each pixel was whole and stayed as it was.
-    pub sound: Grid<u32>,
+    /// In how many exposures each pixel was replaced or lacked a value.
+    unsound: Grid<u32>,
 }
 
 impl Mean {
-    pub fn new(Shape { rows, cols, channels }: Shape) -> Self {
-        let sound = Grid::filled(rows, cols, 0);
-        Self { sums: vec![(Grid::filled(rows, cols, 0.0), sound.clone()); channels], sound }
+    /// Each row must be added once for each of the exposures.
+    pub fn new(Shape { rows, cols, channels }: Shape, exposures: usize) -> Self {
+        let unsound = Grid::filled(rows, cols, 0);
+        let sums = vec![(Grid::filled(rows, cols, 0.0), unsound.clone()); channels];
+        Self { exposures: exposures as u32, sums, unsound }
     }
 
-    /// Takes one row of an exposure. `read` gives it for a channel, and `is_replaced` for a column.
+    /// Takes one row of an exposure. `read` gives it for a channel, and `is_replaced` for each column.
     pub fn add(
         &mut self,
         row: usize,
         read: impl Fn(usize, &mut [f64]),
-        is_replaced: impl Fn(usize) -> bool,
+        is_replaced: impl Iterator<Item = bool>,
     ) {
-        let mut line = vec![0.0; self.sound.cols()];
-        let mut is_sound: Vec<_> = (0..line.len()).map(|col| !is_replaced(col)).collect();
-        for (channel, (sums, counts)) in self.sums.iter_mut().enumerate() {
+        let mut line = vec![0.0; self.unsound.cols()];
+        let mut is_unsound: Vec<_> = is_replaced.collect();
+        for (channel, (sums, missing)) in self.sums.iter_mut().enumerate() {
             read(channel, &mut line);
-            let totals = sums.row_mut(row).iter_mut().zip(counts.row_mut(row));
-            for (((sum, count), value), is_sound) in totals.zip(&line).zip(&mut is_sound) {
-                *sum += if value.is_finite() { *value } else { 0.0 };
-                *count += u32::from(value.is_finite());
-                *is_sound &= value.is_finite();
+            for (col, value) in line.iter_mut().enumerate().filter(|(_, value)| !value.is_finite())
+            {
+                missing[(row, col)] += 1;
+                (*value, is_unsound[col]) = (0.0, true);
             }
+            sums.row_mut(row).iter_mut().zip(&line).for_each(|(sum, value)| *sum += value);
         }
-        let counts = self.sound.row_mut(row).iter_mut().zip(is_sound);
-        counts.for_each(|(count, is_sound)| *count += u32::from(is_sound));
+        let counts = self.unsound.row_mut(row).iter_mut().zip(is_unsound);
+        counts.filter(|(_, is_unsound)| *is_unsound).for_each(|(count, _)| *count += 1);
     }
 
     /// NaN where every exposure is missing.
     pub fn at(&self, channel: usize, place: Place) -> f32 {
-        let (sums, counts) = &self.sums[channel];
-        (sums[place] / f64::from(counts[place])) as f32
+        let (sums, missing) = &self.sums[channel];
+        (sums[place] / f64::from(self.exposures - missing[place])) as f32
+    }
+
+    /// In how many exposures each pixel was whole and stayed as it was.
+    pub fn sound(&self) -> Grid<u32> {
+        self.unsound.map(|count| self.exposures - count)
     }
 }

@@ -127,7 +127,7 @@ impl Series {
         check_shape("output", output.view().shape(), shape)?;
         let layout = Layout::interleaved(shape.rows, shape.cols, shape.channels);
         let mut restored = vec![T::narrow(0.0); shape.rows * shape.cols * shape.channels];
-        let (mut mask, mut mean) = (vec![false; restored.len()], Mean::new(shape));
+        let (mut mask, mut mean) = (vec![false; restored.len()], Mean::new(shape, frames.len()));
         for (index, frame) in frames.iter().enumerate() {
             let others: Vec<_> =
                 self.others(index, frames.len()).iter().map(|&at| frames[at]).collect();
@@ -144,11 +144,12 @@ impl Series {
                         *value = restored[start(col) + channel].widen();
                     }
                 };
-                mean.add(row, read, |col| mask[start(col)..start(col + 1)].contains(&true));
+                let pixels = mask[start(0)..start(shape.cols)].chunks(shape.channels);
+                mean.add(row, read, pixels.map(|pixel| pixel.contains(&true)));
             }
         }
         output.fill(|row, col, channel| mean.at(channel, (row, col)));
-        Ok(mean.sound)
+        Ok(mean.sound())
     }
 }
 
