@@ -71,19 +71,6 @@ pub(crate) fn set_lanes(mut bits: u64) -> impl Iterator<Item = usize> {
     })
 }
 
-/// Each lane's values in rising order. None may be NaN.
-#[inline(always)]
-pub(crate) fn sorted<S: Simd, const N: usize>(mut values: [Lanes<S>; N]) -> [Lanes<S>; N] {
-    for end in 1..N {
-        let mut rising = values[end];
-        for lower in &mut values[..end] {
-            (*lower, rising) = (lower.min(rising), lower.max(rising));
-        }
-        values[end] = rising;
-    }
-    values
-}
-
 /// Sixteen vectors with their rows and columns exchanged.
 #[inline(always)]
 fn transposed<S: Simd>(mut square: [Lanes<S>; LANES]) -> [Lanes<S>; LANES] {

@@ -123,10 +123,12 @@ impl<T> Grid<T> {
         (self.rows, self.cols)
     }
 
+    #[inline]
     pub(crate) fn row(&self, row: usize) -> &[T] {
         &self.values[row * self.cols..][..self.cols]
     }
 
+    #[inline]
     pub(crate) fn row_mut(&mut self, row: usize) -> &mut [T] {
         &mut self.values[row * self.cols..][..self.cols]
     }

@@ -3,6 +3,7 @@
 use half::f16;
 
 use crate::grid::sample::Number;
+use crate::simd::*;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
@@ -41,6 +42,20 @@ macro_rules! with_type {
     };
 }
 
+#[simd]
+fn widen<S: Simd>(_: S, sample: SampleType, bytes: &[u8], stride: usize, values: &mut [f64]) {
+    with_type!(sample, T => {
+        let (samples, _) = bytes.as_chunks::<{ size_of::<T>() }>();
+        let load = |(value, sample): (&mut f64, _)| *value = T::from_ne_bytes(sample).widen();
+        // Without a stride the loop vectorises.
+        if stride == 1 {
+            values.iter_mut().zip(samples.iter().copied()).for_each(load);
+        } else {
+            values.iter_mut().zip(samples.iter().copied().step_by(stride)).for_each(load);
+        }
+    });
+}
+
 impl SampleType {
     pub const U8: Self = Self { kind: Kind::Unsigned, bytes: 1 };
     pub const U16: Self = Self { kind: Kind::Unsigned, bytes: 2 };
@@ -55,16 +70,7 @@ impl SampleType {
 
     /// Reads sample `first` and every `stride`th after it.
     pub fn read(self, bytes: &[u8], first: usize, stride: usize, values: &mut [f64]) {
-        with_type!(self, T => {
-            let (samples, _) = bytes[first * size_of::<T>()..].as_chunks::<{ size_of::<T>() }>();
-            let load = |(value, sample): (&mut f64, _)| *value = T::from_ne_bytes(sample).widen();
-            // Without a stride the loop vectorises.
-            if stride == 1 {
-                values.iter_mut().zip(samples.iter().copied()).for_each(load);
-            } else {
-                values.iter_mut().zip(samples.iter().copied().step_by(stride)).for_each(load);
-            }
-        });
+        dispatch!(Level::new(), simd => widen(simd, self, &bytes[first * self.bytes..], stride, values));
     }
 
     /// Writes sample `first` and every `stride`th after it, and returns by how much their sum rose.

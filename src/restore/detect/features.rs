@@ -96,6 +96,19 @@ impl<S: Simd> Description<S> {
     }
 }
 
+/// Each lane's values in rising order. None may be NaN.
+#[inline(always)]
+fn sorted<S: Simd, const N: usize>(mut values: [Lanes<S>; N]) -> [Lanes<S>; N] {
+    for end in 1..N {
+        let mut rising = values[end];
+        for lower in &mut values[..end] {
+            (*lower, rising) = (lower.min(rising), lower.max(rising));
+        }
+        values[end] = rising;
+    }
+    values
+}
+
 #[inline(always)]
 fn without_centre<T: Copy>(square: &[T; 25]) -> [T; 24] {
     std::array::from_fn(|index| square[index + usize::from(index >= CENTRE)])

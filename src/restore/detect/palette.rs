@@ -13,11 +13,14 @@ pub(in crate::restore) fn colour_key<'a>(
     channels: impl IntoIterator<Item = &'a Grid<f32>>,
     place: Place,
 ) -> Option<u64> {
-    channels.into_iter().try_fold(0_u64, |key, values| {
+    let (mut key, mut is_whole) = (0_u64, true);
+    for values in channels {
         // Adding zero joins its two signs.
-        let bits = Some(values[place] + 0.0).filter(|value| !value.is_nan())?.to_bits();
-        Some(key.wrapping_mul(0x9E37_79B9_7F4A_7C15).wrapping_add(bits.into()))
-    })
+        let value = values[place] + 0.0;
+        key = key.wrapping_mul(0x9E37_79B9_7F4A_7C15).wrapping_add(value.to_bits().into());
+        is_whole &= !value.is_nan();
+    }
+    is_whole.then_some(key)
 }
 
 /// Each colour with its share of the page, in the order of the keys.
@@ -32,12 +35,16 @@ impl Palette {
             |index: usize| (area.rows.start + index / width, area.cols.start + index % width);
         // A fixed stride could miss every dot of a regular grid.
         let stride = pixels.div_ceil(COUNTED);
-        let jitter =
-            |index: usize| ((index as u32).wrapping_mul(0x9E37_79B9) >> 16) as usize % stride;
-        let mut keys: Vec<_> = (0..pixels / stride)
-            .map(|index| index * stride + jitter(index))
-            .filter_map(|index| colour_key(channels.iter().copied(), place(index)))
-            .collect();
+        let jitter = |index: usize| {
+            (((index as u32).wrapping_mul(0x9E37_79B9) >> 16) as usize * stride) >> 16
+        };
+        let mut keys = Vec::with_capacity(pixels / stride);
+        for index in 0..pixels / stride {
+            keys.extend(colour_key(
+                channels.iter().copied(),
+                place(index * stride + jitter(index)),
+            ));
+        }
         keys.sort_unstable();
         let mut runs: Vec<_> = keys.chunk_by(|a, b| a == b).filter(|run| run.len() > 2).collect();
         let mut counts: Vec<_> = runs.iter().map(|run| run.len()).collect();

@@ -102,7 +102,7 @@ fn wide_structure(plane: &Plane) -> Option<(f64, f64, f64)> {
     let mut medians = Vec::new();
     let mut spreads = Vec::new();
     let mut square = Vec::new();
-    let spacing = if plane.values().len() > 4 * MEASURED { 8 } else { 4 };
+    let spacing = if plane.values().len() > MEASURED { 8 } else { 4 };
     for top in (0..plane.rows().saturating_sub(3)).step_by(spacing) {
         for left in (0..plane.cols().saturating_sub(3)).step_by(spacing) {
             square.clear();

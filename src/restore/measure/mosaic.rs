@@ -125,23 +125,31 @@ impl Pattern {
 /// In each square, for each place in a period of six, the sum of the signs of the pixels less their
 /// neighbours' mean.
 fn residual_signs(values: &Grid<f32>) -> Vec<[f32; 36]> {
-    let spacing = if values.values().len() > 1 << 17 { 3 * SQUARE } else { SQUARE };
+    let spacing = SQUARE * (values.values().len() >> 14).isqrt().clamp(1, 3);
     let starts = |length: usize| (1..length.saturating_sub(SQUARE)).step_by(spacing);
     let square = |(top, left): (usize, usize)| {
         let mut signs = [0.0; 36];
-        for (row, col) in
-            (top..top + SQUARE).flat_map(|row| (left..left + SQUARE).map(move |col| (row, col)))
-        {
-            let value = values[(row, col)];
+        for row in top..top + SQUARE {
             let [above, own, below] =
-                [row - 1, row, row + 1].map(|row| &values.row(row)[col - 1..col + 2]);
-            let around =
-                [above[1], own[0], own[2], below[1], above[0], above[2], below[0], below[2]];
-            let rise: f32 = around.iter().map(|near| value - near).sum();
-            // On an even slope the rounding errors repeat as colours would.
-            let rounding = 16.0 * f32::EPSILON * value.abs();
-            signs[row % 6 * 6 + col % 6] +=
-                f32::from(rise > rounding) - f32::from(rise < -rounding);
+                [row - 1, row, row + 1].map(|row| &values.row(row)[left - 1..][..SQUARE + 2]);
+            let line: [f32; SQUARE] = std::array::from_fn(|at| {
+                let (value, after) = (own[at + 1], at + 2);
+                let around = [
+                    above[at + 1],
+                    own[at],
+                    own[after],
+                    below[at + 1],
+                    above[at],
+                    above[after],
+                    below[at],
+                    below[after],
+                ];
+                let rise: f32 = around.iter().map(|near| value - near).sum();
+                // On an even slope the rounding errors repeat as colours would.
+                let rounding = 16.0 * f32::EPSILON * value.abs();
+                f32::from(rise > rounding) - f32::from(rise < -rounding)
+            });
+            (left..).zip(line).for_each(|(col, sign)| signs[row % 6 * 6 + col % 6] += sign);
         }
         // Skewed noise, as of faint counts, favours one sign in all colours alike.
         let mean = signs.iter().sum::<f32>() / 36.0;

@@ -14,6 +14,8 @@ const CELL: usize = 8;
 /// points.
 const CELLS_A_POINT: usize = 24;
 const MOST_POINTS: usize = 16;
+/// Of a sample with several times as many cells, only some rows of them are measured.
+const ENOUGH_CELLS: usize = 512;
 /// Residuals beyond this many standard deviations are not noise. Cutting a normal law there costs
 /// 1% of its spread.
 const CLIP: f32 = 3.2;
@@ -138,17 +140,17 @@ impl Noise {
     /// the cells that have it.
     pub fn measure([background, residual]: [&Grid<f32>; 2], period: usize, step: f32) -> Vec<Self> {
         let ((rows, cols), side) = (residual.shape(), CELL * period);
-        // Half of a large sample says as much.
-        let spacing = if rows * cols > 4096 * side * side { 2 * side } else { side };
+        let spacing = side * (rows * cols / (side * side * ENOUGH_CELLS)).clamp(1, 4);
         let whole = (CELL * CELL).min(rows * cols / (period * period)).max(8);
         let cell = |top: usize, left: usize| {
-            let span = |start: usize, end: usize| (start..end.min(start + side)).step_by(period);
             let (mut sizes, mut sum) = (Vec::with_capacity(CELL * CELL), 0.0);
-            for place in span(top, rows).flat_map(|row| span(left, cols).map(move |col| (row, col)))
-            {
-                if !(residual[place] + background[place]).is_nan() {
-                    sizes.push(residual[place].abs());
-                    sum += background[place];
+            for row in (top..rows.min(top + side)).step_by(period) {
+                let (residuals, grounds) = (residual.row(row), background.row(row));
+                for col in (left..cols.min(left + side)).step_by(period) {
+                    if !(residuals[col] + grounds[col]).is_nan() {
+                        sizes.push(residuals[col].abs());
+                        sum += grounds[col];
+                    }
                 }
             }
             (2 * sizes.len() >= whole)
