@@ -28,9 +28,10 @@ def tracks(rng: Rng, shape: Shape, diffusion: float, is_crowded: bool) -> Array:
     fine = (FINE * shape[0], FINE * shape[1])
     longest = log_uniform(rng, 1.5, 40)
     most = 0.1 / longest**0.6
-    count = count_at(
-        rng, shape, most * log_uniform(rng, *((0.1, 1.3) if is_crowded else (2e-3, 0.2)))
-    )
+    density = log_uniform(rng, 2e-3, 0.2)
+    if is_crowded:
+        density = log_uniform(rng, 0.1, 1) if chance(rng, 0.6) else rng.uniform(0.8, 2.2)
+    count = count_at(rng, shape, most * density)
     lengths = 1 + (FINE * rng.exponential(longest / 3, count).clip(0, 120)).astype(int)
     is_grazing = (np.arange(count) < 2) & chance(rng, 0.12)
     lengths = np.where(is_grazing, FINE * rng.integers(20, 130, count), lengths)
@@ -69,7 +70,10 @@ def hot_pixels(rng: Rng, shape: Shape, is_crowded: bool) -> Array:
         rng, {"spread": 1, "power": 3 if is_crowded else 0.8, "alike": 0.2 if is_crowded else 1.2}
     )
     added[scatter(rng, shape, count)] = signs * heights[kind]
-    if not is_crowded and chance(rng, 0.15):  # A few pixels of a CMOS sensor are far noisier.
+    if chance(rng, 0.3):  # Warm pixels, most of them too faint to count.
+        is_warm = rng.random(shape) < log_uniform(rng, 0.005, 0.2)
+        added += is_warm * 0.7 * (1 + rng.pareto(rng.uniform(1.2, 3), shape))
+    if not is_crowded and chance(rng, 0.2):  # A few pixels of a CMOS sensor are far noisier.
         is_noisy = rng.random(shape) < log_uniform(rng, 0.005, 0.1)
         excess = log_uniform(rng, 0.8, 2.5) * np.exp(rng.uniform(0.3, 0.7) * white(rng, shape))
         added = added * chance(rng, 0.3) + is_noisy * excess * white(rng, shape)
@@ -108,16 +112,16 @@ def hits(rng: Rng, noise: Array, softest: float, widest: int) -> Array:
     shape = noise.shape
     unit = noise if chance(rng, 0.5) else np.median(noise)
     added = np.zeros(shape, "f4")
-    is_crowded = len(noise) > 1 and chance(rng, 0.22)  # As in orbit.
+    is_crowded = len(noise) > 1 and chance(rng, 0.24)  # As in orbit.
     if chance(rng, 0.9 if is_crowded else 0.75):
         added += unit * hot_pixels(rng, shape, is_crowded)
     if chance(rng, 0.9 if is_crowded else 0.6):
-        diffusion = rng.uniform(0.05, softest) * chance(rng, 0.8)
+        diffusion = rng.uniform(0.05, softest) * chance(rng, 0.9 if is_crowded else 0.72)
         charge = tracks(rng, shape, diffusion, is_crowded)
-        if not is_crowded and chance(rng, 0.3):  # Hits on light are rare, and the hardest to tell.
+        if not is_crowded and chance(rng, 0.45):  # Hits on light are rare, and the hardest to tell.
             is_lit = cv2.dilate((noise > 1.5 * np.median(noise)).astype("u1"), np.ones((7, 7)))
-            charge += is_lit * tracks(rng, shape, diffusion, True) * (is_lit.mean() < 0.5)
-        added += unit * log_uniform(rng, 8, 600) * charge
+            charge += is_lit * tracks(rng, shape, diffusion, True) * (is_lit.mean() < 0.75)
+        added += unit * log_uniform(rng, 8, 600) * (2.5 if is_crowded else 1) * charge
     if chance(rng, 0.7 if widest else 0.15):
         side = rng.integers(min(2, widest), widest + 1) if widest else rng.integers(2, 5)
         labels = blotches(rng, shape, log_uniform(rng, 2e-4, 0.02), int(side))

@@ -17,9 +17,9 @@ CANDIDATES, NEIGHBOURS = 112, 40  # The most that a page gives of each.
 QUANTUM = LIMIT / 127
 # Damage starts to count, and counts fully, at these multiples of the noise: alone, and as the skirt
 # of a hit of at least the last.
-ALONE, SKIRT, STRONG = (3.8, 6.0), (1.0, 3.0), 8.0
+ALONE, SKIRT, STRONG = (3.7, 5.9), (1.0, 3.0), 8.0
 CROWDED = 0.025  # The share of a frame from which its hits lift the background and the scale.
-RARE = 30  # Damaged pixels.
+RARE = 60  # Damaged pixels.
 KINDS = (
     "frame row photo night aerial printed dither pixel_art chart processed demosaiced film".split()
 )
@@ -31,7 +31,7 @@ class Examples:
 
     features: Array
     label: Array
-    is_neighbour: Array  # Whether it is judged for lying beside a hit, or again in a crowd.
+    is_neighbour: Array  # Whether it is judged beside or under a hit, or again in a crowd.
     stands_for: Array  # The share of its page's pixels that it represents; 0 for a neighbour.
     prominence: Array
     count: Array
@@ -65,15 +65,17 @@ def labels(harm: Array) -> Array:
     return ((harm - low) / (high - low)).clip(0, 1).ravel()
 
 
-def second_look(rng: Rng, own: Channel, harm: Array, is_crowded: bool) -> tuple[Channel, Array]:
+def plainly_found(rng: Rng, channel: Channel, harm: Array) -> Array:
+    """The network finds plain damage, and now and then a sound pixel that stands out."""
+    is_mistaken = (channel.prominence() > 6) & (rng.random(harm.shape) < 0.04)
+    return (harm > 5) | (labels(harm).reshape(harm.shape) > 0.9) | is_mistaken
+
+
+def second_look(
+    rng: Rng, own: Channel, harm: Array, is_crowded: bool, in_other_colours: Array
+) -> tuple[Channel, Array]:
     """The channel as the detector sees it once it has found some hits, and what it then judges."""
-    prominence = own.prominence()
-    # The network finds plain damage, and now and then a sound pixel that stands out.
-    is_found = (
-        (harm > 5)
-        | (labels(harm).reshape(harm.shape) > 0.9)
-        | (prominence > 6) & (rng.random(harm.shape) < 0.04)
-    )
+    prominence, is_found = own.prominence(), plainly_found(rng, own, harm)
     is_open = (prominence < 6) | (rng.random(harm.shape) < 0.4)
     is_new = np.zeros_like(is_found)
     if is_crowded and chance(rng, 0.7):
@@ -85,7 +87,9 @@ def second_look(rng: Rng, own: Channel, harm: Array, is_crowded: bool) -> tuple[
         is_new = own.prominence() > LEAST_PROMINENCE
     is_beside = cv2.filter2D(is_found.astype("f4"), -1, np.ones((3, 3))) - is_found > 0.5
     standing = abs(features.inner(own.excess / own.scale))
-    judged = np.flatnonzero((is_beside | is_new) & is_open & np.isfinite(standing))
+    judged = np.flatnonzero(
+        (is_beside | is_new | in_other_colours) & is_open & np.isfinite(standing)
+    )
     count = NEIGHBOURS * (3 if is_crowded else 1)
     return own, judged[sample(rng, standing.flat[judged].clip(0.5, 6), count)[0]]
 
@@ -96,13 +100,16 @@ def of_page(seed: int) -> Examples:
     channels = [Channel(*features.normalise(p), page.period, page.hints.max_width) for p in planes]
     index = int(rng.integers(len(channels)))
     own = channels[index]
-    harm = features.or_zero(abs(page.pixels - page.sound) / page.noise)[..., index]
+    harms = np.moveaxis(features.or_zero(abs(page.pixels - page.sound) / page.noise), 2, 0)
+    harm, in_other_colours = harms[index], np.zeros(harms[index].shape, bool)
+    for other in set(range(len(channels))) - {index}:
+        in_other_colours |= plainly_found(rng, channels[other], harms[other])
     label, prominence = labels(harm), own.prominence()
     is_crowded = page.has_patch or page.is_frame and label.mean() > CROWDED and not page.is_swept
     candidates = np.flatnonzero(prominence > LEAST_PROMINENCE)
     most = CANDIDATES // (3 if page.is_swept and label.mean() > 0.08 else 1)
     drawn, chances = sample(rng, prominence.flat[candidates].clip(0, 30) ** 1.5, most)
-    again, beside = second_look(rng, own, harm, is_crowded)
+    again, beside = second_look(rng, own, harm, is_crowded, in_other_colours)
     places = np.concatenate([candidates[drawn], beside])
     shares, palette = features.colour_shares(channels, places)
     seen = []
@@ -110,7 +117,7 @@ def of_page(seed: int) -> Examples:
         channels[index], where = channel, np.unravel_index(places[part], harm.shape)
         seen.append(features.features(channels, index, shares[part], *where))
     stands_for = 1 / chances / harm.size
-    if label.sum() < RARE and chance(rng, 0.3):  # The sample of a large page misses rare damage.
+    if label.sum() < RARE and chance(rng, 0.4):  # The sample of a large page misses rare damage.
         stands_for *= cv2.dilate(harm.astype("f4"), np.ones((3, 3))).flat[candidates[drawn]] < 3
     facts = [page.is_frame, page.is_swept, page.is_drawing, page.is_dusty, page.has_specks]
     facts += [is_crowded, page.fwhm is not None]

@@ -17,7 +17,6 @@ class Scan:
     sound: Array  # Levels from 0 to 255, in one channel or three.
     pixels: Array
     grain: float
-    is_dusty: bool
 
 
 def drawn(canvas: Array, shape: Shape) -> Array:
@@ -149,4 +148,4 @@ def scan(rng: Rng, shape: Shape) -> Scan:
         levels = levels.mean(2, keepdims=True) if is_grey else levels
         return photos.jpeg(levels, quality) if quality else levels.round().clip(0, 255)
 
-    return Scan(saved(sound), saved(pixels), 255 * grain, is_dusty)
+    return Scan(saved(sound), saved(pixels), 255 * grain)

@@ -21,6 +21,7 @@ LEARNING_RATE = 4e-3
 STEPS_A_CHECKPOINT = 1000
 MEASURED = 14  # The first statistics, which are no flags.
 VOTING = 0.8
+NOTABLE = -1.2  # The gate learns whether the head's log-odds will be above this.
 
 
 class Batches:
@@ -67,12 +68,12 @@ def loss(weights: Weights, batch: dict[str, Any]) -> Any:
     # Errors on what stands out cost most. A weight that ignores the label keeps the calibration.
     weight = batch["is_real"] * (batch["prominence"] / 6).clip(0.6, 2.5)
     pixels = (weight * entropy(found["odds"], batch["label"])).mean()
-    belief = jax.lax.stop_gradient(jax.nn.sigmoid(found["odds"]))
-    gate = (weight * entropy(found["gate"], belief)).mean()
+    matters = jax.lax.stop_gradient(jax.nn.sigmoid(2 * (found["odds"] - NOTABLE)))
+    gate = (weight * entropy(found["gate"], matters)).mean()
     facts, truth = found["facts"], batch["facts"]
     widths = truth[:, -2] * optax.huber_loss(facts[:, -1], truth[:, -1], delta=0.2)
     pages = (entropy(facts[:, :-1], truth[:, :-1]).sum(1) + 10 * widths) * batch["is_real_page"]
-    return pixels + gate + 0.05 * pages.mean()
+    return pixels + gate + 0.07 * pages.mean()
 
 
 def descend(

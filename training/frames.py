@@ -111,11 +111,11 @@ def ridges(distance: Array, fwhm: float) -> Array:
 def spectra(rng: Rng, shape: Shape, fwhm: float) -> Array:
     """Traces or echelle orders, with lines of emission and absorption, and the sky's lines."""
     y, x = coordinates(shape)
-    spacing = log_uniform(rng, 3 * fwhm + 2, 300)
+    spacing = log_uniform(rng, 3 * fwhm + 2, pick(rng, {50: 1, 300: 1}))
     across = y + rng.normal(0, 0.03) * x + rng.normal(0, 5e-5) * x**2 + rng.uniform(0, spacing)
     order = (across // spacing).astype(int) % 16
-    length = shape[1]
-    lines = log_uniform(rng, 0.3, 30, (16, length)) * (rng.random((16, length)) < 0.04)
+    length, crowding = shape[1], log_uniform(rng, 0.02, 0.15)
+    lines = log_uniform(rng, 0.3, 30, (16, length)) * (rng.random((16, length)) < crowding)
     lines = cv2.GaussianBlur(lines.astype("f4"), (31, 1), max(fwhm, 1.7) / 2.2)
     tints = {"arc": 0.01 + lines, "emission": 1 + lines, "absorption": np.exp(-lines)}
     tint = tints[pick(rng, dict.fromkeys(tints, 1))] * log_uniform(rng, 0.4, 1, (16, 1))
@@ -193,7 +193,7 @@ def membranes(rng: Rng, shape: Shape) -> Array:
 def scene(rng: Rng, shape: Shape, sky: float, unit: float, frame: Frame) -> Array:
     """The light above the sky. `unit` is about the sky's noise."""
     stamps = point_spread(rng, frame.fwhm)
-    kinds = {"sky": 10, "spectra": 4, "shadows": 2.5, "scattering": 1.2, "cells": 2.5}
+    kinds = {"sky": 10, "spectra": 5, "shadows": 2.5, "scattering": 1.2, "cells": 2.5}
     kind = pick(rng, kinds | {"photo": 1.5, "blank": 3, "membranes": 2.2})
     light = np.zeros(shape, "f4")
     if kind == "sky" or kind in ("cells", "scattering", "spectra") and chance(rng, 0.3):
@@ -270,10 +270,16 @@ def read_out(rng: Rng, light: Array, read: float) -> tuple[Array, Array]:
     variance = light + (response * light) ** 2
     if chance(rng, 0.07 if read else 0.2):  # Electron multiplication, or bursts of ions.
         counts, variance = rng.gamma(counts).astype("f4"), variance + light
-    elif read and chance(rng, 0.15):  # A scintillator spreads each particle over several pixels.
+    elif read and chance(rng, 0.22):  # A scintillator spreads each particle over several pixels.
         spread, gain = log_uniform(rng, 0.6, 2), log_uniform(rng, 1, 6)
-        glow = blur(counts - light.astype("f4"), spread) * gain * 3.5 * spread
-        counts, variance = counts + glow, variance + gain**2 * light
+        if chance(rng, 0.6):  # Most of their light falls near, and some far.
+            grain = blur(white(rng, shape), spread) + blur(white(rng, shape), 3 * spread)
+            deviation = rng.uniform(1, 4) * np.sqrt(light + read**2)
+            glow, more = grain / grain.std() * deviation, deviation**2
+        else:
+            glow = blur(counts - light.astype("f4"), spread) * gain * 3.5 * spread
+            more = gain**2 * light
+        counts, variance = counts + glow, variance + more
     deviation = np.full(shape, read, "f4")
     if chance(rng, 0.15):  # Each pixel of a CMOS sensor has its own amplifier.
         deviation *= np.exp(rng.uniform(0.03, 0.2) * white(rng, shape))
@@ -342,7 +348,7 @@ def frame(rng: Rng, shape: Shape) -> Frame:
         made.period = pick(rng, {2: 4, 6: 1})
         light = mosaic(rng, light, made)
     counts, variance = read_out(rng, light, read)
-    noise = np.sqrt(variance.clip(0) + 0.3) + 0.4
+    noise = np.sqrt(variance.clip(0) + 1.5)
     if made.period == 1 and chance(rng, 0.12):  # Resampling correlates the noise.
         sigma = rng.uniform(0.35, 0.9)
         counts, noise = blur(counts, sigma), noise / max(1, 2.5 * sigma)

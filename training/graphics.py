@@ -41,7 +41,7 @@ def lettering(rng: Rng, shape: Shape, fine: int) -> Array:
     """The ink of lines of text from 0 to 1, some with dot leaders, drawn `fine` times as large."""
     em = int(log_uniform(rng, 8, 34) * fine)
     page = np.zeros((shape[0] * fine, shape[1] * fine), "u1")
-    has_leaders, pitch, dot = chance(rng, 0.5), rng.uniform(0.3, 1.1), rng.uniform(0.035, 0.08)
+    has_leaders, pitch, dot = chance(rng, 0.6), rng.uniform(0.3, 1.1), rng.uniform(0.035, 0.08)
     stroke_font = int(rng.choice([0, 1, 2, 3])) if chance(rng, 0.4) else None
     is_smooth = fine > 1 or chance(rng, 0.7)
     for y in np.arange(em, len(page), em * log_uniform(rng, 1.15, 3)).astype(int):
@@ -111,7 +111,7 @@ def printed(rng: Rng, shape: Shape) -> Array:
     """Ink on paper: as it was set, scanned in one bit, or scanned in grey."""
     match pick(rng, {"text": 6, "halftone": 1.5, "stippling": 1, "engraving": 2, "code": 1}):
         case "text":
-            ink = lettering(rng, shape, rng.choice([1, 1, 3]))
+            ink = lettering(rng, shape, rng.choice([1, 1, 3, 4]))
         case "halftone":
             ink = halftone(rng, shape)
         case "stippling":

@@ -11,6 +11,7 @@ from .features import Hints
 
 # From this share of the pixels on, impulses are left to the sweep: in a photo, and in any page.
 SWEPT_IN_PHOTO, SWEPT_ANYWHERE = 0.002, 0.08
+DUSTY = 5e-4  # The share of a scan that its dust must plainly hide for the user to be told.
 
 
 @dataclass
@@ -59,9 +60,12 @@ def frame_page(rng: Rng, shape: Shape) -> Page:
     # On fine structure a fill errs by more than the noise, so faint damage is better left.
     smooth = blur(sound, 0.8 * frame.period**0.5)
     noise = np.hypot(noise, 0.12 * blur(abs(smooth - blur(smooth, 2.5)), 1))
+    # And on a source, a wrong change spoils a measurement.
+    noise *= 1 + 0.45 * (1 - np.quantile(noise, 0.3, (0, 1)) / noise).clip(0)
     if chance(rng, 0.75):
         gain = log_uniform(rng, 0.15, 8) if chance(rng, 0.5) else 1
-        sound, pixels, noise = (gain * sound).round(), (gain * pixels).round(), gain * noise + 0.3
+        sound, pixels = (gain * sound).round(), (gain * pixels).round()
+        noise = np.hypot(gain * noise, 0.6)
     if not is_row and chance(rng, 0.1):
         missing = rng.random(shape) < log_uniform(rng, 1e-4, 0.1)
         missing[:, rng.integers(shape[1], size=2)] = missing[rectangle(rng, shape, 0.05, 0.5)] = 1
@@ -102,7 +106,7 @@ def spoil(rng: Rng, page: Page, densest: float) -> None:
 
 
 def photo_page(rng: Rng, shape: Shape) -> Page:
-    maker = pick(rng, {photos.photo: 72, photos.night: 21, photos.aerial: 7})
+    maker = pick(rng, {photos.photo: 68, photos.night: 25, photos.aerial: 7})
     image = maker(rng, shape)
     if chance(rng, 0.06):
         area = rectangle(rng, shape, 0.2, 0.8)
@@ -156,12 +160,12 @@ def processed_page(rng: Rng, shape: Shape) -> Page:
             for image in (levels, spoilt)
         )
     # The ringing of an impulse is damage too, wherever a fill would err less.
-    return Page("processed", sound, pixels, 0.7 * roughness(sound), has_specks=True)
+    return Page("processed", sound, pixels, 0.47 * roughness(sound), has_specks=True)
 
 
 def demosaiced_page(rng: Rng, shape: Shape) -> Page:
     """A camera's picture, whose hot pixels were developed with it."""
-    image = photos.photo(rng, shape, log_uniform(rng, 0.5, 4))
+    image = photos.photo(rng, shape, log_uniform(rng, 0.5, 8))
     if chance(rng, 0.4):  # Detail that is too fine for the mosaic gives false colours, which stay.
         image = image + log_uniform(rng, 0.3, 1.5) * (image - blur(image, 0.9))
     if chance(rng, 0.4):  # Highlights have passed through the lens, and stay.
@@ -171,10 +175,10 @@ def demosaiced_page(rng: Rng, shape: Shape) -> Page:
     image = image.clip(0, 2)
     colours = np.tile(frames.BAYER, shape)[: shape[0], : shape[1], None]
     gamma = pick(rng, {1: 1, 2.2: 2})
-    raw = np.take_along_axis(image, colours, 2)[..., 0] ** gamma * log_uniform(rng, 0.05, 0.8)
+    raw = np.take_along_axis(image, colours, 2)[..., 0] ** gamma * log_uniform(rng, 0.02, 0.8)
     raw = raw + log_uniform(rng, 1e-3, 0.02) + log_uniform(rng, 1e-4, 0.01) * white(rng, shape)
     hot, count = raw.copy(), damage.count_at(rng, shape, log_uniform(rng, 2e-5, 1e-3))
-    hot[scatter(rng, shape, count)] += log_uniform(rng, 0.05, 1, count) * chance(rng, 0.8)
+    hot[scatter(rng, shape, count)] += log_uniform(rng, 0.04, 1, count) * chance(rng, 0.85)
     ways = cv2.COLOR_BayerRGGB2RGB, cv2.COLOR_BayerRGGB2RGB_VNG, cv2.COLOR_BayerRGGB2RGB_EA
     way, quality = rng.choice(ways), int(rng.integers(75, 99)) * chance(rng, 0.4)
     smoothing, sharpening = rng.uniform(0, 2.5) * chance(rng, 0.5), rng.random() * chance(rng, 0.5)
@@ -182,6 +186,7 @@ def demosaiced_page(rng: Rng, shape: Shape) -> Page:
     is_linear = way != cv2.COLOR_BayerRGGB2RGB_VNG and chance(rng, 0.6)
     suppression = pick(rng, {1: 2, 3: 1, 5: 1})
     step = 257 if way != cv2.COLOR_BayerRGGB2RGB_VNG and chance(rng, 0.3) else 1
+    is_grey = chance(rng, 0.15)
 
     def develop(mosaic: Array) -> Array:
         before, after, fine = (1, gamma, 257) if is_linear else (gamma, 1, step)
@@ -190,7 +195,7 @@ def demosaiced_page(rng: Rng, shape: Shape) -> Page:
         rgb = 255 * (rgb / 255) ** (1 / after)
         grey = (rgb @ np.array([0.3, 0.59, 0.11], "f4"))[..., None]
         colour = blur(cv2.medianBlur(rgb - grey, suppression), smoothing)
-        rgb = grey + sharpening * (grey - blur(grey, 1)) + colour
+        rgb = grey + sharpening * (grey - blur(grey, 1)) + (0 if is_grey else colour)
         return (
             photos.jpeg(rgb, quality)
             if quality
@@ -198,13 +203,16 @@ def demosaiced_page(rng: Rng, shape: Shape) -> Page:
         )
 
     sound = develop(raw)
-    return Page("demosaiced", sound, develop(hot), roughness(sound), has_specks=(hot > raw).any())
+    noise = 0.8 * roughness(sound)
+    return Page("demosaiced", sound, develop(hot), noise, has_specks=(hot > raw).any())
 
 
 def film_page(rng: Rng, shape: Shape) -> Page:
     """A scan. Its dust stays, but the user is told of it."""
     scan = film.scan(rng, shape)
-    return Page("film", scan.pixels, scan.pixels, roughness(scan.sound), is_dusty=scan.is_dusty)
+    noise = roughness(scan.sound)
+    is_dusty = np.mean(abs(scan.pixels - scan.sound) > 3 * noise) > DUSTY
+    return Page("film", scan.pixels, scan.pixels, noise, is_dusty=is_dusty)
 
 
 def page(seed: int) -> Page:
@@ -212,7 +220,7 @@ def page(seed: int) -> Page:
     low, high = pick(rng, {(16, 64): 1, (80, 160): 7.5, (220, 380): 0.6})
     shape = tuple(int(side) for side in rng.integers(low, high, 2))
     makers = {frame_page: 48, photo_page: 28, graphic_page: 16}
-    makers |= {processed_page: 6, demosaiced_page: 8, film_page: 3}
+    makers |= {processed_page: 6, demosaiced_page: 10, film_page: 5}
     made: Page = pick(rng, makers)(rng, shape)
     if chance(rng, 0.12):
         made.hints.is_frame = made.is_frame

@@ -127,7 +127,7 @@ def night(rng: Rng, shape: Shape) -> Array:
         )
     if chance(rng, 0.5):  # The brighter ones are larger.
         light += blur(lights(rng, shape, log_uniform(rng, 3e-4, 0.005)), rng.uniform(0.5, 1.5)) * 4
-    if chance(rng, 0.4):  # As reducing with Lanczos' kernel does.
+    if chance(rng, 0.5):  # As reducing with Lanczos' kernel does.
         light = (light + rng.uniform(0.3, 1.2) * (light - blur(light, 0.7))).clip(0)
     return ground + light ** rng.uniform(0.6, 1)
 

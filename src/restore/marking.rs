@@ -110,7 +110,6 @@ impl<'a> Tile<'a> {
                     .iter_mut()
                     .zip(findings)
                     .for_each(|(own, found)| self.take_out(own, found, batch));
-                self.share_specks(colour);
             }
         }
         for channel in &mut group {
@@ -154,27 +153,33 @@ impl<'a> Tile<'a> {
                 Contrast::new(level, (&own.values, &own.survey.levels), widths, noise.as_ref())
             })
             .collect();
-        let find = |index: usize| {
-            let compare = || Comparison::new(*self, &colour[index], &channels[index]);
-            let comparison = self.is_in_series().then(compare);
-            let evidence = |place| {
-                if self.is_noise_of_its_colour(&colour[index], &channels[index], place) {
-                    return f32::NEG_INFINITY;
-                }
-                comparison.as_ref().map_or(0.0, |it| it.evidence(place))
-            };
-            let detector = Detector::new(level, &colour[index].survey.context, options, &evidence);
-            let mut found = detector.find(
-                Subject::new(channels, index),
-                self.layout,
-                (self.lookout(), self.survey.scene),
-            );
-            if let Some(comparison) = &comparison {
-                comparison.complete(&self.layout.core(self.lookout()), &mut found);
+        let (area, indices) = (&self.layout.core(self.lookout()), 0..channels.len());
+        let compare = |index: usize| Comparison::new(*self, &colour[index], &channels[index]);
+        let comparisons: &Vec<_> =
+            &indices.clone().map(|index| self.is_in_series().then(|| compare(index))).collect();
+        let evidence = |index: usize| {
+            move |place| match self.is_noise_of_its_colour(&colour[index], &channels[index], place)
+            {
+                true => f32::NEG_INFINITY,
+                false => comparisons[index].as_ref().map_or(0.0, |it| it.evidence(place)),
             }
+        };
+        let evidences: Vec<_> = indices.clone().map(evidence).collect();
+        let begin = |index: usize| {
+            let seen = (Subject::new(channels, index), &colour[index].survey.context);
+            let detector = Detector::new(level, seen, options, &evidences[index]);
+            (detector.first_look(area), detector, &comparisons[index])
+        };
+        let searches: Vec<_> =
+            (0..colour.len()).map(|index| wanted[index].then(|| begin(index))).collect();
+        let hits: Vec<_> =
+            searches.iter().flatten().flat_map(|search| &search.0.hits).copied().collect();
+        let conclude = |(found, detector, comparison): (_, Detector, &Option<Comparison>)| {
+            let mut found = detector.conclude(found, &hits, (self.layout, area), self.survey.scene);
+            comparison.iter().for_each(|comparison| comparison.complete(area, &mut found));
             found
         };
-        (0..colour.len()).map(|index| wanted[index].then(|| find(index))).collect()
+        searches.into_iter().map(|search| search.map(conclude)).collect()
     }
 
     /// The detector has one scale for all colours of a mosaic, though the brightest is the noisiest.
@@ -224,25 +229,6 @@ impl<'a> Tile<'a> {
             Some(of_dust) => probability.zip(of_dust, |own, other| own.max(*other)),
             None => probability,
         });
-    }
-
-    /// A speck that two colours of a picture show hides the third too. Left there, it would turn
-    /// into a coloured spot.
-    fn share_specks(&self, colour: &mut [Marked]) {
-        if colour.len() < 3 || self.survey.scene == Scene::Frame || self.survey.is_drawing {
-            return;
-        }
-        let is_double = |place| colour.iter().filter(|own| own.values[place].is_nan()).count() > 1;
-        let specks =
-            colour.iter().flat_map(|own| &own.holes).filter(|hole| hole.damage == Damage::Specks);
-        let mut shared = Vec::new();
-        for hole in specks.filter(|hole| is_double(hole.place)) {
-            let around = self.layout.inside.around(hole.place, 1).places();
-            shared.extend(around.filter(|&near| is_double(near)).map(|near| (near, hole.doubt)));
-        }
-        for channel in colour {
-            shared.iter().for_each(|&(place, doubt)| channel.open(place, Damage::Specks, doubt));
-        }
     }
 
     /// Opens each hit, with its kind and its doubt, and then the pixels that it grows into.

@@ -65,9 +65,10 @@ pub(super) struct Findings {
     pub fills: Vec<(Place, f32)>,
 }
 
-/// The network, with all that holds for the page worked in.
+/// The search of one channel of a tile, with all that holds for its page worked into the network.
 pub(super) struct Detector<'a> {
     level: Level,
+    subject: Subject<'a>,
     context: &'a Context,
     options: &'a RestoreOptions,
     trunk: Bound<'static>,
@@ -81,7 +82,7 @@ pub(super) struct Detector<'a> {
 impl<'a> Detector<'a> {
     pub fn new(
         level: Level,
-        context: &'a Context,
+        (subject, context): (Subject<'a>, &'a Context),
         options: &'a RestoreOptions,
         evidence: &'a dyn Fn(Place) -> f32,
     ) -> Self {
@@ -91,7 +92,7 @@ impl<'a> Detector<'a> {
         };
         let trunk = NETWORK.trunk[0].given(&context.statistics(options));
         let (heads, gates) = (both(&NETWORK.head[0]), both(&NETWORK.gate[0]));
-        Self { level, context, options, trunk, heads, gates, evidence }
+        Self { level, subject, context, options, trunk, heads, gates, evidence }
     }
 
     fn finish(&self, first: &Bound, [_, second, third]: &[Layer; 3], input: &Numbers) -> Vec<f32> {
@@ -118,7 +119,7 @@ impl<'a> Detector<'a> {
         are_neighbours: bool,
     ) -> Vec<(Place, f32)> {
         let (own, outliers) = (subject.own, self.options.outliers);
-        let evidence = self.evidence;
+        let (evidence, gate) = (self.evidence, GATE - 2.0 * keenness(self.options).max(0.0));
         places.retain(|&place| {
             let excess = own.excess(place);
             (excess + own.scale(place) + evidence(place)).is_finite()
@@ -126,8 +127,7 @@ impl<'a> Detector<'a> {
         });
         let gated = |batch: &[Place]| {
             let judged = self.gate_odds(subject, batch, are_neighbours).into_iter().zip(batch);
-            let passed =
-                judged.filter(|&(odds, &place)| odds + evidence(place).max(0.0) / 2.0 > GATE);
+            let passed = judged.filter(|&(odds, &place)| odds + evidence(place).max(0.0) > gate);
             passed.map(|(_, &place)| place).collect::<Vec<_>>()
         };
         let passed: Vec<_> = places.chunks(BATCH).flat_map(gated).collect();
@@ -137,13 +137,18 @@ impl<'a> Detector<'a> {
     }
 
     /// Judges `waiting`, and then the neighbours of each new hit, so that a hit goes whole.
-    fn spread(&self, subject: Subject, area: &Area, mut waiting: Vec<Place>, found: &mut Findings) {
+    fn spread(
+        &self,
+        subject: Subject,
+        area: &Area,
+        (mut waiting, is_again): (Vec<Place>, bool),
+        found: &mut Findings,
+    ) {
         let keenness = keenness(self.options);
         let threshold = |place| match subject.own.prominence(place) > LEAST_PROMINENCE {
             true => THRESHOLD - keenness,
             false => FAINT_THRESHOLD - keenness,
         };
-        let is_again = !found.hits.is_empty();
         // Whether a pixel has been found, or judged as a neighbour.
         let mut is_settled = found.is_hit.clone();
         if is_again {
@@ -170,24 +175,35 @@ impl<'a> Detector<'a> {
         }
     }
 
-    /// The damage in a tile, and up to `reach` beyond it, which is at most [`REACH`].
-    pub fn find(
-        &self,
-        subject: Subject,
-        layout: &Layout,
-        (reach, scene): (usize, Scene),
-    ) -> Findings {
-        let Self { level, context, options, .. } = *self;
-        let (area, (rows, cols)) = (&layout.core(reach), subject.own.values.shape());
+    /// The damage that shows at first sight in an area, which reaches up to [`REACH`] beyond a tile.
+    pub fn first_look(&self, area: &Area) -> Findings {
+        let (rows, cols) = self.subject.own.values.shape();
         let mut found = Findings {
             probability: Grid::filled(rows, cols, 0.0),
             is_hit: Grid::filled(rows, cols, false),
             hits: Vec::new(),
             doubtful: Vec::new(),
             fills: Vec::new(),
-            is_crowded: context.facts(options).is_crowded > 0.0,
+            is_crowded: self.context.facts(self.options).is_crowded > 0.0,
         };
-        self.spread(subject, area, subject.own.candidates(level, area), &mut found);
+        let candidates = self.subject.own.candidates(self.level, area);
+        self.spread(self.subject, area, (candidates, false), &mut found);
+        found
+    }
+
+    /// Judges what the first look has made suspect, and holds the hits to the stated width.
+    /// `in_any_colour` are the hits of all channels: a pixel's colours are neighbours too.
+    pub fn conclude(
+        &self,
+        mut found: Findings,
+        in_any_colour: &[Place],
+        (layout, area): (&Layout, &Area),
+        scene: Scene,
+    ) -> Findings {
+        let Self { level, subject, options, .. } = *self;
+        if in_any_colour.len() > found.hits.len() {
+            self.spread(subject, area, (in_any_colour.to_vec(), true), &mut found);
+        }
         let is_crowded = found.is_crowded && !found.hits.is_empty();
         for _ in 0..if is_crowded { FURTHER_LOOKS } else { 0 } {
             let mut again = subject;
@@ -195,7 +211,7 @@ impl<'a> Detector<'a> {
             again.own = &own;
             let mut waiting = own.candidates(level, area);
             waiting.extend(found.hits.iter().flat_map(|&hit| area.around(hit, 1).places()));
-            self.spread(again, area, waiting, &mut found);
+            self.spread(again, area, (waiting, true), &mut found);
         }
         let Findings { probability, is_hit, hits, doubtful, .. } = &mut found;
         if options.max_width > 1 {
