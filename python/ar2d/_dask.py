@@ -108,6 +108,9 @@ def restore_lazily(
     if np.isnan(frames.shape).any():
         raise ValueError("the array's size is unknown; call compute_chunk_sizes() first")
     settings = settings._replace(keywords={"threads": 1, **settings.keywords})
+    if "noise" in extras and survey is None and settings.keywords.get("scene") is None:
+        # The sample is surveyed without its noise, which makes it a frame.
+        settings = settings._replace(keywords={**settings.keywords, "scene": "frame"})
     # Wrong settings are refused now, and not in every task.
     tiny = np.zeros((4, 4, frames.shape[-1]), frames.dtype)
     restore_frame(tiny, tiny.copy(), settings, survey=survey)

@@ -16,6 +16,7 @@ use super::measure::sample::Sample;
 use super::options::{Method, RestoreOptions};
 use super::predict::{self, Means};
 use super::repair;
+use super::scene::Scene;
 use super::survey::Survey;
 use super::tile::{Area, Layout, MARGIN, TILE_COLS, TILE_ROWS, WIDE_MARGIN, context, cut};
 use crate::grid::pixels::{Pixels, Shape};
@@ -57,7 +58,10 @@ impl Gatherer {
         }
     }
 
-    pub fn finish(self, options: &RestoreOptions) -> Knowledge {
+    /// A page whose noise is stated is a detector's frame, unless the user says otherwise.
+    pub fn finish(self, options: &RestoreOptions, states_noise: bool) -> Knowledge {
+        let scene = options.scene.or(states_noise.then_some(Scene::Frame));
+        let options = &RestoreOptions { scene, ..options.settings() };
         match self {
             Self::Nothing => Knowledge::Nothing,
             Self::Means(means) => Knowledge::Means(means.finish()),
@@ -79,10 +83,10 @@ pub(crate) enum Knowledge {
 }
 
 impl Knowledge {
-    pub fn of(pixels: &dyn Pixels, options: &RestoreOptions) -> Self {
+    pub fn of(pixels: &dyn Pixels, options: &RestoreOptions, states_noise: bool) -> Self {
         let mut gatherer = Gatherer::new(options, pixels.shape());
         gatherer.rows(pixels.shape().rows).into_iter().for_each(|rows| gatherer.add(pixels, rows));
-        gatherer.finish(options)
+        gatherer.finish(options, states_noise)
     }
 }
 
@@ -184,7 +188,7 @@ mod tests {
         options: &RestoreOptions,
     ) -> Vec<(u16, u32, u32, u64)> {
         let knowledge = match options.method {
-            Method::Predict => Knowledge::of(&planes, options),
+            Method::Predict => Knowledge::of(&planes, options, false),
             Method::Repair => {
                 Knowledge::Survey(Survey::learn(level, Sample::of(&planes), options).into())
             }

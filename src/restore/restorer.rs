@@ -240,7 +240,7 @@ impl<'a> Restorer<'a> {
         let Self { options, survey, noise, others, mut mask, mut probability, progress, .. } = self;
         let shape = Shape { rows: part.whole[0], cols: part.whole[1], ..input.shape() };
         let knowledge = survey.map_or_else(
-            || Knowledge::of(input, options),
+            || Knowledge::of(input, options, noise.is_some()),
             |survey| match survey.is_current() {
                 true => Knowledge::Survey(survey.clone().into()),
                 false => {

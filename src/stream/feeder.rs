@@ -133,7 +133,9 @@ impl<'a> Feeder<'a> {
             (rows.top, rows.bytes) = (0, Vec::new());
             self.reader.start(index)?;
         }
-        let plan = Plan::new(given, shape, gatherer.finish(&options));
+        let states_noise =
+            matches!(gatherer, Gatherer::Sample(_)) && self.reader.noise(index, 0..1)?.is_some();
+        let plan = Plan::new(given, shape, gatherer.finish(&options, states_noise));
         let compared = self.series.map(|(all, file)| all.companions((file, index))).transpose()?;
         let (companions, has_strangers) = compared.unwrap_or_default();
         let waiting = plan.bands().into();
