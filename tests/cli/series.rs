@@ -78,6 +78,17 @@ fn an_unsuitable_series_is_named_and_nothing_is_written() {
     folder.refuses("restore night --series=0", 2, &["1 to 16"]);
 }
 
+#[test]
+fn a_file_that_ends_early_stops_a_mean_whose_next_file_is_already_in_work() {
+    let folder = with_exposures();
+    let whole = grey_png(&ramp());
+    for index in 3..9 {
+        let length = if index == 7 { whole.len() - 30 } else { whole.len() };
+        folder.write(format!("night/{index}.png"), &whole[..length]);
+    }
+    folder.refuses("combine night -o mean.fits", 1, &["7.png"]);
+}
+
 #[cfg(unix)]
 #[test]
 fn a_long_series_needs_few_file_handles() {

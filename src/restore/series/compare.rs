@@ -16,7 +16,7 @@ const SKIRT: (f32, f32) = (2.5, 2.5);
 const ROUNDS: usize = 3;
 /// The log-odds that a departure adds when it is a change that seeing could make, and when it is
 /// far larger; and the ratios to the source between which they rise.
-const EVIDENCE: (f32, f32) = (-1.5, 1.5);
+const EVIDENCE: (f32, f32) = (-0.5, 2.0);
 const RATIOS: (f32, f32) = (1.0, 3.0);
 /// By how many pixels the pointing may differ.
 const SHIFT: f32 = 0.5;
