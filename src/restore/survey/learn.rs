@@ -21,8 +21,9 @@ use crate::simd::Level;
 const DENSE_RATE: f32 = 0.002;
 /// The log-odds from which the sweep counts a page's impulses. Sound photos lie near -5.
 const SUSPECTS_IMPULSES: f32 = -2.0;
-/// The log-odds from which a page is said to be dusty.
-const PLAINLY_DUSTY: f32 = 0.5;
+/// The log-odds from which a page is said to be dusty. A needless hint costs little, and sound
+/// photos lie near -3.
+const SUSPECTS_DUST: f32 = -1.0;
 /// From this share on, the thinned sample holds about 4,000 impulses, which give their rate to
 /// within 2%.
 const PLENTIFUL_RATE: f32 = 0.02;
@@ -104,7 +105,7 @@ impl Survey {
             may_be_noise,
             is_dusty: period == 1
                 && !is_drawing
-                && look.holds(|facts| facts.is_dusty - PLAINLY_DUSTY),
+                && look.holds(|facts| facts.is_dusty - SUSPECTS_DUST),
         }
     }
 
