@@ -67,10 +67,10 @@ def hot_pixels(rng: Rng, shape: Shape, is_crowded: bool) -> Array:
     signs = np.where(rng.random(count) < pick(rng, {0: 7, 0.3: 1.5, 0.6: 1, 1: 0.7}), -1, 1)
     added = np.zeros(shape, "f4")
     kind = pick(
-        rng, {"spread": 1, "power": 3 if is_crowded else 0.8, "alike": 0.2 if is_crowded else 1.2}
+        rng, {"spread": 1, "power": 3 if is_crowded else 0.8, "alike": 0.2 if is_crowded else 2}
     )
     added[scatter(rng, shape, count)] = signs * heights[kind]
-    if chance(rng, 0.3):  # Warm pixels, most of them too faint to count.
+    if chance(rng, 0.25):  # Warm pixels, most of them too faint to count.
         is_warm = rng.random(shape) < log_uniform(rng, 0.005, 0.2)
         added += is_warm * 0.7 * (1 + rng.pareto(rng.uniform(1.2, 3), shape))
     if not is_crowded and chance(rng, 0.2):  # A few pixels of a CMOS sensor are far noisier.

@@ -194,7 +194,7 @@ def scene(rng: Rng, shape: Shape, sky: float, unit: float, frame: Frame) -> Arra
     """The light above the sky. `unit` is about the sky's noise."""
     stamps = point_spread(rng, frame.fwhm)
     kinds = {"sky": 10, "spectra": 5, "shadows": 2.5, "scattering": 1.2, "cells": 2.5}
-    kind = pick(rng, kinds | {"photo": 1.5, "blank": 3, "membranes": 2.2})
+    kind = pick(rng, kinds | {"photo": 1.5, "blank": 5.5, "membranes": 2.2})
     light = np.zeros(shape, "f4")
     if kind == "sky" or kind in ("cells", "scattering", "spectra") and chance(rng, 0.3):
         count = int(log_uniform(rng, 2e-5, 0.03) * light.size) + 1

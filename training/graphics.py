@@ -39,9 +39,9 @@ def words(rng: Rng, count: int | np.integer) -> str:
 
 def lettering(rng: Rng, shape: Shape, fine: int) -> Array:
     """The ink of lines of text from 0 to 1, some with dot leaders, drawn `fine` times as large."""
-    em = int(log_uniform(rng, 8, 34) * fine)
-    page = np.zeros((shape[0] * fine, shape[1] * fine), "u1")
     has_leaders, pitch, dot = chance(rng, 0.6), rng.uniform(0.3, 1.1), rng.uniform(0.035, 0.08)
+    em = int(log_uniform(rng, 8, 20 if has_leaders and chance(rng, 0.6) else 34) * fine)
+    page = np.zeros((shape[0] * fine, shape[1] * fine), "u1")
     stroke_font = int(rng.choice([0, 1, 2, 3])) if chance(rng, 0.4) else None
     is_smooth = fine > 1 or chance(rng, 0.7)
     for y in np.arange(em, len(page), em * log_uniform(rng, 1.15, 3)).astype(int):
@@ -56,7 +56,11 @@ def lettering(rng: Rng, shape: Shape, fine: int) -> Array:
             line = cv2.LINE_AA if is_smooth else cv2.LINE_8
             cv2.putText(page, text, (2, y), stroke_font, em / 30, 255, max(1, em // 16), line)
         for x in np.arange(0.6 * em * len(text) + em, page.shape[1] * has_leaders, pitch * em):
-            cv2.circle(page, (int(x), int(y)), int(dot * em + 0.4), 255, -1)
+            if fine > 1:  # In sixteenths, so that a dot can lie evenly on four pixels.
+                centre, radius = (int(16 * x), int(16 * (y - dot * em))), int(16 * dot * em)
+                cv2.circle(page, centre, radius - 6, 255, -1, cv2.LINE_AA, 4)
+            else:
+                cv2.circle(page, (int(x), int(y)), int(dot * em + 0.4), 255, -1)
     return cv2.resize(page, shape[::-1], interpolation=cv2.INTER_AREA).astype("f4") / 255
 
 
@@ -109,9 +113,9 @@ def code(rng: Rng, shape: Shape) -> Array:
 
 def printed(rng: Rng, shape: Shape) -> Array:
     """Ink on paper: as it was set, scanned in one bit, or scanned in grey."""
-    match pick(rng, {"text": 6, "halftone": 1.5, "stippling": 1, "engraving": 2, "code": 1}):
+    match pick(rng, {"text": 9, "halftone": 1.5, "stippling": 1, "engraving": 2, "code": 1}):
         case "text":
-            ink = lettering(rng, shape, rng.choice([1, 1, 3, 4]))
+            ink = lettering(rng, shape, rng.choice([1, 1, 3, 4, 4]))
         case "halftone":
             ink = halftone(rng, shape)
         case "stippling":
@@ -220,5 +224,5 @@ def chart(rng: Rng, shape: Shape) -> Array:
 
 
 def graphic(rng: Rng, shape: Shape) -> tuple[str, Array]:
-    kind = pick(rng, {printed: 5, dither: 1.5, pixel_art: 1.7, chart: 2.3})
+    kind = pick(rng, {printed: 6.5, dither: 1.5, pixel_art: 2.5, chart: 3.5})
     return kind.__name__, kind(rng, shape).round().clip(0, 255).astype("f4")

@@ -11,6 +11,7 @@ from .features import Hints
 
 # From this share of the pixels on, impulses are left to the sweep: in a photo, and in any page.
 SWEPT_IN_PHOTO, SWEPT_ANYWHERE = 0.002, 0.08
+GRAINY = 0.1  # The share of the photos with heavy, white grain.
 DUSTY = 5e-4  # The share of a scan that its dust must plainly hide for the user to be told.
 
 
@@ -29,6 +30,20 @@ class Page:
     fwhm: float | None = None  # If stars show it.
     has_specks: bool = False
     has_patch: bool = False  # Of dense impulses.
+
+
+def least_harm(sound: Array, noise: Array, period: int) -> Array:
+    """The unit in which a frame's damage counts: about its noise, where there is nothing else."""
+    smooth = blur(sound, 0.8 * period**0.5)
+    relief = abs(smooth - blur(smooth, 2.5))
+    # Faint damage is better left on structure, where a fill errs by more than the noise, and on a
+    # source, where a wrong change spoils a measurement. Texture hides it as noise would.
+    texture = np.minimum(1.3 * blur(relief, 2.5), 1.3 * noise) * (period == 1)
+    on_source = (1.5 - 1.5 * np.quantile(noise, 0.3, (0, 1)) / noise).clip(0, 1)
+    total = np.sqrt(noise**2 + texture**2 + (0.12 * blur(relief, 1)) ** 2)
+    unit = np.maximum(0.83 * total, noise * (0.83 + 0.6 * on_source))
+    # Few counts have a long tail, and are measurements one by one.
+    return np.maximum(unit, np.minimum(1.8 * noise, 1.5 + 0.5 * noise))
 
 
 def frame_page(rng: Rng, shape: Shape) -> Page:
@@ -57,11 +72,7 @@ def frame_page(rng: Rng, shape: Shape) -> Page:
                 rng.uniform(low, high, pixels.shape) if is_swept else pick(rng, {low: 1, high: 1})
             )
             pixels = np.where(stuck, values, pixels)
-    # On fine structure a fill errs by more than the noise, so faint damage is better left.
-    smooth = blur(sound, 0.8 * frame.period**0.5)
-    noise = np.hypot(noise, 0.12 * blur(abs(smooth - blur(smooth, 2.5)), 1))
-    # And on a source, a wrong change spoils a measurement.
-    noise *= 1 + 0.45 * (1 - np.quantile(noise, 0.3, (0, 1)) / noise).clip(0)
+    noise = least_harm(sound, noise, frame.period)
     if chance(rng, 0.75):
         gain = log_uniform(rng, 0.15, 8) if chance(rng, 0.5) else 1
         sound, pixels = (gain * sound).round(), (gain * pixels).round()
@@ -116,10 +127,16 @@ def photo_page(rng: Rng, shape: Shape) -> Page:
     if chance(rng, 0.5):
         levels = photos.jpeg(levels, int(rng.integers(60, 100)))
     levels = some_channels(rng, levels.round() if chance(rng, 0.9) else levels).astype("f4")
+    is_grainy = chance(rng, GRAINY)  # Impulses in such grain look much like compressed ones.
+    if is_grainy:
+        levels = (levels + log_uniform(rng, 6, 45) * white(rng, levels.shape)).round().clip(0, 255)
     if chance(rng, 0.03):
         levels[::2] += rng.integers(1, 4)
     page = Page(maker.__name__, levels, levels, roughness(levels))
-    spoil(rng, page, SWEPT_IN_PHOTO)
+    if is_grainy and chance(rng, 0.5):
+        page.pixels, page.is_swept = damage.impulses(rng, levels, log_uniform(rng, 0.01, 0.3)), True
+    else:
+        spoil(rng, page, SWEPT_IN_PHOTO)
     if chance(rng, 0.1):
         bar, level = slice(0, rng.integers(2, shape[0] // 2)), pick(rng, {0: 2, 255: 1})
         page.sound[bar] = page.pixels[bar] = level
@@ -173,15 +190,22 @@ def demosaiced_page(rng: Rng, shape: Shape) -> Page:
             photos.lights(rng, shape, log_uniform(rng, 1e-4, 3e-3)), rng.uniform(0.6, 1.4)
         )
     image = image.clip(0, 2)
+    if chance(
+        rng, 0.3
+    ):  # In a strong colour one channel is dark, and its hot pixels spread widely.
+        image = image * rng.permutation([1, rng.uniform(0.3, 1), rng.uniform(0.05, 0.4)])
     colours = np.tile(frames.BAYER, shape)[: shape[0], : shape[1], None]
     gamma = pick(rng, {1: 1, 2.2: 2})
     raw = np.take_along_axis(image, colours, 2)[..., 0] ** gamma * log_uniform(rng, 0.02, 0.8)
     raw = raw + log_uniform(rng, 1e-3, 0.02) + log_uniform(rng, 1e-4, 0.01) * white(rng, shape)
-    hot, count = raw.copy(), damage.count_at(rng, shape, log_uniform(rng, 2e-5, 1e-3))
+    hot, count = raw.copy(), damage.count_at(rng, shape, log_uniform(rng, 5e-5, 1e-3))
     hot[scatter(rng, shape, count)] += log_uniform(rng, 0.04, 1, count) * chance(rng, 0.85)
     ways = cv2.COLOR_BayerRGGB2RGB, cv2.COLOR_BayerRGGB2RGB_VNG, cv2.COLOR_BayerRGGB2RGB_EA
     way, quality = rng.choice(ways), int(rng.integers(75, 99)) * chance(rng, 0.4)
-    smoothing, sharpening = rng.uniform(0, 2.5) * chance(rng, 0.5), rng.random() * chance(rng, 0.5)
+    smoothing, sharpening = (
+        rng.uniform(0.3, 2.2) * chance(rng, 0.7),
+        rng.random() * chance(rng, 0.5),
+    )
     # A camera interpolates the light itself, so its curve makes bright crosses on a dark ground.
     is_linear = way != cv2.COLOR_BayerRGGB2RGB_VNG and chance(rng, 0.6)
     suppression = pick(rng, {1: 2, 3: 1, 5: 1})
@@ -202,9 +226,14 @@ def demosaiced_page(rng: Rng, shape: Shape) -> Page:
             else (rgb * step).round().clip(0, 255 * step) / step
         )
 
-    sound = develop(raw)
-    noise = 0.8 * roughness(sound)
-    return Page("demosaiced", sound, develop(hot), noise, has_specks=(hot > raw).any())
+    # A good camera keeps a highlight round, where these ways of demosaicing make it ragged.
+    points, count = np.zeros((*shape, 1), "f4"), rng.integers(1, 8) * chance(rng, 0.6)
+    points[scatter(rng, shape, count)] = log_uniform(rng, 30, 220, (count, 1))
+    width = rng.uniform(0.75, 1.3)
+    glints = (blur(points, width) * 2 * np.pi * width**2 * step).round() / step
+    sound, pixels = ((develop(mosaic) + glints).clip(0, 255) for mosaic in (raw, hot))
+    noise = 0.6 * roughness(sound)
+    return Page("demosaiced", sound, pixels, noise, has_specks=(hot > raw).any())
 
 
 def film_page(rng: Rng, shape: Shape) -> Page:
@@ -219,8 +248,8 @@ def page(seed: int) -> Page:
     rng = np.random.default_rng([2, seed])
     low, high = pick(rng, {(16, 64): 1, (80, 160): 7.5, (220, 380): 0.6})
     shape = tuple(int(side) for side in rng.integers(low, high, 2))
-    makers = {frame_page: 48, photo_page: 28, graphic_page: 16}
-    makers |= {processed_page: 6, demosaiced_page: 10, film_page: 5}
+    makers = {frame_page: 48, photo_page: 28, graphic_page: 18}
+    makers |= {processed_page: 6, demosaiced_page: 15, film_page: 5}
     made: Page = pick(rng, makers)(rng, shape)
     if chance(rng, 0.12):
         made.hints.is_frame = made.is_frame

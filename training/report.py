@@ -9,7 +9,7 @@ from .draws import Array
 from .examples import KINDS, Examples
 from .network import FACTS, Weights
 
-GATE = 0.02  # The probability from which the gate passes a candidate on.
+GATE = -2.5  # The log-odds from which the gate passes a candidate on.
 
 
 def predictions(weights: Weights, examples: Examples) -> dict[str, Array]:
@@ -25,7 +25,7 @@ def predictions(weights: Weights, examples: Examples) -> dict[str, Array]:
 
 def report(weights: Weights, examples: Examples) -> None:
     found, label = predictions(weights, examples), examples.label.astype("f4")
-    belief, passes = expit(found["odds"]), expit(found["gate"]) > GATE
+    belief, passes = expit(found["odds"]), found["gate"] > GATE
     kinds, share = np.repeat(examples.kind, examples.count), examples.stands_for
     entropy = np.logaddexp(0, found["odds"]) - label * found["odds"]
     print("kind        entropy  damage found  sound changed  candidates  past the gate  lost there")

@@ -166,7 +166,8 @@ impl<'a> Tile<'a> {
         };
         let evidences: Vec<_> = indices.clone().map(evidence).collect();
         let begin = |index: usize| {
-            let seen = (Subject::new(channels, index), &colour[index].survey.context);
+            let seen =
+                (Subject::new(channels, index), &colour[index].survey.context, self.survey.scene);
             let detector = Detector::new(level, seen, options, &evidences[index]);
             (detector.first_look(area), detector, &comparisons[index])
         };
@@ -175,7 +176,7 @@ impl<'a> Tile<'a> {
         let hits: Vec<_> =
             searches.iter().flatten().flat_map(|search| &search.0.hits).copied().collect();
         let conclude = |(found, detector, comparison): (_, Detector, &Option<Comparison>)| {
-            let mut found = detector.conclude(found, &hits, (self.layout, area), self.survey.scene);
+            let mut found = detector.conclude(found, &hits, (self.layout, area));
             comparison.iter().for_each(|comparison| comparison.complete(area, &mut found));
             found
         };

@@ -99,7 +99,7 @@ fn a_keener_or_wider_search_flags_nearly_a_superset() {
         for pair in settings.map(|options| Repair::with(&frame, &options).mask).windows(2) {
             let lost = flagged(&pair[0]).filter(|&place| !pair[1][place]).count();
             let [fewer, more] = [0, 1].map(|index| flagged(&pair[index]).count());
-            assert!(lost <= fewer.div_ceil(50) && fewer < more, "{lost} of {fewer}, {more}");
+            assert!(lost <= fewer.div_ceil(100) && fewer < more, "{lost} of {fewer}, {more}");
         }
     }
 }

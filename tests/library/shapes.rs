@@ -3,7 +3,7 @@
 use ar2d::{Damage, Layout, Lines, Plane, RestoreOptions, Restorer, View, ViewMut};
 
 use crate::scenes::{Dice, Place, Repair, raised};
-use crate::{asset, mean, places};
+use crate::{RANDOM, asset, damaged, mean, places};
 
 fn squared_error(clean: &Plane, image: &Plane) -> f64 {
     mean(places(clean).map(|place| (clean[place] - image[place]).powi(2)))
@@ -59,6 +59,18 @@ fn a_demosaiced_hot_pixel_goes_and_a_round_highlight_stays() {
             .zip(output)
             .all(|(clean, own)| (own - clean).abs() < 6.0)
     );
+}
+
+#[test]
+fn impulses_in_heavy_grain_are_counted_and_the_grain_stays() {
+    let mut dice = Dice::new(4);
+    let grainy =
+        asset("camera.png").map(|value| (value + 25.0 * dice.normal()).round().clamp(0.0, 255.0));
+    let noisy = damaged(&grainy, &RANDOM, 0.1);
+    let repair = Repair::of(&noisy);
+    let harmed = places(&noisy).filter(|&at| repair.mask[at] && noisy[at] == grainy[at]).count();
+    assert!(harmed < grainy.values().len() / 100, "{harmed}");
+    assert!((0.07..0.13).contains(&repair.report.survey.unwrap().impulse_rate()));
 }
 
 #[test]

@@ -8,7 +8,7 @@ use fearless_simd::i32x16;
 use super::contrast::Contrast;
 use super::layer::{Numbers, packed};
 use super::palette::{Palette, colour_key};
-use super::window::{BESIDE, CENTRE, LIMIT, SQUARE, TIE, Windows, or_zero, ring};
+use super::window::{BESIDE, CENTRE, LIMIT, TIE, Windows, or_zero, ring};
 use crate::grid::Place;
 use crate::simd::*;
 
@@ -137,12 +137,14 @@ fn describe<S: Simd>(
         Description { features: Vec::with_capacity(count), per_scale: zero, per_peak: zero };
     for places in places.chunks(LANES) {
         let windows = Windows::new(simd, own, places);
-        let Windows { sign, scale, peak, .. } = windows;
+        let Windows { sign, scale, peak, near, .. } = windows;
         (all.per_scale, all.per_peak) = (1.0 / scale, 1.0 / peak);
-        let planes = || subject.channels.iter().map(|channel| channel.values);
-        let shares = windows.places.map(|place| palette.share(colour_key(planes(), place)));
+        let mut shares = [0.0; LANES];
+        for (share, &place) in shares.iter_mut().zip(places) {
+            *share =
+                palette.share(colour_key(subject.channels.iter().map(|own| own.values), place));
+        }
 
-        let near = windows.excesses(own, &SQUARE);
         all.scaled(&near);
         all.shaped(&near);
         all.scaled(&sorted(falls(near[CENTRE], BESIDE.map(|index| near[index]))));

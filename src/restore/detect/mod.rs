@@ -32,10 +32,12 @@ use crate::simd::Level;
 
 /// How far into a tile's margin the detector can judge. Its windows fill the rest.
 pub(super) const REACH: usize = 12;
-/// The log-odds from which the gate passes a pixel on: a probability of 2%.
-const GATE: f32 = -3.9;
-/// The log-odds from which a pixel is replaced, if it stands out and if it only lies beside a hit;
-/// and what each factor of e in the sensitivity takes from them.
+/// The gate's log-odds from which it passes a pixel on, which loses about one hit in a thousand; and
+/// from which the head would only agree with it.
+const GATE: f32 = -2.5;
+const PLAIN: f32 = 7.0;
+/// The log-odds from which a pixel is replaced, and from which a measurement is that only lies
+/// beside a hit; and what each factor of e in the sensitivity takes from them.
 const THRESHOLD: f32 = 0.0;
 const FAINT_THRESHOLD: f32 = 0.8;
 const PER_SENSITIVITY: f32 = 1.5;
@@ -70,6 +72,7 @@ pub(super) struct Detector<'a> {
     level: Level,
     subject: Subject<'a>,
     context: &'a Context,
+    scene: Scene,
     options: &'a RestoreOptions,
     trunk: Bound<'static>,
     /// For a pixel at first sight, and for one beside a hit or in a crowd of them.
@@ -82,7 +85,7 @@ pub(super) struct Detector<'a> {
 impl<'a> Detector<'a> {
     pub fn new(
         level: Level,
-        (subject, context): (Subject<'a>, &'a Context),
+        (subject, context, scene): (Subject<'a>, &'a Context, Scene),
         options: &'a RestoreOptions,
         evidence: &'a dyn Fn(Place) -> f32,
     ) -> Self {
@@ -92,7 +95,7 @@ impl<'a> Detector<'a> {
         };
         let trunk = NETWORK.trunk[0].given(&context.statistics(options));
         let (heads, gates) = (both(&NETWORK.head[0]), both(&NETWORK.gate[0]));
-        Self { level, subject, context, options, trunk, heads, gates, evidence }
+        Self { level, subject, context, scene, options, trunk, heads, gates, evidence }
     }
 
     fn finish(&self, first: &Bound, [_, second, third]: &[Layer; 3], input: &Numbers) -> Vec<f32> {
@@ -125,15 +128,24 @@ impl<'a> Detector<'a> {
             (excess + own.scale(place) + evidence(place)).is_finite()
                 && (outliers.seeks(excess) || outliers.seeks(own.residual[place]))
         });
-        let gated = |batch: &[Place]| {
-            let judged = self.gate_odds(subject, batch, are_neighbours).into_iter().zip(batch);
-            let passed = judged.filter(|&(odds, &place)| odds + evidence(place).max(0.0) > gate);
-            passed.map(|(_, &place)| place).collect::<Vec<_>>()
-        };
-        let passed: Vec<_> = places.chunks(BATCH).flat_map(gated).collect();
-        let odds =
-            passed.chunks(BATCH).flat_map(|batch| self.head_odds(subject, batch, are_neighbours));
-        passed.iter().zip(odds).map(|(&place, odds)| (place, odds + evidence(place))).collect()
+        let (mut judged, mut unclear) = (Vec::new(), Vec::new());
+        for batch in places.chunks(BATCH) {
+            for (&place, odds) in batch.iter().zip(self.gate_odds(subject, batch, are_neighbours)) {
+                if odds > PLAIN {
+                    judged.push((place, odds));
+                } else if odds + evidence(place).max(0.0) > gate {
+                    unclear.push(place);
+                }
+            }
+        }
+        for batch in unclear.chunks(BATCH) {
+            judged.extend(batch.iter().copied().zip(self.head_odds(
+                subject,
+                batch,
+                are_neighbours,
+            )));
+        }
+        judged.into_iter().map(|(place, odds)| (place, odds + evidence(place))).collect()
     }
 
     /// Judges `waiting`, and then the neighbours of each new hit, so that a hit goes whole.
@@ -145,7 +157,9 @@ impl<'a> Detector<'a> {
         found: &mut Findings,
     ) {
         let keenness = keenness(self.options);
-        let threshold = |place| match subject.own.prominence(place) > LEAST_PROMINENCE {
+        let threshold = |place| match self.scene == Scene::Photo
+            || subject.own.prominence(place) > LEAST_PROMINENCE
+        {
             true => THRESHOLD - keenness,
             false => FAINT_THRESHOLD - keenness,
         };
@@ -198,9 +212,8 @@ impl<'a> Detector<'a> {
         mut found: Findings,
         in_any_colour: &[Place],
         (layout, area): (&Layout, &Area),
-        scene: Scene,
     ) -> Findings {
-        let Self { level, subject, options, .. } = *self;
+        let Self { level, subject, scene, options, .. } = *self;
         if in_any_colour.len() > found.hits.len() {
             self.spread(subject, area, (in_any_colour.to_vec(), true), &mut found);
         }

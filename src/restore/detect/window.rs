@@ -1,7 +1,7 @@
 //! The surroundings of sixteen pixels, each turned so that it leans right and then down, and negated
 //! if the pixel is dark. The network then has one case to learn in place of sixteen.
 
-use fearless_simd::i32x16;
+use fearless_simd::{i32x16, mask32x16};
 
 use super::contrast::Contrast;
 use crate::grid::{Grid, Place};
@@ -37,7 +37,7 @@ pub(super) const fn ring<const N: usize>(from: i32, to: i32) -> [Step; N] {
     steps
 }
 
-pub(super) const SQUARE: [Step; 25] = ring(0, 2);
+const SQUARE: [Step; 25] = ring(0, 2);
 /// Where in that its centre lies, and the eight pixels beside it.
 pub(super) const CENTRE: usize = 12;
 pub(super) const BESIDE: [usize; 8] = [6, 7, 8, 11, 13, 16, 17, 18];
@@ -56,9 +56,31 @@ fn gather<S: Simd>(simd: S, values: &[f32], indices: i32x16<S>) -> Lanes<S> {
     Lanes::load_array(simd, found)
 }
 
+/// Mirrors the squares whose direction is negative, and then transposes some.
+#[inline(always)]
+fn turned<S: Simd>(
+    mut square: [Lanes<S>; 25],
+    [down, right]: [Lanes<S>; 2],
+    is_turned: mask32x16<S>,
+) -> [Lanes<S>; 25] {
+    for (stage, swaps) in [down.simd_lt(0.0), right.simd_lt(0.0), is_turned].into_iter().enumerate()
+    {
+        for own in 0..square.len() {
+            let (row, col) = (own / 5, own % 5);
+            let other = [(4 - row) * 5 + col, row * 5 + 4 - col, col * 5 + row][stage];
+            if own < other {
+                let (first, second) = (square[own], square[other]);
+                (square[own], square[other]) =
+                    (swaps.select(second, first), swaps.select(first, second));
+            }
+        }
+    }
+    square
+}
+
 pub(super) struct Windows<S: Simd> {
     simd: S,
-    pub places: [Place; LANES],
+    places: [Place; LANES],
     centres: i32x16<S>,
     /// What a step in a window is in the page: down, and to the right.
     turn: [[Lanes<S>; 2]; 2],
@@ -66,6 +88,8 @@ pub(super) struct Windows<S: Simd> {
     pub scale: Lanes<S>,
     /// The largest excess within one pixel, plus the scale.
     pub peak: Lanes<S>,
+    /// The 5×5 excesses.
+    pub near: [Lanes<S>; 25],
 }
 
 impl<S: Simd> Windows<S> {
@@ -76,7 +100,16 @@ impl<S: Simd> Windows<S> {
         let centres = places.map(|(row, col)| (row * own.values.cols() + col) as i32);
         let (zero, one) = (splat(simd, 0.0), splat(simd, 1.0));
         let (centres, turn) = (i32x16::load_array(simd, centres), [[one, zero], [zero, one]]);
-        let mut new = Self { simd, places, centres, turn, sign: one, scale: zero, peak: zero };
+        let mut new = Self {
+            simd,
+            places,
+            centres,
+            turn,
+            sign: one,
+            scale: zero,
+            peak: zero,
+            near: [zero; 25],
+        };
         let excess = new.centre(own.values) - new.centre(&own.background);
         new.sign = (new.centre(&own.residual) + excess).if_below(zero, -one, one);
         new.scale = new.scales(own);
@@ -98,6 +131,7 @@ impl<S: Simd> Windows<S> {
             [is_turned.select(zero, down), is_turned.select(down, zero)],
             [is_turned.select(right, zero), is_turned.select(zero, right)],
         ];
+        new.near = turned(near, [down, right], is_turned);
         new
     }
 
