@@ -227,7 +227,7 @@ def demosaiced_page(rng: Rng, shape: Shape) -> Page:
         )
 
     # A good camera keeps a highlight round, where these ways of demosaicing make it ragged.
-    points, count = np.zeros((*shape, 1), "f4"), rng.integers(1, 8) * chance(rng, 0.6)
+    points, count = np.zeros((*shape, 1), "f4"), int(rng.integers(1, 8)) * chance(rng, 0.6)
     points[scatter(rng, shape, count)] = log_uniform(rng, 30, 220, (count, 1))
     width = rng.uniform(0.75, 1.3)
     glints = (blur(points, width) * 2 * np.pi * width**2 * step).round() / step
@@ -241,7 +241,7 @@ def film_page(rng: Rng, shape: Shape) -> Page:
     scan = film.scan(rng, shape)
     noise = roughness(scan.sound)
     is_dusty = np.mean(abs(scan.pixels - scan.sound) > 3 * noise) > DUSTY
-    return Page("film", scan.pixels, scan.pixels, noise, is_dusty=is_dusty)
+    return Page("film", scan.pixels, scan.pixels, noise, is_dusty=bool(is_dusty))
 
 
 def page(seed: int) -> Page:
