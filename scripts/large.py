@@ -12,7 +12,8 @@ from pathlib import Path
 import dask.array as da
 import numpy as np
 import tifffile
-from distributed import Client, LocalCluster
+import zarr
+from distributed import Client, LocalCluster, wait
 
 import ar2d
 from common import print_row, star_field, timed
@@ -45,27 +46,35 @@ def files(frame: np.ndarray, folder: Path) -> None:
 
 
 def cluster(frame: np.ndarray, folder: Path) -> None:
-    """One frame of over four times the memory of both workers."""
+    """Two workers of one thread, beside one process with two, on the same frame."""
     chunk = np.tile(frame, (2, 2))
-    da.zeros((40_960, 40_960), dtype="u2", chunks=2048).map_blocks(lambda _: chunk).to_zarr(
-        folder / "in.zarr"
-    )
-    workers = LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        memory_limit=WORKER_MEMORY,
-        host="127.0.0.1",
-        dashboard_address=None,
-    )
-    with workers, Client(workers):
+    whole = np.tile(chunk, (8, 8))
+    da.from_array(whole, chunks=2048).to_zarr(folder / "in.zarr")
+
+    def rate(work: Callable[[], object]) -> str:
+        return f"{whole.nbytes / 1e6 / seconds(work):.0f}"
+
+    def workers(memory: int) -> LocalCluster:
+        place = {"host": "127.0.0.1", "dashboard_address": None}
+        return LocalCluster(n_workers=2, threads_per_worker=1, memory_limit=memory, **place)
+
+    def through_zarr() -> None:
+        restored = ar2d.restore(zarr.open_array(folder / "in.zarr")[:], threads=2)
+        zarr.create_array(folder / "alone.zarr", data=restored, chunks=chunk.shape)
+
+    print_row("MB/s", "One process", "Dask", is_header=True)
+    alone = rate(lambda: ar2d.restore(whole, threads=2))
+    with workers(0) as own, Client(own):
+        ar2d.restore(da.from_array(chunk, chunks=1024)).compute()  # The workers import ar2d.
+        held = da.from_zarr(folder / "in.zarr").persist()
+        wait(held)
+        print_row("in memory", alone, rate(lambda: wait(ar2d.restore(held).persist())))
+    alone = rate(through_zarr)
+    with workers(WORKER_MEMORY) as own, Client(own):
+        ar2d.restore(da.from_array(chunk, chunks=1024)).compute()
         source = da.from_zarr(folder / "in.zarr")
-        elapsed = seconds(lambda: ar2d.restore(source).to_zarr(folder / "out.zarr"))
-    alone = min(seconds(lambda: ar2d.restore(np.tile(chunk, (2, 2)))) for _ in range(3))
-    print(f"One process, in memory: {4 * chunk.nbytes / 1e6 / alone:.0f} MB/s")
-    print(
-        f"Zarr: {source.nbytes / 1e9:.1f} GB in {elapsed:.0f} s, "
-        f"{source.nbytes / 1e6 / elapsed:.0f} MB/s"
-    )
+        shared = rate(lambda: ar2d.restore(source).to_zarr(folder / "out.zarr"))
+        print_row("from Zarr to Zarr", alone, shared)
 
 
 def main() -> None:

@@ -47,9 +47,9 @@ def main() -> None:
         peers.append(best(partial(detect_cosmics, image.astype("f4")), 1))
         print_row(name, f"{ours:.2f}", *(f"{seconds:.3g}" for seconds in peers))
     stack = frame.reshape(16, 256, 16, 256).swapaxes(1, 2).reshape(256, 256, 256)
-    print_row(
-        "the same as 256 frames of 256×256", f"{best(partial(ar2d.restore, stack)):.2f}", "", "", ""
-    )
+    surveys = {"the same as 256 frames of 256×256": None, "with one `survey=`": ar2d.survey(frame)}
+    for name, survey in surveys.items():
+        print_row(name, f"{best(partial(ar2d.restore, stack, survey=survey)):.2f}", "", "", "")
 
 
 if __name__ == "__main__":
