@@ -65,9 +65,9 @@ def labels(harm: Array) -> Array:
     return ((harm - low) / (high - low)).clip(0, 1).ravel()
 
 
-def plainly_found(rng: Rng, channel: Channel, harm: Array, mistakes: float) -> Array:
+def plainly_found(rng: Rng, prominence: Array, harm: Array, mistakes: float) -> Array:
     """The network finds plain damage, and now and then a sound pixel that stands out."""
-    is_mistaken = (channel.prominence() > 6) & (rng.random(harm.shape) < mistakes)
+    is_mistaken = (prominence > 6) & (rng.random(harm.shape) < mistakes)
     return (harm > 5) | (labels(harm).reshape(harm.shape) > 0.9) | is_mistaken
 
 
@@ -75,7 +75,8 @@ def second_look(
     rng: Rng, own: Channel, harm: Array, is_crowded: bool, in_other_colours: Array
 ) -> tuple[Channel, Array]:
     """The channel as the detector sees it once it has found some hits, and what it then judges."""
-    prominence, is_found = own.prominence(), plainly_found(rng, own, harm, 0.04)
+    prominence = own.prominence()
+    is_found = plainly_found(rng, prominence, harm, 0.04)
     is_open = (prominence < 6) | (rng.random(harm.shape) < 0.4)
     is_new = np.zeros_like(is_found)
     if is_crowded and chance(rng, 0.7):
@@ -103,7 +104,7 @@ def of_page(seed: int) -> Examples:
     harms = np.moveaxis(features.or_zero(abs(page.pixels - page.sound) / page.noise), 2, 0)
     harm, in_other_colours = harms[index], np.zeros(harms[index].shape, bool)
     for other in set(range(len(channels))) - {index}:
-        in_other_colours |= plainly_found(rng, channels[other], harms[other], 0.005)
+        in_other_colours |= plainly_found(rng, channels[other].prominence(), harms[other], 0.005)
     label, prominence = labels(harm), own.prominence()
     is_crowded = page.has_patch or page.is_frame and label.mean() > CROWDED and not page.is_swept
     candidates = np.flatnonzero(prominence > LEAST_PROMINENCE)

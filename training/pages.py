@@ -190,9 +190,8 @@ def demosaiced_page(rng: Rng, shape: Shape) -> Page:
             photos.lights(rng, shape, log_uniform(rng, 1e-4, 3e-3)), rng.uniform(0.6, 1.4)
         )
     image = image.clip(0, 2)
-    if chance(
-        rng, 0.3
-    ):  # In a strong colour one channel is dark, and its hot pixels spread widely.
+    # In a strong colour one channel is dark, and its hot pixels spread widely.
+    if chance(rng, 0.3):
         image = image * rng.permutation([1, rng.uniform(0.3, 1), rng.uniform(0.05, 0.4)])
     colours = np.tile(frames.BAYER, shape)[: shape[0], : shape[1], None]
     gamma = pick(rng, {1: 1, 2.2: 2})
