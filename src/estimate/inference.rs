@@ -9,7 +9,7 @@ use super::reml::Trial;
 use super::sample::Sample;
 use super::solution::{Branch, Solution, standard_error};
 use super::stability::{Stability, classify};
-use super::tails::{student_at_five_percent, student_tails};
+use super::tails::{student_quantile, student_tails};
 use super::terms::Design;
 use crate::grid::{Grid, Plane};
 use crate::model::{Lag, Model};
@@ -26,8 +26,8 @@ pub struct Estimate {
     pub value: f64,
     /// `None` for a value that was fixed, or that the data do not determine.
     pub standard_error: Option<f64>,
-    /// Those of its t law. Without them it is taken as normal.
-    pub(super) degrees: Option<usize>,
+    /// Satterthwaite's, of its t law. Without them it is taken as normal.
+    pub(crate) degrees: Option<f64>,
 }
 
 impl Estimate {
@@ -46,8 +46,8 @@ impl Estimate {
     /// # Ok::<(), ar2d::Error>(())
     /// ```
     pub fn interval(&self) -> Option<(f64, f64)> {
-        let reach =
-            self.standard_error? * self.degrees.map_or(FIVE_PERCENT, student_at_five_percent);
+        let quantile = self.degrees.map_or(FIVE_PERCENT, |degrees| student_quantile(0.05, degrees));
+        let reach = self.standard_error? * quantile;
         Some((self.value - reach, self.value + reach))
     }
 

@@ -19,7 +19,7 @@ mod solution;
 mod solve;
 mod stability;
 mod summary;
-mod tails;
+pub(crate) mod tails;
 mod terms;
 #[cfg(test)]
 mod tests;

@@ -40,7 +40,7 @@ fn plain(name: &str) -> String {
     name.replace(char::is_control, " ")
 }
 
-fn means_table(factor: &FactorMeans, degrees: usize) -> String {
+fn means_table(factor: &FactorMeans) -> String {
     let decimals = (2.0 - factor.lsd.log10().floor()).clamp(0.0, 30.0) as usize;
     let number = |value| fixed(value, decimals);
     let line = |(mean, rank): (&LevelMean, usize)| {
@@ -58,11 +58,12 @@ fn means_table(factor: &FactorMeans, degrees: usize) -> String {
     ];
     table.extend(factor.means.iter().zip(1..).map(line));
     format!(
-        "{}\n\nLSD at 5%:  {}\nF test:     {:.2} on {} and {degrees} degrees of freedom, p-value {}",
+        "{}\n\nLSD at 5%:  {}\nF test:     {:.2} on {} and {:.1} degrees of freedom, p-value {}",
         aligned(&table, 1),
         number(Some(factor.lsd)),
         factor.f,
         factor.means.len() - 1,
+        factor.denominator_degrees,
         p_text(Some(factor.p_value))
     )
 }
@@ -70,7 +71,7 @@ fn means_table(factor: &FactorMeans, degrees: usize) -> String {
 impl Fit {
     fn write_trial(&self, trial: &Trial, f: &mut Formatter<'_>) -> Result {
         for factor in &trial.factors {
-            writeln!(f, "{}\n", means_table(factor, trial.residual_degrees))?;
+            writeln!(f, "{}\n", means_table(factor))?;
         }
         let is_level = |name: &str| {
             trial

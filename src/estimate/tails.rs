@@ -19,23 +19,25 @@ fn incomplete_beta(x: f64, a: f64, b: f64) -> f64 {
 }
 
 /// The probability that an F variable exceeds `f`.
-pub(super) fn fisher_tail(f: f64, degrees: usize, residual_degrees: usize) -> f64 {
-    let (above, below) = (degrees as f64, residual_degrees as f64);
+pub(super) fn fisher_tail(f: f64, degrees: usize, denominator_degrees: f64) -> f64 {
+    let (above, below) = (degrees as f64, denominator_degrees);
     incomplete_beta(below / (below + above * f), below / 2.0, above / 2.0)
 }
 
 /// The probability that a t variable is further from zero than `t`.
-pub(super) fn student_tails(t: f64, degrees: usize) -> f64 {
+pub(super) fn student_tails(t: f64, degrees: f64) -> f64 {
     fisher_tail(t * t, 1, degrees)
 }
 
-/// The t at which that is 5%.
-pub(super) fn student_at_five_percent(degrees: usize) -> f64 {
-    let halve = |(low, high): (f64, f64), _| match low.midpoint(high) {
-        middle if student_tails(middle, degrees) > 0.05 => (middle, high),
-        middle => (low, middle),
-    };
-    (0..40).fold((1.9, 13.0), halve).0
+/// The t at which that probability is `alpha`.
+pub fn student_quantile(alpha: f64, degrees: f64) -> f64 {
+    // No law has longer tails than that of one degree, whose quantile is below 1/alpha.
+    let (mut low, mut high) = (0.0_f64, 1.0 / alpha);
+    while high - low > 1e-13 * high {
+        let middle = low.midpoint(high);
+        if student_tails(middle, degrees) > alpha { low = middle } else { high = middle }
+    }
+    low
 }
 
 #[cfg(test)]
@@ -45,13 +47,13 @@ mod tests {
     #[test]
     fn the_tails_match_the_tables() {
         for (degrees, t) in [(1, 12.706), (2, 4.303), (10, 2.228), (120, 1.980), (50_000, 1.960)] {
-            assert!((student_at_five_percent(degrees) - t).abs() < 5e-4, "{degrees}");
+            assert!((student_quantile(0.05, degrees.into()) - t).abs() < 5e-4, "{degrees}");
         }
         for (f, above, below, p) in
             [(3.326, 5, 10, 0.05), (2.938, 20, 20, 0.01), (1.0, 2000, 2000, 0.5)]
         {
-            assert!((fisher_tail(f, above, below) - p).abs() < 1e-4, "{above} {below}");
+            assert!((fisher_tail(f, above, below.into()) - p).abs() < 1e-4, "{above} {below}");
         }
-        assert_eq!((fisher_tail(0.0, 3, 9), fisher_tail(f64::INFINITY, 3, 9)), (1.0, 0.0));
+        assert_eq!((fisher_tail(0.0, 3, 9.0), fisher_tail(f64::INFINITY, 3, 9.0)), (1.0, 0.0));
     }
 }

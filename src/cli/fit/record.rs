@@ -14,6 +14,7 @@ pub fn json(fit: &Fit) -> Value {
             "value": estimate.value,
             "se": estimate.standard_error,
             "interval": estimate.interval(),
+            "df": estimate.degrees,
         })
     };
     let tested = |mut record: Value, own: Estimate| {
@@ -62,6 +63,7 @@ fn of_trial(trial: &Trial) -> Value {
             "factor": factor.name,
             "f": factor.f,
             "df": factor.means.len() - 1,
+            "denominator_df": factor.denominator_degrees,
             "residual_df": trial.residual_degrees,
             "p_value": factor.p_value,
             "lsd": factor.lsd,

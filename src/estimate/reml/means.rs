@@ -1,10 +1,11 @@
 //! Adjusted means, their least significant difference, and the test of a factor.
 
+use super::degrees;
 use super::equations::{alone, first_lane};
 use super::variances::Variances;
-use crate::estimate::band::{Band, ZERO, add_all, unit_vectors};
+use crate::estimate::band::{Band, Entry, ZERO, add_all, add_scaled, unit_vectors};
 use crate::estimate::inference::Estimate;
-use crate::estimate::tails::{fisher_tail, student_at_five_percent};
+use crate::estimate::tails::{fisher_tail, student_quantile};
 use crate::estimate::terms::{Design, Factor};
 
 /// The adjusted mean of one level of a factor.
@@ -32,21 +33,25 @@ pub struct FactorMeans {
     pub lsd: f64,
     /// Wald's F for equal means, with one degree of freedom fewer than there are levels.
     pub f: f64,
+    /// Satterthwaite's degrees of freedom of its denominator, which the LSD uses too.
+    pub denominator_degrees: f64,
     /// Its p-value.
     pub p_value: f64,
 }
 
 /// The fixed effects, with the mean first.
-pub(super) struct Effects {
+pub(super) struct Effects<'a> {
     pub values: Vec<f64>,
     pub covariance: Band,
-    pub degrees: usize,
+    variances: &'a Variances<'a>,
+    residual_degrees: f64,
 }
 
-impl Effects {
+impl<'a> Effects<'a> {
     /// The covariance has Kenward and Roger's (1997) allowance for the variances being estimated,
     /// without its second derivatives.
-    pub fn new(Variances { state, doubt, .. }: &Variances, degrees: usize) -> Self {
+    pub fn new(variances: &'a Variances<'a>, residual_degrees: usize) -> Self {
+        let Variances { state, doubt, .. } = variances;
         let equations = &state.equations;
         let (regressors, soil) = (equations.regressors, &equations.soil);
         let columns = |first: usize| {
@@ -63,11 +68,21 @@ impl Effects {
             plain
         };
         let values = first_lane(&state.solved.effects[..regressors.fixed]);
-        Self { values, covariance: Band::from_columns(regressors.fixed, columns), degrees }
+        let covariance = Band::from_columns(regressors.fixed, columns);
+        Self { values, covariance, variances, residual_degrees: residual_degrees as f64 }
     }
 
-    pub fn estimate(&self, value: f64, variance: f64) -> Estimate {
-        Estimate { degrees: Some(self.degrees), ..Estimate::new(value, Some(variance.sqrt())) }
+    fn degrees(&self, count: usize, contrasts: impl Fn(usize) -> Vec<Entry> + Sync) -> Vec<f64> {
+        degrees::of_contrasts(self.variances, (count, self.residual_degrees), contrasts)
+    }
+
+    /// The degrees of freedom of the mean and of each effect.
+    pub fn own_degrees(&self) -> Vec<f64> {
+        self.degrees(self.values.len(), |first| unit_vectors(self.values.len(), first))
+    }
+
+    pub fn estimate(value: f64, variance: f64, degrees: f64) -> Estimate {
+        Estimate { degrees: Some(degrees), ..Estimate::new(value, Some(variance.sqrt())) }
     }
 
     /// `plots` lists the design's cells that were used. The values are `centre` + `unit` times ours.
@@ -104,16 +119,24 @@ impl Effects {
         let steps = own
             .clone()
             .map(|at| (self.values[at], 2.0 * with_base(at) + self.covariance[(at, at)]));
-        let mean = |((value, variance), level): ((f64, f64), &String)| LevelMean {
-            level: level.clone(),
-            estimate: self.estimate(
+        let degrees_of_means = self.degrees(factor.levels.len(), |first| {
+            let mut weights: Vec<Entry> = base.iter().map(|&weight| ZERO.map(|_| weight)).collect();
+            for (column, step) in own.clone().zip(&unit_vectors(factor.levels.len(), first)[1..]) {
+                add_scaled(&mut weights[column], step, 1.0);
+            }
+            weights
+        });
+        let mean = |(index, (value, variance)): (usize, (f64, f64))| LevelMean {
+            level: factor.levels[index].clone(),
+            estimate: Self::estimate(
                 centre + unit * (base_value + value),
                 unit * unit * (base_variance + variance),
+                degrees_of_means[index],
             ),
             plots: 0,
         };
         let mut means: Vec<_> =
-            [(0.0, 0.0)].into_iter().chain(steps).zip(&factor.levels).map(mean).collect();
+            [(0.0, 0.0)].into_iter().chain(steps).enumerate().map(mean).collect();
         plots
             .iter()
             .filter_map(|&plot| factor.cells[plot])
@@ -128,18 +151,24 @@ impl Effects {
             trace += if row == col { block[(row, col)] } else { 0.0 };
         }
         let difference = 2.0 * (trace - sum / (contrasts + 1) as f64) / contrasts as f64;
-        let effects = &self.values[own];
-        let f = block.factor(1e-13).map_or(f64::NAN, |factor| {
-            let solved = factor.solve(alone(effects.iter().copied()));
-            effects.iter().zip(solved).map(|(effect, entry)| effect * entry[0]).sum::<f64>()
-                / contrasts as f64
-        });
+        let (mut f, mut denominator_degrees) = (f64::NAN, self.residual_degrees);
+        if let Ok(root) = block.factor(1e-13) {
+            let effects = &self.values[own.clone()];
+            let solved = root.solve(alone(effects.iter().copied()));
+            f = effects.iter().zip(solved).map(|(effect, entry)| effect * entry[0]).sum::<f64>()
+                / contrasts as f64;
+            let independent = |first| {
+                [vec![ZERO; own.start], root.solve_upper(unit_vectors(contrasts, first))].concat()
+            };
+            denominator_degrees = degrees::of_test(&self.degrees(contrasts, independent));
+        }
         FactorMeans {
             name: factor.name.clone(),
             means,
-            lsd: unit * student_at_five_percent(self.degrees) * difference.sqrt(),
+            lsd: unit * student_quantile(0.05, denominator_degrees) * difference.sqrt(),
             f,
-            p_value: fisher_tail(f, contrasts, self.degrees),
+            denominator_degrees,
+            p_value: fisher_tail(f, contrasts, denominator_degrees),
         }
     }
 }

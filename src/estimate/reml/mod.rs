@@ -1,6 +1,7 @@
 //! A field trial by exact REML: fixed and random terms, an AR1×AR1 field and a nugget (Gilmour,
 //! Cullis and Verbyla, 1997).
 
+mod degrees;
 mod equations;
 mod means;
 mod outcome;

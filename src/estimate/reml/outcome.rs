@@ -172,7 +172,7 @@ impl Data<'_> {
                 .iter()
                 .map(|own| fixed.of_factor(design, own, &plots, self.coding))
                 .collect(),
-            residual_degrees: fixed.degrees,
+            residual_degrees: problem.residual_degrees(),
             rho: self.axes().map(|axis| (problem.lattice.shape[axis] > 1).then_some(theta[axis])),
             spatial: variance(SPATIAL),
             nugget: variance(NUGGET),
@@ -200,12 +200,16 @@ impl Data<'_> {
         };
         let count = lags.len() + design.names.len();
         let covariance = Grid::from_fn(count, count, entry);
+        let degrees = fixed.own_degrees();
         let effect = |(index, name): (usize, &String)| {
             let at = lags.len() + index;
             Effect {
                 name: name.clone(),
-                estimate: fixed
-                    .estimate(factor(index) * fixed.values[1 + index], covariance[(at, at)]),
+                estimate: Effects::estimate(
+                    factor(index) * fixed.values[1 + index],
+                    covariance[(at, at)],
+                    degrees[1 + index],
+                ),
             }
         };
         let coefficient = |(&lag, (value, loadings)): (&Lag, &(f64, DVector<f64>))| Coefficient {
@@ -217,8 +221,11 @@ impl Data<'_> {
             residuals.values().iter().flatten().filter(|own| own.abs() > REJECTION_POINT * scale);
         Fit {
             coefficients: options.lags.iter().zip(&lags).map(coefficient).collect(),
-            mean: fixed
-                .estimate(centre + unit * fixed.values[0], unit * unit * fixed.covariance[(0, 0)]),
+            mean: Effects::estimate(
+                centre + unit * fixed.values[0],
+                unit * unit * fixed.covariance[(0, 0)],
+                degrees[0],
+            ),
             scale,
             residual_count,
             outlier_share: outlying.count() as f64 / residual_count as f64,

@@ -107,11 +107,60 @@ fn the_deviance_its_derivatives_and_the_inflated_covariance_are_the_dense_ones()
                 (0..5).map(|index| slope(index) * change[index]).sum::<DMatrix<f64>>() * &pull;
             sum + 2.0 * moved.transpose() * &p * &moved
         });
-        let effects = means::Effects::new(
-            &Variances { state, doubt, is_least: Vec::new(), converged: true },
-            22,
-        );
+        let variances = Variances { state, doubt, is_least: Vec::new(), converged: true };
+        let effects = means::Effects::new(&variances, 22);
         crate::grid::places(20, 20)
             .for_each(|at| assert_near(effects.covariance[at], inflated[at]));
+    }
+}
+
+/// Three doses on twelve main plots in four blocks, with four varieties in each, and no soil. The
+/// variances and the degrees of freedom are those of R's lmerTest 3.1.3, for
+/// `lmer(y ~ dose + variety + (1|block) + (1|main))`.
+#[test]
+fn a_split_plot_has_the_degrees_of_freedom_of_lmertest() {
+    let gaps = [0, 1, 2, 3, 4, 17, 40, 41, 42, 77, 90];
+    for (gaps, [nugget, block, main], expected) in [
+        (&[][..], [0.528_708, 4.393_778, 2.924_259], [6.0, 81.0, 5.3637]),
+        (&gaps[..], [0.518_569, 4.281_499, 2.745_067], [6.0411, 70.078, 5.3658]),
+    ] {
+        let sine = |number: usize| (number as f64).sin();
+        let plane = Plane::from_fn(12, 8, |main, col| match 8 * main + col {
+            plot if gaps.contains(&plot) => f64::NAN,
+            plot => 2.0 * sine(main * main) + 3.0 * sine(5 * (main / 3)) + sine(plot * plot),
+        });
+        let levels = |level: fn(usize, usize) -> usize| {
+            Grid::from_fn(12, 8, |row, col| Some(level(row, col).to_string()))
+        };
+        let terms = vec![
+            Term::Factor("dose".into(), levels(|row, _| row % 3)),
+            Term::Factor("variety".into(), levels(|_, col| col % 4)),
+            Term::Random("block".into(), levels(|row, _| row / 3)),
+            Term::Random("main".into(), levels(|row, _| row)),
+        ];
+        let options = FitOptions::default().estimator(Estimator::Reml).terms(terms);
+        let design = Design::new(&plane, &options).unwrap();
+        let is_observed = plane.values().iter().map(|value| value.is_finite()).collect();
+        let lattice = Lattice { shape: [12, 8], is_observed };
+        let problem = Problem {
+            lattice: &lattice,
+            regressors: &Regressors::new(&design, &Vec::from_iter(0..96)),
+            values: lattice.observed(alone(plane.values().iter().copied())),
+            has_nugget: true,
+            meter: &Meter::default(),
+        };
+        let state = problem.state(vec![0.0, 0.0, 1e-6, nugget, block, main].into()).unwrap();
+        let doubt = state.doubt(&vec![0.0, 0.0, 0.0, 1.0, 1.0, 1.0].into());
+        let variances = Variances { state, doubt, is_least: Vec::new(), converged: true };
+        let effects = means::Effects::new(&variances, problem.residual_degrees());
+        let plots: Vec<_> = lattice.plots().collect();
+        let of_test = |factor| effects.of_factor(&design, factor, &plots, (0.0, 1.0));
+        let [dose, variety] =
+            [0, 1].map(|index| of_test(&design.factors[index]).denominator_degrees);
+        // lmerTest takes the observed information, and we the average one.
+        for (found, expected) in [dose, variety, effects.own_degrees()[0]].into_iter().zip(expected)
+        {
+            assert!((found / expected - 1.0).abs() < 0.01, "{found}, not {expected}");
+        }
     }
 }

@@ -38,6 +38,18 @@ pub(super) struct State<'a> {
     pub deviance: f64,
 }
 
+impl State<'_> {
+    /// A root of θ's covariance. `units` are the parameters' usual sizes, and zero for fixed ones.
+    pub fn doubt(&self, units: &DVector<f64>) -> DMatrix<f64> {
+        let eigen =
+            self.slopes.information.component_mul(&(units * units.transpose())).symmetric_eigen();
+        let least = 1e-8 * eigen.eigenvalues.amax();
+        let deviations =
+            eigen.eigenvalues.map(|own| if own > least { (2.0 / own).sqrt() } else { 0.0 });
+        DMatrix::from_diagonal(units) * eigen.eigenvectors * DMatrix::from_diagonal(&deviations)
+    }
+}
+
 pub(super) struct Variances<'a> {
     pub state: State<'a>,
     /// A matrix R, with R Rᵀ the covariance of θ.
@@ -192,14 +204,7 @@ impl<'a> Problem<'a> {
         let units = DVector::from_fn(theta.len(), |index, _| {
             bounds.units[index] * f64::from(is_inner(index))
         });
-        let eigen =
-            state.slopes.information.component_mul(&(&units * units.transpose())).symmetric_eigen();
-        let least = 1e-8 * eigen.eigenvalues.amax();
-        let deviations =
-            eigen.eigenvalues.map(|own| if own > least { (2.0 / own).sqrt() } else { 0.0 });
-        let doubt = DMatrix::from_diagonal(&units)
-            * eigen.eigenvectors
-            * DMatrix::from_diagonal(&deviations);
+        let doubt = state.doubt(&units);
         Ok(Variances { state, doubt, is_least, converged })
     }
 

@@ -36,7 +36,7 @@ pub(super) fn find(problem: &Problem, state: &State) -> (Vec<usize>, f64) {
         let degrees = problem.residual_degrees() - gone.len();
         let t = (largest * (degrees - 1) as f64 / (squares - largest).max(0.0)).sqrt();
         let is_wrong = degrees >= FEWEST_DEGREES
-            && student_tails(t, degrees - 1) * (testable.count() as f64) < ALARM;
+            && student_tails(t, (degrees - 1) as f64) * (testable.count() as f64) < ALARM;
         if !is_wrong {
             break;
         }
