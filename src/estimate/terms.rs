@@ -1,6 +1,9 @@
 //! Regression terms in the mean: a trend, covariates and factors.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
+
+use unicode_normalization::UnicodeNormalization;
+use unicode_normalization::char::is_combining_mark;
 
 use super::band::Band;
 use super::options::{Estimator, FitOptions};
@@ -85,6 +88,11 @@ impl Design {
                 trend + terms.len() > 0 && design.is_known[cell] && plane.values()[cell].is_finite()
             })
             .collect();
+        require!(
+            terms.is_empty() || plane.values().iter().any(|value| value.is_finite()),
+            UnsuitableData,
+            "all values are missing; fill them in, or choose another field with --column"
+        );
         design.add_trend(plane.shape(), trend);
         for term in terms {
             match term {
@@ -199,6 +207,14 @@ impl Design {
                 unseen.len()
             ));
         }
+        let spellings = spelt_differently(&levels);
+        if !spellings.is_empty() {
+            self.warnings.push(format!(
+                "some levels of {name:?} differ only in case, accents, spaces or a final stop, and \
+                 count as different ones: {:?}; if they are the same, spell them alike",
+                &spellings[..spellings.len().min(MOST_NAMED)]
+            ));
+        }
         let levels = levels.into_iter().map(String::from).collect();
         Ok(Factor { name: name.into(), levels, cells: indices, first: self.names.len() })
     }
@@ -287,4 +303,15 @@ fn in_order<'a>(levels: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
         levels.sort_by(|a, b| number(a).total_cmp(&number(b)));
     }
     levels
+}
+
+/// The sets of levels that may be one name, typed in several ways.
+fn spelt_differently<'a>(levels: &[&'a str]) -> Vec<Vec<&'a str>> {
+    let mut spellings = BTreeMap::<String, Vec<_>>::new();
+    for &level in levels {
+        let letters = level.trim_end_matches('.').nfkd();
+        let bare = letters.filter(|&letter| !is_combining_mark(letter) && !letter.is_whitespace());
+        spellings.entry(bare.flat_map(char::to_lowercase).collect()).or_default().push(level);
+    }
+    spellings.into_values().filter(|alike| alike.len() > 1).collect()
 }
