@@ -3,11 +3,11 @@
 use std::collections::HashMap;
 
 use super::header::{Fields, names, simplified};
-use super::number::{is_missing, is_number};
+use super::number::{UNCOMPUTED, is_error, is_missing, is_number};
 use super::options::TableOptions;
 use super::positions;
 use super::records::{Record, Table};
-use super::values::read_all;
+use super::values::{check_computed, read_all};
 use crate::grid::{Grid, Plane};
 use crate::io::fault::{Fault, Outcome};
 use crate::io::limits::Limits;
@@ -74,9 +74,9 @@ pub(super) fn read(
     let header = &table.records[fields.header];
     let names = names(header, table.separator);
     let is_repeat = |record: &Record| record.fields == header.fields && !is_number(header.field(0));
-    let is_data =
-        |record: &&Record| !record.is_blank() && !record.is_comment() && !is_repeat(record);
-    let mut records: Vec<_> = table.records[fields.header + 1..].iter().filter(is_data).collect();
+    let lines = table.records[fields.header + 1..].iter();
+    let lines = lines.filter(|record| !record.is_blank() && !is_repeat(record)).collect();
+    let mut records = without_comments(lines, fields, notes);
     // A line of units may follow the header.
     if records.first().is_some_and(|first| !first.fields.iter().any(|field| is_number(field))) {
         records.remove(0);
@@ -113,7 +113,7 @@ pub(super) fn read(
                 .map(|record| record.field(field + shift))
                 .filter(|text| !is_missing(text))
         };
-        2 * cells().filter(|text| is_number(text)).count() > cells().count()
+        2 * cells().filter(|&text| is_number(text) || text == UNCOMPUTED).count() > cells().count()
     };
     let value =
         value_field(names, fields, has_numbers, options).map_err(|cause| header.fault(cause))?;
@@ -137,6 +137,16 @@ pub(super) fn read(
         records.iter().map(|&record| (record, record.field(field + shift))).collect::<Vec<_>>()
     };
     let numbers = |field: usize| read_all(&cells(field), table.separator, options);
+    if let Some(merged) = table.merged.iter().find(|merged| merged.field == value + shift) {
+        return Err(Fault::new(format!(
+            "line {}: one value is merged over several plots; give each plot its own",
+            merged.lines.start()
+        )));
+    }
+    let of_positions = [fields.row, fields.col].into_iter().flatten();
+    of_positions
+        .chain(terms.iter().copied())
+        .try_for_each(|field| check_computed(&cells(field)))?;
     let values = numbers(value)?;
     let term_numbers: Vec<_> =
         terms.iter().map(|&field| numbers(field).map_err(|fault| fault.text)).collect();
@@ -182,9 +192,49 @@ pub(super) fn read(
     groups.into_iter().map(&mut lattice).collect()
 }
 
-fn level(text: &str) -> Option<&str> {
+/// Leaves out the lines that start with #, unless that is part of a name such as the variety #12.
+fn without_comments<'a>(
+    mut records: Vec<&'a Record>,
+    fields: &Fields,
+    notes: &mut Vec<String>,
+) -> Vec<&'a Record> {
+    let mut uses = HashMap::<_, usize>::new();
+    records.iter().for_each(|record| *uses.entry(record.field(0)).or_default() += 1);
+    let starts_with_names = ![fields.row, fields.col].contains(&Some(0));
+    let are_numbered = uses.keys().any(|first| is_number(first));
+    let is_name = |text: &str| {
+        let rest = &text[1..];
+        let is_numeral = rest.starts_with(|c: char| c.is_ascii_digit()) && !are_numbered;
+        let recurs = uses[text] > 1 && !rest.is_empty() && !rest.starts_with(' ');
+        starts_with_names && !uses.contains_key(rest) && (is_numeral || recurs)
+    };
+    let mut plots_left_out = Vec::new();
+    records.retain(|record| {
+        if !record.is_comment() {
+            return true;
+        }
+        let mut positions = [fields.row, fields.col].into_iter().flatten();
+        let is_plot = positions.all(|field| is_number(record.field(field).trim_start_matches('#')));
+        let is_kept = is_plot && is_name(record.field(0));
+        if is_plot && !is_kept {
+            plots_left_out.push(record.line);
+        }
+        is_kept
+    });
+    if let Some(first) = plots_left_out.first() {
+        notes.push(format!(
+            "{} plot(s) whose lines start with # are left out as comments, the first on line {first}",
+            plots_left_out.len()
+        ));
+    }
+    records
+}
+
+/// The level of a factor that a cell names, if any.
+pub(crate) fn level(text: &str) -> Option<&str> {
     // "None" is a common name for the control.
-    (!is_missing(text) || text.eq_ignore_ascii_case("none")).then_some(text)
+    let is_named = !is_missing(text) || text.eq_ignore_ascii_case("none");
+    (is_named && !is_error(text)).then_some(text)
 }
 
 type Group<'a> = (Option<&'a str>, Vec<usize>);

@@ -15,6 +15,8 @@ mod workbook;
 use std::io::Write;
 use std::path::Path;
 
+#[cfg(feature = "cli")]
+pub(crate) use long::level;
 pub(crate) use options::TableOptions;
 
 use super::atomic::Output;
@@ -61,6 +63,31 @@ pub(super) fn open(
     Ok(Opened { notes, labels, ..Opened::new(pages, InMemory::new(bytes)) })
 }
 
+/// Reads a table in long form whose lines are in memory.
+#[cfg(feature = "cli")]
+pub(crate) fn read_lines(
+    lines: Vec<Vec<String>>,
+    options: &TableOptions,
+    notes: &mut Vec<String>,
+) -> Outcome<(Plane, Labels)> {
+    let record = |(index, fields): (usize, Vec<String>)| records::Record {
+        line: index + 1,
+        fields: fields.iter().map(|field| field.trim().into()).collect(),
+    };
+    let records = lines.into_iter().enumerate().map(record).collect();
+    let table = records::Table { records, separator: b'\t', merged: Vec::new() };
+    let (planes, labels) = parse(table, &Limits::WHOLE, options, notes)?;
+    planes.into_iter().zip(labels).next().ok_or_else(no_positions)
+}
+
+fn no_positions() -> Fault {
+    Fault::new(
+        "no line names the row and column fields; call them row and col, or give --row-field and \
+         --col-field"
+            .into(),
+    )
+}
+
 fn parse(
     mut table: records::Table,
     limits: &Limits,
@@ -72,16 +99,13 @@ fn parse(
         fields = header::find_lattice(&mut table, options, notes)?;
     }
     if let Some(fields) = fields.or_else(|| header::find_line(&table, options)) {
+        table.fill_merged(fields.header);
         return long::read(&table, &fields, limits, options, notes);
     }
     let named =
         [&options.value_field, &options.row_field, &options.col_field, &options.group_field];
     if named.iter().any(|name| name.is_some()) {
-        return Err(Fault::new(
-            "no line names the row and column fields; call them row and col, or give --row-field \
-             and --col-field"
-                .into(),
-        ));
+        return Err(no_positions());
     }
     Ok((vec![matrix::read(table, options, notes)?], Vec::new()))
 }

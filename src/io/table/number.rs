@@ -4,6 +4,14 @@
 const MISSING: [&str; 13] =
     ["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", ".", "-", "–", "?"];
 
+/// What stands for a workbook's formula whose result was not stored.
+pub(super) const UNCOMPUTED: &str = "=formula";
+
+/// Whether it is a spreadsheet's error, such as #REF! or #NAME?.
+pub(super) fn is_error(text: &str) -> bool {
+    text.starts_with('#') && text.ends_with(['!', '?']) && !text.contains(' ')
+}
+
 pub(super) fn is_missing(text: &str) -> bool {
     MISSING.iter().any(|word| word.eq_ignore_ascii_case(text))
 }

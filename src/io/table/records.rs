@@ -2,7 +2,7 @@
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use super::number::is_number;
+use super::number::{is_error, is_missing, is_number};
 use crate::io::fault::{Fault, Outcome};
 
 /// The separator is told from this many lines at the end, where titles cannot mislead.
@@ -25,10 +25,7 @@ impl Record {
 
     pub fn is_comment(&self) -> bool {
         let first = self.field(0);
-        // Spreadsheets write their errors as #N/A, #DIV/0! or #NAME?.
-        first.starts_with('#')
-            && !super::number::is_missing(first)
-            && (first.contains(' ') || !first.ends_with(['!', '?']))
+        first.starts_with('#') && !is_missing(first) && !is_error(first)
     }
 
     pub fn fault(&self, cause: impl std::fmt::Display) -> Fault {
@@ -41,6 +38,30 @@ pub(super) struct Table {
     pub records: Vec<Record>,
     /// A space stands for any run of white space.
     pub separator: u8,
+    pub merged: Vec<Merged>,
+}
+
+/// A workbook's cell that spans several lines. Only the first of them holds its text.
+pub(super) struct Merged {
+    pub lines: std::ops::RangeInclusive<usize>,
+    pub field: usize,
+}
+
+impl Table {
+    /// Repeats each merged cell below the header on all of its lines, and forgets the others.
+    pub fn fill_merged(&mut self, header: usize) {
+        let header_line = self.records[header].line;
+        self.merged.retain(|merged| *merged.lines.start() > header_line);
+        for Merged { lines, field } in &self.merged {
+            let first = self.records.partition_point(|record| record.line < *lines.start());
+            let end = self.records.partition_point(|record| record.line <= *lines.end());
+            if let Some((top, below)) = self.records[first..end].split_first_mut() {
+                below
+                    .iter_mut()
+                    .for_each(|record| record.fields[*field] = top.field(*field).into());
+            }
+        }
+    }
 }
 
 /// Text by its byte-order mark; without one as UTF-16 or UTF-8 if it looks so, and else as
@@ -135,5 +156,5 @@ pub(super) fn split(text: &str) -> Outcome<Table> {
         records(text, separator)
     };
     records.drain(..usize::from(stated.is_some()).min(records.len()));
-    Ok(Table { records, separator })
+    Ok(Table { records, separator, merged: Vec::new() })
 }

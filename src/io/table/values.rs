@@ -1,9 +1,19 @@
 //! The values of a table, whose cells share one decimal mark.
 
-use super::number::{is_missing, is_number, parse};
+use super::number::{UNCOMPUTED, is_missing, is_number, parse};
 use super::options::TableOptions;
 use super::records::Record;
 use crate::io::fault::Outcome;
+
+/// Refuses cells whose formulas were never computed, as programs other than spreadsheets save them.
+pub(super) fn check_computed(cells: &[(&Record, &str)]) -> Outcome<()> {
+    let Some((record, _)) = cells.iter().find(|(_, text)| *text == UNCOMPUTED) else {
+        return Ok(());
+    };
+    Err(record.fault(
+        "a formula has no stored value; open the workbook in Excel or LibreOffice, and save it again",
+    ))
+}
 
 /// The values of all `cells`, which share one decimal mark. Missing ones are NaN.
 pub(super) fn read_all(
@@ -11,6 +21,7 @@ pub(super) fn read_all(
     separator: u8,
     options: &TableOptions,
 ) -> Outcome<Vec<f64>> {
+    check_computed(cells)?;
     let read = |mark: char| -> Result<Vec<f64>, usize> {
         let value = |(index, &(_, text)): (usize, &(&Record, &str))| {
             if is_missing(text) { Ok(f64::NAN) } else { parse(text, mark).ok_or(index) }
