@@ -28,6 +28,7 @@ pub(super) fn run(args: &CompareArgs, console: &Console) -> anyhow::Result<()> {
     let inputs = Inputs { files: Vec::new(), is_many: false };
     let place = Placement { given: args.output.as_deref(), mark: "report", always_marked: true };
     let output = place.path(&inputs, input, "html".as_ref());
+    super::names::check_says(&output, &["html", "htm"], "the report")?;
     check_clashes(
         args.reference.iter().chain([input]).map(AsRef::as_ref),
         &[(input, &output)],

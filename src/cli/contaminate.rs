@@ -7,7 +7,7 @@ use super::batch;
 use super::console::{Console, Outcome};
 use super::inputs::Inputs;
 use super::records::name;
-use super::targets::{Outputs, Target, shown};
+use super::targets::{MASK, Outputs, Target, shown};
 use super::usage::usage;
 use crate::grid::pixels::Pixels;
 use crate::io::limits::Limits;
@@ -19,7 +19,7 @@ use crate::{Contamination, Grid, Model, Plane};
 
 pub(super) fn run(args: &ContaminateArgs, console: &Console) -> anyhow::Result<()> {
     check_flags(args)?;
-    let extras = [("mask", args.mask_out.as_deref())];
+    let extras = [(MASK, args.mask_out.as_deref())];
     let outputs = Outputs {
         write: &args.write,
         mark: "contaminated",
@@ -42,7 +42,7 @@ pub(super) fn run(args: &ContaminateArgs, console: &Console) -> anyhow::Result<(
     let history = format!("contaminate: rate {}, seed {}", args.rate, args.seed);
     let mask_writer = mask_path
         .as_ref()
-        .map(|path| Writer::holding(path, &masks, &args.write.extra_options(path)))
+        .map(|path| Writer::holding(path, &masks, &args.write.extra_options(path, &reader.axes)))
         .transpose()?;
     let write = args.write.options(output, Some(&reader), history);
     let writer = Writer::holding(output, &pages, &write)?;

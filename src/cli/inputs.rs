@@ -1,5 +1,6 @@
 //! Which files are read.
 
+use super::args::ReadArgs;
 use super::console::Console;
 use super::usage::usage;
 use crate::io::fault::InFile;
@@ -56,7 +57,7 @@ impl Inputs {
             });
             match listed.in_file(path) {
                 Ok(mut entries) => {
-                    entries.sort();
+                    entries.sort_by_cached_key(|entry| (by_numbers(entry), entry.clone()));
                     keep_images(&mut entries, wants_tables)
                         .inspect(|passed| console.note(path, passed));
                     if entries.is_empty() {
@@ -74,6 +75,33 @@ impl Inputs {
             }
         }
         Ok(Self { files, is_many: paths.len() > 1 || paths.iter().any(|path| path.is_dir()) })
+    }
+}
+
+/// A key that puts frame9 before frame10: each run of digits is padded to one length.
+fn by_numbers(path: &Path) -> Vec<u8> {
+    const DIGITS: usize = 40;
+    let name = path.file_name().unwrap_or_default().as_encoded_bytes();
+    let mut key = Vec::new();
+    for run in name.chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit()) {
+        if run[0].is_ascii_digit() {
+            key.resize(key.len() + DIGITS.saturating_sub(run.len()), b'0');
+        }
+        key.extend(run);
+    }
+    key
+}
+
+/// Warns of a flag for a format that none of the inputs has.
+pub(super) fn warn_of_idle_flags(read: &ReadArgs, inputs: &[PathBuf], console: &Console) {
+    for (flag, formats, name) in read.format_flags() {
+        // Looking into a pipe would use it up, and a folder may hold anything.
+        let is_another = |path: &PathBuf| {
+            path.is_file() && matches!(format_of(path), Ok(Some(own)) if !formats.contains(&own))
+        };
+        if inputs.iter().all(is_another) {
+            console.warning(&inputs[0], format_args!("{flag} is for {name}, so it has no effect"));
+        }
     }
 }
 

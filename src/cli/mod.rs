@@ -10,6 +10,7 @@ mod fit;
 mod inputs;
 mod man;
 mod masks;
+mod names;
 mod paths;
 mod records;
 mod restore;
@@ -31,9 +32,10 @@ use args::{Cli, Command};
 use console::Console;
 use usage::Usage;
 // The Python package gives the same records as `--json`.
-pub use fit::{FitRequest, json as fit_record};
+pub use crate::estimate::tails::student_quantile;
+pub use fit::{FitRequest, TermFields, json as fit_record, levels};
 pub use restore::{report_record, survey_record};
-pub use score::json as scores_record;
+pub use score::{doubt_of_scale, json as scores_record};
 
 /// Runs the command that the process was called with.
 pub fn main() -> ExitCode {
@@ -61,6 +63,9 @@ pub fn main_with(words: impl IntoIterator<Item = std::ffi::OsString>) -> u8 {
 fn run(cli: Cli, console: &Console) -> anyhow::Result<()> {
     let threads = cli.global.threads.map_or(0, usize::from);
     rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?;
+    if let Some((read, inputs)) = cli.command.reading() {
+        inputs::warn_of_idle_flags(read, inputs, console);
+    }
     match cli.command {
         Command::Restore(args) => restore::run(&args, console),
         Command::Combine(args) => series::combine(&args, console),

@@ -73,7 +73,7 @@ impl Placement<'_> {
 }
 
 /// One spelling for every path to a file, whether or not it exists yet.
-fn resolved(path: &Path) -> PathBuf {
+pub(super) fn resolved(path: &Path) -> PathBuf {
     fs::canonicalize(path).unwrap_or_else(|_| {
         let mut result = std::env::current_dir().unwrap_or_default();
         for part in path.components() {

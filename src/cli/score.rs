@@ -10,6 +10,8 @@ use super::console::Console;
 use super::inputs::Inputs;
 use super::paths::{Placement, check_clashes};
 use super::records::{extend, name};
+use super::usage::usage;
+use crate::grid::pixels::Pixels;
 use crate::io::fault::InFile;
 use crate::io::format::Format;
 use crate::io::limits::Limits;
@@ -18,7 +20,7 @@ use crate::io::rows::Rows;
 use crate::io::writer::{WriteOptions, write_pages};
 use crate::report::picture::floats_or_picture;
 use crate::score::score_pages;
-use crate::text::{aligned, fixed};
+use crate::text::{aligned, fixed, significant};
 use crate::{Plane, ScoreOptions, Scores};
 
 /// The pages that others are scored against.
@@ -42,13 +44,84 @@ impl Reference {
         };
         score_pages(&self.0, pages, &options, wants_map, &Default::default())
     }
+
+    /// Why the scores of these pages may not mean what the user thinks.
+    pub fn doubts(&self, pages: &[Rows], options: &ScoreOptions) -> Vec<String> {
+        let mut doubts = Vec::new();
+        if self.0.iter().zip(pages).any(|(own, other)| !alpha(own).eq(alpha(other))) {
+            let text = "its alpha differs from the reference's, and the scores ignore that; flatten \
+                        both if it matters";
+            doubts.push(text.into());
+        }
+        let type_range = self.0[0].page.data_range().filter(|_| options.data_range.is_none());
+        doubts.extend(doubt_of_scale([extent(&self.0), extent(pages)], type_range));
+        doubts
+    }
+}
+
+/// The opacity of each pixel, in 255ths.
+fn alpha(rows: &Rows) -> impl Iterator<Item = u8> {
+    let page = &rows.page;
+    let full = page.bounds().map_or(1.0, |(_, high)| high);
+    rows.bytes.chunks(page.pixel_bytes()).map(move |pixel| {
+        page.alpha.map_or(255, |alpha| (255.0 * page.sample.get(pixel, alpha) / full).round() as u8)
+    })
+}
+
+/// About the mean and the largest magnitude of the values, from some of the rows.
+fn extent(pages: &[Rows]) -> [f64; 2] {
+    const ROWS: usize = 64;
+    let (mut sum, mut count, mut largest) = (0.0, 0.0, 0.0_f64);
+    for page in pages {
+        let shape = page.shape();
+        let mut line = vec![0.0; shape.cols];
+        for channel in 0..shape.channels {
+            for row in (0..shape.rows).step_by(shape.rows.div_ceil(ROWS)) {
+                page.read(channel, row, 0, &mut line);
+                for size in line.iter().filter(|value| value.is_finite()).map(|value| value.abs()) {
+                    (sum, count, largest) = (sum + size, count + 1.0, largest.max(size));
+                }
+            }
+        }
+    }
+    [sum / count, largest]
+}
+
+/// From the mean and the largest magnitude of a reference and of an image, and the range of the
+/// reference's type if the scores use that.
+pub fn doubt_of_scale(
+    [reference, image]: [[f64; 2]; 2],
+    type_range: Option<f64>,
+) -> Option<String> {
+    const PLAINLY_APART: f64 = 30.0;
+    let is_apart = |[small, large]: [[f64; 2]; 2]| {
+        (0..2).all(|index| small[index] > 0.0 && large[index] > PLAINLY_APART * small[index])
+    };
+    if is_apart([reference, image]) || is_apart([image, reference]) {
+        return Some(format!(
+            "its values reach {} and the reference's {}, so they seem to be on different scales; \
+             rescale one",
+            significant(image[1]),
+            significant(reference[1])
+        ));
+    }
+    let range = type_range.filter(|&range| range > 4000.0 && reference[1] <= 255.0)?;
+    Some(format!(
+        "the reference's values fit in 8 bits, but its type spans {range}, which flatters PSNR \
+         and SSIM; score it with --data-range 255"
+    ))
 }
 
 pub(super) fn run(args: &ScoreArgs, console: &Console) -> anyhow::Result<()> {
     let options = ScoreOptions { lag: args.lag, data_range: args.data_range };
     let read = args.read.options(Limits::WHOLE);
     options.check()?;
-    let inputs = Inputs::expand(&args.inputs, false, console)?;
+    let (reference_path, images) = match &args.reference {
+        Some(path) => (path, &args.images[..]),
+        None => (&args.images[0], &args.images[1..]),
+    };
+    usage!(!images.is_empty(), "give the reference and an image, or an image and --reference");
+    let inputs = Inputs::expand(images, false, console)?;
     let place = Placement { given: args.map.as_deref(), mark: "ssim", always_marked: true };
     let maps: Vec<_> = inputs
         .files
@@ -59,7 +132,7 @@ pub(super) fn run(args: &ScoreArgs, console: &Console) -> anyhow::Result<()> {
     let outputs: Vec<_> =
         inputs.files.iter().zip(&maps).map(|(input, map)| (&**input, &**map)).collect();
     check_clashes(
-        inputs.files.iter().chain([&args.reference]).map(AsRef::as_ref),
+        inputs.files.iter().chain([reference_path]).map(AsRef::as_ref),
         &outputs,
         console,
     )?;
@@ -68,7 +141,7 @@ pub(super) fn run(args: &ScoreArgs, console: &Console) -> anyhow::Result<()> {
     let read_only_image =
         || (!inputs.is_many).then(|| batch::open(&inputs.files[0], &read, console)?.read_pages());
     let (reference, only_image) =
-        rayon::join(|| Reference::read(&args.reference, &read, console), read_only_image);
+        rayon::join(|| Reference::read(reference_path, &read, console), read_only_image);
     let reference = reference?;
     let only_image = std::sync::Mutex::new(only_image);
     place.make_folder(&inputs)?;
@@ -81,6 +154,7 @@ pub(super) fn run(args: &ScoreArgs, console: &Console) -> anyhow::Result<()> {
                 .read_pages()
         })?;
         let (scores, local) = reference.score(&pages, &options, !maps.is_empty())?;
+        reference.doubts(&pages, &options).iter().for_each(|doubt| console.warning(input, doubt));
         let ours = pages[0].page.data_range();
         let theirs = reference.0[0].page.data_range();
         if ours.is_some() && theirs.is_some() && ours != theirs {

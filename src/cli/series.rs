@@ -1,5 +1,6 @@
 //! `ar2d combine` and `ar2d defects`
 
+use std::collections::HashSet;
 use std::path::Path;
 use std::sync::Mutex;
 use std::sync::mpsc::{Receiver, channel};
@@ -10,18 +11,21 @@ use super::args::{CombineArgs, DefectsArgs, ExposureArgs, ReadArgs};
 use super::console::{Console, Outcome};
 use super::inputs::Inputs;
 use super::masks::Masks;
-use super::paths::check_clashes;
+use super::names::{check_exact, image_format};
+use super::paths::{check_clashes, resolved};
 use super::records::name;
-use super::usage::{Usage, usage};
+use super::usage::usage;
 use crate::grid::pixels::Pixels;
 use crate::grid::places;
 use crate::io::atomic::write_bytes;
+use crate::io::axes::Axis;
 use crate::io::fault::InFile;
 use crate::io::fits;
-use crate::io::format::Format;
 use crate::io::input::is_standard_stream;
 use crate::io::limits::{Limits, reserved};
+use crate::io::npy::ChannelAxis;
 use crate::io::page::Page;
+use crate::io::reader::ReadOptions;
 use crate::io::rows::Rows;
 use crate::io::sample::SampleType;
 use crate::io::writer::{WriteOptions, Writer, write_pages};
@@ -33,14 +37,21 @@ use crate::stream::history::history;
 use crate::stream::pipeline::{Extras, restore_stream};
 use crate::{Defects, Mosaic, Report, RestoreOptions, Series};
 
-pub(super) fn open(inputs: &Inputs, read: &ReadArgs, series: Series) -> anyhow::Result<Exposures> {
+/// Frames of up to this many bytes are held while their defects are mapped.
+const SMALL_FRAME: u64 = 2 << 20;
+
+pub(super) fn open(
+    inputs: &Inputs,
+    read: ReadOptions,
+    series: Series,
+) -> anyhow::Result<Exposures> {
     usage!(
         !inputs.files.iter().any(|input| is_standard_stream(input)
             || input.exists() && !input.is_file() && !input.is_dir()),
         "the exposures of a series are read more than once, so they cannot come from a pipe; save \
          them as files"
     );
-    Ok(Exposures::open(inputs.files.clone(), read.options(Limits::STREAMED), series)?)
+    Ok(Exposures::open(inputs.files.clone(), read, series)?)
 }
 
 /// Opens the exposures, unless one of the `outputs` would replace one or what is `also_read`.
@@ -50,15 +61,29 @@ fn open_for(
     [outputs, also_read]: [Vec<&Path>; 2],
     console: &Console,
 ) -> anyhow::Result<Exposures> {
-    let inputs = Inputs::expand(&args.inputs, false, console)?;
+    let mut inputs = Inputs::expand(&args.inputs, false, console)?;
+    let mut seen = HashSet::new();
+    inputs.files.retain(|path| {
+        let is_new = seen.insert(resolved(path));
+        if !is_new {
+            console.warning(path, "it was given twice, and counts once");
+        }
+        is_new
+    });
     let written: Vec<_> = outputs.into_iter().map(|path| (&*args.inputs[0], path)).collect();
     check_clashes(inputs.files.iter().map(AsRef::as_ref).chain(also_read), &written, console)?;
     anyhow::ensure!(!console.has_failures(), "nothing was written; give readable inputs");
-    open(&inputs, read, series)
-}
-
-fn format_for(path: &Path) -> Result<Format, Usage> {
-    Format::for_output(path).in_file(path).map_err(|error| Usage(error.to_string()))
+    let mut read = read.options(Limits::STREAMED);
+    if read.channel_axis == ChannelAxis::Usual {
+        read.channel_axis = ChannelAxis::Bands;
+    }
+    let exposures = open(&inputs, read, series)?;
+    if exposures.axes.position(Axis::ThreePlanes).is_some() {
+        let text = "its three planes are kept apart, as colours; if they are frames, say so with \
+                    CTYPE3 = 'TIME'";
+        console.note(&exposures.paths[0], text);
+    }
+    Ok(exposures)
 }
 
 fn empty(page: &Page) -> Rows {
@@ -81,17 +106,28 @@ fn page_of(
     Rows::new(page, 0, bytes)
 }
 
-/// Repairs every exposure and adds it to its chip's mean. Returns how many pixels were replaced.
+/// A repair's warning, with advice that this command can take in place of flags that it lacks.
+fn with_own_advice(warning: &str) -> String {
+    const LACKING: [&str; 3] = ["--mask-out", "--fwhm", "--scene"];
+    match warning.rsplit_once("; ") {
+        Some((cause, advice)) if LACKING.iter().any(|flag| advice.contains(flag)) => format!(
+            "{cause}; check the counts (--count-out), and lower --sensitivity or use --protect"
+        ),
+        _ => warning.into(),
+    }
+}
+
+/// Repairs every exposure and adds it to its layer's mean. Returns how many pixels were replaced.
 fn average(
     exposures: &Exposures,
     (options, masks): (&RestoreOptions, &Masks),
     console: &Console,
 ) -> anyhow::Result<(Vec<Mean>, u64)> {
     let samples =
-        exposures.chips.iter().map(|(page, _)| (page.rows * page.cols * page.planes()) as u64);
+        exposures.layers.iter().map(|(page, _)| (page.rows * page.cols * page.planes()) as u64);
     drop(reserved(24 * samples.sum::<u64>()).in_file(&exposures.paths[0])?);
     let means =
-        exposures.chips.iter().map(|(page, frames)| Mean::new(empty(page).shape(), frames.len()));
+        exposures.layers.iter().map(|(page, frames)| Mean::new(empty(page).shape(), frames.len()));
     let means = Mutex::new(means.collect::<Vec<_>>());
     let (mut rejected, mut warnings) = (0, Vec::new());
     console.expect_work(exposures.paths.len());
@@ -101,10 +137,10 @@ fn average(
         let (mut reader, means) = (exposures.reader(file)?, &means);
         let by_page = masks.options_for(&reader.pages, options)?;
         let all_bytes: u64 = reader.pages.iter().map(Page::bytes).sum();
-        let extras = Extras { wants_probability: false, series: Some((exposures, file)) };
+        let extras = Extras { series: Some((exposures, file)), ..Extras::default() };
         let mut report = restore_stream(&mut reader, &by_page, extras, move |done| {
             _ = turn.recv();
-            let mean = &mut lock(means)[done.page % exposures.chips.len()];
+            let mean = &mut lock(means)[exposures.layer_of((file, done.page))];
             for (row, mask) in (done.rows.top..).zip(done.mask.chunks(done.rows.page.cols)) {
                 let read = |channel, line: &mut [f64]| done.rows.read(channel, row, 0, line);
                 mean.add(row, read, mask.iter().map(|&mark| mark > 0));
@@ -128,7 +164,7 @@ fn average(
             rejected += report.replaced;
             for warning in report.warnings {
                 if !warnings.contains(&warning) {
-                    console.warning(path, &warning);
+                    console.warning(path, with_own_advice(&warning));
                     warnings.push(warning);
                 }
             }
@@ -144,9 +180,9 @@ pub(super) fn combine(args: &CombineArgs, console: &Console) -> anyhow::Result<(
         RestoreOptions::default().outliers(args.outliers).sensitivity(args.sensitivity);
     options.mosaic = mosaic.0;
     options.check()?;
-    let format = format_for(output)?;
+    let format = image_format(output)?;
     usage!(format.holds_floats(), "the mean has 32-bit floats; write it as .fits, .tif or .npy");
-    args.count_out.iter().try_for_each(|path| format_for(path).map(drop))?;
+    args.count_out.iter().try_for_each(|path| check_exact(path))?;
     let outputs = args.count_out.iter().chain([output]).map(AsRef::as_ref).collect();
     let also_read = args.mask_in.iter().chain(&args.protect).map(AsRef::as_ref).collect();
     let exposures =
@@ -154,11 +190,12 @@ pub(super) fn combine(args: &CombineArgs, console: &Console) -> anyhow::Result<(
     let masks = Masks::read([&args.mask_in, &args.protect], &args.read, console)?;
     let (means, rejected) = average(&exposures, (&options, &masks), console)?;
 
-    let frames = exposures.chips[0].1.len();
-    let chips = || exposures.chips.iter().map(|chip| &chip.0).zip(&means);
+    let frames = exposures.layers[0].1.len();
+    let layers = || exposures.layers.iter().map(|layer| &layer.0).zip(&means);
     let mean_page = |(first, mean): (&Page, &Mean)| {
         let value = |channel, row, col| mean.at(channel, (row, col)).into();
         let mut rows = page_of(first, (first.planes(), SampleType::F32), value);
+        rows.page = rows.page.described_like(first);
         rows.page.metadata.cards = fits::combined::cards(first, frames, &exposures.paths);
         rows
     };
@@ -170,18 +207,23 @@ pub(super) fn combine(args: &CombineArgs, console: &Console) -> anyhow::Result<(
     let settings = &masks.options_for(&first.pages, &options)?[0];
     let write = WriteOptions {
         history: history("combine", settings, Some(args.series), &args.read.nodata),
+        axes: exposures.axes.clone(),
         ..Default::default()
     };
     let counts =
-        |path: &Path| Writer::holding(path, &chips().map(count_page).collect::<Vec<_>>(), &write);
+        |path: &Path| Writer::holding(path, &layers().map(count_page).collect::<Vec<_>>(), &write);
     let counts = args.count_out.as_deref().map(counts).transpose()?;
-    let mean = Writer::holding(output, &chips().map(mean_page).collect::<Vec<_>>(), &write)?;
-    Writer::commit_all(counts.into_iter().chain([mean]))?;
+    let mean: Vec<_> = layers().map(mean_page).collect();
+    Writer::commit_all(counts.into_iter().chain([Writer::holding(output, &mean, &write)?]))?;
+    let pages: Vec<_> = mean.into_iter().map(|rows| rows.page).collect();
+    if let Some(list) = first.left_out_of_new(&pages, format) {
+        console.note(&first.path, format_args!("left out: {list}"));
+    }
 
     let unsound = |(first, mean): (&Page, &Mean)| {
         places(first.rows, first.cols).filter(|&place| mean.sound(place) == 0).count()
     };
-    let filled: usize = chips().map(unsound).sum();
+    let filled: usize = layers().map(unsound).sum();
     console.summary(Outcome {
         json: json!({ "output": name(output), "frames": frames, "rejected": rejected, "filled": filled }),
         text: format!(
@@ -192,25 +234,25 @@ pub(super) fn combine(args: &CombineArgs, console: &Console) -> anyhow::Result<(
     Ok(())
 }
 
-fn map_chip(
+fn map_layer(
     exposures: &Exposures,
-    chip: usize,
+    layer: usize,
     mosaic: Option<Mosaic>,
     console: &Console,
 ) -> crate::Result<Defects> {
-    let (page, frames) = &exposures.chips[chip];
+    let (page, frames) = &exposures.layers[layer];
     let stated = page.mosaic_period.map(Mosaic::of_period);
     let mut mapper = Mapper::new(
         empty(page).shape(),
-        &exposures.cursor(frames[0])?.into_sample()?,
+        &exposures.supply(frames[0], SMALL_FRAME)?.into_sample()?,
         mosaic.or(stated),
     );
-    let cursors =
-        Defects::frames_used(frames.len()).into_iter().map(|at| exposures.cursor(frames[at]));
-    let mut cursors: Vec<_> = cursors.collect::<Result<_, _>>()?;
+    let used = Defects::frames_used(frames.len()).into_iter();
+    let supplies = used.map(|at| exposures.supply(frames[at], SMALL_FRAME));
+    let mut supplies: Vec<_> = supplies.collect::<Result<_, _>>()?;
     for (rows, context) in mapper.bands() {
         let bands: Vec<_> =
-            cursors.iter_mut().map(|own| own.rows(context.clone())).collect::<Result<_, _>>()?;
+            supplies.iter_mut().map(|own| own.rows(context.clone())).collect::<Result<_, _>>()?;
         console.advance(rows.len() as f64 / page.rows as f64);
         mapper.add(rows, &bands.iter().map(|band| &**band as &dyn Pixels).collect::<Vec<_>>());
     }
@@ -221,7 +263,7 @@ pub(super) fn defects(args: &DefectsArgs, console: &Console) -> anyhow::Result<(
     let ExposureArgs { output, mosaic, .. } = &args.exposures;
     let is_list = name(output).to_ascii_lowercase().ends_with(".badpixels");
     if !is_list {
-        format_for(output)?;
+        check_exact(output)?;
     }
     let exposures = open_for(
         &args.exposures,
@@ -229,18 +271,20 @@ pub(super) fn defects(args: &DefectsArgs, console: &Console) -> anyhow::Result<(
         [vec![output], Vec::new()],
         console,
     )?;
-    let chips = &exposures.chips;
+    let layers = &exposures.layers;
     usage!(
-        !is_list || chips.len() == 1,
+        !is_list || layers.len() == 1,
         "a list holds one chip; choose it with --hdu, or write a .tif"
     );
-    console.expect_work(chips.len());
-    let maps = (0..chips.len()).map(|chip| map_chip(&exposures, chip, mosaic.0, console));
+    console.expect_work(layers.len());
+    let maps = (0..layers.len()).map(|layer| map_layer(&exposures, layer, mosaic.0, console));
     let maps: Vec<_> = maps.collect::<Result<_, _>>()?;
     if is_list {
+        let (mask, page) = (&maps[0].mask, &layers[0].0);
+        let from_top = |row| if page.is_bottom_up { page.rows - 1 - row } else { row };
+        let bad = mask.places().filter(|&(row, col)| mask[(from_top(row), col)]);
         // dcraw needs the time from which a pixel is bad, and RawTherapee reads past it.
-        let lines =
-            maps[0].mask.places_where(|&is| is).map(|(row, col)| format!("{col} {row} 0\n"));
+        let lines = bad.map(|(row, col)| format!("{col} {row} 0\n"));
         write_bytes(output, lines.collect::<String>().as_bytes())?;
     } else {
         let page = |((first, _), map): (&(Page, _), &Defects)| {
@@ -248,10 +292,14 @@ pub(super) fn defects(args: &DefectsArgs, console: &Console) -> anyhow::Result<(
                 255.0 * f64::from(map.mask[(row, col)])
             })
         };
-        let write = WriteOptions { history: "defects".into(), ..Default::default() };
-        write_pages(output, &chips.iter().zip(&maps).map(page).collect::<Vec<_>>(), &write)?;
+        let write = WriteOptions {
+            history: "defects".into(),
+            axes: exposures.axes.clone(),
+            ..Default::default()
+        };
+        write_pages(output, &layers.iter().zip(&maps).map(page).collect::<Vec<_>>(), &write)?;
     }
-    let frames = Defects::frames_used(chips[0].1.len()).len();
+    let frames = Defects::frames_used(layers[0].1.len()).len();
     let total = |count: fn(&Defects) -> u64| maps.iter().map(count).sum::<u64>();
     let (hot, dead, unsteady) =
         (total(|map| map.hot), total(|map| map.dead), total(|map| map.unsteady));

@@ -6,10 +6,11 @@ use std::path::{Path, PathBuf};
 use super::args::WriteArgs;
 use super::console::{Console, Outcome};
 use super::inputs::Inputs;
+use super::names::{check_exact, check_says, check_table, image_format};
 use super::paths::{Placement, check_clashes, lossless_extension};
 use super::records::name;
 use super::usage::usage;
-use crate::io::fault::InFile;
+use crate::io::axes::Axes;
 use crate::io::format::Format;
 use crate::io::input::is_standard_stream;
 use crate::io::reader::Reader;
@@ -28,6 +29,8 @@ fn own_extension(mark: &str) -> Option<&'static str> {
     }
 }
 
+/// The mark of the one that must not be lossy.
+pub(super) const MASK: &str = "mask";
 /// The mark of the one that needs floats.
 pub(super) const PROBABILITY: &str = "probability";
 
@@ -93,13 +96,13 @@ impl<const EXTRAS: usize> Outputs<'_, EXTRAS> {
                 !(inputs.is_many && is_standard_stream(path)),
                 "several images cannot go to standard output; give a folder"
             );
-            if !is_standard_stream(path)
-                && own_extension(place.mark).is_none()
-                && (self.write.format.is_none() || place.always_marked)
-            {
-                Format::for_output(path)
-                    .in_file(path)
-                    .map_err(|error| super::usage::Usage(error.to_string()))?;
+            match place.mark {
+                _ if is_standard_stream(path) => {}
+                TABLE | OBJECTS => check_table(path)?,
+                MODEL => check_says(path, &["ar2d"], "a model")?,
+                MASK => check_exact(path)?,
+                _ if self.write.format.is_some() && !place.always_marked => {}
+                _ => _ = image_format(path)?,
             }
         }
         let all = targets.iter().flat_map(|target| {
@@ -159,13 +162,15 @@ impl WriteArgs {
             format: self.format.or(is_nameless.then_some(inherited)),
             compression: self.compression,
             history,
+            axes: reader.map(|reader| reader.axes.clone()).unwrap_or_default(),
             ..WriteOptions::default()
         }
     }
 
     /// The options for a further output, such as a mask.
-    pub(super) fn extra_options(&self, path: &Path) -> WriteOptions {
+    pub(super) fn extra_options(&self, path: &Path, axes: &Axes) -> WriteOptions {
         WriteOptions {
+            axes: axes.clone(),
             format: is_standard_stream(path).then_some(Format::Png),
             compression: self.compression,
             ..WriteOptions::default()

@@ -6,15 +6,23 @@ use super::sample::SampleType;
 use crate::grid::Grid;
 
 impl Page {
-    /// This page with the size, resolution and place on Earth of the one that it is derived from.
+    /// This page with the size, scale and place on Earth of the one that it is derived from.
     pub fn placed_like(self, source: &Self) -> Self {
-        let Metadata { resolution, georeference, .. } = source.metadata.clone();
+        let Metadata { resolution, scale, georeference, .. } = source.metadata.clone();
         Self {
             rows: source.rows,
             cols: source.cols,
-            metadata: Metadata { resolution, georeference, ..Metadata::default() },
+            metadata: Metadata { resolution, scale, georeference, ..Metadata::default() },
             ..self
         }
+    }
+
+    /// This page with all that the one that it is the mean of says about the picture.
+    pub fn described_like(self, source: &Self) -> Self {
+        let mut metadata = source.metadata.clone();
+        metadata.description.take_if(|text| super::tiff::is_layout(text));
+        let is_bands = source.colour == Colour::Grey;
+        Self { metadata, colour: if is_bands { Colour::Grey } else { self.colour.clone() }, ..self }
     }
 
     /// The side of a pixel with its unit. A resolution counts only if it is finer than the

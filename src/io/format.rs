@@ -32,6 +32,11 @@ pub(crate) fn refuse_container(name: &str) -> Fault {
     Fault::unsupported(name, &by_python("h5py or zarr"))
 }
 
+pub(super) fn refuse_dicom(head: &[u8]) -> Option<Fault> {
+    (head.get(128..132) == Some(b"DICM"))
+        .then(|| Fault::unsupported("DICOM", &by_python("pydicom")))
+}
+
 pub(super) fn refuse_camera_raw() -> Fault {
     let remedy = "export its undeveloped mosaic, for instance with `unprocessed_raw -T` or `dcraw \
                   -D -4 -T`, because developing spreads each hot pixel";
@@ -141,9 +146,7 @@ impl Format {
             _ if head.starts_with(b"MATLAB 5.0") => {
                 return Err(Fault::unsupported("a MATLAB file", &by_python("scipy.io.loadmat")));
             }
-            _ if head.get(128..132) == Some(b"DICM") => {
-                return Err(Fault::unsupported("DICOM", &by_python("pydicom")));
-            }
+            _ if let Some(fault) = refuse_dicom(head) => return Err(fault),
             [0x89, b'H', b'D', b'F', ..] => return Err(refuse_container("HDF5 or NeXus")),
             [b'I', b'I', b'R' | b'U', b'O' | b'S' | 0, ..]
                 if head[4..].starts_with(&[8, 0]) || head[3] == 0 =>

@@ -3,6 +3,8 @@
 //! `page`, `source` and `sink` lie below the formats, and `reader` and `writer` above them.
 
 pub(crate) mod atomic;
+#[cfg_attr(not(feature = "cli"), allow(dead_code, reason = "only commands join channels"))]
+pub(crate) mod axes;
 mod capacity;
 mod convert;
 mod decoded;

@@ -3,6 +3,7 @@
 use std::io::Write;
 
 use super::atomic::Output;
+use super::axes::{Axes, Axis};
 use super::fault::{Fault, Outcome, intact};
 use super::format::Format;
 use super::input::Input;
@@ -22,6 +23,8 @@ pub(crate) enum ChannelAxis {
     /// The last of three or more, if it has up to four.
     #[default]
     Usual,
+    /// The same, but a fourth is a band like the others, and not alpha.
+    Bands,
     None,
     /// From the end if it is negative.
     Index(isize),
@@ -132,8 +135,10 @@ fn channel_axis(
             "an array with fewer than two axes",
             "reshape it to rows and columns",
         )),
-        (ChannelAxis::Usual, [.., _, _, 1..=4]) => Ok(Some(count - 1)),
-        (ChannelAxis::Usual, &[.., frames, rows, last @ (5..)]) if 2 * last < frames.min(rows) => {
+        (ChannelAxis::Usual | ChannelAxis::Bands, [.., _, _, 1..=4]) => Ok(Some(count - 1)),
+        (ChannelAxis::Usual | ChannelAxis::Bands, &[.., frames, rows, last @ (5..)])
+            if 2 * last < frames.min(rows) =>
+        {
             notes.push(format!(
                 "its shape {shape:?} is read as frames of {rows}x{last} pixels; if the last axis \
                  holds bands, give --channel-axis -1"
@@ -173,6 +178,7 @@ pub(super) fn open(input: Input, limits: &Limits, wish: ChannelAxis) -> Outcome<
     intact!(count > 0, "it announces an empty image");
     limits.check_page(&page)?;
     limits.check_pages(count as u64)?;
+    let page_axes = Axes::of(frames.iter().map(|&length| (Axis::Unnamed, length)), count);
     let (start, page_bytes) = (bytes.len() as u64, page.bytes());
     let length = page_bytes.saturating_mul(count as u64);
     input.check_holds(start, length)?;
@@ -194,7 +200,7 @@ pub(super) fn open(input: Input, limits: &Limits, wish: ChannelAxis) -> Outcome<
         permute(&input.bytes(start, length)?, (&stored_shape, &order), sample.bytes, &mut data)?;
         frames(Input::from_bytes(data).section(0, length), 0)
     };
-    let opened = Opened::new(vec![page; count], frames);
+    let opened = Opened { axes: page_axes, ..Opened::new(vec![page; count], frames) };
     Ok(Opened { notes, losses: input.tail_after(start + length)?.into_iter().collect(), ..opened })
 }
 
@@ -206,11 +212,11 @@ pub(super) struct Encoder {
     pending: Vec<u8>,
 }
 
-fn fresh_layout(pages: &[Page]) -> Original {
-    let page = &pages[0];
-    let optional = |length: usize| (length > 1).then_some(length);
-    let axes = [optional(pages.len()), Some(page.rows), Some(page.cols), optional(page.channels)];
-    let shape = axes.iter().flatten().map(usize::to_string).collect::<Vec<_>>().join(", ");
+fn fresh_layout(page: &Page, axes: &Axes) -> Original {
+    let mut lengths: Vec<_> = axes.iter().map(|(_, length)| length).collect();
+    lengths.extend([page.rows, page.cols]);
+    lengths.extend((page.channels > 1).then_some(page.channels));
+    let shape = lengths.iter().map(usize::to_string).collect::<Vec<_>>().join(", ");
     let kind = match page.sample.kind {
         Kind::Unsigned => 'u',
         Kind::Signed => 'i',
@@ -227,9 +233,12 @@ fn fresh_layout(pages: &[Page]) -> Original {
 }
 
 impl Encoder {
-    pub fn new(mut output: Output, pages: &[Page]) -> Outcome<Self> {
-        let layout =
-            pages[0].native.get::<Original>().cloned().unwrap_or_else(|| fresh_layout(pages));
+    pub fn new(mut output: Output, pages: &[Page], axes: &Axes) -> Outcome<Self> {
+        let layout = pages[0]
+            .native
+            .get::<Original>()
+            .cloned()
+            .unwrap_or_else(|| fresh_layout(&pages[0], axes));
         output.write_all(&layout.header)?;
         let held = layout.storage.as_ref().map_or(0, |_| pages.iter().map(Page::bytes).sum());
         Ok(Self { output, layout, sample: pages[0].sample, pending: reserved(held)? })

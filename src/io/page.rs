@@ -31,7 +31,6 @@ pub(crate) struct Metadata {
     /// Pixels an inch, across and down.
     pub resolution: Option<[f64; 2]>,
     /// The side of a pixel on the specimen, with its unit, as a microscope's software states it.
-    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only `--objects` measures"))]
     pub scale: Option<(f64, Arc<str>)>,
     pub profile: Option<Arc<[u8]>>,
     pub exif: Option<Arc<[u8]>>,
@@ -87,6 +86,9 @@ pub(crate) struct Page {
     pub scaling: Option<(f64, f64)>,
     /// The period of the colour mosaic, where the file states one.
     pub mosaic_period: Option<usize>,
+    /// Whether the file says that its first row is the bottom one.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code, reason = "only `defects` lists rows"))]
+    pub is_bottom_up: bool,
     pub metadata: Metadata,
     pub native: Native,
 }
@@ -108,6 +110,7 @@ impl Page {
             key_colour: None,
             scaling: None,
             mosaic_period: None,
+            is_bottom_up: false,
             metadata: Metadata::default(),
             native: Native::default(),
         }

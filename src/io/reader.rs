@@ -4,15 +4,16 @@
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use super::axes::Axes;
 use super::fault::{Fault, InFile, Outcome};
-use super::format::{Format, SIGNATURE_BYTES, refuse_container};
+use super::format::{Format, SIGNATURE_BYTES, refuse_container, refuse_dicom};
 use super::input::{Input, is_standard_stream};
 use super::limits::{Limits, zeroed};
 use super::npy::ChannelAxis;
 use super::page::{Colour, Page};
 use super::rows::Rows;
 use super::sample::SampleType;
-use super::source::{Labels, Masks, Opened, Source};
+use super::source::{InMemory, Labels, Masks, Opened, Source};
 use super::table::TableOptions;
 use super::{capacity, decoded, fits, gzip, mrc, npy, png, pnm, sidecars, table, tiff};
 use crate::error::{ErrorKind, Result};
@@ -40,6 +41,8 @@ pub(crate) struct Reader {
     pub format: Format,
     /// At least one.
     pub pages: Vec<Page>,
+    /// What they count.
+    pub axes: Axes,
     pub notes: Vec<String>,
     /// Those of each page of a table in long form.
     #[cfg_attr(not(feature = "cli"), expect(dead_code))]
@@ -134,10 +137,14 @@ impl Reader {
             return Err(refuse_unknown(&head(&input)?));
         };
         let limits = &options.limits;
-        let Opened { mut pages, source, notes, labels, losses, extras, lossy_codec, masks } =
+        let Opened { mut pages, axes, source, notes, labels, losses, extras, lossy_codec, masks } =
             match format {
                 Format::Png => png::open(input, limits),
-                Format::Tiff => tiff::open(input, limits),
+                // A DICOM file may start as a TIFF does, to be opened by both kinds of program.
+                Format::Tiff => {
+                    let as_dicom = refuse_dicom(&head(&input)?);
+                    tiff::open(input, limits).map_err(|fault| as_dicom.unwrap_or(fault))
+                }
                 Format::Fits => fits::open(input, limits, &options.hdus),
                 Format::Npy => npy::open(input, limits, options.channel_axis),
                 Format::Mrc => mrc::open(input, limits),
@@ -150,7 +157,12 @@ impl Reader {
                 }
             }?;
         let beside = sidecars::nodata(path);
+        // ImageJ and OME state the size of a pixel once, in the first page.
+        let (scale, size) = (pages[0].metadata.scale.clone(), (pages[0].rows, pages[0].cols));
         for page in &mut pages {
+            if page.metadata.scale.is_none() && (page.rows, page.cols) == size {
+                page.metadata.scale.clone_from(&scale);
+            }
             if let ([value], None, None) = (&beside[..], page.nodata, page.scaling) {
                 page.nodata = page.extreme_near(*value).or(Some(page.stored(*value)));
             }
@@ -167,6 +179,7 @@ impl Reader {
             path,
             format,
             pages,
+            axes,
             notes,
             labels,
             losses,
@@ -227,9 +240,62 @@ impl Reader {
         })
     }
 
-    /// Whether its pages are the chips of one exposure, as those of several FITS extensions are.
-    pub fn has_chips(&self) -> bool {
-        self.pages.len() > 1 && fits::hdus_of(&self.pages).len() == self.pages.len()
+    /// A reader of other pixels under this one's name: equal pages, maybe with their noise.
+    pub fn in_memory(&self, page: Page, bytes: Vec<Vec<u8>>, noise: Option<Vec<Vec<u8>>>) -> Self {
+        let (count, mut source) = (bytes.len(), InMemory::new(bytes));
+        source.noise = noise.map(|noise| (noise, page.cols));
+        Self {
+            path: self.path.clone(),
+            format: self.format,
+            pages: vec![page; count],
+            axes: Axes::of([], count),
+            notes: Vec::new(),
+            labels: Vec::new(),
+            losses: Vec::new(),
+            extras: Vec::new(),
+            lossy_codec: None,
+            options: self.options.clone(),
+            masks: None,
+            source: Box::new(source),
+        }
+    }
+
+    /// What a new image with these pages would lack of this file, in that format.
+    #[cfg(feature = "cli")]
+    pub fn left_out_of_new(&self, pages: &[Page], format: Format) -> Option<String> {
+        let is_kept = |extra: &&String| format == Format::Fits && *extra == fits::HEADER;
+        let own = self.losses.iter().chain(self.extras.iter().filter(|extra| !is_kept(extra)));
+        let (old, new) = (&self.pages[0], &pages[0]);
+        let has_ome = old.metadata.description.as_ref().is_some_and(|text| text.contains("<OME"));
+        let others = [
+            ("the alpha channel", old.alpha.is_some() && new.alpha.is_none()),
+            ("the OME-XML, but for its axes and pixel size", has_ome),
+            ("the pixel size", new.metadata.scale.is_some() && format != Format::Tiff),
+        ];
+        let others = others.into_iter().filter(|part| part.1).map(|part| part.0);
+        let parts =
+            own.map(String::as_str).chain(others).chain(capacity::not_carried(format, pages));
+        Some(parts.collect::<Vec<_>>().join("; ")).filter(|list| !list.is_empty())
+    }
+
+    /// The pages of each image, which are its channels, and the axes of the images.
+    #[cfg(feature = "cli")]
+    pub fn images(&self) -> (Vec<Vec<usize>>, Axes) {
+        let is_channel = |page: &Page| page.channels == 1 && page.colour == Colour::Grey;
+        let grouped = self.axes.groups(|_, axis| axis.is_colour());
+        let can_join = |pages: &Vec<usize>| {
+            let mut pages = pages.iter().map(|&index| &self.pages[index]).peekable();
+            let first = pages.peek().copied();
+            pages.all(|page| is_channel(page) && first.is_some_and(|first| page.matches(first)))
+        };
+        if grouped.0.iter().all(can_join) { grouped } else { self.axes.groups(|_, _| false) }
+    }
+
+    /// One of the [`images`](Self::images).
+    #[cfg(feature = "cli")]
+    pub fn read_image(&mut self, pages: &[usize]) -> Result<Rows> {
+        let channels = pages.iter().map(|&index| self.read_page(index)).collect::<Result<_>>()?;
+        super::axes::joined(channels).in_file(&self.path)
     }
 
     /// Goes to the top of a page.
@@ -276,7 +342,6 @@ impl Reader {
         self.add_validity(index, &mut rows).map(|()| rows)
     }
 
-    #[cfg(feature = "cli")]
     pub fn read_pages(&mut self) -> Result<Vec<Rows>> {
         (0..self.pages.len()).map(|index| self.read_page(index)).collect()
     }

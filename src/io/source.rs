@@ -3,6 +3,7 @@
 use std::io::{Read, Seek, SeekFrom};
 use std::ops::Range;
 
+use super::axes::Axes;
 use super::fault::Outcome;
 use super::input::Section;
 use super::page::Page;
@@ -34,6 +35,7 @@ pub(super) trait Source: Send {
 /// What a format's module makes of a file.
 pub(super) struct Opened {
     pub pages: Vec<Page>,
+    pub axes: Axes,
     pub source: Box<dyn Source>,
     /// What the user should know about how the file was read.
     pub notes: Vec<String>,
@@ -51,6 +53,7 @@ pub(super) struct Opened {
 impl Opened {
     pub fn new(pages: Vec<Page>, source: impl Source + 'static) -> Self {
         Self {
+            axes: Axes::of([], pages.len()),
             pages,
             source: Box::new(source),
             notes: Vec::new(),
@@ -66,13 +69,15 @@ impl Opened {
 /// The source of a format that is decoded at once: the bytes of each page.
 pub(super) struct InMemory {
     pages: Vec<Vec<u8>>,
+    /// Each page's standard deviations as `f32`, and the length of a row.
+    pub noise: Option<(Vec<Vec<u8>>, usize)>,
     page: usize,
     position: usize,
 }
 
 impl InMemory {
     pub fn new(pages: Vec<Vec<u8>>) -> Self {
-        Self { pages, page: 0, position: 0 }
+        Self { pages, noise: None, page: 0, position: 0 }
     }
 }
 
@@ -86,6 +91,12 @@ impl Source for InMemory {
         (&self.pages[self.page][self.position..]).read_exact(rows)?;
         self.position += rows.len();
         Ok(())
+    }
+
+    fn noise(&mut self, page: usize, rows: Range<usize>) -> Outcome<Option<Vec<f32>>> {
+        let Some((pages, cols)) = &self.noise else { return Ok(None) };
+        let own = &pages[page].as_chunks().0[rows.start * cols..rows.end * cols];
+        Ok(Some(own.iter().copied().map(f32::from_ne_bytes).collect()))
     }
 }
 

@@ -4,6 +4,7 @@
 use std::path::{Path, PathBuf};
 
 use super::atomic::{Handle, Staged};
+use super::axes::Axes;
 use super::convert::Conversion;
 use super::fault::{InFile, Outcome};
 use super::format::Format;
@@ -21,6 +22,8 @@ pub(crate) struct WriteOptions {
     pub format: Option<Format>,
     /// By default fast, except that a TIFF keeps a lossless codec, or none.
     pub compression: Option<Compression>,
+    /// What the pages count, for a file that does not take that over from its source.
+    pub axes: Axes,
     /// What was done to the pixels, for the history of a FITS file.
     pub history: String,
     /// The new names of files that this one may refer to.
@@ -61,16 +64,21 @@ impl Writer {
             .map(|(page, change)| change.as_ref().map_or(page, |change| &change.to));
         let pages: Vec<_> = converted.cloned().collect();
         let proof = options.read_back.as_ref().map(|how| Proof::new(&pages, how)).transpose()?;
+        let axes = Axes::of(options.axes.iter(), pages.len());
         let staged = Staged::new(path)?;
         let is_packed = matches!(format, Format::Fits | Format::Mrc) && gzip::is_asked_for(path);
         let plain = is_packed.then(Handle::to_scratch).transpose()?;
         let output = plain.as_ref().unwrap_or(&staged.handle).output();
         let sink: Box<dyn Sink> = match format {
             Format::Png => Box::new(png::Encoder::new(output, &pages[0], options.compression)?),
-            Format::Tiff => tiff::encoder(output, pages, options.compression, &options.renames)?,
-            Format::Fits => Box::new(fits::Encoder::new(output, pages, &options.history, path)?),
+            Format::Tiff => {
+                tiff::encoder(output, (pages, &axes), options.compression, &options.renames)?
+            }
+            Format::Fits => {
+                Box::new(fits::Encoder::new(output, (pages, axes), &options.history, path)?)
+            }
             Format::Mrc => Box::new(mrc::Encoder::new(output, &pages)?),
-            Format::Npy => Box::new(npy::Encoder::new(output, &pages)?),
+            Format::Npy => Box::new(npy::Encoder::new(output, &pages, &axes)?),
             Format::Pnm => Box::new(pnm::Encoder::new(output, &pages[0])?),
             Format::Table => Box::new(table::Encoder::new(output, &pages[0], path)),
             _ => Box::new(jpeg::Encoder::new(output, &pages[0])),

@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex};
 use super::cursor::Cursor;
 use super::feeder::HELD_BYTES;
 use crate::error::Result;
+use crate::io::axes::Axes;
 use crate::io::fault::{Fault, InFile};
 use crate::io::page::Page;
 use crate::io::reader::{ReadOptions, Reader};
@@ -27,51 +28,60 @@ struct Seen {
     held: Option<Arc<Rows>>,
 }
 
-#[derive(Default)]
-struct Recent {
-    seen: VecDeque<(Frame, Arc<Seen>)>,
-    /// The file that was read last, since opening a long stack takes time.
-    reader: Option<(usize, Reader)>,
-}
-
 pub(crate) struct Exposures {
     pub paths: Vec<PathBuf>,
     options: ReadOptions,
     series: Series,
-    /// For each chip of the camera, its first page and its frames in order.
-    pub chips: Vec<(Page, Vec<Frame>)>,
-    recent: Mutex<Recent>,
+    /// For each chip, channel or slice: its first page, and its frames in order.
+    pub layers: Vec<(Page, Vec<Frame>)>,
+    /// What the layers count.
+    pub axes: Axes,
+    /// For each file, the layer of each page.
+    layer_of: Vec<Vec<usize>>,
+    recent: Mutex<VecDeque<(Frame, Arc<Seen>)>>,
+    /// The file that was read last, since opening a long stack takes time.
+    last_read: Mutex<Option<(usize, Reader)>>,
 }
 
-enum Supply {
+pub(crate) enum Supply {
     Held(Arc<Rows>),
     Read(Box<Cursor>),
 }
 
-/// An exposure that another is compared with.
-pub(super) struct Companion {
-    supply: Supply,
-    pub linear: Linear,
-}
-
-impl Companion {
+impl Supply {
+    /// At least these rows. They must be asked for from top to bottom.
     pub fn rows(&mut self, rows: Range<usize>) -> Result<Arc<Rows>> {
-        match &mut self.supply {
-            Supply::Held(page) => Ok(page.clone()),
-            Supply::Read(cursor) => cursor.rows(rows),
+        match self {
+            Self::Held(page) => Ok(page.clone()),
+            Self::Read(cursor) => cursor.rows(rows),
         }
     }
+
+    pub fn into_sample(self) -> Result<Sample> {
+        match self {
+            Self::Held(page) => Ok(Sample::of(&*page)),
+            Self::Read(cursor) => cursor.into_sample(),
+        }
+    }
+}
+
+/// An exposure that another is compared with.
+pub(super) struct Companion {
+    pub supply: Supply,
+    pub linear: Linear,
 }
 
 impl Exposures {
     /// Looks at every header, so that an unsuitable file is named before anything is written.
     pub fn open(paths: Vec<PathBuf>, options: ReadOptions, series: Series) -> Result<Self> {
-        let mut chips = Vec::<(Page, Vec<Frame>)>::new();
+        let mut layers = Vec::<(Page, Vec<Frame>)>::new();
+        let (mut axes, mut layer_of) = (Axes::default(), Vec::new());
         for (file, path) in paths.iter().enumerate() {
             let reader = Reader::open(path, &options)?;
-            let count = if paths.len() > 1 && reader.has_chips() { reader.pages.len() } else { 1 };
+            let (pages_of, own_axes) = reader.axes.exposures(paths.len() == 1);
             if file == 0 {
-                chips.extend(reader.pages[..count].iter().map(|page| (page.clone(), Vec::new())));
+                let first = |pages: &Vec<usize>| (reader.pages[pages[0]].clone(), Vec::new());
+                (layers, axes) = (pages_of.iter().map(first).collect(), own_axes);
             }
             let unlike = |own: String, first: String| {
                 let text = format!(
@@ -80,50 +90,68 @@ impl Exposures {
                 );
                 Err(Fault::new(text).in_file(path))
             };
-            if count != chips.len() {
-                return unlike(format!("{count} chip(s)"), chips.len().to_string());
+            if pages_of.len() != layers.len() {
+                let own = format!("{} chip(s), channels or slices", pages_of.len());
+                return unlike(own, layers.len().to_string());
             }
-            for (index, page) in reader.pages.iter().enumerate() {
-                let (first, frames) = &mut chips[index % count];
-                if !page.matches(first) || page.planes() != first.planes() {
-                    let describe =
-                        |page: &Page| format!("{}x{} {}", page.rows, page.cols, page.describe());
-                    return unlike(describe(page), describe(first));
+            let mut layer_of_page = vec![0; reader.pages.len()];
+            for (layer, pages) in pages_of.iter().enumerate() {
+                let (first, frames) = &mut layers[layer];
+                for &index in pages {
+                    let page = &reader.pages[index];
+                    if !page.matches(first) || page.planes() != first.planes() {
+                        let describe = |page: &Page| {
+                            format!("{}x{} {}", page.rows, page.cols, page.describe())
+                        };
+                        return unlike(describe(page), describe(first));
+                    }
+                    frames.push((file, index));
+                    layer_of_page[index] = layer;
                 }
-                frames.push((file, index));
             }
+            layer_of.push(layer_of_page);
         }
         match paths.first() {
-            Some(path) => series::check_count(chips[0].1.len()).in_file(path)?,
+            Some(path) => series::check_count(layers[0].1.len()).in_file(path)?,
             None => series::check_count(0)?,
         }
-        Ok(Self { paths, options, series, chips, recent: Mutex::default() })
+        let (recent, last_read) = Default::default();
+        Ok(Self { paths, options, series, layers, axes, layer_of, recent, last_read })
+    }
+
+    pub fn layer_of(&self, (file, page): Frame) -> usize {
+        self.layer_of[file][page]
     }
 
     pub fn reader(&self, file: usize) -> Result<Reader> {
         Reader::open(&self.paths[file], &self.options)
     }
 
-    pub fn cursor(&self, (file, page): Frame) -> Result<Cursor> {
+    fn cursor(&self, (file, page): Frame) -> Result<Cursor> {
         Cursor::new(self.reader(file)?, page)
     }
 
+    /// The rows of a frame: held if it has up to `most_held` bytes, and else read as they are needed.
+    /// An open file costs memory for each of its pages, so the held ones share one.
+    pub fn supply(&self, frame @ (file, page): Frame, most_held: u64) -> Result<Supply> {
+        if self.layers[self.layer_of(frame)].0.bytes() > most_held {
+            return Ok(Supply::Read(self.cursor(frame)?.into()));
+        }
+        let last = &mut *lock(&self.last_read);
+        let open = last.take().filter(|open| open.0 == file);
+        let open = last.insert(open.map_or_else(|| self.reader(file).map(|new| (file, new)), Ok)?);
+        Ok(Supply::Held(open.1.read_page(page)?.into()))
+    }
+
     /// Looks at a frame, unless it is among the last `kept` that were.
-    fn seen(&self, frame @ (file, page): Frame, kept: usize) -> Result<Arc<Seen>> {
-        let Recent { seen, reader } = &mut *lock(&self.recent);
+    fn seen(&self, frame: Frame, kept: usize) -> Result<Arc<Seen>> {
+        let seen = &mut *lock(&self.recent);
         if let Some((_, known)) = seen.iter().find(|known| known.0 == frame) {
             return Ok(known.clone());
         }
-        let (held, sample) = if self.chips[page % self.chips.len()].0.bytes() <= HELD_BYTES {
-            let open = reader.take().filter(|open| open.0 == file);
-            let open =
-                reader.insert(open.map_or_else(|| self.reader(file).map(|new| (file, new)), Ok)?);
-            let rows = open.1.read_page(page)?;
-            let sample = Sample::of(&rows);
-            (Some(rows.into()), sample)
-        } else {
-            (None, self.cursor(frame)?.into_sample()?)
-        };
+        let supply = self.supply(frame, HELD_BYTES)?;
+        let held = if let Supply::Held(rows) = &supply { Some(rows.clone()) } else { None };
+        let sample = supply.into_sample()?;
         let new = Arc::new(Seen { likeness: Likeness::new(&sample), held });
         seen.push_front((frame, new.clone()));
         seen.truncate(kept);
@@ -133,10 +161,10 @@ impl Exposures {
     /// The exposures that a frame is compared with, and whether any that should be shows another
     /// scene.
     pub(super) fn companions(&self, frame: Frame) -> Result<(Vec<Companion>, bool)> {
-        let frames = &self.chips[frame.1 % self.chips.len()].1;
+        let frames = &self.layers[self.layer_of(frame)].1;
         let others = self.series.others(frames.partition_point(|&own| own < frame), frames.len());
         // A few files are in work at a time.
-        let kept = (others.len() + 3) * self.chips.len().min(2);
+        let kept = (others.len() + 3) * self.layers.len().min(3);
         let (own, mut companions) = (self.seen(frame, kept)?, Vec::new());
         for &other in &others {
             let seen = self.seen(frames[other], kept)?;

@@ -92,7 +92,8 @@ impl<'a> Feeder<'a> {
         } else {
             None
         };
-        let other = |own: &mut Companion| Ok((own.rows(band.context.clone())?, own.linear.clone()));
+        let other =
+            |own: &mut Companion| Ok((own.supply.rows(band.context.clone())?, own.linear.clone()));
         Ok(Some(Job {
             others: companions.iter_mut().map(other).collect::<Result<_>>()?,
             has_strangers: *has_strangers,

@@ -37,28 +37,31 @@ pub(super) struct Job<'a> {
     pub has_strangers: bool,
 }
 
-/// A finished band.
-pub(crate) struct Done<'a> {
+/// Some restored rows of a page.
+pub(crate) struct Restored {
     pub page: usize,
     pub rows: Rows,
     /// One byte a pixel: 255 where it was replaced.
-    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only `--mask-out` writes it"))]
     pub mask: Vec<u8>,
     /// If it is wanted, the highest probability of damage among each pixel's channels.
-    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only a flag writes it"))]
     pub probability: Vec<f32>,
-    is_changed: bool,
-    pub(super) account: Account,
-    pub(super) plan: Plan<'a>,
-    /// Whether it ends its page.
-    pub(super) is_last: bool,
-    pub(super) has_strangers: bool,
+    pub(super) is_changed: bool,
 }
 
-impl Done<'_> {
+impl Restored {
     pub fn write_to(&self, writer: &mut Writer) -> crate::error::Result<()> {
         writer.write(self.page, &self.rows, self.is_changed)
     }
+}
+
+/// A finished band.
+pub(super) struct Done<'a> {
+    pub restored: Restored,
+    pub account: Account,
+    pub plan: Plan<'a>,
+    /// Whether it ends its page.
+    pub is_last: bool,
+    pub has_strangers: bool,
 }
 
 impl<'a> Job<'a> {
@@ -104,13 +107,10 @@ impl<'a> Job<'a> {
         let mut canvas = into_data(canvas);
         canvas.write_waiting(&input, &mut account);
         let is_changed = canvas.rows.bytes != input.slice(band.rows.clone());
+        let Canvas { rows, mask, probability, .. } = canvas;
         Done {
-            is_changed,
+            restored: Restored { page, rows, mask, probability, is_changed },
             has_strangers,
-            page,
-            rows: canvas.rows,
-            mask: canvas.mask,
-            probability: canvas.probability,
             account,
             plan,
             is_last: band.rows.end == input.page.rows,

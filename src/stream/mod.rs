@@ -1,6 +1,7 @@
 //! Restoring a file band by band, so that memory follows its width and not its height or its number
 //! of pages.
 
+pub(crate) mod cube;
 pub(crate) mod cursor;
 #[cfg_attr(
     not(feature = "cli"),
@@ -66,14 +67,15 @@ pub fn restore_file(
         history: history("restore", options, None, &[]),
         renames: rename(input, output).into_iter().collect(),
         read_back: is_in_place.then(|| reader.check_replaceable()).transpose()?,
+        axes: reader.axes.clone(),
         ..Default::default()
     };
+    let extras = Extras { spectral_axis: cube::stated_axis(&reader, options), ..Extras::default() };
     let format = write.format_for(output).in_file(output)?;
     let mut writer = Writer::create(output, &reader.pages, &write)?;
-    let mut report =
-        restore_stream(&mut reader, std::slice::from_ref(options), Extras::default(), |done| {
-            done.write_to(&mut writer)
-        })?;
+    let mut report = restore_stream(&mut reader, std::slice::from_ref(options), extras, |done| {
+        done.write_to(&mut writer)
+    })?;
     Writer::commit_all([writer])?;
     let is_changed = report.replaced > 0 || options.denoises();
     let left = sidecars::carry((input, &reader.pages[0]), output, is_changed)?;

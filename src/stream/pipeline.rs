@@ -1,9 +1,10 @@
 //! A few workers each read a band, have the thread pool restore it, and hand it on in order.
 //! Decoding, restoring and encoding therefore overlap.
 
+use super::cube::restore_cube;
 use super::exposures::Exposures;
 use super::feeder::Feeder;
-use super::job::{Done, band_bytes};
+use super::job::{Restored, band_bytes};
 use crate::error::Result;
 use crate::io::fault::InFile;
 use crate::io::reader::Reader;
@@ -23,6 +24,8 @@ pub(crate) struct Extras<'a> {
     pub wants_probability: bool,
     /// The series that the file belongs to, and its index there.
     pub series: Option<(&'a Exposures, usize)>,
+    /// The number of the axis of its pages that is spectral, if it is to be restored as a cube.
+    pub spectral_axis: Option<usize>,
 }
 
 /// The ordered end of the pipeline.
@@ -51,8 +54,26 @@ impl<F: FnMut()> Drop for OnDrop<F> {
 pub(crate) fn restore_stream(
     reader: &mut Reader,
     options: &[RestoreOptions],
-    Extras { wants_probability, series }: Extras,
-    consume: impl FnMut(&Done) -> Result<()> + Send,
+    extras: Extras,
+    consume: impl FnMut(&Restored) -> Result<()> + Send,
+) -> Result<Report> {
+    let Some(axis) = extras.spectral_axis else {
+        return restore_pages(reader, options, extras, consume);
+    };
+    restore_cube(
+        reader,
+        options,
+        axis,
+        |turned, options, store| restore_pages(turned, options, extras, store),
+        consume,
+    )
+}
+
+fn restore_pages(
+    reader: &mut Reader,
+    options: &[RestoreOptions],
+    Extras { wants_probability, series, .. }: Extras,
+    consume: impl FnMut(&Restored) -> Result<()> + Send,
 ) -> Result<Report> {
     for (page, options) in reader.pages.iter().zip(options.iter().cycle()) {
         options.check_for([page.rows, page.cols], [page.rows, page.cols]).in_file(&reader.path)?;
@@ -96,7 +117,7 @@ pub(crate) fn restore_stream(
             }
             outlet.outcome = done.and_then(|done| {
                 outlet.account.add(&done.account);
-                let page = &done.rows.page;
+                let page = &done.restored.rows.page;
                 if done.has_strangers {
                     outlet.ledger.remark(STRANGERS);
                 }
@@ -104,7 +125,7 @@ pub(crate) fn restore_stream(
                     let account = std::mem::take(&mut outlet.account);
                     outlet.ledger.add_page(page.rows * page.cols, account, done.plan.survey());
                 }
-                (outlet.consume)(&done)
+                (outlet.consume)(&done.restored)
             });
             (outlet.turn, outlet.has_stopped) = (number + 1, outlet.outcome.is_err());
             turn_passed.notify_all();

@@ -10,6 +10,7 @@ mod fitting;
 mod folders;
 mod formats;
 mod manual;
+mod names;
 mod painting;
 mod report;
 mod safety;

@@ -42,6 +42,12 @@ pub(in crate::cli) struct RestoreArgs {
     #[arg(long, value_name = "N", value_parser = series, num_args = 0..=1, require_equals = true)]
     #[arg(default_missing_value = "nearest")]
     pub series: Option<Series>,
+    /// The axis of a cube along which its spectra run [default: as a FITS header says]
+    ///
+    /// Spikes are then sought along it, and neighbouring spectra are compared. Axes count as in
+    /// NumPy: 0 is the pages of a stack, and -1 its columns. "none" repairs each band as an image.
+    #[arg(long, value_name = "N|none", value_parser = spectral_axis, allow_hyphen_values = true)]
+    pub spectral_axis: Option<Open<isize>>,
     /// Higher flags more; 0.1 to 10
     #[arg(long, value_name = "X", default_value = "1", value_parser = number)]
     #[arg(allow_negative_numbers = true)]
@@ -196,11 +202,12 @@ pub(in crate::cli) struct ClassArgs {
 
 #[derive(Args)]
 pub(in crate::cli) struct ScoreArgs {
-    /// The image to compare with
-    pub reference: PathBuf,
-    /// Image files or folders of them
+    /// The reference, unless --reference names it, and then image files or folders of them
     #[arg(required = true, value_name = "IMAGE")]
-    pub inputs: Vec<PathBuf>,
+    pub images: Vec<PathBuf>,
+    /// The image to compare with [default: the first]
+    #[arg(long, value_name = "PATH")]
+    pub reference: Option<PathBuf>,
     /// The step for codispersion and CQ
     #[arg(long, value_name = "R,C", default_value = "1,1", value_parser = pair::<isize>)]
     #[arg(allow_hyphen_values = true)]

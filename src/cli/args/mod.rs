@@ -6,6 +6,8 @@ mod shared;
 mod statistics;
 mod values;
 
+use std::path::PathBuf;
+
 use clap::{Args, Parser, Subcommand};
 
 pub(super) use images::{CompareArgs, RestoreArgs, ScoreArgs, SegmentArgs, SegmentMethod};
@@ -82,7 +84,7 @@ pub(super) enum Command {
     /// Score images against a reference: PSNR, SSIM, codispersion and CQ
     #[command(after_long_help = "Examples:
   ar2d score clean.png noisy.png restored.png
-  ar2d score clean.png restored.png --lag 2,-1 --map ssim.tif")]
+  ar2d score restored.png --reference clean.png --lag 2,-1 --map ssim.tif")]
     Score(ScoreArgs),
     /// Try several settings on one image and write an HTML report
     #[command(after_long_help = "Examples:
@@ -118,4 +120,21 @@ pub(super) enum Command {
     },
     /// Print the manual page
     Man,
+}
+
+impl Command {
+    /// How the command reads, and what.
+    pub fn reading(&self) -> Option<(&ReadArgs, &[PathBuf])> {
+        Some(match self {
+            Self::Restore(args) => (&args.read, &args.inputs),
+            Self::Combine(args) => (&args.read, &args.exposures.inputs),
+            Self::Defects(args) => (&args.read, &args.exposures.inputs),
+            Self::Segment(args) => (&args.read, &args.inputs),
+            Self::Score(args) => (&args.read, &args.images),
+            Self::Fit(args) => (&args.read, &args.inputs),
+            Self::Compare(args) => (&args.read, std::slice::from_ref(&args.input)),
+            Self::Contaminate(args) => (&args.read, std::slice::from_ref(&args.input)),
+            _ => return None,
+        })
+    }
 }

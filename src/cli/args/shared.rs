@@ -101,6 +101,27 @@ impl ReadArgs {
         }
     }
 
+    /// The flags that were given, each with the formats that it applies to and their name.
+    pub fn format_flags(&self) -> impl Iterator<Item = (&str, &[Format], &str)> {
+        let of_tables = [
+            ("--column", self.column.is_some()),
+            ("--row-field", self.row_field.is_some()),
+            ("--col-field", self.col_field.is_some()),
+            ("--header", self.header.is_some()),
+            ("--row-labels", self.row_labels.is_some()),
+            ("--decimal", self.decimal.is_some()),
+        ];
+        let others: [(_, &[Format], _); 3] = [
+            (("--hdu", !self.hdu.is_empty()), &[Format::Fits], "FITS files"),
+            (("--channel-axis", self.channel_axis.is_some()), &[Format::Npy], "NumPy arrays"),
+            (("--sheet", self.sheet.is_some()), &[Format::Workbook], "workbooks"),
+        ];
+        let of_tables =
+            of_tables.map(|flag| (flag, &[Format::Table, Format::Workbook][..], "tables"));
+        let given = of_tables.into_iter().chain(others).filter(|((_, is_given), ..)| *is_given);
+        given.map(|((flag, _), formats, name)| (flag, formats, name))
+    }
+
     /// For a reference or a mask, which need not have the input's HDUs.
     pub fn companion_options(&self) -> ReadOptions {
         ReadOptions { hdus: Vec::new(), ..self.options(Limits::WHOLE) }

@@ -80,6 +80,13 @@ pub(super) fn channel_axis(text: &str) -> Result<ChannelAxis, &'static str> {
         .ok_or("give an axis, such as 0 or -1, or \"none\"")
 }
 
+pub(super) fn spectral_axis(text: &str) -> Result<Open<isize>, &'static str> {
+    channel_axis(text).map(|axis| match axis {
+        ChannelAxis::Index(index) => Open(Some(index)),
+        _ => Open(None),
+    })
+}
+
 pub(super) fn yes_or_no() -> impl TypedValueParser<Value = bool> {
     choice(&[("yes", true), ("no", false)])
 }

@@ -1,6 +1,7 @@
 //! `ar2d fit`
 
 mod record;
+mod request;
 mod tables;
 mod windows;
 
@@ -8,12 +9,14 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{anyhow, bail};
 pub use record::json;
+pub use request::{FitRequest, TermFields, levels};
 use serde_json::json;
 
 use super::args::FitArgs;
 use super::batch::{self, Turn};
 use super::console::{Console, Outcome};
 use super::inputs::Inputs;
+use super::names::{check_table, write_table};
 use super::paths::{Placement, check_clashes};
 use super::records::{extend, name};
 use super::usage::usage;
@@ -24,7 +27,7 @@ use crate::io::limits::Limits;
 use crate::io::reader::Reader;
 use crate::io::source::Labels;
 use crate::report::diagnostics;
-use crate::{Estimator, Fit, FitOptions, Lag, Plane, Term};
+use crate::{Estimator, Fit, FitOptions, Lag, Plane};
 
 /// One input, or one group of its lines.
 struct Fitted {
@@ -37,7 +40,11 @@ struct Fitted {
 pub(super) fn run(args: &FitArgs, console: &Console) -> anyhow::Result<()> {
     let options = options(args)?;
     let inputs = Inputs::expand(&args.inputs, true, console)?;
-    let table = args.output.as_deref().filter(|path| !is_standard_stream(path));
+    let mut table = args.output.as_deref().filter(|path| !is_standard_stream(path));
+    if let Some(path) = table.take_if(|_| args.block.is_none()) {
+        let remedy = "use --means or --cells for a table, or redirect --json";
+        console.warning(path, format_args!("not written, since -o is for --block; {remedy}"));
+    }
     usage!(
         args.block.is_none() || !inputs.is_many || table.is_some() || console.wants_json,
         "several tables of windows cannot go to standard output; give a folder with -o, or use \
@@ -58,6 +65,10 @@ pub(super) fn run(args: &FitArgs, console: &Console) -> anyhow::Result<()> {
         })
     };
     let paths: Vec<_> = inputs.files.iter().map(paths_for).collect();
+    for [windows, cells, means, _] in &paths {
+        let windows = windows.iter().filter(|path| !windows::is_json(path));
+        windows.chain(cells).chain(means).try_for_each(|path| check_table(path))?;
+    }
     let outputs = inputs.files.iter().zip(&paths);
     let outputs: Vec<_> = outputs
         .flat_map(|(input, paths)| paths.iter().flatten().map(|path| (&**input, &**path)))
@@ -66,7 +77,7 @@ pub(super) fn run(args: &FitArgs, console: &Console) -> anyhow::Result<()> {
     places.iter().try_for_each(|(place, _)| place.make_folder(&inputs))?;
 
     let mut read = args.read.options(Limits::WHOLE);
-    read.table.term_fields = [&args.covariate[..], &args.factor, &args.random].concat();
+    read.table.term_fields = term_fields(args).names();
     read.table.group_field.clone_from(&args.by);
     let work = |index: usize, turn: &mut Turn| {
         let input = &inputs.files[index];
@@ -106,23 +117,6 @@ pub(super) fn run(args: &FitArgs, console: &Console) -> anyhow::Result<()> {
         }
     });
     Ok(())
-}
-
-/// What decides the estimator when none is named, here and in Python.
-pub struct FitRequest<'a> {
-    pub lags: &'a [Lag],
-    pub has_factor: bool,
-    pub has_random: bool,
-    pub as_published: bool,
-}
-
-impl FitRequest<'_> {
-    /// REML for a variety trial, and BMM for any other field.
-    pub fn estimator(&self) -> Estimator {
-        let is_first_order = Lag::are_first_order(self.lags);
-        let is_trial = self.has_random || self.has_factor && is_first_order && !self.as_published;
-        if is_trial { Estimator::Reml } else { Estimator::Bmm }
-    }
 }
 
 fn options(args: &FitArgs) -> anyhow::Result<FitOptions> {
@@ -178,29 +172,9 @@ fn options(args: &FitArgs) -> anyhow::Result<FitOptions> {
     })
 }
 
-fn terms(args: &FitArgs, labels: Option<&Labels>) -> anyhow::Result<Vec<Term>> {
-    let columns = labels.map_or(&[][..], |labels| &labels.columns);
-    if columns.len() < args.covariate.len() + args.factor.len() + args.random.len() {
-        bail!(
-            "--covariate, --factor and --random name fields of a table in long form; give one line \
-             for each cell, with fields called row and col"
-        );
-    }
-    let term = |(index, column): (usize, &crate::io::source::Column)| match &column.numbers {
-        _ if index >= args.covariate.len() + args.factor.len() => {
-            Ok(Term::Random(column.name.clone(), column.texts.clone()))
-        }
-        _ if index >= args.covariate.len() => {
-            Ok(Term::Factor(column.name.clone(), column.texts.clone()))
-        }
-        Ok(numbers) => {
-            let known = numbers
-                .map(|&value| if args.read.nodata.contains(&value) { f64::NAN } else { value });
-            Ok(Term::Covariate(column.name.clone(), known))
-        }
-        Err(cause) => Err(anyhow!("{cause}, or give {:?} as a --factor", column.name)),
-    };
-    columns.iter().enumerate().map(term).collect()
+fn term_fields(args: &FitArgs) -> TermFields<'_> {
+    let FitArgs { covariate, factor, random, read, .. } = args;
+    TermFields { covariate, factor, random, nodata: &read.nodata }
 }
 
 /// A group that cannot be fitted is reported, and stops no other.
@@ -211,7 +185,8 @@ fn fit_groups(
     console: &Console,
 ) -> anyhow::Result<Vec<Fitted>> {
     let fit = |plane: Plane, labels: Option<&Labels>| {
-        let mut options = options.clone().terms(terms(args, labels)?);
+        let terms = term_fields(args).terms(labels).map_err(anyhow::Error::msg)?;
+        let mut options = options.clone().terms(terms);
         options.positions = labels.map(|labels| [labels.rows.clone(), labels.cols.clone()]);
         let group = labels.and_then(|labels| labels.group.clone());
         anyhow::Ok(Fitted { fit: crate::fit(&plane, &options)?, group, plane, options })
@@ -250,10 +225,10 @@ fn write(
         return Ok(());
     }
     if let Some(path) = cells {
-        write_bytes(path, &tables::cells(fits)?)?;
+        write_table(path, &tables::cells(fits)?)?;
     }
     if let Some(path) = means {
-        write_bytes(path, &tables::means(fits)?)?;
+        write_table(path, &tables::means(fits)?)?;
     }
     if let Some(path) = plot {
         let sheets: Vec<_> =

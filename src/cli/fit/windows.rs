@@ -8,10 +8,15 @@ use serde_json::json;
 
 use crate::cli::batch::Turn;
 use crate::cli::console::Outcome;
+use crate::cli::names::write_table;
 use crate::cli::records::{csv, extend};
 use crate::grid::windows::Windows;
 use crate::io::atomic::write_bytes;
 use crate::{Block, Fit, FitOptions, Plane};
+
+pub(super) fn is_json(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json"))
+}
 
 /// Fits every window, and writes the table to `table` or else returns it as the text.
 pub(super) fn fit(
@@ -61,14 +66,14 @@ pub(super) fn fit(
         record
     };
     let records: Vec<_> = fits.iter().enumerate().map(record).collect();
-    let is_json = table
-        .and_then(Path::extension)
-        .is_some_and(|extension| extension.eq_ignore_ascii_case("json"));
-    let bytes = if is_json { serde_json::to_vec_pretty(&records)? } else { csv(&records)? };
+    match table {
+        Some(path) if is_json(path) => write_bytes(path, &serde_json::to_vec_pretty(&records)?)?,
+        Some(path) => write_table(path, &csv(&records)?)?,
+        None => {}
+    }
     let text = match table {
-        Some(path) => write_bytes(path, &bytes)
-            .map(|()| format!("wrote {count} windows to {}", path.display()))?,
-        None => String::from_utf8(bytes)?.trim_end().into(),
+        Some(path) => format!("wrote {count} windows to {}", path.display()),
+        None => String::from_utf8(csv(&records)?)?.trim_end().into(),
     };
     Ok(Outcome { json: json!({ "windows": records }), text })
 }

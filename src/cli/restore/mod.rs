@@ -1,5 +1,6 @@
 //! `ar2d restore`
 
+mod flags;
 mod summary;
 
 use std::path::{Path, PathBuf};
@@ -13,11 +14,10 @@ use super::console::{Console, Outcome};
 use super::inputs::Inputs;
 use super::masks::Masks;
 use super::score::{self, Reference};
-use super::targets::{Outputs, PROBABILITY, Target};
+use super::targets::{MASK, Outputs, PROBABILITY, Target};
 use super::usage::usage;
 use crate::io::fault::InFile;
 use crate::io::format::Format;
-use crate::io::input::is_standard_stream;
 use crate::io::limits::Limits;
 use crate::io::page::Page;
 use crate::io::reader::Reader;
@@ -27,64 +27,12 @@ use crate::io::sidecars;
 use crate::io::writer::Writer;
 use crate::stream::exposures::Exposures;
 use crate::stream::history::{history, rename};
-use crate::stream::job::{Done, band_bytes};
+use crate::stream::job::{Restored, band_bytes};
 use crate::stream::pipeline::{Extras, restore_stream};
-use crate::{Denoise, Lines, Method, Outliers, RestoreOptions, ScoreOptions};
+use crate::{Method, RestoreOptions, ScoreOptions};
 
 pub(super) fn run(args: &RestoreArgs, console: &Console) -> anyhow::Result<()> {
-    let options = RestoreOptions {
-        method: args.method,
-        estimator: args.blocks.estimator(),
-        block: args.blocks.block,
-        order: args.order,
-        outliers: args.outliers,
-        sensitivity: args.sensitivity,
-        max_width: args.max_width,
-        scene: args.scene.0,
-        mosaic: args.mosaic.0,
-        fwhm: args.fwhm,
-        grow: args.grow,
-        lines: args.lines,
-        dust: args.dust,
-        denoise: args.denoise,
-        denoise_strength: args.denoise_strength,
-        protected: None,
-        known_defects: None,
-        fill_missing: args.fill_missing,
-    };
-    options.check()?;
-    let tunes_repair = args.mask_in.is_some()
-        || args.probability_out.is_some()
-        || args.series.is_some()
-        || args.fill_missing
-        || args.outliers != Outliers::Both
-        || args.max_width > 1
-        || args.protect.is_some()
-        || args.scene.0.is_some()
-        || args.mosaic.0.is_some()
-        || args.fwhm.is_some()
-        || args.grow > 0
-        || args.denoise != Denoise::Off
-        || args.lines != Lines::None
-        || args.sensitivity != 1.0;
-    usage!(
-        args.method == Method::Repair || !tunes_repair,
-        "--method predict replaces every pixel, so it takes none of the flags of a repair, such \
-         as --outliers, --sensitivity, --max-width, --mask-in or --fill-missing; leave them out"
-    );
-    usage!(
-        !(args.in_place && args.inputs.iter().any(|input| is_standard_stream(input))),
-        "standard input cannot be replaced; leave out --in-place"
-    );
-    if let [_, second] = &args.inputs[..]
-        && args.write.output.is_none()
-        && !second.exists()
-    {
-        console.warning(
-            second,
-            "taken as a second input; if it is meant as the output, put -o before it",
-        );
-    }
+    let options = flags::options(args, console)?;
     let masks = Masks::read([&args.mask_in, &args.protect], &args.read, console)?;
     let reference = args
         .reference
@@ -103,10 +51,7 @@ pub(super) fn run(args: &RestoreArgs, console: &Console) -> anyhow::Result<()> {
         write: &args.write,
         mark: "restored",
         in_place: args.in_place,
-        extras: [
-            ("mask", args.mask_out.as_deref()),
-            (PROBABILITY, args.probability_out.as_deref()),
-        ],
+        extras: [(MASK, args.mask_out.as_deref()), (PROBABILITY, args.probability_out.as_deref())],
         also_read,
     };
     let inputs = Inputs::expand(&args.inputs, false, console)?;
@@ -115,7 +60,7 @@ pub(super) fn run(args: &RestoreArgs, console: &Console) -> anyhow::Result<()> {
         "the files of a series are compared as they were, so none can be replaced; give a folder \
          with -o"
     );
-    let open = |series| super::series::open(&inputs, &args.read, series);
+    let open = |series| super::series::open(&inputs, args.read.options(Limits::STREAMED), series);
     let exposures = args.series.map(open).transpose()?;
     let targets = outputs.plan(&inputs, console)?;
     let renames =
@@ -141,19 +86,19 @@ struct Map {
 impl Map {
     fn create(
         path: &Path,
-        like: &[Page],
+        like: &Reader,
         sample: SampleType,
         args: &RestoreArgs,
     ) -> crate::Result<Self> {
         let pages: Vec<_> =
-            like.iter().map(|page| Page::new(1, 1, 1, sample).placed_like(page)).collect();
-        let mut options = args.write.extra_options(path);
+            like.pages.iter().map(|page| Page::new(1, 1, 1, sample).placed_like(page)).collect();
+        let mut options = args.write.extra_options(path, &like.axes);
         options.format =
             options.format.map(|usual| if sample == SampleType::U8 { usual } else { Format::Tiff });
         Ok(Self { writer: Writer::create(path, &pages, &options)?, pages })
     }
 
-    fn write(&mut self, done: &Done, bytes: Vec<u8>) -> crate::Result<()> {
+    fn write(&mut self, done: &Restored, bytes: Vec<u8>) -> crate::Result<()> {
         let rows = Rows::new(self.pages[done.page].clone(), done.rows.top, bytes);
         self.writer.write(done.page, &rows, true)
     }
@@ -184,7 +129,10 @@ impl Job<'_> {
         };
         turn.open(
             input,
-            &self.args.read.options(if holds_whole { Limits::WHOLE } else { Limits::STREAMED }),
+            &flags::read_options(
+                self.args,
+                if holds_whole { Limits::WHOLE } else { Limits::STREAMED },
+            ),
             cost,
         )
     }
@@ -202,7 +150,11 @@ impl Job<'_> {
         let by_page = self.masks.options_for(&reader.pages, options)?;
         let before = reference
             .map(|reference| {
-                reference.score(&reader.read_pages()?, &ScoreOptions::default(), false)
+                let (pages, options) = (reader.read_pages()?, ScoreOptions::default());
+                let doubts = reference.doubts(&pages, &options);
+                let own = doubts.iter().map(|doubt| doubt.replace("score it", "run ar2d score"));
+                own.for_each(|doubt| console.warning(input, doubt));
+                reference.score(&pages, &options, false)
             })
             .transpose()?;
 
@@ -218,14 +170,20 @@ impl Job<'_> {
         let format = write.format_for(output).in_file(output)?;
         let mut writer = Writer::create(output, &reader.pages, &write)?;
         let map = |path: &Option<PathBuf>, sample| {
-            path.as_deref().map(|path| Map::create(path, &reader.pages, sample, args)).transpose()
+            path.as_deref().map(|path| Map::create(path, &reader, sample, args)).transpose()
         };
         let mut mask = map(mask_path, SampleType::U8)?;
         let mut probability = map(probability_path, SampleType::F32)?;
         let all_bytes: u64 = reader.pages.iter().map(Page::bytes).sum();
         let mut result: Vec<Rows> = Vec::new();
         let series = self.exposures.as_ref().map(|exposures| (exposures, index));
-        let extras = Extras { wants_probability: probability.is_some(), series };
+        let spectral_axis = flags::spectral_axis(args, options, &reader)?;
+        if spectral_axis.is_some() && args.spectral_axis.is_none() {
+            let text = "its header names a spectral axis, so spectra are repaired; \
+                        --spectral-axis none repairs each band as an image";
+            console.note(input, text);
+        }
+        let extras = Extras { wants_probability: probability.is_some(), series, spectral_axis };
         let report = restore_stream(&mut reader, &by_page, extras, |done| {
             done.write_to(&mut writer)?;
             turn.advance(done.rows.bytes.len() as f64 / all_bytes as f64);

@@ -27,8 +27,10 @@ pub(super) struct Labeller {
     options: ClassOptions,
     objects: ObjectOptions,
     is_size_given: bool,
-    /// The page that the scribbles are on.
-    painted: usize,
+    /// The first page's pixel size with its unit, which is that of all pages.
+    scale: Option<(f64, String)>,
+    /// The page that the scribbles are on, and how many their file has.
+    painted: (usize, usize),
     /// What the first page that was labelled has taught.
     pub model: Option<ClassModel>,
     /// The table of objects so far, if it is wanted.
@@ -56,8 +58,8 @@ impl Labeller {
             match (&args.scribbles, &args.model, args.classes.and_then(|count| count.0)) {
                 (Some(path), ..) => scribbles::read(path, &all.read, console)
                     .map(|(page, own)| (page, Teacher::Scribbles(own)))?,
-                (_, Some(path), _) => (0, Teacher::Model(read_model(path)?)),
-                (.., count) => (0, count.map_or(Teacher::Auto, Teacher::Count)),
+                (_, Some(path), _) => ((0, 1), Teacher::Model(read_model(path)?)),
+                (.., count) => ((0, 1), count.map_or(Teacher::Auto, Teacher::Count)),
             };
         let options = ClassOptions {
             teacher,
@@ -70,6 +72,7 @@ impl Labeller {
             options,
             objects,
             is_size_given: args.pixel_size.is_some(),
+            scale: None,
             painted,
             model: None,
             table,
@@ -77,16 +80,29 @@ impl Labeller {
         })
     }
 
-    /// In a stack, the painted page teaches all.
-    pub fn prepare(&mut self, reader: &mut Reader) -> anyhow::Result<()> {
-        let (page, count) = (self.painted, reader.pages.len());
-        anyhow::ensure!(
-            page < count,
-            "the scribbles are on page {}, and it has {count}; give both the same pages",
-            page + 1
-        );
-        if count > 1 && matches!(self.options.teacher, Teacher::Scribbles(_)) {
-            let taught = classes_of(&reader.read_page(page)?, &self.options, &Default::default())?;
+    pub fn takes_one_channel(&self) -> bool {
+        matches!(&self.options.teacher, Teacher::Model(model) if model.channels() == 1)
+    }
+
+    /// In a stack, the painted image teaches all. `images` lists the pages of each.
+    pub fn prepare(&mut self, reader: &mut Reader, images: &[Vec<usize>]) -> anyhow::Result<()> {
+        self.scale = reader.pages[0].pixel_size().filter(|_| !self.is_size_given);
+        let (page, layers) = self.painted;
+        // The scribbles have a page for each image, or one for each of its channels.
+        let painted = if layers == reader.pages.len() {
+            images.iter().find(|image| image.contains(&page))
+        } else {
+            images.get(page)
+        };
+        let Some(painted) = painted else {
+            let (page, count) = (page + 1, images.len());
+            anyhow::bail!(
+                "the scribbles are on page {page}, and it has {count}; give both the same pages"
+            );
+        };
+        if images.len() > 1 && matches!(self.options.teacher, Teacher::Scribbles(_)) {
+            let taught =
+                classes_of(&reader.read_image(painted)?, &self.options, &Default::default())?;
             self.options.teacher = Teacher::Model(taught.model);
         }
         Ok(())
@@ -103,7 +119,8 @@ impl Labeller {
             classes_of(image, &self.options, &Default::default())?;
         self.model.get_or_insert(model);
         let mut options = self.objects.clone().background(unlabelled.into());
-        let scale = image.page.pixel_size().filter(|_| !self.is_size_given);
+        let has_same_unit = |own: &(f64, String)| self.scale.iter().any(|first| first.1 == own.1);
+        let scale = image.page.pixel_size().filter(has_same_unit).or(self.scale.clone());
         scale.iter().for_each(|(size, _)| options.pixel_size = *size);
         absorb_crumbs(&mut labels, &options);
         let objects = crate::objects(&labels, &options)?;

@@ -11,11 +11,13 @@ use super::args::{SegmentArgs, SegmentMethod};
 use super::batch::{self, Turn};
 use super::console::{Console, Outcome};
 use super::inputs::Inputs;
+use super::names::write_table;
 use super::records::name;
 use super::targets::{MODEL, OBJECTS, Outputs, TABLE, Target, shown};
 use super::usage::usage;
 use crate::grid::pixels::Pixels;
 use crate::io::atomic::write_bytes;
+use crate::io::axes::Axis;
 use crate::io::fault::InFile;
 use crate::io::format::Format;
 use crate::io::input::is_standard_stream;
@@ -109,15 +111,22 @@ fn segment(
         extras: [overlay_path, strength_path, table_path, objects_path, model_path],
     } = target;
     let mut reader = turn.open(input, &args.read.options(Limits::WHOLE), batch::whole(100))?;
-    let write = args.write.options(output, Some(&reader), format!("segment: {method}"));
+    // A residual is that of each channel alone, and so is what a model of one channel labels.
+    let is_by_channel = args.method == SegmentMethod::Residual || labeller.takes_one_channel();
+    let (images, axes) =
+        if is_by_channel { reader.axes.groups(|_, _| false) } else { reader.images() };
+    if images.len() < reader.pages.len() && reader.axes.position(Axis::ThreePlanes).is_some() {
+        console.note(input, "its three planes are taken as the colours of one image");
+    }
+    let mut write = args.write.options(output, Some(&reader), format!("segment: {method}"));
+    write.axes = axes.clone();
     let format = write.format_for(output).in_file(output)?;
     let strength_format = strength_path
         .as_ref()
-        .map(|path| args.write.extra_options(path).format_for(path).in_file(path))
+        .map(|path| args.write.extra_options(path, &axes).format_for(path).in_file(path))
         .transpose()?;
     anyhow::ensure!(
-        format != Format::Jpeg
-            || !matches!(args.method, SegmentMethod::Regions | SegmentMethod::Classes),
+        format != Format::Jpeg || args.method == SegmentMethod::Residual,
         "JPEG would change the labels; write a .png or .tif file"
     );
     let estimator = args.blocks.estimator();
@@ -129,10 +138,10 @@ fn segment(
         regions: args.regions.and_then(|count| count.0),
     };
 
-    labeller.prepare(&mut reader)?;
+    labeller.prepare(&mut reader, &images)?;
     let mut pages = Vec::new();
-    for index in 0..reader.pages.len() {
-        let source = reader.read_page(index)?;
+    for image in &images {
+        let source = reader.read_image(image)?;
         let canvas = overlay_path
             .as_ref()
             .map(|_| source.planes())
@@ -152,7 +161,7 @@ fn segment(
             rows.page = rows.page.clone().placed_like(&source.page);
         }
         pages.push(found);
-        turn.advance(1.0 / reader.pages.len() as f64);
+        turn.advance(1.0 / images.len() as f64);
     }
 
     let overlays: Vec<_> = pages.iter_mut().filter_map(|page| page.overlay.take()).collect();
@@ -164,15 +173,17 @@ fn segment(
     for (path, pages) in [(overlay_path, overlays), (strength_path, strengths)] {
         writers.extend(
             path.as_ref()
-                .map(|path| Writer::holding(path, &pages, &args.write.extra_options(path)))
+                .map(|path| Writer::holding(path, &pages, &args.write.extra_options(path, &axes)))
                 .transpose()?,
         );
     }
     writers.push(Writer::holding(output, &results, &write)?);
-    let (objects, model) =
-        (labeller.table.map(String::into_bytes), labeller.model.map(|own| own.to_bytes()));
-    for (path, bytes) in [(table_path, Some(table)), (objects_path, objects), (model_path, model)] {
-        path.iter().zip(bytes).try_for_each(|(path, bytes)| write_bytes(path, &bytes))?;
+    let objects = labeller.table.map(String::into_bytes);
+    for (path, csv) in [(table_path, Some(table)), (objects_path, objects)] {
+        path.iter().zip(csv).try_for_each(|(path, csv)| write_table(path, &csv))?;
+    }
+    if let (Some(path), Some(model)) = (model_path, labeller.model) {
+        write_bytes(path, &model.to_bytes())?;
     }
     Writer::commit_all(writers)?;
     sidecars::stale(output, &[]).iter().for_each(|note| console.note(input, note));

@@ -129,13 +129,15 @@ pub(super) fn read(
     path: &Path,
     args: &ReadArgs,
     console: &Console,
-) -> anyhow::Result<(usize, Grid<u8>)> {
+) -> anyhow::Result<((usize, usize), Grid<u8>)> {
     let mut reader = batch::open(path, &args.companion_options(), console)?;
     let (mut painted, named) =
         (None, |cause: &dyn std::fmt::Display| anyhow!("{}: {cause}", path.display()));
     for page in 0..reader.pages.len() {
         let own = labels(reader.read_page(page)?).map_err(|error| named(&error))?;
-        if own.values().iter().any(|&label| label > 0) && painted.replace((page, own)).is_some() {
+        if own.values().iter().any(|&label| label > 0)
+            && painted.replace(((page, reader.pages.len()), own)).is_some()
+        {
             return Err(named(
                 &"several of its pages are painted; paint one, which teaches the others",
             ));

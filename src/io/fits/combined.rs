@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::hdu::Origin;
-use super::header::Header;
+use super::header::Cards;
 use crate::io::format::Format;
 use crate::io::page::{Native, Page};
 
@@ -15,23 +15,20 @@ const STORAGE: &str = "SIMPLE XTENSION BITPIX NAXIS EXTEND PCOUNT GCOUNT BSCALE 
 /// The cards of the `first` exposure and of an empty primary HDU before it, with the number of the
 /// frames and the names of their files.
 pub(crate) fn cards(first: &Page, frames: usize, paths: &[PathBuf]) -> Native {
-    let mut cards = Header::default();
+    let mut cards = Cards::default();
     if let Some(Origin(file, index)) = first.native.get() {
-        let own = &file.hdus[*index].header;
+        cards.own = file.hdus[*index].header.clone();
         if file.hdus[0].data_length == 0 {
-            cards.append(&file.hdus[0].header);
-            cards.retain(|keyword| {
-                ["HISTORY", "COMMENT", "CONTINUE", "HIERARCH"].contains(&keyword)
-                    || !own.has(keyword)
-            });
+            cards.shared = file.hdus[0].header.clone();
         }
-        cards.append(own);
     }
     let stem = |keyword: &'_ str| keyword.trim_end_matches(|c: char| c.is_ascii_digit()).to_owned();
-    cards.retain(|keyword| !STORAGE.split(' ').any(|known| known == stem(keyword)));
-    cards.set("NCOMBINE", frames);
+    for header in [&mut cards.shared, &mut cards.own] {
+        header.retain(|keyword| !STORAGE.split(' ').any(|known| known == stem(keyword)));
+    }
+    cards.own.set("NCOMBINE", frames);
     for name in paths.iter().filter_map(|path| path.file_name()) {
-        cards.add_commentary("HISTORY", &format!("combined {}", name.display()));
+        cards.own.add_commentary("HISTORY", &format!("combined {}", name.display()));
     }
     Native::new(Format::Fits, cards)
 }

@@ -138,6 +138,7 @@ impl Hdu {
             .or(header.number("ZBLANK"))
             .filter(|_| stored.kind != Kind::Float)
             .map(|blank| blank + sign_offset(page.sample));
+        page.is_bottom_up = header.text("ROWORDER").is_some_and(|order| order == "BOTTOM-UP");
         // A header may keep its pattern after the image has been developed into three planes.
         let pattern = ["BAYERPAT", "COLORTYP"].into_iter().find_map(|keyword| header.text(keyword));
         page.mosaic_period = match pattern

@@ -15,6 +15,26 @@ const CARD: usize = 80;
 #[derive(Clone, Default)]
 pub(super) struct Header(Vec<[u8; CARD]>);
 
+/// What a new image takes over: the cards of its source, and those that all chips share.
+#[derive(Default)]
+pub(super) struct Cards {
+    pub shared: Header,
+    pub own: Header,
+}
+
+impl Cards {
+    /// As one header, in which an image's own card stands for a shared one.
+    pub fn together(&self) -> Header {
+        let mut header = self.shared.clone();
+        header.retain(|keyword| {
+            ["HISTORY", "COMMENT", "CONTINUE", "HIERARCH"].contains(&keyword)
+                || !self.own.has(keyword)
+        });
+        header.append(&self.own);
+        header
+    }
+}
+
 fn has_keyword(card: &[u8; CARD], keyword: &str) -> bool {
     // Some cameras pad with NULs instead of spaces.
     card[..8]

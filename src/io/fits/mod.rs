@@ -1,6 +1,7 @@
 //! FITS. Each plane of each science image is a page; headers and all other HDUs are carried over
 //! byte for byte.
 
+mod axes;
 mod checksum;
 mod choice;
 #[cfg(feature = "cli")]
@@ -12,5 +13,7 @@ mod read;
 mod tiles;
 mod write;
 
+#[cfg(feature = "cli")]
+pub(super) use read::HEADER;
 pub(super) use read::{hdus_of, open, quantisation_steps};
 pub(super) use write::Encoder;

@@ -13,6 +13,8 @@ use crate::io::limits::Limits;
 use crate::io::page::{Native, Page};
 use crate::io::source::{Opened, Source};
 
+/// As the list of what another format lacks names it.
+pub(crate) const HEADER: &str = "the FITS header";
 /// An image's content is judged by about this many of its rows.
 const SAMPLED_ROWS: usize = 48;
 
@@ -52,7 +54,7 @@ pub(crate) fn open(input: Input, limits: &Limits, wanted: &[String]) -> Outcome<
         }));
         pages.extend(std::iter::repeat_n(page, count as usize));
     }
-    let mut extras = vec!["the FITS header".to_owned()];
+    let mut extras = vec![HEADER.to_owned()];
     let others = choice::list(
         hdus,
         (0..hdus.len()).filter(|index| !chosen.contains(index) && hdus[*index].data_length > 0),
@@ -64,7 +66,9 @@ pub(crate) fn open(input: Input, limits: &Limits, wanted: &[String]) -> Outcome<
             && header.number("ZVAL1").is_some_and(|scale| scale != 0.0)
     };
     let lossy_codec = chosen.iter().any(is_lossy).then_some("HCOMPRESS");
-    Ok(Opened { notes, extras, lossy_codec, ..Opened::new(pages, source) })
+    let images: Vec<_> = chosen.iter().map(|&index| &hdus[index]).collect();
+    let axes = super::axes::of_images(&images, pages.len());
+    Ok(Opened { axes, notes, extras, lossy_codec, ..Opened::new(pages, source) })
 }
 
 /// The indices of the HDUs that these pages came from, as `open` takes them.

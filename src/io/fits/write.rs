@@ -6,9 +6,10 @@ use std::path::Path;
 
 use super::checksum::Checksum;
 use super::hdu::{Origin, flip_signs, sign_offset};
-use super::header::{BLOCK, Header};
+use super::header::{BLOCK, Cards, Header};
 use super::tiles;
 use crate::io::atomic::Output;
+use crate::io::axes::{Axes, Axis};
 use crate::io::fault::{Fault, Outcome};
 use crate::io::page::Page;
 use crate::io::sample::Kind;
@@ -32,6 +33,7 @@ struct Unit {
 pub(crate) struct Encoder {
     output: Output,
     pages: Vec<Page>,
+    axes: Axes,
     history: String,
     /// How much of the original has been copied or replaced.
     passed: u64,
@@ -39,7 +41,12 @@ pub(crate) struct Encoder {
 }
 
 impl Encoder {
-    pub fn new(output: Output, pages: Vec<Page>, history: &str, path: &Path) -> Outcome<Self> {
+    pub fn new(
+        output: Output,
+        (pages, axes): (Vec<Page>, Axes),
+        history: &str,
+        path: &Path,
+    ) -> Outcome<Self> {
         let is_fz = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("fz"));
         let has_tiles = pages[0]
             .native
@@ -52,7 +59,7 @@ impl Encoder {
             ));
         }
         let history = format!("ar2d {} {history}", env!("CARGO_PKG_VERSION"));
-        Ok(Self { output, pages, history, passed: 0, units: Vec::new() })
+        Ok(Self { output, pages, axes, history, passed: 0, units: Vec::new() })
     }
 
     /// Copies the units before that of a page, and leaves room for its header.
@@ -66,12 +73,26 @@ impl Encoder {
                 |page: &&Page| page.native.get::<Origin>().is_some_and(|own| own.1 == *index);
             (file.hdus[*index].header.clone(), pages.iter().take_while(is_own).count())
         } else {
-            let is_cube = first == 0
-                && pages
-                    .iter()
-                    .all(|page| page.matches(&pages[0]) && page.nodata == pages[0].nodata);
-            let count = if is_cube { pages.len() } else { 1 };
-            (fresh_header(&pages[..count], first == 0), count)
+            let chips = self.axes.length(Axis::Chip);
+            // Each chip of a mean has an extension, after a primary HDU with the shared cards.
+            let cards = pages[0].metadata.cards.get::<Cards>().filter(|_| chips > 1);
+            if let Some(cards) = cards.filter(|_| first == 0) {
+                self.output.write_all(&empty_primary(&cards.shared).to_bytes())?;
+            }
+            let is_like_first =
+                |page: &Page| page.matches(&pages[0]) && page.nodata == pages[0].nodata;
+            let has_extensions = cards.is_some() || first > 0 || !pages.iter().all(is_like_first);
+            let planes =
+                self.axes.iter().filter(|&(axis, _)| !has_extensions || axis != Axis::Chip);
+            let mut lengths: Vec<_> = planes.rev().map(|(_, length)| length).collect();
+            if !pages
+                .get(..lengths.iter().product())
+                .is_some_and(|own| own.iter().all(is_like_first))
+            {
+                lengths.clear();
+            }
+            let header = fresh_header(&pages[0], &lengths, first == 0 && cards.is_none());
+            (header, lengths.iter().product())
         };
         header.add_commentary("HISTORY", &self.history);
         let start = self.output.stream_position()?;
@@ -110,8 +131,18 @@ impl Encoder {
     }
 }
 
-fn fresh_header(frames: &[Page], is_primary: bool) -> Header {
-    let (page, mut header) = (&frames[0], Header::default());
+fn empty_primary(cards: &Header) -> Header {
+    let mut header = Header::default();
+    for (keyword, value) in [("SIMPLE", "T"), ("BITPIX", "8"), ("NAXIS", "0"), ("EXTEND", "T")] {
+        header.set(keyword, value);
+    }
+    header.append(cards);
+    header
+}
+
+/// `lengths` are those of the axes that count its pages, the fastest first.
+fn fresh_header(page: &Page, lengths: &[usize], is_primary: bool) -> Header {
+    let mut header = Header::default();
     if is_primary {
         header.set("SIMPLE", 'T')
     } else {
@@ -121,7 +152,7 @@ fn fresh_header(frames: &[Page], is_primary: bool) -> Header {
         "BITPIX",
         8 * page.sample.bytes as i32 * if page.sample.kind == Kind::Float { -1 } else { 1 },
     );
-    let further = [page.channels, frames.len()].into_iter().filter(|&length| length > 1);
+    let further = [page.channels].into_iter().chain(lengths.to_vec()).filter(|&length| length > 1);
     let axes: Vec<_> = [page.cols, page.rows].into_iter().chain(further).collect();
     header.set("NAXIS", axes.len());
     axes.iter().zip(1..).for_each(|(length, axis)| header.set(&format!("NAXIS{axis}"), length));
@@ -142,7 +173,9 @@ fn fresh_header(frames: &[Page], is_primary: bool) -> Header {
     {
         header.set("BLANK", (nodata - offset) as i64);
     }
-    page.metadata.cards.get().into_iter().for_each(|cards| header.append(cards));
+    if let Some(cards) = page.metadata.cards.get::<Cards>() {
+        header.append(&if is_primary { cards.together() } else { cards.own.clone() });
+    }
     page.metadata
         .description
         .iter()

@@ -72,7 +72,18 @@ pub(super) fn directory(page: &Page, is_big_endian: bool) -> Directory {
             .collect();
         directory.set(tag::COLOUR_MAP, field::SHORT, &map);
     }
-    if let Some(resolution) = page.metadata.resolution {
+    if let Some((size, _)) = page.metadata.scale {
+        // ImageJ reads pixels for each of the units that its description names.
+        let parts = (1e9 * size).clamp(1.0, 1e9).round();
+        for tag in [tag::X_RESOLUTION, tag::Y_RESOLUTION] {
+            directory.set(
+                tag,
+                field::RATIONAL,
+                &[(parts / size).round().min(4e9) as u64, parts as u64],
+            );
+        }
+        directory.set(tag::RESOLUTION_UNIT, field::SHORT, &[1]);
+    } else if let Some(resolution) = page.metadata.resolution {
         for (tag, per_inch) in [tag::X_RESOLUTION, tag::Y_RESOLUTION].into_iter().zip(resolution) {
             let parts = if per_inch < 4e6 { 1000.0 } else { 1.0 };
             directory.set(tag, field::RATIONAL, &[(per_inch * parts).round() as u64, parts as u64]);

@@ -14,6 +14,7 @@ mod directory;
 mod edits;
 mod fax;
 mod fresh;
+mod hyperstack;
 mod image;
 mod layout;
 mod lerc;
@@ -28,5 +29,7 @@ mod tag;
 mod unlisted;
 mod write;
 
+#[cfg(feature = "cli")]
+pub(super) use hyperstack::is_layout;
 pub(super) use read::open;
 pub(super) use write::encoder;

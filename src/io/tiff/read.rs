@@ -29,7 +29,7 @@ pub(crate) fn open(input: Input, limits: &Limits) -> Outcome<Opened> {
     let masks = || with_role(|role| matches!(role, Role::Mask(_)));
     let source = Pages::new(&contents.input, pictures());
     let native = Native::new(Format::Tiff, Origin(contents.clone()));
-    let pages =
+    let pages: Vec<_> =
         source.pages.iter().map(|page| Page { native: native.clone(), ..page.clone() }).collect();
     let masks = masks().next().map(|_| {
         let owners: std::collections::HashMap<_, _> =
@@ -54,6 +54,7 @@ pub(crate) fn open(input: Input, limits: &Limits) -> Outcome<Opened> {
         masks,
         lossy_codec,
         extras: extras(&contents),
+        axes: super::hyperstack::axes(&pages),
         ..Opened::new(pages, source)
     })
 }

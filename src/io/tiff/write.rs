@@ -14,8 +14,9 @@ use super::directory::Dialect;
 use super::image::{Image, Role};
 use super::overview::Shrinker;
 use super::place::{self, Placer};
-use super::{edits, fresh, micro_manager, patch, tag};
+use super::{edits, fresh, hyperstack, micro_manager, patch, tag};
 use crate::io::atomic::{Output, scratch};
+use crate::io::axes::Axes;
 use crate::io::fault::Outcome;
 use crate::io::input::Input;
 use crate::io::page::Page;
@@ -26,11 +27,14 @@ const LARGEST_CLASSIC: u64 = 3_900_000_000;
 
 pub(crate) fn encoder(
     output: Output,
-    pages: Vec<Page>,
+    (mut pages, axes): (Vec<Page>, &Axes),
     compression: Option<Compression>,
     renames: &[(String, String)],
 ) -> Outcome<Box<dyn Sink>> {
     let contents = pages[0].native.get().map(|Origin(contents)| contents.clone());
+    if contents.is_none() && pages[0].metadata.description.is_none() {
+        pages[0].metadata.description = hyperstack::description(&pages, axes).map(Into::into);
+    }
     Ok(match contents {
         Some(contents)
             if matches!(compression, None | Some(Compression::None)) && patch::suits(&contents) =>

@@ -90,6 +90,11 @@ impl ClassModel {
     #[cfg(feature = "cli")]
     pub(crate) const MOST_BYTES: u64 = 1 << 26;
 
+    #[cfg(feature = "cli")]
+    pub(crate) fn channels(&self) -> usize {
+        self.ranges.len()
+    }
+
     /// The model as a file, which every later release reads.
     ///
     /// ```
