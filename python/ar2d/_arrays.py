@@ -1,12 +1,13 @@
-"""Arrays of any kind as frames of rows, columns and channels, and results as that kind again."""
+"""Arrays as frames of rows, columns and channels, and results with the axes of those arrays."""
 
 import operator
-import sys
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
+
+from ._kinds import Meaning, bare, is_dask, is_xarray, like
 
 Nodata = float | Sequence[float] | None
 
@@ -48,32 +49,24 @@ def buffer(frame: np.ndarray) -> Buffer:
     )
 
 
-def described(frame: np.ndarray, nodata: Nodata = None) -> Input:
-    mask = np.ma.getmask(frame)
+def markers(nodata: Nodata) -> list[float]:
     try:
-        values = [] if nodata is None else [float(value) for value in np.ravel(nodata)]
+        return [] if nodata is None else [float(value) for value in np.ravel(nodata)]
     except (TypeError, ValueError):
         raise TypeError(
             f"nodata={nodata!r} will not do; give a number or a list of numbers"
         ) from None
-    return Input(
-        buffer(np.ma.getdata(frame)), buffer(mask) if isinstance(mask, np.ndarray) else None, values
-    )
 
 
-def _is_instance(value: object, module: str, name: str) -> bool:
-    """Imports nothing: if the module is not loaded, the value cannot be from it."""
-    return isinstance(value, getattr(sys.modules.get(module), name, ()))
+def described(frame: np.ndarray, nodata: Nodata = None) -> Input:
+    mask = np.ma.getmask(frame)
+    missing = buffer(mask) if isinstance(mask, np.ndarray) else None
+    return Input(buffer(np.ma.getdata(frame)), missing, markers(nodata))
 
 
-def is_dask(array: object) -> bool:
-    return _is_instance(array, "dask.array", "Array")
-
-
-def unwrapped(array: Any) -> Any:
-    """The NumPy, masked or Dask array inside an argument."""
-    array = array.data if _is_instance(array, "xarray", "DataArray") else array
-    array = array if is_dask(array) or isinstance(array, np.ma.MaskedArray) else np.asarray(array)
+def unwrapped(given: Any) -> Any:
+    """The NumPy, masked or Dask array of numbers inside an argument."""
+    array = bare(given)
     if array.dtype.kind not in "biuf" or array.dtype.itemsize > 8:
         raise TypeError(
             f"an array of {array.dtype} is no image; give integers or floats of up to 64 bits"
@@ -85,66 +78,70 @@ class Image:
     """An argument, with its axes in the order of frames, rows, columns and channels."""
 
     def __init__(
-        self, given: Any, channel_axis: int | str | None, *, may_be_lazy: bool = False
+        self,
+        given: Any,
+        channel_axis: int | str | None,
+        *,
+        spectral_axis: int | str | None = None,
+        may_be_lazy: bool = False,
     ) -> None:
         self.given = given
         self.data = unwrapped(given)
         if is_dask(self.data) and not may_be_lazy:
             self.data = self.data.compute()
-        self.channel_axis = self._axis(channel_axis)
+        self.channel_axis = self._axis(channel_axis, "channel_axis")
+        self.spectral_axis = self._axis(spectral_axis, "spectral_axis")
+        if None not in (self.channel_axis, self.spectral_axis):
+            raise ValueError("a cube's bands are channels or spectra; give only one of the axes")
         if self.data.ndim < 2 + (self.channel_axis is not None) or 0 in self.data.shape:
             raise ValueError(
                 f"an array of shape {self.data.shape} is no image; give it rows and columns"
             )
         self.frames = self.arranged(self.data)
-        if self.channel_axis is None and self.data.ndim > 2 and self.data.shape[-1] <= 4:
+        if self.channel_axis is None and self.data.ndim > 2 and self.frames.shape[-2] <= 4:
             raise ValueError(
                 f"the last axis of {self.data.shape} is too short for columns; give channel_axis=-1"
             )
 
-    def _axis(self, axis: int | str | None) -> int | None:
-        if isinstance(axis, str) and _is_instance(self.given, "xarray", "DataArray"):
+    def _axis(self, axis: int | str | None, name: str) -> int | None:
+        if isinstance(axis, str) and is_xarray(self.given):
             return int(self.given.get_axis_num(axis))
         if axis is None:
             return None
         if isinstance(axis, str) or not hasattr(axis, "__index__"):
-            raise TypeError(
-                f"channel_axis={axis!r} will not do; give the number of an axis, or None"
-            )
+            raise TypeError(f"{name}={axis!r} will not do; give the number of an axis, or None")
         if not -self.data.ndim <= axis < self.data.ndim:
             raise ValueError(
-                f"an array of shape {self.data.shape} has no axis {axis}; change channel_axis"
+                f"an array of shape {self.data.shape} has no axis {axis}; change {name}"
             )
         return int(operator.index(axis) % self.data.ndim)
 
     def arranged(self, array: Any) -> Any:
-        """A view of an array of the image's shape, with its channels last."""
-        return (
-            array[..., None]
-            if self.channel_axis is None
-            else np.moveaxis(array, self.channel_axis, -1)
-        )
+        """A view of an array of the image's shape, with channels last and spectra as rows."""
+        if self.channel_axis is not None:
+            return np.moveaxis(array, self.channel_axis, -1)
+        if self.spectral_axis is not None:
+            array = np.moveaxis(array, self.spectral_axis, -1)
+        return array[..., None]
 
     def as_given(self, frames: Any) -> Any:
         """The reverse of `arranged`."""
-        return (
-            frames[..., 0]
-            if self.channel_axis is None
-            else np.moveaxis(frames, -1, self.channel_axis)
-        )
+        if self.channel_axis is not None:
+            return np.moveaxis(frames, -1, self.channel_axis)
+        if self.spectral_axis is not None:
+            return np.moveaxis(frames[..., 0], -1, self.spectral_axis)
+        return frames[..., 0]
 
     def indices(self) -> Iterator[tuple[int, ...]]:
         return np.ndindex(self.frames.shape[:-3])
 
-    def labelled(self, result: Any, *, has_channels: bool = True) -> Any:
-        """A result with the labels of the input, if that has any."""
-        if not _is_instance(self.given, "xarray", "DataArray"):
-            return result
-        if has_channels or self.channel_axis is None:
-            return self.given.copy(deep=False, data=result)
-        return self.given.isel({self.given.dims[self.channel_axis]: 0}, drop=True).copy(
-            deep=False, data=result
-        )
+    def labelled(
+        self, result: Any, meaning: Meaning, *, has_channels: bool = True, has_frames: bool = True
+    ) -> Any:
+        """A result as the kind of array that was given. It may lack the first axis of frames."""
+        without = [] if has_channels or self.channel_axis is None else [self.channel_axis]
+        without += [] if has_frames else [int(self.channel_axis == 0)]
+        return like(self.given, result, meaning, tuple(without))
 
 
 def with_mask_of(

@@ -8,12 +8,13 @@ import numpy as np
 
 from . import _native
 from ._arrays import Image, Nodata, buffer, described
+from ._kinds import bare
 
 MEASURES = "area centroid_row centroid_col diameter perimeter eccentricity".split()
 
 
 def _labels(values: Any, name: str, dtype: type[np.unsignedinteger[Any]]) -> np.ndarray:
-    labels, most = np.ma.filled(np.ma.asarray(values), 0), np.iinfo(dtype).max
+    labels, most = np.ma.filled(np.ma.asarray(bare(values)), 0), np.iinfo(dtype).max
     is_whole = labels.ndim == 2 and labels.size and (labels == np.round(labels)).all()
     if not is_whole or labels.min() < 0 or labels.max() > most:
         raise ValueError(f"give the {name} as rows and columns of whole numbers from 0 to {most}")
@@ -71,8 +72,10 @@ def classes(
             Path(save_model).write_bytes(learnt)
         if strokes is not None:
             strokes, known = None, learnt
-    result = source.labelled(labels, has_channels=False)
-    return (result, source.labelled(confidence, has_channels=False)) if strength else result
+    result = source.labelled(labels, "labels", has_channels=False)
+    if not strength:
+        return result
+    return result, source.labelled(confidence, "labels", has_channels=False)
 
 
 def objects(
@@ -89,7 +92,7 @@ def objects(
     Parameters
     ----------
     labels : array_like of int
-        Rows and columns.
+        Rows and columns. Masked pixels belong to no object.
     pixel_size : float
         Lengths and areas are in its unit. Positions stay in pixels.
     min_area : float
@@ -105,6 +108,10 @@ def objects(
         The columns "class", "object", "area", "centroid_row", "centroid_col", "diameter",
         "perimeter", "eccentricity" and "touches_border", as ``pandas.DataFrame`` takes them.
     """
+    numbers, is_masked = _labels(labels, "labels", np.uint32), np.ma.getmaskarray(bare(labels))
+    if is_masked.any():
+        background = int(numbers.max()) + 1 if background is None else background
+        numbers = np.where(is_masked, np.uint32(background), numbers)
     keywords = {
         "pixel_size": pixel_size,
         "min_area": min_area,
@@ -112,7 +119,7 @@ def objects(
         "background": background,
         "threads": threads,
     }
-    found = _native.objects(buffer(_labels(labels, "labels", np.uint32)), keywords)
+    found = _native.objects(buffer(numbers), keywords)
     owners, *measures, touches = found.reshape(-1, len(MEASURES) + 2).T
     return {
         "class": owners.astype(int),

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from . import _native, _tables
-from ._arrays import Image, Nodata, buffer
+from ._arrays import Image, Nodata, buffer, markers
 from ._results import in_python_terms, warn
 
 Terms = str | Sequence[str] | Mapping[str, Any] | None
@@ -67,15 +67,19 @@ class Fit:
     variance: dict[str, Any] | None = None
     set_aside: list[dict[str, float]] | None = None
     soil: np.ndarray | None = None
+    _degrees: list[float | None] | None = field(default=None, repr=False)
 
     def conf_int(self, alpha: float = 0.05) -> np.ndarray:
-        """The ends of each parameter's normal interval, which misses with probability `alpha`."""
+        """The ends of each parameter's interval, which misses with probability `alpha`.
+
+        It rests on the law of the p-value: Student's for the effects of REML, and else the normal.
+        """
         if not 0 < alpha < 1:
             raise ValueError(f"alpha={alpha} is no probability; give 0.05 for 95% intervals")
-        return self.params[:, None] + NormalDist().inv_cdf(1 - alpha / 2) * self.bse[:, None] * [
-            -1,
-            1,
-        ]
+        normal = NormalDist().inv_cdf(1 - alpha / 2)
+        degrees = self._degrees or [None] * len(self.params)
+        quantiles = [_native.student_quantile(alpha, own) if own else normal for own in degrees]
+        return self.params[:, None] + np.outer(quantiles * self.bse, [-1, 1])
 
     def cov_params(self) -> np.ndarray:
         """The covariance of `params`."""
@@ -87,6 +91,23 @@ class Fit:
 
     def __repr__(self) -> str:
         return self._summary
+
+
+def _laid_out(
+    table: Any, fields: list[str | None], terms: list[Any], nodata: Nodata
+) -> tuple[np.ndarray, list[dict[str, np.ndarray]], list[list[float]]]:
+    """A table's values and terms in the shape of its plots, and the positions of those."""
+    names = [[str(name) for name in given] for given in terms]
+    fields = [None if name is None else str(name) for name in fields]
+    values, covariates, factors, positions, notes = _native.lay_out(
+        _tables.lines(table), fields, names, markers(nodata)
+    )
+    warn(map(in_python_terms, notes), stacklevel=4)
+    shape = [len(axis) for axis in positions]
+    columns: list[Any] = [*covariates, *factors]
+    grids = (np.reshape(column, shape) for column in columns)
+    terms = [{name: next(grids) for name in given} for given in names]
+    return np.reshape(values, shape), terms, positions
 
 
 def fit(
@@ -107,8 +128,9 @@ def fit(
     Parameters
     ----------
     field : array_like or table
-        Rows and columns, with NaN for missing cells. Or a table in long form: a DataFrame, a
-        structured array or a dict of columns. For several sites, fit each group of a DataFrame.
+        Rows and columns, with NaN for missing cells. Or a table in long form: a DataFrame, an
+        astropy Table, a structured array or a dict of columns, which is read as the command reads
+        a file. For several sites, fit each group of a DataFrame.
     estimator : {"ls", "m", "gm", "ra", "bmm", "mixture", "reml"}, optional
         REML with `factor` or `random`, and else BMM.
     covariate, factor, random : optional
@@ -149,13 +171,10 @@ def fit(
         for given in (covariate, factor, random)
     ]
     if column is not None or {row_field, col_field} <= set(_tables.names(field) or []):
-        named = [name for given in terms for name in given]
-        column = column or _tables.only_numbers(field, [row_field, col_field, *named])
-        grids, options["positions"] = _tables.lattice(
-            field, [column, *named], (row_field, col_field)
-        )
-        field = _tables.numbers(grids[column])
-        terms = [{name: grids[name] for name in names} for names in terms]
+        # The reader knows other usual names for the positions too.
+        fields = [column, None if row_field == "row" else row_field]
+        fields.append(None if col_field == "col" else col_field)
+        field, terms, options["positions"] = _laid_out(field, fields, terms, nodata)
     elif not all(isinstance(given, Mapping) for given in terms):
         raise TypeError(
             "terms can be named only in a table; for an array, give a dict from names to arrays"
@@ -165,18 +184,24 @@ def fit(
         raise ValueError(
             f"an array of shape {values.shape} is no single field; choose one frame or channel"
         )
-    values[np.isin(values, [] if nodata is None else nodata)] = np.nan
     for name, grid in (term for given in terms for term in given.items()):
         if np.shape(grid) != values.shape:
             raise ValueError(f"{name!r} has the shape {np.shape(grid)}; give it {values.shape}")
-    covariates = [(str(name), buffer(_tables.numbers(grid))) for name, grid in terms[0].items()]
+
+    def without_nodata(numbers: np.ndarray) -> np.ndarray:
+        return np.where(np.isin(numbers, markers(nodata)), np.nan, numbers)
+
+    covariates = [
+        (str(name), buffer(without_nodata(_tables.numbers(grid))))
+        for name, grid in terms[0].items()
+    ]
     factors = [
-        (str(name), given is terms[2], [_tables.level(level) for level in np.ma.ravel(grid)])
+        (str(name), given is terms[2], _tables.texts(grid))
         for given in terms[1:]
         for name, grid in given.items()
     ]
     text, summary, (residuals, cells, covariance, soil) = _native.fit(
-        buffer(values), covariates, factors, {**options, "estimator": estimator}
+        buffer(without_nodata(values)), covariates, factors, {**options, "estimator": estimator}
     )
 
     record = json.loads(text)
@@ -205,6 +230,7 @@ def fit(
             key: record.get(key)
             for key in ("means", "lsd", "tests", "rho", "variance", "set_aside")
         },
+        _degrees=[row["df"] for row in rows],
         _summary=in_python_terms(summary),
         **{
             key: record[key]

@@ -47,7 +47,9 @@ def companions(image: Image, **given: Any) -> dict[str, Any]:
         arranged = image.arranged(array) if is_for_samples else array[..., None]
         wanted = shape if name == "noise" else (*shape[:-1], 1)
         try:
-            if name != "noise" and array.shape[-2:] != shape[-3:-1]:
+            if image.spectral_axis is not None:
+                arranged = image.arranged(np.broadcast_to(array, image.data.shape))
+            elif name != "noise" and array.shape[-2:] != shape[-3:-1]:
                 raise ValueError
             result[name] = np.broadcast_to(
                 arranged.astype(np.float32 if name == "noise" else bool), wanted

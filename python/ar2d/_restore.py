@@ -6,8 +6,9 @@ from typing import Any, Literal, TypedDict, Unpack
 import numpy as np
 
 from . import _native
-from ._arrays import Image, Nodata, described, is_addressable, is_dask, with_mask_of
+from ._arrays import Image, Nodata, described, is_addressable, with_mask_of
 from ._frame import MAPS, Settings, Wanted, companions, compared, each_frame, restore_frame
+from ._kinds import Meaning, is_dask
 from ._results import Report, Survey, survey_from, warn
 
 
@@ -36,6 +37,7 @@ def restore(
     image: Any,
     *,
     channel_axis: int | str | None = None,
+    spectral_axis: int | str | None = None,
     out: np.ndarray | None = None,
     nodata: Nodata = None,
     mask_in: Any = None,
@@ -50,11 +52,14 @@ def restore(
 
     Parameters
     ----------
-    image : array_like, masked array, xarray.DataArray or dask.array.Array
+    image : array_like, masked, xarray, Dask or astropy array, or a list of such frames
         Integers or floats. The last two axes are rows and columns, and each frame before them is
         repaired alone. NaN, infinities and masked samples are missing, and stay.
     channel_axis : int or str, optional
         The axis, or xarray dimension, that holds colours or bands.
+    spectral_axis : int or str, optional
+        The axis of a cube along which its spectra run. Spikes are then sought along it, and
+        neighbouring spectra are compared.
     out : ndarray, optional
         Where the result goes. It may be `image`.
     nodata : float or sequence of float, optional
@@ -108,8 +113,9 @@ def restore(
     Warns
     -----
     RepairWarning
-        If pixels that may be real held over 1% of a frame's signal, if its real detail is as sharp
-        as a hit, or if dense dots were kept as a dither.
+        If pixels that may be real held over 1% of a frame's signal, if its stars are undersampled,
+        if much of a picture was changed on weak evidence, if what is denoised may be a texture, or
+        if dense dots were kept as a dither.
 
     Examples
     --------
@@ -118,7 +124,7 @@ def restore(
     >>> int(restore(ramp)[10, 10])
     30
     """
-    source = Image(image, channel_axis, may_be_lazy=True)
+    source = Image(image, channel_axis, spectral_axis=spectral_axis, may_be_lazy=True)
     extras = companions(source, mask_in=mask_in, protect=protect, noise=noise)
     return _run(
         source, Settings(nodata, options), extras, (survey, series), out, report, wanted="image"
@@ -129,6 +135,7 @@ def detect(
     image: Any,
     *,
     channel_axis: int | str | None = None,
+    spectral_axis: int | str | None = None,
     nodata: Nodata = None,
     mask_in: Any = None,
     protect: Any = None,
@@ -144,7 +151,7 @@ def detect(
     array of bool
         Of the shape of `image`. With ``denoise``, it still marks the outliers alone.
     """
-    source = Image(image, channel_axis, may_be_lazy=True)
+    source = Image(image, channel_axis, spectral_axis=spectral_axis, may_be_lazy=True)
     extras = companions(source, mask_in=mask_in, protect=protect, noise=noise)
     return _run(
         source, Settings(nodata, options), extras, (survey, series), None, None, wanted="mask"
@@ -155,6 +162,7 @@ def probability(
     image: Any,
     *,
     channel_axis: int | str | None = None,
+    spectral_axis: int | str | None = None,
     nodata: Nodata = None,
     mask_in: Any = None,
     protect: Any = None,
@@ -178,7 +186,7 @@ def probability(
     >>> np.argwhere(probability(ramp) > 0.5).tolist()
     [[10, 10]]
     """
-    source = Image(image, channel_axis, may_be_lazy=True)
+    source = Image(image, channel_axis, spectral_axis=spectral_axis, may_be_lazy=True)
     extras = companions(source, mask_in=mask_in, protect=protect, noise=noise)
     return _run(
         source,
@@ -195,6 +203,7 @@ def survey(
     image: Any,
     *,
     channel_axis: int | str | None = None,
+    spectral_axis: int | str | None = None,
     nodata: Nodata = None,
     **options: Unpack[Options],
 ) -> Survey:
@@ -207,7 +216,7 @@ def survey(
     -------
     Survey
     """
-    source = Image(image, channel_axis, may_be_lazy=True)
+    source = Image(image, channel_axis, spectral_axis=spectral_axis, may_be_lazy=True)
     frame, whole = source.frames[next(source.indices())], None
     if is_dask(frame):
         from ._dask import sample
@@ -237,6 +246,7 @@ def _run(
     wanted: Wanted,
 ) -> Any:
     survey, others = shared[0], compared(source, shared[1])
+    meaning: Meaning = "samples" if wanted == "image" else "labels"
     if not isinstance(survey, Survey | None):
         raise TypeError("survey must be what ar2d.survey returned")
     if is_dask(source.data):
@@ -248,10 +258,10 @@ def _run(
         from ._dask import restore_lazily, restore_series_lazily
 
         if others is not None:
-            return source.labelled(
-                restore_series_lazily(source, settings, extras, (survey, others), wanted)
-            )
-        return source.labelled(restore_lazily(source, settings, extras, survey, wanted))
+            lazy = restore_series_lazily(source, settings, extras, (survey, others), wanted)
+        else:
+            lazy = restore_lazily(source, settings, extras, survey, wanted)
+        return source.labelled(lazy, meaning)
 
     data, messages = source.data, []
     result = np.empty_like(data, subok=False) if out is None else _checked(out, data)
@@ -285,6 +295,6 @@ def _run(
             report(done)
     warn(messages, stacklevel=4)
     if wanted in maps:
-        return source.labelled(maps[wanted])
+        return source.labelled(maps[wanted], meaning)
     mask = maps.get("mask")
-    return out if out is not None else source.labelled(with_mask_of(data, result, mask))
+    return out if out is not None else source.labelled(with_mask_of(data, result, mask), meaning)

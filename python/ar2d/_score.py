@@ -8,6 +8,7 @@ import numpy as np
 
 from . import _native
 from ._arrays import Image, Nodata, described
+from ._results import in_python_terms, warn
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,13 @@ class Scores:
     lag: tuple[int, int]
     data_range: float | None
     left_out: int
+
+
+def _extent(frames: np.ndarray) -> list[float]:
+    """About the mean and the largest magnitude of the values, from some of the rows."""
+    some = frames[..., :: 1 + frames.shape[-3] // 64, :, :].astype(float)
+    sizes = abs(np.ma.masked_invalid(some).compressed())
+    return [float(sizes.mean()), float(sizes.max())] if sizes.size else [0.0, 0.0]
 
 
 def score(
@@ -53,6 +61,11 @@ def score(
     Returns
     -------
     Scores
+
+    Warns
+    -----
+    RepairWarning
+        If the two are plainly on different scales, or hold 8-bit values in a wider type.
     """
     first, second = (Image(array, channel_axis).frames for array in (reference, image))
     if first.shape != second.shape:
@@ -60,8 +73,11 @@ def score(
             f"the shapes {np.shape(reference)} and {np.shape(image)} differ; "
             "compare images of one size"
         )
+    type_range = None
     if data_range is None and first.dtype.kind != "f":
-        data_range = 1 if first.dtype == bool else 2 ** (8 * first.itemsize) - 1
+        data_range = type_range = 1 if first.dtype == bool else 2 ** (8 * first.itemsize) - 1
+    doubt = _native.doubt_of_scale([_extent(first), _extent(second)], type_range)
+    warn([in_python_terms(doubt)] if doubt else [])
     common = np.result_type(first, second)
     planes = [
         np.moveaxis(array, (-3, -2), (0, 1)).reshape(*first.shape[-3:-1], -1)

@@ -5,7 +5,7 @@ from typing import Any, Literal
 import numpy as np
 
 from . import _native
-from ._arrays import Image, Nodata, buffer, described
+from ._arrays import Image, Nodata, buffer, described, with_mask_of
 
 Block = int | Literal["whole"]
 
@@ -23,10 +23,12 @@ def _segment(
         _native.segment(
             described(source.frames[index], nodata), buffer(result[index]), map_, keywords
         )
-    labelled = source.labelled(
-        source.as_given(result) if has_channels else result, has_channels=has_channels
-    )
-    return (labelled, source.labelled(strength, has_channels=False)) if wants_strength else labelled
+    if has_channels:
+        return source.labelled(with_mask_of(source.data, source.as_given(result)), "numbers")
+    labels = source.labelled(result, "labels", has_channels=False)
+    if strength is None:
+        return labels
+    return labels, source.labelled(strength, "labels", has_channels=False)
 
 
 def residual(

@@ -5,8 +5,9 @@ from typing import Any, Literal, Unpack
 import numpy as np
 
 from . import _native
-from ._arrays import Image, Nodata, buffer, described, is_dask
+from ._arrays import Image, Nodata, buffer, described
 from ._frame import compared
+from ._kinds import is_dask
 from ._restore import Options, restore
 
 
@@ -52,7 +53,7 @@ def combine(
     Returns
     -------
     array of float32
-        Without the first axis. For a Dask array it is lazy.
+        Of the kind of `stack`, without its first axis. For a Dask array it is lazy.
 
     Examples
     --------
@@ -79,9 +80,10 @@ def combine(
         for values in (_present(frame, nodata) for frame in frames):
             total += np.nan_to_num(values)
             count += ~np.isnan(values)
-    return _without_exposures(
-        source, (total / np.where(count > 0, count, np.nan)).astype(np.float32)
-    )
+    mean = (total / np.where(count > 0, count, np.nan)).astype(np.float32)
+    if np.ma.isMaskedArray(frames):
+        mean = np.ma.MaskedArray(mean, count == 0)
+    return source.labelled(_without_exposures(source, mean), "numbers", has_frames=False)
 
 
 def _map(frames: list[np.ndarray], nodata: Nodata, keywords: dict[str, Any]) -> np.ndarray:
@@ -107,14 +109,16 @@ def defects(
     array of bool
         Rows and columns, as ``mask_in`` takes them. For a Dask array it is lazy.
     """
-    frames, keywords = _stack(stack, channel_axis).frames, {"mosaic": mosaic, "threads": threads}
-    used = _native.frames_mapped(len(frames))
-    if not is_dask(frames):
-        return _map([frames[index] for index in used], nodata, keywords)
-    import dask.array as da
-    from dask import delayed
+    source, keywords = _stack(stack, channel_axis), {"mosaic": mosaic, "threads": threads}
+    frames, used = source.frames, _native.frames_mapped(len(source.frames))
+    if is_dask(frames):
+        import dask.array as da
+        from dask import delayed
 
-    from ._dask import whole_frames
+        from ._dask import whole_frames
 
-    task = delayed(_map)(list(whole_frames(frames[used])), nodata, keywords)
-    return da.from_delayed(task, frames.shape[1:3], bool)
+        task = delayed(_map)(list(whole_frames(frames[used])), nodata, keywords)
+        mask = da.from_delayed(task, frames.shape[1:3], bool)
+    else:
+        mask = _map([frames[index] for index in used], nodata, keywords)
+    return source.labelled(mask, "labels", has_channels=False, has_frames=False)

@@ -98,7 +98,7 @@ def contaminate(
         _native.contaminate(
             described(frame), buffer(source.arranged(result)[index]), kind, numbers, rate, own_seed
         )
-    return source.labelled(with_mask_of(source.data, result))
+    return source.labelled(with_mask_of(source.data, result), "samples")
 
 
 def _numbers(frame: np.ndarray, kind: str, parameters: dict[str, Any]) -> list[float]:

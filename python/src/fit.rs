@@ -1,6 +1,6 @@
 //! Fitting a model to one field.
 
-use ar2d::cli::{FitRequest, fit_record};
+use ar2d::cli::{FitRequest, TermFields, fit_record, levels};
 use ar2d::{FitOptions, Grid, Psi, RaScore, Runner, Term};
 use numpy::PyArray1;
 use pyo3::prelude::*;
@@ -11,7 +11,43 @@ use crate::options::Keywords;
 use crate::work::{owning, wrong_value};
 
 pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(lay_out, module)?)?;
+    module.add_function(wrap_pyfunction!(student_quantile, module)?)?;
     module.add_function(wrap_pyfunction!(fit, module)?)
+}
+
+#[pyfunction]
+fn student_quantile(alpha: f64, degrees: f64) -> f64 {
+    ar2d::cli::student_quantile(alpha, degrees)
+}
+
+/// The values, each covariate, each factor's levels, the positions and the notes. Cells are in rows.
+type Layout = (Vec<f64>, Vec<Vec<f64>>, Vec<Vec<Option<String>>>, [Vec<f64>; 2], Vec<String>);
+
+/// Reads a table's lines. `fields` name the values and the two positions, and `terms` the
+/// covariates, the factors and the random factors.
+#[pyfunction]
+fn lay_out(
+    lines: Vec<Vec<String>>,
+    fields: [Option<String>; 3],
+    terms: [Vec<String>; 3],
+    nodata: Vec<f64>,
+) -> PyResult<Layout> {
+    let [covariate, factor, random] = &terms;
+    let request = TermFields { covariate, factor, random, nodata: &nodata };
+    let layout = request.lay_out(lines, fields).map_err(ar2d::Error::UnsuitableData);
+    let layout = layout.map_err(wrong_value)?;
+    let (mut covariates, mut factors) = (Vec::new(), Vec::new());
+    for term in layout.terms {
+        match term {
+            Term::Covariate(_, values) => covariates.push(values.values().to_vec()),
+            Term::Factor(_, levels) | Term::Random(_, levels) => {
+                factors.push(levels.values().to_vec())
+            }
+            _ => {}
+        }
+    }
+    Ok((layout.values.values().to_vec(), covariates, factors, layout.positions, layout.notes))
 }
 
 /// Gives the record, the summary, the residuals, four numbers for each cell if those were asked for,
@@ -21,7 +57,7 @@ fn fit<'py>(
     py: Python<'py>,
     field: Buffer,
     covariates: Vec<(String, Buffer)>,
-    factors: Vec<(String, bool, Vec<Option<String>>)>,
+    factors: Vec<(String, bool, Vec<String>)>,
     keywords: &Bound<PyDict>,
 ) -> PyResult<(String, String, [Flat<'py>; 4])> {
     let keywords = Keywords::new(keywords)?;
@@ -48,8 +84,8 @@ fn fit<'py>(
     for (name, values) in covariates {
         options.terms.push(Term::Covariate(name, values.grid()?));
     }
-    for (name, is_random, levels) in factors {
-        let levels = Grid::new(plane.rows(), plane.cols(), levels).map_err(wrong_value)?;
+    for (name, is_random, texts) in factors {
+        let levels = levels(&Grid::new(plane.rows(), plane.cols(), texts).map_err(wrong_value)?);
         options.terms.push(if is_random {
             Term::Random(name, levels)
         } else {

@@ -66,3 +66,17 @@ def spotted(image, value=250):
     image = image.copy()
     image[10, 12] = value
     return image
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Runs any command in a fresh folder, checks its exit code, and returns what it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, code=0):
+        words = [sys.executable, "-m", "ar2d", *line.split()]
+        done = subprocess.run(words, capture_output=True, text=True)
+        assert done.returncode == code, done.stderr
+        return done
+
+    return run
