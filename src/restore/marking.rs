@@ -141,7 +141,7 @@ impl<'a> Tile<'a> {
             && !self.is_in_series()
             && is_plain_photo
             && channel.survey.impulses.is_none()
-            && !self.layout.is_flat()
+            && !self.layout.is_strip()
         {
             channel.patch = patch::find(&is_hit);
         }

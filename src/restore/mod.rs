@@ -75,7 +75,7 @@ pub struct Restored {
 /// ```
 ///
 /// # Errors
-/// If an option is out of range, the plane is smaller than 4×4 and no single row or column, or the mask has another size or
+/// If an option is out of range, the plane is under 4 pixels long each way, or the mask has another size or
 /// covers everything.
 pub fn restore(plane: &Plane, options: &RestoreOptions) -> Result<Restored> {
     let (mut planes, report) = restore_channels(std::slice::from_ref(plane), options)?;

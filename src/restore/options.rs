@@ -303,10 +303,10 @@ pub(crate) fn check_leaves_data(defects: &Grid<bool>) -> Result<()> {
     Ok(())
 }
 
-/// A spectrum of one row or one column needs no block.
+/// A spectrum, or a strip of two or three rows or columns, needs no block.
 pub(super) fn check_can_be_repaired(rows: usize, cols: usize) -> Result<()> {
-    let is_spectrum = rows.min(cols) == 1 && rows.max(cols) >= Block::SMALLEST;
-    if is_spectrum { Ok(()) } else { check_fits_a_block(rows, cols) }
+    let is_strip = rows.min(cols) >= 1 && rows.max(cols) >= Block::SMALLEST;
+    if is_strip { Ok(()) } else { check_fits_a_block(rows, cols) }
 }
 
 pub(crate) fn check_fits_a_block(rows: usize, cols: usize) -> Result<()> {

@@ -164,7 +164,7 @@ impl<'a> Restorer<'a> {
     #[doc = example!("", "", "assert!(outcome.is_ok() && clean[(10, 10)].round() == 30.0);")]
     ///
     /// # Errors
-    /// If an option is out of range, the image is smaller than 4×4 and no single row or column, or another image or the survey
+    /// If an option is out of range, the image is under 4 pixels long each way, or another image or the survey
     /// does not match it.
     pub fn run<T: Sample>(self, input: &View<T>, output: &mut ViewMut<T>) -> Result<Report> {
         let [rows, cols, _] = input.size();

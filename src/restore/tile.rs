@@ -6,6 +6,7 @@ use super::measure::levels::Levels;
 use super::relief::{reflect_into, reflections};
 use crate::grid::Grid;
 use crate::grid::pixels::{Pixels, Shape};
+use crate::grid::windows::Block;
 use crate::simd::*;
 
 /// Tiles lie on a fixed grid of this size. With the margin that impulses need, its columns fill
@@ -75,9 +76,9 @@ impl Layout {
         }
     }
 
-    /// Whether the page is one row or one column.
-    pub fn is_flat(&self) -> bool {
-        self.inside.rows.len().min(self.inside.cols.len()) == 1
+    /// Whether the page has too few rows or columns for a block.
+    pub fn is_strip(&self) -> bool {
+        self.inside.rows.len().min(self.inside.cols.len()) < Block::SMALLEST
     }
 
     /// The place in the page of one that is inside.
@@ -108,12 +109,20 @@ impl Layout {
     /// Fills what lies beyond the page with reflections that keep each pixel's colour.
     pub fn reflect<T: Copy>(&self, grid: &mut Grid<T>, period: usize) {
         let (Area { rows, cols }, width) = (&self.inside, grid.cols());
-        if self.is_flat() {
-            // Sheared, a single row or column has its own neighbours on every side.
+        if self.is_strip() {
+            // Sheared, a single row or column has its own neighbours on every side, and a hit in a
+            // strip is not mirrored into a line.
+            let sheared = |across: usize, along: usize, narrow, long| {
+                let source = reflect_into(across, narrow, period);
+                (source, reflect_into((along + across).wrapping_sub(source), long, period))
+            };
             for (row, col) in grid.places() {
-                let along = |inside| reflect_into((row + col).wrapping_sub(MARGIN), inside, period);
-                let from =
-                    if rows.len() == 1 { (MARGIN, along(cols)) } else { (along(rows), MARGIN) };
+                let from = if rows.len() <= cols.len() {
+                    sheared(row, col, rows, cols)
+                } else {
+                    let (col, row) = sheared(col, row, cols, rows);
+                    (row, col)
+                };
                 grid[(row, col)] = grid[from];
             }
             return;

@@ -299,5 +299,5 @@ fn flat_saturated_and_two_valued_blocks_give_finite_results_at_any_size() {
             assert!(index > 0 || restored.plane == plane);
         }
     }
-    assert!(ar2d::restore(&Plane::from_fn(3, 50, |_, _| 0.0), &RestoreOptions::default()).is_err());
+    assert!(ar2d::restore(&Plane::from_fn(3, 3, |_, _| 0.0), &RestoreOptions::default()).is_err());
 }

@@ -126,6 +126,8 @@ impl Filler<'_> {
         let weights = match inside.rows.len().min(inside.cols.len()) {
             // Only one pair of neighbours is there.
             1 => vec![[0.5, 0.5, 0.0, 0.0]; holes.len()],
+            // A strip has no room for a block. Half of a Bayer mosaic's rows do.
+            2 | 3 if period == 1 => vec![[0.25, 0.25, 0.0, 0.0]; holes.len()],
             _ => self.fit_blocks(values, holes, inside, origin, MARGIN / period),
         };
         guess::from_rim(values, holes, inside);

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::look::{self, Channel, Look};
 use super::{ChannelSurvey, Optics, Survey};
 use crate::grid::Grid;
-use crate::grid::windows::split_evenly;
+use crate::grid::windows::{Block, split_evenly};
 use crate::restore::impulses::{self, CHANNELS_TOGETHER, Impulses, Input, Proposal};
 use crate::restore::measure::mosaic::Mosaic;
 use crate::restore::measure::noise::{self, Noise};
@@ -36,11 +36,11 @@ impl Survey {
     pub(crate) fn learn(level: Level, sample: Sample, options: &RestoreOptions) -> Self {
         let (look, gaps, mut scene) = look_at_scene(level, &sample, options);
         let (rows, cols) = sample.planes[0].shape();
-        let is_flat = rows.min(cols) == 1;
+        let is_strip = rows.min(cols) < Block::SMALLEST;
         let can_sweep = options.outliers != Outliers::None
             && look.pattern.mosaic == Mosaic::None
             && options.scene != Some(Scene::Frame)
-            && !is_flat;
+            && !is_strip;
         let is_drawing = scene == Scene::Photo && look.holds(|facts| facts.is_drawing);
         // Dots that are meant and hot pixels count as impulses too, so there it must be likely.
         let bar = if is_drawing || scene == Scene::Frame { 1.0 } else { SUSPECTS_IMPULSES };
@@ -69,8 +69,8 @@ impl Survey {
                 grain: None,
                 coarse: Spectrum::default(),
             };
-            if scene == Scene::Frame || period > 1 || is_flat {
-                let padded = is_flat.then(|| own.with_margin(period));
+            if scene == Scene::Frame || period > 1 || is_strip {
+                let padded = is_strip.then(|| own.with_margin(period));
                 let values = padded.as_ref().unwrap_or(&own.values);
                 let background = relief::background(level, values, period.max(2));
                 let residual = relief::residual(level, values, period);
@@ -134,9 +134,9 @@ fn look_at_scene(
     sample: &Sample,
     options: &RestoreOptions,
 ) -> (Look, Vec<f64>, Scene) {
-    // Only a single channel can be a mosaic unasked, and no single row can.
+    // Only a single channel can be a mosaic unasked, and no strip of a few rows can.
     let mosaic = match sample.planes[0].shape() {
-        (1, _) | (_, 1) => Some(Mosaic::None),
+        (..Block::SMALLEST, _) | (_, ..Block::SMALLEST) => Some(Mosaic::None),
         _ => options.mosaic.or((sample.planes.len() > 1).then_some(Mosaic::None)),
     };
     let picture = gaps::between_bars(&sample.planes);

@@ -119,7 +119,7 @@ impl Survey {
     /// ```
     ///
     /// # Errors
-    /// If an option is out of range, or the image is smaller than 4×4 and no single row or column.
+    /// If an option is out of range, or the image is under 4 pixels long each way.
     pub fn new<T: Sample>(image: &View<T>, options: &RestoreOptions) -> Result<Self> {
         Self::from_pixels(image, image.shape(), options)
     }
