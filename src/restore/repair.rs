@@ -40,7 +40,10 @@ pub(super) fn repair(tile: Tile, channels: Range<usize>) -> Batch {
         group
             .iter_mut()
             .for_each(|channel| tile.layout.reflect(&mut channel.values, tile.period()));
-        denoise::denoise(tile, &group, &observed, &mut batch);
+        let together = if group[0].survey.is_unlike { 1 } else { group.len() };
+        for (channels, observed) in group.chunks(together).zip(observed.chunks(together)) {
+            denoise::denoise(tile, channels, observed, &mut batch);
+        }
     }
     batch
 }

@@ -4,6 +4,7 @@
 pub(super) mod gaps;
 pub(super) mod grain;
 pub(super) mod levels;
+pub(super) mod likeness;
 pub(super) mod mosaic;
 pub(super) mod noise;
 pub(crate) mod sample;

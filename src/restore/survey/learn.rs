@@ -11,7 +11,7 @@ use crate::restore::measure::mosaic::Mosaic;
 use crate::restore::measure::noise::{self, Noise};
 use crate::restore::measure::sample::Sample;
 use crate::restore::measure::spectrum::{self, Spectrum};
-use crate::restore::measure::{gaps, grain};
+use crate::restore::measure::{gaps, grain, likeness};
 use crate::restore::options::{Outliers, RestoreOptions};
 use crate::restore::relief;
 use crate::restore::scene::Scene;
@@ -68,6 +68,7 @@ impl Survey {
                 impulses,
                 grain: None,
                 coarse: Spectrum::default(),
+                is_unlike: false,
             };
             if scene == Scene::Frame || period > 1 || is_strip {
                 let padded = is_strip.then(|| own.with_margin(period));
@@ -88,13 +89,15 @@ impl Survey {
         let grainy: Vec<_> =
             repaired.iter().flatten().zip(deviations).take(CHANNELS_TOGETHER).collect();
         let grain_correlation = grain::correlation(level, &grainy);
-        for group in
-            split_evenly(channels.len(), CHANNELS_TOGETHER).filter(|_| period == 1 && !is_drawing)
-        {
-            let values = group
-                .clone()
-                .map(|index| repaired[index].as_ref().unwrap_or(&look.channels[index].values));
-            measure_coarse(values, &mut channels[group]);
+        let has_coarse = period == 1 && !is_drawing;
+        let values =
+            |index: usize| repaired[index].as_ref().unwrap_or(&look.channels[index].values);
+        for group in split_evenly(channels.len(), CHANNELS_TOGETHER) {
+            let is_unlike = !likeness::are_alike(group.clone().map(values));
+            channels[group].iter_mut().for_each(|channel| channel.is_unlike = is_unlike);
+        }
+        for group in super::noise_groups(&channels).into_iter().filter(|_| has_coarse) {
+            measure_coarse(group.clone().map(values), &mut channels[group]);
         }
         Self {
             scene,

@@ -71,6 +71,10 @@ pub(super) struct ChannelSurvey {
     /// its others, in squares of the first's `grain_unit`.
     #[cfg_attr(feature = "serde", serde(default))]
     pub coarse: Spectrum,
+    /// Whether it shows other things than the rest of its group, as two stains do. It is then
+    /// denoised alone.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub is_unlike: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -99,6 +103,19 @@ impl ChannelSurvey {
     pub fn grain_unit(&self) -> f32 {
         self.usual_grain().max(LEAST_UNIT.0 * self.levels.step).max(LEAST_UNIT.1)
     }
+}
+
+/// The channels whose noise is measured and removed together.
+fn noise_groups(channels: &[ChannelSurvey]) -> Vec<Range<usize>> {
+    let mut groups = Vec::new();
+    for group in split_evenly(channels.len(), CHANNELS_TOGETHER) {
+        if channels[group.start].is_unlike {
+            groups.extend(group.map(|index| index..index + 1));
+        } else {
+            groups.push(group);
+        }
+    }
+    groups
 }
 
 /// The turn of a group of channels in which their coarse noise is measured and removed.
@@ -187,7 +204,7 @@ impl Survey {
 
     /// Each channel with the variance of all its noise, and the covariance between neighbours.
     fn noises(&self) -> impl Iterator<Item = (&ChannelSurvey, [f32; 2])> {
-        split_evenly(self.channels.len(), CHANNELS_TOGETHER).flat_map(|group| {
+        noise_groups(&self.channels).into_iter().flat_map(|group| {
             let group = &self.channels[group];
             let rotation = rotation(group);
             group.iter().enumerate().map(move |(index, channel)| {
