@@ -180,6 +180,18 @@ impl Design {
         self.factors.iter().rev().max_by_key(|factor| factor.levels.len())
     }
 
+    /// Whether some fixed factor has one level throughout each level of a random one, as on the main
+    /// plots of a split plot.
+    pub fn has_main_plots(&self) -> bool {
+        let is_applied_to = |fixed: &Factor, random: &Factor| {
+            let mut applied = vec![None; random.levels.len()];
+            let mut both =
+                fixed.cells.iter().zip(&random.cells).filter_map(|(level, unit)| level.zip(*unit));
+            both.all(|(level, unit)| *applied[unit].get_or_insert(level) == level)
+        };
+        self.factors.iter().any(|fixed| self.random.iter().any(|it| is_applied_to(fixed, it)))
+    }
+
     /// The cells of a level without data become unknown.
     fn factor(
         &mut self,

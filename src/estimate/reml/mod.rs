@@ -122,7 +122,7 @@ pub(super) fn fit(
         if left < GROSS {
             near = None;
         } else {
-            let variances = match &pooled {
+            let mut variances = match &pooled {
                 Some(pooled) => without_last(&problem, problem.with(pooled).estimate(None)?)?,
                 None => problem.estimate(near)?,
             };
@@ -131,6 +131,9 @@ pub(super) fn fit(
                 (wrong, left) = wrong::find(&problem, &variances.state);
             }
             if wrong.is_empty() {
+                if design.has_main_plots() && options.nugget && pooled.is_none() {
+                    variances = problem.without_weak_soil(variances)?;
+                }
                 return Ok(data.outcome(&problem, &variances, &set_aside, pooled.is_some()));
             }
             let shrunk = |index: usize, _, own: f64| if index < SPATIAL { own } else { own * left };

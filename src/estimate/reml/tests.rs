@@ -164,3 +164,36 @@ fn a_split_plot_has_the_degrees_of_freedom_of_lmertest() {
         }
     }
 }
+
+/// Without soil, the test of a balanced split plot is that of an analysis of variance of the main
+/// plots' means.
+#[test]
+fn a_soil_that_is_not_there_does_not_stand_in_for_the_main_plots() {
+    use rand::{Rng, SeedableRng};
+    let levels =
+        |level: fn(usize) -> usize| Grid::from_fn(12, 8, |row, _| Some(level(row).to_string()));
+    let terms = vec![
+        Term::Factor("dose".into(), levels(|row| row % 3)),
+        Term::Random("main".into(), levels(|row| row)),
+    ];
+    let options = FitOptions::default().estimator(Estimator::Reml).terms(terms);
+    let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+    let mut normal = || random.sample::<f64, _>(rand_distr::StandardNormal);
+    let mut agreeing = 0;
+    for _ in 0..30 {
+        let mains: Vec<_> = (0..12).map(|_| 2.0 * normal()).collect();
+        let plane = Plane::from_fn(12, 8, |row, _| mains[row] + normal());
+        let main = |row: usize| plane.row(row).iter().sum::<f64>() / 8.0;
+        let dose = |level: usize| (level..12).step_by(3).map(main).sum::<f64>() / 4.0;
+        let mean = (0..3).map(dose).sum::<f64>() / 3.0;
+        let between = (0..3).map(|level| 4.0 * (dose(level) - mean).powi(2)).sum::<f64>() / 2.0;
+        let within = (0..12).map(|row| (main(row) - dose(row % 3)).powi(2)).sum::<f64>() / 9.0;
+        let test = crate::fit(&plane, &options).unwrap().trial.unwrap().factors.remove(0);
+        let is_near = |found: f64, expected: f64| (found / expected - 1.0).abs() < 0.01;
+        agreeing += usize::from(
+            is_near(test.f, between / within) && is_near(test.denominator_degrees, 9.0),
+        );
+    }
+    // About one field in ten has a significant soil or a wrong plot by chance.
+    assert!(agreeing >= 24, "{agreeing}");
+}

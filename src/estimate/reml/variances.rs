@@ -14,6 +14,8 @@ const RHO_LIMIT: f64 = 0.99;
 const FLOORS: (f64, f64) = (1e-6, 1e-8);
 /// Both correlations, and the field's share. With a nugget there may be two maxima.
 const STARTS: [(f64, f64); 2] = [(0.3, 0.8), (0.85, 0.5)];
+/// The soil's three parameters lower the deviance by more than this in 5% of the fields with none.
+const SIGNIFICANT_SOIL: f64 = 7.815;
 const MOST_STEPS: usize = 200;
 /// The steps end when they promise less than this in the deviance.
 const TOLERANCE: f64 = 1e-6;
@@ -57,6 +59,20 @@ pub(super) struct Variances<'a> {
     /// Which parameters are at their lower bound.
     pub is_least: Vec<bool>,
     pub converged: bool,
+}
+
+impl<'a> Variances<'a> {
+    /// Where a descent ended. A parameter at a bound counts as known.
+    fn within((state, converged): (State<'a>, bool), bounds: &Bounds) -> Self {
+        let theta = &state.equations.theta;
+        let is_least: Vec<_> = theta.iter().zip(&bounds.low).map(|(own, low)| own <= low).collect();
+        let is_inner = |index: usize| !is_least[index] && theta[index] < bounds.high[index];
+        let units = DVector::from_fn(theta.len(), |index, _| {
+            bounds.units[index] * f64::from(is_inner(index))
+        });
+        let doubt = state.doubt(&units);
+        Self { state, doubt, is_least, converged }
+    }
 }
 
 struct Bounds {
@@ -197,15 +213,23 @@ impl<'a> Problem<'a> {
             let second = self.descend(start(STARTS[1]), &bounds, Some(&best.0))?;
             best = if second.0.deviance < best.0.deviance { second } else { best };
         }
-        let (state, converged) = best;
-        let theta = &state.equations.theta;
-        let is_least: Vec<_> = theta.iter().zip(&bounds.low).map(|(own, low)| own <= low).collect();
-        let is_inner = |index: usize| !is_least[index] && theta[index] < bounds.high[index];
-        let units = DVector::from_fn(theta.len(), |index, _| {
-            bounds.units[index] * f64::from(is_inner(index))
-        });
-        let doubt = state.doubt(&units);
-        Ok(Variances { state, doubt, is_least, converged })
+        Ok(Variances::within(best, &bounds))
+    }
+
+    /// These estimates, or those without soil if a likelihood-ratio test finds none. A soil that
+    /// follows the main plots can take their place, and then fits their few errors by chance.
+    pub fn without_weak_soil(&self, with_soil: Variances<'a>) -> Result<Variances<'a>> {
+        let unit = self.plain_variance()?;
+        let mut bounds = self.bounds(unit);
+        for axis in 0..SPATIAL {
+            (bounds.low[axis], bounds.high[axis]) = (0.0, 0.0);
+        }
+        bounds.high[SPATIAL] = bounds.low[SPATIAL];
+        let plain = self.descend(self.start((0.0, 0.0), unit), &bounds, None)?;
+        if plain.0.deviance - with_soil.state.deviance > SIGNIFICANT_SOIL {
+            return Ok(with_soil);
+        }
+        Ok(Variances::within(plain, &bounds))
     }
 
     /// The same plots with other terms.
