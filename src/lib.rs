@@ -63,6 +63,9 @@ pub use grid::{Grid, Plane};
 pub use io::{read_planes, write_plane};
 pub use model::{Lag, Model};
 pub use progress::Progress;
+#[cfg(feature = "training")]
+#[doc(hidden)]
+pub use restore::training;
 pub use restore::{
     BadLine, Damage, Defects, Denoise, Lines, Method, Mosaic, Outliers, Part, Report,
     RestoreOptions, Restored, Restorer, Scene, Series, Survey, defects, restore,

@@ -1,55 +1,94 @@
-"""Simulates pages, fits a network to them, and reports. Run it again to go on after a stop."""
+"""Trains a network from scratch: simulates its examples, fits it, and writes the weights that ship.
+The same command goes on after a stop."""
 
 import argparse
-import multiprocessing
+import hashlib
+import time
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
-from . import dust, examples, fit, network, reference, report
+from . import dust, examples, fit, hits, library, network, reference, report, shards, threshold
+from .examples import Examples
 
 ROOT = Path(__file__).parent.parent
-FOLDER = ROOT / "src" / "restore" / "detect"
-TEST_SHARDS = 3
+SHIPPED = ROOT / "src" / "restore" / "detect"
+# How many pages or scans each network learns from, and in how many steps.
+EFFORT = {"hits": (160_000, 45_000), "dust": (24_000, 20_000)}
+# The seeds below this one make the pages that are set aside.
+FIRST_SEED = 100_000
 
 
-def for_hits(args: argparse.Namespace) -> None:
-    path, layers = FOLDER / "weights.f16", network.LAYERS
-    count = TEST_SHARDS + (0 if args.report else args.shards or 140)
-    shards = [args.work / f"{number}.npz" for number in range(count)]
-    missing = [shard for shard in shards if not shard.exists()]
-    with multiprocessing.get_context("spawn").Pool() as pool:
-        for done, _ in enumerate(pool.imap_unordered(examples.make_shard, missing), 1):
-            print(f"simulated {done} of {len(missing)} shards", flush=True)
-    if not args.report:
-        batch_at = fit.Batches(examples.load(shards[TEST_SHARDS:])).at_step
-        start = network.load(layers, path) if args.refine else network.initial(0, layers)
-        checkpoint = args.work / "hits.pickle"
-        weights = fit.descend(fit.loss, batch_at, args.steps or 42_000, checkpoint, start)
-        network.save(weights, layers, path)
-        reference.write(network.load(layers, path), FOLDER / "reference.txt")
-    report.report(network.load(layers, path), examples.load(shards[:TEST_SHARDS]))
+@dataclass
+class Recipe:
+    seeds: range
+    steps: int
+    photos_to_fit: list[Path]
+    photos_set_aside: list[Path]
+    work: Path
+    out: Path
+
+    def checkpoint(self, name: str) -> Path:
+        key = shards.key(name, self.seeds, self.steps, len(self.photos_to_fit))
+        return self.work / f"{name}-{key}.pickle"
+
+    def to_fit(self, simulate: shards.Simulator) -> dict:
+        return shards.simulated(simulate, self.seeds, self.photos_to_fit, self.work)
+
+    def set_aside(self, simulate: shards.Simulator, most: int) -> dict:
+        seeds = range(min(most, len(self.seeds)))
+        return shards.simulated(simulate, seeds, self.photos_set_aside, self.work, most // 2)
 
 
-def for_dust(args: argparse.Namespace) -> None:
-    path, layers = FOLDER / "dust.f16", dust.LAYERS
-    if not args.report:
-        start = network.load(layers, path) if args.refine else dust.initial()
-        scans, checkpoint = 1000 * (args.shards or 20), args.work / "dust.pickle"
-        network.save(dust.train(scans, args.steps or 20_000, checkpoint, start), layers, path)
-        dust.write_reference(network.load(layers, path), FOLDER / "dust.txt")
-    dust.report(network.load(layers, path))
+def train_for_hits(recipe: Recipe) -> Path:
+    pages = Examples(**recipe.to_fit(examples.of_pages))
+    weights = hits.train(pages, recipe.steps, recipe.checkpoint("hits"))
+    clean = Examples(**recipe.set_aside(examples.of_clean_photos, 240))
+    path = recipe.out / "weights.f16"
+    network.save(threshold.with_caution(weights, clean), network.STORED, path)
+    shipped = network.load(network.STORED, path)
+    reference.write(shipped, recipe.out / "reference.txt")
+    report.report(shipped, Examples(**recipe.set_aside(examples.of_pages, 4000)))
+    return path
+
+
+def train_for_dust(recipe: Recipe) -> Path:
+    batch_at = partial(dust.batch_at, recipe.to_fit(dust.of_scans)["scans"])
+    descent = fit.Descent(dust.loss, recipe.steps, recipe.checkpoint("dust"))
+    path = recipe.out / "dust.f16"
+    network.save(descent.run(dust.initial(), batch_at, recipe.steps), dust.LAYERS, path)
+    shipped = network.load(dust.LAYERS, path)
+    dust.write_reference(shipped, recipe.out / "dust.txt")
+    dust.report(shipped, recipe.set_aside(dust.of_scans, 1000)["scans"])
+    return path
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
-    parser.add_argument("--dust", action="store_true", help="the network for --dust")
-    parser.add_argument("--work", type=Path, default=ROOT / "target" / "training")
-    parser.add_argument("--shards", type=int, help="thousands of pages to learn from")
-    parser.add_argument("--steps", type=int)
-    parser.add_argument("--refine", action="store_true", help="start from the present weights")
-    parser.add_argument("--report", action="store_true", help="only test the present weights")
+    parser.add_argument("network", choices=EFFORT, help="hits: a plain repair's; dust: --dust's")
+    parser.add_argument("--photos", type=Path, help="the folder of the photos in photos.csv")
+    parser.add_argument("--work", type=Path, default=ROOT / "target" / "training", help="a cache")
+    parser.add_argument("--out", type=Path, help="a folder for a trial's weights")
+    parser.add_argument("--pages", type=int, help="for a trial: how many pages to simulate")
+    parser.add_argument("--steps", type=int, help="for a trial: how many steps to take")
     args = parser.parse_args()
-    args.work.mkdir(parents=True, exist_ok=True)
-    (for_dust if args.dust else for_hits)(args)
+    if not args.out and (args.pages or args.steps or not args.photos):
+        parser.error("the shipped weights take --photos and the full effort; give a trial --out")
+
+    pages, steps = EFFORT[args.network]
+    recipe = Recipe(
+        seeds=range(FIRST_SEED, FIRST_SEED + (args.pages or pages)),
+        steps=args.steps or steps,
+        photos_to_fit=library.gather(args.photos, "fit") if args.photos else [],
+        photos_set_aside=library.gather(args.photos, "threshold") if args.photos else [],
+        work=args.work,
+        out=args.out or SHIPPED,
+    )
+    recipe.out.mkdir(parents=True, exist_ok=True)
+    began = time.monotonic()
+    path = train_for_hits(recipe) if args.network == "hits" else train_for_dust(recipe)
+    print(f"\nwrote {path} after {(time.monotonic() - began) / 60:.0f} minutes")
+    print(f"SHA-256 {hashlib.sha256(path.read_bytes()).hexdigest()}")
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from .draws import (
     log_uniform,
     pick,
     scatter,
+    wander,
     white,
 )
 
@@ -56,6 +57,60 @@ def tracks(rng: Rng, shape: Shape, diffusion: float, is_crowded: bool) -> Array:
     return cv2.resize(blur(charge, FINE * diffusion), shape[::-1], interpolation=cv2.INTER_AREA)
 
 
+def along_rows(rng: Rng, shape: Shape, diffusion: float) -> Array:
+    """Tracks of an even charge that run nearly along the rows, as a spectrum's orders do."""
+    charge = np.zeros((FINE * shape[0], FINE * shape[1]), "f4")
+    count = count_at(rng, shape, log_uniform(rng, 5e-5, 1.5e-3))
+    for row, col in zip(*scatter(rng, charge.shape, count), strict=True):
+        length = FINE * log_uniform(rng, 3, 40)
+        end = int(col + length), int(row + length * rng.normal(0, 0.12))
+        cv2.line(charge, (int(col), int(row)), end, FINE * log_uniform(rng, 0.5, 2))
+    charge = cv2.resize(blur(charge, FINE * diffusion), shape[::-1], interpolation=cv2.INTER_AREA)
+    return charge * np.exp(rng.uniform(0.03, 0.3) * white(rng, shape))
+
+
+def thick_hits(rng: Rng, noise: Array, fwhm: float, has_points: bool) -> Array:
+    """What is added to a thick CCD, where charge spreads the more, the deeper it was freed: muons'
+    straight tracks that widen, electrons' curling ones, spots, and alpha particles' round discs."""
+    shape = noise.shape
+    fine = np.array([FINE * shape[1], FINE * shape[0]])
+    widest = rng.uniform(0.5, min(1.15, 0.25 * fwhm) if has_points else 1.15)
+    spreads = np.linspace(0.2, widest, 4)
+    layers = np.zeros((len(spreads), *fine[::-1]), "f4")
+    reach = log_uniform(rng, 8, 70)
+    for _ in range(1 + count_at(rng, shape, log_uniform(rng, 3e-5, 1.5e-3))):
+        kind, start = pick(rng, {"muon": 4, "electron": 3, "spot": 3}), rng.uniform(0, fine)
+        length = {
+            "muon": 4 + rng.exponential(reach),
+            "electron": 3 + rng.exponential(10),
+            "spot": 1,
+        }
+        steps = int(FINE * length[kind])
+        path = wander(rng, start, steps, 1, 0 if kind == "muon" else rng.uniform(0.08, 0.35))
+        depth = np.linspace(0, 1, steps) ** 0.5
+        if kind != "muon":
+            depth = (rng.random() + rng.normal(0, 0.3) * depth).clip(0, 1)
+        if kind == "spot" and has_points:  # A wider one would be a faint star.
+            depth = depth * 0.5
+        charges = np.exp(rng.normal(0, 0.5) + rng.normal(0, rng.uniform(0.2, 0.7), steps))
+        charges *= {"muon": 1, "electron": np.linspace(1, 4, steps), "spot": 4}[kind]
+        cols, rows = (path.astype(int) % fine).T
+        np.add.at(layers, ((depth * (len(spreads) - 1)).round().astype(int), rows, cols), charges)
+    spread = [blur(layer, FINE * width) for layer, width in zip(layers, spreads, strict=True)]
+    added: Array = cv2.resize(np.sum(spread, 0), shape[::-1], interpolation=cv2.INTER_AREA)
+    if chance(rng, 0.3):
+        added += along_rows(rng, shape, rng.uniform(0.2, 0.6)) / FINE**2
+    added *= FINE * log_uniform(rng, 25, 1500)
+    if not has_points and chance(rng, 0.6):
+        discs, count = np.zeros(shape, "f4"), int(rng.integers(1, 3))
+        discs[scatter(rng, shape, count)] = log_uniform(rng, 3e3, 3e5, count)
+        rim = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (int(rng.choice([1, 1, 3, 5])),) * 2)
+        added += blur(cv2.dilate(discs, rim), rng.uniform(0.7, 1.4)) / rim.sum()
+    if chance(rng, 0.5):
+        added += hot_pixels(rng, shape, False)
+    return np.median(noise) * added
+
+
 def hot_pixels(rng: Rng, shape: Shape, is_crowded: bool) -> Array:
     """In units of the noise. Faint ones are the commonest, or all are alike."""
     count = count_at(rng, shape, log_uniform(rng, *((0.03, 0.35) if is_crowded else (2e-5, 0.02))))
@@ -76,7 +131,7 @@ def hot_pixels(rng: Rng, shape: Shape, is_crowded: bool) -> Array:
     if is_crowded and chance(rng, 0.2):  # Radiation has left every pixel a dark current of its own.
         dark = log_uniform(rng, 0.7, 3) * rng.pareto(rng.uniform(1.1, 2.5), shape).clip(0, 3e3)
         added = added * chance(rng, 0.4) + dark - np.median(dark)
-    if not is_crowded and chance(rng, 0.2):  # A few pixels of a CMOS sensor are far noisier.
+    if not is_crowded and chance(rng, 0.3):  # A few pixels of a CMOS sensor are far noisier.
         is_noisy = rng.random(shape) < log_uniform(rng, 0.005, 0.1)
         excess = log_uniform(rng, 0.8, 2.5) * np.exp(rng.uniform(0.3, 0.7) * white(rng, shape))
         added = added * chance(rng, 0.3) + is_noisy * excess * white(rng, shape)
@@ -121,9 +176,12 @@ def hits(rng: Rng, noise: Array, softest: float, widest: int) -> Array:
     if chance(rng, 0.9 if is_crowded else 0.6):
         diffusion = rng.uniform(0.05, softest) * chance(rng, 0.9 if is_crowded else 0.72)
         charge = tracks(rng, shape, diffusion, is_crowded)
-        if not is_crowded and chance(rng, 0.45):  # Hits on light are rare, and the hardest to tell.
+        if not is_crowded and chance(rng, 0.55):  # Hits on light are rare, and the hardest to tell.
             is_lit = cv2.dilate((noise > 1.5 * np.median(noise)).astype("u1"), np.ones((7, 7)))
-            charge += is_lit * tracks(rng, shape, diffusion, True) * (is_lit.mean() < 0.75)
+            more = tracks(rng, shape, diffusion, True)
+            if chance(rng, 0.25):
+                more += along_rows(rng, shape, diffusion)
+            charge += is_lit * more * (is_lit.mean() < 0.75)
         added += unit * log_uniform(rng, 8, 600) * (2.5 if is_crowded else 1) * charge
     if chance(rng, 0.7 if widest else 0.15):
         side = rng.integers(min(2, widest), widest + 1) if widest else rng.integers(2, 5)
@@ -142,7 +200,7 @@ def patch(rng: Rng, shape: Shape) -> Array:
     """The rate of impulses at each pixel, where they fall on one part alone."""
     y, x = coordinates(shape)
     away = np.hypot(y - rng.uniform(0, shape[0]), x - rng.uniform(0, shape[1]))
-    is_inside = away < rng.uniform(0.15, 0.45) * min(shape[:2])
+    is_inside = away < rng.uniform(0.12, 0.45) * min(*shape[:2], 160)
     return is_inside[..., None] * rng.uniform(0.1, 0.45)
 
 

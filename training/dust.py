@@ -1,8 +1,6 @@
 """The network that finds dust: a U-Net, which sees a scan at a half, a quarter and an eighth of its
-size. `src/restore/detect/dust.rs` computes the same."""
+size. `src/restore/detect/dust.rs` runs the same layers."""
 
-import multiprocessing
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +9,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
-from scipy.special import expit
 
-from . import film, fit, network
+from . import film, network
 from .draws import Array, blur, chance, log_uniform
-from .features import compress
+from .native import dust_features
 from .network import Weights
 
 SIDE, CROP, BATCH = 128, 96, 6
-TEST_SCANS = 300
 # Inputs and outputs, in the order of the file.
 LAYERS = {
     "half1": (9 * 16, 16),
@@ -36,18 +32,6 @@ LAYERS = {
     "half3": (9 * 16, 16),
     "odds": (9 * 16, 8),
 }
-
-
-def features(image: Array) -> Array:
-    """Brightness, its sharpest detail, and two colour differences, of RGB from about 0 to 1."""
-    red, green, blue = np.moveaxis(image.clip(-1, 3), -1, 0)
-    grey = (red + green + blue) / 3
-    wide = np.pad(grey, 1, "edge")
-    around = (wide[:-2, 1:-1] + wide[2:, 1:-1] + wide[1:-1, :-2] + wide[1:-1, 2:]) / 4
-    return np.stack(
-        [4 * grey - 2, 3 * compress(60 * (grey - around)), 3 * (red - green), 3 * (blue - green)],
-        -1,
-    )
 
 
 def evaluate(weights: Weights, pixels: Any) -> Any:
@@ -85,7 +69,6 @@ def evaluate(weights: Weights, pixels: Any) -> Any:
 def example(seed: int) -> Array:
     """Six planes of bytes: RGB, the labels for light and for dark dust, and how much each pixel
     stands out."""
-    cv2.setNumThreads(1)
     scan = film.scan(np.random.default_rng([6, seed]), (SIDE, SIDE))
     sound, change = scan.sound.mean(2).astype("f4"), (scan.pixels - scan.sound).mean(2)
     # Dust counts where a fill would err less, and only if the speck as a whole shows.
@@ -99,12 +82,8 @@ def example(seed: int) -> Array:
     return np.dstack([scan.pixels * np.ones(3), 255 * np.dstack(labels), standing]).astype("u1")
 
 
-def simulate(seeds: range) -> Array:
-    scans = np.empty((len(seeds), SIDE, SIDE, 6), "u1")
-    with multiprocessing.get_context("spawn").Pool() as pool:
-        for index, scan in enumerate(pool.imap(example, seeds, 100)):
-            scans[index] = scan
-    return scans
+def of_scans(seeds: range) -> dict[str, Array]:
+    return {"scans": np.array([example(seed) for seed in seeds])}
 
 
 def batch_at(scans: Array, step: int) -> dict[str, Any]:
@@ -120,7 +99,8 @@ def batch_at(scans: Array, step: int) -> dict[str, Any]:
         low, high = np.quantile(image[::3, ::3], [0.002, 0.998])
         reach = rng.random(2) ** 2
         low, high = reach[0] * low, 1 - reach[1] * (1 - high)
-        inputs.append(features((image - low) / max(high - low, 0.1) * log_uniform(rng, 0.9, 1.1)))
+        scale = log_uniform(rng, 0.9, 1.1) / max(high - low, 0.1)
+        inputs.append(dust_features((image - low) * scale))
         answers.append(answer)
     return {"features": np.array(inputs, "f4"), "answers": np.array(answers)}
 
@@ -137,27 +117,23 @@ def initial() -> Weights:
     return start | {"odds": {"matrix": 0.03 * start["odds"]["matrix"], "bias": jnp.full(8, -5.0)}}
 
 
-def train(count: int, steps: int, checkpoint: Path, start: Weights) -> Weights:
-    scans = simulate(range(TEST_SCANS, TEST_SCANS + count))
-    return fit.descend(loss, partial(batch_at, scans), steps, checkpoint, start)
-
-
-def report(weights: Weights) -> None:
-    scans, judge = simulate(range(TEST_SCANS)).astype("f4") / 255, jax.jit(evaluate)
-    belief = expit(np.vstack([judge(weights, features(scan[..., :3])[None]) for scan in scans]))
-    labels = scans[..., 3:5]
-    is_found = belief > 0.5
-    print(f"\ndust found: {is_found[labels == 1].mean():.1%}")
+def report(weights: Weights, scans: Array) -> None:
+    judge = jax.jit(evaluate)
+    odds = np.vstack([judge(weights, dust_features(scan[..., :3] / 255)[None]) for scan in scans])
+    is_found, labels = odds > 0, scans[..., 3:5]
+    is_clean = ~labels.any((1, 2, 3))
+    print(f"\ndust found: {is_found[labels == 255].mean():.1%}")
     print(f"sound pixels changed: {2 * is_found[labels == 0].mean():.4%}")
+    print(f"of those in pictures with no dust: {2 * is_found[is_clean].mean():.4%}")
 
 
 def write_reference(weights: Weights, path: Path) -> None:
     """A small scan and its log-odds, for the test that holds the Rust network to this one."""
-    levels = next(
-        scan[:24, :32, :3]
-        for scan in map(example, range(TEST_SCANS))
-        if scan[:24, :32, 3].sum() > 5000 and scan[..., :3].std(2).any()
-    )
-    odds = evaluate(weights, features(levels.astype("f4") / 255)[None])[0, ::3, ::3]
+    rng = np.random.default_rng(9)
+    levels = np.array([90, 110, 130]) + 25 * blur(rng.normal(size=(24, 32, 3)), 1)
+    speck = np.zeros((24, 32, 1))
+    speck[8:11, 11:16] = 1
+    levels = (levels + blur(speck, 0.5) * (250 - levels)).round()
+    odds = evaluate(weights, dust_features(levels / 255)[None])[0, ::3, ::3]
     lines = (" ".join(f"{number:.5g}" for number in np.ravel(part)) for part in (levels, odds))
     path.write_text("\n".join(lines) + "\n")

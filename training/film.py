@@ -1,5 +1,6 @@
-"""Scans of film and prints. The picture has passed through the lens and has grain; dust lies on
-top of both, and only the scanner has blurred it."""
+"""What `--dust` is run on. In a scan of film the picture has passed through the lens and has grain;
+dust lies on top of both, and only the scanner has blurred it. A sharp digital picture has none,
+except the soft shadows of dust on its sensor, and ink is never dust."""
 
 from dataclasses import dataclass
 
@@ -7,7 +8,19 @@ import cv2
 import numpy as np
 
 from . import graphics, photos
-from .draws import Array, Rng, Shape, blur, chance, clouds, log_uniform, pick, wander, white
+from .draws import (
+    Array,
+    Rng,
+    Shape,
+    blur,
+    chance,
+    clouds,
+    coordinates,
+    log_uniform,
+    pick,
+    wander,
+    white,
+)
 
 FINE = 3
 
@@ -46,7 +59,7 @@ def twigs_and_wires(rng: Rng, shape: Shape) -> Array:
 
 def picture(rng: Rng, shape: Shape) -> Array:
     """What the lens has drawn, with much that could be taken for dust."""
-    zoom = log_uniform(rng, 0.9, 3.5) if chance(rng, 0.8) else log_uniform(rng, 3, 12)
+    zoom = log_uniform(rng, 1.2, 3.5) if chance(rng, 0.8) else log_uniform(rng, 3, 12)
     sharp = tuple(max(8, round(side / min(zoom, 3))) for side in shape)
     maker = pick(rng, {photos.photo: 20, photos.aerial: 1, photos.night: 1})
     is_photo = maker is photos.photo
@@ -122,14 +135,14 @@ def dust(rng: Rng, shape: Shape) -> Array:
     )
 
 
-def scan(rng: Rng, shape: Shape) -> Scan:
+def film(rng: Rng, shape: Shape) -> Scan:
     grain = log_uniform(rng, 0.004, 0.05)
     noise = photos.grain(rng, (*shape, 3), grain, chance(rng, 0.85))
     if chance(rng, 0.15):
         noise = blur(noise, 1.2)
         noise *= grain / noise.std()
     sound = (picture(rng, shape) + noise).clip(0, 1)
-    pixels, is_dusty = sound, chance(rng, 0.8)
+    pixels, is_dusty = sound, chance(rng, 0.85)
     # Dust is white on an inverted negative, and black on a slide. A print can have both.
     for is_light in pick(rng, {(True,): 5, (False,): 4, (True, False): 1}) * is_dusty:
         dull = rng.uniform(0, 0.35) * chance(rng, 0.4) + abs(rng.normal(0, 0.1, 3)) * chance(
@@ -146,6 +159,64 @@ def scan(rng: Rng, shape: Shape) -> Scan:
         image = (image + read).astype("f4")
         levels = 255 * (image + sharpening * (image - blur(image, 1)))
         levels = levels.mean(2, keepdims=True) if is_grey else levels
-        return photos.jpeg(levels, quality) if quality else levels.round().clip(0, 255)
+        return photos.compressed(levels, quality) if quality else levels.round().clip(0, 255)
 
     return Scan(saved(sound), saved(pixels), 255 * grain)
+
+
+def as_saved(rng: Rng, images: tuple[Array, Array], grain: float) -> Scan:
+    """A sound picture and the same with dust, each from 0 to 1, as a camera would save them."""
+    noise = photos.grain(rng, images[0].shape, grain, chance(rng, 0.4))
+    quality, is_grey = int(rng.integers(65, 98)) * chance(rng, 0.5), chance(rng, 0.25)
+
+    def saved(image: Array) -> Array:
+        levels = 255 * (image + noise)
+        levels = levels.mean(2, keepdims=True) if is_grey else levels
+        return photos.compressed(levels, quality) if quality else levels.round().clip(0, 255)
+
+    return Scan(saved(images[0]), saved(images[1]), 255 * grain)
+
+
+def digital(rng: Rng, shape: Shape) -> Scan:
+    makers = {photos.photo: 20, photos.snapshot: 4, photos.texture: 1}
+    maker = pick(rng, makers | {photos.starry: 1, photos.night: 1, photos.aerial: 0.5})
+    image = maker(rng, shape)
+    if maker is photos.photo and chance(rng, 0.3):
+        image = photos.photo(rng, shape, log_uniform(rng, 1, 2))
+    image = photos.focused(rng, image) if chance(rng, 0.4) else image
+    return as_saved(rng, (image, image), log_uniform(rng, 3e-4, 0.015))
+
+
+def document(rng: Rng, shape: Shape) -> Scan:
+    levels = graphics.printed(rng, shape) if chance(rng, 0.5) else graphics.graphic(rng, shape)[1]
+    if chance(rng, 0.3):  # Large type, or a fine scan.
+        zoom = rng.uniform(1, 2.5)
+        levels = cv2.resize(levels, None, fx=zoom, fy=zoom)[: shape[0], : shape[1]]
+    return as_saved(rng, (levels / 255, levels / 255), log_uniform(rng, 1e-4, 0.02))
+
+
+def spotted(rng: Rng, shape: Shape) -> Scan:
+    """A clear sky or a plain wall, with the round shadows of dust on the camera's sensor."""
+    y, x = coordinates(shape)
+    slopes = rng.normal(0, 4e-4, (2, 1)) + rng.normal(0, 1.5e-4, (2, 3))
+    image = rng.uniform(0.35, 0.8) * np.exp(rng.normal(0, 0.2, 3))
+    image = image + y[..., None] * slopes[0] + x[..., None] * slopes[1]
+    image = image + (log_uniform(rng, 1e-3, 0.03) * clouds(rng, shape, 50))[..., None]
+    is_plain = np.ones(shape, "f4")
+    if chance(rng, 0.4):
+        is_plain = (clouds(rng, shape, 90) < rng.uniform(0, 1)).astype("f4")
+        image += (1 - blur(is_plain, 0.8))[..., None] * (photos.photo(rng, shape) - image)
+    shade, size = np.zeros(shape, "f4"), log_uniform(rng, 3, 13)
+    for row, col in rng.integers(shape, size=(rng.integers(1, 6), 2)):
+        radius, stretch = size * log_uniform(rng, 0.75, 1.3), log_uniform(rng, 0.85, 1.2)
+        is_inside = np.hypot((y - row) * stretch, (x - col) / stretch) < radius
+        if is_plain[is_inside].all():
+            softness = radius * rng.uniform(0.12, 0.45)
+            shade += log_uniform(rng, 0.05, 0.45) * blur(is_inside.astype("f4"), softness)
+    image = image.clip(0, 1)
+    return as_saved(rng, (image, image * (1 - shade[..., None])), log_uniform(rng, 0.002, 0.015))
+
+
+def scan(rng: Rng, shape: Shape) -> Scan:
+    made: Scan = pick(rng, {film: 58, digital: 26, document: 10, spotted: 6})(rng, shape)
+    return made

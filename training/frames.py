@@ -39,6 +39,7 @@ class Frame:
     stars: int = 0  # How many show the FWHM.
     has_points: bool = False  # Whether any real detail is as small as the optics allow.
     period: int = 1
+    has_photons: bool = False  # Whether single photons stand out as spikes.
 
 
 def point_spread(rng: Rng, fwhm: float) -> Array:
@@ -61,11 +62,16 @@ def point_spread(rng: Rng, fwhm: float) -> Array:
             spread = (2 * j1(3.233 * r) / (3.233 * r)) ** 2
         case _:
             spread = np.exp(-(((r - 0.6) / 0.4) ** 2))
+    if chance(rng, 0.6 if fwhm < 2 else 0.15):  # Scattered light, and charge that has diffused.
+        spread = spread + log_uniform(rng, 0.005, 0.15) * np.exp(-r / rng.uniform(0.6, 2))
     if chance(rng, 0.15):
         spikes = np.exp(-2.773 * (np.minimum(abs(along), abs(across)) / fwhm) ** 2)
         spread = spread + log_uniform(rng, 0.003, 0.05) * spikes / (1 + r)
     spread = spread * (1 - (x**2 + y**2) / STAMP**2).clip(0) ** 0.7
-    binned = cv2.blur(spread.astype("f4"), (FINE, FINE))
+    # A pixel can respond less at its edges than at its centre.
+    edge = rng.uniform(0.7, 1) if chance(rng, 0.3) else 1
+    response = np.array([edge, *[1] * (FINE - 2), edge], "f4")
+    binned = cv2.sepFilter2D(spread.astype("f4"), -1, response, response)
     stamps = [
         binned[FINE // 2 + i :: FINE, FINE // 2 + j :: FINE][: 2 * STAMP + 1, : 2 * STAMP + 1]
         for i in range(FINE)
@@ -123,7 +129,7 @@ def spectra(rng: Rng, shape: Shape, fwhm: float) -> Array:
     profile = ridges(distance, max(fwhm, 1.5) * log_uniform(rng, 1, 2))
     if chance(rng, 0.4):
         profile = profile + log_uniform(rng, 0.02, 0.5) * np.exp(-abs(distance) / (3 * fwhm))
-    if chance(rng, 0.2):
+    if chance(rng, 0.3):
         profile = blur((abs(distance) < spacing * rng.uniform(0.1, 0.4)).astype("f4"), fwhm / 2.3)
     light = log_uniform(rng, 3, 1500) * profile * tint[order, np.arange(length)]
     if chance(rng, 0.45):  # A long slit across a galaxy: uneven streaks, with knots of emission.
@@ -193,7 +199,9 @@ def membranes(rng: Rng, shape: Shape) -> Array:
 def scene(rng: Rng, shape: Shape, sky: float, unit: float, frame: Frame) -> Array:
     """The light above the sky. `unit` is about the sky's noise."""
     stamps = point_spread(rng, frame.fwhm)
-    kinds = {"sky": 10, "spectra": 7, "shadows": 2.5, "scattering": 1.2, "cells": 2.5}
+    if chance(rng, 0.4):  # The width changes across the field, and with a star's colour.
+        stamps = np.vstack([stamps, point_spread(rng, frame.fwhm * rng.uniform(1, 1.3))])
+    kinds = {"sky": 11, "spectra": 7, "shadows": 2.5, "scattering": 1.2, "cells": 2.5}
     kind = pick(rng, kinds | {"photo": 1.5, "blank": 5.5, "membranes": 2.2})
     light = np.zeros(shape, "f4")
     if kind == "sky" or kind in ("cells", "scattering", "spectra") and chance(rng, 0.3):
@@ -245,7 +253,7 @@ def colour_filters(rng: Rng, shape: Shape, period: int) -> Array:
     ]
 
 
-def mosaic(rng: Rng, light: Array, frame: Frame) -> Array:
+def mosaic(rng: Rng, light: Array, colours: Array, frame: Frame) -> Array:
     """The light through colour filters: that of the scene in changing colours, or of a photo."""
     shape = light.shape
     if chance(rng, 0.45):
@@ -256,10 +264,8 @@ def mosaic(rng: Rng, light: Array, frame: Frame) -> Array:
         sky = np.median(light)
         tint = np.exp(0.4 * np.dstack([clouds(rng, shape, 14) for _ in range(3)]))
         coloured = np.minimum(light, sky)[..., None] + (light - sky).clip(0)[..., None] * tint
-    coloured = coloured * log_uniform(rng, 0.3, 1, 3)
-    return np.take_along_axis(coloured, colour_filters(rng, shape, frame.period)[..., None], 2)[
-        ..., 0
-    ]
+    coloured = coloured * log_uniform(rng, 0.2, 1, 3)
+    return np.take_along_axis(coloured, colours[..., None], 2)[..., 0]
 
 
 def read_out(rng: Rng, light: Array, read: float) -> tuple[Array, Array]:
@@ -335,20 +341,42 @@ def surface(rng: Rng, shape: Shape) -> Frame:
     return Frame(pixels.astype("f4"), np.maximum(noise, rough) + 0.4, 3.0)
 
 
+def few_photons(rng: Rng, shape: Shape) -> Frame:
+    """An electron-multiplying CCD or a mass cytometer. Each photon or ion is a spike of a random
+    height, far above the read noise, and is the signal."""
+    made = Frame(np.zeros(shape), np.zeros(shape), log_uniform(rng, 1.5, 5), has_photons=True)
+    structure = scene(rng, shape, 0, 1, made).clip(0)
+    light = log_uniform(rng, 0.3, 8) * structure / (np.quantile(structure, 0.99) + 1e-3)
+    # Fewer photons than this, spread evenly, could not be told from hot pixels.
+    light = light.clip(0, 300) + log_uniform(rng, 0.04, 0.4)
+    gain = log_uniform(rng, 6, 150)
+    counts = gain * rng.gamma(rng.poisson(light))
+    read = rng.uniform(0.7, 4) * chance(rng, 0.75)
+    made.pixels = (counts + read * white(rng, shape)).astype("f4")
+    made.noise, made.stars = (gain * np.sqrt(2 * light + 6)).astype("f4"), 0
+    return made
+
+
 def frame(rng: Rng, shape: Shape) -> Frame:
     if chance(rng, 0.08):
         return surface(rng, shape)
+    if chance(rng, 0.025):
+        return few_photons(rng, shape)
     is_counting = chance(rng, 0.22)
     read = 0 if is_counting else log_uniform(rng, 0.7, 35)
     sky = log_uniform(rng, 0.003, 3000) if is_counting else log_uniform(rng, 0.5, 2e4)
     fwhm = log_uniform(rng, 1.05, 2) if chance(rng, 0.33) else log_uniform(rng, 1.8, 7)
     made = Frame(np.zeros(shape), np.zeros(shape), fwhm)
     light = scene(rng, shape, sky, np.sqrt(sky + read**2) + 0.3, made)
-    if chance(rng, 0.16):
+    if chance(rng, 0.18):
         made.period = pick(rng, {2: 4, 6: 1})
-        light = mosaic(rng, light, made)
+        colours = colour_filters(rng, shape, made.period)
+        light = mosaic(rng, light, colours, made)
     counts, variance = read_out(rng, light, read)
     noise = np.sqrt(variance.clip(0) + 1.5)
+    if made.period > 1 and chance(rng, 0.4):  # White balance scales each colour's noise too.
+        gains = log_uniform(rng, 1, 3, 3)[colours]
+        counts, noise = counts * gains, noise * gains
     if made.period == 1 and chance(rng, 0.12):  # Resampling correlates the noise.
         sigma = rng.uniform(0.35, 0.9)
         counts, noise = blur(counts, sigma), noise / max(1, 2.5 * sigma)

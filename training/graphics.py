@@ -37,13 +37,24 @@ def words(rng: Rng, count: int | np.integer) -> str:
     return " ".join("".join(rng.choice(LETTERS, rng.integers(1, 9))) for _ in range(count))
 
 
+def accents(rng: Rng, page: Array, baseline: int, em: int, length: int) -> None:
+    """Draws dots, pairs of dots and short strokes above and below a line of text."""
+    for x in rng.integers(length + 1, size=1 + length // (2 * em)):
+        y = int(baseline - em * pick(rng, {0.7: 3, 0.9: 1, -0.2: 1}))
+        kind, width = pick(rng, {"dot": 1, "pair": 1, "stroke": 2}), max(1, em // 11)
+        end = (int(x + 0.17 * em), int(y + em * rng.uniform(-0.13, 0.13)))
+        cv2.line(page, (int(x), y), end if kind == "stroke" else (int(x), y), 255, width)
+        if kind == "pair":
+            cv2.line(page, (int(x + 0.25 * em), y), (int(x + 0.25 * em), y), 255, width)
+
+
 def lettering(rng: Rng, shape: Shape, fine: int) -> Array:
     """The ink of lines of text from 0 to 1, some with dot leaders, drawn `fine` times as large."""
     has_leaders, pitch, dot = chance(rng, 0.6), rng.uniform(0.3, 1.1), rng.uniform(0.035, 0.08)
     em = int(log_uniform(rng, 8, 20 if has_leaders and chance(rng, 0.6) else 34) * fine)
     page = np.zeros((shape[0] * fine, shape[1] * fine), "u1")
     stroke_font = int(rng.choice([0, 1, 2, 3])) if chance(rng, 0.4) else None
-    is_smooth = fine > 1 or chance(rng, 0.7)
+    is_smooth, has_accents = fine > 1 or chance(rng, 0.7), chance(rng, 0.35)
     for y in np.arange(em, len(page), em * log_uniform(rng, 1.15, 3)).astype(int):
         text = words(rng, rng.integers(2) if has_leaders else int(page.shape[1] / em / 2) + 1)
         if stroke_font is None:
@@ -55,6 +66,8 @@ def lettering(rng: Rng, shape: Shape, fine: int) -> Array:
         else:
             line = cv2.LINE_AA if is_smooth else cv2.LINE_8
             cv2.putText(page, text, (2, y), stroke_font, em / 30, 255, max(1, em // 16), line)
+        if has_accents:
+            accents(rng, page, y, em, min(page.shape[1], int(0.55 * em * len(text))))
         for x in np.arange(0.6 * em * len(text) + em, page.shape[1] * has_leaders, pitch * em):
             if fine > 1:  # In sixteenths, so that a dot can lie evenly on four pixels.
                 centre, radius = (int(16 * x), int(16 * (y - dot * em))), int(16 * dot * em)
@@ -71,7 +84,7 @@ def tones(rng: Rng, shape: Shape) -> Array:
 def halftone(rng: Rng, shape: Shape) -> Array:
     fine = (2 * shape[0], 2 * shape[1])
     y, x = coordinates(fine)
-    angle, frequency = rng.uniform(0, np.pi / 2), np.pi / log_uniform(rng, 2.8, 10)
+    angle, frequency = rng.uniform(0, np.pi / 2), np.pi / log_uniform(rng, 2.4, 14)
     u, v = x * np.cos(angle) + y * np.sin(angle), y * np.cos(angle) - x * np.sin(angle)
     screen = 0.5 + (np.cos(frequency * u) + np.cos(frequency * v)) / 4
     screen = screen + rng.uniform(0, 0.12) * white(rng, fine)
@@ -115,7 +128,7 @@ def code(rng: Rng, shape: Shape) -> Array:
 
 def printed(rng: Rng, shape: Shape) -> Array:
     """Ink on paper: as it was set, scanned in one bit, or scanned in grey."""
-    match pick(rng, {"text": 11, "halftone": 1.5, "stippling": 1.8, "engraving": 2, "code": 1}):
+    match pick(rng, {"text": 11, "halftone": 3.5, "stippling": 1.8, "engraving": 2, "code": 1}):
         case "text":
             ink = lettering(rng, shape, rng.choice([1, 1, 3, 4, 4]))
         case "halftone":
@@ -195,6 +208,25 @@ def pixel_art(rng: Rng, shape: Shape) -> Array:
     return colours[indices[: shape[0], : shape[1]]]
 
 
+def icon(rng: Rng, side: int) -> Array:
+    """The ink of a few small rings, discs, boxes and strokes, from 0 to 1."""
+    fine = pick(rng, {1: 1, 4: 2})
+    canvas = np.zeros((fine * side, fine * side), "u1")
+    for _ in range(rng.integers(2, 7)):
+        start, end = rng.integers(fine * side, size=(2, 2)).tolist()
+        ink, width = pick(rng, {255: 4, 0: 1}), pick(rng, {fine: 3, 2 * fine: 1})
+        match pick(rng, {"disc": 2, "ring": 1, "box": 1, "stroke": 2}):
+            case "disc":
+                cv2.circle(canvas, start, int(fine * log_uniform(rng, 0.5, side / 4)), ink, -1)
+            case "ring":
+                cv2.circle(canvas, start, int(fine * rng.uniform(1.5, side / 2)), ink, width)
+            case "box":
+                cv2.rectangle(canvas, start, end, ink, width)
+            case _:
+                cv2.line(canvas, start, end, ink, width)
+    return cv2.resize(canvas, (side, side), interpolation=cv2.INTER_AREA) / 255
+
+
 def chart(rng: Rng, shape: Shape) -> Array:
     """A plot or a screenshot: panels, dotted grids, curves, clouds of markers, and labels."""
     page = np.full((*shape, 3), rng.choice([255, 255, 240, 30]), "u1")
@@ -217,6 +249,10 @@ def chart(rng: Rng, shape: Shape) -> Array:
     text = np.zeros((*shape, 1), "f4")
     area = rectangle(rng, shape, 0.15, 0.9)
     text[area] = lettering(rng, text[area].shape[:2], 1)[..., None]
+    for _ in range(rng.integers(2, 16) * chance(rng, 0.35)):
+        side, (top, left) = int(rng.integers(8, 25)), rng.integers(shape)
+        place = text[top : top + side, left : left + side, 0]
+        place[:] = icon(rng, side)[: len(place), : place.shape[1]]
     if chance(rng, 0.2):  # Screens smooth text by thirds of a pixel.
         text = np.dstack([(2 * text + np.roll(text, k, 1)) / 3 for k in (-1, 0, 1)])
     if chance(rng, 0.15):

@@ -7,13 +7,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .features import FEATURES, NEAR, STATISTICS
+from .native import FEATURES, NEAR, STATISTICS
 
 Weights = dict[str, Any]
 Layers = dict[str, tuple[int, int]]
 
 # What the context says of a page. All but the last are log-odds.
-FACTS = "is_frame is_swept is_drawing is_dusty has_specks is_crowded shows_fwhm log2_fwhm".split()
+FACTS = [
+    *"is_frame is_swept is_drawing is_dusty has_specks is_crowded".split(),
+    *"is_damaged shows_noise shows_fwhm log2_fwhm".split(),
+]
 VOTES, CONTEXT = 32, 64
 # A vote counts from about one pixel in this many on.
 RAREST_VOTE = 3e4
@@ -22,7 +25,7 @@ LAYERS = {
     "trunk1": (FEATURES + STATISTICS, 192),
     "trunk2": (192, 128),
     "votes": (128, VOTES),
-    "context1": (VOTES + STATISTICS, 96),
+    "context1": (2 * VOTES + STATISTICS, 96),
     "context2": (96, CONTEXT),
     "facts": (CONTEXT, len(FACTS)),
     "head1": (128 + 1 + CONTEXT, 96),
@@ -32,6 +35,8 @@ LAYERS = {
     "gate2": (48, 16),
     "gate3": (16, 1),
 }
+# The file ends with one number that is chosen after the fit.
+STORED = LAYERS | {"caution": (0, 1)}
 
 
 def initial(seed: int, layers: Layers) -> Weights:
@@ -47,17 +52,20 @@ def initial(seed: int, layers: Layers) -> Weights:
 
 def evaluate(weights: Weights, batch: dict[str, Any]) -> dict[str, Any]:
     """The log-odds of each pixel by the head and by the gate, and the facts of each page."""
-    page, relu = batch["page"], jax.nn.relu
+    statistics, relu = batch["statistics"], jax.nn.relu
+    # Products with this are much faster than indexing by page, whose gradient is a scatter.
+    is_of_page = jax.nn.one_hot(batch["page"], len(statistics))
 
     def layer(name: str, own: Any, shared: Any = None) -> Any:
         matrix, count = weights[name]["matrix"], own.shape[1]
         sums = own @ matrix[:count] + weights[name]["bias"]
-        return sums if shared is None else sums + (shared @ matrix[count:])[page]
+        return sums if shared is None else sums + is_of_page @ (shared @ matrix[count:])
 
-    statistics = batch["statistics"]
     trunk = relu(layer("trunk2", relu(layer("trunk1", batch["features"], statistics))))
-    votes = jax.nn.sigmoid(layer("votes", trunk)) * batch["stands_for"][:, None]
-    density = jnp.log2(1 + RAREST_VOTE * jax.ops.segment_sum(votes, page, len(statistics))) / 6
+    # Votes are counted twice: over the whole page, and over its flat regions.
+    votes = batch["stands_for"][:, :, None] * jax.nn.sigmoid(layer("votes", trunk))[:, None]
+    counted = is_of_page.T @ votes.reshape(-1, 2 * VOTES)
+    density = jnp.log2(1 + RAREST_VOTE * counted) / 6
     context = relu(layer("context2", relu(layer("context1", jnp.hstack([density, statistics])))))
     head = relu(layer("head1", jnp.hstack([trunk, batch["suspicion"][:, None]]), context))
     near = jnp.hstack([batch["features"][:, :NEAR], batch["suspicion"][:, None]])

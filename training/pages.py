@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import cv2
 import numpy as np
 
-from . import damage, film, frames, graphics, photos
+from . import damage, film, frames, graphics, library, photos
 from .draws import Array, Rng, Shape, blur, chance, log_uniform, pick, rectangle, scatter, white
-from .features import Hints
+from .native import Hints
 
 # From this share of the pixels on, impulses are left to the sweep: in a photo, and in any page.
 SWEPT_IN_PHOTO, SWEPT_ANYWHERE = 0.002, 0.08
@@ -29,7 +29,8 @@ class Page:
     is_swept: bool = False
     fwhm: float | None = None  # If stars show it.
     has_specks: bool = False
-    has_patch: bool = False  # Of dense impulses.
+    has_wide_damage: bool = False  # Dense impulses in a patch, or the hits of a thick CCD.
+    shows_noise: bool | None = None  # Whether what roughens its flattest parts is noise, if known.
 
 
 def least_harm(sound: Array, noise: Array, period: int) -> Array:
@@ -61,7 +62,11 @@ def frame_page(rng: Rng, shape: Shape) -> Page:
         gains = log_uniform(rng, 0.5, 1.5, 3).astype("f4")
         sound, noise = (sound + noise * white(rng, (*shape, 3))) * gains, 1.4 * noise * gains
     pixels, is_swept = sound.copy(), False
-    if chance(rng, 0.78):
+    is_thick = chance(rng, 0.08 * (frame.fwhm > 2.8) if frame.has_points else 0.18)
+    is_thick = is_thick and not is_row and frame.period == 1 and not frame.has_photons
+    if is_thick:
+        pixels[..., 0] += damage.thick_hits(rng, noise[..., 0], frame.fwhm, frame.has_points)
+    elif chance(rng, 0.5 if frame.has_photons else 0.78):
         for channel in range(sound.shape[2]):
             pixels[..., channel] += damage.hits(rng, noise[..., channel], softest, hints.max_width)
         if chance(rng, 0.15):
@@ -83,7 +88,7 @@ def frame_page(rng: Rng, shape: Shape) -> Page:
         pixels = np.where(missing[..., None], np.nan, pixels)
     page = Page("row" if is_row else "frame", sound, pixels, noise, frame.period, hints, True)
     page.fwhm = frame.fwhm if frame.stars >= 3 else None
-    page.is_swept = is_swept
+    page.is_swept, page.has_wide_damage = is_swept, is_thick
     return page
 
 
@@ -106,9 +111,9 @@ def spoil(rng: Rng, page: Page, densest: float) -> None:
     if chance(rng, 0.6 if widest else 0.17):
         side = rng.integers(2, widest + 1) if widest else pick(rng, {2: 4, 3: 3, 4: 1})
         page.pixels, page.has_specks = damage.specks(rng, page.pixels, int(side)), True
-    if page.kind == "photo" and len(page.pixels) > 64 and chance(rng, 0.09):
+    if page.kind == "photo" and len(page.pixels) > 64 and chance(rng, 0.11):
         page.pixels = damage.impulses(rng, page.pixels, damage.patch(rng, page.pixels.shape))
-        page.has_patch = page.has_specks = True
+        page.has_wide_damage = page.has_specks = True
     elif chance(rng, 0.47):
         rate = log_uniform(rng, 2e-5, 0.02) if chance(rng, 0.7) else log_uniform(rng, 0.01, 0.4)
         rate = rng.uniform(0.4, 0.8) if chance(rng, 0.06) else rate
@@ -116,31 +121,63 @@ def spoil(rng: Rng, page: Page, densest: float) -> None:
         page.is_swept = rate > densest
 
 
+def is_noise(levels: Array, without_grain: Array) -> bool:
+    """Whether grain makes up most of the fine detail in the flattest third of a picture."""
+
+    def detail(image: Array) -> Array:
+        return blur(((image - blur(image, 1.5)) ** 2).mean(2), 3)
+
+    own, whole = detail(without_grain), detail(levels)
+    is_flat = whole <= np.quantile(whole, 0.35)
+    return bool(own[is_flat].mean() < 0.5 * whole[is_flat].mean())
+
+
 def photo_page(rng: Rng, shape: Shape) -> Page:
-    maker = pick(rng, {photos.photo: 68, photos.night: 25, photos.aerial: 7})
+    # Each kind's weight, and the chance that it can be damaged. A camera's JPEG seldom is.
+    kinds = {photos.photo: (56, 0.9), photos.snapshot: (14, 0.2), photos.texture: (9, 0.6)}
+    kinds |= {photos.night: (14, 0.8), photos.starry: (10, 0.25), photos.aerial: (4, 0.9)}
+    maker = pick(rng, {maker: weight for maker, (weight, _) in kinds.items()})
     image = maker(rng, shape)
     if chance(rng, 0.06):
         area = rectangle(rng, shape, 0.2, 0.8)
         ink = graphics.lettering(rng, image[area].shape[:2], 1)[..., None]
         image[area] += ink * (rng.integers(2) - image[area])
-    levels = 255 * photos.develop(rng, image)
-    if chance(rng, 0.5):
-        levels = photos.jpeg(levels, int(rng.integers(60, 100)))
-    levels = some_channels(rng, levels.round() if chance(rng, 0.9) else levels).astype("f4")
+    is_snapshot = maker is photos.snapshot
+    image = (image if is_snapshot else photos.focused(rng, image)).clip(0, 1).astype("f4")
+    levels = 255 * photos.with_grain(rng, image)
+    if chance(rng, 0.8 if is_snapshot else 0.5):
+        levels = photos.jpeg(rng, levels, int(rng.integers(60, 100)))
+    levels = levels.round() if chance(rng, 0.9) else levels
+    if maker is not photos.starry or chance(rng, 0.2):
+        levels = some_channels(rng, levels)
+    levels = levels.astype("f4")
     is_grainy = chance(rng, GRAINY)  # Impulses in such grain look much like compressed ones.
     if is_grainy:
         levels = (levels + log_uniform(rng, 6, 45) * white(rng, levels.shape)).round().clip(0, 255)
+    shows_noise = is_noise(levels, 255 * image)
     if chance(rng, 0.03):
         levels[::2] += rng.integers(1, 4)
-    page = Page(maker.__name__, levels, levels, roughness(levels))
+    page = Page(maker.__name__, levels, levels, roughness(levels), shows_noise=shows_noise)
     if is_grainy and chance(rng, 0.5):
         page.pixels, page.is_swept = damage.impulses(rng, levels, log_uniform(rng, 0.01, 0.3)), True
-    else:
+    elif chance(rng, kinds[maker][1]):
         spoil(rng, page, SWEPT_IN_PHOTO)
     if chance(rng, 0.1):
         bar, level = slice(0, rng.integers(2, shape[0] // 2)), pick(rng, {0: 2, 255: 1})
         page.sound[bar] = page.pixels[bar] = level
     return page
+
+
+def clean_photo_page(rng: Rng) -> Page:
+    """A whole real photo: as it is, compressed, or as a camera's small and sharpened JPEG."""
+    levels = photos.real_photo(rng)[: library.SIDE, : library.SIDE].astype("f4")
+    form = pick(rng, {"plain": 2, "compressed": 2, "small": 1})
+    if form == "small":
+        levels = levels[::2, ::2]
+        levels = levels + rng.uniform(0.3, 1) * (levels - blur(levels, 1))
+    if form != "plain":
+        levels = photos.jpeg(rng, levels, int(rng.integers(70, 98)))
+    return Page("photo", levels, levels, roughness(levels))
 
 
 def graphic_page(rng: Rng, shape: Shape) -> Page:
@@ -163,11 +200,12 @@ def processed_page(rng: Rng, shape: Shape) -> Page:
     """Impulses that were compressed or resized after they fell."""
     zoom = log_uniform(rng, 0.6, 1.8) if chance(rng, 0.35) else 1
     source = tuple(round(side / zoom) for side in shape)
-    levels = some_channels(rng, (255 * photos.develop(rng, photos.photo(rng, source))).round())
+    image = photos.with_grain(rng, photos.focused(rng, photos.photo(rng, source)))
+    levels = some_channels(rng, (255 * image).round())
     spoilt = damage.impulses(rng, levels, log_uniform(rng, pick(rng, {1e-3: 1, 0.015: 1}), 0.12))
     if zoom == 1:
         quality = int(rng.integers(50, 97))
-        sound, pixels = (photos.jpeg(image, quality) for image in (levels, spoilt))
+        sound, pixels = (photos.compressed(image, quality) for image in (levels, spoilt))
     else:
         way = cv2.INTER_AREA if zoom < 1 else pick(rng, {cv2.INTER_CUBIC: 2, cv2.INTER_LINEAR: 1})
         sound, pixels = (
@@ -220,7 +258,7 @@ def demosaiced_page(rng: Rng, shape: Shape) -> Page:
         colour = blur(cv2.medianBlur(rgb - grey, suppression), smoothing)
         rgb = grey + sharpening * (grey - blur(grey, 1)) + (0 if is_grey else colour)
         return (
-            photos.jpeg(rgb, quality)
+            photos.compressed(rgb, quality)
             if quality
             else (rgb * step).round().clip(0, 255 * step) / step
         )
@@ -237,7 +275,7 @@ def demosaiced_page(rng: Rng, shape: Shape) -> Page:
 
 def film_page(rng: Rng, shape: Shape) -> Page:
     """A scan. Its dust stays, but the user is told of it."""
-    scan = film.scan(rng, shape)
+    scan = film.film(rng, shape)
     noise = roughness(scan.sound)
     is_dusty = np.mean(abs(scan.pixels - scan.sound) > 3 * noise) > DUSTY
     return Page("film", scan.pixels, scan.pixels, noise, is_dusty=bool(is_dusty))
@@ -245,11 +283,12 @@ def film_page(rng: Rng, shape: Shape) -> Page:
 
 def page(seed: int) -> Page:
     rng = np.random.default_rng([2, seed])
-    low, high = pick(rng, {(16, 64): 1, (80, 160): 7.5, (220, 380): 0.6})
-    shape = tuple(int(side) for side in rng.integers(low, high, 2))
-    makers = {frame_page: 46, photo_page: 32, graphic_page: 26}
-    makers |= {processed_page: 6, demosaiced_page: 15, film_page: 5}
-    made: Page = pick(rng, makers)(rng, shape)
+    makers = {frame_page: 58, photo_page: 42, graphic_page: 26}
+    maker = pick(rng, makers | {processed_page: 5, demosaiced_page: 14, film_page: 5})
+    # What a photo's flat regions say of the rest shows only in a wide view.
+    wide = 1.8 if maker is photo_page else 0.8
+    low, high = pick(rng, {(16, 64): 1, (80, 160): 7.5, (200, 380): wide})
+    made: Page = maker(rng, tuple(int(side) for side in rng.integers(low, high, 2)))
     if chance(rng, 0.12):
         made.hints.is_frame = made.is_frame
     return made

@@ -1,4 +1,4 @@
-"""Sound photographs, as RGB from 0 to 1: free photos, and dead leaves that stand in for more."""
+"""Sound photographs, as RGB from 0 to 1: real ones, and dead leaves that stand in for more."""
 
 from functools import cache
 
@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 from skimage import data
 
+from . import library
 from .draws import (
     Array,
     Rng,
@@ -13,6 +14,7 @@ from .draws import (
     blur,
     chance,
     clouds,
+    coordinates,
     fractal,
     log_uniform,
     pick,
@@ -78,29 +80,83 @@ def dead_leaves(number: int) -> Array:
     return (light * 196).clip(0, 255).astype("u1")
 
 
-def view(rng: Rng, source: Array, shape: Shape, zoom: float) -> Array:
+def view(rng: Rng, source: Array, shape: Shape, zoom: float, is_aliased: bool) -> Array:
     """A part of the source, scaled by `zoom` and mirrored beyond its edges."""
     height, width = (max(2, round(side / zoom)) for side in shape)
     more = max(0, height - len(source)), max(0, width - source.shape[1])
     if any(more):
         source = np.pad(source, ((0, more[0]), (0, more[1]), (0, 0)), "reflect")
-    top, left = rng.integers(len(source) - height + 1), rng.integers(source.shape[1] - width + 1)
-    part = source[top : top + height, left : left + width].astype("f4")
+    parts = []
+    for _ in range(3 if chance(rng, 0.6) else 1):
+        top = rng.integers(len(source) - height + 1)
+        left = rng.integers(source.shape[1] - width + 1)
+        parts.append(source[top : top + height, left : left + width])
+    # The busiest holds most that could be taken for damage.
+    part = max(parts, key=lambda part: abs(np.diff(part[::4, :, 1].astype("i2"))).mean())
     way = cv2.INTER_AREA if zoom < 1 else cv2.INTER_CUBIC
-    return cv2.resize(part, shape[::-1], interpolation=way) / 255
+    if is_aliased:  # With no low-pass filter.
+        way = pick(rng, {cv2.INTER_NEAREST: 1, cv2.INTER_LINEAR: 1, cv2.INTER_CUBIC: 1})
+    return cv2.resize(part, shape[::-1], interpolation=way).astype("f4") / 255
 
 
-def photo(rng: Rng, shape: Shape, zoom: float = 1) -> Array:
-    if chance(rng, 0.5):
-        own = 1 if chance(rng, 0.3) else log_uniform(rng, 0.3, 1.2)
-        image = view(rng, free_photo(pick(rng, FREE)), shape, zoom * own)
+def real_photo(rng: Rng) -> Array:
+    if library.in_use and chance(rng, 0.88):
+        return library.read(library.in_use[rng.integers(len(library.in_use))])
+    return free_photo(pick(rng, FREE))
+
+
+def photo(rng: Rng, shape: Shape, zoom: float = 1, is_aliased: bool = False) -> Array:
+    if chance(rng, 0.8):
+        own = 1 if chance(rng, 0.5) and not is_aliased else log_uniform(rng, 0.3, 0.95)
+        image = view(rng, real_photo(rng), shape, zoom * own, is_aliased)
+        if chance(rng, 0.4):
+            return image
         image = image[..., rng.permutation(3)] * log_uniform(rng, 0.8, 1.25, 3).astype("f4")
     else:
         canvas = dead_leaves(int(rng.integers(CANVASES)))
-        image = view(rng, canvas, shape, zoom * log_uniform(rng, 0.27, 0.7)) * 1.3
+        image = view(rng, canvas, shape, zoom * log_uniform(rng, 0.27, 0.7), is_aliased) * 1.3
     if chance(rng, 0.1):
         image = image.max() - image
     return (image.clip(0) ** log_uniform(rng, 0.7, 1.6) * rng.uniform(0.6, 1.4)).astype("f4")
+
+
+def texture(rng: Rng, shape: Shape) -> Array:
+    """Sand, gravel or cloth that fills the view, with detail as fine as noise."""
+    match pick(rng, {"sand": 3, "weave": 3, "stones": 3}):
+        case "sand":
+            grains = blur(white(rng, shape), rng.uniform(0.45, 1.3))
+            grains /= grains.std()
+            # Light from one side gives each grain a shadow.
+            lit = grains - rng.uniform(0, 1) * np.roll(grains, rng.integers(-1, 2, 2), (0, 1))
+            relief = np.sinh(lit * rng.uniform(0.3, 0.9)) * np.exp(0.2 * clouds(rng, shape, 6))
+        case "weave":
+            y, x = coordinates(shape)
+            angle, slack = rng.normal(0, 0.4) * chance(rng, 0.6), rng.uniform(0.1, 1)
+            along, across = (
+                2 * np.pi / log_uniform(rng, 2.3, 9) * (axis + slack * clouds(rng, shape, 14))
+                for axis in (x + angle * y, y - angle * x)
+            )
+            relief = np.sin(along) * np.sin(across) + rng.random() * np.sin(along + across)
+            relief = relief * np.exp(rng.uniform(0.1, 0.5) * clouds(rng, shape, 2))
+            relief += rng.uniform(0.1, 1) * blur(white(rng, shape), 0.6)
+        case _:
+            source = free_photo(pick(rng, {"gravel": 1, "grass": 1}))
+            relief = view(rng, source, shape, log_uniform(rng, 0.25, 1), chance(rng, 0.5))[..., 0]
+    relief = (relief - relief.mean()) / (relief.std() + 1e-6)
+    relief = relief + rng.uniform(0, 0.7) * fractal(rng, shape, 2.5, 0.2)
+    tints = np.exp(rng.uniform(0, 0.1) * blur(white(rng, (*shape, 3)), 1))
+    shade = 1 + log_uniform(rng, 0.05, 0.5) * relief[..., None]
+    return (palette(rng, 1).clip(0.1, 0.8) * tints * shade).clip(0).astype("f4")
+
+
+def snapshot(rng: Rng, shape: Shape) -> Array:
+    """A camera's small picture, aliased and strongly sharpened, often with rough ground."""
+    image = photo(rng, shape, is_aliased=True)
+    if chance(rng, 0.4):
+        is_rough = (fractal(rng, shape, 12, 1) > rng.uniform(-0.8, 0.6))[..., None]
+        rough = texture(rng, shape) if chance(rng, 0.6) else image
+        image = np.where(is_rough, rough, photo(rng, shape, log_uniform(rng, 1, 12)))
+    return image + log_uniform(rng, 0.3, 2.5) * (image - blur(image, rng.uniform(0.5, 1.2)))
 
 
 def lights(rng: Rng, shape: Shape, rate: float) -> Array:
@@ -132,6 +188,26 @@ def night(rng: Rng, shape: Shape) -> Array:
     return ground + light ** rng.uniform(0.6, 1)
 
 
+def starry(rng: Rng, shape: Shape) -> Array:
+    """A photo of the night sky, so reduced that most stars are one whitish pixel. Their brightness
+    follows a power law, and they fill the sky alone."""
+    fine, count = (2 * shape[0], 2 * shape[1]), int(log_uniform(rng, 1e-3, 0.15) * np.prod(shape))
+    brightness = log_uniform(rng, 0.015, 0.2) * rng.random((count, 1)) ** -rng.uniform(0.4, 1)
+    warmth = rng.normal(rng.normal(0, 0.1), rng.uniform(0.02, 0.2), (count, 1))
+    points = np.zeros((*fine, 3), "f4")
+    points[scatter(rng, fine, count)] = brightness.clip(0, 30) * np.exp(warmth * [1, 0, -1])
+    width = log_uniform(rng, 0.35, 1.5)
+    light = blur(points, width) + rng.uniform(0, 0.5) * blur(points, 3 * width)
+    light = cv2.resize(light, shape[::-1], interpolation=cv2.INTER_AREA) * (4 + 3 * width**2)
+    glow = np.exp(rng.uniform(0.05, 0.5) * fractal(rng, shape, log_uniform(rng, 2, 20), 0.8))
+    sky = log_uniform(rng, 0.02, 0.35) * np.exp(rng.normal([-0.3, 0, 0.3], 0.3))
+    image = 1 - (1 - (sky * glow[..., None]).clip(0, 0.9)) * np.exp(-light)
+    if chance(rng, 0.4):
+        is_land = (fractal(rng, shape, 8, 1) > rng.uniform(0, 1))[..., None]
+        image = np.where(is_land, log_uniform(rng, 0.03, 0.7) * photo(rng, shape), image)
+    return image.astype("f4")
+
+
 def aerial(rng: Rng, shape: Shape) -> Array:
     """Land or sea from above, under clouds down to a pixel in size, with their shadows."""
     ground = photo(rng, shape, log_uniform(rng, 0.7, 6)) * log_uniform(rng, 0.15, 0.8)
@@ -143,13 +219,28 @@ def aerial(rng: Rng, shape: Shape) -> Array:
     return (ground * (1 - shadow) + cover * log_uniform(rng, 0.7, 1.4, 3)).astype("f4")
 
 
-def develop(rng: Rng, image: Array) -> Array:
-    """Softness or sharpening, and grain."""
+def focused(rng: Rng, image: Array) -> Array:
+    """Softened, sharpened, or as it is."""
     if chance(rng, 0.2):
-        image = blur(image, log_uniform(rng, 0.4, 2))
-    elif chance(rng, 0.55):
-        image = image + log_uniform(rng, 0.2, 1.8) * (image - blur(image, rng.uniform(0.6, 1.3)))
-    if chance(rng, 0.6):
+        return blur(image, log_uniform(rng, 0.4, 2))
+    if chance(rng, 0.45):
+        return image + log_uniform(rng, 0.2, 1.8) * (image - blur(image, rng.uniform(0.6, 1.3)))
+    return image
+
+
+def camera_noise(rng: Rng, shape: Shape) -> Array:
+    """What demosaicing and noise reduction leave at a high ISO: soft grain, and wider blotches of
+    colour."""
+    bright = blur(white(rng, (*shape[:2], 1)), rng.uniform(0.5, 1.3))
+    coloured = blur(white(rng, shape), log_uniform(rng, 0.7, 3.5))
+    noise = bright / bright.std() + rng.uniform(0.3, 1.5) * coloured / coloured.std()
+    return log_uniform(rng, 0.004, 0.05) * noise
+
+
+def with_grain(rng: Rng, image: Array) -> Array:
+    if chance(rng, 0.14):
+        image = image + camera_noise(rng, image.shape)
+    elif chance(rng, 0.45):
         image = image + grain(rng, image.shape, log_uniform(rng, 0.001, 0.11), chance(rng, 0.4))
     return image.clip(0, 1)
 
@@ -160,8 +251,15 @@ def grain(rng: Rng, shape: Shape, deviation: float, is_coarse: bool) -> Array:
     return noise * (deviation / (noise.std() + 1e-9))
 
 
-def jpeg(levels: Array, quality: int) -> Array:
-    """Levels from 0 to 255 after compression."""
-    pixels = levels.round().clip(0, 255).astype("u1")
-    _, stream = cv2.imencode(".jpg", pixels, [cv2.IMWRITE_JPEG_QUALITY, quality])
-    return np.atleast_3d(np.asarray(cv2.imdecode(stream, cv2.IMREAD_UNCHANGED), "f4"))
+def compressed(levels: Array, quality: int, has_full_colour: bool = False) -> Array:
+    """Levels from 0 to 255 after JPEG compression."""
+    pixels = levels.round().clip(0, 255).astype("u1")[..., ::-1]
+    full, half = cv2.IMWRITE_JPEG_SAMPLING_FACTOR_444, cv2.IMWRITE_JPEG_SAMPLING_FACTOR_420
+    sampling = [cv2.IMWRITE_JPEG_SAMPLING_FACTOR, full if has_full_colour else half]
+    _, stream = cv2.imencode(".jpg", pixels, [cv2.IMWRITE_JPEG_QUALITY, quality, *sampling])
+    decoded = np.atleast_3d(np.asarray(cv2.imdecode(stream, cv2.IMREAD_UNCHANGED)))
+    return decoded[..., ::-1].astype("f4")
+
+
+def jpeg(rng: Rng, levels: Array, quality: int) -> Array:
+    return compressed(levels, quality, has_full_colour=chance(rng, 0.3))

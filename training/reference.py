@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from . import features, frames, network
+from . import frames, network
 from .draws import Array
-from .features import LEAST_PROMINENCE, Channel, Hints
-from .network import Weights
+from .native import LEAST_PROMINENCE, Hints, View
+from .network import FACTS, Weights
 
-STEP = 2.0**-8
 # Rows, columns, channels, the mosaic's period, and the widest hit.
 PAGES = (22, 26, 1, 1, 0), (16, 18, 3, 1, 7), (24, 22, 1, 2, 0), (24, 30, 1, 6, 0), (1, 90, 1, 1, 0)
+# The detector looks again at stars under this width, told that they have this share of it.
+NARROW, NARROWER = 1.85, 0.9
 
 
 def counts(seed: int, shape: tuple[int, ...]) -> Array:
@@ -24,35 +25,39 @@ def counts(seed: int, shape: tuple[int, ...]) -> Array:
     return np.where(rng.random(shape) < 0.01, np.nan, pixels)
 
 
-def judged(weights: Weights, channels: list[Channel], hints: Hints) -> dict[str, Any]:
-    """The first channel's candidates under each suspicion; the second without bright ones."""
-    own = channels[0]
-    places = np.flatnonzero(own.prominence() > LEAST_PROMINENCE)
-    shares, palette = features.colour_shares(channels, places)
-    where = np.unravel_index(places, features.inner(own.values).shape)
-    again = own.without(features.inner(own.values) > 40 * STEP)
-    views = [features.features([first, *channels[1:]], 0, shares, *where) for first in (own, again)]
-    suspicion = np.repeat([0.0, 1.0, 2.0], len(places))
+def judged(weights: Weights, pixels: Array, period: int, hints: Hints) -> dict[str, Any]:
+    """The first channel's candidates under each suspicion; the second without bright pixels."""
+    view, first = View(pixels, period, hints), pixels[..., 0]
+    places = np.flatnonzero(view.standing(0)[0] > LEAST_PROMINENCE)
+    statistics, is_flat = view.statistics(0)
+    at_first_sight, again = view.features(0, places), view.features(0, places, first > 40)
+    present = np.isfinite(first)
+    of_flat = is_flat.flat[places] / (is_flat & present).sum()
+    shares = np.stack([np.full(len(places), 1 / present.sum()), of_flat], 1)
     batch = {
-        "features": np.vstack([*views, views[0]]),
-        "suspicion": suspicion,
-        "stands_for": (suspicion == 0) / np.isfinite(features.inner(own.values)).sum(),
-        "page": np.zeros(len(suspicion), int),
-        "statistics": features.statistics(own, palette, len(channels), hints)[None],
+        "features": np.vstack([at_first_sight, again, at_first_sight]),
+        "suspicion": np.repeat([0.0, 1.0, 2.0], len(places)),
+        "stands_for": np.pad(shares, ((0, 2 * len(places)), (0, 0))),
+        "page": np.zeros(3 * len(places), int),
+        "statistics": statistics[None],
     }
-    return {"places": places, **network.evaluate(weights, batch)}
+    found = network.evaluate(weights, batch)
+    facts = dict(zip(FACTS, found["facts"][0].tolist(), strict=True))
+    fwhm = 2 ** facts["log2_fwhm"]
+    if hints.fwhm is None and facts["shows_fwhm"] > 0 and fwhm < NARROW:
+        return judged(weights, pixels, period, Hints(None, NARROWER * fwhm, hints.max_width))
+    return {"places": places, **found}
 
 
 def write(weights: Weights, path: Path) -> None:
     lines = []
-    for seed, (rows, cols, count, period, width) in enumerate(PAGES):
-        planes = np.moveaxis(counts(seed, (rows, cols, count)), 2, 0)
-        channels = [Channel((p * STEP).astype("f4"), 1, STEP, period, width) for p in planes]
-        found = judged(weights, channels, Hints(max_width=width))
+    for seed, (rows, cols, channels, period, width) in enumerate(PAGES):
+        pixels = counts(seed, (rows, cols, channels))
         page: dict[str, Any] = {
             "page": [rows, cols, period, width],
-            "floors": [own.floor for own in channels],
+            "counts": np.moveaxis(pixels, 2, 0),
         }
-        for name, numbers in (page | {"counts": planes} | found).items():
+        found = judged(weights, pixels, period, Hints(max_width=width))
+        for name, numbers in (page | found).items():
             lines.append(" ".join([name, *(f"{number:.5g}" for number in np.ravel(numbers))]))
     path.write_text("\n".join(lines) + "\n")

@@ -1,36 +1,25 @@
-"""How the weights do on simulated pages that they were not fitted to."""
+"""How the weights do on simulated pages and photos that they were not fitted to."""
 
-import jax
 import numpy as np
 from scipy.special import expit
 
-from . import fit
-from .draws import Array
 from .examples import KINDS, Examples
+from .hits import predictions
 from .network import FACTS, Weights
 
 GATE = -2.0  # The log-odds from which the gate passes a candidate on.
 
 
-def predictions(weights: Weights, examples: Examples) -> dict[str, Array]:
-    batches, evaluate, done = fit.Batches(examples), jax.jit(fit.evaluate), 0
-    parts: dict[str, list[Array]] = {"odds": [], "gate": [], "facts": []}
-    while done < len(examples.count):
-        batch = batches.of(range(done, min(done + fit.PAGES, len(examples.count))))
-        for name, values in evaluate(weights, batch).items():
-            parts[name].append(np.array(values)[batch["is_real" + "_page" * (name == "facts")]])
-        done += int(batch["is_real_page"].sum())
-    return {name: np.concatenate(values) for name, values in parts.items()}
-
-
 def report(weights: Weights, examples: Examples) -> None:
     found, label = predictions(weights, examples), examples.label.astype("f4")
     belief, passes = expit(found["odds"]), found["gate"] > GATE
-    kinds, share = np.repeat(examples.kind, examples.count), examples.stands_for
+    kinds, share = np.repeat(examples.kind, examples.count), examples.stands_for[:, 0]
     entropy = np.logaddexp(0, found["odds"]) - label * found["odds"]
     print("kind        entropy  damage found  sound changed  candidates  past the gate  lost there")
     for number, kind in enumerate(KINDS):
         own, pages = kinds == number, (examples.kind == number).sum()
+        if not own.any():
+            continue
         damaged, flagged = own & (label == 1), own & (belief > 0.5)
         print(
             f"{kind:<11} {entropy[own].mean():7.4f}"
@@ -43,9 +32,11 @@ def report(weights: Weights, examples: Examples) -> None:
     edges = [0, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 1]
     for low, high in zip(edges, edges[1:], strict=False):
         own = (belief > low) & (belief <= high)
-        print(f"{low:4} to {high:<4} {belief[own].mean():6.3f} {label[own].mean():5.3f}")
+        if own.any():
+            print(f"{low:4} to {high:<4} {belief[own].mean():6.3f} {label[own].mean():5.3f}")
     print()
     for name, odds, truth in zip(FACTS[:-1], found["facts"].T, examples.facts.T, strict=False):
-        print(f"{name}: right on {np.mean((odds > 0) == truth):.1%} of the pages")
-    errors = abs(found["facts"] - examples.facts)[examples.facts[:, -2] == 1, -1]
-    print(f"FWHM: a median error of {2 ** np.median(errors) - 1:.1%}")
+        is_right = ((odds > 0) == truth)[~np.isnan(truth)]
+        print(f"{name}: right on {is_right.mean():.1%} of the pages")
+    errors = abs(found["facts"] - examples.facts)[:, -1]
+    print(f"FWHM: a median error of {2 ** np.nanmedian(errors) - 1:.1%}")

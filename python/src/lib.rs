@@ -9,6 +9,8 @@ mod restore;
 mod score;
 mod segment;
 mod simulate;
+#[cfg(feature = "training")]
+mod training;
 mod work;
 
 use pyo3::prelude::*;
@@ -36,5 +38,7 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     classes::register(module)?;
     score::register(module)?;
     fit::register(module)?;
+    #[cfg(feature = "training")]
+    training::register(module)?;
     simulate::register(module)
 }

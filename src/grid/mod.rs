@@ -212,6 +212,20 @@ impl<T: Copy> Grid<T> {
     }
 }
 
+impl Grid<bool> {
+    /// Clears the set places that are joined to `start`, also by a corner, and returns them.
+    pub(crate) fn take_connected(&mut self, start: Place) -> Vec<Place> {
+        let (mut taken, mut waiting) = (Vec::new(), vec![start]);
+        while let Some(place) = waiting.pop() {
+            if std::mem::replace(&mut self[place], false) {
+                taken.push(place);
+                waiting.extend(self.around(place.0, place.1));
+            }
+        }
+        taken
+    }
+}
+
 impl<T> Index<(usize, usize)> for Grid<T> {
     type Output = T;
 

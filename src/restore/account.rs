@@ -4,14 +4,16 @@ use super::band::{Batch, Change};
 use super::damage::{Damage, Tally};
 use super::lines::{self, BadLine};
 use super::measure::mosaic::Mosaic;
-use super::options::RestoreOptions;
+use super::options::{Denoise, RestoreOptions};
 use super::scene::Scene;
 use super::survey::Survey;
 
 /// This share of a frame's total signal may be lost in error without a warning.
 const NOTABLE_CHANGE: f64 = 0.01;
-/// Stars narrower than this many pixels look much like hits.
-const UNDERSAMPLED: f64 = 1.4;
+/// This share of a picture's samples may be replaced on weak evidence without a warning.
+const NOTABLE_SHARE: f64 = 5e-4;
+/// The cores of stars narrower than this many pixels look much like hits.
+const UNDERSAMPLED: f64 = 1.8;
 
 /// What a restoration did.
 #[derive(Clone, Debug, Default)]
@@ -24,7 +26,7 @@ pub struct Report {
     pub replaced: u64,
     /// Samples that were to be filled, but lie too far from any data.
     pub unfilled: u64,
-    /// Samples of a frame that stand out but were kept, because they could be real.
+    /// Samples that stand out but were kept, because they could be real.
     pub doubtful: u64,
     /// What a repair found.
     pub damage: Damage,
@@ -46,6 +48,8 @@ pub struct Report {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Account {
     replaced: u64,
+    /// The samples that were replaced for their looks alone.
+    guessed: u64,
     unfilled: u64,
     doubtful: u64,
     tally: Tally,
@@ -77,6 +81,7 @@ impl Account {
     #[inline]
     pub fn record(&mut self, change: &Change, difference: f64, is_new: bool) {
         self.replaced += u64::from(is_new);
+        self.guessed += u64::from(change.damage.is_guessed());
         self.tally.count(change.damage);
         self.change += difference;
         self.doubtful_change += f64::from(change.doubt) * difference;
@@ -96,6 +101,7 @@ impl Account {
 
     pub fn add(&mut self, other: &Self) {
         self.replaced += other.replaced;
+        self.guessed += other.guessed;
         self.unfilled += other.unfilled;
         self.doubtful += other.doubtful;
         self.tally.add(&other.tally);
@@ -117,6 +123,8 @@ pub(crate) struct Ledger {
     survey: Option<Survey>,
     /// The largest relative change of a frame's signal.
     worst_change: f64,
+    /// Whether what was measured as some page's grain may be its texture.
+    may_be_texture: bool,
     remarks: Vec<String>,
 }
 
@@ -134,11 +142,22 @@ impl Ledger {
         }
         if survey.scene == Scene::Frame && survey.fwhm().is_some_and(|fwhm| fwhm < UNDERSAMPLED) {
             self.remark(
-                "real detail is about as sharp as a hit, so faint hits may stay and faint sources \
-                 may go; check the mask (--mask-out), and set --fwhm or guard the sources with \
-                 --protect",
+                "the stars are undersampled, so real detail is about as sharp as a hit: faint hits \
+                 may stay, and stars may lose part of their core; check the mask (--mask-out), and \
+                 give a smaller --fwhm or guard the stars with --protect",
             );
         }
+        let is_notable =
+            account.guessed as f64 > NOTABLE_SHARE * (pixels * survey.channels.len()) as f64;
+        let is_explained = survey.is_plainly_damaged || survey.shows_dust();
+        if survey.scene == Scene::Photo && is_notable && !is_explained {
+            self.remark(
+                "many pixels were replaced although the picture's flat regions show little damage, \
+                 so some may have been real detail; check the mask (--mask-out), and lower \
+                 --sensitivity or use --protect",
+            );
+        }
+        self.may_be_texture |= survey.may_be_texture && survey.is_grainy_picture();
         if survey.may_be_noise {
             self.remark(
                 "its dots are as dense as impulse noise, but could be a dither, so they are kept; \
@@ -160,7 +179,8 @@ impl Ledger {
     }
 
     pub fn close(self, options: &RestoreOptions) -> Report {
-        let Self { total, pixels, survey, worst_change, remarks: mut warnings, .. } = self;
+        let Self { total, pixels, survey, worst_change, may_be_texture, .. } = self;
+        let mut warnings = self.remarks;
         let Account { replaced, unfilled, doubtful, .. } = total;
         if worst_change.abs() > NOTABLE_CHANGE {
             warnings.push(format!(
@@ -181,11 +201,19 @@ impl Ledger {
                     .into(),
             );
         }
+        if may_be_texture && options.denoise == Denoise::Measured {
+            warnings.push(
+                "what looks like grain may be a fine texture, such as sand or fabric, which \
+                 denoising smooths away; compare the result, and lower --denoise-strength if so"
+                    .into(),
+            );
+        }
         let mut suggestions = Vec::new();
         if total.shows_a_dead_line {
             suggestions.push("a row or a column looks dead; --lines both repairs it".into());
         }
-        if survey.as_ref().is_some_and(Survey::is_grainy_picture) && !options.denoises() {
+        let is_grainy = survey.as_ref().is_some_and(Survey::is_grainy_picture);
+        if is_grainy && !may_be_texture && !options.denoises() {
             suggestions.push("the picture is grainy; --denoise removes the grain too".into());
         }
         if survey.as_ref().is_some_and(|survey| survey.is_dusty) && !options.dust {
@@ -218,6 +246,20 @@ impl Ledger {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn many_guesses_in_a_picture_with_clean_flat_regions_get_a_warning() {
+        let options = RestoreOptions::default().scene(Scene::Photo);
+        let ramp = crate::Plane::from_fn(100, 100, |row, col| (row + col) as f64);
+        let mut survey = Survey::new(&(&ramp).into(), &options).unwrap();
+        let mut warns = |guessed, is_plainly_damaged| {
+            survey.is_plainly_damaged = is_plainly_damaged;
+            let mut ledger = Ledger::default();
+            ledger.add_page(10_000, Account { guessed, ..Account::default() }, Some(&survey));
+            ledger.close(&options).warnings.concat().contains("real detail")
+        };
+        assert!(warns(20, false) && !warns(20, true) && !warns(3, false));
+    }
 
     #[test]
     fn only_the_signal_that_may_have_been_real_counts_towards_the_warning() {

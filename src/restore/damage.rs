@@ -56,6 +56,12 @@ impl Damage {
             Self::Dust => "dust",
         }
     }
+
+    /// Whether it is told from the picture by its looks alone, so that real detail can be taken
+    /// for it.
+    pub(crate) fn is_guessed(self) -> bool {
+        !matches!(self, Self::None | Self::KnownDefects | Self::BadLines)
+    }
 }
 
 /// How many samples were replaced for each kind of damage.

@@ -1,27 +1,21 @@
 //! Turning the dust of a scan into holes.
 
+use super::band::Batch;
 use super::damage::Damage;
 use super::detect::dust::{COARSEST, SIGHT, odds};
+use super::detect::specks::{self, SIGNS, SUSPECT_ODDS};
 use super::detect::{keenness, logistic};
 use super::marking::{Marked, Tile};
+use super::survey::DustScale;
 use super::tile::MARGIN;
-use crate::grid::{Grid, Place, reflect};
+use crate::grid::{Grid, reflect};
 
-/// The log-odds from which a pixel is dust, and from which one beside it goes too.
-const THRESHOLD: f32 = 0.0;
-const RIM_THRESHOLD: f32 = -1.0;
-/// The grain of a blank scan is never stretched beyond this share of the network's range.
-const COARSEST_GRAIN: f64 = 0.025;
+/// A pixel beside a speck goes with it although its log-odds are this much too low.
+const RIM: f32 = 1.0;
 
 /// The channels around the tile, on one scale from 0 to 1.
 fn load(Tile { source, layout, .. }: Tile, colour: &[Marked]) -> Vec<Grid<f32>> {
-    let ends = |side: usize| {
-        colour.iter().map(move |own| own.survey.levels.restored(own.survey.levels.extremes[side]))
-    };
-    let (low, high) = (ends(0).fold(f64::MAX, f64::min), ends(1).fold(f64::MIN, f64::max));
-    let grains =
-        colour.iter().map(|own| f64::from(own.survey.grain_unit()) * own.survey.levels.range);
-    let range = (high - low).max(grains.fold(0.0, f64::max) / COARSEST_GRAIN);
+    let scale = DustScale::of(colour.iter().map(|channel| channel.survey));
     let sources = |span: &std::ops::Range<usize>, start: usize, end: usize| -> Vec<usize> {
         let first = span.start as isize - (SIGHT + start) as isize;
         let count = (span.len() + 2 * SIGHT).next_multiple_of(COARSEST) as isize;
@@ -37,7 +31,7 @@ fn load(Tile { source, layout, .. }: Tile, colour: &[Marked]) -> Vec<Grid<f32>> 
         for (index, &row) in rows.iter().enumerate() {
             source.pixels.read(channel.index, row, left, &mut line);
             for (value, col) in values.row_mut(index).iter_mut().zip(&cols) {
-                *value = (((line[col - left] - low) / range) as f32).clamp(-1.0, 3.0);
+                *value = scale.apply(line[col - left]);
             }
         }
         values.fill_holes();
@@ -47,22 +41,41 @@ fn load(Tile { source, layout, .. }: Tile, colour: &[Marked]) -> Vec<Grid<f32>> 
 }
 
 /// Dust hides all colours of a pixel, so they are judged together.
-pub(super) fn take_out(tile: Tile, colour: &mut [Marked]) {
+pub(super) fn take_out(tile: Tile, colour: &mut [Marked], batch: &mut Batch) {
     let (planes, options) = (load(tile, colour), tile.options);
     let found = odds(tile.level, [0, 1, 2].map(|index| &planes[index % planes.len()]));
     let (rows, cols) = colour[0].values.shape();
-    let sought = [1.0, -1.0]
-        .map(|excess| if options.outliers.seeks(excess) { 0.0 } else { f32::NEG_INFINITY });
-    let odds = Grid::from_fn(rows, cols, |row, col| {
-        let [light, dark] = found[(row + SIGHT - MARGIN, col + SIGHT - MARGIN)];
-        (light + sought[0]).max(dark + sought[1])
-    });
-    let [sure, rim] = [THRESHOLD, RIM_THRESHOLD].map(|own| own - keenness(options));
-    let is_dust = |&place: &Place| {
-        tile.layout.inside.contains(place)
-            && (odds[place] > sure || odds.beside(place).any(|near| odds[near] > sure))
-    };
-    let hits: Vec<_> = odds.places_where(|&odds| odds > rim).filter(is_dust).collect();
+    let (core, evidence) = (tile.layout.core(0), colour[0].survey.dust.as_ref());
+    let threshold = -keenness(options);
+    let (mut odds, mut hits) = (Grid::filled(rows, cols, f32::NEG_INFINITY), Vec::new());
+    for sign in (0..2).filter(|&sign| options.outliers.seeks(SIGNS[sign])) {
+        let mut of_sign = Grid::from_fn(rows, cols, |row, col| {
+            found[(row + SIGHT - MARGIN, col + SIGHT - MARGIN)][sign]
+        });
+        for speck in specks::find(&of_sign, threshold + SUSPECT_ODDS) {
+            let doubt = evidence.map_or(0.0, |evidence| evidence.doubt(sign, speck.width));
+            let is_dust = speck.log_odds - doubt > threshold;
+            // Once a speck is dust, doubt must not leave a ring of it behind.
+            let doubt = if is_dust { doubt.min(0.0) } else { doubt };
+            let body = speck.places.iter().filter(|&&at| of_sign[at] - doubt.min(0.0) > threshold);
+            if is_dust {
+                for &place in body {
+                    hits.push(place);
+                    hits.extend(
+                        of_sign.beside(place).filter(|&near| of_sign[near] + RIM > threshold),
+                    );
+                }
+            } else {
+                batch.doubtful +=
+                    (body.filter(|&&at| core.contains(at)).count() * colour.len()) as u64;
+            }
+            speck.places.iter().for_each(|&place| of_sign[place] -= doubt);
+        }
+        odds = odds.zip(&of_sign, |either, own| either.max(*own));
+    }
+    hits.retain(|&place| tile.layout.inside.contains(place));
+    hits.sort_unstable();
+    hits.dedup();
     // What is below 1% is left at zero, as for the pixels that the detector never judges.
     let probability = || odds.map(|&odds| if odds > -4.6 { logistic(odds) } else { 0.0 });
     for channel in colour {

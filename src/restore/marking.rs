@@ -64,8 +64,13 @@ impl Marked<'_> {
     }
 
     /// The holes must be sorted.
+    pub fn hole_at(&self, place: Place) -> Option<&Hole> {
+        let index = self.holes.binary_search_by_key(&place, |hole| hole.place).ok()?;
+        Some(&self.holes[index])
+    }
+
     pub fn is_hole(&self, place: Place) -> bool {
-        self.holes.binary_search_by_key(&place, |hole| hole.place).is_ok()
+        self.hole_at(place).is_some()
     }
 
     /// Of two holes in one place, the first stays.
@@ -95,7 +100,7 @@ impl<'a> Tile<'a> {
         if self.options.outliers != Outliers::None {
             for colour in group.chunks_mut(colours(self.survey.channels.len())) {
                 if self.options.dust && self.period() == 1 {
-                    dust::take_out(*self, colour);
+                    dust::take_out(*self, colour, batch);
                 }
                 let findings = search(*self, colour);
                 colour
@@ -119,6 +124,11 @@ impl<'a> Tile<'a> {
         !self.source.others.is_empty()
     }
 
+    /// Whether the channels are the red, green and blue of one picture.
+    pub fn is_colour_picture(&self) -> bool {
+        self.survey.channels.len() == 3 && self.survey.scene == Scene::Photo && !self.is_in_series()
+    }
+
     fn take_out(&self, channel: &mut Marked, findings: Option<Findings>, batch: &mut Batch) {
         let Some(findings) = findings else {
             let foreign =
@@ -129,8 +139,7 @@ impl<'a> Tile<'a> {
         let Findings { probability, is_hit, mut hits, doubtful, is_crowded, fills } = findings;
         let is_frame = self.survey.scene == Scene::Frame;
         let core = self.layout.core(0);
-        batch.doubtful +=
-            doubtful.iter().filter(|&&place| is_frame && core.contains(place)).count() as u64;
+        batch.doubtful += doubtful.iter().filter(|&&place| core.contains(place)).count() as u64;
         let kind = |place| match is_hit.beside(place).filter(|&near| is_hit[near]).count() {
             _ if is_frame => Damage::DetectorHits,
             0 | 1 => Damage::RandomValued,

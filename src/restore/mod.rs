@@ -12,6 +12,7 @@ mod damage;
 mod denoise;
 mod detect;
 mod dust;
+mod false_colour;
 mod fill;
 mod impulses;
 mod lines;
@@ -34,6 +35,8 @@ mod weights;
 
 pub use account::Report;
 pub use damage::Damage;
+#[cfg(feature = "training")]
+pub use detect::training;
 pub use lines::{BadLine, Lines};
 pub use measure::mosaic::Mosaic;
 pub use options::{Denoise, Method, Outliers, RestoreOptions};

@@ -9,7 +9,7 @@ use super::impulses::{self, Input, Proposal, Task};
 use super::marking::{Marked, Tile};
 use super::scene::Scene;
 use super::tile::{Area, colours};
-use super::{denoise, fill};
+use super::{denoise, false_colour, fill};
 use crate::grid::Place;
 
 /// The changes that repair a group of channels.
@@ -34,8 +34,11 @@ pub(super) fn repair(tile: Tile, channels: Range<usize>) -> Batch {
         {
             fill::add_grain(tile, channel, tile.survey.deviation(channel.index));
         }
-        report_holes(tile, channel, &mut batch);
     }
+    if tile.is_colour_picture() {
+        false_colour::hold_hues(tile, &mut group);
+    }
+    group.iter_mut().for_each(|channel| report_holes(tile, channel, &mut batch));
     if denoises {
         group
             .iter_mut()

@@ -241,7 +241,7 @@ impl<'a> Restorer<'a> {
         let shape = Shape { rows: part.whole[0], cols: part.whole[1], ..input.shape() };
         let knowledge = survey.map_or_else(
             || Knowledge::of(input, options, noise.is_some()),
-            |survey| match survey.is_current() {
+            |survey| match survey.suffices_for(options) {
                 true => Knowledge::Survey(survey.clone().into()),
                 false => {
                     Knowledge::Survey(survey.renewed(&sample::Sample::of(input), options).into())

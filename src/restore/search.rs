@@ -1,6 +1,7 @@
 //! Running the detector on the colours of a tile, with what else is known of each pixel.
 
 use super::detect::{self, Contrast, Detector, Findings, Subject};
+use super::false_colour;
 use super::marking::{Marked, Tile};
 use super::scene::Scene;
 use super::series::Comparison;
@@ -84,5 +85,10 @@ pub(super) fn search(tile: Tile, colours: &[Marked]) -> Vec<Option<Findings>> {
         own.comparison.iter().for_each(|comparison| comparison.complete(area, &mut found));
         found
     };
-    searches.into_iter().map(|search| search.map(conclude)).collect()
+    let mut findings: Vec<_> = searches.into_iter().map(|search| search.map(conclude)).collect();
+    let mut searched: Vec<_> = findings.iter_mut().flatten().collect();
+    if tile.is_colour_picture() && searched.len() == 3 {
+        false_colour::judge_together(&mut searched, &contrasts, colours);
+    }
+    findings
 }

@@ -91,7 +91,7 @@ fn a_gap_between_modules_stays_and_hides_no_hit() {
     hits.retain(|&place| frame[place] != marker);
     let repair = Repair::of(&raised(&frame, &hits, 100.0));
     // Among hot pixels, the highest of 37,000 sound ones can pass for a warm one.
-    assert!(repair.share_found(&hits) == 1.0 && repair.beyond(&hits) <= 1);
+    assert_eq!((repair.share_found(&hits), repair.beyond(&hits)), (1.0, 0));
     assert_eq!(repair.report.survey.unwrap().gaps(), [marker]);
 }
 

@@ -5,6 +5,7 @@ mod dust;
 mod estimators;
 mod frames;
 mod grain;
+mod harm;
 mod inference;
 mod properties;
 mod quality;

@@ -18,7 +18,7 @@ fn a_photo_reaches_its_floor_at_every_rate() {
         (&RANDOM, 0.3, 30.0),
         (&RANDOM, 0.6, 22.0),
         (&salt, 0.1, 38.0),
-        (&Contamination::AddConstant(50.0), 0.1, 35.5),
+        (&Contamination::AddConstant(50.0), 0.1, 36.0),
     ] {
         let found = psnr(&clean, &Repair::of(&damaged(&clean, kind, rate)).plane);
         assert!(found > floor, "{kind:?} {rate}: {found}");
@@ -55,7 +55,7 @@ fn cosmic_rays(dice: &mut Dice, side: usize, share: f64) -> Plane {
 
 #[test]
 fn cosmic_rays_go_whole_and_unwarned_even_where_they_crowd() {
-    for (share, floor) in [(0.005, 0.96), (0.05, 0.96), (0.25, 0.93)] {
+    for (share, floor) in [(0.005, 0.97), (0.05, 0.98), (0.25, 0.93)] {
         let mut dice = Dice::new(1);
         let light = dice.stars(200, 20, [3.0, 3.0]);
         let (sound, added) = (dice.counts(&light), cosmic_rays(&mut dice, 200, share));

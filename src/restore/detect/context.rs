@@ -1,7 +1,9 @@
 //! What the detector learns of a whole page: how sharp its optics are, and what damage is about. It
 //! varies smoothly with the page, where a choice between rules would jump.
 
+use super::contrast::Contrast;
 use super::features::{FEATURES, Subject, log2};
+use super::flat::FlatRegions;
 use super::layer::Numbers;
 use super::network::{NETWORK, logistic};
 use super::palette::Palette;
@@ -14,10 +16,16 @@ use crate::restore::tile::Area;
 use crate::robust::quantile;
 use crate::simd::Level;
 
-/// How many numbers describe a page: measured or given, voted by its candidates, and in all.
-pub(super) const STATISTICS: usize = 23;
+/// How many statistics describe a page. The first are measured, and the others are flags and what
+/// the user has said.
+pub(super) const STATISTICS: usize = 30;
+pub(super) const MEASURED: usize = 21;
+/// How many votes each candidate casts. They are counted over the page, and over its flat regions.
 pub(super) const VOTES: usize = 32;
+/// How many numbers the network makes of the statistics and the votes.
 pub(super) const SUMMARY: usize = 64;
+/// A candidate in a flat region is this much likelier to vote, since it says more of the damage.
+const FLAT_PREFERENCE: f32 = 2.0;
 /// About how many candidates vote at most, and how many pixels each costs as much as.
 const VOTERS: usize = 1024;
 const PIXELS_A_VOTER: usize = 64;
@@ -25,6 +33,12 @@ const PIXELS_A_VOTER: usize = 64;
 const RAREST_VOTE: f32 = 3e4;
 /// Stars that seem narrower than this are taken to have this share of that width.
 const NARROW: (f32, f32) = (1.85, 0.9);
+/// The log-odds from which narrow stars are taken to be there, and the width that counts as narrow.
+/// They look like the hits in a thick CCD, and to erase them is far worse than to keep those.
+const SUSPECTS_STARS: f32 = -2.3;
+const LIKE_SOFT_HITS: f32 = 2.5;
+/// The log-odds from which a fact is beyond reasonable doubt.
+const PLAIN: f32 = 1.5;
 
 #[derive(Clone, Debug, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
@@ -52,12 +66,20 @@ pub(in crate::restore) struct Facts {
     pub has_specks: f32,
     /// Of so many hits that they lift the background and the scale.
     pub is_crowded: f32,
+    /// Of any damage at all.
+    pub is_damaged: f32,
+    /// Of a picture whose flattest parts show noise, and not a texture such as sand or fabric.
+    pub shows_noise: f32,
     pub fwhm: Option<f32>,
+    /// Whether it may show stars that are no wider than a hit whose charge has spread.
+    may_show_narrow_stars: bool,
 }
 
 impl Facts {
     pub(super) fn of(summary: &[f32]) -> Self {
         let found = NETWORK.facts.once(summary);
+        let fwhm = libm::exp2f(found[9]);
+        let least_odds = if fwhm < NARROW.0 { SUSPECTS_STARS } else { 0.0 };
         Self {
             is_frame: found[0],
             is_swept: found[1],
@@ -65,8 +87,22 @@ impl Facts {
             is_dusty: found[3],
             has_specks: found[4],
             is_crowded: found[5],
-            fwhm: (found[6] > 0.0).then(|| libm::exp2f(found[7])),
+            is_damaged: found[6],
+            shows_noise: found[7],
+            fwhm: (found[8] > least_odds).then_some(fwhm),
+            may_show_narrow_stars: found[8] > SUSPECTS_STARS && fwhm < LIKE_SOFT_HITS,
         }
+    }
+
+    /// Whether a spot with soft edges may be a star, by the stated width or else by what is seen.
+    /// In a crowd of hits, it is rather several of those.
+    pub fn soft_spots_may_be_stars(&self, options: &RestoreOptions) -> bool {
+        let is_narrow = |fwhm: f64| fwhm < LIKE_SOFT_HITS.into();
+        self.is_crowded < PLAIN && options.fwhm.map_or(self.may_show_narrow_stars, is_narrow)
+    }
+
+    pub fn is_plainly_damaged(&self) -> bool {
+        self.is_damaged > PLAIN
     }
 }
 
@@ -88,7 +124,40 @@ fn draw(weights: &[f32], count: usize) -> (Vec<usize>, Vec<f32>) {
     chances(factor).enumerate().filter(is_drawn).map(|(index, own)| (index, own as f32)).unzip()
 }
 
-fn measure(subject: &Subject, area: &Area, palette: &Palette) -> Vec<f32> {
+/// A share of the pixels as the network takes it.
+fn log_density(share: f32) -> f32 {
+    libm::log2f(1.0 + RAREST_VOTE * share) / 6.0
+}
+
+/// How often pixels stand out of the flat regions, by their sign and their prominence; and how often
+/// strong ones do there and elsewhere, which is alike for damage and not for detail.
+fn flat_statistics(channel: &Contrast, flat: &FlatRegions, candidates: &[Place]) -> Vec<f32> {
+    const PROMINENCES: [f32; 2] = [5.0, 10.0];
+    /// As a share of the page's range.
+    const STRONG: f32 = 0.08;
+    let (mut by_sign, mut strong_in_flat, mut strong_elsewhere) = ([[0; 2]; 2], 0, 0);
+    for &place in candidates {
+        let (prominence, residual) = (channel.prominence(place), channel.residual[place]);
+        let is_strong = prominence > PROMINENCES[0] && residual.abs() > STRONG;
+        if flat.contains(place) {
+            strong_in_flat += usize::from(is_strong);
+            for (count, least) in by_sign[usize::from(residual > 0.0)].iter_mut().zip(PROMINENCES) {
+                *count += usize::from(prominence > least);
+            }
+        } else {
+            strong_elsewhere += usize::from(is_strong);
+        }
+    }
+    let share = |count: usize, pixels: usize| count as f32 / pixels.max(1) as f32;
+    let in_flat = by_sign.as_flattened().iter().chain([&strong_in_flat]);
+    let mut found: Vec<_> = in_flat.map(|&count| log_density(share(count, flat.pixels))).collect();
+    found.push(log_density(share(strong_elsewhere, flat.all_pixels - flat.pixels)));
+    found.push(share(flat.pixels, flat.all_pixels));
+    found
+}
+
+/// The page's noise, levels and colours, its size, and then four flags.
+fn page_statistics(subject: &Subject, area: &Area, palette: &Palette) -> Vec<f32> {
     let own = subject.own;
     let step = own.levels.step;
     let (mut scales, mut residuals, mut excesses) = (vec![step], vec![step], vec![step]);
@@ -121,7 +190,36 @@ fn measure(subject: &Subject, area: &Area, palette: &Palette) -> Vec<f32> {
     found
 }
 
+/// The candidates whose votes are counted.
+struct Voters {
+    features: Numbers,
+    /// The share of the page that each stands for, and its share of the flat regions.
+    shares: [Vec<f32>; 2],
+}
+
 impl Context {
+    /// The statistics alone, before any vote.
+    pub(super) fn measure(
+        subject: Subject,
+        area: &Area,
+        flat: &FlatRegions,
+        candidates: &[Place],
+        palette: Palette,
+        options: &RestoreOptions,
+    ) -> Self {
+        let mut measured = flat_statistics(subject.own, flat, candidates);
+        measured.extend(page_statistics(&subject, area, &palette));
+        debug_assert_eq!(measured.len(), MEASURED + 4);
+        Self {
+            checksum: None,
+            measured,
+            votes: Vec::new(),
+            palette,
+            scene: options.scene,
+            fwhm: options.fwhm,
+        }
+    }
+
     /// From the candidates in `area` at which `counts` holds.
     pub fn learn(
         level: Level,
@@ -129,52 +227,54 @@ impl Context {
         (area, counts): (&Area, impl Fn(Place) -> bool),
         options: &RestoreOptions,
     ) -> Self {
-        let own = subject.own;
-        let channels: Vec<_> = subject.channels.iter().map(|channel| channel.values).collect();
-        let palette = Palette::count(&channels, area);
-        let mut context = Self {
-            checksum: Some(NETWORK.checksum),
-            measured: measure(&subject, area, &palette),
-            votes: vec![0.0; VOTES],
-            palette,
-            scene: options.scene,
-            fwhm: options.fwhm,
-        };
-        let mut candidates = own.candidates(level, area);
+        let channel = subject.own;
+        let colours: Vec<_> = subject.channels.iter().map(|colour| colour.values).collect();
+        let palette = Palette::count(&colours, area);
+        let flat = FlatRegions::find(channel, area);
+        let mut candidates = channel.candidates(level, area);
         candidates.retain(|&place| counts(place));
-        let prominences = candidates.iter().map(|&place| own.prominence(place).min(30.0));
-        let weights: Vec<_> = prominences.map(|it| it * it.sqrt()).collect();
+        let mut context = Self::measure(subject, area, &flat, &candidates, palette, options);
+
+        let weight = |&place: &Place| {
+            let prominence = channel.prominence(place).min(30.0);
+            prominence
+                * prominence.sqrt()
+                * if flat.contains(place) { FLAT_PREFERENCE } else { 1.0 }
+        };
+        let weights: Vec<_> = candidates.iter().map(weight).collect();
         let count = affordable(area.rows.len() * area.cols.len() / PIXELS_A_VOTER, VOTERS);
         let (drawn, chances) = draw(&weights, count);
-        let voters: Vec<_> = drawn.into_iter().map(|index| candidates[index]).collect();
-        let present = |row| own.values.row(row)[area.cols.clone()].iter().filter(|v| !v.is_nan());
-        let pixels = area.rows.clone().map(|row| present(row).count()).sum::<usize>() as f32;
-
-        let features = subject.describe(level, &context.palette, &voters, FEATURES);
-        let areas: Vec<_> = chances.iter().map(|chance| chance * pixels).collect();
-        context.vote(level, (&features, &areas), options);
+        let places: Vec<_> = drawn.into_iter().map(|index| candidates[index]).collect();
+        let of_page = chances.iter().map(|chance| 1.0 / (chance * flat.all_pixels as f32));
+        let of_flat = places.iter().zip(&chances).map(|(&place, chance)| {
+            if flat.contains(place) { 1.0 / (chance * flat.pixels as f32) } else { 0.0 }
+        });
+        let voters = Voters {
+            features: subject.describe(level, &context.palette, &places, FEATURES),
+            shares: [of_page.collect(), of_flat.collect()],
+        };
+        context.vote(level, &voters, options);
         // Undersampled stars are taken for hits unless the network is told of them.
         let seen = context.facts(options).fwhm.filter(|&fwhm| fwhm < NARROW.0);
         if let (None, Some(seen)) = (options.fwhm, seen) {
             context.fwhm = Some((NARROW.1 * seen).into());
-            context.vote(level, (&features, &areas), options);
+            context.vote(level, &voters, options);
         }
         context
     }
 
-    /// Each voter is the one of its kind in an area of so many pixels.
-    fn vote(
-        &mut self,
-        level: Level,
-        (voters, areas): (&Numbers, &[f32]),
-        options: &RestoreOptions,
-    ) {
-        let first = NETWORK.trunk[0].given(&self.statistics(options)).apply(level, voters);
-        let votes = NETWORK.votes.apply(level, &NETWORK.trunk[1].apply(level, &first));
-        for (index, own) in self.votes.iter_mut().enumerate() {
-            let density: f32 =
-                votes.each(index).zip(areas).map(|(vote, area)| logistic(vote) / area).sum();
-            *own = libm::log2f(1.0 + RAREST_VOTE * density) / 6.0;
+    fn vote(&mut self, level: Level, voters: &Voters, options: &RestoreOptions) {
+        let trunk = NETWORK.trunk[0].given(&self.statistics(options));
+        let described = NETWORK.trunk[1].apply(level, &trunk.apply(level, &voters.features));
+        let votes = NETWORK.votes.apply(level, &described);
+        self.checksum = Some(NETWORK.checksum);
+        self.votes = vec![0.0; 2 * VOTES];
+        for index in 0..VOTES {
+            let cast: Vec<_> = votes.each(index).map(logistic).collect();
+            for (region, shares) in voters.shares.iter().enumerate() {
+                let density = cast.iter().zip(shares).map(|(vote, share)| vote * share).sum();
+                self.votes[region * VOTES + index] = log_density(density);
+            }
         }
     }
 

@@ -7,7 +7,7 @@ use crate::restore::tile::{Area, Layout};
 use crate::simd::*;
 
 /// The local scale is constant in squares of this side.
-const CELL: usize = 4;
+pub(super) const CELL: usize = 4;
 /// A candidate stands out by this many scales.
 pub(super) const LEAST_PROMINENCE: f32 = 3.3;
 
@@ -77,6 +77,11 @@ impl<'a> Contrast<'a> {
     pub(super) fn prominence(&self, place: Place) -> f32 {
         let residual = self.residual[place];
         (residual * self.excess(place)).max(0.64 * residual * residual).sqrt() / self.scale(place)
+    }
+
+    /// Whether a pixel stands out enough to be judged.
+    pub fn is_candidate(&self, place: Place) -> bool {
+        self.prominence(place) > LEAST_PROMINENCE
     }
 
     /// In raster order. The area must lie a vector or more from the right border.

@@ -1,5 +1,5 @@
 //! Finding dust, hairs and scratches. They can be tens of pixels across, so a U-Net sees the scan at
-//! a half, a quarter and an eighth of its size. `training/dust.py` computes the same.
+//! a half, a quarter and an eighth of its size. `training/dust.py` fits its weights.
 
 use std::sync::LazyLock;
 
@@ -162,6 +162,17 @@ fn features<S: Simd>(simd: S, [red, green, blue]: [&Grid<f32>; 3]) -> Map {
         }
     }
     map
+}
+
+/// The features of each pixel, row by row.
+#[cfg(any(test, feature = "training"))]
+pub(super) fn unpacked_features(colours: [&Grid<f32>; 3]) -> Vec<[f32; 4]> {
+    let map = dispatch!(Level::new(), simd => features(simd, colours));
+    let of_pixel = |(row, col): (usize, usize)| {
+        let [[grey, detail], [red, blue]] = [0, 1].map(|pair| unpacked(map.line(row, pair)[col]));
+        [grey, detail, red, blue]
+    };
+    crate::grid::places(map.rows, map.cols).map(of_pixel).collect()
 }
 
 /// The log-odds of light and of dark dust. The colours lie between −1 and 3, with no value missing.

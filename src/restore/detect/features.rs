@@ -1,4 +1,4 @@
-//! What the network sees of a pixel. `training/features.py` computes the same.
+//! What the network sees of a pixel, in a repair and in its training alike.
 //!
 //! Every length is divided by the local scale or by the pixel's own peak, so gain and offset cannot
 //! matter.

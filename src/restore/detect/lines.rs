@@ -198,30 +198,29 @@ fn best_stretch(rows: Range<usize>, gain: impl Fn(usize) -> f32) -> Range<usize>
     best
 }
 
-/// Whether a row or a column of the area keeps one value for long, far from neighbours that vary.
+/// Whether a row or a column keeps one value through all of the area, far from neighbours that vary.
+/// A white wire or a black rim is shorter, or does not stand apart all along.
 pub(in crate::restore) fn shows_a_dead_one(values: &Grid<f32>, area: &Area, period: usize) -> bool {
-    const SPACING: usize = 12;
-    const SAMPLES: usize = 5;
-    const LEAST_GAP: f32 = 0.1;
-    let is_dead = |at: &dyn Fn(usize, usize) -> f32| {
-        let gaps = |sample: usize| [0, 2].map(|side| at(sample, 1) - at(sample, side));
-        let is_apart = |sample| gaps(sample)[0] * gaps(sample)[1] > LEAST_GAP * LEAST_GAP;
-        (1..SAMPLES).all(|sample| at(sample, 1) == at(0, 1))
-            && (0..SAMPLES).all(is_apart)
-            && (1..SAMPLES).filter(|&sample| at(sample, 0) != at(sample - 1, 0)).count() > 2
+    const SHORTEST: usize = 60;
+    const LEAST_GAP: f32 = 0.05;
+    // `at(index, side)` is a pixel along the line: before it, on it or after it.
+    let is_dead = |along: &Range<usize>, at: &dyn Fn(usize, usize) -> f32| {
+        let samples = || along.clone().step_by(period);
+        let most = |holds: &dyn Fn(usize) -> bool| {
+            2 * samples().filter(|&index| holds(index)).count() > samples().count()
+        };
+        let gap = |index, side| at(index, 1) - at(index, side);
+        along.len() >= SHORTEST
+            && samples().all(|index| at(index, 1) == at(along.start, 1))
+            && most(&|index| gap(index, 0) * gap(index, 2) > LEAST_GAP * LEAST_GAP)
+            && [0, 2].iter().all(|&side| most(&|index| at(index, side) != at(index + period, side)))
     };
-    let starts = |span: &Range<usize>| {
-        (span.start..span.end.saturating_sub(SPACING * SAMPLES)).step_by(SPACING * SAMPLES)
-    };
-    let has_column = |top| {
-        area.cols.clone().any(|col| {
-            is_dead(&|sample, side| values[(top + sample * SPACING, col + side * period - period)])
+    let has_column = area
+        .cols
+        .clone()
+        .any(|col| is_dead(&area.rows, &|row, side| values[(row, col + side * period - period)]));
+    has_column
+        || area.rows.clone().any(|row| {
+            is_dead(&area.cols, &|col, side| values[(row + side * period - period, col)])
         })
-    };
-    let has_row = |left| {
-        area.rows.clone().any(|row| {
-            is_dead(&|sample, side| values[(row + side * period - period, left + sample * SPACING)])
-        })
-    };
-    starts(&area.rows).any(has_column) || starts(&area.cols).any(has_row)
 }

@@ -5,18 +5,23 @@ mod context;
 mod contrast;
 pub(super) mod dust;
 mod features;
+mod flat;
 mod layer;
 pub(super) mod lines;
 mod network;
 mod palette;
+pub(super) mod specks;
+mod stars;
 #[cfg(test)]
 mod tests;
+#[cfg(any(test, feature = "training"))]
+#[cfg_attr(not(feature = "training"), allow(dead_code))]
+pub mod training;
 mod width;
 mod window;
 
 pub(super) use context::{Context, Facts};
 pub(super) use contrast::Contrast;
-use contrast::LEAST_PROMINENCE;
 pub(super) use features::Subject;
 use features::{FEATURES, NEAR};
 use layer::{Bound, Layer, Numbers};
@@ -36,11 +41,15 @@ pub(super) const REACH: usize = 12;
 /// hit in 700; and those from which the head agrees with it in all but one case in 1,000.
 const GATE: f32 = -2.0;
 const PLAIN: f32 = 5.0;
-/// The log-odds from which a pixel is replaced, and from which a measurement is that only lies
-/// beside a hit; and what each factor of e in the sensitivity takes from them.
-const THRESHOLD: f32 = 0.0;
-const FAINT_THRESHOLD: f32 = 1.0;
+/// The log-odds from which a pixel is replaced, and from which a faint one of a frame is that only
+/// lies beside a hit. Both are above even odds, since a wrong change is the worse error.
+const THRESHOLD: f32 = 0.3;
+const FAINT_THRESHOLD: f32 = 0.8;
+/// What each factor of e in the sensitivity takes from them.
 const PER_SENSITIVITY: f32 = 1.5;
+/// What a stray colour adds to the log-odds in a damaged drawing. The gate sees too little to tell
+/// such a hit from the darker pixel where two lines cross.
+const STRAY_ODDS: f32 = 4.0;
 /// A hit takes its neighbours with it, and they theirs, up to this many times.
 const ROUNDS: usize = 6;
 /// How often a crowded page is judged again, without what has been found.
@@ -99,6 +108,10 @@ pub(super) struct Detector<'a> {
     heads: [Bound<'static>; 3],
     gates: [Bound<'static>; 3],
     is_crowded: bool,
+    is_damaged_drawing: bool,
+    spares_soft_spots: bool,
+    /// The less damage a photo shows, the surer the network must be.
+    photo_threshold: f32,
     /// What else is known of a pixel, as from other exposures, adds this to its log-odds.
     evidence: Box<dyn Fn(Place) -> f32 + 'a>,
 }
@@ -116,8 +129,24 @@ impl<'a> Detector<'a> {
         };
         let trunk = NETWORK.trunk[0].given(&context.statistics(options));
         let (heads, gates) = (each(&NETWORK.head[0]), each(&NETWORK.gate[0]));
-        let (is_crowded, evidence) = (Facts::of(&summary).is_crowded > 0.0, Box::new(evidence));
-        Self { level, subject, context, scene, options, trunk, heads, gates, is_crowded, evidence }
+        let facts = Facts::of(&summary);
+        Self {
+            level,
+            subject,
+            context,
+            scene,
+            options,
+            trunk,
+            heads,
+            gates,
+            is_crowded: facts.is_crowded > 0.0,
+            is_damaged_drawing: facts.is_drawing > 0.0 && facts.is_plainly_damaged(),
+            spares_soft_spots: scene == Scene::Frame
+                && subject.own.period == 1
+                && facts.soft_spots_may_be_stars(options),
+            photo_threshold: THRESHOLD + NETWORK.caution * logistic(-facts.is_damaged),
+            evidence: Box::new(evidence),
+        }
     }
 
     fn finish(&self, first: &Bound, [_, second, third]: &[Layer; 3], input: &Numbers) -> Vec<f32> {
@@ -138,10 +167,20 @@ impl<'a> Detector<'a> {
 
     /// At the usual sensitivity.
     fn threshold(&self, own: &Contrast, place: Place) -> f32 {
-        match self.scene == Scene::Photo || own.prominence(place) > LEAST_PROMINENCE {
-            true => THRESHOLD,
-            false => FAINT_THRESHOLD,
+        if self.scene == Scene::Photo {
+            self.photo_threshold
+        } else if own.is_candidate(place) {
+            THRESHOLD
+        } else {
+            FAINT_THRESHOLD
         }
+    }
+
+    /// What a pixel's colour adds to its log-odds.
+    fn of_colour(&self, place: Place) -> f32 {
+        let key_at = |place| colour_key(self.subject.channels.iter().map(|it| it.values), place);
+        let is_stray = self.is_damaged_drawing && self.context.palette.is_stray(key_at, place);
+        if is_stray { STRAY_ODDS } else { 0.0 }
     }
 
     /// The log-odds of those that pass the gate, and have a sign that is looked for.
@@ -150,7 +189,7 @@ impl<'a> Detector<'a> {
         let with_evidence = |&place: &Place| {
             let excess = own.excess(place);
             let is_sought = outliers.seeks(excess) || outliers.seeks(own.residual[place]);
-            let evidence = is_sought.then(|| (self.evidence)(place))?;
+            let evidence = is_sought.then(|| (self.evidence)(place) + self.of_colour(place))?;
             (excess + own.scale(place) + evidence).is_finite().then_some((place, evidence))
         };
         let gate = GATE - 2.0 * keenness(self.options).max(0.0);
@@ -249,6 +288,16 @@ impl<'a> Detector<'a> {
             self.spread(again, area, (waiting, Suspicion::NearHit), &mut found);
         }
         let Findings { probability, is_hit, hits, doubtful, .. } = &mut found;
+        if self.spares_soft_spots && !hits.is_empty() {
+            let mut spared = stars::soft_spots(subject.own, hits, is_hit);
+            // Other exposures can show that it was no star.
+            spared.retain(|&place| (self.evidence)(place) <= 0.0);
+            for &place in &spared {
+                (is_hit[place], probability[place]) = (false, probability[place].min(0.5));
+            }
+            hits.retain(|&place| is_hit[place]);
+            doubtful.extend(spared);
+        }
         if options.max_width > 1 {
             let is_sought = |&place: &Place| {
                 options.outliers.seeks(subject.own.excess(place))

@@ -25,6 +25,9 @@ pub(super) struct Network {
     /// Guesses from the nearest pixels alone whether the head's answer will matter, at a twentieth
     /// of the cost.
     pub gate: [Layer; 3],
+    /// By how much higher a pixel's log-odds must be in a photo that shows no other damage. The
+    /// training chooses that by photos that it has set aside.
+    pub caution: f32,
 }
 
 impl Network {
@@ -34,8 +37,8 @@ impl Network {
             checksum: crc32fast::hash(bytes),
             trunk: [layer(FEATURES + STATISTICS, 192, Rectified), layer(192, 128, Rectified)],
             votes: layer(128, VOTES, Linear),
-            context: [layer(VOTES + STATISTICS, 96, Rectified), layer(96, SUMMARY, Rectified)],
-            facts: layer(SUMMARY, 8, Linear),
+            context: [layer(2 * VOTES + STATISTICS, 96, Rectified), layer(96, SUMMARY, Rectified)],
+            facts: layer(SUMMARY, 10, Linear),
             head: [
                 layer(128 + 1 + SUMMARY, 96, Rectified),
                 layer(96, 48, Rectified),
@@ -46,6 +49,7 @@ impl Network {
                 layer(48, 16, Rectified),
                 layer(16, 1, Linear),
             ],
+            caution: layer(0, 1, Linear).once(&[])[0],
         }
     }
 }

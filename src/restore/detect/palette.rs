@@ -7,6 +7,9 @@ use crate::restore::tile::Area;
 const MOST_COLOURS: usize = 256;
 /// About how many pixels are counted at most.
 const COUNTED: usize = 1 << 16;
+/// A colour is an ink above the first share of the page, and a stray one below the second.
+const INK: f32 = 2e-3;
+const STRAY: f32 = 5e-4;
 
 /// A number that is equal for pixels of one colour. `None` for a missing one.
 #[inline(always)]
@@ -58,6 +61,15 @@ impl Palette {
     pub fn share(&self, key: Option<u64>) -> f32 {
         let found = key.and_then(|key| self.0.binary_search_by_key(&key, |own| own.0).ok());
         found.map_or(0.0, |index| self.0[index].1)
+    }
+
+    /// Whether a pixel's colour is all but unique, while all its neighbours but one are inks. The
+    /// shades of a smoothed edge are rare too, but do not come alone.
+    pub fn is_stray(&self, key_at: impl Fn(Place) -> Option<u64>, (row, col): Place) -> bool {
+        let window =
+            crate::grid::places(3, 3).map(|(down, right)| (row + down - 1, col + right - 1));
+        self.share(key_at((row, col))) < STRAY
+            && window.filter(|&near| self.share(key_at(near)) > INK).count() >= 7
     }
 
     /// The share of the page that its commonest 2, 16 and 256 colours cover.

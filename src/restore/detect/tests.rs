@@ -1,15 +1,12 @@
-//! The detector against what `training/reference.py` has computed with the same weights.
+//! The detector in fixed point against the training's network in floats, with the same weights. The
+//! stored answers also show when the features have changed since the weights were fitted.
 
+use super::training::Page;
 use super::*;
-use crate::grid::pixels::Shape;
-use crate::restore::measure::levels::Levels;
-use crate::restore::tile::MARGIN;
-
-const STEP: f32 = 1.0 / 256.0;
+use crate::grid::Plane;
 
 #[track_caller]
 fn assert_close(found: &[f32], expected: &[f32], what: &str) {
-    // The reference is in floats, and the network here in fixed point.
     let is_close = |(a, b): (&f32, &f32)| (a - b).abs() < 0.02 * (1.0 + b.abs());
     assert!(
         found.len() == expected.len() && found.iter().zip(expected).all(is_close),
@@ -27,36 +24,31 @@ fn grey_colour_mosaics_and_a_row_get_the_training_codes_answers() {
             line.split_whitespace().map(|number| number.parse().unwrap()).collect()
         };
         let [rows, cols, period, width] = [0, 1, 2, 3].map(|index| numbers("")[index] as usize);
-        let layout =
-            Layout::new(Area { rows: 0..rows, cols: 0..cols }, Shape { rows, cols, channels: 1 });
-        let values: Vec<_> = numbers("counts").iter().map(|count| count * STEP).collect();
-        let load = |plane: &[f32]| {
-            layout.load(period, |row, _, out| out.copy_from_slice(&plane[row * cols..][..cols]))
-        };
-        let planes: Vec<_> = values.chunks(rows * cols).map(load).collect();
-        let levels =
-            |floor| Levels { centre: 0.0, range: 1.0, step: STEP, floor, extremes: [0.0, 1.0] };
-        let levels: Vec<_> = numbers("floors").into_iter().map(levels).collect();
-        let contrast = |own| Contrast::new(level, own, (period, width), None);
-        let channels: Vec<_> = planes.iter().zip(&levels).map(contrast).collect();
+        let counts = numbers("counts");
+        let plane =
+            |counts: &[f32]| Plane::from_fn(rows, cols, |row, col| counts[row * cols + col].into());
+        let planes: Vec<_> = counts.chunks(rows * cols).map(plane).collect();
+        let page = Page::new(&planes, period, RestoreOptions::default().max_width(width));
+        let (channels, options) = (page.contrasts(), &page.options);
 
-        let (subject, area) = (Subject::new(&channels, 0), layout.core(0));
+        let (subject, area) = (Subject::new(&channels, 0), page.layout.core(0));
         let places = subject.own.candidates(level, &area);
-        let indices = places.iter().map(|(row, col)| ((row - MARGIN) * cols + col - MARGIN) as f32);
-        assert_eq!(indices.collect::<Vec<_>>(), numbers("places"));
-        let options = RestoreOptions::default().max_width(width);
-        let context = Context::learn(level, subject, (&area, |_| true), &options);
-        let facts = context.facts(&options);
+        let expected: Vec<_> =
+            numbers("places").iter().map(|&at| page.place(at as usize)).collect();
+        assert_eq!(places, expected);
+        let context = Context::learn(level, subject, (&area, |_| true), options);
+        let facts = context.facts(options);
         assert_close(
             &[facts.is_frame, facts.is_swept, facts.is_drawing],
             &numbers("facts")[..3],
             "facts",
         );
 
-        let own = subject.own.without(level, &layout, &planes[0].map(|&value| value > 40.0 * STEP));
+        let is_bright: Vec<_> = planes[0].values().iter().map(|&count| count > 40.0).collect();
+        let second_look = page.second_look(subject.own, &is_bright);
         let mut again = subject;
-        again.own = &own;
-        let detector = Detector::new(level, (subject, &context, Scene::Frame), &options, |_| 0.0);
+        again.own = &second_look;
+        let detector = Detector::new(level, (subject, &context, Scene::Frame), options, |_| 0.0);
         for (name, odds) in [
             ("odds", Detector::head_odds as fn(&_, Subject, &_, _) -> _),
             ("gate", Detector::gate_odds),

@@ -2,6 +2,7 @@
 
 use super::observed::{Beliefs, Observed};
 use super::rates::{LEAST_RATE, MOST_RATE, QUIET, Rates, Shift};
+use crate::restore::detect::logistic;
 use crate::simd::*;
 
 /// Dense damage lines up by chance, so lines count for less by this factor on its rate.
@@ -20,6 +21,17 @@ const SHIFT_ODDS: f32 = 0.16; // searched
 const STUCK_WIDTH: f32 = 1.0 / 255.0;
 /// The factor on the squared error of a shifted pixel.
 const SHIFT_NARROW: f32 = 0.175; // searched
+
+/// The true log-odds of damage are this line of those that the sweep works with.
+const CALIBRATION_SLOPE: f32 = 0.9;
+const CALIBRATION_OFFSET: f32 = -0.25;
+
+/// The share of damaged pixels among those of this doubt (Platt scaling). The sweep's own odds were
+/// searched for the best picture, which wants them too high and too sure.
+pub(super) fn calibrated(doubt: f32, is_stuck: bool) -> f32 {
+    let odds = doubt / (1.0 - doubt) / if is_stuck { STUCK_ODDS } else { 1.0 };
+    logistic(CALIBRATION_SLOPE * libm::logf(odds) + CALIBRATION_OFFSET)
+}
 
 /// What the neighbours say about a pixel, and then how likely each explanation makes its value.
 #[derive(Clone, Copy)]

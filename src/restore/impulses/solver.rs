@@ -1,7 +1,7 @@
 //! The order of the steps for one channel: screen, fit, and then sweep and refine by turns.
 
 use super::colour::{Guide, Member};
-use super::judge::Odds;
+use super::judge::{Odds, calibrated};
 use super::observed::{BORDER, Beliefs, Observed};
 use super::rates::Rates;
 use super::stencil::{self, Stencil};
@@ -27,7 +27,7 @@ pub(in crate::restore) struct Proposal {
     pub value: f32,
     /// `None` for a hole.
     pub damage: Option<Damage>,
-    /// Of damage.
+    /// Of damage. It is calibrated only where doubts are listed.
     pub probability: f32,
 }
 
@@ -148,6 +148,11 @@ pub(super) fn propose<S: Simd>(
             for lane in set_lanes((holes | outliers | doubted) & counted.simd_gt(0.0).to_bitmask())
             {
                 let kind = if stuck >> lane & 1 == 1 { Damage::SaltAndPepper } else { usual };
+                let probability = match lists_doubts {
+                    true if moved[lane] < 0.5 * data.step => 0.0,
+                    true => calibrated(doubts[col][lane], kind == Damage::SaltAndPepper),
+                    false => doubts[col][lane],
+                };
                 proposals.push(Proposal {
                     row: (row - BORDER) as u16,
                     col: (lane * data.values.width + col - BORDER) as u16,
@@ -157,7 +162,7 @@ pub(super) fn propose<S: Simd>(
                         f32::NAN
                     },
                     damage: (holes >> lane & 1 == 0).then_some(kind),
-                    probability: doubts[col][lane],
+                    probability,
                 });
             }
         }

@@ -2,10 +2,12 @@
 
 use rayon::prelude::*;
 
+use super::dust::look_for_dust;
 use super::look::{self, Channel, Look};
 use super::{ChannelSurvey, Optics, Survey};
 use crate::grid::Grid;
 use crate::grid::windows::{Block, split_evenly};
+use crate::restore::detect::Facts;
 use crate::restore::impulses::{self, CHANNELS_TOGETHER, Impulses, Input, Proposal};
 use crate::restore::measure::mosaic::Mosaic;
 use crate::restore::measure::noise::{self, Noise};
@@ -22,9 +24,10 @@ const DENSE_RATE: f32 = 0.002;
 /// The log-odds from which the sweep counts a page's impulses. Sound photos lie near -5, and
 /// scans of stippling can pass -2.
 const SUSPECTS_IMPULSES: f32 = -1.0;
-/// The log-odds from which a page is said to be dusty. A needless hint costs little, and sound
-/// photos lie near -3.
+/// The log-odds from which the sample is searched for dust unasked, for the sake of a hint.
 const SUSPECTS_DUST: f32 = -1.0;
+/// The log-odds from which what roughens the flat regions is noise, and hardly a texture.
+const PLAIN_NOISE: f32 = 1.0;
 /// From this share on, the thinned sample holds about 4,000 impulses, which give their rate to
 /// within 2%.
 const PLENTIFUL_RATE: f32 = 0.02;
@@ -69,6 +72,7 @@ impl Survey {
                 grain: None,
                 coarse: Spectrum::default(),
                 is_unlike: false,
+                dust: None,
             };
             if scene == Scene::Frame || period > 1 || is_strip {
                 let padded = is_strip.then(|| own.with_margin(period));
@@ -99,7 +103,11 @@ impl Survey {
         for group in super::noise_groups(&channels).into_iter().filter(|_| has_coarse) {
             measure_coarse(group.clone().map(values), &mut channels[group]);
         }
-        Self {
+        let may_be_dusty = !is_drawing && look.holds(|facts| facts.is_dusty - SUSPECTS_DUST);
+        if period == 1 && (options.dust || may_be_dusty) {
+            look_for_dust(level, &sample, &mut channels, options);
+        }
+        let mut survey = Self {
             scene,
             pattern: look.pattern,
             gaps,
@@ -107,14 +115,35 @@ impl Survey {
             grain_correlation,
             is_drawing,
             may_be_noise,
-            is_dusty: period == 1
-                && !is_drawing
-                && look.holds(|facts| facts.is_dusty - SUSPECTS_DUST),
-        }
+            is_dusty: false,
+            is_plainly_damaged: false,
+            may_be_texture: false,
+        };
+        survey.is_dusty = may_be_dusty && survey.shows_dust();
+        survey.weigh_evidence(&look.facts);
+        survey
     }
 
-    /// A survey that another release has stored, with a context for this release's detector.
+    fn weigh_evidence(&mut self, facts: &[Facts]) {
+        let noise = facts.iter().map(|facts| facts.shows_noise).sum::<f32>() / facts.len() as f32;
+        self.may_be_texture = self.scene == Scene::Photo && noise < PLAIN_NOISE;
+        self.is_plainly_damaged = facts.iter().any(Facts::is_plainly_damaged);
+    }
+
+    /// A stored survey with what it lacks learnt from this sample: a context for this release's
+    /// detector, or the evidence of dust.
     pub(in crate::restore) fn renewed(&self, sample: &Sample, options: &RestoreOptions) -> Self {
+        let mut renewed = self.clone();
+        if !self.is_current() {
+            renewed.renew_contexts(sample, options);
+        }
+        if options.dust && self.mosaic() == Mosaic::None {
+            look_for_dust(Level::new(), sample, &mut renewed.channels, options);
+        }
+        renewed
+    }
+
+    fn renew_contexts(&mut self, sample: &Sample, options: &RestoreOptions) {
         let picture = gaps::between_bars(&sample.planes);
         let look = |(plane, known): (_, &ChannelSurvey)| {
             Channel::new(plane, (&picture, &self.gaps), Some(known.levels))
@@ -124,9 +153,9 @@ impl Survey {
             RestoreOptions { scene: Some(self.scene), fwhm: self.fwhm(), ..options.settings() };
         let contexts =
             look::contexts(Level::new(), (sample, &channels), self.mosaic().period(), &options);
-        let mut renewed = self.clone();
-        renewed.channels.iter_mut().zip(contexts).for_each(|(own, context)| own.context = context);
-        renewed
+        let facts: Vec<_> = contexts.iter().map(|context| context.facts(&options)).collect();
+        self.weigh_evidence(&facts);
+        self.channels.iter_mut().zip(contexts).for_each(|(own, context)| own.context = context);
     }
 }
 

@@ -1,12 +1,16 @@
 //! What is learnt about a page before any pixel is judged. Every tile is then treated by this one
 //! value.
 
+mod dust;
 mod learn;
 mod look;
 
 use std::ops::Range;
 
+pub(super) use dust::DustScale;
+
 use super::detect::Context;
+use super::detect::specks::DustEvidence;
 use super::impulses::{CHANNELS_TOGETHER, Impulses};
 use super::measure::levels::Levels;
 use super::measure::mosaic::{Mosaic, Pattern};
@@ -52,6 +56,12 @@ pub struct Survey {
     /// Whether it looks like a scan with dust.
     #[cfg_attr(feature = "serde", serde(default))]
     pub(super) is_dusty: bool,
+    /// Whether its flat regions leave no doubt that it is damaged.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub(super) is_plainly_damaged: bool,
+    /// Whether even its flattest parts may show a texture, such as sand or fabric, and not noise.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub(super) may_be_texture: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -75,6 +85,9 @@ pub(super) struct ChannelSurvey {
     /// denoised alone.
     #[cfg_attr(feature = "serde", serde(default))]
     pub is_unlike: bool,
+    /// In the first of a picture's colours, if dust was looked for.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub dust: Option<DustEvidence>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -186,8 +199,19 @@ impl Survey {
         Ok(Self::learn(Level::new(), sample, options))
     }
 
-    pub(super) fn is_current(&self) -> bool {
+    /// Whether it holds all that this release needs for a repair with these options.
+    pub(super) fn suffices_for(&self, options: &RestoreOptions) -> bool {
+        let lacks_dust = self.mosaic() == Mosaic::None && self.channels[0].dust.is_none();
+        self.is_current() && !(options.dust && lacks_dust)
+    }
+
+    fn is_current(&self) -> bool {
         self.channels.iter().all(|channel| channel.context.is_current())
+    }
+
+    /// Whether its flat regions hold as many specks as those of a dusty scan.
+    pub(super) fn shows_dust(&self) -> bool {
+        self.channels.iter().flat_map(|channel| &channel.dust).any(DustEvidence::is_plain)
     }
 
     pub(super) fn is_grainy_picture(&self) -> bool {
