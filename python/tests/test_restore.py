@@ -6,6 +6,7 @@ import pickle
 import signal
 import threading
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -154,6 +155,19 @@ def test_the_probability_is_the_command_lines_and_follows_the_mask(sky, command,
     command("restore", frame, flags=["--probability-out", "chance.npy"])
     assert chance.dtype == np.float32 and np.array_equal(chance, np.load(tmp_path / "chance.npy"))
     assert hits.sum() > 50 and chance[hits].min() > 0.5 and chance[~hits].mean() < 0.001
+
+
+@pytest.mark.parametrize("dust", [False, True])
+def test_a_survey_stored_for_an_earlier_detector_still_serves(dust):
+    state = (Path(__file__).parents[2] / "tests" / "samples" / "survey-2.json").read_text()
+    stored = ar2d.Survey("frame", "none", 10.0, None, 1.0, [], 0.0, "", state)
+    # This frame is less noisy than the one that was surveyed, whose noise must still be reported.
+    frame = np.random.default_rng(1).normal(1000, 7, (80, 80)).round()
+    frame[20, 30] = 1300
+    reports = []
+    restored = ar2d.restore(frame, survey=stored, dust=dust, report=reports.append)
+    assert abs(restored[20, 30] - 1000) < 30 and (restored != frame).sum() <= (9 if dust else 1)
+    assert reports[0].survey.noise == pytest.approx(10, 0.1)
 
 
 def test_a_survey_stored_by_the_first_releases_still_serves():
