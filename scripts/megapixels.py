@@ -1,4 +1,4 @@
-"""Prints the manual's figures for large pictures: denoising, dust and classes.
+"""Prints the manual's figures for large pictures: a clean one, denoising, dust and classes.
 
 Needs GNU time.
 """
@@ -34,6 +34,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         Image.fromarray(photo).save(folder / "photo.jpg", quality=92)
+        clean = spread(data.coffee(), 4000, 6000)
+        Image.fromarray(clean).save(folder / "clean.jpg", quality=92)
         tifffile.imwrite(
             folder / "scan.tif", (film * [250, 240, 220] + 60 * grain).clip(0, 65535).astype("u2")
         )
@@ -47,6 +49,8 @@ def main() -> None:
         )
         print_row("Work", "Seconds", "Peak MB", is_header=True)
         for label, words in {
+            "a clean 24-megapixel colour JPEG": "restore clean.jpg -o out.png",
+            "the same, only decoded and encoded": "restore clean.jpg --outliers none -o out.png",
             "`--denoise`, a 24-megapixel colour JPEG": "restore photo.jpg --denoise -o out.png",
             "`--dust`, a 24-megapixel 16-bit colour scan": "restore scan.tif --dust -o out.tif",
             "classes by a model, 100 megapixels": "segment large.tif -m classes --model model",
