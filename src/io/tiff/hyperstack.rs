@@ -52,6 +52,7 @@ fn of_tifffile(text: &str) -> Option<Vec<(Axis, usize)>> {
 }
 
 /// Whether a description says how the file's own pages are laid out, and so fits no other file.
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
 pub(crate) fn is_layout(text: &str) -> bool {
     text.starts_with("ImageJ=") || text.contains("<OME") || text.starts_with("{\"shape\"")
 }
