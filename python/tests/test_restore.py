@@ -108,7 +108,7 @@ def test_a_warning_names_keywords_and_sure_hits_raise_none(sky, recwarn):
     ("error", "words", "image", "keywords"),
     [
         (ValueError, "rows and columns", np.zeros(9), {}),
-        (ValueError, "at least 4x4", np.zeros((2, 9)), {}),
+        (ValueError, "at least 4x4", np.zeros((3, 3)), {}),
         (ValueError, "channel_axis=-1", np.zeros((9, 9, 3)), {}),
         (ValueError, "no axis 5", np.zeros((9, 9, 3)), {"channel_axis": 5}),
         (TypeError, "integers or floats", np.zeros((9, 9), complex), {}),
