@@ -84,6 +84,15 @@ impl<'a> Contrast<'a> {
         self.prominence(place) > LEAST_PROMINENCE
     }
 
+    /// Whether a pixel lies beside a gap and within one level of its other neighbours. The background
+    /// is one-sided there, so the end of an even slope seems to stand out.
+    pub(super) fn ends_a_slope(&self, place: Place) -> bool {
+        let steps = || self.values.beside(place).map(|near| self.values[near] - self.values[place]);
+        steps().any(f32::is_nan)
+            && !steps().all(f32::is_nan)
+            && steps().all(|step| step.is_nan() || step.abs() < 1.5 * self.levels.step)
+    }
+
     /// In raster order. The area must lie a vector or more from the right border.
     pub(super) fn candidates(&self, level: Level, area: &Area) -> Vec<Place> {
         dispatch!(level, simd => candidates(simd, self, area))

@@ -256,7 +256,8 @@ impl<'a> Detector<'a> {
             fills: Vec::new(),
             is_crowded: self.is_crowded,
         };
-        let candidates = self.subject.own.candidates(self.level, area);
+        let mut candidates = self.subject.own.candidates(self.level, area);
+        candidates.retain(|&place| !self.subject.own.ends_a_slope(place));
         self.spread(self.subject, area, (candidates, Suspicion::None), &mut found);
         found
     }
