@@ -64,13 +64,13 @@ def cluster(frame: np.ndarray, folder: Path) -> None:
 
     print_row("MB/s", "One process", "Dask", is_header=True)
     alone = rate(lambda: ar2d.restore(whole, threads=2))
-    with workers(0) as own, Client(own):
+    with workers(0) as cluster, Client(cluster):
         ar2d.restore(da.from_array(chunk, chunks=1024)).compute()  # The workers import ar2d.
         held = da.from_zarr(folder / "in.zarr").persist()
         wait(held)
         print_row("in memory", alone, rate(lambda: wait(ar2d.restore(held).persist())))
     alone = rate(through_zarr)
-    with workers(WORKER_MEMORY) as own, Client(own):
+    with workers(WORKER_MEMORY) as cluster, Client(cluster):
         ar2d.restore(da.from_array(chunk, chunks=1024)).compute()
         source = da.from_zarr(folder / "in.zarr")
         shared = rate(lambda: ar2d.restore(source).to_zarr(folder / "out.zarr"))

@@ -41,7 +41,7 @@ def main() -> None:
         small, large = (
             indices(options.program, clean, predicted(noisy, estimator, side)) for side in (8, 57)
         )
-        print_row(estimator.upper(), small, ", ".join(f"{own:.3f}" for own in published), large)
+        print_row(estimator.upper(), small, ", ".join(f"{figure:.3f}" for figure in published), large)
 
     print()
     print_row(

@@ -36,11 +36,13 @@ mod robust;
 mod runner;
 mod score;
 mod segment;
+mod series;
 mod setters;
 mod simd;
 mod simulate;
 mod stream;
 mod text;
+mod wording;
 
 #[cfg(feature = "cli")]
 #[doc(hidden)]
@@ -67,8 +69,8 @@ pub use progress::Progress;
 #[doc(hidden)]
 pub use restore::training;
 pub use restore::{
-    BadLine, Damage, Defects, Denoise, Lines, Method, Mosaic, Outliers, Part, Report,
-    RestoreOptions, Restored, Restorer, Scene, Series, Survey, defects, restore,
+    BadLine, Damage, Denoise, Lines, Method, Mosaic, Outliers, Part, Report, RestoreOptions,
+    Restored, Restorer, Scene, Survey, restore,
 };
 pub use robust::loss::Psi;
 pub use runner::Runner;
@@ -77,7 +79,12 @@ pub use segment::{
     ClassModel, ClassOptions, Classes, Edges, Object, ObjectOptions, Region, Regions,
     SegmentOptions, Teacher, classes, edges, objects, regions, residual,
 };
+pub use series::Series;
+pub use series::defects::{Defects, defects};
 pub use simulate::{
     Contaminated, Contamination, Innovations, SimulateOptions, contaminate, simulate,
 };
 pub use stream::{FileReport, restore_file};
+// The Python package shares these with the command line.
+#[doc(hidden)]
+pub use wording::{Choice, FrontEnd};

@@ -1,24 +1,15 @@
 //! Chained setters for the public options.
 
-/// Gives each listed field a setter of its name, with a doctest on the example value.
+/// Gives each listed field a setter of its name. An optional field's setter wraps its value.
 macro_rules! setters {
-    (
-        $options:ident { $($field:ident: $type:ty = $example:expr,)* }
-        optional { $($maybe:ident: $inner:ty = $some:expr,)* }
-    ) => {
+    ($options:ident { $($field:ident: $type:ty,)* } optional { $($maybe:ident: $inner:ty,)* }) => {
         impl $options {
-            $(setters!(@one $options, $field, $type, $example, "", std::convert::identity);)*
-            $(setters!(@one $options, $maybe, $inner, $some, "Some", Some);)*
+            $(setters!(@one $field, $type, std::convert::identity);)*
+            $(setters!(@one $maybe, $inner, Some);)*
         }
     };
-    (@one $options:ident, $field:ident, $type:ty, $example:expr, $wrapper:literal, $wrap:expr) => {
-        #[doc = concat!(
-            "Sets [`", stringify!($field), "`](#structfield.", stringify!($field), ").\n\n```\n",
-            "let options = ar2d::", stringify!($options), "::default().",
-            stringify!($field), "(", stringify!($example), ");\n",
-            "assert_eq!(options.", stringify!($field), ", ",
-            $wrapper, "(", stringify!($example), "));\n```"
-        )]
+    (@one $field:ident, $type:ty, $wrap:expr) => {
+        #[doc = concat!("Sets [`", stringify!($field), "`](#structfield.", stringify!($field), ").")]
         #[must_use]
         pub fn $field(mut self, value: $type) -> Self {
             self.$field = $wrap(value);

@@ -12,7 +12,7 @@ from . import dust, examples, fit, hits, library, network, reference, report, sh
 from .examples import Examples
 
 ROOT = Path(__file__).parent.parent
-SHIPPED = ROOT / "src" / "restore" / "detect"
+SHIPPED = ROOT / "src" / "restore" / "network"
 # How many pages or scans each network learns from, and in how many steps.
 EFFORT = {"hits": (160_000, 45_000), "dust": (24_000, 20_000)}
 # The seeds below this one make the pages that are set aside.

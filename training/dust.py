@@ -1,5 +1,5 @@
 """The network that finds dust: a U-Net, which sees a scan at a half, a quarter and an eighth of its
-size. `src/restore/detect/dust.rs` runs the same layers."""
+size. `src/restore/network/dust.rs` runs the same layers."""
 
 from pathlib import Path
 from typing import Any

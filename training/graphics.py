@@ -183,8 +183,8 @@ def sprite(rng: Rng, side: int, colours: int) -> Array:
     """Indices into a palette: shaded patches with outlines, speckles and lone highlights."""
     shape = (side, side)
     field = clouds(rng, shape, log_uniform(rng, 1.5, 12)) + rng.uniform(0, 0.4) * white(rng, shape)
-    own = rng.integers(colours, size=rng.integers(2, 8))
-    indices = own[((np.tanh(field) + 1) / 2.001 * len(own)).astype(int)].astype("i4")
+    inks = rng.integers(colours, size=rng.integers(2, 8))
+    indices = inks[((np.tanh(field) + 1) / 2.001 * len(inks)).astype(int)].astype("i4")
     for _ in range(rng.integers(5)):
         corners = rng.integers(side, size=(2, 2)).tolist()
         draw = cv2.rectangle if chance(rng, 0.6) else cv2.line

@@ -56,9 +56,9 @@ def evaluate(weights: Weights, batch: dict[str, Any]) -> dict[str, Any]:
     # Products with this are much faster than indexing by page, whose gradient is a scatter.
     is_of_page = jax.nn.one_hot(batch["page"], len(statistics))
 
-    def layer(name: str, own: Any, shared: Any = None) -> Any:
-        matrix, count = weights[name]["matrix"], own.shape[1]
-        sums = own @ matrix[:count] + weights[name]["bias"]
+    def layer(name: str, inputs: Any, shared: Any = None) -> Any:
+        matrix, count = weights[name]["matrix"], inputs.shape[1]
+        sums = inputs @ matrix[:count] + weights[name]["bias"]
         return sums if shared is None else sums + is_of_page @ (shared @ matrix[count:])
 
     trunk = relu(layer("trunk2", relu(layer("trunk1", batch["features"], statistics))))

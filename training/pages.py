@@ -127,9 +127,9 @@ def is_noise(levels: Array, without_grain: Array) -> bool:
     def detail(image: Array) -> Array:
         return blur(((image - blur(image, 1.5)) ** 2).mean(2), 3)
 
-    own, whole = detail(without_grain), detail(levels)
+    of_picture, whole = detail(without_grain), detail(levels)
     is_flat = whole <= np.quantile(whole, 0.35)
-    return bool(own[is_flat].mean() < 0.5 * whole[is_flat].mean())
+    return bool(of_picture[is_flat].mean() < 0.5 * whole[is_flat].mean())
 
 
 def photo_page(rng: Rng, shape: Shape) -> Page:

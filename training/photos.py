@@ -107,8 +107,8 @@ def real_photo(rng: Rng) -> Array:
 
 def photo(rng: Rng, shape: Shape, zoom: float = 1, is_aliased: bool = False) -> Array:
     if chance(rng, 0.8):
-        own = 1 if chance(rng, 0.5) and not is_aliased else log_uniform(rng, 0.3, 0.95)
-        image = view(rng, real_photo(rng), shape, zoom * own, is_aliased)
+        shrink = 1 if chance(rng, 0.5) and not is_aliased else log_uniform(rng, 0.3, 0.95)
+        image = view(rng, real_photo(rng), shape, zoom * shrink, is_aliased)
         if chance(rng, 0.4):
             return image
         image = image[..., rng.permutation(3)] * log_uniform(rng, 0.8, 1.25, 3).astype("f4")

@@ -17,23 +17,23 @@ def report(weights: Weights, examples: Examples) -> None:
     entropy = np.logaddexp(0, found["odds"]) - label * found["odds"]
     print("kind        entropy  damage found  sound changed  candidates  past the gate  lost there")
     for number, kind in enumerate(KINDS):
-        own, pages = kinds == number, (examples.kind == number).sum()
-        if not own.any():
+        of_kind, pages = kinds == number, (examples.kind == number).sum()
+        if not of_kind.any():
             continue
-        damaged, flagged = own & (label == 1), own & (belief > 0.5)
+        damaged, flagged = of_kind & (label == 1), of_kind & (belief > 0.5)
         print(
-            f"{kind:<11} {entropy[own].mean():7.4f}"
+            f"{kind:<11} {entropy[of_kind].mean():7.4f}"
             f" {share[damaged & flagged].sum() / max(share[damaged].sum(), 1e-12):13.1%}"
-            f" {share[flagged & (label == 0)].sum() / pages:14.4%} {share[own].sum() / pages:11.2%}"
-            f" {share[own & passes].sum() / pages:14.2%}"
+            f" {share[flagged & (label == 0)].sum() / pages:14.4%} {share[of_kind].sum() / pages:11.2%}"
+            f" {share[of_kind & passes].sum() / pages:14.2%}"
             f" {share[flagged & ~passes].sum() / max(share[flagged].sum(), 1e-12):11.2%}"
         )
     print("\nprobability  stated  true")
     edges = [0, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 1]
     for low, high in zip(edges, edges[1:], strict=False):
-        own = (belief > low) & (belief <= high)
-        if own.any():
-            print(f"{low:4} to {high:<4} {belief[own].mean():6.3f} {label[own].mean():5.3f}")
+        in_bin = (belief > low) & (belief <= high)
+        if in_bin.any():
+            print(f"{low:4} to {high:<4} {belief[in_bin].mean():6.3f} {label[in_bin].mean():5.3f}")
     print()
     for name, odds, truth in zip(FACTS[:-1], found["facts"].T, examples.facts.T, strict=False):
         is_right = ((odds > 0) == truth)[~np.isnan(truth)]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from ._kinds import Meaning, bare, is_dask, is_xarray, like
+from ._kinds import Array, Meaning, bare, is_dask, is_xarray, like
 
 Nodata = float | Sequence[float] | None
 
@@ -137,11 +137,12 @@ class Image:
 
     def labelled(
         self, result: Any, meaning: Meaning, *, has_channels: bool = True, has_frames: bool = True
-    ) -> Any:
+    ) -> Array:
         """A result as the kind of array that was given. It may lack the first axis of frames."""
         without = [] if has_channels or self.channel_axis is None else [self.channel_axis]
         without += [] if has_frames else [int(self.channel_axis == 0)]
-        return like(self.given, result, meaning, tuple(without))
+        labelled: Array = like(self.given, result, meaning, tuple(without))
+        return labelled
 
 
 def with_mask_of(

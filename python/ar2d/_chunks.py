@@ -97,7 +97,7 @@ def recut(frames: Any, rows: list[list[Span]], cols: list[list[Span]]) -> Any:
     for index, windows in bundles.items():
         key = (f"pieces-{name}", *index)
         graph[key] = Task(key, _bundle, windows, TaskRef((frames.name, *index)))
-    lengths = (tuple(own[-1].new[1] for own in axis) for axis in (down, across))
+    lengths = (tuple(pieces[-1].new[1] for pieces in axis) for axis in (down, across))
     chunks = (*frames.chunks[:-3], *lengths, frames.chunks[-1])
     layers = HighLevelGraph.from_collections(name, graph, dependencies=[frames])
     return da.Array(layers, name, chunks, meta=frames._meta)

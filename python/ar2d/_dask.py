@@ -57,11 +57,11 @@ def _restore_block(
     )
     is_split = len(cuts[0]) * len(cuts[1]) > 1
     part = ((sum(cuts[0]), sum(cuts[1])), (top, bottom), (left, right)) if is_split else None
-    own = block[..., min(top, margin) :, min(left, margin) :, :][
+    core = block[..., min(top, margin) :, min(left, margin) :, :][
         ..., : bottom - top, : right - left, :
     ]
-    result = np.empty(own.shape, own.dtype)
-    maps = _maps(own, wanted)
+    result = np.empty(core.shape, core.dtype)
+    maps = _maps(core, wanted)
     for index in np.ndindex(block.shape[:-3]):
         arrays = {name: array[index] for name, array in zip(names, extras, strict=True)}
         survey = surveys[index].item() if isinstance(surveys, np.ndarray) else surveys
@@ -75,9 +75,8 @@ def _restore_block(
             **{name: array[index] for name, array in maps.items()},
             **arrays,
         )
-        # A part's change of signal says little of the frame's.
-        warn(text for text in done.warnings if not (is_split and "total signal" in text))
-    return maps[wanted] if wanted in maps else with_mask_of(own, result, maps.get("mask"))
+        warn(done.warnings)
+    return maps[wanted] if wanted in maps else with_mask_of(core, result, maps.get("mask"))
 
 
 def restore_lazily(
@@ -91,9 +90,9 @@ def restore_lazily(
     if np.isnan(frames.shape).any():
         raise ValueError("the array's size is unknown; call compute_chunk_sizes() first")
     settings = settings._replace(keywords={"threads": 1, **settings.keywords})
-    if "noise" in extras and survey is None and settings.keywords.get("scene") is None:
-        # The sample is surveyed without its noise, which makes it a frame.
-        settings = settings._replace(keywords={**settings.keywords, "scene": "frame"})
+    if "noise" in extras and survey is None:
+        # The sample is surveyed without its noise, so the library is told that there is one.
+        settings = settings._replace(keywords={**settings.keywords, "states_noise": True})
     # Wrong settings are refused now, and not in every task.
     tiny = np.zeros((4, 4, frames.shape[-1]), frames.dtype)
     restore_frame(tiny, tiny.copy(), settings, survey=survey)
@@ -177,11 +176,12 @@ def restore_series_lazily(
     source: Image,
     settings: Settings,
     extras: dict[str, Any],
-    shared: tuple[Survey | None, list[list[int]]],
+    survey: Survey | None,
+    others: list[list[int]],
     wanted: Wanted,
 ) -> Any:
     """One task for each exposure, which holds that and the few that it is compared with."""
-    (survey, others), shape = shared, source.frames.shape
+    shape = source.frames.shape
     settings = settings._replace(keywords={"threads": 1, **settings.keywords})
     tiny = np.zeros((4, 4, shape[-1]), source.frames.dtype)
     restore_frame(tiny, tiny.copy(), settings, survey=survey, others=[tiny])

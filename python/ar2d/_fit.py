@@ -4,15 +4,20 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import NormalDist
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from . import _native, _tables
 from ._arrays import Image, Nodata, buffer, markers
-from ._results import in_python_terms, warn
+from ._results import warn
 
 Terms = str | Sequence[str] | Mapping[str, Any] | None
+# The keywords that the compiled code reads.
+_KEYWORDS = (
+    "estimator trend order lag mean cells keep_outliers no_nugget as_published psi score positions "
+    "threads"
+).split()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,7 +46,7 @@ class Fit:
     lsd : float or None
     rho, variance : dict or None
     soil : ndarray or None
-        What the soil adds at each cell.
+        The spatial effect at each cell.
     """
 
     names: list[str]
@@ -78,7 +83,7 @@ class Fit:
             raise ValueError(f"alpha={alpha} is no probability; give 0.05 for 95% intervals")
         normal = NormalDist().inv_cdf(1 - alpha / 2)
         degrees = self._degrees or [None] * len(self.params)
-        quantiles = [_native.student_quantile(alpha, own) if own else normal for own in degrees]
+        quantiles = [_native.student_quantile(alpha, df) if df else normal for df in degrees]
         return self.params[:, None] + np.outer(quantiles * self.bse, [-1, 1])
 
     def cov_params(self) -> np.ndarray:
@@ -102,7 +107,7 @@ def _laid_out(
     values, covariates, factors, positions, notes = _native.lay_out(
         _tables.lines(table), fields, names, markers(nodata)
     )
-    warn(map(in_python_terms, notes), stacklevel=4)
+    warn(notes, stacklevel=4)
     shape = [len(axis) for axis in positions]
     columns: list[Any] = [*covariates, *factors]
     grids = (np.reshape(column, shape) for column in columns)
@@ -121,7 +126,18 @@ def fit(
     row_field: str = "row",
     col_field: str = "col",
     nodata: Nodata = None,
-    **options: Any,
+    trend: int | None = None,
+    order: int | None = None,
+    lag: Sequence[tuple[int, int]] | None = None,
+    mean: float | None = None,
+    cells: bool = False,
+    keep_outliers: bool = False,
+    no_nugget: bool = False,
+    as_published: bool = False,
+    psi: Literal["bisquare", "huber"] = "bisquare",
+    score: Literal["mallows", "hampel"] = "mallows",
+    positions: Sequence[Sequence[float]] | None = None,
+    threads: int | None = None,
 ) -> Fit:
     """Fit an autoregressive model, with standard errors.
 
@@ -151,11 +167,15 @@ def fit(
     cells : bool
         Also judge each cell.
     keep_outliers, no_nugget : bool
-        For REML: set no plot aside; fit no error of each plot's own.
+        For REML: keep the plots that it would set aside as outliers; fit no nugget.
     as_published : bool
         BMM exactly as the papers define it.
     psi, score : str
         For RA, as on the command line.
+    positions : pair of sequences of float, optional
+        The positions of an array's rows and of its columns, by which plots are named.
+    threads : int, optional
+        By default all cores.
 
     Returns
     -------
@@ -166,6 +186,8 @@ def fit(
     RepairWarning
         If the intervals may mislead.
     """
+    arguments = locals()
+    options = {name: arguments[name] for name in _KEYWORDS}
     terms: list[Any] = [
         [given] if isinstance(given, str) else {} if given is None else given
         for given in (covariate, factor, random)
@@ -200,8 +222,8 @@ def fit(
         for given in terms[1:]
         for name, grid in given.items()
     ]
-    text, summary, (residuals, cells, covariance, soil) = _native.fit(
-        buffer(without_nodata(values)), covariates, factors, {**options, "estimator": estimator}
+    text, summary, (residuals, by_cell, covariance, soil) = _native.fit(
+        buffer(without_nodata(values)), covariates, factors, options
     )
 
     record = json.loads(text)
@@ -209,7 +231,7 @@ def fit(
     params, errors, p_values = (
         np.array([row[key] for row in rows], float) for key in ("value", "se", "p_value")
     )
-    beliefs = np.moveaxis(cells.reshape(*values.shape, -1), -1, 0) if cells.size else None
+    beliefs = np.moveaxis(by_cell.reshape(*values.shape, -1), -1, 0) if by_cell.size else None
     result = Fit(
         names=[row.get("name") or "({},{})".format(*row["lag"]) for row in rows],
         params=params,
@@ -218,7 +240,7 @@ def fit(
         resid=residuals.reshape(values.shape),
         mean=record["mean"]["value"],
         mean_se=record["mean"]["se"],
-        warnings=[in_python_terms(warning) for warning in record["warnings"]],
+        warnings=record["warnings"],
         cells=None
         if beliefs is None
         else dict(zip(("fitted", "outlier", "cleaned", "se"), beliefs, strict=True)),
@@ -231,7 +253,7 @@ def fit(
             for key in ("means", "lsd", "tests", "rho", "variance", "set_aside")
         },
         _degrees=[row["df"] for row in rows],
-        _summary=in_python_terms(summary),
+        _summary=summary,
         **{
             key: record[key]
             for key in ("scale", "outlier_share", "converged", "stability", "correlation_test")

@@ -105,7 +105,7 @@ def restore_frame(
         None if array is None else buffer(np.asarray(array)) for array in given
     )
     state = survey._state if survey else None
-    exposures = None if others is None else [described(own, settings.nodata) for own in others]
+    exposures = None if others is None else [described(other, settings.nodata) for other in others]
     extras = _Extras(mask, mask_in, protect, noise, probability, state, part, exposures)
     return report_from(
         *_native.restore(

@@ -5,9 +5,14 @@ Nothing here imports xarray or astropy: if one is not loaded, no argument can be
 
 import sys
 from copy import deepcopy
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
+
+# A result is of the kind that was given. Masked arrays and astropy's are NumPy arrays, and those
+# of xarray and Dask have the same interface.
+Array: TypeAlias = NDArray[Any]
 
 # What a result holds: the input's own samples; other numbers in its unit; or labels and scores.
 Meaning = Literal["samples", "numbers", "labels"]

@@ -1,39 +1,35 @@
 """Restoring, detecting and surveying."""
 
-from collections.abc import Callable
-from typing import Any, Literal, TypedDict, Unpack
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, overload
 
 import numpy as np
 
 from . import _native
 from ._arrays import Image, Nodata, described, is_addressable, with_mask_of
 from ._frame import MAPS, Settings, Wanted, companions, compared, each_frame, restore_frame
-from ._kinds import Meaning, is_dask
+from ._kinds import Array, is_dask
 from ._results import Report, Survey, survey_from, warn
 
 
-class Options(TypedDict, total=False):
-    method: Literal["repair", "predict"]
-    estimator: str
-    as_published: bool
-    block: int | Literal["whole"]
-    order: int
-    outliers: Literal["both", "bright", "dark", "none"]
-    sensitivity: float
-    max_width: int | Literal["auto"] | None
-    scene: Literal["auto", "photo", "frame"] | None
-    mosaic: Literal["auto", "none", "bayer", "xtrans"] | None
-    fwhm: float | None
-    grow: int
-    lines: Literal["none", "rows", "columns", "both"]
-    dust: bool
-    denoise: bool | float
-    denoise_strength: float
-    fill_missing: bool
-    threads: int | None
+# The keywords that the compiled code reads.
+KEYWORDS = (
+    "outliers sensitivity max_width grow lines dust denoise denoise_strength fill_missing scene "
+    "mosaic fwhm method estimator as_published block order threads"
+).split()
 
 
-def restore(
+def settings_from(arguments: Mapping[str, Any]) -> Settings:
+    """The settings among a function's arguments."""
+    keywords = {name: arguments[name] for name in KEYWORDS if arguments.get(name) is not None}
+    return Settings(arguments["nodata"], keywords)
+
+
+@overload
+def restore(image: Any, *, return_mask: Literal[False] = False, **keywords: Any) -> Array: ...
+@overload
+def restore(image: Any, *, return_mask: Literal[True], **keywords: Any) -> tuple[Array, Array]: ...
+def restore(  # type: ignore[misc]
     image: Any,
     *,
     channel_axis: int | str | None = None,
@@ -46,8 +42,26 @@ def restore(
     survey: Survey | None = None,
     series: bool | int = False,
     report: Callable[[Report], object] | None = None,
-    **options: Unpack[Options],
-) -> Any:
+    return_mask: bool = False,
+    outliers: Literal["both", "bright", "dark", "none"] = "both",
+    sensitivity: float = 1.0,
+    max_width: int | Literal["auto"] | None = None,
+    grow: int = 0,
+    lines: Literal["none", "rows", "columns", "both"] = "none",
+    dust: bool = False,
+    denoise: bool | float = False,
+    denoise_strength: float = 1.0,
+    fill_missing: bool = False,
+    scene: Literal["auto", "photo", "frame"] | None = None,
+    mosaic: Literal["auto", "none", "bayer", "xtrans"] | None = None,
+    fwhm: float | None = None,
+    method: Literal["repair", "predict"] = "repair",
+    estimator: str = "bmm",
+    as_published: bool = False,
+    block: int | Literal["whole"] = 16,
+    order: int = 2,
+    threads: int | None = None,
+) -> Array | tuple[Array, Array]:
     """Replace hot pixels, cosmic rays, specks and impulse noise; keep all else bit for bit.
 
     Parameters
@@ -75,18 +89,18 @@ def restore(
         or with this many before and after it, and filled from them. What they all show stays.
     report : callable, optional
         Gets the `Report` of each frame, as ``reports.append`` would. Not for Dask arrays.
+    return_mask : bool
+        Also return the mask of the replaced samples.
     outliers : {"both", "bright", "dark", "none"}
-        What to look for.
+        Which outliers to look for.
     sensitivity : float
         From 0.1 to 10. Above 1, the default, more is flagged.
     max_width : int, optional
-        The widest hit to remove, up to 12. By default as wide as the survey can tell from the
-        picture.
+        Largest defect to remove, in pixels, up to 12. Automatic by default.
     scene : {"auto", "photo", "frame"}
     mosaic : {"auto", "none", "bayer", "xtrans"}
     fwhm : float, optional
-        The width of the sharpest real detail, in pixels. Like the two before, it overrides the
-        survey.
+        The FWHM of the PSF, in pixels. Like the two before, it overrides the survey.
     grow : int
         Also replace the pixels within this many of a hit.
     lines : {"none", "rows", "columns", "both"}
@@ -94,10 +108,10 @@ def restore(
     dust : bool
         Also remove the dust, hairs and scratches of a scan.
     denoise : bool or float
-        Also remove grain: as much as is measured, or of this standard deviation. Every pixel may
+        Also remove noise: as much as is measured, or of this standard deviation. Every pixel may
         then change.
     denoise_strength : float
-        From 0.1 to 10. Below 1, the default, more grain stays.
+        From 0.1 to 10. Below 1, the default, more noise stays.
     fill_missing : bool
         Fill missing samples instead of keeping them.
     method, estimator, as_published, block, order
@@ -107,8 +121,10 @@ def restore(
 
     Returns
     -------
-    array
+    restored : array
         Of the kind, the shape and the dtype of `image`. For a Dask array it is lazy.
+    mask : array of bool
+        Only with `return_mask`. Of a Dask array it is a second lazy array, with tasks of its own.
 
     Warns
     -----
@@ -121,14 +137,15 @@ def restore(
     --------
     >>> ramp = np.add.outer(2 * np.arange(32), np.arange(32)).astype(np.uint16)
     >>> ramp[10, 10] = 900
-    >>> int(restore(ramp)[10, 10])
-    30
+    >>> restored, mask = restore(ramp, return_mask=True)
+    >>> int(restored[10, 10]), np.argwhere(mask).tolist()
+    (30, [[10, 10]])
     """
     source = Image(image, channel_axis, spectral_axis=spectral_axis, may_be_lazy=True)
     extras = companions(source, mask_in=mask_in, protect=protect, noise=noise)
-    return _run(
-        source, Settings(nodata, options), extras, (survey, series), out, report, wanted="image"
-    )
+    wanted: list[Wanted] = ["image", "mask"] if return_mask else ["image"]
+    results = _run(source, settings_from(locals()), extras, wanted, survey, series, out, report)
+    return (results[0], results[1]) if return_mask else results[0]
 
 
 def detect(
@@ -142,8 +159,25 @@ def detect(
     noise: Any = None,
     survey: Survey | None = None,
     series: bool | int = False,
-    **options: Unpack[Options],
-) -> Any:
+    outliers: Literal["both", "bright", "dark", "none"] = "both",
+    sensitivity: float = 1.0,
+    max_width: int | Literal["auto"] | None = None,
+    grow: int = 0,
+    lines: Literal["none", "rows", "columns", "both"] = "none",
+    dust: bool = False,
+    denoise: bool | float = False,
+    denoise_strength: float = 1.0,
+    fill_missing: bool = False,
+    scene: Literal["auto", "photo", "frame"] | None = None,
+    mosaic: Literal["auto", "none", "bayer", "xtrans"] | None = None,
+    fwhm: float | None = None,
+    method: Literal["repair", "predict"] = "repair",
+    estimator: str = "bmm",
+    as_published: bool = False,
+    block: int | Literal["whole"] = 16,
+    order: int = 2,
+    threads: int | None = None,
+) -> Array:
     """Find the samples that `restore` would replace, given the same arguments.
 
     Returns
@@ -153,9 +187,7 @@ def detect(
     """
     source = Image(image, channel_axis, spectral_axis=spectral_axis, may_be_lazy=True)
     extras = companions(source, mask_in=mask_in, protect=protect, noise=noise)
-    return _run(
-        source, Settings(nodata, options), extras, (survey, series), None, None, wanted="mask"
-    )
+    return _run(source, settings_from(locals()), extras, ["mask"], survey, series)[0]
 
 
 def probability(
@@ -169,15 +201,32 @@ def probability(
     noise: Any = None,
     survey: Survey | None = None,
     series: bool | int = False,
-    **options: Unpack[Options],
-) -> Any:
+    outliers: Literal["both", "bright", "dark", "none"] = "both",
+    sensitivity: float = 1.0,
+    max_width: int | Literal["auto"] | None = None,
+    grow: int = 0,
+    lines: Literal["none", "rows", "columns", "both"] = "none",
+    dust: bool = False,
+    denoise: bool | float = False,
+    denoise_strength: float = 1.0,
+    fill_missing: bool = False,
+    scene: Literal["auto", "photo", "frame"] | None = None,
+    mosaic: Literal["auto", "none", "bayer", "xtrans"] | None = None,
+    fwhm: float | None = None,
+    method: Literal["repair", "predict"] = "repair",
+    estimator: str = "bmm",
+    as_published: bool = False,
+    block: int | Literal["whole"] = 16,
+    order: int = 2,
+    threads: int | None = None,
+) -> Array:
     """Give each sample's probability of damage, with the arguments of `restore`.
 
     Returns
     -------
     array of float32
         Of the shape of `image`. It is calibrated on simulated images, 1 for a known defect, and 0
-        for a sample that nothing casts doubt on.
+        for a sample that was never suspected.
 
     Examples
     --------
@@ -188,15 +237,7 @@ def probability(
     """
     source = Image(image, channel_axis, spectral_axis=spectral_axis, may_be_lazy=True)
     extras = companions(source, mask_in=mask_in, protect=protect, noise=noise)
-    return _run(
-        source,
-        Settings(nodata, options),
-        extras,
-        (survey, series),
-        None,
-        None,
-        wanted="probability",
-    )
+    return _run(source, settings_from(locals()), extras, ["probability"], survey, series)[0]
 
 
 def survey(
@@ -205,9 +246,26 @@ def survey(
     channel_axis: int | str | None = None,
     spectral_axis: int | str | None = None,
     nodata: Nodata = None,
-    **options: Unpack[Options],
+    outliers: Literal["both", "bright", "dark", "none"] = "both",
+    sensitivity: float = 1.0,
+    max_width: int | Literal["auto"] | None = None,
+    grow: int = 0,
+    lines: Literal["none", "rows", "columns", "both"] = "none",
+    dust: bool = False,
+    denoise: bool | float = False,
+    denoise_strength: float = 1.0,
+    fill_missing: bool = False,
+    scene: Literal["auto", "photo", "frame"] | None = None,
+    mosaic: Literal["auto", "none", "bayer", "xtrans"] | None = None,
+    fwhm: float | None = None,
+    method: Literal["repair", "predict"] = "repair",
+    estimator: str = "bmm",
+    as_published: bool = False,
+    block: int | Literal["whole"] = 16,
+    order: int = 2,
+    threads: int | None = None,
 ) -> Survey:
-    """Learn a frame's scene, mosaic, noise, optics and damage from a bounded sample of it.
+    """Learn a frame's scene, mosaic, noise, PSF and damage from a bounded sample of it.
 
     The arguments are those of `restore`. Of a stack, the first frame is surveyed, as the command
     line reports it.
@@ -222,7 +280,8 @@ def survey(
         from ._dask import sample
 
         frame, whole = sample(frame).compute(), frame.shape[:2]
-    return survey_from(*_native.survey(described(frame, nodata), whole, options))
+    keywords = settings_from(locals()).keywords
+    return survey_from(*_native.survey(described(frame, nodata), whole, keywords))
 
 
 def _checked(out: object, like: np.ndarray) -> np.ndarray:
@@ -239,14 +298,13 @@ def _run(
     source: Image,
     settings: Settings,
     extras: dict[str, Any],
-    shared: tuple[Survey | None, bool | int],
-    out: np.ndarray | None,
-    report: Callable[[Report], object] | None,
-    *,
-    wanted: Wanted,
-) -> Any:
-    survey, others = shared[0], compared(source, shared[1])
-    meaning: Meaning = "samples" if wanted == "image" else "labels"
+    wanted: list[Wanted],
+    survey: Survey | None,
+    series: bool | int,
+    out: np.ndarray | None = None,
+    report: Callable[[Report], object] | None = None,
+) -> list[Array]:
+    others = compared(source, series)
     if not isinstance(survey, Survey | None):
         raise TypeError("survey must be what ar2d.survey returned")
     if is_dask(source.data):
@@ -257,11 +315,15 @@ def _run(
             )
         from ._dask import restore_lazily, restore_series_lazily
 
-        if others is not None:
-            lazy = restore_series_lazily(source, settings, extras, (survey, others), wanted)
-        else:
-            lazy = restore_lazily(source, settings, extras, survey, wanted)
-        return source.labelled(lazy, meaning)
+        def lazily(name: Wanted) -> Any:
+            if others is not None:
+                return restore_series_lazily(source, settings, extras, survey, others, name)
+            return restore_lazily(source, settings, extras, survey, name)
+
+        return [
+            source.labelled(lazily(name), "samples" if name == "image" else "labels")
+            for name in wanted
+        ]
 
     data, messages = source.data, []
     result = np.empty_like(data, subok=False) if out is None else _checked(out, data)
@@ -271,7 +333,7 @@ def _run(
     maps = {
         name: np.empty(data.shape, dtype)
         for name, dtype in MAPS.items()
-        if name == wanted or name == "mask" and unmasks
+        if name in wanted or name == "mask" and unmasks
     }
     is_direct = is_addressable(result) and not np.may_share_memory(result, data)
     # The exposures of a series are compared as they were.
@@ -280,21 +342,26 @@ def _run(
     def restore_one(index: tuple[int, ...], settings: Settings) -> Report:
         target = source.arranged(result)[index]
         output = target if is_direct else np.empty(target.shape, target.dtype)
-        own = {name: array[index] for name, array in extras.items()}
-        own |= {name: source.arranged(array)[index] for name, array in maps.items()}
+        arrays = {name: array[index] for name, array in extras.items()}
+        arrays |= {name: source.arranged(array)[index] for name, array in maps.items()}
         near = [frames[(other, *index[1:])] for other in others[index[0]]] if others else None
-        done = restore_frame(frames[index], output, settings, survey=survey, others=near, **own)
+        done = restore_frame(frames[index], output, settings, survey=survey, others=near, **arrays)
         if not is_direct:
             target[...] = output
         return done
 
-    are_apart = all(source.arranged(own).flags.c_contiguous for own in (result, *maps.values()))
+    are_apart = all(source.arranged(array).flags.c_contiguous for array in (result, *maps.values()))
     for done in each_frame(restore_one, source, settings, are_apart):
         messages += done.warnings
         if report:
             report(done)
     warn(messages, stacklevel=4)
-    if wanted in maps:
-        return source.labelled(maps[wanted], meaning)
-    mask = maps.get("mask")
-    return out if out is not None else source.labelled(with_mask_of(data, result, mask), meaning)
+
+    def finished(name: Wanted) -> Any:
+        if name != "image":
+            return source.labelled(maps[name], "labels")
+        if out is not None:
+            return out
+        return source.labelled(with_mask_of(data, result, maps.get("mask")), "samples")
+
+    return [finished(name) for name in wanted]

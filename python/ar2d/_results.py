@@ -1,7 +1,6 @@
 """What a restoration says of itself."""
 
 import json
-import re
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -10,20 +9,6 @@ from typing import Any
 
 class RepairWarning(UserWarning):
     """A result deserves a second look."""
-
-
-def in_python_terms(text: str) -> str:
-    """A message with keywords in place of the command line's flags."""
-
-    def keyword(flag: re.Match[str]) -> str:
-        name, value = flag[1].replace("-", "_"), flag.groupdict().get("value") or ""
-        return f"{name}={value if value.isdigit() or not value else repr(value)}"
-
-    text = text.replace("--mask-out", "ar2d.detect")
-    text = re.sub(
-        r"--(denoise|dust|keep-outliers|no-nugget)(?![\w-])", lambda on: f"{keyword(on)}True", text
-    )
-    return re.sub(r"--([a-z][a-z-]+)(?: (?P<value>\d+|both|ls|bmm|mixture|reml)\b)?", keyword, text)
 
 
 def warn(messages: Iterable[str], stacklevel: int = 3) -> None:
@@ -44,7 +29,7 @@ class Survey:
     noise_correlation : float
         Between neighbouring pixels.
     fwhm : float or None
-        The width of the sharpest real detail, in pixels.
+        The FWHM of the PSF, in pixels.
     step : float
         The usual distance between adjacent values.
     gaps : list of float
@@ -93,6 +78,4 @@ def report_from(record: str, learnt: tuple[str, str, str] | None) -> Report:
     fields = {
         name: value for name, value in json.loads(record).items() if name in Report.__annotations__
     }
-    for name in "warnings", "suggestions":
-        fields[name] = [in_python_terms(text) for text in fields[name]]
     return Report(**fields, survey=learnt and survey_from(*learnt))

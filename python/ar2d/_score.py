@@ -8,7 +8,7 @@ import numpy as np
 
 from . import _native
 from ._arrays import Image, Nodata, described
-from ._results import in_python_terms, warn
+from ._results import warn
 
 
 @dataclass(frozen=True)
@@ -76,8 +76,8 @@ def score(
     type_range = None
     if data_range is None and first.dtype.kind != "f":
         data_range = type_range = 1 if first.dtype == bool else 2 ** (8 * first.itemsize) - 1
-    doubt = _native.doubt_of_scale([_extent(first), _extent(second)], type_range)
-    warn([in_python_terms(doubt)] if doubt else [])
+    warning = _native.scale_warning([_extent(first), _extent(second)], type_range)
+    warn([warning] if warning else [])
     common = np.result_type(first, second)
     planes = [
         np.moveaxis(array, (-3, -2), (0, 1)).reshape(*first.shape[-3:-1], -1)

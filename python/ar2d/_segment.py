@@ -6,13 +6,14 @@ import numpy as np
 
 from . import _native
 from ._arrays import Image, Nodata, buffer, described, with_mask_of
+from ._kinds import Array
 
 Block = int | Literal["whole"]
 
 
 def _segment(
     source: Image, dtype: type, nodata: Nodata, wants_strength: bool, **keywords: object
-) -> Any:
+) -> list[Array]:
     has_channels = dtype is np.float32
     result: np.ndarray = np.empty(
         source.frames.shape if has_channels else source.frames.shape[:-1], dtype
@@ -24,11 +25,11 @@ def _segment(
             described(source.frames[index], nodata), buffer(result[index]), map_, keywords
         )
     if has_channels:
-        return source.labelled(with_mask_of(source.data, source.as_given(result)), "numbers")
+        return [source.labelled(with_mask_of(source.data, source.as_given(result)), "numbers")]
     labels = source.labelled(result, "labels", has_channels=False)
     if strength is None:
-        return labels
-    return labels, source.labelled(strength, "labels", has_channels=False)
+        return [labels]
+    return [labels, source.labelled(strength, "labels", has_channels=False)]
 
 
 def residual(
@@ -39,7 +40,7 @@ def residual(
     block: Block = 16,
     nodata: Nodata = None,
     threads: int | None = None,
-) -> Any:
+) -> Array:
     """Subtract from each sample its prediction by the model of its block.
 
     Parameters
@@ -63,7 +64,7 @@ def residual(
         estimator=estimator,
         block=block,
         threads=threads,
-    )
+    )[0]
 
 
 def edges(
@@ -76,7 +77,7 @@ def edges(
     block: Block = 16,
     nodata: Nodata = None,
     threads: int | None = None,
-) -> Any:
+) -> Array | tuple[Array, Array]:
     """Find boundaries one pixel wide, whatever the texture and the outliers.
 
     Parameters
@@ -94,7 +95,8 @@ def edges(
         Without the axis of the channels.
     """
     keywords = {"threshold": threshold, "estimator": estimator, "block": block, "threads": threads}
-    return _segment(Image(image, channel_axis), np.bool_, nodata, strength, **keywords)
+    found = _segment(Image(image, channel_axis), np.bool_, nodata, strength, **keywords)
+    return (found[0], found[1]) if strength else found[0]
 
 
 def regions(
@@ -107,7 +109,7 @@ def regions(
     block: Block = 16,
     nodata: Nodata = None,
     threads: int | None = None,
-) -> Any:
+) -> Array | tuple[Array, Array]:
     """Label the regions of an image by their boundaries, colour and texture.
 
     Parameters
@@ -126,4 +128,5 @@ def regions(
         Labels from 0 on, the largest region first, without the axis of the channels.
     """
     keywords = {"regions": regions, "estimator": estimator, "block": block, "threads": threads}
-    return _segment(Image(image, channel_axis), np.uint16, nodata, strength, **keywords)
+    found = _segment(Image(image, channel_axis), np.uint16, nodata, strength, **keywords)
+    return (found[0], found[1]) if strength else found[0]

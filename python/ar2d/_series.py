@@ -1,6 +1,6 @@
 """Combining exposures, and mapping a detector's defects."""
 
-from typing import Any, Literal, Unpack
+from typing import Any, Literal
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from . import _native
 from ._arrays import Image, Nodata, buffer, described
 from ._frame import compared
 from ._kinds import is_dask
-from ._restore import Options, restore
+from ._restore import restore
 
 
 def _stack(given: Any, channel_axis: int | str | None) -> Image:
@@ -43,7 +43,7 @@ def combine(
     mask_in: Any = None,
     protect: Any = None,
     series: bool | int = True,
-    **options: Unpack[Options],
+    **options: Any,
 ) -> Any:
     """Average aligned exposures of one scene, without their cosmic rays.
 

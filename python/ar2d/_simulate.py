@@ -1,12 +1,13 @@
 """Fields and outliers to test on."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from . import _native
 from ._arrays import Image, buffer, described, with_mask_of
+from ._kinds import Array
 
 # The parameters of each kind, in the order that the compiled code takes them, with the papers'
 # values.
@@ -23,7 +24,22 @@ _KINDS: dict[str, dict[str, Any]] = {
 _SEED_STEP = 0x9E3779B97F4A7C15
 
 
-def simulate(size: int | tuple[int, int], phi: Sequence[float], **options: Any) -> np.ndarray:
+def simulate(
+    size: int | tuple[int, int],
+    phi: Sequence[float],
+    *,
+    order: int | None = None,
+    lag: Sequence[tuple[int, int]] | None = None,
+    innovations: Literal["normal", "student", "mixture"] = "normal",
+    df: float | None = None,
+    mixture_rate: float | None = None,
+    mixture_scale: float | None = None,
+    scale: float = 1.0,
+    mean: float = 0.0,
+    zero_borders: bool = False,
+    seed: int = 1,
+    threads: int | None = None,
+) -> np.ndarray:
     """Simulate an autoregressive field.
 
     Parameters
@@ -37,7 +53,7 @@ def simulate(size: int | tuple[int, int], phi: Sequence[float], **options: Any) 
     lag : sequence of (int, int), optional
         Use these lags.
     innovations : {"normal", "student", "mixture"}
-        Student's takes ``df``, and the mixture ``mixture_rate`` and ``mixture_scale``.
+        Student's takes `df` (3), and the mixture `mixture_rate` (0.1) and `mixture_scale` (5).
     scale, mean : float
     zero_borders : bool
         Start from zeros, without a burn-in.
@@ -48,6 +64,8 @@ def simulate(size: int | tuple[int, int], phi: Sequence[float], **options: Any) 
     -------
     ndarray of float64
     """
+    given = {name: value for name, value in locals().items() if value is not None}
+    options = {name: value for name, value in given.items() if name not in ("size", "phi")}
     shape = [int(side) for side in np.broadcast_to(size, 2)]
     if min(shape) < 1:
         raise ValueError(f"a size of {size} is empty; give at least one row and one column")
@@ -61,8 +79,13 @@ def contaminate(
     *,
     seed: int = 1,
     channel_axis: int | str | None = None,
-    **parameters: Any,
-) -> Any:
+    range: tuple[float, float] | None = None,
+    scale: float | None = None,
+    df: float | None = None,
+    amount: float | None = None,
+    mean: float | None = None,
+    phi: Sequence[float] | None = None,
+) -> Array:
     """Hit each sample independently with an outlier.
 
     Parameters
@@ -83,6 +106,8 @@ def contaminate(
     array
         Of the kind, the shape and the dtype of `image`.
     """
+    given = {"range": range, "scale": scale, "df": df, "amount": amount, "mean": mean, "phi": phi}
+    parameters = {name: value for name, value in given.items() if value is not None}
     if kind not in _KINDS:
         raise ValueError(f"kind={kind!r} is unknown; give one of {list(_KINDS)}")
     if unknown := parameters.keys() - _KINDS[kind].keys():
@@ -94,9 +119,9 @@ def contaminate(
     for count, index in enumerate(source.indices()):
         frame = source.frames[index]
         numbers = _numbers(frame, kind, {**_KINDS[kind], **parameters})
-        own_seed = (int(seed) + count * frame.shape[-1] * _SEED_STEP) % 2**64
+        frame_seed = (int(seed) + count * frame.shape[-1] * _SEED_STEP) % 2**64
         _native.contaminate(
-            described(frame), buffer(source.arranged(result)[index]), kind, numbers, rate, own_seed
+            described(frame), buffer(source.arranged(result)[index]), kind, numbers, rate, frame_seed
         )
     return source.labelled(with_mask_of(source.data, result), "samples")
 

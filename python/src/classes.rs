@@ -51,17 +51,17 @@ fn objects<'py>(py: Python<'py>, labels: Buffer, keywords: &Bound<PyDict>) -> Py
     options.min_area = keywords.number("min_area")?.unwrap_or(options.min_area);
     options.background = keywords.get("background", "a label")?;
     let found = owning(py, keywords.finish()?, move |_| ar2d::objects(&labels, &options))?;
-    let numbers = found.iter().flat_map(|own| {
-        let [row, col] = own.centroid;
+    let numbers = found.iter().flat_map(|object| {
+        let [row, col] = object.centroid;
         [
-            own.class.into(),
-            own.area,
+            object.class.into(),
+            object.area,
             row,
             col,
-            own.diameter,
-            own.perimeter,
-            own.eccentricity,
-            own.touches_border.into(),
+            object.diameter,
+            object.perimeter,
+            object.eccentricity,
+            object.touches_border.into(),
         ]
     });
     Ok(PyArray1::from_iter(py, numbers))

@@ -1,7 +1,7 @@
 //! Fitting a model to one field.
 
 use ar2d::cli::{FitRequest, TermFields, fit_record, levels};
-use ar2d::{FitOptions, Grid, Psi, RaScore, Runner, Term};
+use ar2d::{FitOptions, Grid, Runner, Term};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -22,7 +22,7 @@ fn student_quantile(alpha: f64, degrees: f64) -> f64 {
 }
 
 /// The values, each covariate, each factor's levels, the positions and the notes. Cells are in rows.
-type Layout = (Vec<f64>, Vec<Vec<f64>>, Vec<Vec<Option<String>>>, [Vec<f64>; 2], Vec<String>);
+type PlotLayout = (Vec<f64>, Vec<Vec<f64>>, Vec<Vec<Option<String>>>, [Vec<f64>; 2], Vec<String>);
 
 /// Reads a table's lines. `fields` name the values and the two positions, and `terms` the
 /// covariates, the factors and the random factors.
@@ -32,7 +32,7 @@ fn lay_out(
     fields: [Option<String>; 3],
     terms: [Vec<String>; 3],
     nodata: Vec<f64>,
-) -> PyResult<Layout> {
+) -> PyResult<PlotLayout> {
     let [covariate, factor, random] = &terms;
     let request = TermFields { covariate, factor, random, nodata: &nodata };
     let layout = request.lay_out(lines, fields).map_err(ar2d::Error::UnsuitableData);
@@ -51,7 +51,7 @@ fn lay_out(
 }
 
 /// Gives the record, the summary, the residuals, four numbers for each cell if those were asked for,
-/// the covariance, and a trial's soil.
+/// the covariance, and a trial's spatial effect.
 #[pyfunction]
 fn fit<'py>(
     py: Python<'py>,
@@ -70,12 +70,8 @@ fn fit<'py>(
     })?;
     let mut options = FitOptions::default().estimator(estimator).lags(lags);
     options.mean = keywords.number("mean")?;
-    options.psi = keywords
-        .choice("psi", &[("bisquare", Psi::Bisquare), ("huber", Psi::Huber)])?
-        .unwrap_or_default();
-    options.score = keywords
-        .choice("score", &[("mallows", RaScore::Mallows), ("hampel", RaScore::Hampel)])?
-        .unwrap_or_default();
+    options.psi = keywords.word("psi")?.unwrap_or_default();
+    options.score = keywords.word("score")?.unwrap_or_default();
     options.trend = keywords.count("trend")?.unwrap_or(0);
     options.cells = keywords.flag("cells")?;
     options.nugget = !keywords.flag("no_nugget")?;
@@ -94,7 +90,8 @@ fn fit<'py>(
     }
     let fit = owning(py, keywords.finish()?, move |progress| {
         Runner::default().progress(progress).fit(&(&plane).into(), &options)
-    })?;
+    })?
+    .worded_for(ar2d::FrontEnd::Python);
     let residuals = fit.residuals.values().iter().map(|residual| residual.unwrap_or(f64::NAN));
     let beliefs = |cell: &Option<ar2d::Cell>| {
         cell.map_or([f64::NAN; 4], |cell| {

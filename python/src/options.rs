@@ -1,9 +1,6 @@
 //! Keyword arguments as the library's options.
 
-use ar2d::{
-    Block, Denoise, Estimator, Lag, Lines, Method, Mosaic, Outliers, RestoreOptions, Scene,
-    SegmentOptions,
-};
+use ar2d::{Block, Choice, Denoise, Estimator, Lag, RestoreOptions, SegmentOptions};
 use pyo3::exceptions::{PyOverflowError, PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyString};
@@ -63,6 +60,11 @@ impl<'py> Keywords<'py> {
         self.get(name, &list)?.map(find).transpose()
     }
 
+    /// One of the words that the command line takes for this setting.
+    pub fn word<T: Choice>(&self, name: &str) -> PyResult<Option<T>> {
+        self.choice(name, T::WORDS)
+    }
+
     pub fn estimator(&self) -> PyResult<Estimator> {
         self.estimator_or(|_| Estimator::default())
     }
@@ -70,11 +72,11 @@ impl<'py> Keywords<'py> {
     /// `unnamed` is told whether the published form was asked for.
     pub fn estimator_or(&self, unnamed: impl FnOnce(bool) -> Estimator) -> PyResult<Estimator> {
         let as_published = self.flag("as_published")?;
-        let own = match self.get::<String>("estimator", "a name such as \"bmm\"")? {
+        let estimator = match self.get::<String>("estimator", "a name such as \"bmm\"")? {
             Some(name) => name.parse().map_err(wrong_value)?,
             None => unnamed(as_published),
         };
-        Ok(if as_published { own.as_published() } else { own })
+        Ok(if as_published { estimator.as_published() } else { estimator })
     }
 
     fn block(&self) -> PyResult<Block> {
@@ -93,7 +95,7 @@ impl<'py> Keywords<'py> {
             return self.take("denoise").map(|_| Denoise::Measured);
         }
         Ok(self
-            .get("denoise", "True, or the grain's standard deviation")?
+            .get("denoise", "True, or the noise's standard deviation")?
             .map_or(Denoise::Off, Denoise::Sigma))
     }
 
@@ -135,41 +137,26 @@ impl<'py> Keywords<'py> {
 pub fn restoring(keywords: &Bound<PyDict>) -> PyResult<(RestoreOptions, usize)> {
     let keywords = Keywords::new(keywords)?;
     let mut options = RestoreOptions::default();
-    let outliers = [
-        ("both", Outliers::Both),
-        ("bright", Outliers::Bright),
-        ("dark", Outliers::Dark),
-        ("none", Outliers::None),
-    ];
-    let lines = [
-        ("none", Lines::None),
-        ("rows", Lines::Rows),
-        ("columns", Lines::Columns),
-        ("both", Lines::Both),
-    ];
-    options.method = keywords
-        .choice("method", &[("repair", Method::Repair), ("predict", Method::Predict)])?
-        .unwrap_or_default();
+    options.method = keywords.word("method")?.unwrap_or_default();
     options.estimator = keywords.estimator()?;
     options.block = keywords.block()?;
     options.order = keywords.count("order")?.unwrap_or(options.order);
-    options.outliers = keywords.choice("outliers", &outliers)?.unwrap_or_default();
+    options.outliers = keywords.word("outliers")?.unwrap_or_default();
     options.sensitivity = keywords.number("sensitivity")?.unwrap_or(options.sensitivity);
     options.max_width = keywords.count("max_width")?.unwrap_or(options.max_width);
-    options.scene = keywords
-        .choice("scene", &[Scene::Photo, Scene::Frame].map(|scene| (scene.name(), scene)))?;
-    options.mosaic = keywords.choice(
-        "mosaic",
-        &[Mosaic::None, Mosaic::Bayer, Mosaic::XTrans].map(|kind| (kind.name(), kind)),
-    )?;
+    options.scene = keywords.word("scene")?;
+    options.mosaic = keywords.word("mosaic")?;
     options.fwhm = keywords.number("fwhm")?;
     options.grow = keywords.count("grow")?.unwrap_or(options.grow);
-    options.lines = keywords.choice("lines", &lines)?.unwrap_or_default();
+    options.lines = keywords.word("lines")?.unwrap_or_default();
     options.denoise = keywords.denoise()?;
     options.denoise_strength =
         keywords.number("denoise_strength")?.unwrap_or(options.denoise_strength);
     options.dust = keywords.flag("dust")?;
     options.fill_missing = keywords.flag("fill_missing")?;
+    if keywords.flag("states_noise")? {
+        options = options.with_stated_noise();
+    }
     Ok((options, keywords.finish()?))
 }
 

@@ -1,7 +1,7 @@
 //! Surveying and restoring one frame.
 
 use ar2d::cli::{report_record, survey_record};
-use ar2d::{Defects, Part, Restorer, Series, Survey};
+use ar2d::{Defects, FrontEnd, Part, Restorer, Series, Survey};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -115,7 +115,8 @@ fn restore(
             let restorer = if extras.others.is_some() { restorer.others(others) } else { restorer };
             borrowing(py, threads, |progress| restorer.progress(progress).run(view, &mut output))
         })
-    })?;
+    })?
+    .worded_for(FrontEnd::Python);
     Ok((report_record(&report, options.method).to_string(), report.survey.as_ref().map(learnt)))
 }
 

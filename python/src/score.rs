@@ -10,13 +10,13 @@ use crate::options::Keywords;
 use crate::work::borrowing;
 
 pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
-    module.add_function(wrap_pyfunction!(doubt_of_scale, module)?)?;
+    module.add_function(wrap_pyfunction!(scale_warning, module)?)?;
     module.add_function(wrap_pyfunction!(score, module)?)
 }
 
 #[pyfunction]
-fn doubt_of_scale(extents: [[f64; 2]; 2], type_range: Option<f64>) -> Option<String> {
-    ar2d::cli::doubt_of_scale(extents, type_range)
+fn scale_warning(extents: [[f64; 2]; 2], type_range: Option<f64>) -> Option<String> {
+    ar2d::cli::scale_warning(extents, type_range, ar2d::FrontEnd::Python)
 }
 
 /// Both inputs have one type. PSNR comes apart from the record, which cannot hold infinity.

@@ -34,15 +34,15 @@ def test_objects_are_those_of_regionprops():
     table = pd.DataFrame(ar2d.objects(labels, pixel_size=0.5))
     expected = [
         (
-            own,
+            number,
             found.area / 4,
             *found.centroid,
             found.equivalent_diameter_area / 2,
             found.perimeter / 2,
             found.eccentricity,
         )
-        for own in range(3)
-        for found in regionprops(label(labels == own))
+        for number in range(3)
+        for found in regionprops(label(labels == number))
     ]
     assert table.drop(columns=["object", "touches_border"]).values == pytest.approx(
         np.array(expected), abs=1e-6
@@ -93,4 +93,4 @@ def test_the_pixel_size_comes_from_the_file(tmp_path, stated):
     tifffile.imwrite(tmp_path / "alloy.tif", (100 * blobs(4, 2)).astype("u1"), **stated)
     record = segment(tmp_path / "alloy.tif")
     assert (record["pixel_size"], record["unit"]) == (pytest.approx(0.25), "µm")
-    assert sum(own["area"] for own in record["classes"]) == pytest.approx(90 * 120 / 16)
+    assert sum(entry["area"] for entry in record["classes"]) == pytest.approx(90 * 120 / 16)

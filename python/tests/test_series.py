@@ -15,7 +15,7 @@ def stack():
 
 @pytest.fixture(scope="module")
 def wide(sky):
-    """Five exposures of several tiles, with the hot pixels of `sky` and their own hits."""
+    """Five exposures of several tiles, with the hot pixels of `sky` and their copy hits."""
     random = np.random.default_rng(2)
     frames = random.poisson(sky[:300, :1100], (5, 300, 1100))
     return (frames + 2000 * (random.random(frames.shape) < 0.001)).astype(np.uint16)
@@ -41,9 +41,9 @@ def test_hits_go_and_the_detectors_pattern_is_mapped(wide, sky):
 
 
 def test_a_stack_is_restored_in_place_as_it_would_be_into_a_copy(stack):
-    own = stack.copy()
-    ar2d.restore(own, series=True, out=own)
-    assert (own == ar2d.restore(stack, series=True)).all()
+    copy = stack.copy()
+    ar2d.restore(copy, series=True, out=copy)
+    assert (copy == ar2d.restore(stack, series=True)).all()
 
 
 def test_colours_are_combined_along_any_axis(stack):

@@ -41,7 +41,7 @@ def test_naming_the_usual_lags_still_analyses_a_trial():
 
 
 def test_the_means_are_generalised_least_squares_at_the_fitted_variances():
-    table = pd.read_csv(TRIAL).query("`yield` < 30").assign(block=lambda own: own.row // 5)
+    table = pd.read_csv(TRIAL).query("`yield` < 30").assign(block=lambda plots: plots.row // 5)
     fit = ar2d.fit(table, factor="variety", random="block", keep_outliers=True)
     apart = {
         name: abs(np.subtract.outer(*[table[name].values] * 2)) for name in ("row", "col", "block")
@@ -69,16 +69,16 @@ def test_a_workbook_gives_what_its_csv_does(tmp_path, name):
     }
     if path.suffix == ".xls":
         book = xlwt.Workbook()
-        for title, own in sheets.items():
+        for title, lines in sheets.items():
             sheet = book.add_sheet(title)
-            for row, line in enumerate([list(own), *own.values.tolist()], 2):
+            for row, line in enumerate([list(lines), *lines.values.tolist()], 2):
                 for col, value in enumerate(line, 1):
                     sheet.write(row, col, value)
         book.save(path)
     else:
         with pd.ExcelWriter(path) as book:
-            for title, own in sheets.items():
-                own.to_excel(book, sheet_name=title, index=False, startrow=2, startcol=1)
+            for title, lines in sheets.items():
+                lines.to_excel(book, sheet_name=title, index=False, startrow=2, startcol=1)
     expected = command(TRIAL)
     assert command(path)["means"] == expected["means"]
     assert command(path, "--sheet", "doubled")["lsd"] == pytest.approx(2 * expected["lsd"])

@@ -21,7 +21,7 @@ use crate::io::sample::SampleType;
 use crate::report::page::Report;
 use crate::restore::restore_channels;
 use crate::text::aligned;
-use crate::{Plane, RestoreOptions, ScoreOptions, Scores};
+use crate::{Choice, Plane, RestoreOptions, ScoreOptions, Scores};
 
 pub(super) fn run(args: &CompareArgs, console: &Console) -> anyhow::Result<()> {
     let input = &args.input;
@@ -40,7 +40,7 @@ pub(super) fn run(args: &CompareArgs, console: &Console) -> anyhow::Result<()> {
         console.note(input, format_args!("comparing on the first of {} pages", reader.pages.len()));
     }
     let source = reader.read_page(0)?;
-    crate::restore::options::check_fits_a_block(source.page.rows, source.page.cols)
+    crate::restore::options::checks::check_fits_a_block(source.page.rows, source.page.cols)
         .in_file(input)?;
     let mut reference = args
         .reference
@@ -83,7 +83,7 @@ pub(super) fn run(args: &CompareArgs, console: &Console) -> anyhow::Result<()> {
             let denoised = if o.denoises() { ", denoised" } else { "" };
             format!(
                 "{} {}, block {}{denoised}",
-                o.method.name(),
+                o.method.word(),
                 o.estimator.name().to_uppercase(),
                 o.block
             )
@@ -140,10 +140,9 @@ struct Table {
 
 impl Table {
     fn new(has_scores: bool) -> Self {
-        let header = ["result"]
-            .into_iter()
-            .chain(score::HEADINGS.into_iter().filter(|_| has_scores))
-            .chain(["changed", "time"]);
+        let score_headings: &[&str] = if has_scores { &score::HEADINGS } else { &[] };
+        let header =
+            ["result"].into_iter().chain(score_headings.iter().copied()).chain(["changed", "time"]);
         Self { rows: vec![header.map(String::from).collect()], records: Vec::new() }
     }
 
@@ -167,7 +166,7 @@ impl Table {
         );
         let mut record = json!({
             "label": label,
-            "method": options.map(|options| options.method.name()),
+            "method": options.map(|options| options.method.word()),
             "estimator": options.map(|options| options.estimator.name()),
             "block": options.map(|options| options.block.to_string()),
             "denoised": options.map(RestoreOptions::denoises),

@@ -97,7 +97,8 @@ pub(super) fn warn_of_idle_flags(read: &ReadArgs, inputs: &[PathBuf], console: &
     for (flag, formats, name) in read.format_flags() {
         // Looking into a pipe would use it up, and a folder may hold anything.
         let is_another = |path: &PathBuf| {
-            path.is_file() && matches!(format_of(path), Ok(Some(own)) if !formats.contains(&own))
+            path.is_file()
+                && matches!(format_of(path), Ok(Some(format)) if !formats.contains(&format))
         };
         if inputs.iter().all(is_another) {
             console.warning(&inputs[0], format_args!("{flag} is for {name}, so it has no effect"));
@@ -109,7 +110,7 @@ pub(super) fn warn_of_idle_flags(read: &ReadArgs, inputs: &[PathBuf], console: &
 fn keep_images(entries: &mut Vec<PathBuf>, wants_tables: bool) -> Option<String> {
     let images = entries.iter().filter(|entry| Format::from_extension(entry).is_some());
     let companions: HashSet<_> =
-        images.flat_map(|image| sidecars::list(image, image)).map(|own| own.path).collect();
+        images.flat_map(|image| sidecars::list(image, image)).map(|sidecar| sidecar.path).collect();
     let stems: HashSet<_> = entries.iter().map(|entry| split_name(entry).0.to_owned()).collect();
     let mut counts = BTreeMap::new();
     entries.retain(|entry| {
@@ -131,7 +132,8 @@ fn keep_images(entries: &mut Vec<PathBuf>, wants_tables: bool) -> Option<String>
 fn is_earlier_output(path: &Path, stems: &HashSet<OsString>) -> bool {
     let stem = Path::new(split_name(path).0);
     let is_table = Format::from_extension(path) == Some(Format::Table);
-    let mut marks = IMAGE_MARKS.iter().chain(TABLE_MARKS.iter().filter(|_| is_table));
+    let table_marks: &[&str] = if is_table { &TABLE_MARKS } else { &[] };
+    let mut marks = IMAGE_MARKS.iter().chain(table_marks);
     stem.extension().is_some_and(|mark| marks.any(|known| mark == *known))
         && stem.file_stem().is_some_and(|source| stems.contains(source))
 }
@@ -142,8 +144,9 @@ fn reason_to_skip(
     wants_tables: bool,
 ) -> Option<&'static str> {
     let ends_in = |endings: [&str; 2]| {
-        path.extension()
-            .is_some_and(|own| endings.iter().any(|ending| own.eq_ignore_ascii_case(ending)))
+        path.extension().is_some_and(|extension| {
+            endings.iter().any(|ending| extension.eq_ignore_ascii_case(ending))
+        })
     };
     if path
         .file_name()

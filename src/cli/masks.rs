@@ -11,7 +11,7 @@ use crate::grid::pixels::Pixels;
 use crate::io::format::Format;
 use crate::io::page::Page;
 use crate::io::rows::Rows;
-use crate::restore::options::{check_leaves_data, check_mask_size};
+use crate::restore::options::checks::{check_leaves_data, check_mask_size};
 use crate::{Grid, RestoreOptions};
 
 struct Mask {
@@ -44,9 +44,9 @@ fn marked(mut rows: Rows, is_lossy: bool) -> (Grid<bool>, Option<String>) {
     }
     let share =
         |mask: &Grid<bool>| mask.places_where(|&is| is).count() as f64 / mask.values().len() as f64;
-    let (mask, doubt) = match rows.opacity() {
+    let (mask, caveat) = match rows.opacity() {
         Some(opacity) => {
-            let opaque = opacity.map(|&own| own > 0);
+            let opaque = opacity.map(|&alpha| alpha > 0);
             let is_mixed = share(&non_zero) > 0.0 && non_zero != opaque;
             (opaque, is_mixed.then_some("what is opaque counts, black too; erase what should not"))
         }
@@ -65,7 +65,7 @@ fn marked(mut rows: Rows, is_lossy: bool) -> (Grid<bool>, Option<String>) {
         }
     };
     let note =
-        doubt.map(|text| format!("it marks {:.1}% of the pixels: {text}", 100.0 * share(&mask)));
+        caveat.map(|text| format!("it marks {:.1}% of the pixels: {text}", 100.0 * share(&mask)));
     (mask, note)
 }
 
@@ -92,8 +92,9 @@ impl Mask {
             .iter()
             .zip(self.pages.iter().cycle())
             .try_for_each(|(page, mask)| check_mask_size(mask, [page.rows, page.cols]));
-        let content =
-            || self.pages.iter().filter(|_| marks_defects).try_for_each(check_leaves_data);
+        let content = || {
+            if marks_defects { self.pages.iter().try_for_each(check_leaves_data) } else { Ok(()) }
+        };
         sizes.and_then(|()| content()).map_err(|error| anyhow!("{path}: {error}"))
     }
 }

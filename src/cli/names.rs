@@ -16,16 +16,16 @@ fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
 }
 
-/// Refuses a name that says another format than one of `own`. A name that says none will do.
-pub(super) fn check_says(path: &Path, own: &[&str], what: &str) -> Result<(), Usage> {
+/// Refuses a name that says another format than one of `extensions`. A name that says none will do.
+pub(super) fn check_says(path: &Path, extensions: &[&str], what: &str) -> Result<(), Usage> {
     let extension = extension(path);
     let says_a_format = Format::from_extension(path).is_some()
         || FOREIGN.split(' ').any(|known| known == extension);
     usage!(
-        !says_a_format || own.contains(&extension.as_str()),
+        !says_a_format || extensions.contains(&extension.as_str()),
         "{}: {what} cannot be written as .{extension}; give a name that ends in .{}",
         path.display(),
-        own[0]
+        extensions[0]
     );
     Ok(())
 }

@@ -19,7 +19,10 @@ pub(super) fn lossless_extension(input: &Path) -> &OsStr {
     let content = input.is_file().then(|| format_of(input).ok().flatten()).flatten();
     let named = Format::from_extension(input);
     let format = content.or(named).unwrap_or(Format::Png).lossless();
-    split_name(input).1.filter(|_| named == Some(format)).unwrap_or(format.extensions()[0].as_ref())
+    match split_name(input).1 {
+        Some(extension) if named == Some(format) => extension,
+        _ => format.extensions()[0].as_ref(),
+    }
 }
 
 /// Where one kind of output goes.

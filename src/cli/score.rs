@@ -11,6 +11,7 @@ use super::inputs::Inputs;
 use super::paths::{Placement, check_clashes};
 use super::records::{extend, name};
 use super::usage::usage;
+use crate::FrontEnd;
 use crate::grid::pixels::Pixels;
 use crate::io::fault::InFile;
 use crate::io::format::Format;
@@ -46,16 +47,21 @@ impl Reference {
     }
 
     /// Why the scores of these pages may not mean what the user thinks.
-    pub fn doubts(&self, pages: &[Rows], options: &ScoreOptions) -> Vec<String> {
-        let mut doubts = Vec::new();
-        if self.0.iter().zip(pages).any(|(own, other)| !alpha(own).eq(alpha(other))) {
+    pub fn warnings(&self, pages: &[Rows], options: &ScoreOptions) -> Vec<String> {
+        let mut warnings = Vec::new();
+        if self.0.iter().zip(pages).any(|(reference, other)| !alpha(reference).eq(alpha(other))) {
             let text = "its alpha differs from the reference's, and the scores ignore that; flatten \
                         both if it matters";
-            doubts.push(text.into());
+            warnings.push(text.into());
         }
-        let type_range = self.0[0].page.data_range().filter(|_| options.data_range.is_none());
-        doubts.extend(doubt_of_scale([extent(&self.0), extent(pages)], type_range));
-        doubts
+        let type_range =
+            if options.data_range.is_none() { self.0[0].page.data_range() } else { None };
+        warnings.extend(scale_warning(
+            [extent(&self.0), extent(pages)],
+            type_range,
+            FrontEnd::CommandLine,
+        ));
+        warnings
     }
 }
 
@@ -89,9 +95,10 @@ fn extent(pages: &[Rows]) -> [f64; 2] {
 
 /// From the mean and the largest magnitude of a reference and of an image, and the range of the
 /// reference's type if the scores use that.
-pub fn doubt_of_scale(
+pub fn scale_warning(
     [reference, image]: [[f64; 2]; 2],
     type_range: Option<f64>,
+    front_end: FrontEnd,
 ) -> Option<String> {
     const PLAINLY_APART: f64 = 30.0;
     let is_apart = |[small, large]: [[f64; 2]; 2]| {
@@ -108,7 +115,8 @@ pub fn doubt_of_scale(
     let range = type_range.filter(|&range| range > 4000.0 && reference[1] <= 255.0)?;
     Some(format!(
         "the reference's values fit in 8 bits, but its type spans {range}, which flatters PSNR \
-         and SSIM; score it with --data-range 255"
+         and SSIM; score it with {}",
+        front_end.number("data-range", 255)
     ))
 }
 
@@ -154,7 +162,10 @@ pub(super) fn run(args: &ScoreArgs, console: &Console) -> anyhow::Result<()> {
                 .read_pages()
         })?;
         let (scores, local) = reference.score(&pages, &options, !maps.is_empty())?;
-        reference.doubts(&pages, &options).iter().for_each(|doubt| console.warning(input, doubt));
+        reference
+            .warnings(&pages, &options)
+            .iter()
+            .for_each(|warning| console.warning(input, warning));
         let ours = pages[0].page.data_range();
         let theirs = reference.0[0].page.data_range();
         if ours.is_some() && theirs.is_some() && ours != theirs {

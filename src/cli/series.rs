@@ -30,8 +30,8 @@ use crate::io::rows::Rows;
 use crate::io::sample::SampleType;
 use crate::io::writer::{WriteOptions, Writer, write_pages};
 use crate::locks::{into_data, lock};
-use crate::restore::series::defects::Mapper;
-use crate::restore::series::mean::Mean;
+use crate::series::defects::Mapper;
+use crate::series::mean::Mean;
 use crate::stream::exposures::Exposures;
 use crate::stream::history::history;
 use crate::stream::pipeline::{Extras, restore_stream};
@@ -201,7 +201,7 @@ pub(super) fn combine(args: &CombineArgs, console: &Console) -> anyhow::Result<(
     };
     let count_page = |(first, mean): (&Page, &Mean)| {
         let sample = if frames <= u16::MAX.into() { SampleType::U16 } else { SampleType::F32 };
-        page_of(first, (1, sample), |_, row, col| mean.sound((row, col)).into())
+        page_of(first, (1, sample), |_, row, col| mean.good((row, col)).into())
     };
     let first = exposures.reader(0)?;
     let settings = &masks.options_for(&first.pages, &options)?[0];
@@ -220,14 +220,14 @@ pub(super) fn combine(args: &CombineArgs, console: &Console) -> anyhow::Result<(
         console.note(&first.path, format_args!("left out: {list}"));
     }
 
-    let unsound = |(first, mean): (&Page, &Mean)| {
-        places(first.rows, first.cols).filter(|&place| mean.sound(place) == 0).count()
+    let count_filled = |(first, mean): (&Page, &Mean)| {
+        places(first.rows, first.cols).filter(|&place| mean.good(place) == 0).count()
     };
-    let filled: usize = layers().map(unsound).sum();
+    let filled: usize = layers().map(count_filled).sum();
     console.summary(Outcome {
         json: json!({ "output": name(output), "frames": frames, "rejected": rejected, "filled": filled }),
         text: format!(
-            "combined {frames} frames, with {rejected} values rejected and {filled} pixels that had no sound one; wrote {}",
+            "combined {frames} frames, with {rejected} values rejected and {filled} pixels rejected in every frame; wrote {}",
             output.display()
         ),
     });
@@ -251,8 +251,10 @@ fn map_layer(
     let supplies = used.map(|at| exposures.supply(frames[at], SMALL_FRAME));
     let mut supplies: Vec<_> = supplies.collect::<Result<_, _>>()?;
     for (rows, context) in mapper.bands() {
-        let bands: Vec<_> =
-            supplies.iter_mut().map(|own| own.rows(context.clone())).collect::<Result<_, _>>()?;
+        let bands: Vec<_> = supplies
+            .iter_mut()
+            .map(|supply| supply.rows(context.clone()))
+            .collect::<Result<_, _>>()?;
         console.advance(rows.len() as f64 / page.rows as f64);
         mapper.add(rows, &bands.iter().map(|band| &**band as &dyn Pixels).collect::<Vec<_>>());
     }

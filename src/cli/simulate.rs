@@ -56,7 +56,7 @@ pub(super) fn run(args: &SimulateArgs, console: &Console) -> anyhow::Result<()> 
     let model = args.lags.model(&args.phi)?;
     let (rows, cols) = args.size;
     let planes = [crate::simulate(&model, rows, cols, &options)?];
-    let burn_in = crate::simulate::burn_in(&model)?.filter(|_| !args.zero_borders);
+    let burn_in = if args.zero_borders { None } else { crate::simulate::burn_in(&model)? };
 
     let stretch = (!format.holds_floats())
         .then(|| Stretch::of_bulk(&planes))

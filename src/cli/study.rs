@@ -88,9 +88,10 @@ fn designs(args: &StudyArgs) -> anyhow::Result<Vec<(&'static str, Vec<Experiment
 
 /// The rate at which the error of this summary's estimator and coefficient falls over the sizes of
 /// its design.
-fn rate_over_sizes(results: &Results, own: &Experiment, summary: &Summary) -> Option<f64> {
+fn rate_over_sizes(results: &Results, experiment: &Experiment, summary: &Summary) -> Option<f64> {
     let alike = results.iter().filter(|(other, _)| {
-        (other.case, other.rate, &other.model) == (own.case, own.rate, &own.model)
+        (other.case, other.rate, &other.model)
+            == (experiment.case, experiment.rate, &experiment.model)
     });
     let same = |other: &&Summary| (other.estimator, other.lag) == (summary.estimator, summary.lag);
     let points: Vec<_> = alike

@@ -21,7 +21,7 @@ pub(super) const TABLE: &str = "table";
 pub(super) const OBJECTS: &str = "objects";
 pub(super) const MODEL: &str = "model";
 
-fn own_extension(mark: &str) -> Option<&'static str> {
+fn extension_of_mark(mark: &str) -> Option<&'static str> {
     match mark {
         TABLE | OBJECTS => Some("csv"),
         MODEL => Some("ar2d"),
@@ -81,7 +81,7 @@ impl<const EXTRAS: usize> Outputs<'_, EXTRAS> {
             );
             let extra = |place: &Placement| {
                 let of_image = if is_stack || place.mark == PROBABILITY { "tif" } else { "png" };
-                let extension = own_extension(place.mark).unwrap_or(of_image);
+                let extension = extension_of_mark(place.mark).unwrap_or(of_image);
                 place.given.map(|_| place.path(inputs, input, OsStr::new(extension)))
             };
             let output =
@@ -113,7 +113,8 @@ impl<const EXTRAS: usize> Outputs<'_, EXTRAS> {
                 .chain([&target.output])
                 .map(|path| (&*target.input, &**path))
         });
-        let protected = targets.iter().filter(|_| !self.in_place).map(|target| &*target.input);
+        let kept = if self.in_place { &[][..] } else { &targets };
+        let protected = kept.iter().map(|target| &*target.input);
         check_clashes(
             protected.chain(self.also_read.iter().copied()),
             &all.collect::<Vec<_>>(),

@@ -50,8 +50,8 @@ impl Band {
         matrix.values.par_chunks_mut(WIDTH * size).enumerate().for_each(|(block, rows)| {
             let columns = columns(block * WIDTH);
             for (lane, row) in rows.chunks_mut(size).enumerate() {
-                let own = &mut row[size - 1 - block * WIDTH - lane..];
-                own.iter_mut().zip(&columns).for_each(|(value, entry)| *value = entry[lane]);
+                let tail = &mut row[size - 1 - block * WIDTH - lane..];
+                tail.iter_mut().zip(&columns).for_each(|(value, entry)| *value = entry[lane]);
             }
         });
         matrix

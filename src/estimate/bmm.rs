@@ -6,7 +6,7 @@ use nalgebra::storage::Owned;
 use nalgebra::{DMatrix, DVector, Dyn};
 
 use super::reweighted::{m_covariance, robust_start};
-use super::sample::{Sample, weighted};
+use super::sample::{FitSample, weighted};
 use super::solution::{Branch, Solution};
 use crate::model::first_order::bounded_innovation_scale;
 use crate::robust::loss::{REJECTION_POINT, SCALE_TARGET, SCALE_TUNING, curvature, rho, weight};
@@ -22,7 +22,7 @@ const HOPELESS: f64 = 1.2;
 const BESIDE_A_GAP: f64 = 1.2;
 
 /// The BIP recursion starts from the border of `field`.
-pub(super) fn solve(sample: &Sample, field: &[f64]) -> Solution {
+pub(super) fn solve(sample: &FitSample, field: &[f64]) -> Solution {
     let present: Vec<_> =
         sample.field.values().iter().copied().filter(|value| !value.is_nan()).collect();
     let scale_step = Step::Scale { field_scale: m_scale(&present, sample.scale_floor) };
@@ -42,7 +42,7 @@ pub(super) fn solve(sample: &Sample, field: &[f64]) -> Solution {
     }
 }
 
-fn stable_start(sample: &Sample) -> DVector<f64> {
+fn stable_start(sample: &FitSample) -> DVector<f64> {
     let mut start = robust_start(sample);
     let model = sample.model(&start);
     if !model.is_stable() {
@@ -53,7 +53,7 @@ fn stable_start(sample: &Sample) -> DVector<f64> {
 }
 
 fn better_branch<'a>(
-    sample: &'a Sample,
+    sample: &'a FitSample,
     field: &[f64],
     step: Step,
     start: DVector<f64>,
@@ -88,7 +88,7 @@ enum Step {
 
 /// One of the four minimisations, as a sum of squared terms.
 struct Problem<'a> {
-    sample: &'a Sample,
+    sample: &'a FitSample,
     step: Step,
     branch: Branch,
     parameters: DVector<f64>,
@@ -121,7 +121,7 @@ fn signed_root_slope(x: f64) -> f64 {
 impl<'a> Problem<'a> {
     /// `field` is where the BIP branch starts from.
     fn new(
-        sample: &'a Sample,
+        sample: &'a FitSample,
         field: &[f64],
         step: Step,
         branch: Branch,
@@ -293,7 +293,7 @@ mod tests {
     fn all_four_jacobians_match_finite_differences() {
         let mut plane = contaminated_field(14, 1);
         (plane[(5, 6)], plane[(0, 3)]) = (f64::NAN, f64::NAN);
-        let sample = Sample::new(&plane, &Lag::FIRST_ORDER, None).unwrap();
+        let sample = FitSample::new(&plane, &Lag::FIRST_ORDER, None).unwrap();
         let field = sample.bounded_start();
         let at = DVector::from_vec(vec![0.2, 0.1, 0.15, 0.05]);
         for step in [Step::Scale { field_scale: 1.1 }, Step::Coefficients { scale: 0.9 }] {

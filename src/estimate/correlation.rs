@@ -37,9 +37,11 @@ pub(crate) fn correlation(
     let mut squares = [0.0; 2];
     let mut count = 0;
     for row in down..values.rows() {
-        let (own, above) = (values.row(row), values.row(row - down));
-        let pairs =
-            own.iter().skip(right.max(0) as usize).zip(above.iter().skip((-right).max(0) as usize));
+        let (line, above) = (values.row(row), values.row(row - down));
+        let pairs = line
+            .iter()
+            .skip(right.max(0) as usize)
+            .zip(above.iter().skip((-right).max(0) as usize));
         for (first, second) in pairs.filter_map(|(first, second)| first.zip(*second)) {
             products += first * second;
             squares = [squares[0] + first * first, squares[1] + second * second];
@@ -50,7 +52,7 @@ pub(crate) fn correlation(
 }
 
 /// The residuals without the outlying ones and those that such a cell helps to predict.
-pub(crate) fn sound_residuals(
+pub(crate) fn good_residuals(
     residuals: &Grid<Option<f64>>,
     lags: &[Lag],
     scale: f64,
@@ -62,7 +64,7 @@ pub(crate) fn sound_residuals(
         let before = |lag: &Lag| row.checked_sub(lag.rows).zip(col.checked_sub(lag.cols));
         let is_spoilt =
             || is_outlying((row, col)) || lags.iter().filter_map(before).any(is_outlying);
-        residuals[(row, col)].filter(|_| !is_spoilt())
+        if is_spoilt() { None } else { residuals[(row, col)] }
     })
 }
 
@@ -71,13 +73,13 @@ pub(super) fn test_correlation(
     lags: &[Lag],
     scale: f64,
 ) -> Option<CorrelationTest> {
-    let sound = sound_residuals(residuals, lags, scale);
+    let good = good_residuals(residuals, lags, scale);
     let reach = Lag::reach(lags);
     let side = (reach.rows.max(reach.cols) + 1).min(Lag::HIGHEST_ORDER + 1);
     let steps = (0..=side)
         .flat_map(|down| (-(side as isize)..=side as isize).map(move |right| (down, right)));
     let found: Vec<_> =
-        steps.filter(|&step| step > (0, 0)).filter_map(|step| correlation(&sound, step)).collect();
+        steps.filter(|&step| step > (0, 0)).filter_map(|step| correlation(&good, step)).collect();
     let statistic =
         found.iter().map(|&(correlation, count)| count as f64 * correlation * correlation).sum();
     let fitted = lags.iter().filter(|lag| lag.rows.max(lag.cols) <= side).count();

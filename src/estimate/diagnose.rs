@@ -6,14 +6,15 @@ use super::correlation::chi_squared_tail;
 use super::inference::Fit;
 use super::normal::Normal;
 use super::options::{Estimator, FitOptions};
-use super::sample::{Sample, inverse};
+use super::sample::{FitSample, inverse};
 use super::solution::Solution;
 use super::stability::Stability;
 use super::terms::Design;
+use super::warning::FitWarning;
 use crate::grid::moved;
 use crate::robust::loss::{REJECTION_POINT, weight};
 
-/// A test must fail at this level to give a warning, so that about one sound fit in 500 gets one.
+/// A test must fail at this level to give a warning, so that about one good fit in 500 gets one.
 const ALARM: f64 = 0.001;
 /// Residuals have too few distinct values for a robust scale if that is below this many of the
 /// data's steps.
@@ -30,16 +31,16 @@ const FEWEST_A_LEVEL: usize = 30;
 
 /// A score test for further regressors, given at each site: its statistic, and the first one's slope.
 fn test_regressors<const N: usize>(
-    sample: &Sample,
+    sample: &FitSample,
     solution: &Solution,
     scale: f64,
     further: impl Fn(usize) -> [f64; N],
 ) -> Option<(f64, f64)> {
     let regressors = solution.regressors(sample);
-    let own = regressors.ncols();
+    let fitted_count = regressors.ncols();
     let mut row = Vec::new();
     let mut squares = 0.0;
-    let mut normal = Normal::new(own + N);
+    let mut normal = Normal::new(fitted_count + N);
     for (index, (&site, &residual)) in sample.sites.iter().zip(&solution.residuals).enumerate() {
         row.clear();
         row.extend(regressors.row(index).iter().copied().chain(further(site)).enumerate());
@@ -47,13 +48,13 @@ fn test_regressors<const N: usize>(
         squares += (residual * weight(residual / scale)).powi(2) / sample.count();
     }
     let covariance = inverse(&normal.matrix)?;
-    let slopes = (&covariance * normal.right).rows(own, N).into_owned();
-    let precision = inverse(&covariance.view((own, own), (N, N)).into_owned())?;
+    let slopes = (&covariance * normal.right).rows(fitted_count, N).into_owned();
+    let precision = inverse(&covariance.view((fitted_count, fitted_count), (N, N)).into_owned())?;
     Some((slopes.dot(&(precision * &slopes)) / squares, slopes[0]))
 }
 
 /// The p-value of a test for a plane in the mean.
-fn test_trend(sample: &Sample, solution: &Solution, scale: f64) -> Option<f64> {
+fn test_trend(sample: &FitSample, solution: &Solution, scale: f64) -> Option<f64> {
     let (rows, cols) = sample.field.shape();
     let place =
         |site| [(site / cols) as f64 / rows as f64 - 0.5, (site % cols) as f64 / cols as f64 - 0.5];
@@ -62,7 +63,7 @@ fn test_trend(sample: &Sample, solution: &Solution, scale: f64) -> Option<f64> {
 
 /// The p-value of a test for an independent error in each cell. The model's filter turns that into
 /// a moving average, so the residuals would be correlated as the filter's own taps are.
-fn test_nugget(sample: &Sample, solution: &Solution, scale: f64) -> Option<f64> {
+fn test_nugget(sample: &FitSample, solution: &Solution, scale: f64) -> Option<f64> {
     let mut bounded = sample.field.map(|_| 0.0);
     for (&site, &residual) in sample.sites.iter().zip(&solution.residuals) {
         bounded.values_mut()[site] = residual * weight(residual / scale);
@@ -90,76 +91,57 @@ fn test_nugget(sample: &Sample, solution: &Solution, scale: f64) -> Option<f64> 
     (slope > 0.0).then(|| chi_squared_tail(statistic, 1) / 2.0)
 }
 
-pub(super) fn warn_of_factors(sample: &Sample, design: &Design) -> Option<String> {
+pub(super) fn warn_of_factors(sample: &FitSample, design: &Design) -> Option<FitWarning> {
     let is_thin = sample.sites.len() < FEWEST_A_LEVEL * design.varieties()?.levels.len();
-    is_thin.then(|| {
-        "with so few plots for each level, this estimator's effects are poor and their errors too \
-         small; use --estimator reml"
-            .into()
-    })
+    is_thin.then_some(FitWarning::FewPlotsForEachLevel)
 }
 
 /// Whether a robust scale only shows the data's step, so that no standard error can be trusted.
-pub(super) fn is_too_discrete(sample: &Sample, solution: &Solution, estimator: Estimator) -> bool {
+pub(super) fn is_too_discrete(
+    sample: &FitSample,
+    solution: &Solution,
+    estimator: Estimator,
+) -> bool {
     estimator != Estimator::Ls && solution.scale < LEAST_STEPS * sample.step
 }
 
 pub(super) fn warnings(
     fit: &Fit,
-    sample: &Sample,
+    sample: &FitSample,
     solution: &Solution,
     options: &FitOptions,
-) -> Vec<String> {
+) -> Vec<FitWarning> {
     if is_too_discrete(sample, solution, options.estimator) {
-        let text = "the data are too discrete for a robust scale, so there are no standard \
-                    errors; use --estimator ls";
-        return vec![text.into()];
+        return vec![FitWarning::TooDiscrete];
     }
     let mut warnings = Vec::new();
     if !fit.converged {
-        warnings
-            .push("the fit did not converge, so do not rely on it; try another --estimator".into());
+        warnings.push(FitWarning::NotConverged);
     }
     let scale = sample.mad(&solution.residuals);
     if options.trend == 0 && test_trend(sample, solution, scale).is_some_and(|p| p < 10.0 * ALARM) {
-        warnings.push(
-            "the field seems to have a trend, which the coefficients then imitate; fit it with \
-             --trend 1"
-                .into(),
-        );
+        warnings.push(FitWarning::Trend);
     }
     if fit.stability == Stability::Unstable {
-        let text = "the fitted model is explosive, so it describes no field; a trend, edges or \
-                    many outliers cause that, so try --trend 1 or --estimator mixture";
-        warnings.push(text.into());
+        warnings.push(FitWarning::Explosive);
     }
-    match warn_of_outliers(sample, solution, scale, options.estimator) {
-        Some(warning) => warnings.push(warning),
-        None if test_nugget(sample, solution, scale).is_some_and(|p| p < 5.0 * ALARM) => warnings
-            .push(
-            "each cell seems to have an error of its own, a nugget, which pulls the coefficients \
-             towards zero; --estimator reml allows for it"
-                .into(),
-        ),
-        None => {}
+    if let Some(warning) = warn_of_outliers(sample, solution, scale, options.estimator) {
+        warnings.push(warning);
+    } else if test_nugget(sample, solution, scale).is_some_and(|p| p < 5.0 * ALARM) {
+        warnings.push(FitWarning::Nugget);
     }
     if let Some(test) = fit.correlation_test.filter(|test| test.p_value < ALARM) {
-        let p =
-            if test.p_value < 1e-16 { "< 1e-16".into() } else { format!("= {:.1e}", test.p_value) };
-        warnings.push(format!(
-            "the residuals are still correlated (p {p}), so the model does not fit; try a higher \
-             --order"
-        ));
+        warnings.push(FitWarning::CorrelatedResiduals { p_value: test.p_value });
     }
     warnings
 }
 
 fn warn_of_outliers(
-    sample: &Sample,
+    sample: &FitSample,
     solution: &Solution,
     scale: f64,
     estimator: Estimator,
-) -> Option<String> {
+) -> Option<FitWarning> {
     let beyond = |scales: f64| {
         solution.residuals.iter().filter(|residual| residual.abs() > scales * scale).count() as f64
     };
@@ -173,12 +155,5 @@ fn warn_of_outliers(
         Estimator::Ls | Estimator::M => is_many || beyond(GROSS) > 0.0,
         _ => is_many,
     };
-    is_misled.then(|| {
-        format!(
-            "{:.1}% of the residuals are outlying; wrong values bias {}, and its intervals do not \
-             allow for that, but those of --estimator mixture do",
-            100.0 * count / sample.count(),
-            estimator.name().to_uppercase()
-        )
-    })
+    is_misled.then(|| FitWarning::Outliers { share: count / sample.count(), estimator })
 }

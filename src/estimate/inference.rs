@@ -6,14 +6,16 @@ use super::correlation::CorrelationTest;
 use super::mixture::Cell;
 use super::options::Estimator;
 use super::reml::Trial;
-use super::sample::Sample;
+use super::sample::FitSample;
 use super::solution::{Branch, Solution, standard_error};
 use super::stability::{Stability, classify};
 use super::tails::{student_quantile, student_tails};
 use super::terms::Design;
+use super::warning::FitWarning;
 use crate::grid::{Grid, Plane};
 use crate::model::{Lag, Model};
 use crate::robust::loss::REJECTION_POINT;
+use crate::wording::FrontEnd;
 
 /// The two-sided normal quantile.
 const FIVE_PERCENT: f64 = 1.959_963_984_540_054;
@@ -123,6 +125,8 @@ pub struct Fit {
     pub cells: Option<Grid<Option<Cell>>>,
     /// Why the estimates or their intervals may mislead, each with a remedy.
     pub warnings: Vec<String>,
+    /// What `warnings` puts into words.
+    pub(super) typed_warnings: Vec<FitWarning>,
     /// What made the fit.
     pub estimator: Estimator,
     /// The adjusted means and the variances, for [`Estimator::Reml`].
@@ -131,10 +135,13 @@ pub struct Fit {
     pub(super) is_mean_fixed: bool,
 }
 
-fn mean(sample: &Sample, solution: &Solution) -> Estimate {
+fn mean(sample: &FitSample, solution: &Solution) -> Estimate {
     let lags = sample.lags.len();
     let unidentified = Estimate::new(sample.centre, None);
-    let Some(intercept) = solution.parameters.get(lags).filter(|_| sample.estimates_mean) else {
+    if !sample.estimates_mean {
+        return unidentified;
+    }
+    let Some(intercept) = solution.parameters.get(lags) else {
         return unidentified;
     };
     let covariance = solution.covariance.as_ref();
@@ -152,9 +159,17 @@ fn mean(sample: &Sample, solution: &Solution) -> Estimate {
 }
 
 impl Fit {
+    /// The fit with its warnings in the words of this front end.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn worded_for(mut self, front_end: FrontEnd) -> Self {
+        self.warnings = self.typed_warnings.iter().map(|it| it.worded(front_end)).collect();
+        self
+    }
+
     /// Without its diagnostics.
     pub(super) fn new(
-        sample: &Sample,
+        sample: &FitSample,
         design: &Design,
         solution: &Solution,
         estimator: Estimator,
@@ -163,7 +178,7 @@ impl Fit {
         let covariance = solution.covariance.as_ref();
         // The reported parameters, each with the factor that gives it the data's units.
         let effects =
-            (sample.own_parameters()..).zip(design.units.iter().map(|unit| sample.spread / unit));
+            (sample.model_parameters()..).zip(design.units.iter().map(|unit| sample.spread / unit));
         let reported: Vec<_> =
             (0..sample.lags.len()).map(|index| (index, 1.0)).chain(effects).collect();
         let mut estimates = reported.iter().map(|&(index, factor)| Estimate {
@@ -204,6 +219,7 @@ impl Fit {
             cells: None,
             trial: None,
             warnings: Vec::new(),
+            typed_warnings: Vec::new(),
             estimator,
             missing: sample.field.values().iter().filter(|value| value.is_nan()).count(),
             is_mean_fixed: !sample.estimates_mean,

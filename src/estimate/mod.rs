@@ -23,13 +23,14 @@ pub(crate) mod tails;
 mod terms;
 #[cfg(test)]
 mod tests;
+mod warning;
 
 pub use correlation::CorrelationTest;
 pub use inference::{Coefficient, Effect, Estimate, Fit};
 pub use mixture::Cell;
 pub use options::{Estimator, FitOptions, RaScore};
 pub use reml::{FactorMeans, LevelMean, Trial, WrongPlot};
-use sample::Sample;
+use sample::FitSample;
 pub use solution::Branch;
 use solve::solve;
 pub use stability::Stability;
@@ -39,6 +40,7 @@ pub use terms::Term;
 use crate::error::{Result, require};
 use crate::grid::Plane;
 use crate::progress::Meter;
+use crate::wording::FrontEnd;
 
 /// Fits an AR-2D model to a whole plane. Residuals that need a missing value are left out.
 ///
@@ -74,8 +76,8 @@ pub(crate) fn fit_with(plane: &Plane, options: &FitOptions, meter: &Meter) -> Re
     };
     // This also ends a fit whose chain was broken off.
     meter.advance(1.0)?;
-    fit.warnings.extend(design.warnings);
-    Ok(fit)
+    fit.typed_warnings.extend(design.warnings.into_iter().map(warning::FitWarning::OfTerms));
+    Ok(fit.worded_for(FrontEnd::CommandLine))
 }
 
 /// The estimators that take the first row and column as given.
@@ -86,7 +88,7 @@ fn fit_conditionally(
     meter: &Meter,
 ) -> Result<Fit> {
     let (sample, mut solution) = if design.names.is_empty() {
-        let sample = Sample::new(plane, &options.lags, options.mean)?;
+        let sample = FitSample::new(plane, &options.lags, options.mean)?;
         let solution = solve(&sample, options);
         (sample, solution)
     } else {
@@ -108,9 +110,11 @@ fn fit_conditionally(
         solution.covariance = None;
     }
     let mut fit = Fit::new(&sample, design, &solution, options.estimator);
-    fit.cells = cells.filter(|_| options.cells);
+    if options.cells {
+        fit.cells = cells;
+    }
     fit.correlation_test = correlation::test_correlation(&fit.residuals, &options.lags, fit.scale);
-    fit.warnings = diagnose::warnings(&fit, &sample, &solution, options);
-    fit.warnings.extend(diagnose::warn_of_factors(&sample, design));
+    fit.typed_warnings = diagnose::warnings(&fit, &sample, &solution, options);
+    fit.typed_warnings.extend(diagnose::warn_of_factors(&sample, design));
     Ok(fit)
 }

@@ -6,6 +6,7 @@ use crate::grid::{Place, Plane};
 use crate::model::Lag;
 use crate::robust::loss::Psi;
 use crate::setters::setters;
+use crate::wording::Choice;
 
 /// A way to fit the model.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -155,20 +156,18 @@ impl Default for FitOptions {
 }
 
 setters!(FitOptions {
-    estimator: Estimator = ar2d::Estimator::Mixture,
-    lags: Vec<Lag> = ar2d::Lag::up_to(2),
-    psi: Psi = ar2d::Psi::Huber,
-    score: RaScore = ar2d::RaScore::Hampel,
-    trend: usize = 1,
-    terms: Vec<Term> = vec![
-        ar2d::Term::Covariate("depth".into(), ar2d::Plane::from_fn(4, 4, |row, _| row as f64))
-    ],
-    cells: bool = true,
-    nugget: bool = false,
-    keep_outliers: bool = true,
+    estimator: Estimator,
+    lags: Vec<Lag>,
+    psi: Psi,
+    score: RaScore,
+    trend: usize,
+    terms: Vec<Term>,
+    cells: bool,
+    nugget: bool,
+    keep_outliers: bool,
 } optional {
-    mean: f64 = 0.0,
-    positions: [Vec<f64>; 2] = [vec![4.0, 8.0], vec![1.5, 3.0, 4.5]],
+    mean: f64,
+    positions: [Vec<f64>; 2],
 });
 
 impl FitOptions {
@@ -187,4 +186,8 @@ impl FitOptions {
         );
         Ok(())
     }
+}
+
+impl Choice for RaScore {
+    const WORDS: &[(&str, Self)] = &[("mallows", Self::Mallows), ("hampel", Self::Hampel)];
 }

@@ -8,7 +8,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::options::RaScore;
 use super::reweighted::{RESCALING_STEPS, robust_start};
-use super::sample::{Sample, TOLERANCE, inverse, solve_normal};
+use super::sample::{FitSample, TOLERANCE, inverse, solve_normal};
 use super::solution::Solution;
 use crate::grid::{Grid, Plane};
 use crate::model::Lag;
@@ -25,7 +25,7 @@ pub(super) const DISTANT_ROOT: f64 = 1.4;
 /// The Hampel sums stop at this lag, or earlier where λ has died away.
 const LONGEST_HAMPEL_LAG: usize = 24;
 
-pub(super) fn solve(sample: &Sample, psi: Psi, score: RaScore) -> Solution {
+pub(super) fn solve(sample: &FitSample, psi: Psi, score: RaScore) -> Solution {
     let start = robust_start(sample);
     let mut parameters = start.clone();
     let mut previous = DVector::zeros(start.len());
@@ -76,7 +76,7 @@ pub(super) fn solve(sample: &Sample, psi: Psi, score: RaScore) -> Solution {
 
 /// The regressors of the field that the bounded residuals drive from the observed border.
 fn driven_design(
-    sample: &Sample,
+    sample: &FitSample,
     parameters: &DVector<f64>,
     residuals: &DVector<f64>,
     scale: f64,
@@ -94,7 +94,7 @@ fn driven_design(
 
 /// The left-hand sides of the equations for the Hampel score, which has no shortcut.
 fn hampel_sums(
-    sample: &Sample,
+    sample: &FitSample,
     parameters: &DVector<f64>,
     standardised: &DVector<f64>,
     psi: Psi,
@@ -126,7 +126,7 @@ fn hampel_sums(
 
 /// The asymptotic covariance for a unit residual scale.
 fn covariance(
-    sample: &Sample,
+    sample: &FitSample,
     design: &DMatrix<f64>,
     u: &DVector<f64>,
     psi: Psi,

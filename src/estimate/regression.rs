@@ -6,7 +6,7 @@ use nalgebra::{DMatrix, DVector};
 use super::normal::Normal;
 use super::options::{Estimator, FitOptions};
 use super::reweighted::{loss_variance, m_covariance};
-use super::sample::{Sample, inverse, solve_normal};
+use super::sample::{FitSample, inverse, solve_normal};
 use super::solution::Solution;
 use super::solve::solve;
 use super::terms::Design;
@@ -28,7 +28,7 @@ pub(super) fn fit(
     plane: &Plane,
     design: &Design,
     options: &FitOptions,
-) -> Result<(Sample, Solution)> {
+) -> Result<(FitSample, Solution)> {
     let (mut effects, mut turns) = (start(plane, design), 0);
     loop {
         let mut rest = plane.clone();
@@ -36,20 +36,22 @@ pub(super) fn fit(
             .iter_mut()
             .enumerate()
             .for_each(|(cell, value)| *value -= design.mean_at(&effects, cell));
-        let sample = Sample::new(&rest, &options.lags, options.mean)?;
+        let sample = FitSample::new(&rest, &options.lags, options.mean)?;
         sample.check_room(effects.len())?;
         let mut solution = solve(&sample, options);
-        let own = solution.parameters.len();
+        let model_count = solution.parameters.len();
         let is_robust = options.estimator != Estimator::Ls;
         let (normal, kept) = joint_equations(&sample, design, &solution, is_robust);
         // Only the effects move here, so that the others solve the estimator's own equations.
         let block = normal
             .matrix
-            .view((own - 1, own - 1), (effects.len() + 1, effects.len() + 1))
+            .view((model_count - 1, model_count - 1), (effects.len() + 1, effects.len() + 1))
             .into_owned();
-        let step =
-            solve_normal(&block, &normal.right.rows(own - 1, effects.len() + 1).into_owned())
-                .remove_row(0);
+        let step = solve_normal(
+            &block,
+            &normal.right.rows(model_count - 1, effects.len() + 1).into_owned(),
+        )
+        .remove_row(0);
         let largest = step.amax() / solution.scale.max(sample.scale_floor);
         turns += 1;
         // The mixture's chain moves the effects itself, and needs a start that no unit root has led
@@ -63,14 +65,14 @@ pub(super) fn fit(
             continue;
         }
         solution.converged &= largest < NEGLIGIBLE;
-        let freedom =
-            (sample.count() - own as f64) / (sample.count() - (own + effects.len()) as f64);
+        let freedom = (sample.count() - model_count as f64)
+            / (sample.count() - (model_count + effects.len()) as f64);
         solution.scale *= freedom.sqrt();
         solution.covariance =
             covariance(&sample, &solution, &(normal.matrix / kept), freedom, is_robust);
         let standardised = effects.iter().map(|effect| effect / sample.spread);
         let parameters = solution.parameters.iter().copied().chain(standardised);
-        solution.parameters = DVector::from_iterator(own + effects.len(), parameters);
+        solution.parameters = DVector::from_iterator(model_count + effects.len(), parameters);
         return Ok((sample, solution));
     }
 }
@@ -104,20 +106,26 @@ fn start(plane: &Plane, design: &Design) -> Vec<f64> {
 
 /// The equations of a Gauss–Newton step in all parameters, and the mean weight of their rows.
 fn joint_equations(
-    sample: &Sample,
+    sample: &FitSample,
     design: &Design,
     solution: &Solution,
     is_robust: bool,
 ) -> (Normal, f64) {
     let regressors = solution.regressors(sample);
-    let own = solution.parameters.len();
-    let mut normal = Normal::new(own + design.names.len());
+    let model_count = solution.parameters.len();
+    let mut normal = Normal::new(model_count + design.names.len());
     let mut row = Vec::new();
     let mut kept = 0.0;
     for (index, (&site, &residual)) in sample.sites.iter().zip(&solution.residuals).enumerate() {
         row.clear();
         row.extend(regressors.row(index).iter().copied().enumerate());
-        design.filtered(site, &sample.offsets, solution.parameters.as_slice(), &mut row, own);
+        design.filtered(
+            site,
+            &sample.offsets,
+            solution.parameters.as_slice(),
+            &mut row,
+            model_count,
+        );
         let weight = if is_robust { weight(residual / solution.scale) } else { 1.0 };
         normal.add(&row, residual, weight);
         kept += weight / sample.count();
@@ -128,7 +136,7 @@ fn joint_equations(
 /// That of an M-estimate of all parameters, plus what the estimator's own exceeds an M-estimate's
 /// by.
 fn covariance(
-    sample: &Sample,
+    sample: &FitSample,
     solution: &Solution,
     normal: &DMatrix<f64>,
     freedom: f64,

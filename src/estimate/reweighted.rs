@@ -2,7 +2,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::sample::{Sample, TOLERANCE, inverse, solve_normal, weighted};
+use super::sample::{FitSample, TOLERANCE, inverse, solve_normal, weighted};
 use super::solution::Solution;
 use crate::robust::loss::{curvature, leverage_weight, weight};
 
@@ -11,7 +11,7 @@ const MOST_STEPS: usize = 500;
 /// loss.
 pub(super) const RESCALING_STEPS: usize = 12;
 
-pub(super) fn least_squares(sample: &Sample) -> Solution {
+pub(super) fn least_squares(sample: &FitSample) -> Solution {
     let normal = sample.design.tr_mul(&sample.design);
     let mut parameters = DVector::zeros(normal.nrows());
     // The second round recovers the digits that the normal equations lose near a unit root.
@@ -32,13 +32,13 @@ pub(super) fn least_squares(sample: &Sample) -> Solution {
     }
 }
 
-pub(super) fn m(sample: &Sample) -> Solution {
+pub(super) fn m(sample: &FitSample) -> Solution {
     let mut solution = reweight(sample, &DVector::repeat(sample.sites.len(), 1.0), TOLERANCE);
     solution.covariance = m_covariance(&sample.design, &solution.residuals, solution.scale);
     solution
 }
 
-pub(super) fn gm(sample: &Sample) -> Solution {
+pub(super) fn gm(sample: &FitSample) -> Solution {
     let leverage = leverage_weights(sample);
     let mut solution = reweight(sample, &leverage, TOLERANCE);
     // No limit law is published for GM; this is the sandwich of its estimating equation.
@@ -51,7 +51,7 @@ pub(super) fn gm(sample: &Sample) -> Solution {
 }
 
 /// A rough GM estimate, from which the estimators with several local solutions start.
-pub(super) fn robust_start(sample: &Sample) -> DVector<f64> {
+pub(super) fn robust_start(sample: &FitSample) -> DVector<f64> {
     reweight(sample, &leverage_weights(sample), 1e-3).parameters
 }
 
@@ -80,12 +80,12 @@ pub(super) fn loss_variance(residuals: &DVector<f64>, scale: f64) -> Option<f64>
         .then(|| residuals.map(|e| (e * weight(e / scale)).powi(2)).mean() / (slope * slope))
 }
 
-fn leverage_weights(sample: &Sample) -> DVector<f64> {
+fn leverage_weights(sample: &FitSample) -> DVector<f64> {
     let regressors = sample.design.columns(0, sample.lags.len());
     regressors.map(|value| value * value).column_mean().map(leverage_weight)
 }
 
-fn reweight(sample: &Sample, leverage: &DVector<f64>, tolerance: f64) -> Solution {
+fn reweight(sample: &FitSample, leverage: &DVector<f64>, tolerance: f64) -> Solution {
     let mut solution = least_squares(sample);
     solution.converged = false;
     for step in 0..MOST_STEPS {

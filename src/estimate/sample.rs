@@ -16,7 +16,7 @@ pub(super) const SCALE_FLOOR: f64 = 0.1;
 /// far as is usual.
 const BORDER_MADS: f64 = 5.0;
 
-pub(super) struct Sample {
+pub(super) struct FitSample {
     /// `(value - centre) / spread`, which makes every estimator equivariant.
     pub field: Plane,
     pub centre: f64,
@@ -34,7 +34,7 @@ pub(super) struct Sample {
     pub scale_floor: f64,
 }
 
-impl Sample {
+impl FitSample {
     pub fn new(plane: &Plane, lags: &[Lag], mean: Option<f64>) -> Result<Self> {
         Lag::check(lags)?;
         require!(
@@ -102,13 +102,13 @@ impl Sample {
     }
 
     /// The number of coefficients, and one for the intercept.
-    pub fn own_parameters(&self) -> usize {
+    pub fn model_parameters(&self) -> usize {
         self.lags.len() + usize::from(self.estimates_mean)
     }
 
     pub fn check_room(&self, effects: usize) -> Result<()> {
         let count = self.sites.len();
-        let parameters = self.own_parameters() + effects;
+        let parameters = self.model_parameters() + effects;
         require!(
             count > parameters,
             UnsuitableData,
@@ -163,7 +163,7 @@ impl Sample {
 
     /// The design matrix of another field of the same size.
     pub fn regressors(&self, field: &[f64]) -> DMatrix<f64> {
-        DMatrix::from_fn(self.sites.len(), self.own_parameters(), |site, parameter| {
+        DMatrix::from_fn(self.sites.len(), self.model_parameters(), |site, parameter| {
             self.offsets.get(parameter).map_or(1.0, |offset| field[self.sites[site] - offset])
         })
     }

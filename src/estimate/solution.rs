@@ -1,6 +1,6 @@
 //! What every estimator of the precise solver gives.
 
-use super::sample::Sample;
+use super::sample::FitSample;
 use nalgebra::{DMatrix, DVector};
 
 /// Which residuals gave the BMM estimate.
@@ -12,7 +12,7 @@ pub enum Branch {
     Bip,
 }
 
-/// What an estimator found, in the standardised units of its [`Sample`].
+/// What an estimator found, in the standardised units of its [`FitSample`].
 pub(super) struct Solution {
     /// The coefficients, then the intercept if the mean is estimated, then the effects.
     pub parameters: DVector<f64>,
@@ -27,7 +27,7 @@ pub(super) struct Solution {
 }
 
 impl Solution {
-    pub(super) fn regressors(&self, sample: &Sample) -> DMatrix<f64> {
+    pub(super) fn regressors(&self, sample: &FitSample) -> DMatrix<f64> {
         self.cleaned
             .as_ref()
             .map_or_else(|| sample.design.clone(), |cleaned| sample.regressors(cleaned))

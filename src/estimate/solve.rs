@@ -1,12 +1,12 @@
 //! Running the chosen estimator on a sample.
 
 use super::options::{Estimator, FitOptions};
-use super::sample::Sample;
+use super::sample::FitSample;
 use super::solution::Solution;
 use super::{bmm, ra, reweighted};
 
 /// The mixture estimator gets its start.
-pub(super) fn solve(sample: &Sample, options: &FitOptions) -> Solution {
+pub(super) fn solve(sample: &FitSample, options: &FitOptions) -> Solution {
     match options.estimator {
         Estimator::Ls => reweighted::least_squares(sample),
         Estimator::M => reweighted::m(sample),

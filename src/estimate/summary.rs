@@ -31,8 +31,8 @@ impl Display for Fit {
 }
 
 fn header(first: &str, statistic: char) -> Vec<String> {
-    let own = [first, "Estimate", "Std. Error", "2.5 %", "97.5 %"].map(String::from);
-    own.into_iter().chain([format!("{statistic} value"), format!("Pr(>|{statistic}|)")]).collect()
+    let fixed = [first, "Estimate", "Std. Error", "2.5 %", "97.5 %"].map(String::from);
+    fixed.into_iter().chain([format!("{statistic} value"), format!("Pr(>|{statistic}|)")]).collect()
 }
 
 /// A name from the user's data, on one line.
@@ -74,10 +74,9 @@ impl Fit {
             writeln!(f, "{}\n", means_table(factor))?;
         }
         let is_level = |name: &str| {
-            trial
-                .factors
-                .iter()
-                .any(|own| name.strip_prefix(&own.name).is_some_and(|rest| rest.starts_with('=')))
+            trial.factors.iter().any(|factor| {
+                name.strip_prefix(&factor.name).is_some_and(|rest| rest.starts_with('='))
+            })
         };
         let slopes = self.effects.iter().filter(|effect| !is_level(&effect.name));
         let mut table = vec![header("Effect", 't')];
@@ -93,7 +92,7 @@ impl Fit {
             rho.filter_map(|(rho, axis)| Some(format!("{:.3} between {axis}", (*rho)?))).collect();
         writeln!(
             f,
-            "Soil:       variance {}; correlation {}",
+            "Spatial:    variance {}; correlation {}",
             significant(trial.spatial),
             rho.join(", ")
         )?;

@@ -73,13 +73,13 @@ impl Design {
                     (name, levels.map(Option::is_some))
                 }
             };
-            let ((rows, cols), own) = (plane.shape(), known.shape());
+            let ((rows, cols), size) = (plane.shape(), known.shape());
             require!(
-                own == (rows, cols),
+                size == (rows, cols),
                 UnsuitableData,
                 "{name:?} has {}x{} cells; give it {rows}x{cols}",
-                own.0,
-                own.1
+                size.0,
+                size.1
             );
             design.is_known.iter_mut().zip(known.values()).for_each(|(all, known)| *all &= known);
         }
@@ -113,8 +113,8 @@ impl Design {
             InvalidOption,
             "only reml has random factors; use --estimator reml"
         );
-        let count =
-            design.names.len() + design.random.iter().map(|own| own.levels.len()).sum::<usize>();
+        let count = design.names.len()
+            + design.random.iter().map(|factor| factor.levels.len()).sum::<usize>();
         let most = if is_reml { MOST_EFFECTS.0 } else { MOST_EFFECTS.1 };
         require!(
             count < most,

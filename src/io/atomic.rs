@@ -124,7 +124,9 @@ fn inherit(file: &File, old: &Path, metadata: &fs::Metadata) -> Outcome<()> {
             let copy = |value: Option<Vec<u8>>| file.set_xattr(&name, &value.unwrap_or_default());
             // Security labels are the system's to give.
             let is_label = name.as_encoded_bytes().starts_with(b"security.");
-            if let Some(error) = xattr::get(old, &name).and_then(copy).err().filter(|_| !is_label) {
+            if let Err(error) = xattr::get(old, &name).and_then(copy)
+                && !is_label
+            {
                 let text = format!(
                     "its attribute {} cannot be kept ({error}); write to a new name",
                     name.display()

@@ -118,7 +118,9 @@ fn still(
     let mut image = DynamicImage::from_decoder(decoder)?;
     let width = image.width();
     image.apply_orientation(orientation.unwrap_or(Orientation::NoTransforms));
-    if let Some(resolution) = metadata.resolution.as_mut().filter(|_| image.width() != width) {
+    if let Some(resolution) = metadata.resolution.as_mut()
+        && image.width() != width
+    {
         resolution.reverse();
     }
     metadata.exif = exif.map(Into::into);

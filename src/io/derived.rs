@@ -71,7 +71,10 @@ impl Rows {
             }
             (_, Some(alpha), _) => (255.0 * sample.get(pixel, alpha) / full).ceil() as u8,
             (.., Some(key))
-                if key.iter().enumerate().all(|(index, &own)| sample.get(pixel, index) == own) =>
+                if key
+                    .iter()
+                    .enumerate()
+                    .all(|(index, &value)| sample.get(pixel, index) == value) =>
             {
                 0
             }
@@ -79,7 +82,7 @@ impl Rows {
         };
         let pixels = || self.bytes.chunks(page.pixel_bytes()).map(of_pixel);
         let is_layer =
-            (page.alpha.is_some() || page.has_hidden_alpha()) && pixels().any(|own| own == 0);
+            (page.alpha.is_some() || page.has_hidden_alpha()) && pixels().any(|alpha| alpha == 0);
         is_layer.then(|| Grid::new(page.rows, page.cols, pixels().collect()).ok())?
     }
 

@@ -113,7 +113,7 @@ fn upright(xmp: &[u8]) -> Vec<u8> {
 pub(super) fn drop_oversized(metadata: &mut Metadata) {
     metadata.xmp.take_if(|xmp| XMP.len() + xmp.len() > LONGEST_SEGMENT);
     metadata.exif.take_if(|exif| b"Exif\0\0".len() + exif.len() > LONGEST_SEGMENT);
-    metadata.resolution.take_if(|both| both.iter().any(|own| !(0.5..65535.5).contains(own)));
+    metadata.resolution.take_if(|both| both.iter().any(|dots| !(0.5..65535.5).contains(dots)));
 }
 
 /// The segments that the encoder cannot write.

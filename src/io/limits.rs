@@ -30,7 +30,7 @@ impl Limits {
         {
             return Err(Fault::past_limit(format!(
                 "{rows}x{cols} pixels of {channels} channel(s) are past the limit of {} pixels; \
-                 raise it with --max-pixels if the file is sound",
+                 raise it with --max-pixels if the file is intact",
                 self.pixels
             )));
         }
@@ -40,7 +40,7 @@ impl Limits {
     pub fn check_pages(&self, count: u64) -> Outcome<()> {
         if count > self.pages {
             return Err(Fault::past_limit(format!(
-                "it has more than {} pages; raise the limit with --max-pages if the file is sound",
+                "it has more than {} pages; raise the limit with --max-pages if the file is intact",
                 self.pages
             )));
         }
@@ -51,7 +51,7 @@ impl Limits {
         if bytes > self.header_bytes {
             return Err(Fault::past_limit(format!(
                 "its headers are past the limit of {} bytes; raise it with --max-header-bytes if \
-                 the file is sound",
+                 the file is intact",
                 self.header_bytes
             )));
         }

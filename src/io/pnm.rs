@@ -155,7 +155,9 @@ impl Encoder {
             writeln!(output, "# {}", line.trim())?;
         }
         writeln!(output, "{} {}", page.cols, page.rows)?;
-        if let Some((_, maximum)) = page.bounds().filter(|_| !is_bitmap(page)) {
+        if let Some((_, maximum)) = page.bounds()
+            && !is_bitmap(page)
+        {
             writeln!(output, "{maximum}")?;
         }
         Ok(Self { output, page: page.clone() })

@@ -170,7 +170,8 @@ impl Reader {
                 .iter()
                 .chain(&options.nodata)
                 .flat_map(|&value| [Some(page.stored(value)), page.extreme_near(value)]);
-            let markers: Vec<_> = given.flatten().filter(|&own| Some(own) != page.nodata).collect();
+            let markers: Vec<_> =
+                given.flatten().filter(|&marker| Some(marker) != page.nodata).collect();
             page.markers.extend(markers);
         }
         let masks = masks.or_else(|| mask_beside(path, &pages, limits));
@@ -193,8 +194,9 @@ impl Reader {
 
     /// What an output of this format would lack.
     pub fn left_out_of(&self, format: Format) -> Option<String> {
-        let own = self.losses.iter().chain(self.extras.iter().filter(|_| format != self.format));
-        let parts = own.map(String::as_str).chain(capacity::not_carried(format, &self.pages));
+        let extras = if format == self.format { &[][..] } else { &self.extras };
+        let lost = self.losses.iter().chain(extras);
+        let parts = lost.map(String::as_str).chain(capacity::not_carried(format, &self.pages));
         Some(parts.collect::<Vec<_>>().join("; ")).filter(|list| !list.is_empty())
     }
 
@@ -264,7 +266,7 @@ impl Reader {
     #[cfg(feature = "cli")]
     pub fn left_out_of_new(&self, pages: &[Page], format: Format) -> Option<String> {
         let is_kept = |extra: &&String| format == Format::Fits && *extra == fits::HEADER;
-        let own = self.losses.iter().chain(self.extras.iter().filter(|extra| !is_kept(extra)));
+        let lost = self.losses.iter().chain(self.extras.iter().filter(|extra| !is_kept(extra)));
         let (old, new) = (&self.pages[0], &pages[0]);
         let has_ome = old.metadata.description.as_ref().is_some_and(|text| text.contains("<OME"));
         let others = [
@@ -274,7 +276,7 @@ impl Reader {
         ];
         let others = others.into_iter().filter(|part| part.1).map(|part| part.0);
         let parts =
-            own.map(String::as_str).chain(others).chain(capacity::not_carried(format, pages));
+            lost.map(String::as_str).chain(others).chain(capacity::not_carried(format, pages));
         Some(parts.collect::<Vec<_>>().join("; ")).filter(|list| !list.is_empty())
     }
 

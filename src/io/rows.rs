@@ -54,6 +54,11 @@ impl Rows {
         ((row - self.top) * self.page.cols + col) * self.page.pixel_bytes()
     }
 
+    /// The stored bytes of one pixel.
+    pub fn pixel(&self, (row, col): Place) -> &[u8] {
+        &self.bytes[self.offset(row, col)..][..self.page.pixel_bytes()]
+    }
+
     #[inline]
     fn stored_channel(&self, plane: usize) -> usize {
         plane + usize::from(self.page.alpha.is_some_and(|alpha| plane >= alpha))

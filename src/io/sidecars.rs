@@ -40,9 +40,10 @@ pub(super) fn nodata(image: &Path) -> Vec<f64> {
 
 /// The short and the long ending of a world file.
 fn world_endings(image: &Path) -> [String; 2] {
-    let own = image.extension().and_then(OsStr::to_str).unwrap_or_default().to_ascii_lowercase();
-    let ends: String = own.chars().take(1).chain(own.chars().last()).collect();
-    [format!(".{ends}w"), format!(".{own}w")]
+    let extension =
+        image.extension().and_then(OsStr::to_str).unwrap_or_default().to_ascii_lowercase();
+    let ends: String = extension.chars().take(1).chain(extension.chars().last()).collect();
+    [format!(".{ends}w"), format!(".{extension}w")]
 }
 
 /// A `.tab` file may as well be a table of numbers.
@@ -71,14 +72,17 @@ pub(crate) fn list(input: &Path, output: &Path) -> Vec<Sidecar> {
     let in_either_case = |(from, to): (String, String)| {
         [(from.clone(), to.clone()), (from.to_ascii_uppercase(), to.to_ascii_uppercase())]
             .into_iter()
-            .map(|(own, new)| Sidecar {
-                path: with_ending(&input.with_extension(""), &own),
+            .map(|(old, new)| Sidecar {
+                path: with_ending(&input.with_extension(""), &old),
                 copy: with_ending(&output.with_extension(""), &new),
                 is_shared: SHARED.contains(&&*from),
             })
             .find(|found| found.path.is_file() && (from != ".tab" || is_mapinfo(&found.path)))
     };
-    added.filter(|own| own.path.is_file()).chain(replacing.filter_map(in_either_case)).collect()
+    added
+        .filter(|sidecar| sidecar.path.is_file())
+        .chain(replacing.filter_map(in_either_case))
+        .collect()
 }
 
 /// A note on each file beside a new output that other programs would take for a part of it, but
@@ -88,7 +92,7 @@ pub(crate) fn stale(output: &Path, given: &[Sidecar]) -> Vec<String> {
     let worlds = world_endings(output).map(|end| with_ending(&output.with_extension(""), &end));
     added
         .chain(worlds)
-        .filter(|path| path.is_file() && given.iter().all(|own| own.copy != *path))
+        .filter(|path| path.is_file() && given.iter().all(|sidecar| sidecar.copy != *path))
         .map(|path| {
             format!("{} is older than the output; delete it or make it anew", path.display())
         })
@@ -144,7 +148,9 @@ pub(crate) fn carry(
         let name = overviews.display();
         notes.push(format!("{name} shows the unrepaired pixels; make new overviews with gdaladdo"));
     }
-    if let Some(name) = ome_companion(page).filter(|_| input != output) {
+    if let Some(name) = ome_companion(page)
+        && input != output
+    {
         notes.push(format!(
             "its metadata are in {name}; put a copy beside the output, with the new names of the \
              files"

@@ -95,8 +95,8 @@ impl Source for InMemory {
 
     fn noise(&mut self, page: usize, rows: Range<usize>) -> Outcome<Option<Vec<f32>>> {
         let Some((pages, cols)) = &self.noise else { return Ok(None) };
-        let own = &pages[page].as_chunks().0[rows.start * cols..rows.end * cols];
-        Ok(Some(own.iter().copied().map(f32::from_ne_bytes).collect()))
+        let samples = &pages[page].as_chunks().0[rows.start * cols..rows.end * cols];
+        Ok(Some(samples.iter().copied().map(f32::from_ne_bytes).collect()))
     }
 }
 

@@ -1,4 +1,4 @@
-//! The checks of a fit as one SVG: the field, a trial's soil, the residuals, their correlogram and their
+//! The checks of a fit as one SVG: the field, a trial's spatial effect, the residuals, their correlogram and their
 //! quantiles.
 
 use plotters::coord::Shift;
@@ -6,7 +6,7 @@ use plotters::prelude::*;
 
 use super::picture::mixed;
 use crate::estimate::Fit;
-use crate::estimate::correlation::{correlation, sound_residuals};
+use crate::estimate::correlation::{correlation, good_residuals};
 use crate::grid::{Grid, Plane};
 use crate::robust::quantile;
 use crate::text::significant;
@@ -44,8 +44,13 @@ pub(crate) fn svg(sheets: &[(String, &Plane, &Fit)]) -> anyhow::Result<String> {
                     .soil
                     .values()
                     .iter()
-                    .fold(f64::MIN_POSITIVE, |most, own| own.abs().max(most));
-                draw_signed(&panels[1], "Soil", &trial.soil.map(|&own| Some(own)), limit)?;
+                    .fold(f64::MIN_POSITIVE, |most, effect| effect.abs().max(most));
+                draw_signed(
+                    &panels[1],
+                    "Spatial effect",
+                    &trial.soil.map(|&effect| Some(effect)),
+                    limit,
+                )?;
             }
         }
         all.present()?;
@@ -82,8 +87,8 @@ fn draw_field(panel: &Panel, plane: &Plane, fit: &Fit) -> anyhow::Result<()> {
     let is_outlier = |place| {
         fit.cells.as_ref().and_then(|cells| cells[place]).is_some_and(|cell| cell.outlier > 0.5)
     };
-    let sound = plane.places_where(|value| value.is_finite()).filter(|&place| !is_outlier(place));
-    let mut values: Vec<_> = sound.map(|place| plane[place] as f32).collect();
+    let good = plane.places_where(|value| value.is_finite()).filter(|&place| !is_outlier(place));
+    let mut values: Vec<_> = good.map(|place| plane[place] as f32).collect();
     let [low, high] = [0.01, 0.99].map(|share| f64::from(quantile(&mut values, share)));
     let colours = Grid::from_fn(plane.rows(), plane.cols(), |row, col| {
         let grey = blend(
@@ -141,11 +146,14 @@ fn draw_map(
 }
 
 fn draw_correlogram(panel: &Panel, fit: &Fit) -> anyhow::Result<()> {
-    let sound = sound_residuals(&fit.residuals, &fit.model().lags, fit.scale);
+    let good = good_residuals(&fit.residuals, &fit.model().lags, fit.scale);
     let reach = CORRELOGRAM_REACH;
     let cells = Grid::from_fn(reach + 1, 2 * reach + 1, |down, across| {
         let lag = (down, across as isize - reach as isize);
-        let (correlation, count) = correlation(&sound, lag).filter(|_| lag != (0, 0))?;
+        if lag == (0, 0) {
+            return None;
+        }
+        let (correlation, count) = correlation(&good, lag)?;
         Some((diverging(correlation / 0.3), correlation.abs() * (count as f64).sqrt() > 3.0))
     });
     draw_map(

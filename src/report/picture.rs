@@ -34,9 +34,10 @@ impl Stretch {
 
     /// An 8-bit picture is shown as it is, and anything deeper by its bulk.
     pub fn for_page(page: &Page, planes: &[Plane]) -> Self {
-        page.value_bounds()
-            .filter(|_| page.sample == SampleType::U8)
-            .map_or_else(|| Self::of_bulk(planes), |(low, high)| Self { low, high })
+        match page.value_bounds() {
+            Some((low, high)) if page.sample == SampleType::U8 => Self { low, high },
+            _ => Self::of_bulk(planes),
+        }
     }
 
     /// Shows zero as mid-grey, and all but the largest percent of the magnitudes.

@@ -1,4 +1,4 @@
-//! The kinds of damage, and counting them.
+//! The kinds of damage.
 
 /// The kind of damage that accounts for most of the replaced pixels.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -26,7 +26,7 @@ pub enum Damage {
 }
 
 impl Damage {
-    const ALL: [Self; 9] = [
+    pub(crate) const ALL: [Self; 9] = [
         Self::None,
         Self::RandomValued,
         Self::SaltAndPepper,
@@ -61,27 +61,5 @@ impl Damage {
     /// for it.
     pub(crate) fn is_guessed(self) -> bool {
         !matches!(self, Self::None | Self::KnownDefects | Self::BadLines)
-    }
-}
-
-/// How many samples were replaced for each kind of damage.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Tally([u64; Damage::ALL.len()]);
-
-impl Tally {
-    pub fn count(&mut self, damage: Damage) {
-        self.0[damage as usize] += 1;
-    }
-
-    pub fn add(&mut self, other: &Self) {
-        self.0.iter_mut().zip(other.0).for_each(|(count, more)| *count += more);
-    }
-
-    pub fn commonest(&self) -> Damage {
-        Damage::ALL
-            .into_iter()
-            .rev()
-            .max_by_key(|&damage| self.0[damage as usize])
-            .unwrap_or_default()
     }
 }

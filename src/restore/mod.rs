@@ -1,52 +1,43 @@
 //! Restoration: repairing outliers, and the papers' block-wise prediction. Planes in, planes out.
 //!
-//! A repair has four steps. `survey` learns the page from a sample, with what `measure` offers.
-//! Then for each tile, `marking` takes out what `detect` finds, and `fill` replaces it;
-//! `impulses` does both where damage is dense. `denoise` may then remove the grain, and
-//! `account` reports.
+//! A repair has four stages:
+//!
+//! 1. `survey` measures a sample of the page, with what `measure`, `network` and `impulses` offer.
+//! 2. `recipe` decides from that and from the options which steps run.
+//! 3. `repair` runs those steps on each `tile`: the detectors of `detect`, the fillers of `fill`,
+//!    and `denoise`. No step imports another.
+//! 4. `apply` writes the changes, and `report` counts them and warns.
 
-pub(crate) mod account;
-pub(crate) mod band;
-mod cosine;
+pub(crate) mod apply;
 mod damage;
 mod denoise;
 mod detect;
-mod dust;
-mod false_colour;
 mod fill;
+pub(crate) mod geometry;
 mod impulses;
-mod lines;
-mod marking;
 pub(crate) mod measure;
+mod network;
 pub(crate) mod options;
 mod part;
 pub(crate) mod plan;
 mod predict;
-mod relief;
+mod recipe;
 mod repair;
+pub(crate) mod report;
 mod restorer;
-mod rotation;
-mod scene;
-mod search;
-pub(crate) mod series;
 mod survey;
-mod tile;
-mod weights;
+pub(crate) mod tile;
 
-pub use account::Report;
 pub use damage::Damage;
 #[cfg(feature = "training")]
-pub use detect::training;
-pub use lines::{BadLine, Lines};
-pub use measure::mosaic::Mosaic;
-pub use options::{Denoise, Method, Outliers, RestoreOptions};
+pub use network::training;
+pub use options::{Denoise, Lines, Method, Mosaic, Outliers, RestoreOptions, Scene};
 pub use part::Part;
+pub use report::Report;
 pub use restorer::Restorer;
 pub(crate) use restorer::restore_channels;
-pub use scene::Scene;
-pub use series::Series;
-pub use series::defects::{Defects, defects};
 pub use survey::Survey;
+pub use tile::bad_line::BadLine;
 
 use crate::error::Result;
 use crate::grid::{Grid, Plane};

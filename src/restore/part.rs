@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::tile::{MARGIN, TILE_COLS, TILE_ROWS, WIDE_MARGIN, context};
+use super::geometry::{MARGIN, TILE_COLS, TILE_ROWS, WIDE_MARGIN, context};
 use crate::error::{Result, require};
 
 /// A rectangle of an image that is too large to hold at once. Repaired with the whole image's

@@ -8,17 +8,18 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use rayon::prelude::*;
 
-use super::account::Account;
-use super::band::{Band, Batch, Source};
+use super::geometry::{Area, MARGIN, TILE_COLS, TILE_ROWS, TileLayout, WIDE_MARGIN, context, cut};
 use super::impulses::CHANNELS_TOGETHER;
-use super::marking::Tile;
-use super::measure::sample::Sample;
+use super::measure::sample::PageSample;
 use super::options::{Method, RestoreOptions};
 use super::predict::{self, Means};
+use super::recipe::Recipe;
 use super::repair;
-use super::scene::Scene;
+use super::report::Account;
 use super::survey::Survey;
-use super::tile::{Area, Layout, MARGIN, TILE_COLS, TILE_ROWS, WIDE_MARGIN, context, cut};
+use super::tile::Tile;
+use super::tile::changes::Batch;
+use super::tile::source::{Band, Source};
 use crate::grid::pixels::{Pixels, Shape};
 use crate::grid::windows::split_evenly;
 use crate::simd::Level;
@@ -27,7 +28,7 @@ use crate::simd::Level;
 pub(crate) enum Gatherer {
     Nothing,
     Means(Means),
-    Sample(Sample),
+    Sample(PageSample),
 }
 
 impl Gatherer {
@@ -35,7 +36,7 @@ impl Gatherer {
         match options.method {
             Method::Predict => Self::Means(Means::new(shape.channels)),
             Method::Repair if options.only_copies() => Self::Nothing,
-            Method::Repair => Self::Sample(Sample::new(shape)),
+            Method::Repair => Self::Sample(PageSample::new(shape)),
         }
     }
 
@@ -58,10 +59,9 @@ impl Gatherer {
         }
     }
 
-    /// A page whose noise is stated is a detector's frame, unless the user says otherwise.
     pub fn finish(self, options: &RestoreOptions, states_noise: bool) -> Knowledge {
-        let scene = options.scene.or(states_noise.then_some(Scene::Frame));
-        let options = &RestoreOptions { scene, ..options.settings() };
+        let options =
+            &if states_noise { options.settings().with_stated_noise() } else { options.settings() };
         match self {
             Self::Nothing => Knowledge::Nothing,
             Self::Means(means) => Knowledge::Means(means.finish()),
@@ -96,16 +96,33 @@ pub(crate) struct Plan<'a> {
     options: &'a RestoreOptions,
     shape: Shape,
     knowledge: Knowledge,
+    /// That of a repair.
+    recipe: Option<Arc<Recipe>>,
     level: Level,
 }
 
 impl<'a> Plan<'a> {
-    pub fn new(options: &'a RestoreOptions, shape: Shape, knowledge: Knowledge) -> Self {
-        Self { options, shape, knowledge, level: Level::new() }
+    pub fn new(
+        options: &'a RestoreOptions,
+        shape: Shape,
+        knowledge: Knowledge,
+        is_in_series: bool,
+    ) -> Self {
+        let recipe = match &knowledge {
+            Knowledge::Survey(survey) => {
+                Some(Recipe::new(survey, options, shape, is_in_series).into())
+            }
+            _ => None,
+        };
+        Self { options, shape, knowledge, recipe, level: Level::new() }
     }
 
-    pub fn survey(&self) -> Option<&Survey> {
-        if let Knowledge::Survey(survey) = &self.knowledge { Some(survey) } else { None }
+    /// What a repair goes by. `None` for a page that is predicted or only copied.
+    pub fn repair(&self) -> Option<(&Survey, &Recipe)> {
+        match (&self.knowledge, &self.recipe) {
+            (Knowledge::Survey(survey), Some(recipe)) => Some((survey, recipe)),
+            _ => None,
+        }
     }
 
     /// The bands from top to bottom. Their rows cover the page once.
@@ -125,29 +142,34 @@ impl<'a> Plan<'a> {
     pub fn restore<E: Send>(
         &self,
         source: &Source,
-        (band, cols): (&Band, Range<usize>),
+        band: &Band,
+        cols: Range<usize>,
         apply: &(dyn Fn(Batch) -> Result<Account, E> + Sync),
     ) -> Result<Account, E> {
         let Self { level, options, shape, .. } = *self;
-        let accounts: Result<Vec<_>, E> = match &self.knowledge {
-            Knowledge::Nothing => Ok(Vec::new()),
-            Knowledge::Means(means) => {
+        let accounts: Result<Vec<_>, E> = match (&self.knowledge, &self.recipe) {
+            (Knowledge::Means(means), _) => {
                 let predict = |(channel, &mean)| {
-                    predict::band(level, source.pixels, (channel, mean), band, options, apply)
+                    predict::band(level, source.pixels, channel, mean, band, options, apply)
                 };
                 means.par_iter().enumerate().map(predict).collect()
             }
-            Knowledge::Survey(survey) => {
+            (Knowledge::Survey(survey), Some(recipe)) => {
                 let groups = |cols: Range<usize>| {
                     split_evenly(shape.channels, CHANNELS_TOGETHER)
                         .map(move |group| (cols.clone(), group))
                 };
                 let repair = |(cols, channels)| {
-                    let layout = &Layout::new(Area { rows: band.rows.clone(), cols }, shape);
-                    apply(repair::repair(Tile { level, source, layout, survey, options }, channels))
+                    let layout = &TileLayout::new(Area { rows: band.rows.clone(), cols }, shape);
+                    apply(repair::repair(
+                        Tile { level, source, layout, survey, options },
+                        recipe,
+                        channels,
+                    ))
                 };
                 in_order_of_arrival(cut(cols, TILE_COLS).flat_map(groups).collect(), repair)
             }
+            _ => Ok(Vec::new()),
         };
         accounts.map(|accounts| Account::sum(&accounts))
     }
@@ -179,21 +201,21 @@ mod tests {
     use std::sync::Mutex;
 
     use super::*;
-    use crate::restore::band::Denoised;
+    use crate::grid::Place;
     use crate::{Contamination, Denoise, Estimator, Model, Plane, Scene, contaminate, simulate};
 
     fn changes(
         level: Level,
         planes: &[Plane],
         options: &RestoreOptions,
-    ) -> Vec<(u16, u32, u32, u64)> {
+    ) -> Vec<(usize, Place, u64)> {
         let knowledge = match options.method {
             Method::Predict => Knowledge::of(&planes, options, false),
             Method::Repair => {
-                Knowledge::Survey(Survey::learn(level, Sample::of(&planes), options).into())
+                Knowledge::Survey(Survey::learn(level, PageSample::of(&planes), options).into())
             }
         };
-        let plan = Plan { level, ..Plan::new(options, planes.shape(), knowledge) };
+        let plan = Plan { level, ..Plan::new(options, planes.shape(), knowledge, false) };
         let all = Mutex::new(Vec::new());
         let source = Source {
             pixels: &planes,
@@ -206,14 +228,21 @@ mod tests {
             wants_probability: false,
         };
         let collect = |batch: Batch| {
-            let changes = batch.denoised.iter().flat_map(Denoised::changes).chain(batch.changes);
-            all.lock()
-                .unwrap()
-                .extend(changes.map(|c| (c.channel, c.row, c.col, c.value.to_bits())));
+            let all = &mut *all.lock().unwrap();
+            for denoised in &batch.denoised {
+                for (start, values) in denoised.rows() {
+                    all.extend(
+                        values.iter().map(|value| (denoised.channel, start, value.to_bits())),
+                    );
+                }
+            }
+            all.extend(
+                batch.changes.iter().map(|it| (it.channel.into(), it.place(), it.value.to_bits())),
+            );
             Ok::<_, ()>(Account::default())
         };
         for band in plan.bands() {
-            plan.restore(&source, (&band, 0..planes[0].cols()), &collect).unwrap();
+            plan.restore(&source, &band, 0..planes[0].cols(), &collect).unwrap();
         }
         let mut all = all.into_inner().unwrap();
         all.sort_unstable();

@@ -5,10 +5,11 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::account::Account;
-use super::band::{Band, Batch, Change};
 use super::damage::Damage;
 use super::options::RestoreOptions;
+use super::report::Account;
+use super::tile::changes::{Batch, Change};
+use super::tile::source::Band;
 use crate::estimate::batch::{Effort, Plan, fit_windows};
 use crate::grid::pixels::{Pixels, Shape};
 use crate::grid::windows::{Block, Windows, split_evenly};
@@ -64,7 +65,8 @@ pub(super) fn bands(shape: Shape, block: Block) -> Vec<Band> {
 pub(super) fn band<E: Send>(
     level: Level,
     pixels: &dyn Pixels,
-    (channel, mean): (usize, f64),
+    channel: usize,
+    mean: f64,
     band: &Band,
     options: &RestoreOptions,
     apply: &(dyn Fn(Batch) -> Result<Account, E> + Sync),
@@ -122,7 +124,7 @@ pub(super) fn band<E: Send>(
                             col,
                             channel,
                             damage: Damage::None,
-                            doubt: 0.0,
+                            p_damaged: 1.0,
                         });
                     }
                 }

@@ -4,15 +4,17 @@ use std::sync::Mutex;
 
 use rayon::prelude::*;
 
-use super::account::{Account, Ledger, Report};
-use super::band::{Band, Batch, Change, Denoised, Source};
-use super::measure::sample;
+use super::apply::{Canvas, apply};
+use super::measure::matching::Thumbnails;
+use super::measure::sample::PageSample;
+use super::options::checks::{check_exposure_count, check_series_method};
 use super::options::{Method, RestoreOptions};
 use super::part::Part;
 use super::plan::{Knowledge, Plan};
-use super::series;
-use super::series::matching::{Likeness, Matched};
+use super::report::{Account, Ledger, Report, Warning};
 use super::survey::Survey;
+use super::tile::changes::{Batch, Change};
+use super::tile::source::{Band, Matched, Source};
 use crate::error::{Error, Result, require};
 use crate::grid::pixels::{Pixels, Shape};
 use crate::grid::sample::Sample;
@@ -138,7 +140,7 @@ impl<'a> Restorer<'a> {
     }
 
     /// Also writes each sample's probability of damage, in the output's shape. It is calibrated on
-    /// simulated pages, 1 for a known defect, and 0 for a sample that nothing casts doubt on.
+    /// simulated pages, 1 for a known defect, and 0 for a sample that was never suspected.
     #[doc = example!(
         "let mut probability = image.map(|_| 0.5);",
         ".probability((&mut probability).into())",
@@ -192,19 +194,19 @@ impl<'a> Restorer<'a> {
 
     fn check(&self, part: &Part, input: Shape, output: Shape) -> Result<()> {
         let [rows, cols] = part.context().map(|span| span.len());
-        let own = Shape { rows: part.rows.len(), cols: part.cols.len(), ..input };
+        let of_part = Shape { rows: part.rows.len(), cols: part.cols.len(), ..input };
         self.options.check_for(part.whole, [rows, cols])?;
         check_shape("input", input, Shape { rows, cols, ..input })?;
-        check_shape("output", output, own)?;
-        self.mask
-            .iter()
-            .try_for_each(|mask| check_shape("mask of replacements", mask.view().shape(), own))?;
+        check_shape("output", output, of_part)?;
+        self.mask.iter().try_for_each(|mask| {
+            check_shape("mask of replacements", mask.view().shape(), of_part)
+        })?;
         self.probability
             .iter()
-            .try_for_each(|all| check_shape("probability", all.view().shape(), own))?;
+            .try_for_each(|all| check_shape("probability", all.view().shape(), of_part))?;
         self.noise.iter().try_for_each(|noise| check_shape("noise", noise.shape(), input))?;
         if let Some(others) = &self.others {
-            series::check_count(1 + others.len()).and(series::check_method(self.options))?;
+            check_exposure_count(1 + others.len()).and(check_series_method(self.options))?;
             others
                 .iter()
                 .try_for_each(|other| check_shape("other exposure", other.shape(), input))?;
@@ -229,36 +231,29 @@ impl<'a> Restorer<'a> {
         Ok(())
     }
 
-    /// `store` puts a value at a place of the part, and returns by how much the sample rose if it
-    /// changed.
-    fn run_on(
-        self,
-        input: &dyn Pixels,
-        part: &Part,
-        store: &mut (dyn FnMut(Place, usize, f64) -> Option<f64> + Send),
-    ) -> Result<Report> {
+    fn run_on(self, input: &dyn Pixels, part: &Part, store: Store) -> Result<Report> {
         let Self { options, survey, noise, others, mut mask, mut probability, progress, .. } = self;
         let shape = Shape { rows: part.whole[0], cols: part.whole[1], ..input.shape() };
-        let knowledge = survey.map_or_else(
-            || Knowledge::of(input, options, noise.is_some()),
-            |survey| match survey.suffices_for(options) {
-                true => Knowledge::Survey(survey.clone().into()),
-                false => {
-                    Knowledge::Survey(survey.renewed(&sample::Sample::of(input), options).into())
-                }
-            },
-        );
-        let plan = Plan::new(options, shape, knowledge);
+        let knowledge = match survey {
+            None => Knowledge::of(input, options, noise.is_some()),
+            Some(survey) if survey.suffices_for(options) => {
+                Knowledge::Survey(survey.clone().into())
+            }
+            Some(survey) => {
+                Knowledge::Survey(survey.renewed(&PageSample::of(input), options).into())
+            }
+        };
         let [seen_rows, seen_cols] = part.context();
         let origin = (seen_rows.start, seen_cols.start);
         let (pixels, noise) = (
             Placed { pixels: input, shape, origin },
             noise.map(|pixels| Placed { pixels, shape, origin }),
         );
-        let likeness = |pixels: &dyn Pixels| Likeness::new(&sample::Sample::of(pixels));
-        let (own, others) = (others.as_ref().map(|_| likeness(input)), others.unwrap_or_default());
+        let thumbnails = |pixels: &dyn Pixels| Thumbnails::new(&PageSample::of(pixels));
+        let (this, others) =
+            (others.as_ref().map(|_| thumbnails(input)), others.unwrap_or_default());
         let linears: Vec<_> =
-            others.par_iter().map(|&other| own.as_ref()?.matching(&likeness(other))).collect();
+            others.par_iter().map(|&other| this.as_ref()?.matching(&thumbnails(other))).collect();
         let matched: Vec<_> = (others.iter().zip(&linears))
             .filter_map(|(&pixels, linear)| Some(Matched { pixels, linear: linear.as_ref()? }))
             .collect();
@@ -275,38 +270,14 @@ impl<'a> Restorer<'a> {
         probability.iter_mut().for_each(|all| all.fill(|_, _, _| 0.0));
         mask.iter_mut().for_each(|mask| mask.fill(|_, _, _| false));
         let meter = Meter::new(progress);
-        let canvas = Mutex::new((store, mask, probability));
+        let plan = Plan::new(options, shape, knowledge, !matched.is_empty());
+        let outputs = Mutex::new(Outputs { store, mask, probability });
         let samples = (part.rows.len() * part.cols.len() * shape.channels) as f64;
         let restore = |band: &Band| {
             let touched = Mutex::new(Grid::filled(band.rows.len(), part.cols.len(), false));
-            plan.restore(&source, (band, part.cols.clone()), &|batch: Batch| {
-                let mut account = Account::open(&batch);
-                let (store, mask, probability) = &mut *lock(&canvas);
-                let touched = &mut *lock(&touched);
-                let in_part =
-                    |row, col| (row as usize - part.rows.start, col as usize - part.cols.start);
-                for Change { value, row, col, channel, .. } in
-                    batch.denoised.iter().flat_map(Denoised::changes)
-                {
-                    account.record_grain(
-                        store(in_part(row, col), channel.into(), value).unwrap_or(0.0),
-                    );
-                }
-                for &(place, channel, chance) in &batch.probabilities {
-                    let (row, col) = in_part(place.0 as u32, place.1 as u32);
-                    probability.iter_mut().for_each(|all| all.set(row, col, channel, chance));
-                }
-                for change @ &Change { value, row, col, channel, .. } in &batch.changes {
-                    let place = in_part(row, col);
-                    let Some(difference) = store(place, channel.into(), value) else { continue };
-                    let was_touched = std::mem::replace(
-                        &mut touched[(row as usize - band.rows.start, place.1)],
-                        true,
-                    );
-                    account.record(change, difference, !was_touched);
-                    mask.iter_mut()
-                        .for_each(|mask| mask.set(place.0, place.1, channel.into(), true));
-                }
+            plan.restore(&source, band, part.cols.clone(), &|batch: Batch| {
+                let (outputs, touched) = (&mut *lock(&outputs), &mut *lock(&touched));
+                let account = apply(&batch, &mut BandCanvas { outputs, part, band, touched });
                 meter.advance(batch.samples as f64 / samples).map(|()| account)
             })
         };
@@ -318,11 +289,60 @@ impl<'a> Restorer<'a> {
             .map(restore)
             .collect::<std::result::Result<_, Error>>()?;
         let mut ledger = Ledger::default();
-        ledger.add_page(part.rows.len() * part.cols.len(), Account::sum(&accounts), plan.survey());
+        ledger.add_page(part.rows.len() * part.cols.len(), Account::sum(&accounts), plan.repair());
+        if [part.rows.len(), part.cols.len()] != part.whole {
+            ledger.forget_change_of_signal();
+        }
         if matched.len() < others.len() {
-            ledger.remark(series::STRANGERS);
+            ledger.warn(Warning::UnmatchedFrames);
         }
         Ok(ledger.close(options))
+    }
+}
+
+/// Puts a value at a place of the part, and returns by how much the sample rose if it changed.
+type Store<'a> = &'a mut (dyn FnMut(Place, usize, f64) -> Option<f64> + Send);
+
+struct Outputs<'a, 'b> {
+    store: Store<'a>,
+    mask: Option<ViewMut<'b, bool>>,
+    probability: Option<ViewMut<'b, f32>>,
+}
+
+/// The caller's buffers, while one band is written to them.
+struct BandCanvas<'a, 'b, 'c> {
+    outputs: &'a mut Outputs<'b, 'c>,
+    part: &'a Part,
+    band: &'a Band,
+    /// The pixels of the band that have been replaced.
+    touched: &'a mut Grid<bool>,
+}
+
+impl BandCanvas<'_, '_, '_> {
+    fn in_part(&self, (row, col): Place) -> Place {
+        (row - self.part.rows.start, col - self.part.cols.start)
+    }
+}
+
+impl Canvas for BandCanvas<'_, '_, '_> {
+    fn store(&mut self, place: Place, channel: usize, value: f64) -> Option<f64> {
+        let place = self.in_part(place);
+        (self.outputs.store)(place, channel, value)
+    }
+
+    fn mark(&mut self, change: &Change, _: f64) -> bool {
+        let (row, col) = self.in_part(change.place());
+        if let Some(mask) = &mut self.outputs.mask {
+            mask.set(row, col, change.channel.into(), true);
+        }
+        !std::mem::replace(&mut self.touched[(change.place().0 - self.band.rows.start, col)], true)
+    }
+
+    fn store_probability(&mut self, place: Place, channel: usize, p_damaged: f32) {
+        let (row, col) = self.in_part(place);
+        if let Some(probability) = &mut self.outputs.probability {
+            probability.set(row, col, channel, p_damaged);
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! The loss functions of the estimators, for single numbers and for vectors alike.
 
 use crate::simd::Real;
+use crate::wording::Choice;
 
 /// The median of |Z| for a standard normal Z.
 pub(crate) const MAD_OF_NORMAL: f64 = 0.6745;
@@ -91,6 +92,10 @@ pub enum Psi {
     Bisquare,
     /// Huber's function, which clips u at ±1.345.
     Huber,
+}
+
+impl Choice for Psi {
+    const WORDS: &[(&str, Self)] = &[("bisquare", Self::Bisquare), ("huber", Self::Huber)];
 }
 
 impl Psi {

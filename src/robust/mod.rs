@@ -4,6 +4,11 @@ pub(crate) mod loss;
 
 use loss::{MAD_OF_NORMAL, scale_step, scale_terms};
 
+/// The probability with these log-odds.
+pub(crate) fn logistic(log_odds: f32) -> f32 {
+    1.0 / (1.0 + libm::expf(-log_odds))
+}
+
 /// The value with the given share of the others below it. Reorders `values`; NaN if there are none.
 pub(crate) fn quantile(values: &mut [f32], share: f32) -> f32 {
     let Some(last) = values.len().checked_sub(1) else { return f32::NAN };

@@ -29,7 +29,7 @@ impl Default for ScoreOptions {
     }
 }
 
-setters!(ScoreOptions { lag: (isize, isize) = (2, -1), } optional { data_range: f64 = 255.0, });
+setters!(ScoreOptions { lag: (isize, isize), } optional { data_range: f64, });
 
 /// The indices of one image against a reference. Each is `None` where it is undefined.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -215,7 +215,10 @@ fn increments_at<P: Pixels>(
     let rows = shape.rows.saturating_sub(down.unsigned_abs());
     let cols = shape.cols.saturating_sub(right.unsigned_abs());
     let mut sums = [0.0; 3];
-    for row in 0..if cols > 0 { rows } else { 0 } {
+    if cols == 0 {
+        return sums;
+    }
+    for row in 0..rows {
         let [a, b] = pair.map(|image| {
             let [from, to] = [-1, 1].map(|sign| {
                 let mut line = vec![0.0; cols];

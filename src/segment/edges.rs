@@ -21,7 +21,7 @@ const LOOSE_END_LOSS: f32 = 0.01;
 const USUAL_THRESHOLD: f32 = 2.23;
 const USUAL_SHARE: f32 = 0.036;
 /// The weight of the threshold that would draw that share in the image at hand.
-const OWN_WEIGHT: f32 = 0.35;
+const IMAGE_WEIGHT: f32 = 0.35;
 
 /// The result of [`edges()`].
 #[derive(Clone, Debug)]
@@ -85,13 +85,13 @@ fn ridges(gradient: &Gradient) -> Grid<bool> {
     let size = gradient.magnitude();
     let mut lines = Grid::from_fn(size.rows(), size.cols(), |row, col| {
         let (down, right) = gradient.direction((row, col));
-        let own = size[(row, col)];
+        let centre = size[(row, col)];
         let beside = |sign: f32| size.sample(row as f32 + sign * down, col as f32 + sign * right);
         // A ramp has an even gradient and no ridge.
-        own > FAINTEST
-            && own >= beside(-1.0)
-            && own > beside(1.0)
-            && 2.0 * own > 1.002 * (beside(-1.0) + beside(1.0))
+        centre > FAINTEST
+            && centre >= beside(-1.0)
+            && centre > beside(1.0)
+            && 2.0 * centre > 1.002 * (beside(-1.0) + beside(1.0))
     });
     for (row, col) in size.places() {
         let is_set = |down: isize, right: isize| {
@@ -141,6 +141,6 @@ fn along_lines(lines: &Grid<bool>, salience: &Grid<f32>) -> Grid<f32> {
 /// lines.
 fn automatic_threshold(strength: &Grid<f32>) -> f64 {
     let mut values = strength.values().to_vec();
-    let own = quantile(&mut values, 1.0 - USUAL_SHARE);
-    (USUAL_THRESHOLD + OWN_WEIGHT * (own - USUAL_THRESHOLD)).into()
+    let of_image = quantile(&mut values, 1.0 - USUAL_SHARE);
+    (USUAL_THRESHOLD + IMAGE_WEIGHT * (of_image - USUAL_THRESHOLD)).into()
 }

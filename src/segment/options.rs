@@ -21,11 +21,11 @@ pub struct SegmentOptions {
 }
 
 setters!(SegmentOptions {
-    estimator: Estimator = ar2d::Estimator::Gm,
-    block: Block = ar2d::Block::WHOLE,
+    estimator: Estimator,
+    block: Block,
 } optional {
-    threshold: f64 = 2.5,
-    regions: usize = 4,
+    threshold: f64,
+    regions: usize,
 });
 
 impl SegmentOptions {

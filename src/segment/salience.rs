@@ -58,5 +58,5 @@ pub(super) fn salience(channels: &[Grid<f32>], errors: &Plane) -> Grid<f32> {
         .zip(&texture, |step, texture| (step / texture).sqrt())
         .zip(&change, |step, change| step + CHANGE_WEIGHT * change);
     let crowding = salience.blurred(CROWDING_SCALE);
-    salience.zip(&crowding, |own, around| own / libm::powf(around + 1.0, CROWDING_POWER))
+    salience.zip(&crowding, |value, around| value / libm::powf(around + 1.0, CROWDING_POWER))
 }

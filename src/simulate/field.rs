@@ -67,11 +67,11 @@ impl Default for SimulateOptions {
 }
 
 setters!(SimulateOptions {
-    innovations: Innovations = ar2d::Innovations::Student { degrees: 3.0 },
-    scale: f64 = 2.0,
-    mean: f64 = 100.0,
-    zero_borders: bool = true,
-    seed: u64 = 7,
+    innovations: Innovations,
+    scale: f64,
+    mean: f64,
+    zero_borders: bool,
+    seed: u64,
 } optional {});
 
 /// The rows and columns to simulate and discard before the field is stationary. `None` at a unit
@@ -116,7 +116,10 @@ pub fn simulate(
     );
     check_scale(options.scale)?;
     require!(options.mean.is_finite(), InvalidOption, "give a finite mean");
-    let margin = burn_in(model)?.filter(|_| !options.zero_borders).unwrap_or(0);
+    let margin = match burn_in(model)? {
+        Some(margin) if !options.zero_borders => margin,
+        _ => 0,
+    };
     require!(
         margin <= LONGEST_BURN_IN
             && (rows + margin) as u128 * (cols + margin) as u128 <= 2 * MOST_PIXELS,

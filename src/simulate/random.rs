@@ -26,7 +26,7 @@ pub(super) fn generator(seed: u64, purpose: Purpose) -> ChaCha8Rng {
 }
 
 pub(super) fn student(degrees: f64) -> Result<StudentT<f64>> {
-    let law = StudentT::new(degrees).ok().filter(|_| degrees.is_finite());
+    let law = if degrees.is_finite() { StudentT::new(degrees).ok() } else { None };
     law.ok_or_else(|| {
         Error::InvalidOption(format!(
             "{degrees} degrees of freedom are out of range; give a number above 0"

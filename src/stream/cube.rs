@@ -1,7 +1,7 @@
 //! Restoring a cube whose pages are its bands. It is turned so that each page holds the spectra of
 //! one row of the scene: a spike is then sharp among its neighbours, and a small particle is not.
 
-use super::job::Restored;
+use super::job::RestoredBand;
 use crate::error::Result;
 use crate::grid::Grid;
 use crate::io::axes::Axis;
@@ -64,7 +64,8 @@ impl Cubes {
             let grid = |values| Grid::new(self.cols, length, values).ok();
             Some(self.turned(1, of_page).into_iter().map(grid).collect::<Vec<_>>())
         };
-        let (defects, protected) = (turn(|own| &own.known_defects), turn(|own| &own.protected));
+        let (defects, protected) =
+            (turn(|options| &options.known_defects), turn(|options| &options.protected));
         let count = defects.iter().chain(&protected).map(Vec::len).max().unwrap_or(1);
         let of_page = |page: usize| RestoreOptions {
             known_defects: defects.as_ref().and_then(|masks| masks[page].clone()),
@@ -82,10 +83,10 @@ pub(crate) fn stated_axis(reader: &Reader, options: &RestoreOptions) -> Option<u
         && !options.dust
         && options.outliers != Outliers::None;
     let is_long = reader.axes.length(Axis::Spectrum) >= FEWEST_BANDS;
-    reader.axes.position(Axis::Spectrum).filter(|_| is_plain_repair && is_long)
+    if is_plain_repair && is_long { reader.axes.position(Axis::Spectrum) } else { None }
 }
 
-type Consumer<'a> = &'a mut (dyn FnMut(&Restored) -> Result<()> + Send);
+type Consumer<'a> = &'a mut (dyn FnMut(&RestoredBand) -> Result<()> + Send);
 
 /// Gives `restore` the turned pages of a file whose axis of this number is spectral, and `consume`
 /// the file's own. It holds the cube whole.
@@ -94,7 +95,7 @@ pub(super) fn restore_cube(
     options: &[RestoreOptions],
     axis: usize,
     restore: impl FnOnce(&mut Reader, &[RestoreOptions], Consumer) -> Result<Report>,
-    mut consume: impl FnMut(&Restored) -> Result<()>,
+    mut consume: impl FnMut(&RestoredBand) -> Result<()>,
 ) -> Result<Report> {
     let (first, count) = (reader.pages[0].clone(), reader.pages.len());
     let is_like_first = |page: &Page| {
@@ -130,7 +131,7 @@ pub(super) fn restore_cube(
     for (page, original) in originals.into_iter().enumerate() {
         let mut rows = Rows::new(original.page, 0, cubes.page(page, first.pixel_bytes(), &bytes));
         rows.validity = original.validity;
-        consume(&Restored {
+        consume(&RestoredBand {
             page,
             is_changed: rows.bytes != original.bytes,
             rows,

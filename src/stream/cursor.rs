@@ -9,7 +9,7 @@ use crate::io::fault::InFile;
 use crate::io::limits::zeroed;
 use crate::io::reader::Reader;
 use crate::io::rows::Rows;
-use crate::restore::measure::sample::Sample;
+use crate::restore::measure::sample::PageSample;
 
 pub(crate) struct Cursor {
     reader: Reader,
@@ -39,8 +39,8 @@ impl Cursor {
         Ok(self.last.clone())
     }
 
-    pub fn into_sample(mut self) -> Result<Sample> {
-        let mut sample = Sample::new(self.last.shape());
+    pub fn into_sample(mut self) -> Result<PageSample> {
+        let mut sample = PageSample::new(self.last.shape());
         for rows in sample.lattice.rows.clone() {
             sample.gather(&*self.rows(rows.clone())?, rows);
         }

@@ -14,16 +14,17 @@ use crate::io::page::Page;
 use crate::io::reader::{ReadOptions, Reader};
 use crate::io::rows::Rows;
 use crate::locks::lock;
-use crate::restore::measure::sample::Sample;
-use crate::restore::series::matching::{Likeness, Linear};
-use crate::restore::series::{self, Series};
+use crate::restore::measure::matching::{Linear, Thumbnails};
+use crate::restore::measure::sample::PageSample;
+use crate::restore::options::checks::check_exposure_count;
+use crate::series::Series;
 
 /// The index of a file, and of a page in it.
 pub(crate) type Frame = (usize, usize);
 
 /// An exposure that has been looked at.
 struct Seen {
-    likeness: Likeness,
+    thumbnails: Thumbnails,
     /// `None` if it is too large to hold.
     held: Option<Arc<Rows>>,
 }
@@ -57,9 +58,9 @@ impl Supply {
         }
     }
 
-    pub fn into_sample(self) -> Result<Sample> {
+    pub fn into_sample(self) -> Result<PageSample> {
         match self {
-            Self::Held(page) => Ok(Sample::of(&*page)),
+            Self::Held(page) => Ok(PageSample::of(&*page)),
             Self::Read(cursor) => cursor.into_sample(),
         }
     }
@@ -78,21 +79,21 @@ impl Exposures {
         let (mut axes, mut layer_of) = (Axes::default(), Vec::new());
         for (file, path) in paths.iter().enumerate() {
             let reader = Reader::open(path, &options)?;
-            let (pages_of, own_axes) = reader.axes.exposures(paths.len() == 1);
+            let (pages_of, file_axes) = reader.axes.exposures(paths.len() == 1);
             if file == 0 {
                 let first = |pages: &Vec<usize>| (reader.pages[pages[0]].clone(), Vec::new());
-                (layers, axes) = (pages_of.iter().map(first).collect(), own_axes);
+                (layers, axes) = (pages_of.iter().map(first).collect(), file_axes);
             }
-            let unlike = |own: String, first: String| {
+            let unlike = |has: String, first: String| {
                 let text = format!(
-                    "it has {own}, but the first exposure, in {}, has {first}; leave it out of the series",
+                    "it has {has}, but the first exposure, in {}, has {first}; leave it out of the series",
                     paths[0].display()
                 );
                 Err(Fault::new(text).in_file(path))
             };
             if pages_of.len() != layers.len() {
-                let own = format!("{} chip(s), channels or slices", pages_of.len());
-                return unlike(own, layers.len().to_string());
+                let has = format!("{} chip(s), channels or slices", pages_of.len());
+                return unlike(has, layers.len().to_string());
             }
             let mut layer_of_page = vec![0; reader.pages.len()];
             for (layer, pages) in pages_of.iter().enumerate() {
@@ -112,8 +113,8 @@ impl Exposures {
             layer_of.push(layer_of_page);
         }
         match paths.first() {
-            Some(path) => series::check_count(layers[0].1.len()).in_file(path)?,
-            None => series::check_count(0)?,
+            Some(path) => check_exposure_count(layers[0].1.len()).in_file(path)?,
+            None => check_exposure_count(0)?,
         }
         let (recent, last_read) = Default::default();
         Ok(Self { paths, options, series, layers, axes, layer_of, recent, last_read })
@@ -152,7 +153,7 @@ impl Exposures {
         let supply = self.supply(frame, HELD_BYTES)?;
         let held = if let Supply::Held(rows) = &supply { Some(rows.clone()) } else { None };
         let sample = supply.into_sample()?;
-        let new = Arc::new(Seen { likeness: Likeness::new(&sample), held });
+        let new = Arc::new(Seen { thumbnails: Thumbnails::new(&sample), held });
         seen.push_front((frame, new.clone()));
         seen.truncate(kept);
         Ok(new)
@@ -162,19 +163,20 @@ impl Exposures {
     /// scene.
     pub(super) fn companions(&self, frame: Frame) -> Result<(Vec<Companion>, bool)> {
         let frames = &self.layers[self.layer_of(frame)].1;
-        let others = self.series.others(frames.partition_point(|&own| own < frame), frames.len());
+        let others =
+            self.series.others(frames.partition_point(|&earlier| earlier < frame), frames.len());
         // A few files are in work at a time.
         let kept = (others.len() + 3) * self.layers.len().min(3);
-        let (own, mut companions) = (self.seen(frame, kept)?, Vec::new());
+        let (this, mut companions) = (self.seen(frame, kept)?, Vec::new());
         for &other in &others {
             let seen = self.seen(frames[other], kept)?;
-            if let Some(linear) = own.likeness.matching(&seen.likeness) {
+            if let Some(linear) = this.thumbnails.matching(&seen.thumbnails) {
                 let read = || self.cursor(frames[other]).map(|cursor| Supply::Read(cursor.into()));
                 let supply = seen.held.clone().map_or_else(read, |page| Ok(Supply::Held(page)))?;
                 companions.push(Companion { supply, linear });
             }
         }
-        let has_strangers = companions.len() < others.len();
-        Ok((companions, has_strangers))
+        let has_unmatched_frames = companions.len() < others.len();
+        Ok((companions, has_unmatched_frames))
     }
 }

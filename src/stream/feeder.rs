@@ -12,8 +12,8 @@ use crate::io::fault::InFile;
 use crate::io::limits::reserved;
 use crate::io::reader::Reader;
 use crate::io::rows::Rows;
-use crate::restore::band::Band;
 use crate::restore::plan::{Gatherer, Plan};
+use crate::restore::tile::source::Band;
 use crate::restore::{Mosaic, RestoreOptions};
 
 /// A page of up to this many bytes is held between the two passes, instead of being decoded twice.
@@ -38,7 +38,7 @@ struct Current<'a> {
     held: Rows,
     is_whole: bool,
     companions: Vec<Companion>,
-    has_strangers: bool,
+    has_unmatched_frames: bool,
 }
 
 impl<'a> Feeder<'a> {
@@ -67,7 +67,7 @@ impl<'a> Feeder<'a> {
             self.current = Some(self.start_page(self.next_page)?);
             self.next_page += 1;
         }
-        let Some(Current { plan, waiting, held, is_whole, companions, has_strangers }) =
+        let Some(Current { plan, waiting, held, is_whole, companions, has_unmatched_frames }) =
             &mut self.current
         else {
             return Ok(None);
@@ -87,16 +87,17 @@ impl<'a> Feeder<'a> {
         }
         let page = self.next_page - 1;
         self.reader.add_validity(page, &mut input)?;
-        let noise = if plan.survey().is_some() {
+        let noise = if plan.repair().is_some() {
             self.reader.noise(page, band.context.clone())?
         } else {
             None
         };
-        let other =
-            |own: &mut Companion| Ok((own.supply.rows(band.context.clone())?, own.linear.clone()));
+        let other = |companion: &mut Companion| {
+            Ok((companion.supply.rows(band.context.clone())?, companion.linear.clone()))
+        };
         Ok(Some(Job {
             others: companions.iter_mut().map(other).collect::<Result<_>>()?,
-            has_strangers: *has_strangers,
+            has_unmatched_frames: *has_unmatched_frames,
             page,
             plan: plan.clone(),
             options: &self.options[page % self.options.len()],
@@ -136,11 +137,19 @@ impl<'a> Feeder<'a> {
         }
         let states_noise =
             matches!(gatherer, Gatherer::Sample(_)) && self.reader.noise(index, 0..1)?.is_some();
-        let plan = Plan::new(given, shape, gatherer.finish(&options, states_noise));
+        let knowledge = gatherer.finish(&options, states_noise);
         let compared = self.series.map(|(all, file)| all.companions((file, index))).transpose()?;
-        let (companions, has_strangers) = compared.unwrap_or_default();
+        let (companions, has_unmatched_frames): (Vec<_>, _) = compared.unwrap_or_default();
+        let plan = Plan::new(given, shape, knowledge, !companions.is_empty());
         let waiting = plan.bands().into();
-        Ok(Current { waiting, plan, held: rows, is_whole: is_held, companions, has_strangers })
+        Ok(Current {
+            waiting,
+            plan,
+            held: rows,
+            is_whole: is_held,
+            companions,
+            has_unmatched_frames,
+        })
     }
 
     /// Reads a whole page. The first finds the pool idle and its memory untouched, which is slow to

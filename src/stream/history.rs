@@ -1,7 +1,8 @@
 //! What an output's header is told.
 
 use crate::grid::Grid;
-use crate::restore::{Denoise, Method, RestoreOptions, Series};
+use crate::restore::{Denoise, Method, RestoreOptions};
+use crate::series::Series;
 use std::path::Path;
 
 /// The old and the new name of a file, as another file would refer to it.

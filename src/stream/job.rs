@@ -1,17 +1,21 @@
 //! Restoring one band, and writing only the replaced samples back into its bytes.
 
+use std::collections::BTreeMap;
 use std::convert::Infallible;
 use std::sync::{Arc, Mutex};
 
+use crate::grid::Place;
 use crate::grid::pixels::Pixels;
 use crate::io::page::{Colour, Page};
 use crate::io::rows::Rows;
 use crate::io::writer::Writer;
 use crate::locks::{into_data, lock};
-use crate::restore::account::Account;
-use crate::restore::band::{Band, Batch, Change, Denoised, Source};
+use crate::restore::apply::{Canvas, apply};
+use crate::restore::measure::matching::Linear;
 use crate::restore::plan::Plan;
-use crate::restore::series::matching::{Linear, Matched};
+use crate::restore::report::Account;
+use crate::restore::tile::changes::{Batch, Change};
+use crate::restore::tile::source::{Band, Matched, Source};
 use crate::restore::{Method, RestoreOptions};
 
 /// About how many bytes one worker holds for this page.
@@ -34,11 +38,11 @@ pub(super) struct Job<'a> {
     pub noise: Option<Rows>,
     /// The other exposures of a series, each with what matches its channels.
     pub others: Vec<(Arc<Rows>, Linear)>,
-    pub has_strangers: bool,
+    pub has_unmatched_frames: bool,
 }
 
 /// Some restored rows of a page.
-pub(crate) struct Restored {
+pub(crate) struct RestoredBand {
     pub page: usize,
     pub rows: Rows,
     /// One byte a pixel: 255 where it was replaced.
@@ -48,7 +52,7 @@ pub(crate) struct Restored {
     pub(super) is_changed: bool,
 }
 
-impl Restored {
+impl RestoredBand {
     pub fn write_to(&self, writer: &mut Writer) -> crate::error::Result<()> {
         writer.write(self.page, &self.rows, self.is_changed)
     }
@@ -56,17 +60,17 @@ impl Restored {
 
 /// A finished band.
 pub(super) struct Done<'a> {
-    pub restored: Restored,
+    pub restored: RestoredBand,
     pub account: Account,
     pub plan: Plan<'a>,
     /// Whether it ends its page.
     pub is_last: bool,
-    pub has_strangers: bool,
+    pub has_unmatched_frames: bool,
 }
 
 impl<'a> Job<'a> {
     pub fn run(self, wants_probability: bool) -> Done<'a> {
-        let Self { page, plan, options, band, input, noise, others, has_strangers } = self;
+        let Self { page, plan, options, band, input, noise, others, has_unmatched_frames } = self;
         let others: Vec<_> =
             others.iter().map(|(rows, linear)| Matched { pixels: &**rows, linear }).collect();
         let rows = input.part(band.rows.clone());
@@ -82,35 +86,30 @@ impl<'a> Job<'a> {
         };
         let is_indexed = matches!(input.page.colour, Colour::Indexed(_));
         let pixels = band.rows.len() * input.page.cols;
-        let canvas = Mutex::new(Canvas {
+        let canvas = Mutex::new(RowsCanvas {
             mask: vec![0; pixels],
             probability: vec![0.0; if wants_probability { pixels } else { 0 }],
             rows,
-            waiting: Vec::new(),
+            palette_input: is_indexed.then_some(&input),
         });
-        let apply = |batch: Batch| {
-            let mut account = Account::open(&batch);
-            let canvas = &mut *lock(&canvas);
-            for &((row, col), _, chance) in &batch.probabilities {
-                let own = &mut canvas.probability[(row - band.rows.start) * input.page.cols + col];
-                *own = own.max(chance);
-            }
-            // A palette entry can only be chosen once all channels of its pixel are known.
+        // A palette entry can only be chosen once all channels of its pixel are known.
+        let waiting = Mutex::new(Vec::new());
+        let take = |batch: Batch| {
             if is_indexed {
-                canvas.postpone(batch);
-            } else {
-                canvas.write(&batch, &mut account);
+                lock(&waiting).push(batch);
+                return Ok::<_, Infallible>(Account::default());
             }
-            Ok::<_, Infallible>(account)
+            Ok(apply(&batch, &mut *lock(&canvas)))
         };
-        let Ok(mut account) = plan.restore(&source, (&band, 0..input.page.cols), &apply);
-        let mut canvas = into_data(canvas);
-        canvas.write_waiting(&input, &mut account);
+        let Ok(mut account) = plan.restore(&source, &band, 0..input.page.cols, &take);
+        let (mut canvas, waiting) = (into_data(canvas), into_data(waiting));
+        canvas.choose_palette_entries(&waiting);
+        waiting.iter().for_each(|batch| account.add(&apply(batch, &mut canvas)));
         let is_changed = canvas.rows.bytes != input.slice(band.rows.clone());
-        let Canvas { rows, mask, probability, .. } = canvas;
+        let RowsCanvas { rows, mask, probability, .. } = canvas;
         Done {
-            restored: Restored { page, rows, mask, probability, is_changed },
-            has_strangers,
+            restored: RestoredBand { page, rows, mask, probability, is_changed },
+            has_unmatched_frames,
             account,
             plan,
             is_last: band.rows.end == input.page.rows,
@@ -118,67 +117,69 @@ impl<'a> Job<'a> {
     }
 }
 
-struct Canvas {
+/// The rows of a band, with their mask and their probabilities.
+struct RowsCanvas<'a> {
     rows: Rows,
     mask: Vec<u8>,
     probability: Vec<f32>,
-    /// Each with whether it only removes grain.
-    waiting: Vec<(Change, bool)>,
+    /// The rows as they were, if they have a palette.
+    palette_input: Option<&'a Rows>,
 }
 
-impl Canvas {
-    fn write(&mut self, batch: &Batch, account: &mut Account) {
-        for denoised in &batch.denoised {
-            for (start, values) in denoised.rows() {
-                account.record_grain(self.rows.write_run(denoised.channel, start, values));
-            }
-        }
-        for change in &batch.changes {
-            let Change { value, row, col, channel, .. } = *change;
-            if let Some(difference) =
-                self.rows.write(channel.into(), row as usize, col as usize, value)
-            {
-                self.record(change, difference, account);
-            }
-        }
+impl RowsCanvas<'_> {
+    fn index(&self, (row, col): Place) -> usize {
+        (row - self.rows.top) * self.rows.page.cols + col
     }
 
-    fn postpone(&mut self, batch: Batch) {
-        self.waiting
-            .extend(batch.denoised.iter().flat_map(Denoised::changes).map(|change| (change, true)));
-        self.waiting.extend(batch.changes.into_iter().map(|change| (change, false)));
-    }
-
-    fn write_waiting(&mut self, input: &Rows, account: &mut Account) {
-        let mut changes = std::mem::take(&mut self.waiting);
-        changes.sort_by_key(|(change, _)| (change.row, change.col, change.channel));
-        for pixel in changes.chunk_by(|(a, _), (b, _)| (a.row, a.col) == (b.row, b.col)) {
-            let row = pixel[0].0.row as usize;
-            let col = pixel[0].0.col as usize;
-            if !self.rows.write_pixel(
-                row,
-                col,
-                pixel.iter().map(|(change, _)| (change.channel.into(), change.value)),
-            ) {
-                continue;
-            }
-            for (change, is_grain) in pixel {
-                let [new, old] =
-                    [&self.rows, input].map(|rows| rows.at(change.channel.into(), (row, col)));
-                let difference = if old.is_finite() { new - old } else { new };
-                if *is_grain {
-                    account.record_grain(difference);
-                } else {
-                    self.record(change, difference, account);
+    /// Gives each pixel that these batches change the entry that is nearest to its new colour.
+    fn choose_palette_entries(&mut self, batches: &[Batch]) {
+        let mut pixels = BTreeMap::<Place, Vec<(usize, f64)>>::new();
+        for denoised in batches.iter().flat_map(|batch| &batch.denoised) {
+            for ((row, left), values) in denoised.rows() {
+                for (col, &value) in (left..).zip(values).filter(|(_, value)| !value.is_nan()) {
+                    pixels.entry((row, col)).or_default().push((denoised.channel, value));
                 }
             }
         }
+        for change in batches.iter().flat_map(|batch| &batch.changes) {
+            pixels.entry(change.place()).or_default().push((change.channel.into(), change.value));
+        }
+        for ((row, col), values) in pixels {
+            self.rows.write_pixel(row, col, values.into_iter());
+        }
+    }
+}
+
+impl Canvas for RowsCanvas<'_> {
+    #[inline]
+    fn store(&mut self, (row, col): Place, channel: usize, value: f64) -> Option<f64> {
+        let Some(input) = self.palette_input else {
+            return self.rows.write(channel, row, col, value);
+        };
+        // The entry has been chosen already, so all that is left is to say what that did.
+        if self.rows.pixel((row, col)) == input.pixel((row, col)) {
+            return None;
+        }
+        let [new, old] = [&self.rows, input].map(|rows| rows.at(channel, (row, col)));
+        Some(if old.is_finite() { new - old } else { new })
+    }
+
+    fn store_run(&mut self, (row, left): Place, channel: usize, values: &[f64]) -> f64 {
+        if self.palette_input.is_none() {
+            return self.rows.write_run(channel, (row, left), values);
+        }
+        let given = (left..).zip(values).filter(|(_, value)| !value.is_nan());
+        given.filter_map(|(col, &value)| self.store((row, col), channel, value)).sum()
     }
 
     #[inline]
-    fn record(&mut self, change: &Change, difference: f64, account: &mut Account) {
-        let mark = &mut self.mask
-            [(change.row as usize - self.rows.top) * self.rows.page.cols + change.col as usize];
-        account.record(change, difference, std::mem::replace(mark, 255) == 0);
+    fn mark(&mut self, change: &Change, _: f64) -> bool {
+        let index = self.index(change.place());
+        std::mem::replace(&mut self.mask[index], 255) == 0
+    }
+
+    fn store_probability(&mut self, place: Place, _: usize, p_damaged: f32) {
+        let index = self.index(place);
+        self.probability[index] = self.probability[index].max(p_damaged);
     }
 }

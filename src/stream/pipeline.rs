@@ -4,13 +4,12 @@
 use super::cube::restore_cube;
 use super::exposures::Exposures;
 use super::feeder::Feeder;
-use super::job::{Restored, band_bytes};
+use super::job::{RestoredBand, band_bytes};
 use crate::error::Result;
 use crate::io::fault::InFile;
 use crate::io::reader::Reader;
 use crate::locks::{into_data, lock, lock_after};
-use crate::restore::account::{Account, Ledger};
-use crate::restore::series::STRANGERS;
+use crate::restore::report::{Account, Ledger, Warning};
 use crate::restore::{Report, RestoreOptions};
 use std::sync::{Condvar, Mutex};
 
@@ -55,7 +54,7 @@ pub(crate) fn restore_stream(
     reader: &mut Reader,
     options: &[RestoreOptions],
     extras: Extras,
-    consume: impl FnMut(&Restored) -> Result<()> + Send,
+    consume: impl FnMut(&RestoredBand) -> Result<()> + Send,
 ) -> Result<Report> {
     let Some(axis) = extras.spectral_axis else {
         return restore_pages(reader, options, extras, consume);
@@ -73,7 +72,7 @@ fn restore_pages(
     reader: &mut Reader,
     options: &[RestoreOptions],
     Extras { wants_probability, series, .. }: Extras,
-    consume: impl FnMut(&Restored) -> Result<()> + Send,
+    consume: impl FnMut(&RestoredBand) -> Result<()> + Send,
 ) -> Result<Report> {
     for (page, options) in reader.pages.iter().zip(options.iter().cycle()) {
         options.check_for([page.rows, page.cols], [page.rows, page.cols]).in_file(&reader.path)?;
@@ -118,12 +117,12 @@ fn restore_pages(
             outlet.outcome = done.and_then(|done| {
                 outlet.account.add(&done.account);
                 let page = &done.restored.rows.page;
-                if done.has_strangers {
-                    outlet.ledger.remark(STRANGERS);
+                if done.has_unmatched_frames {
+                    outlet.ledger.warn(Warning::UnmatchedFrames);
                 }
                 if done.is_last {
                     let account = std::mem::take(&mut outlet.account);
-                    outlet.ledger.add_page(page.rows * page.cols, account, done.plan.survey());
+                    outlet.ledger.add_page(page.rows * page.cols, account, done.plan.repair());
                 }
                 (outlet.consume)(&done.restored)
             });

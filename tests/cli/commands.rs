@@ -135,7 +135,10 @@ fn regions_are_a_palette_image_of_labels_with_their_areas() {
     let (labels, info) = decode_png(&folder.read("assets/mosaic.regions.png"));
     assert_eq!((info.color_type, info.palette.unwrap().len()), (png::ColorType::Indexed, 9));
     for (label, region) in record["regions"].as_array().unwrap().iter().enumerate() {
-        assert_eq!(region["area"], labels.iter().filter(|&&own| usize::from(own) == label).count());
+        assert_eq!(
+            region["area"],
+            labels.iter().filter(|&&pixel| usize::from(pixel) == label).count()
+        );
         assert!(region["model"]["coefficients"][2]["value"].is_f64());
     }
     assert_eq!(decode_png(&folder.read("overlay.png")).1.color_type, png::ColorType::Rgb);

@@ -87,7 +87,8 @@ fn each_site_is_fitted_alone_and_its_means_are_written_in_rank_order() {
         ["<b> '@south", "'=A1 '@south", "c '@south"]
     );
     assert!(
-        contains(&folder.read("all.svg"), "Soil") && contains(&folder.read("all.svg"), "@south")
+        contains(&folder.read("all.svg"), "Spatial effect")
+            && contains(&folder.read("all.svg"), "@south")
     );
 }
 
@@ -126,7 +127,7 @@ fn the_table_of_regions_agrees_with_their_labels() {
     for (label, line) in table[1..].iter().enumerate() {
         assert_eq!(
             line[1],
-            labels.values().iter().filter(|&&own| own == label as f64).count().to_string()
+            labels.values().iter().filter(|&&pixel| pixel == label as f64).count().to_string()
         );
     }
 }

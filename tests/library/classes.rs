@@ -115,7 +115,11 @@ fn discs_that_touch_are_parted_and_the_matrix_is_not() {
     let labels =
         Grid::from_fn(70, 95, |row, col| u8::from(is_inside(row, col) || (row, col) == (0, 0)));
     let count = |options: &ObjectOptions, class| {
-        ar2d::objects(&labels, options).unwrap().iter().filter(|own| own.class == class).count()
+        ar2d::objects(&labels, options)
+            .unwrap()
+            .iter()
+            .filter(|object| object.class == class)
+            .count()
     };
     let options = ObjectOptions::default().min_area(5.0);
     assert_eq!([count(&ObjectOptions::default(), 1), count(&options, 1)], [4, 3]);
@@ -123,7 +127,9 @@ fn discs_that_touch_are_parted_and_the_matrix_is_not() {
     assert_eq!([count(&options, 0), count(&options, 1)], [1, 5]);
     let parts = ar2d::objects(&labels, &options.background(0)).unwrap();
     assert!(
-        parts.iter().all(|own| (own.diameter - 22.0).abs() < 1.0 && own.eccentricity < 0.5),
+        parts
+            .iter()
+            .all(|object| (object.diameter - 22.0).abs() < 1.0 && object.eccentricity < 0.5),
         "{parts:?}"
     );
 }

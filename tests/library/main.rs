@@ -7,6 +7,7 @@ mod frames;
 mod grain;
 mod harm;
 mod inference;
+mod layers;
 mod properties;
 mod quality;
 mod repair;

@@ -76,15 +76,15 @@ fn a_far_extreme_value_and_the_seams_of_the_tiles_change_little() {
         .run(&(&lower).into(), &mut (&mut restored).into())
         .unwrap();
     for (row, col) in places(&lower).filter(|place| place.0 >= 32) {
-        let (own, whole) = ((row, col), (row + 96, col));
-        assert_eq!(restored[own] != lower[own], usual.mask[whole], "{whole:?}");
+        let (in_part, whole) = ((row, col), (row + 96, col));
+        assert_eq!(restored[in_part] != lower[in_part], usual.mask[whole], "{whole:?}");
         // A hole across a seam is filled from the fits on either side.
         let is_at_seam = whole.0.abs_diff(256).min(whole.0.abs_diff(352)) <= 8;
         let allowed = if is_at_seam { 0.25 * usual.plane[whole] } else { 0.0 };
         assert!(
-            (restored[own] - usual.plane[whole]).abs() <= allowed,
+            (restored[in_part] - usual.plane[whole]).abs() <= allowed,
             "{whole:?}: {} {}",
-            restored[own],
+            restored[in_part],
             usual.plane[whole]
         );
     }

@@ -34,16 +34,16 @@ fn changed(before: &Plane, after: &Plane, hits: &[Place]) -> usize {
 fn a_pair_of_unequal_exposures_fills_each_hit_from_the_other() {
     let mut dice = Dice::new(1);
     let light = dice.stars(SIDE, 40, [3.0; 2]);
-    let (own, theirs) = (dice.scatter(&light, 16), dice.scatter(&light, 10));
-    let own: Vec<_> =
-        own.into_iter().filter(|at| !theirs.contains(at) && light[*at] < 2.0 * SKY).collect();
-    let first = raised(&dice.counts(&light), &own, 600.0);
+    let (hits, theirs) = (dice.scatter(&light, 16), dice.scatter(&light, 10));
+    let hits: Vec<_> =
+        hits.into_iter().filter(|at| !theirs.contains(at) && light[*at] < 2.0 * SKY).collect();
+    let first = raised(&dice.counts(&light), &hits, 600.0);
     let second = raised(&dice.counts(&light.map(|value| 3.0 * value + 500.0)), &theirs, 9000.0);
     let (restored, report) = restore_first(&[first.clone(), second]);
-    for &hit in &own {
+    for &hit in &hits {
         assert!((restored[hit] - light[hit]).abs() < 4.0 * light[hit].sqrt(), "{hit:?}");
     }
-    assert!(changed(&first, &restored, &own) < 15 && report.warnings.is_empty(), "{report:?}");
+    assert!(changed(&first, &restored, &hits) < 15 && report.warnings.is_empty(), "{report:?}");
 }
 
 #[test]

@@ -56,14 +56,15 @@ fn a_demosaiced_hot_pixel_goes_and_a_round_highlight_stays() {
         })
     });
     let arms = [(49, 50), (51, 50), (50, 49), (50, 51)];
-    let photo = clean.each_ref().map(|own| raised(&raised(own, &[(50, 50)], 100.0), &arms, 35.0));
+    let photo =
+        clean.each_ref().map(|plane| raised(&raised(plane, &[(50, 50)], 100.0), &arms, 35.0));
     let output = restored_in_colour(&photo);
     assert!(
         clean
             .iter()
             .flat_map(Plane::values)
             .zip(output)
-            .all(|(clean, own)| (own - clean).abs() < 6.0)
+            .all(|(clean, value)| (value - clean).abs() < 6.0)
     );
 }
 
@@ -80,12 +81,14 @@ fn a_white_hot_pixel_goes_in_all_colours_and_leaves_no_tint() {
         let height = dice.between(30.0, 100.0).round();
         let arms = [(row - 1, col), (row + 1, col), (row, col - 1), (row, col + 1)];
         let cross =
-            |own| raised(&raised(own, &[(row, col)], height), &arms, (0.55 * height).round());
+            |plane| raised(&raised(plane, &[(row, col)], height), &arms, (0.55 * height).round());
         photo = photo.each_ref().map(cross);
     }
     let output = restored_in_colour(&photo);
     let is_wrong = |at: usize| {
-        (0..3).any(|own| (output[own * 300 * 300 + at] - clean[own].values()[at]).abs() > 15.0)
+        (0..3).any(|channel| {
+            (output[channel * 300 * 300 + at] - clean[channel].values()[at]).abs() > 15.0
+        })
     };
     // A cross has five pixels.
     assert!((0..300 * 300).filter(|&at| is_wrong(at)).count() <= 5);

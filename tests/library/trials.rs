@@ -69,7 +69,7 @@ fn the_variances_of_a_large_field_are_recovered_and_other_estimators_warn_of_the
         values
             .iter()
             .zip([0.8, 0.5, 1.0, 1.0])
-            .all(|(own, truth)| (own / truth - 1.0).abs() < 0.15),
+            .all(|(value, truth)| (value / truth - 1.0).abs() < 0.15),
         "{values:?}"
     );
     let warns = |plane: &Plane| {
@@ -98,8 +98,9 @@ fn wrong_plots_count_as_missing_whichever_corner_comes_first() {
         &Plane::from_fn(SHAPE.1, SHAPE.0, |row, col| 1e6 + yields[turn(row, col)]),
         &options(&Grid::from_fn(SHAPE.1, SHAPE.0, |row, col| layout[turn(row, col)])),
     );
-    for ((own, other), expected) in means(&found).iter().zip(means(&turned)).zip(means(&expected)) {
-        assert!((own - expected).abs() < 0.01 && (other - 1e6 - expected).abs() < 0.01);
+    for ((value, other), expected) in means(&found).iter().zip(means(&turned)).zip(means(&expected))
+    {
+        assert!((value - expected).abs() < 0.01 && (other - 1e6 - expected).abs() < 0.01);
     }
     assert!((turned.rho[1].unwrap() - found.rho[0].unwrap()).abs() < 0.01);
     assert!(trial(&yields, &options(&layout).keep_outliers(true)).set_aside.is_empty());

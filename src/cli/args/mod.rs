@@ -1,6 +1,8 @@
 //! The arguments of every command. These files only declare.
 
-mod images;
+mod restore;
+mod score;
+mod segment;
 mod series;
 mod shared;
 mod statistics;
@@ -10,22 +12,21 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 
-pub(super) use images::{CompareArgs, RestoreArgs, ScoreArgs, SegmentArgs, SegmentMethod};
+pub(super) use restore::RestoreArgs;
+pub(super) use score::{CompareArgs, ScoreArgs};
+pub(super) use segment::{SegmentArgs, SegmentMethod};
 pub(super) use series::{CombineArgs, DefectsArgs, ExposureArgs};
 pub(super) use shared::{ReadArgs, WriteArgs};
 pub(super) use statistics::{
     ContaminateArgs, FitArgs, InnovationLaw, Kind, SimulateArgs, StudyArgs,
 };
 
-/// Robust two-dimensional autoregressive models of images
-///
-/// Removes hot pixels and impulse noise while leaving every other pixel as it is, finds edges and
-/// regions, scores images, and fits and simulates AR-2D models with the LS, M, GM, RA and BMM
-/// estimators.
-///
-/// Exits with 0 on success, 1 if any input failed, and 2 for wrong usage.
+/// Repair, segment and score images with robust two-dimensional autoregressive (AR-2D) models
 #[derive(Parser)]
-#[command(name = "ar2d", version, max_term_width = 120)]
+#[command(name = "ar2d", version, max_term_width = 120, disable_help_flag = true)]
+#[command(
+    after_help = "The exit code is 0 on success, 1 if any input failed, and 2 for wrong usage."
+)]
 pub(super) struct Cli {
     #[command(subcommand)]
     pub command: Command,
@@ -46,16 +47,15 @@ pub(super) struct Global {
     #[arg(long, global = true, value_name = "N")]
     #[arg(value_parser = clap::value_parser!(u16).range(1..=1024))]
     pub threads: Option<u16>,
+    /// Print help
+    #[arg(short, long, global = true, action = clap::ArgAction::HelpShort)]
+    help: Option<bool>,
 }
 
 #[derive(Subcommand)]
 pub(super) enum Command {
-    /// Remove hot pixels and impulse noise
-    ///
-    /// Works out the kind and the amount of damage, replaces the damaged pixels, and gives
-    /// everything else back as it was: the other pixels, the sample type, the channels, the pages
-    /// and the metadata.
-    #[command(after_long_help = "Examples:
+    /// Remove hot pixels, cosmic rays, dust and impulse noise, and keep all other pixels as they are
+    #[command(after_help = "Examples:
   ar2d restore photo.png
   ar2d restore frames/ -o clean/ --outliers bright --skip-existing
   ar2d restore spectrum.fits --outliers bright --mask-out hits.png")]
@@ -64,7 +64,7 @@ pub(super) enum Command {
     ///
     /// Each is repaired as by "restore --series". The mean has 32-bit floats. The frames must be
     /// aligned already.
-    #[command(after_long_help = "Examples:
+    #[command(after_help = "Examples:
   ar2d combine lights/ -o mean.fits --count-out count.fits
   ar2d combine first.fits second.fits -o mean.fits --mask-in bad-pixels.png")]
     Combine(CombineArgs),
@@ -72,44 +72,44 @@ pub(super) enum Command {
     ///
     /// It is 255 where the detector is hot, dead, weak or unsteady, for --mask-in. An output named
     /// .badpixels is the list that dcraw and RawTherapee read.
-    #[command(after_long_help = "Examples:
+    #[command(after_help = "Examples:
   ar2d defects darks/ -o bad-pixels.png
   ar2d defects darks/ -o camera.badpixels")]
     Defects(DefectsArgs),
-    /// Find the residual image, edges or regions
-    #[command(after_long_help = "Examples:
+    /// Find the residual image, edges, regions, or classes and their objects
+    #[command(after_help = "Examples:
   ar2d segment photo.png --method edges --overlay look.png
-  ar2d segment mosaic.png --method regions --regions 4")]
+  ar2d segment mosaic.png --method regions --regions 4
+  ar2d segment cells.tif --method classes --split --objects cells.csv")]
     Segment(SegmentArgs),
     /// Score images against a reference: PSNR, SSIM, codispersion and CQ
-    #[command(after_long_help = "Examples:
+    #[command(after_help = "Examples:
   ar2d score clean.png noisy.png restored.png
   ar2d score restored.png --reference clean.png --lag 2,-1 --map ssim.tif")]
     Score(ScoreArgs),
     /// Try several settings on one image and write an HTML report
-    #[command(after_long_help = "Examples:
+    #[command(after_help = "Examples:
   ar2d compare noisy.png --reference clean.png
   ar2d compare photo.png --reference photo.png -e bmm --method predict --block 8,16,32,57")]
     Compare(CompareArgs),
     /// Fit a model to an image or a table, with standard errors
-    #[command(after_long_help = "Examples:
-  ar2d fit trial.csv --column grain
-  ar2d fit varieties.csv --factor variety --estimator mixture --plot checks.svg
-  ar2d fit texture.png --order 2 --estimator ra
+    #[command(after_help = "Examples:
+  ar2d fit field.csv --order 2 --estimator ra
+  ar2d fit varieties.csv --column yield --factor variety --plot checks.svg
   ar2d fit photo.png --block 16 -o windows.csv")]
     Fit(FitArgs),
     /// Simulate a field
-    #[command(after_long_help = "Examples:
+    #[command(after_help = "Examples:
   ar2d simulate -o field.tif --size 64x64 --phi 0.5,0.4,-0.2
   ar2d simulate -o field.csv --size 32x48 --lag 1,0 --lag 0,2 --phi 0.4,0.3 --innovations student")]
     Simulate(SimulateArgs),
     /// Put outliers into an image or a field
-    #[command(after_long_help = "Examples:
+    #[command(after_help = "Examples:
   ar2d contaminate photo.png --kind salt-pepper --rate 0.1 --mask-out truth.png
   ar2d contaminate field.tif --kind additive-normal --scale 7 --rate 0.05 --seed 2")]
     Contaminate(ContaminateArgs),
     /// Run Monte Carlo experiments on the estimators
-    #[command(after_long_help = "Examples:
+    #[command(after_help = "Examples:
   ar2d study --preset all -o results
   ar2d study --case additive-normal,shift:4 --rate 0.05,0.1 --size 16,32 --estimator ls,bmm")]
     Study(StudyArgs),

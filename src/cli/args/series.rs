@@ -17,7 +17,7 @@ pub(in crate::cli) struct ExposureArgs {
     #[arg(short, long, value_name = "PATH")]
     pub output: PathBuf,
     /// The colour filters of undeveloped frames
-    #[arg(long, value_parser = mosaic(), ignore_case = true, default_value = "auto")]
+    #[arg(long, value_parser = word_or_auto::<Mosaic>(), ignore_case = true, default_value = "auto")]
     pub mosaic: Open<Mosaic>,
 }
 
@@ -25,14 +25,14 @@ pub(in crate::cli) struct ExposureArgs {
 pub(in crate::cli) struct CombineArgs {
     #[command(flatten)]
     pub exposures: ExposureArgs,
-    /// Write how many exposures were sound at each pixel
+    /// Write how many exposures were good at each pixel
     #[arg(long, value_name = "PATH")]
     pub count_out: Option<PathBuf>,
     /// Compare each exposure with the N before it and the N after it [default: the four nearest]
     #[arg(long, value_name = "N", value_parser = series, default_value = "nearest", hide_default_value = true)]
     pub series: Series,
     /// What to look for; "none" gives the plain mean
-    #[arg(long, ignore_case = true, default_value = "both", value_parser = outliers())]
+    #[arg(long, ignore_case = true, default_value = "both", value_parser = word::<Outliers>())]
     pub outliers: Outliers,
     /// Higher flags more; 0.1 to 10
     #[arg(long, value_name = "X", default_value = "1", value_parser = number)]

@@ -12,14 +12,16 @@ use clap::Args;
 use std::path::PathBuf;
 
 #[derive(Args)]
+#[command(next_help_heading = "The model")]
 pub(in crate::cli) struct BlockArgs {
-    /// What fits the blocks
+    /// Estimator of the AR coefficients in each block. It matters for the prediction and the
+    /// residual image. In a repair it hardly does, because the damage is removed before the fit
     #[arg(short, long, value_parser = estimator(), ignore_case = true, default_value = "bmm")]
     estimator: Estimator,
     /// Fit BMM exactly as the papers define it, which is far slower
-    #[arg(long, hide_short_help = true)]
+    #[arg(long)]
     as_published: bool,
-    /// The side of the blocks, at least 4, or "whole"
+    /// The side of the blocks in pixels, at least 4, or "whole"
     #[arg(short, long, value_name = "K", value_parser = block, default_value = "16")]
     pub block: Block,
 }
@@ -34,46 +36,64 @@ impl BlockArgs {
 #[command(next_help_heading = "Reading")]
 pub(in crate::cli) struct ReadArgs {
     /// The FITS HDUs to use, by index or name [default: the science images]
-    #[arg(long, value_name = "HDU", value_delimiter = ',', hide_short_help = true)]
+    #[arg(long, value_name = "HDU", value_delimiter = ',')]
     hdu: Vec<String>,
     /// A value that marks missing pixels or cells; may be repeated
     #[arg(long, value_name = "VALUE", value_parser = number, allow_hyphen_values = true)]
     pub nodata: Vec<f64>,
     /// Which axis of a NumPy array holds the channels [default: a last one of up to 4]
     #[arg(long, value_name = "N|none", value_parser = channel_axis, allow_hyphen_values = true)]
-    #[arg(hide_short_help = true)]
     channel_axis: Option<ChannelAxis>,
     /// The sheet of a workbook [default: the first that holds a table]
-    #[arg(long, value_name = "NAME", hide_short_help = true)]
+    #[arg(long, value_name = "NAME")]
+    #[arg(hide = true)]
     sheet: Option<String>,
     /// The field with the values, in a table in long form
-    #[arg(long, value_name = "NAME", hide_short_help = true)]
+    #[arg(long, value_name = "NAME")]
+    #[arg(hide = true)]
     column: Option<String>,
     /// The field with the row numbers, in a table in long form [default: row]
-    #[arg(long, value_name = "NAME", hide_short_help = true)]
+    #[arg(long, value_name = "NAME")]
+    #[arg(hide = true)]
     row_field: Option<String>,
     /// The field with the column numbers, in a table in long form [default: col]
-    #[arg(long, value_name = "NAME", hide_short_help = true)]
+    #[arg(long, value_name = "NAME")]
+    #[arg(hide = true)]
     col_field: Option<String>,
     /// Whether a matrix's first line of numbers is a header [default: work it out]
-    #[arg(long, value_parser = yes_or_no(), ignore_case = true, hide_short_help = true)]
+    #[arg(long, value_parser = yes_or_no(), ignore_case = true)]
+    #[arg(hide = true)]
     header: Option<bool>,
     /// Whether a matrix's first field is a row label [default: work it out]
-    #[arg(long, value_parser = yes_or_no(), ignore_case = true, hide_short_help = true)]
+    #[arg(long, value_parser = yes_or_no(), ignore_case = true)]
+    #[arg(hide = true)]
     row_labels: Option<bool>,
     /// A table's decimal mark [default: work it out]
     #[arg(long, value_parser = choice(&[("point", '.'), ("comma", ',')]), ignore_case = true)]
-    #[arg(hide_short_help = true)]
+    #[arg(hide = true)]
     decimal: Option<char>,
     /// The most pixels in a page [default: 4e9 for restore, else 4e8]
-    #[arg(long, value_name = "N", value_parser = count, hide_short_help = true)]
+    #[arg(long, value_name = "N", value_parser = count)]
     max_pixels: Option<u64>,
     /// The most pages in a file [default: 1e6]
-    #[arg(long, value_name = "N", value_parser = count, hide_short_help = true)]
+    #[arg(long, value_name = "N", value_parser = count)]
     max_pages: Option<u64>,
     /// The most bytes of headers and metadata in a file [default: 256 MiB]
-    #[arg(long, value_name = "N", value_parser = count, hide_short_help = true)]
+    #[arg(long, value_name = "N", value_parser = count)]
     max_header_bytes: Option<u64>,
+}
+
+/// The flags for tables. Every command accepts them, but only those that are meant for tables show
+/// them.
+const TABLE_FLAGS: [&str; 7] =
+    ["sheet", "column", "row_field", "col_field", "header", "row_labels", "decimal"];
+
+pub(super) fn show_table_flags(arg: clap::Arg) -> clap::Arg {
+    if TABLE_FLAGS.contains(&arg.get_id().as_str()) {
+        arg.hide(false).help_heading("Tables")
+    } else {
+        arg
+    }
 }
 
 impl ReadArgs {
@@ -130,16 +150,14 @@ impl ReadArgs {
 
 #[derive(Args)]
 pub(in crate::cli) struct WriteArgs {
-    /// The output: a file, a folder for several inputs, or - for standard output
-    ///
-    /// The extension picks the format. By default the output goes beside its input, with a word
-    /// added to its name.
+    /// The output: a file, whose extension picks the format; a folder for several inputs; or - for
+    /// standard output [default: beside the input, with a word added to its name]
     #[arg(short, long, value_name = "PATH")]
     pub output: Option<PathBuf>,
     /// The format of outputs that go to a folder or to standard output [default: the input's]
-    #[arg(long, value_parser = format(), ignore_case = true, hide_short_help = true)]
+    #[arg(long, value_parser = format(), ignore_case = true)]
     pub format: Option<Format>,
     /// How hard to compress PNG and TIFF [default: fast; a TIFF keeps a lossless codec]
-    #[arg(long, value_parser = compression(), ignore_case = true, hide_short_help = true)]
+    #[arg(long, value_parser = compression(), ignore_case = true)]
     pub compression: Option<Compression>,
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::builder::PossibleValuesParser;
 use clap::{Args, ValueEnum, value_parser};
 
-use super::shared::{ReadArgs, WriteArgs};
+use super::shared::{ReadArgs, WriteArgs, show_table_flags};
 use super::values::*;
 use crate::study::case::Case;
 use crate::study::presets;
@@ -46,19 +46,17 @@ impl LagArgs {
 }
 
 #[derive(Args)]
-#[command(mut_arg("column", |arg| arg.hide_short_help(false)))]
+#[command(mut_args(show_table_flags))]
 pub(in crate::cli) struct FitArgs {
-    /// Images, tables, folders of them, or - for standard input
-    ///
-    /// A table is a matrix, or in long form with fields called row and col; --column then picks the
-    /// values.
+    /// Images, tables, folders of them, or - for standard input. A table is a matrix, or has a line
+    /// for each cell with fields called row and col
     #[arg(required = true, value_name = "INPUT")]
     pub inputs: Vec<PathBuf>,
-    /// How to fit [default: reml with --factor or --random, and else bmm]
+    /// The estimator [default: reml with --factor or --random, and else bmm]
     #[arg(short, long, value_parser = field_estimator(), ignore_case = true)]
     pub estimator: Option<Estimator>,
     /// Fit BMM exactly as the papers define it, without bounding the first row and column
-    #[arg(long, hide_short_help = true)]
+    #[arg(long)]
     pub as_published: bool,
     #[command(flatten)]
     pub lags: LagArgs,
@@ -69,58 +67,70 @@ pub(in crate::cli) struct FitArgs {
     /// Also fit a plane (1) or a quadratic surface (2) in the mean
     #[arg(long, value_name = "DEGREE", value_parser = value_parser!(u8).range(1..=2))]
     #[arg(conflicts_with = "block")]
+    #[arg(help_heading = "Trends and trials")]
     pub trend: Option<u8>,
     /// A field of a long table that gets a slope in the mean; may be repeated
     #[arg(long, value_name = "NAME", conflicts_with = "block")]
+    #[arg(help_heading = "Trends and trials")]
     pub covariate: Vec<String>,
     /// A field of a long table whose levels are compared, such as varieties; may be repeated
     #[arg(long, value_name = "NAME", conflicts_with = "block")]
+    #[arg(help_heading = "Trends and trials")]
     pub factor: Vec<String>,
     /// A field whose levels are random effects, such as blocks; may be repeated
     #[arg(long, value_name = "NAME", conflicts_with = "block")]
+    #[arg(help_heading = "Trends and trials")]
     pub random: Vec<String>,
     /// Fit each level of this field on its own, such as each site
     #[arg(long, value_name = "NAME", conflicts_with_all = ["block", "page"])]
+    #[arg(help_heading = "Trends and trials")]
     pub by: Option<String>,
-    /// With reml, set no plot aside
+    /// With reml, keep the plots that it would set aside as outliers
     #[arg(long)]
+    #[arg(help_heading = "Trends and trials")]
     pub keep_outliers: bool,
     /// With reml, fit no independent error for each plot
-    #[arg(long, hide_short_help = true)]
+    #[arg(long)]
+    #[arg(help_heading = "Trends and trials")]
     pub no_nugget: bool,
     /// Write the adjusted means of reml as a CSV table
     #[arg(long, value_name = "PATH", conflicts_with = "block")]
+    #[arg(help_heading = "Further outputs")]
     pub means: Option<PathBuf>,
     /// Write a CSV table of the cells: fitted and cleaned values, and the probability of being an
     /// outlier
     #[arg(long, value_name = "PATH", conflicts_with = "block")]
+    #[arg(help_heading = "Further outputs")]
     pub cells: Option<PathBuf>,
-    /// Write maps of the field, the soil and the residuals, and checks of those, as one SVG
+    /// Write maps of the field, the spatial effect and the residuals, and checks of those, as one SVG
     #[arg(long, value_name = "PATH", conflicts_with = "block")]
+    #[arg(help_heading = "Further outputs")]
     pub plot: Option<PathBuf>,
     /// Fit each window of this side instead, and write a CSV table of them
     #[arg(short, long, value_name = "K", value_parser = block)]
+    #[arg(help_heading = "Further outputs")]
     pub block: Option<Block>,
     /// Where the table of windows goes: a CSV or a .json file, or a folder for several inputs
     /// [default: standard output]
     #[arg(short, long, value_name = "PATH", requires = "block")]
+    #[arg(help_heading = "Further outputs")]
     pub output: Option<PathBuf>,
     /// The function that bounds the residuals in RA [default: bisquare]
-    #[arg(long, value_parser = choice(&[("bisquare", Psi::Bisquare), ("huber", Psi::Huber)]))]
+    #[arg(long, value_parser = word::<Psi>())]
     #[arg(ignore_case = true)]
     pub psi: Option<Psi>,
     /// How RA joins two residuals [default: mallows]
     #[arg(long)]
-    #[arg(value_parser = choice(&[("mallows", RaScore::Mallows), ("hampel", RaScore::Hampel)]))]
+    #[arg(value_parser = word::<RaScore>())]
     #[arg(ignore_case = true)]
     pub score: Option<RaScore>,
     /// The channel to fit, counted from 1 [default: the mean of the channels]
     #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
-    #[arg(hide_short_help = true)]
+    #[arg(help_heading = "Reading")]
     pub channel: Option<u32>,
     /// The page of a stack to fit, counted from 1
     #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
-    #[arg(hide_short_help = true)]
+    #[arg(help_heading = "Reading")]
     pub page: Option<u32>,
     #[command(flatten)]
     pub read: ReadArgs,
@@ -134,7 +144,7 @@ pub(in crate::cli) enum InnovationLaw {
 }
 
 #[derive(Args)]
-#[command(mut_arg("output", |arg| arg.required(true).long_help(None).help(
+#[command(mut_arg("output", |arg| arg.required(true).help(
     "The file: .tif, .fits or .npy for floats, .csv for a table, .png for a picture"
 )))]
 pub(in crate::cli) struct SimulateArgs {
@@ -199,12 +209,15 @@ pub(in crate::cli) enum Kind {
 }
 
 #[derive(Args)]
+#[command(mut_args(show_table_flags))]
 pub(in crate::cli) struct ContaminateArgs {
     /// An image, a table, or - for standard input
     pub input: PathBuf,
     #[command(flatten)]
     pub write: WriteArgs,
-    /// What happens to a pixel that is hit
+    /// The kind of outlier. "random" and "salt-pepper" take --range. The additive kinds add normal or
+    /// Student noise of --scale, or --amount. The replacing kinds put white noise or another AR field
+    /// around --mean in the pixel's place
     #[arg(long, value_enum, ignore_case = true)]
     pub kind: Kind,
     /// The share of the samples that are hit
@@ -216,7 +229,7 @@ pub(in crate::cli) struct ContaminateArgs {
     /// Write an image that is 255 where a pixel was hit
     #[arg(long, value_name = "PATH")]
     pub mask_out: Option<PathBuf>,
-    /// The size of the noise
+    /// The standard deviation of normal noise [default: √50], or the factor on other noise [default: 1]
     #[arg(long, value_name = "X", value_parser = number, allow_negative_numbers = true)]
     pub scale: Option<f64>,
     /// The constant that is added

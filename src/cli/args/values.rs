@@ -5,7 +5,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use crate::io::format::Format;
 use crate::io::npy::ChannelAxis;
 use crate::io::sink::Compression;
-use crate::{Block, Denoise, Estimator, Lag, Method, Mosaic, Scene};
+use crate::{Block, Choice, Denoise, Estimator, Lag};
 
 /// One of a list of words, each of which stands for a value.
 pub(super) fn choice<T: Copy + Send + Sync + 'static>(
@@ -36,22 +36,15 @@ pub(super) fn field_estimator() -> impl TypedValueParser<Value = Estimator> {
     )
 }
 
-pub(super) fn method() -> impl TypedValueParser<Value = Method> {
-    choice(&[Method::Repair, Method::Predict].map(|method| (method.name(), method)))
+/// One of the words that the library has for a setting.
+pub(super) fn word<T: Choice + Send + Sync>() -> impl TypedValueParser<Value = T> {
+    choice(T::WORDS)
 }
 
-pub(super) fn scene() -> impl TypedValueParser<Value = Open<Scene>> {
-    choice(&[
-        ("auto", Open(None)),
-        ("photo", Open(Some(Scene::Photo))),
-        ("frame", Open(Some(Scene::Frame))),
-    ])
-}
-
-pub(super) fn mosaic() -> impl TypedValueParser<Value = Open<Mosaic>> {
-    let [none, bayer, x_trans] =
-        [Mosaic::None, Mosaic::Bayer, Mosaic::XTrans].map(|kind| (kind.name(), Open(Some(kind))));
-    choice(&[("auto", Open(None)), none, bayer, x_trans])
+/// The same, or "auto".
+pub(super) fn word_or_auto<T: Choice + Send + Sync>() -> impl TypedValueParser<Value = Open<T>> {
+    let words = T::WORDS.iter().map(|&(word, value)| (word, Open(Some(value))));
+    choice(&[("auto", Open(None))].into_iter().chain(words).collect::<Vec<_>>())
 }
 
 pub(super) fn width(text: &str) -> Result<usize, &'static str> {
@@ -183,11 +176,6 @@ pub(super) fn classes(text: &str) -> Result<Open<usize>, &'static str> {
         count.0.is_none_or(|count| (2..=crate::ClassModel::MOST_CLASSES).contains(&count))
     };
     regions(text).ok().filter(is_allowed).ok_or("give a count from 2 to 32, or \"auto\"")
-}
-
-pub(super) fn outliers() -> impl TypedValueParser<Value = crate::Outliers> {
-    use crate::Outliers::{Both, Bright, Dark, None};
-    choice(&[("both", Both), ("bright", Bright), ("dark", Dark), ("none", None)])
 }
 
 pub(super) fn series(text: &str) -> Result<crate::Series, String> {

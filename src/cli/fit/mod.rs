@@ -199,11 +199,11 @@ fn fit_groups(
         bail!("--by names a field of a table in long form; give one line for each cell");
     }
     let mut fits = Vec::new();
-    for (page, own) in labels.iter().enumerate() {
-        match fit(reader.read_page(page)?.planes().remove(0), Some(own)) {
+    for (page, page_labels) in labels.iter().enumerate() {
+        match fit(reader.read_page(page)?.planes().remove(0), Some(page_labels)) {
             Ok(fitted) => fits.push(fitted),
             Err(error) => {
-                let group = own.group.as_deref().unwrap_or_default();
+                let group = page_labels.group.as_deref().unwrap_or_default();
                 console.failure(&reader.path, &anyhow!("{by} {group:?}: {error}"));
             }
         }
@@ -232,7 +232,7 @@ fn write(
     }
     if let Some(path) = plot {
         let sheets: Vec<_> =
-            fits.iter().map(|own| (title(input, own), &own.plane, &own.fit)).collect();
+            fits.iter().map(|fitted| (title(input, fitted), &fitted.plane, &fitted.fit)).collect();
         write_bytes(path, diagnostics::svg(&sheets)?.as_bytes())?;
     }
     Ok(())

@@ -17,9 +17,9 @@ pub fn json(fit: &Fit) -> Value {
             "df": estimate.degrees,
         })
     };
-    let tested = |mut record: Value, own: Estimate| {
-        extend(&mut record, estimate(own));
-        record["p_value"] = json!(own.p_value());
+    let tested = |mut record: Value, parameter: Estimate| {
+        extend(&mut record, estimate(parameter));
+        record["p_value"] = json!(parameter.p_value());
         record
     };
     let coefficients = fit

@@ -33,7 +33,7 @@ pub struct TermFields<'a> {
 }
 
 /// A table in long form, laid out as its plots are.
-pub struct Layout {
+pub struct PlotLayout {
     pub values: Plane,
     pub terms: Vec<Term>,
     pub positions: [Vec<f64>; 2],
@@ -79,7 +79,7 @@ impl TermFields<'_> {
         &self,
         lines: Vec<Vec<String>>,
         [value_field, row_field, col_field]: [Option<String>; 3],
-    ) -> Result<Layout, String> {
+    ) -> Result<PlotLayout, String> {
         let options = TableOptions {
             value_field,
             row_field,
@@ -90,7 +90,7 @@ impl TermFields<'_> {
         let mut notes = Vec::new();
         let (values, labels) =
             table::read_lines(lines, &options, &mut notes).map_err(|fault| fault.text)?;
-        Ok(Layout {
+        Ok(PlotLayout {
             values: self.without_nodata(&values),
             terms: self.terms(Some(&labels))?,
             positions: [labels.rows, labels.cols],

@@ -26,7 +26,7 @@ pub(super) fn fit(
     table: Option<&Path>,
     turn: &Turn,
 ) -> anyhow::Result<Outcome> {
-    crate::restore::options::check_fits_a_block(plane.rows(), plane.cols())?;
+    crate::restore::options::checks::check_fits_a_block(plane.rows(), plane.cols())?;
     let down = Windows::new(plane.rows(), block);
     let across = Windows::new(plane.cols(), block);
     let count = down.count() * across.count();

@@ -15,39 +15,39 @@ pub(super) fn options(args: &RestoreArgs, console: &Console) -> anyhow::Result<R
         method: args.method,
         estimator: args.blocks.estimator(),
         block: args.blocks.block,
-        order: args.order,
-        outliers: args.outliers,
-        sensitivity: args.sensitivity,
-        max_width: args.max_width,
-        scene: args.scene.0,
-        mosaic: args.mosaic.0,
-        fwhm: args.fwhm,
-        grow: args.grow,
-        lines: args.lines,
-        dust: args.dust,
-        denoise: args.denoise,
-        denoise_strength: args.denoise_strength,
+        order: args.repair.order,
+        outliers: args.repair.outliers,
+        sensitivity: args.repair.sensitivity,
+        max_width: args.repair.max_width,
+        scene: args.repair.scene.0,
+        mosaic: args.repair.mosaic.0,
+        fwhm: args.repair.fwhm,
+        grow: args.repair.grow,
+        lines: args.repair.lines,
+        dust: args.repair.dust,
+        denoise: args.repair.denoise,
+        denoise_strength: args.repair.denoise_strength,
         protected: None,
         known_defects: None,
-        fill_missing: args.fill_missing,
+        fill_missing: args.repair.fill_missing,
     };
     options.check()?;
-    let tunes_repair = args.mask_in.is_some()
-        || args.probability_out.is_some()
+    let tunes_repair = args.repair.mask_in.is_some()
+        || args.review.probability_out.is_some()
         || args.series.is_some()
-        || args.fill_missing
-        || args.dust
+        || args.repair.fill_missing
+        || args.repair.dust
         || has_spectra(args)
-        || args.outliers != Outliers::Both
-        || args.max_width > 1
-        || args.protect.is_some()
-        || args.scene.0.is_some()
-        || args.mosaic.0.is_some()
-        || args.fwhm.is_some()
-        || args.grow > 0
-        || args.denoise != Denoise::Off
-        || args.lines != Lines::None
-        || args.sensitivity != 1.0;
+        || args.repair.outliers != Outliers::Both
+        || args.repair.max_width > 1
+        || args.repair.protect.is_some()
+        || args.repair.scene.0.is_some()
+        || args.repair.mosaic.0.is_some()
+        || args.repair.fwhm.is_some()
+        || args.repair.grow > 0
+        || args.repair.denoise != Denoise::Off
+        || args.repair.lines != Lines::None
+        || args.repair.sensitivity != 1.0;
     usage!(
         args.method == Method::Repair || !tunes_repair,
         "--method predict replaces every pixel, so it takes none of the flags of a repair, such \
@@ -58,7 +58,8 @@ pub(super) fn options(args: &RestoreArgs, console: &Console) -> anyhow::Result<R
         "standard input cannot be replaced; leave out --in-place"
     );
     usage!(
-        !has_spectra(args) || args.series.is_none() && args.lines == Lines::None && !args.dust,
+        !has_spectra(args)
+            || args.series.is_none() && args.repair.lines == Lines::None && !args.repair.dust,
         "--spectral-axis repairs spectra, so it takes no --series, --lines or --dust; leave one out"
     );
     check_for_stray_number(args)?;
@@ -83,8 +84,10 @@ fn check_for_stray_number(args: &RestoreArgs) -> anyhow::Result<()> {
     else {
         return Ok(());
     };
-    let flags =
-        [("--denoise", args.denoise == Denoise::Measured), ("--series", args.series.is_some())];
+    let flags = [
+        ("--denoise", args.repair.denoise == Denoise::Measured),
+        ("--series", args.series.is_some()),
+    ];
     let meant = flags.iter().filter(|flag| flag.1).map(|(flag, _)| format!("{flag}={number}"));
     let meant = meant.collect::<Vec<_>>().join(" or ");
     usage!(meant.is_empty(), "there is no file {number}; if it is a setting, write {meant}");
@@ -111,7 +114,7 @@ pub(super) fn spectral_axis(
     reader: &Reader,
 ) -> anyhow::Result<Option<usize>> {
     let Some(given) = args.spectral_axis else {
-        return Ok(stated_axis(reader, options).filter(|_| args.series.is_none()));
+        return Ok(if args.series.is_none() { stated_axis(reader, options) } else { None });
     };
     let Some(axis) = given.0 else { return Ok(None) };
     let of_pages = reader.axes.iter().count();

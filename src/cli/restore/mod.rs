@@ -27,31 +27,36 @@ use crate::io::sidecars;
 use crate::io::writer::Writer;
 use crate::stream::exposures::Exposures;
 use crate::stream::history::{history, rename};
-use crate::stream::job::{Restored, band_bytes};
+use crate::stream::job::{RestoredBand, band_bytes};
 use crate::stream::pipeline::{Extras, restore_stream};
 use crate::{Method, RestoreOptions, ScoreOptions};
 
 pub(super) fn run(args: &RestoreArgs, console: &Console) -> anyhow::Result<()> {
     let options = flags::options(args, console)?;
-    let masks = Masks::read([&args.mask_in, &args.protect], &args.read, console)?;
+    let masks = Masks::read([&args.repair.mask_in, &args.repair.protect], &args.read, console)?;
     let reference = args
+        .review
         .reference
         .as_ref()
         .map(|path| Reference::read(path, &args.read.companion_options(), console))
         .transpose()?;
 
     let also_read = args
+        .repair
         .mask_in
         .iter()
-        .chain(&args.protect)
-        .chain(&args.reference)
+        .chain(&args.repair.protect)
+        .chain(&args.review.reference)
         .map(AsRef::as_ref)
         .collect();
     let outputs = Outputs {
         write: &args.write,
         mark: "restored",
         in_place: args.in_place,
-        extras: [(MASK, args.mask_out.as_deref()), (PROBABILITY, args.probability_out.as_deref())],
+        extras: [
+            (MASK, args.review.mask_out.as_deref()),
+            (PROBABILITY, args.review.probability_out.as_deref()),
+        ],
         also_read,
     };
     let inputs = Inputs::expand(&args.inputs, false, console)?;
@@ -66,12 +71,9 @@ pub(super) fn run(args: &RestoreArgs, console: &Console) -> anyhow::Result<()> {
     let renames =
         targets.iter().filter_map(|target| rename(&target.input, &target.output)).collect();
     let job = Job { args, options, masks, reference, renames, exposures, console };
-    let work = |index: usize, turn: &mut Turn| match targets[index]
-        .skipped()
-        .filter(|_| args.skip_existing)
-    {
-        Some(outcome) => Ok(outcome),
-        None => job.restore((index, &targets[index]), turn),
+    let work = |index: usize, turn: &mut Turn| match targets[index].skipped() {
+        Some(outcome) if args.skip_existing => Ok(outcome),
+        _ => job.restore((index, &targets[index]), turn),
     };
     batch::run(&targets, console, work, |outcome| console.summary(outcome));
     Ok(())
@@ -98,7 +100,7 @@ impl Map {
         Ok(Self { writer: Writer::create(path, &pages, &options)?, pages })
     }
 
-    fn write(&mut self, done: &Restored, bytes: Vec<u8>) -> crate::Result<()> {
+    fn write(&mut self, done: &RestoredBand, bytes: Vec<u8>) -> crate::Result<()> {
         let rows = Rows::new(self.pages[done.page].clone(), done.rows.top, bytes);
         self.writer.write(done.page, &rows, true)
     }
@@ -151,9 +153,10 @@ impl Job<'_> {
         let before = reference
             .map(|reference| {
                 let (pages, options) = (reader.read_pages()?, ScoreOptions::default());
-                let doubts = reference.doubts(&pages, &options);
-                let own = doubts.iter().map(|doubt| doubt.replace("score it", "run ar2d score"));
-                own.for_each(|doubt| console.warning(input, doubt));
+                let warnings = reference.warnings(&pages, &options);
+                let reworded =
+                    warnings.iter().map(|warning| warning.replace("score it", "run ar2d score"));
+                reworded.for_each(|warning| console.warning(input, warning));
                 reference.score(&pages, &options, false)
             })
             .transpose()?;
@@ -192,7 +195,9 @@ impl Job<'_> {
                 None => result.extend(reference.map(|_| done.rows.clone())),
             }
             mask.iter_mut().try_for_each(|map| map.write(done, done.mask.clone()))?;
-            let chances = || done.probability.iter().flat_map(|own| own.to_ne_bytes()).collect();
+            let chances = || {
+                done.probability.iter().flat_map(|probability| probability.to_ne_bytes()).collect()
+            };
             probability.iter_mut().try_for_each(|map| map.write(done, chances()))
         })?;
         let after = reference
@@ -204,6 +209,13 @@ impl Job<'_> {
         )?;
         let is_changed = report.replaced > 0 || options.denoises();
         let left = sidecars::carry((input, &reader.pages[0]), output, is_changed)?;
+        if args.review.verbose {
+            for (page, recipe) in &report.recipes {
+                let from =
+                    if *page == 0 { String::new() } else { format!(" from page {} on", page + 1) };
+                console.message(format_args!("{}: recipe{from}:{recipe}", input.display()));
+            }
+        }
         report.warnings.iter().for_each(|warning| console.warning(input, warning));
         reader.notes_on(format).iter().chain(&left).for_each(|note| console.note(input, note));
 

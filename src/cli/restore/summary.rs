@@ -3,7 +3,7 @@
 use crate::cli::console::Outcome;
 use crate::cli::records::{extend, name};
 use crate::cli::targets::{Target, shown};
-use crate::{BadLine, Damage, FileReport, Method, RestoreOptions, Survey};
+use crate::{BadLine, Choice, Damage, FileReport, Method, RestoreOptions, Survey};
 use serde_json::{Value, json};
 
 pub(super) fn describe(
@@ -14,7 +14,11 @@ pub(super) fn describe(
     let FileReport { pixels, replaced, doubtful, damage, .. } = *report;
     let survey = report.survey.as_ref();
     let learnt = survey.map_or(String::new(), |survey| format!("{survey}; "));
-    let kept = if doubtful > 0 { format!(", kept {doubtful} in doubt") } else { String::new() };
+    let kept = match doubtful {
+        0 => String::new(),
+        1 => ", 1 uncertain pixel left unchanged".into(),
+        _ => format!(", {doubtful} uncertain pixels left unchanged"),
+    };
     let denoised =
         if options.denoises() { "; denoised, so every pixel may have changed" } else { "" };
     let share = replaced as f64 / pixels.max(1) as f64;
@@ -34,7 +38,7 @@ pub(super) fn describe(
     let mut json = json!({
         "input": name(&target.input),
         "output": name(&target.output),
-        "method": options.method.name(),
+        "method": options.method.word(),
         "estimator": options.estimator.name(),
         "denoised": options.denoises(),
     });

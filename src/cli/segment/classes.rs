@@ -57,7 +57,7 @@ impl Labeller {
         let (painted, teacher) =
             match (&args.scribbles, &args.model, args.classes.and_then(|count| count.0)) {
                 (Some(path), ..) => scribbles::read(path, &all.read, console)
-                    .map(|(page, own)| (page, Teacher::Scribbles(own)))?,
+                    .map(|(page, strokes)| (page, Teacher::Scribbles(strokes)))?,
                 (_, Some(path), _) => ((0, 1), Teacher::Model(read_model(path)?)),
                 (.., count) => ((0, 1), count.map_or(Teacher::Auto, Teacher::Count)),
             };
@@ -119,7 +119,7 @@ impl Labeller {
             classes_of(image, &self.options, &Default::default())?;
         self.model.get_or_insert(model);
         let mut options = self.objects.clone().background(unlabelled.into());
-        let has_same_unit = |own: &(f64, String)| self.scale.iter().any(|first| first.1 == own.1);
+        let has_same_unit = |size: &(f64, String)| self.scale.iter().any(|first| first.1 == size.1);
         let scale = image.page.pixel_size().filter(has_same_unit).or(self.scale.clone());
         scale.iter().for_each(|(size, _)| options.pixel_size = *size);
         absorb_crumbs(&mut labels, &options);
@@ -132,18 +132,18 @@ impl Labeller {
         let known = (labels.values().len() - pixels[usize::from(unlabelled)]).max(1) as f64;
         let mut table = vec![["class", "area", "share", "objects"].map(String::from).to_vec()];
         let mut record = |&label: &u8| {
-            let (own, count) = (
+            let (pixels, count) = (
                 pixels[usize::from(label)],
-                objects.iter().filter(|own| own.class == u32::from(label)).count(),
+                objects.iter().filter(|object| object.class == u32::from(label)).count(),
             );
-            let (area, share) = (own as f64 * options.pixel_size.powi(2), own as f64 / known);
+            let (area, share) = (pixels as f64 * options.pixel_size.powi(2), pixels as f64 / known);
             table.push(vec![
                 label.to_string(),
                 significant(area),
                 format!("{:.1}%", 100.0 * share),
                 count.to_string(),
             ]);
-            json!({ "label": label, "area": if options.pixel_size == 1.0 { json!(own) } else { json!(area) }, "share": share, "objects": count })
+            json!({ "label": label, "area": if options.pixel_size == 1.0 { json!(pixels) } else { json!(area) }, "share": share, "objects": count })
         };
         let records: Vec<_> = classes.iter().map(&mut record).collect();
         let stated = scale.as_ref().map_or(String::new(), |(size, unit)| {
@@ -156,7 +156,7 @@ impl Labeller {
             overlay: canvas
                 .map(|canvas| Rows::from_bytes(&picture::with_regions(canvas, &labels, image))),
             strength: strength_format.zip(confidence).map(|(format, map)| {
-                floats_or_picture(&[map.map(|&own| own.into())], format, (0.0, 1.0))
+                floats_or_picture(&[map.map(|&confidence| confidence.into())], format, (0.0, 1.0))
             }),
             table: Vec::new(),
             outcome: Outcome {
@@ -168,21 +168,22 @@ impl Labeller {
 }
 
 fn lines(page: usize, objects: &[Object]) -> impl Iterator<Item = String> {
-    let numbered = objects.chunk_by(|a, b| a.class == b.class).flat_map(|own| own.iter().zip(1..));
-    numbered.map(move |(own, number): (&Object, usize)| {
+    let numbered =
+        objects.chunk_by(|a, b| a.class == b.class).flat_map(|of_class| of_class.iter().zip(1..));
+    numbered.map(move |(object, number): (&Object, usize)| {
         let measures = [
-            own.area,
-            own.centroid[0],
-            own.centroid[1],
-            own.diameter,
-            own.perimeter,
-            own.eccentricity,
+            object.area,
+            object.centroid[0],
+            object.centroid[1],
+            object.diameter,
+            object.perimeter,
+            object.eccentricity,
         ];
         format!(
             "{page},{},{number},{},{}\n",
-            own.class,
+            object.class,
             measures.map(csv_number).join(","),
-            own.touches_border
+            object.touches_border
         )
     })
 }

@@ -53,13 +53,13 @@ pub(super) fn run(args: &SegmentArgs, console: &Console) -> anyhow::Result<()> {
         (args.regions.is_none() && args.table.is_none()) || is_for(SegmentMethod::Regions),
         "--regions and --table are for regions; add --method regions"
     );
-    let own = &args.classes;
+    let class_args = &args.classes;
     usage!(
-        *own == Default::default() || is_for(SegmentMethod::Classes),
+        *class_args == Default::default() || is_for(SegmentMethod::Classes),
         "--classes, --scribbles, --model, --objects and the like are for classes; add --method classes"
     );
     usage!(
-        ![&args.table, &own.objects, &own.save_model]
+        ![&args.table, &class_args.objects, &class_args.save_model]
             .into_iter()
             .flatten()
             .any(|path| is_standard_stream(path)),
@@ -76,24 +76,22 @@ pub(super) fn run(args: &SegmentArgs, console: &Console) -> anyhow::Result<()> {
         ("overlay", args.overlay.as_deref()),
         ("strength", args.strength.as_deref()),
         (TABLE, args.table.as_deref()),
-        (OBJECTS, own.objects.as_deref()),
-        (MODEL, own.save_model.as_deref()),
+        (OBJECTS, class_args.objects.as_deref()),
+        (MODEL, class_args.save_model.as_deref()),
     ];
     let inputs = Inputs::expand(&args.inputs, false, console)?;
     usage!(
-        own.scribbles.is_none() || inputs.files.len() < 2,
+        class_args.scribbles.is_none() || inputs.files.len() < 2,
         "scribbles belong to one image; run that with --save-model, and the others with --model"
     );
     let labeller = Labeller::new(args, console)?;
-    let also_read = own.scribbles.iter().chain(&own.model).map(AsRef::as_ref).collect();
+    let also_read =
+        class_args.scribbles.iter().chain(&class_args.model).map(AsRef::as_ref).collect();
     let targets = Outputs { write: &args.write, mark, in_place: false, extras, also_read }
         .plan(&inputs, console)?;
-    let work = |index: usize, turn: &mut Turn| match targets[index]
-        .skipped()
-        .filter(|_| args.skip_existing)
-    {
-        Some(outcome) => Ok(outcome),
-        None => segment(&targets[index], args, (mark, labeller.clone()), (turn, console)),
+    let work = |index: usize, turn: &mut Turn| match targets[index].skipped() {
+        Some(outcome) if args.skip_existing => Ok(outcome),
+        _ => segment(&targets[index], args, (mark, labeller.clone()), (turn, console)),
     };
     batch::run(&targets, console, work, |outcome| console.summary(outcome));
     Ok(())

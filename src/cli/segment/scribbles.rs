@@ -38,7 +38,8 @@ fn paints(rows: &Rows) -> anyhow::Result<Grid<Option<Paint>>> {
         shape.channels
     );
     let is_deep = shape.channels == 3 || rows.page.alpha.is_some();
-    let unit = rows.page.data_range().filter(|_| is_deep).map_or(1.0, |range| range / 255.0);
+    let unit =
+        if is_deep { rows.page.data_range().map_or(1.0, |range| range / 255.0) } else { 1.0 };
     let (mut paints, mut line) =
         (Grid::filled(shape.rows, shape.cols, Some([0; 3])), vec![0.0; shape.cols]);
     for (channel, row) in crate::grid::places(3, shape.rows) {
@@ -65,8 +66,9 @@ fn paints(rows: &Rows) -> anyhow::Result<Grid<Option<Paint>>> {
 fn harden(paints: &mut Grid<Option<Paint>>) {
     let (mut mains, mut owners) = (Vec::<(Paint, usize)>::new(), BTreeMap::new());
     for (paint, count) in counts(paints) {
-        let is_near =
-            |main: &(Paint, usize)| (0..3).all(|own| main.0[own].abs_diff(paint[own]) <= ONE_PAINT);
+        let is_near = |main: &(Paint, usize)| {
+            (0..3).all(|channel| main.0[channel].abs_diff(paint[channel]) <= ONE_PAINT)
+        };
         let index = mains.iter().position(is_near).unwrap_or(mains.len());
         mains.extend((index == mains.len()).then_some((paint, 0)));
         mains[index].1 += count;
@@ -94,8 +96,8 @@ fn labels(mut rows: Rows) -> anyhow::Result<Grid<u8>> {
     }
     let mut paints = paints(&rows)?;
     if let Some(opacity) = &opacity {
-        paints = paints.zip(opacity, |paint, &own| paint.filter(|_| own >= 128));
-        if opacity.values().iter().any(|own| (1..255).contains(own)) {
+        paints = paints.zip(opacity, |paint, &alpha| if alpha >= 128 { *paint } else { None });
+        if opacity.values().iter().any(|alpha| (1..255).contains(alpha)) {
             harden(&mut paints);
         }
     } else {
@@ -116,11 +118,13 @@ fn labels(mut rows: Rows) -> anyhow::Result<Grid<u8>> {
         return Ok(paints.map(|paint| paint.map_or(0, |paint| paint[0])));
     }
     let brightness = |paint: &Paint| {
-        paint.iter().zip(LUMA).map(|(&own, weight)| f32::from(own) * weight).sum::<f32>()
+        paint.iter().zip(LUMA).map(|(&level, weight)| f32::from(level) * weight).sum::<f32>()
     };
     used.sort_by(|a, b| brightness(a).total_cmp(&brightness(b)).then(a.cmp(b)));
     Ok(paints.map(|paint| {
-        used.iter().position(|&own| Some(own) == *paint).map_or(0, |index| index as u8 + 1)
+        used.iter()
+            .position(|&used_paint| Some(used_paint) == *paint)
+            .map_or(0, |index| index as u8 + 1)
     }))
 }
 
@@ -134,9 +138,9 @@ pub(super) fn read(
     let (mut painted, named) =
         (None, |cause: &dyn std::fmt::Display| anyhow!("{}: {cause}", path.display()));
     for page in 0..reader.pages.len() {
-        let own = labels(reader.read_page(page)?).map_err(|error| named(&error))?;
-        if own.values().iter().any(|&label| label > 0)
-            && painted.replace(((page, reader.pages.len()), own)).is_some()
+        let strokes = labels(reader.read_page(page)?).map_err(|error| named(&error))?;
+        if strokes.values().iter().any(|&label| label > 0)
+            && painted.replace(((page, reader.pages.len()), strokes)).is_some()
         {
             return Err(named(
                 &"several of its pages are painted; paint one, which teaches the others",

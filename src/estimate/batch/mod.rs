@@ -7,6 +7,7 @@ mod bmm;
 mod plan;
 mod ra;
 mod reweighted;
+pub(crate) mod weights;
 mod window;
 
 pub(crate) use plan::{Effort, Plan};

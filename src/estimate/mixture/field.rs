@@ -10,7 +10,7 @@ use rand_distr::StandardNormal;
 
 use super::laws::Spoiling;
 use crate::estimate::normal::Normal;
-use crate::estimate::sample::Sample;
+use crate::estimate::sample::FitSample;
 use crate::estimate::solution::Solution;
 use crate::estimate::terms::Design;
 use crate::model::Lag;
@@ -32,7 +32,7 @@ pub struct Cell {
 const MOST_CORRELATION: f64 = 0.995;
 
 pub(super) struct Field<'a> {
-    sample: &'a Sample,
+    sample: &'a FitSample,
     design: &'a Design,
     reach: Lag,
     /// The cells that have the model's equation.
@@ -52,11 +52,11 @@ pub(super) struct Field<'a> {
 }
 
 impl<'a> Field<'a> {
-    pub fn new(sample: &'a Sample, design: &'a Design, start: &Solution) -> Self {
+    pub fn new(sample: &'a FitSample, design: &'a Design, start: &Solution) -> Self {
         let reach = Lag::reach(&sample.lags);
         let (rows, cols) = sample.field.shape();
         let mut truth = sample.bounded_start();
-        let parameters = &start.parameters.as_slice()[..sample.own_parameters()];
+        let parameters = &start.parameters.as_slice()[..sample.model_parameters()];
         let scale = start.scale.max(sample.scale_floor);
         // Only gross values start as outliers: a cleaning that is too keen runs away from a field
         // with a unit root.
@@ -102,13 +102,13 @@ impl<'a> Field<'a> {
     }
 
     pub fn set_parameters(&mut self, parameters: &[f64]) {
-        let (own, effects) = parameters.split_at(self.sample.own_parameters());
+        let (model, effects) = parameters.split_at(self.sample.model_parameters());
         self.parameters = parameters.to_vec();
         for (cell, (rest, truth)) in self.rest.iter_mut().zip(&self.truth).enumerate() {
             *rest = truth - self.design.mean_at(effects, cell);
         }
         for &site in &self.inner {
-            self.innovations[site] = self.rest[site] - self.sample.predict(own, &self.rest, site);
+            self.innovations[site] = self.rest[site] - self.sample.predict(model, &self.rest, site);
         }
         let count = self.rest.len() as f64;
         let cols = self.sample.field.cols();
@@ -146,8 +146,11 @@ impl<'a> Field<'a> {
     fn border_equation(&self, row: usize, col: usize) -> (f64, f64) {
         let (before, correlation) =
             self.leader(row, col).map_or((0.0, 0.0), |(cell, c)| (self.rest[cell] - self.level, c));
-        let own = self.rest[row * self.sample.field.cols() + col] - self.level;
-        (own - correlation * before, 1.0 / (self.variance * (1.0 - correlation * correlation)))
+        let deviation = self.rest[row * self.sample.field.cols() + col] - self.level;
+        (
+            deviation - correlation * before,
+            1.0 / (self.variance * (1.0 - correlation * correlation)),
+        )
     }
 
     /// For a cell on the border: its residual, and what the border's equations add to its precision
@@ -203,12 +206,15 @@ impl<'a> Field<'a> {
             let old = self.truth[cell];
             let observed = sample.field.values()[cell];
             let guess = old - gradient * variance;
-            let doubt =
-                if observed.is_nan() { 0.0 } else { spoiling.doubt(observed - guess, variance) };
+            let p_outlier = if observed.is_nan() {
+                0.0
+            } else {
+                spoiling.p_outlier(observed - guess, variance)
+            };
             let mut new = observed;
             if observed.is_nan() {
                 new = guess + variance.sqrt() * random.sample::<f64, _>(StandardNormal);
-            } else if f64::from(random.random::<f32>()) < doubt {
+            } else if f64::from(random.random::<f32>()) < p_outlier {
                 new = guess + spoiling.draw_truth(observed - guess, variance, random);
                 errors.push(observed - new);
             }
@@ -222,7 +228,7 @@ impl<'a> Field<'a> {
             }
             if let Some(sums) = sums.as_mut().map(|sums| &mut sums[cell]) {
                 sums.fitted += old - residual;
-                sums.outlier += doubt;
+                sums.outlier += p_outlier;
                 sums.cleaned += new;
                 sums.standard_error += new * new;
             }
@@ -232,15 +238,21 @@ impl<'a> Field<'a> {
 
     /// The equations of a Gauss–Newton step in all parameters.
     pub fn equations(&self) -> Normal {
-        let (sample, own) = (self.sample, self.sample.own_parameters());
+        let (sample, model_count) = (self.sample, self.sample.model_parameters());
         let mut normal = Normal::new(self.parameters.len());
         let mut row = Vec::new();
         for &site in &self.inner {
             row.clear();
             row.extend(sample.offsets.iter().map(|offset| self.rest[site - offset]).enumerate());
-            row.extend(sample.estimates_mean.then_some((own - 1, 1.0)));
-            if self.parameters.len() > own {
-                self.design.filtered(site, &sample.offsets, &self.parameters, &mut row, own);
+            row.extend(sample.estimates_mean.then_some((model_count - 1, 1.0)));
+            if self.parameters.len() > model_count {
+                self.design.filtered(
+                    site,
+                    &sample.offsets,
+                    &self.parameters,
+                    &mut row,
+                    model_count,
+                );
             }
             normal.add(&row, self.innovations[site], self.precisions[site]);
         }

@@ -8,7 +8,7 @@ use crate::robust::{mad, median};
 
 /// The degrees of freedom that the innovations may have. The last is as good as normal.
 const DEGREES: [f64; 6] = [3.0, 4.0, 6.0, 10.0, 30.0, 300.0];
-/// An error differs from a sound value by about this many innovation scales, or the two could not
+/// An error differs from a good value by about this many innovation scales, or the two could not
 /// be told apart.
 const SEPARATION: f64 = 3.0;
 const MOST_RATE: f64 = 0.45;
@@ -38,11 +38,11 @@ impl Innovations {
         self.scale = self.scale_for(innovations, self.tails, 1);
         let other = if random.random() { self.tails + 1 } else { self.tails.wrapping_sub(1) };
         if tries_tails && other < DEGREES.len() {
-            let [own, rival] =
+            let [current, rival] =
                 [self.tails, other].map(|tails| (self.scale_for(innovations, tails, 3), tails));
-            let gain = log_likelihood(innovations, rival) - log_likelihood(innovations, own);
+            let gain = log_likelihood(innovations, rival) - log_likelihood(innovations, current);
             (self.scale, self.tails) =
-                if random.random::<f64>() < libm::exp(gain) { rival } else { own };
+                if random.random::<f64>() < libm::exp(gain) { rival } else { current };
         }
     }
 
@@ -94,7 +94,7 @@ impl Spoiling {
     /// The probability that a value is wrong which lies `excess` above a true one's mean, of this
     /// variance.
     #[inline]
-    pub fn doubt(&self, excess: f64, variance: f64) -> f64 {
+    pub fn p_outlier(&self, excess: f64, variance: f64) -> f64 {
         /// Student's density at its centre, over the normal one.
         const PEAK: f64 = 0.969;
         let wide = variance + self.width * self.width;

@@ -17,7 +17,7 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
 use super::normal::Normal;
-use super::sample::{Sample, inverse};
+use super::sample::{FitSample, inverse};
 use super::solution::Solution;
 use super::terms::Design;
 use crate::grid::Grid;
@@ -46,7 +46,7 @@ struct Draws {
 
 /// Refines a robust start, and says what it believes of each cell.
 pub(super) fn solve(
-    sample: &Sample,
+    sample: &FitSample,
     design: &Design,
     start: Solution,
     meter: &Meter,
@@ -84,7 +84,7 @@ pub(super) fn solve(
 /// What the same model of outliers and gaps believes of each cell, with another estimator's
 /// parameters.
 pub(super) fn judge_cells(
-    sample: &Sample,
+    sample: &FitSample,
     design: &Design,
     solution: &Solution,
     meter: &Meter,
@@ -96,7 +96,7 @@ pub(super) fn judge_cells(
 
 /// The sample is the data less the start's effects, so the chain's effects count from those.
 fn run(
-    sample: &Sample,
+    sample: &FitSample,
     design: &Design,
     start: &Solution,
     refits: bool,
@@ -105,10 +105,13 @@ fn run(
     let cell_count = sample.field.values().len();
     let size = start.parameters.len();
     let kept = (CELL_DRAWS / cell_count).clamp(KEPT_SWEEPS.0, KEPT_SWEEPS.1);
-    let own = size - design.names.len();
+    let model_count = size - design.names.len();
     let random = &mut ChaCha8Rng::seed_from_u64(0);
     let mut parameters =
-        DVector::from_fn(size, |index, _| if index < own { start.parameters[index] } else { 0.0 });
+        DVector::from_fn(
+            size,
+            |index, _| if index < model_count { start.parameters[index] } else { 0.0 },
+        );
     let mut innovations = Innovations::new(start.scale.max(sample.scale_floor), sample.scale_floor);
     let mut field = Field::new(sample, design, start);
     let mut spoiling = Spoiling::new(innovations.scale);
@@ -130,7 +133,7 @@ fn run(
         field.weigh(|innovation| draw_weight(innovation, random));
         if refits {
             let Normal { mut matrix, mut right } = field.equations();
-            for effect in own..size {
+            for effect in model_count..size {
                 matrix[(effect, effect)] += EFFECT_RANGE.powi(-2);
                 right[effect] -= parameters[effect] * EFFECT_RANGE.powi(-2);
             }
@@ -140,7 +143,7 @@ fn run(
             parameters = &refit + covariance.clone().cholesky()?.l() * noise;
             if is_kept {
                 draws.refits.push(DVector::from_fn(size, |i, _| {
-                    refit[i] + if i < own { 0.0 } else { start.parameters[i] }
+                    refit[i] + if i < model_count { 0.0 } else { start.parameters[i] }
                 }));
                 draws.covariance += covariance;
             }
@@ -154,7 +157,12 @@ fn run(
 }
 
 /// In the data's units. `None` where a term is unknown.
-fn cells(sample: &Sample, design: &Design, start: &Solution, draws: &Draws) -> Grid<Option<Cell>> {
+fn cells(
+    sample: &FitSample,
+    design: &Design,
+    start: &Solution,
+    draws: &Draws,
+) -> Grid<Option<Cell>> {
     let count = draws.refits.len() as f64;
     let cols = sample.field.cols();
     let effects = &start.parameters.as_slice()[start.parameters.len() - design.names.len()..];

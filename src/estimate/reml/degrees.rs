@@ -10,12 +10,12 @@ use crate::estimate::band::{Entry, WIDTH, ZERO};
 /// Those of `count` contrasts of the fixed effects. `contrasts(first)` gives as many as there are
 /// lanes, from that one on. None has more than `residual`.
 pub(super) fn of_contrasts(
-    Variances { state, doubt, .. }: &Variances,
+    Variances { state, uncertainty, .. }: &Variances,
     (count, residual): (usize, f64),
     contrasts: impl Fn(usize) -> Vec<Entry> + Sync,
 ) -> Vec<f64> {
     let equations = &state.equations;
-    let (regressors, soil) = (equations.regressors, &equations.soil);
+    let (regressors, spatial) = (equations.regressors, &equations.spatial);
     let products = |first: &[Entry], second: &[Entry]| -> Entry {
         std::array::from_fn(|lane| first.iter().zip(second).map(|(a, b)| a[lane] * b[lane]).sum())
     };
@@ -25,9 +25,9 @@ pub(super) fn of_contrasts(
         let solved = equations.normal.solve(contrasts.clone());
         let variances = products(&contrasts, &solved);
         // The weight of each plot in the contrast's estimate.
-        let weights = soil.weights(&soil.field(regressors.spread(&solved)));
+        let weights = spatial.weights(&spatial.field(regressors.spread(&solved)));
         let mut uncertainties = ZERO;
-        for change in doubt.as_slice().chunks(doubt.nrows()) {
+        for change in uncertainty.as_slice().chunks(uncertainty.nrows()) {
             if change.iter().any(|&step| step != 0.0) {
                 let slopes = products(&weights, &equations.changed(change, &weights));
                 uncertainties.iter_mut().zip(slopes).for_each(|(sum, slope)| *sum += slope * slope);

@@ -8,7 +8,7 @@ use std::ops::Range;
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
-use super::soil::{Lattice, Soil};
+use super::spatial::{Lattice, SpatialEffect};
 use crate::estimate::band::{
     Band, Cholesky, Entry, WIDTH, ZERO, add_all, add_scaled, unit_vectors,
 };
@@ -85,7 +85,7 @@ pub(super) fn first_lane(vectors: &[Entry]) -> Vec<f64> {
 
 pub(super) struct Equations<'a> {
     pub theta: DVector<f64>,
-    pub soil: Soil<'a>,
+    pub spatial: SpatialEffect<'a>,
     pub regressors: &'a Regressors,
     pub normal: Cholesky,
 }
@@ -117,34 +117,36 @@ impl<'a> Equations<'a> {
         regressors: &'a Regressors,
         theta: DVector<f64>,
     ) -> Option<Self> {
-        let soil = Soil::new(lattice, [theta[0], theta[1]], theta[SPATIAL], theta[NUGGET])?;
+        let spatial =
+            SpatialEffect::new(lattice, [theta[0], theta[1]], theta[SPATIAL], theta[NUGGET])?;
         let mut normal = Band::from_columns(regressors.count, |first| {
             let columns = regressors.spread(&unit_vectors(regressors.count, first));
-            regressors.gather(&soil.weights(&soil.field(columns)))
+            regressors.gather(&spatial.weights(&spatial.field(columns)))
         });
         for (levels, variance) in regressors.random.iter().zip(&theta.as_slice()[RANDOM..]) {
             levels.clone().for_each(|level| normal[(level, level)] += 1.0 / variance);
         }
-        Some(Self { normal: normal.factor(1e-13).ok()?, theta, soil, regressors })
+        Some(Self { normal: normal.factor(1e-13).ok()?, theta, spatial, regressors })
     }
 
     /// The generalised least-squares estimates.
     pub fn effects(&self, values: Vec<Entry>) -> Vec<Entry> {
-        self.normal.solve(self.regressors.gather(&self.soil.weights(&self.soil.field(values))))
+        self.normal
+            .solve(self.regressors.gather(&self.spatial.weights(&self.spatial.field(values))))
     }
 
     pub fn solve(&self, values: &[Entry]) -> Solved {
         let effects = self.effects(values.to_vec());
         let mut rest = values.to_vec();
         add_all(&mut rest, &self.regressors.spread(&effects), -1.0);
-        let field = self.soil.field(rest);
-        Solved { weights: self.soil.weights(&field), effects, field }
+        let field = self.spatial.field(rest);
+        Solved { weights: self.spatial.weights(&field), effects, field }
     }
 
     /// log|V| + log|G| + log|C|: the deviance without its sum of squares.
     pub fn log_determinant(&self) -> f64 {
         let random = self.regressors.random.iter().zip(&self.theta.as_slice()[RANDOM..]);
-        self.soil.log_determinant()
+        self.spatial.log_determinant()
             + self.normal.log_determinant()
             + random
                 .map(|(levels, variance)| levels.len() as f64 * libm::log(*variance))
@@ -158,9 +160,9 @@ impl<'a> Equations<'a> {
         for (levels, factor) in self.regressors.random.iter().zip(&change[RANDOM..]) {
             sums[levels.clone()].as_flattened_mut().iter_mut().for_each(|sum| *sum *= factor);
         }
-        let mut result = self.soil.changed(change, weights);
+        let mut result = self.spatial.changed(change, weights);
         add_all(&mut result, &self.regressors.spread(&sums), 1.0);
-        self.soil.lattice.observed(result)
+        self.spatial.lattice.observed(result)
     }
 
     /// What some columns of T L⁻ᵀ, with C = L Lᵀ, take from tr(P ∂V/∂θ); and at each cell what they
@@ -168,16 +170,16 @@ impl<'a> Equations<'a> {
     fn share_of_effects(&self, first: usize) -> (DVector<f64>, Vec<f64>) {
         let effects = self.normal.solve_upper(unit_vectors(self.regressors.count, first));
         let values = self.regressors.spread(&effects);
-        let field = self.soil.field(values.clone());
-        let weights = self.soil.weights(&field);
+        let field = self.spatial.field(values.clone());
+        let weights = self.spatial.weights(&field);
         let squares = |entry: &Entry| entry.iter().map(|value| value * value).sum::<f64>();
-        let of_cell = |cell: usize| match self.soil.lattice.is_observed[cell] {
+        let of_cell = |cell: usize| match self.spatial.lattice.is_observed[cell] {
             true => squares(&weights[cell]),
             false => squares(&std::array::from_fn(|lane| values[cell][lane] - field[cell][lane])),
         };
         let cells: Vec<_> = (0..values.len()).map(of_cell).collect();
-        let mut traces = self.soil.quadratic_forms(&field, &weights).to_vec();
-        traces.push(self.soil.lattice.plots().map(|cell| cells[cell]).sum());
+        let mut traces = self.spatial.quadratic_forms(&field, &weights).to_vec();
+        traces.push(self.spatial.lattice.plots().map(|cell| cells[cell]).sum());
         for (levels, variance) in
             self.regressors.random.iter().zip(&self.theta.as_slice()[RANDOM..])
         {
@@ -191,12 +193,13 @@ impl<'a> Equations<'a> {
     pub fn slopes(&self, weights: &[Entry]) -> Slopes {
         let (count, theta) = (self.theta.len(), &self.theta);
         let blocks = (0..self.regressors.count.div_ceil(WIDTH)).into_par_iter();
-        let (own, shares) = rayon::join(
-            || self.soil.traces(),
+        let (spatial_traces, shares) = rayon::join(
+            || self.spatial.traces(),
             || blocks.map(|block| self.share_of_effects(block * WIDTH)).collect::<Vec<_>>(),
         );
         let random = self.regressors.random.iter().zip(&theta.as_slice()[RANDOM..]);
-        let traces = own.slopes.into_iter().chain([own.precisions.iter().sum()]);
+        let traces =
+            spatial_traces.slopes.into_iter().chain([spatial_traces.precisions.iter().sum()]);
         let traces = traces.chain(random.map(|(levels, variance)| levels.len() as f64 / variance));
         let (mut gradient, mut taken) =
             (DVector::from_iterator(count, traces), vec![0.0; weights.len()]);
@@ -208,11 +211,11 @@ impl<'a> Equations<'a> {
         let mut working = vec![ZERO; weights.len()];
         for parameter in 0..count {
             let change: Vec<_> = (0..count).map(|index| f64::from(index == parameter)).collect();
-            for ((all, own), weight) in
+            for ((all, block), weight) in
                 working.iter_mut().zip(self.changed(&change, weights)).zip(weights)
             {
-                all[parameter] = own[0];
-                gradient[parameter] -= own[0] * weight[0];
+                all[parameter] = block[0];
+                gradient[parameter] -= block[0] * weight[0];
             }
         }
         let projected = self.solve(&working).weights;
@@ -222,19 +225,19 @@ impl<'a> Equations<'a> {
         Slopes {
             gradient,
             information: DMatrix::from_fn(count, count, |a, b| product(a.min(b), a.max(b))),
-            projections: own
+            projections: spatial_traces
                 .precisions
                 .iter()
                 .zip(&taken)
-                .map(|(own, taken)| own - taken)
+                .map(|(projection, taken)| projection - taken)
                 .collect(),
-            variances: own
+            variances: spatial_traces
                 .variances
                 .iter()
                 .zip(&taken)
-                .map(|(own, more)| theta[NUGGET] + own + more)
+                .map(|(variance, more)| theta[NUGGET] + variance + more)
                 .collect(),
-            precisions: own.precisions,
+            precisions: spatial_traces.precisions,
         }
     }
 }

@@ -14,7 +14,7 @@ use crate::estimate::terms::{Design, Factor};
 pub struct LevelMean {
     /// As the data name it.
     pub level: String,
-    /// On average soil, at the means of the covariates, and with the levels of other factors
+    /// At the mean spatial effect, at the means of the covariates, and with the levels of other factors
     /// weighted equally.
     pub estimate: Estimate,
     /// How many plots it rests on.
@@ -51,15 +51,17 @@ impl<'a> Effects<'a> {
     /// The covariance has Kenward and Roger's (1997) allowance for the variances being estimated,
     /// without its second derivatives.
     pub fn new(variances: &'a Variances<'a>, residual_degrees: usize) -> Self {
-        let Variances { state, doubt, .. } = variances;
+        let Variances { state, uncertainty, .. } = variances;
         let equations = &state.equations;
-        let (regressors, soil) = (equations.regressors, &equations.soil);
+        let (regressors, spatial) = (equations.regressors, &equations.spatial);
         let columns = |first: usize| {
             let mut plain = equations.normal.solve(unit_vectors(regressors.count, first));
-            let weights = soil.weights(&soil.field(regressors.spread(&plain)));
+            let weights = spatial.weights(&spatial.field(regressors.spread(&plain)));
             let mut pulls = vec![ZERO; weights.len()];
-            for change in
-                doubt.as_slice().chunks(doubt.nrows()).filter(|own| own.iter().any(|&it| it != 0.0))
+            for change in uncertainty
+                .as_slice()
+                .chunks(uncertainty.nrows())
+                .filter(|column| column.iter().any(|&it| it != 0.0))
             {
                 let projected = equations.solve(&equations.changed(change, &weights)).weights;
                 add_all(&mut pulls, &equations.changed(change, &projected), 1.0);
@@ -77,7 +79,7 @@ impl<'a> Effects<'a> {
     }
 
     /// The degrees of freedom of the mean and of each effect.
-    pub fn own_degrees(&self) -> Vec<f64> {
+    pub fn effect_degrees(&self) -> Vec<f64> {
         self.degrees(self.values.len(), |first| unit_vectors(self.values.len(), first))
     }
 
@@ -115,13 +117,13 @@ impl<'a> Effects<'a> {
             used.iter().map(|&(column, weight)| weight * self.values[column]).sum();
         let base_variance: f64 =
             used.iter().map(|&(column, weight)| weight * with_base(column)).sum();
-        let own = columns(factor);
-        let steps = own
+        let span = columns(factor);
+        let steps = span
             .clone()
             .map(|at| (self.values[at], 2.0 * with_base(at) + self.covariance[(at, at)]));
         let degrees_of_means = self.degrees(factor.levels.len(), |first| {
             let mut weights: Vec<Entry> = base.iter().map(|&weight| ZERO.map(|_| weight)).collect();
-            for (column, step) in own.clone().zip(&unit_vectors(factor.levels.len(), first)[1..]) {
+            for (column, step) in span.clone().zip(&unit_vectors(factor.levels.len(), first)[1..]) {
                 add_scaled(&mut weights[column], step, 1.0);
             }
             weights
@@ -143,22 +145,22 @@ impl<'a> Effects<'a> {
             .for_each(|level| means[level].plots += 1);
         means.sort_by(|a, b| b.estimate.value.total_cmp(&a.estimate.value));
 
-        let (contrasts, mut block) = (own.len(), Band::new(own.len(), own.len()));
+        let (contrasts, mut block) = (span.len(), Band::new(span.len(), span.len()));
         let (mut trace, mut sum) = (0.0, 0.0);
         for (row, col) in crate::grid::places(contrasts, contrasts) {
-            block[(row, col)] = self.covariance[(own.start + row, own.start + col)];
+            block[(row, col)] = self.covariance[(span.start + row, span.start + col)];
             sum += block[(row, col)];
             trace += if row == col { block[(row, col)] } else { 0.0 };
         }
         let difference = 2.0 * (trace - sum / (contrasts + 1) as f64) / contrasts as f64;
         let (mut f, mut denominator_degrees) = (f64::NAN, self.residual_degrees);
         if let Ok(root) = block.factor(1e-13) {
-            let effects = &self.values[own.clone()];
+            let effects = &self.values[span.clone()];
             let solved = root.solve(alone(effects.iter().copied()));
             f = effects.iter().zip(solved).map(|(effect, entry)| effect * entry[0]).sum::<f64>()
                 / contrasts as f64;
             let independent = |first| {
-                [vec![ZERO; own.start], root.solve_upper(unit_vectors(contrasts, first))].concat()
+                [vec![ZERO; span.start], root.solve_upper(unit_vectors(contrasts, first))].concat()
             };
             denominator_degrees = degrees::of_test(&self.degrees(contrasts, independent));
         }

@@ -5,7 +5,7 @@ mod degrees;
 mod equations;
 mod means;
 mod outcome;
-mod soil;
+mod spatial;
 #[cfg(test)]
 mod tests;
 mod variances;
@@ -15,7 +15,7 @@ use equations::{RANDOM, Regressors, SPATIAL, alone};
 pub use means::{FactorMeans, LevelMean};
 use nalgebra::DVector;
 pub use outcome::{Trial, WrongPlot};
-use soil::Lattice;
+use spatial::Lattice;
 use variances::{Problem, Variances};
 
 use super::band::WIDTH;
@@ -94,15 +94,15 @@ pub(super) fn fit(
     require!(
         plots >= regressors.fixed + FEWEST_DEGREES,
         UnsuitableData,
-        "{plots} plots are too few for {} effects and the soil; replicate some levels, or fit fewer terms",
+        "{plots} plots are too few for {} effects and the spatial effect; replicate some levels, or fit fewer terms",
         regressors.fixed
     );
     let coding = coding(lattice.plots().map(|plot| plane.values()[order[plot]]).collect())?;
     let data = Data { plane, design, options, order, is_turned, coding };
 
-    // A few scattered checks say too little of the soil. Varieties taken as random let every plot speak.
+    // A few scattered checks say too little of the spatial effect. Varieties taken as random let every plot speak.
     let varieties =
-        design.varieties().filter(|own| 2 * (plots - regressors.fixed) < own.levels.len());
+        design.varieties().filter(|factor| 2 * (plots - regressors.fixed) < factor.levels.len());
     let pooled = varieties.map(|varieties| data.with_random(&varieties.name)).transpose()?;
     let (mut set_aside, mut near) = (Vec::new(), None);
     loop {
@@ -114,7 +114,7 @@ pub(super) fn fit(
             has_nugget: options.nugget,
             meter,
         };
-        // Gross errors show under any soil, and would hide it from the steps.
+        // Gross errors show under any spatial effect, and would hide it from the steps.
         let (mut wrong, left) = match options.keep_outliers {
             true => (Vec::new(), 1.0),
             false => wrong::find(&problem, &problem.guess()?),
@@ -132,11 +132,12 @@ pub(super) fn fit(
             }
             if wrong.is_empty() {
                 if design.has_main_plots() && options.nugget && pooled.is_none() {
-                    variances = problem.without_weak_soil(variances)?;
+                    variances = problem.without_weak_spatial_effect(variances)?;
                 }
                 return Ok(data.outcome(&problem, &variances, &set_aside, pooled.is_some()));
             }
-            let shrunk = |index: usize, _, own: f64| if index < SPATIAL { own } else { own * left };
+            let shrunk =
+                |index: usize, _, value: f64| if index < SPATIAL { value } else { value * left };
             near = (left > NEARLY_THE_SAME)
                 .then(|| variances.state.equations.theta.map_with_location(shrunk));
         }
@@ -168,10 +169,10 @@ fn coding(mut values: Vec<f64>) -> Result<(f64, f64)> {
 fn without_last<'a>(problem: &Problem<'a>, wider: Variances) -> Result<Variances<'a>> {
     let count = wider.is_least.len() - 1;
     let theta = DVector::from_column_slice(&wider.state.equations.theta.as_slice()[..count]);
-    let Variances { doubt, is_least, converged, .. } = wider;
+    let Variances { uncertainty, is_least, converged, .. } = wider;
     Ok(Variances {
         state: problem.state(theta)?,
-        doubt: doubt.remove_row(count),
+        uncertainty: uncertainty.remove_row(count),
         is_least,
         converged,
     })
@@ -188,7 +189,9 @@ impl Data<'_> {
         let (mut terms, mut last) = (Vec::new(), Vec::new());
         for term in self.options.terms.iter().cloned() {
             match term {
-                Term::Factor(own, levels) if own == name => last.push(Term::Random(own, levels)),
+                Term::Factor(factor, levels) if factor == name => {
+                    last.push(Term::Random(factor, levels))
+                }
                 other => terms.push(other),
             }
         }

@@ -15,6 +15,7 @@ use crate::estimate::inference::{Coefficient, Effect, Estimate, Fit};
 use crate::estimate::mixture::Cell;
 use crate::estimate::options::Estimator;
 use crate::estimate::stability::Stability;
+use crate::estimate::warning::FitWarning;
 use crate::grid::{Grid, Plane};
 use crate::model::Lag;
 use crate::robust::loss::REJECTION_POINT;
@@ -43,9 +44,9 @@ pub struct Trial {
     pub factors: Vec<FactorMeans>,
     /// The plots in use, less the fixed effects.
     pub residual_degrees: usize,
-    /// The soil's correlation between neighbouring rows, and columns. `None` where there is only one.
+    /// The spatial effect's correlation between neighbouring rows, and columns. `None` where there is only one.
     pub rho: [Option<f64>; 2],
-    /// The soil's variance.
+    /// The spatial effect's variance.
     pub spatial: f64,
     /// The variance of each plot's own error.
     pub nugget: f64,
@@ -53,7 +54,7 @@ pub struct Trial {
     pub random: Vec<(String, f64)>,
     /// In the order in which they were found.
     pub set_aside: Vec<WrongPlot>,
-    /// What the soil adds at each cell.
+    /// What the spatial effect adds at each cell.
     pub soil: Plane,
 }
 
@@ -86,9 +87,13 @@ impl Data<'_> {
     }
 
     /// The AR-2D coefficient at each lag, with its loadings on the independent errors of θ.
-    fn coefficients(&self, Variances { state, doubt, .. }: &Variances) -> Vec<(f64, DVector<f64>)> {
-        let [north, west] =
-            self.axes().map(|axis| (state.equations.theta[axis], doubt.row(axis).transpose()));
+    fn coefficients(
+        &self,
+        Variances { state, uncertainty, .. }: &Variances,
+    ) -> Vec<(f64, DVector<f64>)> {
+        let [north, west] = self
+            .axes()
+            .map(|axis| (state.equations.theta[axis], uncertainty.row(axis).transpose()));
         let at = |lag: &Lag| match (lag.rows, lag.cols) {
             (1, 0) => north.clone(),
             (0, 1) => west.clone(),
@@ -132,7 +137,7 @@ impl Data<'_> {
         let mut rest = problem.values.clone();
         rest.iter_mut().for_each(|both| both[1] = both[0]);
         add_all(&mut rest, &problem.regressors.spread(&effects), -1.0);
-        let white = state.equations.soil.whitened(&rest);
+        let white = state.equations.spatial.whitened(&rest);
         [0, 1].map(|lane| {
             self.grid(|cell| problem.lattice.is_observed[cell].then(|| scale * white[cell][lane]))
         })
@@ -170,7 +175,7 @@ impl Data<'_> {
             factors: design
                 .factors
                 .iter()
-                .map(|own| fixed.of_factor(design, own, &plots, self.coding))
+                .map(|factor| fixed.of_factor(design, factor, &plots, self.coding))
                 .collect(),
             residual_degrees: problem.residual_degrees(),
             rho: self.axes().map(|axis| (problem.lattice.shape[axis] > 1).then_some(theta[axis])),
@@ -180,7 +185,7 @@ impl Data<'_> {
                 .random
                 .iter()
                 .zip(RANDOM..)
-                .map(|(own, at)| (own.name.clone(), variance(at)))
+                .map(|(factor, at)| (factor.name.clone(), variance(at)))
                 .collect(),
             set_aside: set_aside.iter().map(wrong).collect(),
             soil: self.grid(|cell| unit * state.solved.field[cell][0]),
@@ -200,7 +205,7 @@ impl Data<'_> {
         };
         let count = lags.len() + design.names.len();
         let covariance = Grid::from_fn(count, count, entry);
-        let degrees = fixed.own_degrees();
+        let degrees = fixed.effect_degrees();
         let effect = |(index, name): (usize, &String)| {
             let at = lags.len() + index;
             Effect {
@@ -217,8 +222,11 @@ impl Data<'_> {
             estimate: Estimate::new(*value, Some(loadings.norm()).filter(|&error| error > 0.0)),
         };
         let residual_count = plots.len() + set_aside.len();
-        let outlying =
-            residuals.values().iter().flatten().filter(|own| own.abs() > REJECTION_POINT * scale);
+        let outlying = residuals
+            .values()
+            .iter()
+            .flatten()
+            .filter(|residual| residual.abs() > REJECTION_POINT * scale);
         Fit {
             coefficients: options.lags.iter().zip(&lags).map(coefficient).collect(),
             mean: Effects::estimate(
@@ -237,7 +245,13 @@ impl Data<'_> {
             residuals,
             correlation_test: test_correlation(&white, &[], scale),
             cells: options.cells.then_some(cells),
-            warnings: warnings(variances.converged, is_pooled, set_aside.len(), residual_count),
+            warnings: Vec::new(),
+            typed_warnings: warnings(
+                variances.converged,
+                is_pooled,
+                set_aside.len(),
+                residual_count,
+            ),
             estimator: Estimator::Reml,
             missing: plane.values().len() - residual_count,
             is_mean_fixed: false,
@@ -249,19 +263,16 @@ impl Data<'_> {
 /// Beyond this share, wrong plots are no accidents.
 const MOST_SET_ASIDE: f64 = 0.05;
 
-fn warnings(converged: bool, is_pooled: bool, set_aside: usize, plots: usize) -> Vec<String> {
-    let all = [
-        (!converged, "the variances did not settle, so do not rely on the errors; try --no-nugget"),
-        (
-            is_pooled,
-            "few levels are replicated, so the variances were estimated with the levels as random; \
-             the F test then finds differences far too often, and most wrong plots cannot be told",
-        ),
-        (
-            set_aside as f64 > (MOST_SET_ASIDE * plots as f64).max(3.0),
-            "many plots were set aside, so the values may be skewed and not wrong; transform them, \
-             or add --keep-outliers",
-        ),
-    ];
-    all.into_iter().filter(|warning| warning.0).map(|warning| warning.1.into()).collect()
+fn warnings(converged: bool, is_pooled: bool, set_aside: usize, plots: usize) -> Vec<FitWarning> {
+    let mut warnings = Vec::new();
+    if !converged {
+        warnings.push(FitWarning::VariancesNotConverged);
+    }
+    if is_pooled {
+        warnings.push(FitWarning::FewReplicates);
+    }
+    if set_aside as f64 > (MOST_SET_ASIDE * plots as f64).max(3.0) {
+        warnings.push(FitWarning::ManySetAside);
+    }
+    warnings
 }

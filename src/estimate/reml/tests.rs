@@ -62,7 +62,7 @@ fn the_deviance_its_derivatives_and_the_inflated_covariance_are_the_dense_ones()
     let plots: Vec<_> = lattice.plots().collect();
     let y = DVector::from_iterator(plots.len(), plots.iter().map(|&plot| plane.values()[plot]));
     for theta in [[0.6, -0.3, 1.2, 0.4, 0.3], [0.95, 0.9, 2.0, 1e-8, 1e-6]]
-        .map(|own| DVector::from_row_slice(&own))
+        .map(|row| DVector::from_row_slice(&row))
     {
         let [v, x] = dense(&plots, &theta);
         let inverse = v.clone().try_inverse().unwrap();
@@ -70,7 +70,7 @@ fn the_deviance_its_derivatives_and_the_inflated_covariance_are_the_dense_ones()
         let pull = &inverse * &x * &plain;
         let p = &inverse - &pull * x.transpose() * &inverse;
         let slope = |index: usize| {
-            let nudge = DVector::from_fn(5, |own, _| 1e-6 * f64::from(own == index));
+            let nudge = DVector::from_fn(5, |at, _| 1e-6 * f64::from(at == index));
             (&dense(&plots, &(&theta + &nudge))[0] - &dense(&plots, &(&theta - &nudge))[0]) / 2e-6
         };
         let (state, r) = (problem.state(theta.clone()).unwrap(), &p * &y);
@@ -93,28 +93,31 @@ fn the_deviance_its_derivatives_and_the_inflated_covariance_are_the_dense_ones()
             .enumerate()
             .for_each(|(at, &plot)| assert_near(state.slopes.projections[plot], p[(at, at)]));
 
-        let soil = dense(
+        let spatial = dense(
             &plots,
-            &theta.map_with_location(|index, _, own| if index == 4 { 0.0 } else { own }),
+            &theta.map_with_location(|index, _, value| if index == 4 { 0.0 } else { value }),
         );
-        let white = first_lane(&state.equations.soil.whitened(&problem.values));
-        let expected = y.dot(&(soil[0].clone().try_inverse().unwrap() * &y));
-        assert!((white.iter().map(|own| own * own).sum::<f64>() / expected - 1.0).abs() < 0.01);
+        let white = first_lane(&state.equations.spatial.whitened(&problem.values));
+        let expected = y.dot(&(spatial[0].clone().try_inverse().unwrap() * &y));
+        assert!(
+            (white.iter().map(|value| value * value).sum::<f64>() / expected - 1.0).abs() < 0.01
+        );
 
-        let doubt = DMatrix::from_fn(5, 2, |row, col| 0.01 * (1 + row + 3 * col * row) as f64);
-        let inflated = doubt.column_iter().fold(plain, |sum, change| {
+        let uncertainty =
+            DMatrix::from_fn(5, 2, |row, col| 0.01 * (1 + row + 3 * col * row) as f64);
+        let inflated = uncertainty.column_iter().fold(plain, |sum, change| {
             let moved =
                 (0..5).map(|index| slope(index) * change[index]).sum::<DMatrix<f64>>() * &pull;
             sum + 2.0 * moved.transpose() * &p * &moved
         });
-        let variances = Variances { state, doubt, is_least: Vec::new(), converged: true };
+        let variances = Variances { state, uncertainty, is_least: Vec::new(), converged: true };
         let effects = means::Effects::new(&variances, 22);
         crate::grid::places(20, 20)
             .for_each(|at| assert_near(effects.covariance[at], inflated[at]));
     }
 }
 
-/// Three doses on twelve main plots in four blocks, with four varieties in each, and no soil. The
+/// Three doses on twelve main plots in four blocks, with four varieties in each, and no spatial effect. The
 /// variances and the degrees of freedom are those of R's lmerTest 3.1.3, for
 /// `lmer(y ~ dose + variety + (1|block) + (1|main))`.
 #[test]
@@ -150,25 +153,26 @@ fn a_split_plot_has_the_degrees_of_freedom_of_lmertest() {
             meter: &Meter::default(),
         };
         let state = problem.state(vec![0.0, 0.0, 1e-6, nugget, block, main].into()).unwrap();
-        let doubt = state.doubt(&vec![0.0, 0.0, 0.0, 1.0, 1.0, 1.0].into());
-        let variances = Variances { state, doubt, is_least: Vec::new(), converged: true };
+        let uncertainty = state.uncertainty(&vec![0.0, 0.0, 0.0, 1.0, 1.0, 1.0].into());
+        let variances = Variances { state, uncertainty, is_least: Vec::new(), converged: true };
         let effects = means::Effects::new(&variances, problem.residual_degrees());
         let plots: Vec<_> = lattice.plots().collect();
         let of_test = |factor| effects.of_factor(&design, factor, &plots, (0.0, 1.0));
         let [dose, variety] =
             [0, 1].map(|index| of_test(&design.factors[index]).denominator_degrees);
         // lmerTest takes the observed information, and we the average one.
-        for (found, expected) in [dose, variety, effects.own_degrees()[0]].into_iter().zip(expected)
+        for (found, expected) in
+            [dose, variety, effects.effect_degrees()[0]].into_iter().zip(expected)
         {
             assert!((found / expected - 1.0).abs() < 0.01, "{found}, not {expected}");
         }
     }
 }
 
-/// Without soil, the test of a balanced split plot is that of an analysis of variance of the main
+/// Without spatial effect, the test of a balanced split plot is that of an analysis of variance of the main
 /// plots' means.
 #[test]
-fn a_soil_that_is_not_there_does_not_stand_in_for_the_main_plots() {
+fn a_spatial_effect_that_is_not_there_does_not_stand_in_for_the_main_plots() {
     use rand::{Rng, SeedableRng};
     let levels =
         |level: fn(usize) -> usize| Grid::from_fn(12, 8, |row, _| Some(level(row).to_string()));
@@ -194,6 +198,6 @@ fn a_soil_that_is_not_there_does_not_stand_in_for_the_main_plots() {
             is_near(test.f, between / within) && is_near(test.denominator_degrees, 9.0),
         );
     }
-    // About one field in ten has a significant soil or a wrong plot by chance.
+    // About one field in ten has a significant spatial effect or a wrong plot by chance.
     assert!(agreeing >= 24, "{agreeing}");
 }

@@ -3,7 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::equations::{Equations, NUGGET, RANDOM, Regressors, SPATIAL, Slopes, Solved, alone};
-use super::soil::Lattice;
+use super::spatial::Lattice;
 use crate::error::{Error, Result};
 use crate::estimate::band::Entry;
 use crate::progress::Meter;
@@ -14,8 +14,8 @@ const RHO_LIMIT: f64 = 0.99;
 const FLOORS: (f64, f64) = (1e-6, 1e-8);
 /// Both correlations, and the field's share. With a nugget there may be two maxima.
 const STARTS: [(f64, f64); 2] = [(0.3, 0.8), (0.85, 0.5)];
-/// The soil's three parameters lower the deviance by more than this in 5% of the fields with none.
-const SIGNIFICANT_SOIL: f64 = 7.815;
+/// The spatial effect's three parameters lower the deviance by more than this in 5% of the fields with none.
+const SIGNIFICANT_SPATIAL_EFFECT: f64 = 7.815;
 const MOST_STEPS: usize = 200;
 /// The steps end when they promise less than this in the deviance.
 const TOLERANCE: f64 = 1e-6;
@@ -42,12 +42,13 @@ pub(super) struct State<'a> {
 
 impl State<'_> {
     /// A root of θ's covariance. `units` are the parameters' usual sizes, and zero for fixed ones.
-    pub fn doubt(&self, units: &DVector<f64>) -> DMatrix<f64> {
+    pub fn uncertainty(&self, units: &DVector<f64>) -> DMatrix<f64> {
         let eigen =
             self.slopes.information.component_mul(&(units * units.transpose())).symmetric_eigen();
         let least = 1e-8 * eigen.eigenvalues.amax();
-        let deviations =
-            eigen.eigenvalues.map(|own| if own > least { (2.0 / own).sqrt() } else { 0.0 });
+        let deviations = eigen
+            .eigenvalues
+            .map(|eigenvalue| if eigenvalue > least { (2.0 / eigenvalue).sqrt() } else { 0.0 });
         DMatrix::from_diagonal(units) * eigen.eigenvectors * DMatrix::from_diagonal(&deviations)
     }
 }
@@ -55,7 +56,7 @@ impl State<'_> {
 pub(super) struct Variances<'a> {
     pub state: State<'a>,
     /// A matrix R, with R Rᵀ the covariance of θ.
-    pub doubt: DMatrix<f64>,
+    pub uncertainty: DMatrix<f64>,
     /// Which parameters are at their lower bound.
     pub is_least: Vec<bool>,
     pub converged: bool,
@@ -65,13 +66,14 @@ impl<'a> Variances<'a> {
     /// Where a descent ended. A parameter at a bound counts as known.
     fn within((state, converged): (State<'a>, bool), bounds: &Bounds) -> Self {
         let theta = &state.equations.theta;
-        let is_least: Vec<_> = theta.iter().zip(&bounds.low).map(|(own, low)| own <= low).collect();
+        let is_least: Vec<_> =
+            theta.iter().zip(&bounds.low).map(|(value, low)| value <= low).collect();
         let is_inner = |index: usize| !is_least[index] && theta[index] < bounds.high[index];
         let units = DVector::from_fn(theta.len(), |index, _| {
             bounds.units[index] * f64::from(is_inner(index))
         });
-        let doubt = state.doubt(&units);
-        Self { state, doubt, is_least, converged }
+        let uncertainty = state.uncertainty(&units);
+        Self { state, uncertainty, is_least, converged }
     }
 }
 
@@ -167,7 +169,7 @@ impl<'a> Problem<'a> {
                 bounds.units[index] * f64::from(is_free(index))
             });
             let mut matrix = information.component_mul(&(&units * units.transpose()));
-            matrix.set_diagonal(&matrix.diagonal().map(|own| (1.0 + damping) * own + 1e-9));
+            matrix.set_diagonal(&matrix.diagonal().map(|value| (1.0 + damping) * value + 1e-9));
             let Some(step) = matrix.lu().solve(&-gradient.component_mul(&units)) else { break };
             let step = step.component_mul(&units);
             let nears = |rival: &State| {
@@ -206,7 +208,7 @@ impl<'a> Problem<'a> {
     /// From `near` if that is known, and else from two starts.
     pub fn estimate(&self, near: Option<DVector<f64>>) -> Result<Variances<'a>> {
         let unit = self.plain_variance()?;
-        let (bounds, start) = (self.bounds(unit), |own| self.start(own, unit));
+        let (bounds, start) = (self.bounds(unit), |guess| self.start(guess, unit));
         let is_warm = near.is_some();
         let mut best = self.descend(near.unwrap_or_else(|| start(STARTS[0])), &bounds, None)?;
         if !is_warm {
@@ -216,9 +218,9 @@ impl<'a> Problem<'a> {
         Ok(Variances::within(best, &bounds))
     }
 
-    /// These estimates, or those without soil if a likelihood-ratio test finds none. A soil that
+    /// These estimates, or those without spatial effect if a likelihood-ratio test finds none. A spatial effect that
     /// follows the main plots can take their place, and then fits their few errors by chance.
-    pub fn without_weak_soil(&self, with_soil: Variances<'a>) -> Result<Variances<'a>> {
+    pub fn without_weak_spatial_effect(&self, with_field: Variances<'a>) -> Result<Variances<'a>> {
         let unit = self.plain_variance()?;
         let mut bounds = self.bounds(unit);
         for axis in 0..SPATIAL {
@@ -226,8 +228,8 @@ impl<'a> Problem<'a> {
         }
         bounds.high[SPATIAL] = bounds.low[SPATIAL];
         let plain = self.descend(self.start((0.0, 0.0), unit), &bounds, None)?;
-        if plain.0.deviance - with_soil.state.deviance > SIGNIFICANT_SOIL {
-            return Ok(with_soil);
+        if plain.0.deviance - with_field.state.deviance > SIGNIFICANT_SPATIAL_EFFECT {
+            return Ok(with_field);
         }
         Ok(Variances::within(plain, &bounds))
     }

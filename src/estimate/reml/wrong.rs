@@ -4,7 +4,7 @@ use super::equations::first_lane;
 use super::variances::{Problem, State};
 use crate::estimate::tails::student_tails;
 
-/// The chance that a sound trial loses a plot.
+/// The chance that a good trial loses a plot.
 const ALARM: f64 = 0.05;
 /// With fewer residual degrees of freedom, no plot is judged.
 const FEWEST_DEGREES: usize = 5;
@@ -15,13 +15,13 @@ const LEAST_LEFT: f64 = 1e-6;
 
 /// The plots that are to go, and the share of the sum of squares that is left without them.
 pub(super) fn find(problem: &Problem, state: &State) -> (Vec<usize>, f64) {
-    let soil = &state.equations.soil;
+    let spatial = &state.equations.spatial;
     let precisions = &state.slopes.precisions;
     let (mut weights, mut projections) =
         (first_lane(&state.solved.weights), state.slopes.projections.clone());
     let (mut squares, mut gone) = (state.squares, Vec::<(usize, Vec<f64>)>::new());
     // The values are centred, so this is each plot against its neighbours if all varieties were alike.
-    let unexplained = soil.weights(&soil.field(problem.values.clone()));
+    let unexplained = spatial.weights(&spatial.field(problem.values.clone()));
     let surprise = |plot: usize| unexplained[plot][0].abs() / precisions[plot].sqrt();
     let most = (problem.lattice.plots().count() / PLOTS_A_REFIT).max(1);
     while gone.len() < most && squares > LEAST_LEFT * state.squares {
@@ -44,7 +44,7 @@ pub(super) fn find(problem: &Problem, state: &State) -> (Vec<usize>, f64) {
         let mut column = first_lane(&problem.projection_of(state, worst));
         for (plot, earlier) in &gone {
             let factor = earlier[worst] / earlier[*plot];
-            column.iter_mut().zip(earlier).for_each(|(own, other)| *own -= factor * other);
+            column.iter_mut().zip(earlier).for_each(|(entry, other)| *entry -= factor * other);
         }
         let pull = weights[worst] / column[worst];
         for (cell, entry) in column.iter().enumerate() {

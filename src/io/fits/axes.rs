@@ -35,5 +35,5 @@ pub(super) fn of_images(images: &[&Hdu], pages: usize) -> Axes {
     let first = of_image(images[0]);
     let are_alike = images.iter().all(|image| of_image(image) == first);
     let stated = [(Axis::Chip, images.len())].into_iter().chain(first);
-    Axes::of(stated.filter(|_| are_alike), pages)
+    if are_alike { Axes::of(stated, pages) } else { Axes::of([], pages) }
 }

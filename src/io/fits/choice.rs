@@ -122,10 +122,10 @@ pub(super) fn noise_image(hdus: &[Hdu], index: usize) -> Option<(usize, f64)> {
     let science = &hdus[index];
     let version = |hdu: &Hdu| hdu.header.count("EXTVER").unwrap_or(1);
     let later = hdus.iter().enumerate().skip(index + 1).take(16);
-    let own = later.filter(|(_, hdu)| {
+    let of_same_chip = later.filter(|(_, hdu)| {
         hdu.image_axes() == science.image_axes() && version(hdu) == version(science)
     });
-    own.take_while(|(_, hdu)| hdu.name() != science.name()).find_map(
+    of_same_chip.take_while(|(_, hdu)| hdu.name() != science.name()).find_map(
         |(index, Hdu { header, .. })| {
             // Astropy names the kind of an UNCERT image in UTYPE.
             let power = match header.text("UTYPE").or(header.text("EXTNAME"))?.as_str() {

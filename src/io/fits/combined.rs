@@ -17,18 +17,18 @@ const STORAGE: &str = "SIMPLE XTENSION BITPIX NAXIS EXTEND PCOUNT GCOUNT BSCALE 
 pub(crate) fn cards(first: &Page, frames: usize, paths: &[PathBuf]) -> Native {
     let mut cards = Cards::default();
     if let Some(Origin(file, index)) = first.native.get() {
-        cards.own = file.hdus[*index].header.clone();
+        cards.of_image = file.hdus[*index].header.clone();
         if file.hdus[0].data_length == 0 {
             cards.shared = file.hdus[0].header.clone();
         }
     }
     let stem = |keyword: &'_ str| keyword.trim_end_matches(|c: char| c.is_ascii_digit()).to_owned();
-    for header in [&mut cards.shared, &mut cards.own] {
+    for header in [&mut cards.shared, &mut cards.of_image] {
         header.retain(|keyword| !STORAGE.split(' ').any(|known| known == stem(keyword)));
     }
-    cards.own.set("NCOMBINE", frames);
+    cards.of_image.set("NCOMBINE", frames);
     for name in paths.iter().filter_map(|path| path.file_name()) {
-        cards.own.add_commentary("HISTORY", &format!("combined {}", name.display()));
+        cards.of_image.add_commentary("HISTORY", &format!("combined {}", name.display()));
     }
     Native::new(Format::Fits, cards)
 }

@@ -38,7 +38,7 @@ pub(super) fn unpack(input: &Input, limits: &Limits) -> Outcome<Input> {
         } else if hdu.data_length / 8 > limits.pixels {
             let text = format!(
                 "a table of {} bytes is past the limit; raise it with --max-pixels if the file is \
-                 sound",
+                 intact",
                 hdu.data_length
             );
             return Err(Fault::past_limit(text));

@@ -19,7 +19,7 @@ pub(super) struct Header(Vec<[u8; CARD]>);
 #[derive(Default)]
 pub(super) struct Cards {
     pub shared: Header,
-    pub own: Header,
+    pub of_image: Header,
 }
 
 impl Cards {
@@ -28,9 +28,9 @@ impl Cards {
         let mut header = self.shared.clone();
         header.retain(|keyword| {
             ["HISTORY", "COMMENT", "CONTINUE", "HIERARCH"].contains(&keyword)
-                || !self.own.has(keyword)
+                || !self.of_image.has(keyword)
         });
-        header.append(&self.own);
+        header.append(&self.of_image);
         header
     }
 }

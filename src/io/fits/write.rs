@@ -69,14 +69,16 @@ impl Encoder {
         let (mut header, count) = if let Some(Origin(file, index)) = origin {
             file.input.copy(self.passed..file.hdus[*index].start, &mut self.output)?;
             self.passed = file.hdus[*index].end();
-            let is_own =
-                |page: &&Page| page.native.get::<Origin>().is_some_and(|own| own.1 == *index);
-            (file.hdus[*index].header.clone(), pages.iter().take_while(is_own).count())
+            let is_of_hdu =
+                |page: &&Page| page.native.get::<Origin>().is_some_and(|origin| origin.1 == *index);
+            (file.hdus[*index].header.clone(), pages.iter().take_while(is_of_hdu).count())
         } else {
             let chips = self.axes.length(Axis::Chip);
             // Each chip of a mean has an extension, after a primary HDU with the shared cards.
-            let cards = pages[0].metadata.cards.get::<Cards>().filter(|_| chips > 1);
-            if let Some(cards) = cards.filter(|_| first == 0) {
+            let cards = if chips > 1 { pages[0].metadata.cards.get::<Cards>() } else { None };
+            if let Some(cards) = cards
+                && first == 0
+            {
                 self.output.write_all(&empty_primary(&cards.shared).to_bytes())?;
             }
             let is_like_first =
@@ -87,7 +89,7 @@ impl Encoder {
             let mut lengths: Vec<_> = planes.rev().map(|(_, length)| length).collect();
             if !pages
                 .get(..lengths.iter().product())
-                .is_some_and(|own| own.iter().all(is_like_first))
+                .is_some_and(|group| group.iter().all(is_like_first))
             {
                 lengths.clear();
             }
@@ -174,7 +176,7 @@ fn fresh_header(page: &Page, lengths: &[usize], is_primary: bool) -> Header {
         header.set("BLANK", (nodata - offset) as i64);
     }
     if let Some(cards) = page.metadata.cards.get::<Cards>() {
-        header.append(&if is_primary { cards.together() } else { cards.own.clone() });
+        header.append(&if is_primary { cards.together() } else { cards.of_image.clone() });
     }
     page.metadata
         .description
@@ -230,7 +232,9 @@ impl Sink for Encoder {
                 .write_all(&vec![0; end.saturating_sub(file.input.length.max(passed)) as usize])?;
         }
         for Unit { mut header, pages, start, statistics, checksum, .. } in units {
-            if let Some(found) = statistics.filter(|_| changed[pages].contains(&true)) {
+            if let Some(found) = statistics
+                && changed[pages].contains(&true)
+            {
                 let figures =
                     STATISTICS.into_iter().zip([found.lowest, found.highest, found.mean()]);
                 for (keyword, figure) in figures.filter(|(_, figure)| figure.is_finite()) {

@@ -152,10 +152,10 @@ pub(super) fn read(
         terms.iter().map(|&field| numbers(field).map_err(|fault| fault.text)).collect();
 
     let mut lattice = |(group, lines): (Option<&str>, Vec<usize>)| {
-        let own: Vec<_> = lines.iter().map(|&line| records[line]).collect();
+        let chosen: Vec<_> = lines.iter().map(|&line| records[line]).collect();
         let axes = [fields.row, fields.col]
             .map(|field| field.map(|field| (field + shift, &*names[field])));
-        let [down, across] = positions::read(&own, axes, notes)?;
+        let [down, across] = positions::read(&chosen, axes, notes)?;
         let (rows, cols) = (down.length, across.length);
         limits.check_page(&Page::new(rows, cols, 1, SampleType::F64))?;
         let places =
@@ -250,9 +250,9 @@ fn groups<'a>(cells: &[(&Record, &'a str)], values: &[f64], name: &str) -> Outco
                     record.fault(format_args!("it has no {name:?}; fill that in on every line"))
                 );
             }
-            own => {
-                let index = *indices.entry(own).or_insert(groups.len());
-                groups.extend((index == groups.len()).then(|| (own, Vec::new())));
+            level => {
+                let index = *indices.entry(level).or_insert(groups.len());
+                groups.extend((index == groups.len()).then(|| (level, Vec::new())));
                 groups[index].1.push(line);
             }
         }

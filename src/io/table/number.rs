@@ -18,7 +18,9 @@ pub(super) fn is_missing(text: &str) -> bool {
 
 /// The value of `text` with the given decimal mark. Any other mark must group thousands.
 pub(super) fn parse(text: &str, decimal_mark: char) -> Option<f64> {
-    if let Some(value) = text.parse().ok().filter(|_| decimal_mark == '.' || !text.contains('.')) {
+    if let Ok(value) = text.parse()
+        && (decimal_mark == '.' || !text.contains('.'))
+    {
         return Some(value);
     }
     let text = text.trim_start_matches('\'').replace('−', "-").replace(['D', 'd'], "e");

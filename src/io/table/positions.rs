@@ -23,8 +23,7 @@ const MOST_JUMPS: usize = 6;
 const MOST_FIELDS: usize = 24;
 
 fn number(text: &str) -> Option<f64> {
-    parse(text, '.')
-        .filter(|_| !text.contains(','))
+    (if text.contains(',') { None } else { parse(text, '.') })
         .or_else(|| parse(text, ','))
         .filter(|value| value.abs() < 1e15)
 }
@@ -67,18 +66,18 @@ pub(super) fn read(
         records.iter().map(position).collect::<Outcome<Vec<_>>>()
     };
     let positions = [positions(0)?, positions(1)?];
-    let even = positions.each_ref().map(|own| Axis::of(own));
+    let even = positions.each_ref().map(|axis| Axis::of(axis));
     let is_filled =
         matches!(&even, [Ok(down), Ok(across)] if fill(down, across) >= LEAST_EVEN_FILL);
     if !is_filled && let Some(axes) = counted(&positions) {
         let note = "the positions are unevenly spaced, so plots are counted and not measured";
-        notes.extend(notes.iter().all(|own| own != note).then(|| note.into()));
+        notes.extend(notes.iter().all(|earlier| earlier != note).then(|| note.into()));
         return Ok(axes);
     }
     let stray = |axis: usize, line: usize| {
         records[line].fault(format_args!(
             "{:?} in the field {:?} is off the even steps of the others; correct it, or number the \
-             plots and name those fields with --row-field and --col-field",
+             plots and call those fields row and col",
             text(records[line], axis),
             name(axis)
         ))
@@ -124,11 +123,11 @@ fn first_repeat(down: &Axis, across: &Axis) -> Option<(usize, usize)> {
 
 /// The best-filled lattice for positions with alleys, or with a surveyor's errors.
 fn counted(positions: &[Vec<f64>; 2]) -> Option<[Axis; 2]> {
-    let [downs, acrosses] = positions.each_ref().map(|own| Axis::uneven(own));
+    let [downs, acrosses] = positions.each_ref().map(|axis| Axis::uneven(axis));
     // A position that only one plot has is mistyped, unless the plots lie in one line.
-    let is_shared = |own: &Axis, other: &Axis| {
+    let is_shared = |axis: &Axis, other: &Axis| {
         let mut counts = HashMap::new();
-        own.indices.iter().for_each(|index| *counts.entry(index).or_insert(0) += 1);
+        axis.indices.iter().for_each(|index| *counts.entry(index).or_insert(0) += 1);
         other.length == 1 || counts.values().all(|&count| count > 1)
     };
     let pairs = downs.iter().flat_map(|down| acrosses.iter().map(move |across| (down, across)));
@@ -160,8 +159,9 @@ impl Axis {
                 let steps = ((middle - before) / step).round().clamp(1.0, 1e9) as usize;
                 places.push((middle, index + steps));
             }
-            let index =
-                |&own: &f64| places[lines.partition_point(|line| line[line.len() - 1] < own)].1;
+            let index = |&position: &f64| {
+                places[lines.partition_point(|line| line[line.len() - 1] < position)].1
+            };
             let is_narrow = lines.iter().all(|line| line[line.len() - 1] - line[0] < step);
             let (indices, length) =
                 (positions.iter().map(index).collect(), places[places.len() - 1].1 + 1);

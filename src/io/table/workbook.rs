@@ -81,9 +81,9 @@ impl Cells {
                 let mut reader = book.worksheet_cells_reader(sheet).map_err(unreadable)?;
                 while let Some(cell) = reader.next_cell_with_formula().map_err(unreadable)? {
                     let is_uncomputed = cell.formula.is_some() && cell.value == DataRef::Empty;
-                    let own =
+                    let text =
                         if is_uncomputed { UNCOMPUTED.into() } else { text(&cell.value.into()) };
-                    cells.add(cell.pos, own, sheet)?;
+                    cells.add(cell.pos, text, sheet)?;
                 }
             }
             Sheets::Xlsb(book) => {
@@ -161,7 +161,7 @@ fn choose(bytes: &[u8], options: &TableOptions) -> Outcome<(Table, Option<String
     let mut book = calamine::open_workbook_auto_from_rs(Cursor::new(bytes)).map_err(unreadable)?;
     let sheets = book.sheets_metadata().iter().filter(|sheet| sheet.typ == SheetType::WorkSheet);
     let sheets: Vec<_> =
-        sheets.map(|own| (own.name.clone(), own.visible == SheetVisible::Visible)).collect();
+        sheets.map(|sheet| (sheet.name.clone(), sheet.visible == SheetVisible::Visible)).collect();
     let names: Vec<_> = sheets.iter().map(|(name, _)| name).collect();
     if let Some(wanted) = &options.sheet {
         let found = names.iter().find(|name| name.to_lowercase() == wanted.to_lowercase());

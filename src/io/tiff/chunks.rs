@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::codec::{self, Codec};
 use super::directory::{Dialect, Directory};
 use super::fax::Scheme;
-use super::layout::Layout;
+use super::layout::ChunkLayout;
 use super::predictor;
 use super::tag::{self, field, photometric};
 use crate::io::fault::Outcome;
@@ -29,18 +29,18 @@ pub(super) fn absent_value(directory: &Directory) -> f64 {
 pub(super) fn store_row(
     row: &[u8],
     page: &Page,
-    layout: &Layout,
+    layout: &ChunkLayout,
     (plane, left): (usize, usize),
     stored: &mut Vec<u8>,
 ) {
     let (sample, channels) = (page.sample, layout.chunk_channels);
-    let own = &row
+    let piece = &row
         [left * page.pixel_bytes()..(left + layout.chunk_cols).min(page.cols) * page.pixel_bytes()];
     let start = stored.len();
     match channels == page.channels {
-        true => stored.extend_from_slice(own),
+        true => stored.extend_from_slice(piece),
         false => stored
-            .extend(own.chunks_exact(sample.bytes).skip(plane).step_by(page.channels).flatten()),
+            .extend(piece.chunks_exact(sample.bytes).skip(plane).step_by(page.channels).flatten()),
     }
     stored.resize(start + layout.chunk_cols * channels * sample.bytes, 0);
     if page.bits != 8 * sample.bytes {
@@ -60,7 +60,7 @@ pub(super) fn store_row(
 pub(super) struct Cutter {
     page: Page,
     /// With the places that the chunks have been given so far.
-    pub layout: Layout,
+    pub layout: ChunkLayout,
     level: u32,
     /// In a sparse file, the sample that a chunk must be full of to be left out.
     absent: Option<Vec<u8>>,
@@ -74,14 +74,14 @@ impl Cutter {
     pub fn new(
         page: &Page,
         directory: &Directory,
-        old: Option<&Layout>,
+        old: Option<&ChunkLayout>,
         wish: Option<Compression>,
     ) -> Self {
         let is_whole_integer = page.bits == 8 * page.sample.bytes
             && page.bits <= 32
             && page.sample.kind != Kind::Float;
         let (codec, predictor, level) = match (wish, old) {
-            (None, Some(&Layout { codec: Codec::Fax(_), .. })) => {
+            (None, Some(&ChunkLayout { codec: Codec::Fax(_), .. })) => {
                 (Codec::Fax(Scheme::Group4), 1, 0)
             }
             (None, Some(old)) if old.codec.lossy_name().is_none() => (old.codec, old.predictor, 5),
@@ -107,7 +107,7 @@ impl Cutter {
         let count = page.rows.div_ceil(chunk_rows)
             * page.cols.div_ceil(chunk_cols)
             * (page.channels / chunk_channels);
-        let layout = Layout {
+        let layout = ChunkLayout {
             codec,
             predictor,
             reverses_bits: false,
@@ -173,8 +173,8 @@ impl Cutter {
             rows.chunks_exact(page.row_bytes())
                 .flat_map(|row| row[span.clone()].chunks_exact(page.sample.bytes))
         };
-        let own = || samples().skip(plane).step_by(page.channels / layout.chunk_channels);
-        if self.absent.as_ref().is_some_and(|absent| own().all(|sample| sample == absent)) {
+        let of_plane = || samples().skip(plane).step_by(page.channels / layout.chunk_channels);
+        if self.absent.as_ref().is_some_and(|absent| of_plane().all(|sample| sample == absent)) {
             return Ok(None);
         }
         rows.chunks_exact(page.row_bytes())

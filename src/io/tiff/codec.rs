@@ -221,7 +221,8 @@ fn jpeg(mut bytes: Vec<u8>, layout: &Coding) -> Outcome<Vec<u8>> {
     let colours = match NonZeroU32::new(layout.channels as u32) {
         // Until it decodes them, the decoder takes two components for three.
         Some(two) if layout.channels == 2 => ColorSpace::MultiBand(two),
-        _ => decoder.input_colorspace().filter(|_| !is_converted).unwrap_or(ColorSpace::RGB),
+        _ if is_converted => ColorSpace::RGB,
+        _ => decoder.input_colorspace().unwrap_or(ColorSpace::RGB),
     };
     intact!(colours.num_components() == layout.channels, "a JPEG strip or tile has odd colours");
     decoder.set_options(options.jpeg_set_out_colorspace(colours));

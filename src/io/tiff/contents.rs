@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::describe::describe;
 use super::directory::{Dialect, Directory};
 use super::image::{Image, Role};
-use super::layout::{Layout, listed_chunks};
+use super::layout::{ChunkLayout, listed_chunks};
 use super::parse::{Parsed, parse};
 use super::tag::{self, photometric};
 use super::unlisted;
@@ -180,12 +180,13 @@ impl Contents {
         let (mut last, mut run) = (None, 0);
         for (directory, parent) in directories {
             let pixels = describe(&directory, is_imagej, limits).and_then(|page| {
-                Layout::new(&directory, &page, &self.input, limits).map(|layout| (page, layout))
+                ChunkLayout::new(&directory, &page, &self.input, limits)
+                    .map(|layout| (page, layout))
             });
             // In OME, and after several pictures, a reduced image of the main chain need not show
             // the one before it.
             let owner = parent
-                .or(last.filter(|_| !is_ome && run == 1))
+                .or(if !is_ome && run == 1 { last } else { None })
                 .filter(|&owner| self.images[owner].role == Role::Picture);
             let owner = owner.and_then(|index| {
                 Some((index, &self.images[index], &self.images[index].pixels.as_ref()?.0))

@@ -122,7 +122,7 @@ fn metadata(directory: &Directory) -> Metadata {
     // Other formats keep these in EXIF data, which are a small TIFF file themselves.
     let is_turned = directory.number(tag::ORIENTATION).is_some_and(|turn| turn > 1);
     let is_credited =
-        directory.tags().any(|own| own != tag::SOFTWARE && tag::CREDITS.contains(&own));
+        directory.tags().any(|number| number != tag::SOFTWARE && tag::CREDITS.contains(&number));
     let has_exif = is_turned || is_credited || directory.only(&tag::DIRECTORY_POINTERS).is_some();
     let tags = has_exif.then(|| {
         directory.only(&[&tag::DIRECTORY_POINTERS[..], &tag::CREDITS, &[tag::ORIENTATION]].concat())

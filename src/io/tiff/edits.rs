@@ -14,8 +14,11 @@ fn renamed(xml: &str, renames: &[(String, String)]) -> String {
     let names: std::collections::HashMap<_, _> =
         renames.iter().map(|(old, new)| (escaped(old), escaped(new))).collect();
     KEYS.into_iter().fold(xml.into(), |xml: String, key| {
-        let rename = |(index, part): (usize, &str)| match part.split_once('"').filter(|_| index > 0)
-        {
+        let rename = |(index, part): (usize, &str)| match if index > 0 {
+            part.split_once('"')
+        } else {
+            None
+        } {
             Some((name, rest)) => {
                 format!("{}\"{rest}", names.get(name).map_or(name, String::as_str))
             }

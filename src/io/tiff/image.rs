@@ -1,7 +1,7 @@
 //! One image of a file, and the part that it plays.
 
 use super::directory::Directory;
-use super::layout::{Layout, listed_chunks};
+use super::layout::{ChunkLayout, listed_chunks};
 use crate::io::page::Page;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -21,7 +21,7 @@ pub(super) struct Image {
     pub parent: Option<usize>,
     pub role: Role,
     /// `None` for an image that is only copied.
-    pub pixels: Option<(Page, Layout)>,
+    pub pixels: Option<(Page, ChunkLayout)>,
     /// Whether it is a frame that follows the first without a directory of its own.
     pub is_unlisted: bool,
 }

@@ -24,7 +24,7 @@ pub(super) fn listed_chunks(directory: &Directory) -> Vec<(u64, u64)> {
 
 /// The strips or tiles of a page.
 #[derive(Clone)]
-pub(super) struct Layout {
+pub(super) struct ChunkLayout {
     pub codec: Codec,
     pub predictor: u64,
     pub reverses_bits: bool,
@@ -40,7 +40,7 @@ pub(super) struct Layout {
     pub is_ycbcr: bool,
 }
 
-impl Layout {
+impl ChunkLayout {
     pub fn new(
         directory: &Directory,
         page: &Page,

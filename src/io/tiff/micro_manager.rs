@@ -17,7 +17,10 @@ const INDEX_START: u64 = 3_453_623;
 const ENTRY_BYTES: u64 = 20;
 
 fn number(input: &Input, dialect: Dialect, start: u64, length: u64) -> Option<u64> {
-    let bytes = input.bytes(start, length).ok().filter(|_| !dialect.is_big)?;
+    if dialect.is_big {
+        return None;
+    }
+    let bytes = input.bytes(start, length).ok()?;
     Some(integer(&bytes, dialect.is_big_endian))
 }
 

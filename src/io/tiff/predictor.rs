@@ -10,10 +10,10 @@ pub(super) fn difference(row: &mut [u8], sample: SampleType, channels: usize, un
             let count = samples.len();
             for step in channels..count {
                 let index = if undo { step } else { count - 1 - (step - channels) };
-                let own = <$type>::from_ne_bytes(samples[index]);
+                let sample = <$type>::from_ne_bytes(samples[index]);
                 let before = <$type>::from_ne_bytes(samples[index - channels]);
                 samples[index] =
-                    if undo { own.wrapping_add(before) } else { own.wrapping_sub(before) }
+                    if undo { sample.wrapping_add(before) } else { sample.wrapping_sub(before) }
                         .to_ne_bytes();
             }
         }};

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::codec::{self, Stream};
 use super::contents::{Contents, Origin};
 use super::image::{Image, Role};
-use super::layout::Layout;
+use super::layout::ChunkLayout;
 use super::predictor;
 use super::tag;
 use crate::io::fault::Outcome;
@@ -82,7 +82,7 @@ fn extras(contents: &Contents) -> Vec<String> {
 struct Pages {
     input: Input,
     pages: Vec<Page>,
-    layouts: Vec<Layout>,
+    layouts: Vec<ChunkLayout>,
     /// What stands in the chunks that each page leaves out.
     absent: Vec<f64>,
     page: usize,
@@ -135,7 +135,7 @@ impl Pages {
 fn read_chunk_row(
     stream: &mut Stream,
     page: &Page,
-    layout: &Layout,
+    layout: &ChunkLayout,
     stored: &mut [u8],
     samples: &mut [u8],
 ) -> Outcome<()> {

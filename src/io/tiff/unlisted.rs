@@ -98,5 +98,6 @@ fn stated_frames(directory: &Directory, page: &Page, listed: usize) -> u64 {
         Some(samples / (page.bytes() / page.sample.bytes as u64))
     };
     let by_metamorph = || Some(directory.bytes(tag::METAMORPH[1])?.len() as u64 / 8);
-    by_tifffile().or_else(|| by_imagej().or_else(by_metamorph).filter(|_| listed == 1)).unwrap_or(1)
+    let by_others = || if listed == 1 { by_imagej().or_else(by_metamorph) } else { None };
+    by_tifffile().or_else(by_others).unwrap_or(1)
 }

@@ -112,14 +112,14 @@ impl Encoder {
         let mut drafts = Vec::new();
         let mut families = Vec::<Vec<usize>>::new();
         for (index, image) in images.into_iter().enumerate() {
-            let own = image.pixels.as_ref().map(|pixels| &pixels.0);
+            let listed_page = image.pixels.as_ref().map(|pixels| &pixels.0);
             let old = image.pixels.as_ref().map(|pixels| &pixels.1);
-            let (page, shrinker) = match (image.role, own) {
+            let (page, shrinker) = match (image.role, listed_page) {
                 (Role::Picture, _) => {
                     families.push(vec![index]);
                     let page = &pages[families.len() - 1];
                     (
-                        Some(own.cloned().unwrap_or_else(|| Page {
+                        Some(listed_page.cloned().unwrap_or_else(|| Page {
                             bits: 8 * page.sample.bytes,
                             ..page.clone()
                         })),
@@ -177,15 +177,12 @@ impl Sink for Encoder {
             };
             let shrunk = shrinker.as_mut().map(|shrinker| shrinker.add(rows, &validity));
             for (index, chunk) in cutter.add(shrunk.as_deref().unwrap_or(rows))? {
-                let start = match self
-                    .spool
-                    .as_mut()
-                    .filter(|_| self.is_cloud_optimised || shrunk.is_some())
-                {
-                    Some(Spool { file, length }) => file
+                let is_spooled = self.is_cloud_optimised || shrunk.is_some();
+                let start = match &mut self.spool {
+                    Some(Spool { file, length }) if is_spooled => file
                         .write_all(&chunk)
                         .map(|()| std::mem::replace(length, *length + chunk.len() as u64))?,
-                    None => self.placer.put(&chunk)?,
+                    _ => self.placer.put(&chunk)?,
                 };
                 cutter.layout.chunks[index] = (start, chunk.len() as u64);
             }
@@ -213,7 +210,8 @@ impl Sink for Encoder {
             let (old, mut directory) = (image.chunks(), image.directory);
             let source = match &cutter {
                 None => contents.as_ref().map(|contents| &contents.input),
-                Some(_) => spool.as_ref().filter(|_| is_cloud_optimised || shrinker.is_some()),
+                Some(_) if is_cloud_optimised || shrinker.is_some() => spool.as_ref(),
+                Some(_) => None,
             };
             cutter.iter().for_each(|cutter| cutter.describe(&mut directory));
             let list = cutter.map_or_else(|| old.clone(), |cutter| cutter.layout.chunks);

@@ -1,52 +1,52 @@
 //! One channel in the form that the denoisers take.
 
 use crate::grid::Grid;
-use crate::restore::marking::{Marked, Tile};
+use crate::restore::geometry::{Area, DENOISING_REACH, MARGIN};
+use crate::restore::measure::background;
 use crate::restore::options::Denoise;
-use crate::restore::relief;
-use crate::restore::tile::{Area, MARGIN};
+use crate::restore::tile::{Tile, TileChannel};
 use crate::simd::LANES;
 
 /// How far a field reaches beyond the pixels that it denoises.
-pub(in crate::restore) const REACH: usize = 16;
-/// A value this many deviations out is kept as it is: `f32` would lose the grain beside it.
+pub(super) const REACH: usize = DENOISING_REACH;
+/// A value this many deviations out is kept as it is: `f32` would lose the noise beside it.
 const FARTHEST: f32 = 1e5;
 /// The variance stays above this share of the usual one.
 const LEAST_VARIANCE: f32 = 1e-3;
-/// The widths, in pixels, over which the brightness that sets the grain and the colours of a mosaic
+/// The widths, in pixels, over which the brightness that sets the noise and the colours of a mosaic
 /// are averaged.
 const BRIGHTNESS_WIDTH: f32 = 1.5;
 const COLOUR_WIDTH: f32 = 3.0;
 /// A slope at the border is measured in three steps of this length.
 const SLOPE_STEP: isize = 4;
-/// The pilot's own error widens the variance of a sound residual by this factor.
+/// The pilot's own error widens the variance of a good residual by this factor.
 const PILOT_ERROR: f32 = 1.3;
 
-/// Values are in units of the usual grain, and rows are whole vectors long.
+/// Values are in units of the usual noise, and rows are whole vectors long.
 pub(super) struct Field {
     /// The observed value as far as it is trusted, and else an estimate. None is missing.
     pub values: Grid<f32>,
     pub trust: Grid<f32>,
-    /// The deviation of the usual grain, as a share of the range.
+    /// The deviation of the usual noise, as a share of the range.
     pub unit: f32,
     /// The same in the data's units.
     pub deviation: f64,
     pub variance: Grid<f32>,
     /// NaN where the value says nothing.
     observed: Grid<f32>,
-    /// The density of outliers over the share of sound pixels.
+    /// The density of outliers over the share of good pixels.
     odds: f32,
     /// What was taken off the pixels of a mosaic to make them grey.
     colour: Option<Grid<f32>>,
 }
 
 impl Field {
-    /// `None` if there is no grain or no value.
-    pub fn new(tile: Tile, channel: &Marked, observed: &Grid<f32>) -> Option<Self> {
+    /// `None` if there is no noise or no value.
+    pub fn new(tile: Tile, channel: &TileChannel, observed: &Grid<f32>) -> Option<Self> {
         let (survey, area) = (channel.survey, &tile.layout.area);
         let given =
             if let Denoise::Sigma(sigma) = tile.options.denoise { Some(sigma) } else { None };
-        let unit = given.map_or(survey.grain_unit(), |sigma| (sigma / survey.levels.range) as f32);
+        let unit = given.map_or(survey.noise_unit(), |sigma| (sigma / survey.levels.range) as f32);
         let rows = area.rows.len() + 2 * REACH;
         let cols = (area.cols.len() + 2 * REACH).next_multiple_of(LANES);
         let cut = |grid: &Grid<f32>| grid.crop(MARGIN - REACH, MARGIN - REACH, rows, cols);
@@ -89,7 +89,7 @@ impl Field {
             (Some(_), _) => values.map(|_| unit * unit),
             // A stated noise includes that of the hits.
             (None, Some(stated)) => {
-                cut(&relief::background(tile.level, &stated, period)).map(|noise| noise * noise)
+                cut(&background::median(tile.level, &stated, period)).map(|noise| noise * noise)
             }
             (None, None) => {
                 let mut brightness = values.blurred_alone(BRIGHTNESS_WIDTH);
@@ -102,7 +102,7 @@ impl Field {
                     given.iter_mut().zip(&*line).for_each(|(given, value)| *given = unit * value);
                     for phase in 0..period {
                         survey
-                            .grain_at(in_page(row, phase))
+                            .noise_at(in_page(row, phase))
                             .variances(tile.level, &given, &mut found);
                         (phase..cols).step_by(period).for_each(|col| line[col] = found[col]);
                     }
@@ -139,19 +139,19 @@ impl Field {
         self.odds > 0.0
     }
 
-    /// Trusts each observed value by its probability of being sound, given the pilot and the
+    /// Trusts each observed value by its probability of being good, given the pilot and the
     /// variance of the coarse noise.
     pub fn weigh_outliers(&mut self, pilot: &Grid<f32>, coarse: f32) {
         for index in 0..pilot.values().len() {
             let pilot = pilot.values()[index];
             let variance = PILOT_ERROR * (self.variance.values()[index] + coarse);
             let residual = self.observed.values()[index] - pilot;
-            let as_sound = fall(0.5 * residual * residual / variance)
+            let as_good = fall(0.5 * residual * residual / variance)
                 / (std::f32::consts::TAU * variance).sqrt();
             let trust = if residual.is_nan() {
                 0.0
             } else {
-                as_sound / (as_sound + self.odds).max(f32::MIN_POSITIVE)
+                as_good / (as_good + self.odds).max(f32::MIN_POSITIVE)
             };
             self.trust.values_mut()[index] = trust;
             self.values.values_mut()[index] =
@@ -167,9 +167,9 @@ impl Field {
         for row in 0..rows {
             let colours = self.colour.as_ref().map_or(&grey[..], |colour| colour.row(REACH + row));
             let pixels = self.values.row(REACH + row).iter().zip(colours).skip(REACH);
-            for (share, (own, colour)) in shares.row_mut(row).iter_mut().zip(pixels) {
+            for (share, (grey, colour)) in shares.row_mut(row).iter_mut().zip(pixels) {
                 let value = *share + colour;
-                let is_in_reach = ((own + colour).abs() < 0.99 * FARTHEST) & value.is_finite();
+                let is_in_reach = ((grey + colour).abs() < 0.99 * FARTHEST) & value.is_finite();
                 *share = if is_in_reach { self.unit * value } else { f32::NAN };
             }
         }
@@ -189,12 +189,12 @@ fn steady_slope(values: [f32; 4]) -> f32 {
 /// `inside` is the tile's.
 fn continue_slopes(values: &mut Grid<f32>, inside: &Area) {
     for (axis, span) in [(1, &inside.cols), (0, &inside.rows)] {
-        let [length, lines] = [axis, 1 - axis].map(|own| [values.rows(), values.cols()][own]);
+        let [length, lines] = [axis, 1 - axis].map(|index| [values.rows(), values.cols()][index]);
         let place =
             |line: usize, index: usize| if axis == 0 { (index, line) } else { (line, index) };
-        let own =
+        let span =
             span.start.saturating_sub(MARGIN - REACH)..(span.end - (MARGIN - REACH)).min(length);
-        let sides = [(0..own.start, own.start, 1), (own.end..length, own.end - 1, -1)];
+        let sides = [(0..span.start, span.start, 1), (span.end..length, span.end - 1, -1)];
         for (beyond, border, inwards) in sides.into_iter().filter(|side| !side.0.is_empty()) {
             for line in 0..lines {
                 let at = |steps: isize| {
@@ -235,10 +235,10 @@ fn colour_offsets(values: &Grid<f32>, colours: &Grid<u8>) -> Grid<f32> {
     kinds.sort_unstable();
     kinds.dedup();
     for kind in kinds {
-        let own = mean_where(&|colour| colour == kind);
+        let mean = mean_where(&|colour| colour == kind);
         let places =
-            colours.places_where(|&colour| colour == kind).filter(|&place| own[place].is_finite());
-        places.for_each(|place| offsets[place] = own[place] - grey[place]);
+            colours.places_where(|&colour| colour == kind).filter(|&place| mean[place].is_finite());
+        places.for_each(|place| offsets[place] = mean[place] - grey[place]);
     }
     offsets
 }

@@ -1,38 +1,43 @@
-//! Removing grain from a tile whose outliers have been filled.
+//! Removing noise from a tile whose outliers have been filled.
 //!
-//! Coarse noise goes first, on a pyramid. Sliding cosine transforms then give a pilot, against which
-//! the outliers are weighed once more. The result blends two estimates that the pilot steers and that
-//! err in different ways: Wiener filters', and non-local means.
+//! Coarse noise goes first, on a pyramid. DCT shrinkage in sliding windows (Yu and Sapiro, 2011) then
+//! gives a pilot estimate, against which the outliers are weighed once more. The result blends two
+//! estimates that the pilot steers and that err in different ways: empirical Wiener filtering, as in
+//! BM3D (Dabov and others, 2007), and non-local means.
 
-mod alike;
 mod field;
+mod non_local_means;
 mod pyramid;
 mod windows;
 
 use field::Field;
-pub(super) use field::REACH;
 use windows::Noise;
 
-use super::band::{Batch, Denoised};
-use super::marking::{Marked, Tile};
+use super::measure::colour_transform::ColourTransform;
 use super::measure::spectrum::{self, Spectrum};
 use super::options::Denoise;
-use super::rotation::Rotation;
+use super::tile::changes::{Batch, Denoised};
+use super::tile::{Tile, TileChannel};
 use crate::grid::Grid;
 use crate::simd::Level;
 
 /// Surroundings are alike if their pilots differ by about this share of the noise's variance.
-const LIKENESS: f32 = 0.55;
+const SIMILARITY: f32 = 0.55;
 /// A camera smooths flat places most, and JPEG errs in busy ones, so elsewhere there is more coarse
 /// noise than was measured: this many times its variance, up to a deviation of this share of the range.
 const UNSEEN_NOISE: (f32, f32) = (25.0, 0.042);
 /// The weight of non-local means in brightness and in colour, under white and under coarse noise.
-const ALIKE_SHARES: [[f32; 2]; 2] = [[0.4, 0.6], [0.5, 0.8]];
-/// Rounding adds a bias to the mean unless the grain spans this many steps of the sample type.
+const NON_LOCAL_SHARES: [[f32; 2]; 2] = [[0.4, 0.6], [0.5, 0.8]];
+/// Rounding adds a bias to the mean unless the noise spans this many steps of the sample type.
 const DITHERING_STEPS: f64 = 2.0;
 
-/// The changes that denoise a group of channels. `observed` holds their values before the sweeps.
-pub(super) fn denoise(tile: Tile, group: &[Marked], observed: &[Grid<f32>], batch: &mut Batch) {
+/// The changes that denoise a group of channels. `observed` holds their values before the impulse filter.
+pub(super) fn denoise(
+    tile: Tile,
+    group: &[TileChannel],
+    observed: &[Grid<f32>],
+    batch: &mut Batch,
+) {
     let level = tile.level;
     let (channels, mut fields): (Vec<_>, Vec<_>) = group
         .iter()
@@ -42,17 +47,21 @@ pub(super) fn denoise(tile: Tile, group: &[Marked], observed: &[Grid<f32>], batc
     if fields.is_empty() {
         return;
     }
-    let rotation = Rotation::new(&fields.iter().map(|field| field.deviation).collect::<Vec<_>>());
+    let transform =
+        ColourTransform::new(&fields.iter().map(|field| field.deviation).collect::<Vec<_>>());
     let strength = tile.options.denoise_strength.powi(2) as f32;
     let variances: Vec<_> = fields.iter().map(|field| &field.variance).collect();
-    let mut fine = rotation.variances(&variances, tile.survey.grain_correlation);
+    let mut fine = transform.variances(&variances, tile.survey.noise_between_channels);
     fine.iter_mut().flat_map(Grid::values_mut).for_each(|variance| *variance *= strength);
     let is_measured = tile.options.denoise == Denoise::Measured && channels.len() == group.len();
     let spectrum =
-        |channel: &&Marked| channel.survey.coarse.times(strength * f32::from(is_measured));
+        |channel: &&TileChannel| channel.survey.coarse.times(strength * f32::from(is_measured));
     let spectra: Vec<_> = channels.iter().map(spectrum).collect();
-    let noises: Vec<_> =
-        fine.iter().zip(&spectra).map(|(fine, own)| Noise { fine, coarse: &own.0[0] }).collect();
+    let noises: Vec<_> = fine
+        .iter()
+        .zip(&spectra)
+        .map(|(fine, spectrum)| Noise { fine, coarse: &spectrum.0[0] })
+        .collect();
     let pilots_of = |parts: &[Grid<f32>]| {
         parts
             .iter()
@@ -61,10 +70,10 @@ pub(super) fn denoise(tile: Tile, group: &[Marked], observed: &[Grid<f32>], batc
             .collect::<Vec<_>>()
     };
     let parts_of = |fields: &[Field]| {
-        rotation.forward(&fields.iter().map(|field| &field.values).collect::<Vec<_>>())
+        transform.forward(&fields.iter().map(|field| &field.values).collect::<Vec<_>>())
     };
     if fields.iter().any(Field::has_outliers) {
-        let estimates = rotation.backward(&pilots_of(&parts_of(&fields)));
+        let estimates = transform.backward(&pilots_of(&parts_of(&fields)));
         let coarse = spectra.iter().map(Spectrum::variance).sum::<f32>() / spectra.len() as f32;
         fields
             .iter_mut()
@@ -72,15 +81,15 @@ pub(super) fn denoise(tile: Tile, group: &[Marked], observed: &[Grid<f32>], batc
             .for_each(|(field, pilot)| field.weigh_outliers(pilot, coarse));
     }
     let without_coarse =
-        |(part, own): (_, &Spectrum)| pyramid::without_coarse(level, part, &own.0[1..]);
+        |(part, spectrum): (_, &Spectrum)| pyramid::without_coarse(level, part, &spectrum.0[1..]);
     let parts: Vec<_> = parts_of(&fields).into_iter().zip(&spectra).map(without_coarse).collect();
     let trust = field::mean(fields.iter().map(|field| &field.trust));
-    let range = channels.iter().map(|own| own.survey.levels.range).fold(0.0, f64::max)
+    let range = channels.iter().map(|channel| channel.survey.levels.range).fold(0.0, f64::max)
         / fields[0].deviation;
     let unseen = strength * (UNSEEN_NOISE.1 * range as f32).powi(2);
-    let parts = combine(level, &parts, pilots_of(&parts), &noises, (&trust, unseen));
+    let parts = combine(level, &parts, pilots_of(&parts), &noises, &trust, unseen);
     for ((channel, field), estimate) in
-        channels.into_iter().zip(&fields).zip(rotation.backward(&parts))
+        channels.into_iter().zip(&fields).zip(transform.backward(&parts))
     {
         report(tile, channel, field, &estimate, batch);
     }
@@ -92,7 +101,8 @@ fn combine(
     parts: &[Grid<f32>],
     mut pilots: Vec<Grid<f32>>,
     noises: &[Noise],
-    (trust, most_unseen): (&Grid<f32>, f32),
+    trust: &Grid<f32>,
+    most_unseen: f32,
 ) -> Vec<Grid<f32>> {
     let small = windows::wiener::<4>(level, &parts[0], &pilots[0], noises[0]);
     pilots[0] = field::mean(
@@ -100,13 +110,13 @@ fn combine(
     );
     let count = parts.len() as f32;
     let coarse = noises.iter().map(|noise| spectrum::mean(noise.coarse)).sum::<f32>() / count;
-    let further = count * (LIKENESS * coarse + (UNSEEN_NOISE.0 * coarse).min(most_unseen));
-    let tolerance = Grid::weighted_sum(noises.iter().map(|noise| (noise.fine, LIKENESS)))
+    let further = count * (SIMILARITY * coarse + (UNSEEN_NOISE.0 * coarse).min(most_unseen));
+    let tolerance = Grid::weighted_sum(noises.iter().map(|noise| (noise.fine, SIMILARITY)))
         .map(|fine| fine + further);
-    let averaged = alike::average(level, parts, &pilots, &tolerance, trust);
+    let averaged = non_local_means::average(level, parts, &pilots, &tolerance, trust);
     let coarseness = coarse / (coarse + 1.0);
     let blend = |(part, (filtered, averaged)): (usize, (&Grid<f32>, Grid<f32>))| {
-        let [white, camera] = ALIKE_SHARES[part.min(1)];
+        let [white, camera] = NON_LOCAL_SHARES[part.min(1)];
         let share = white + coarseness * (camera - white);
         Grid::weighted_sum([(filtered, 1.0 - share), (&averaged, share)])
     };
@@ -115,7 +125,13 @@ fn combine(
 
 /// Lists the new value of every pixel of the channel, and puts it into the changes that the repair
 /// has listed.
-fn report(tile: Tile, channel: &Marked, field: &Field, estimate: &Grid<f32>, batch: &mut Batch) {
+fn report(
+    tile: Tile,
+    channel: &TileChannel,
+    field: &Field,
+    estimate: &Grid<f32>,
+    batch: &mut Batch,
+) {
     let core = tile.layout.core(0);
     let levels = &channel.survey.levels;
     let (top, left) = tile.layout.in_page((core.rows.start, core.cols.start));
@@ -150,7 +166,7 @@ fn report(tile: Tile, channel: &Marked, field: &Field, estimate: &Grid<f32>, bat
         if usize::from(change.channel) == channel.index {
             let place = (change.row as usize - top, change.col as usize - left);
             let value = std::mem::replace(&mut values[place], f64::NAN);
-            // A missing sample has no grain, but may be a hole.
+            // A missing sample has no noise, but may be a hole.
             change.value = if value.is_nan() { levels.restored(shares[place]) } else { value };
         }
         !change.value.is_nan()

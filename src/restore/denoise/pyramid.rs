@@ -5,7 +5,7 @@ use crate::grid::Grid;
 use crate::restore::measure::spectrum::{self, Variances};
 use crate::simd::{LANES, Level};
 
-/// Below this share of the grain's variance, a level has nothing to remove.
+/// Below this share of the noise's variance, a level has nothing to remove.
 const LEAST_NOISE: f32 = 0.01;
 
 /// The values without the noise that these coarser levels show.
@@ -15,7 +15,7 @@ pub(super) fn without_coarse(level: Level, values: Grid<f32>, coarser: &[Varianc
         return values;
     }
     let small = halved(&values);
-    // White grain is left to the full size, where it is best told from detail.
+    // White noise is left to the full size, where it is best told from detail.
     let noise = Noise { fine: &small.map(|_| 1e-3 * LEAST_NOISE), coarse };
     let cleaner = without_coarse(level, small.clone(), further);
     let filtered =
@@ -28,11 +28,11 @@ fn halved(values: &Grid<f32>) -> Grid<f32> {
     let half = values.halved_whole();
     let mut padded = Grid::filled(half.rows(), half.cols().next_multiple_of(LANES), 0.0);
     for row in 0..half.rows() {
-        let (own, rest) = padded.row_mut(row).split_at_mut(half.cols());
-        own.copy_from_slice(half.row(row));
-        let last = own[own.len() - 1];
+        let (data, rest) = padded.row_mut(row).split_at_mut(half.cols());
+        data.copy_from_slice(half.row(row));
+        let last = data[data.len() - 1];
         rest.iter_mut()
-            .zip(own.iter().rev().skip(1).cycle())
+            .zip(data.iter().rev().skip(1).cycle())
             .for_each(|(out, mirrored)| *out = 2.0 * last - mirrored);
     }
     padded
@@ -48,7 +48,7 @@ fn with_doubled(mut values: Grid<f32>, change: &Grid<f32>) -> Grid<f32> {
         for index in 0..4 {
             let source = (row / 2 + row % 2 + index).saturating_sub(2).min(change.rows() - 1);
             let tap = TAPS[if row % 2 == 0 { index } else { 3 - index }];
-            line[2..].iter_mut().zip(change.row(source)).for_each(|(sum, own)| *sum += tap * own);
+            line[2..].iter_mut().zip(change.row(source)).for_each(|(sum, step)| *sum += tap * step);
         }
         for (pair, [a, b, c, d, e]) in
             values.row_mut(row).as_chunks_mut::<2>().0.iter_mut().zip(line.array_windows())

@@ -2,13 +2,13 @@
 //! holds a window.
 
 use crate::grid::{Grid, Place, reflect};
-use crate::restore::cosine;
+use crate::restore::measure::dct;
 use crate::restore::measure::spectrum::Variances;
 use crate::simd::*;
 
 /// The pilot keeps the coefficients beyond this many deviations.
 const PILOT_SIGMAS: f32 = 2.7;
-/// A pilot has lost some of the signal, which this factor on the grain's variance makes up for.
+/// A pilot has lost some of the signal, which this factor on the noise's variance makes up for.
 const WIENER_SHARE: f32 = 0.7;
 
 /// So many windows side by side are worked on at a time, to stay in the first cache.
@@ -19,7 +19,7 @@ type Line = [f32; RUN + LANES];
 /// The weights of a window's rows. With them, windows on every other row give a ramp back exactly.
 const TAPER: [f32; 8] = [0.3, 0.82, 1.0, 1.0, 1.0, 1.0, 0.82, 0.3];
 
-/// The variance of a coefficient is the sum of the grain's at its place and the coarse noise's at its
+/// The variance of a coefficient is the sum of the noise's at its place and the coarse noise's at its
 /// frequency.
 #[derive(Clone, Copy)]
 pub(super) struct Noise<'a> {
@@ -103,7 +103,7 @@ fn transform_down<S: Simd, const N: usize>(
         for (value, line) in column.iter_mut().zip(lines.iter()) {
             *value = load_register(simd, line, col);
         }
-        for (coefficient, line) in cosine::forward(column).into_iter().zip(lines.iter_mut()) {
+        for (coefficient, line) in dct::forward(column).into_iter().zip(lines.iter_mut()) {
             store_register(simd, coefficient, line, col);
         }
     }
@@ -115,7 +115,7 @@ fn transform_across<S: Simd, const N: usize>(simd: S, line: &Line, col: usize) -
     for (offset, value) in values.iter_mut().enumerate() {
         *value = load_register(simd, line, col + offset);
     }
-    cosine::forward(values)
+    dct::forward(values)
 }
 
 /// The windows that start in some consecutive pixels of a row.
@@ -200,12 +200,12 @@ impl<const N: usize> Run<N> {
                     *coefficient *= gain;
                 }
                 for (line, value) in
-                    self.shrunk[frequency].iter_mut().zip(cosine::backward(coefficients))
+                    self.shrunk[frequency].iter_mut().zip(dct::backward(coefficients))
                 {
                     store_register(simd, value, line, LANES + col);
                 }
             }
-            // A window counts by the inverse of the grain that it has kept.
+            // A window counts by the inverse of the noise that it has kept.
             store_register(simd, one / kept, &mut self.weights, LANES + col);
         }
     }
@@ -225,14 +225,15 @@ impl<const N: usize> Run<N> {
             let col = index * Register::<S>::LEN;
             let (mut column, mut weight) = ([zero; N], zero);
             for offset in 0..N {
-                let own = load_register(simd, &self.weights, LANES + col - offset);
-                weight += own;
+                let window_weight = load_register(simd, &self.weights, LANES + col - offset);
+                weight += window_weight;
                 for (sum, shrunk) in column.iter_mut().zip(&self.shrunk) {
-                    *sum += own * load_register(simd, &shrunk[offset], LANES + col - offset);
+                    *sum +=
+                        window_weight * load_register(simd, &shrunk[offset], LANES + col - offset);
                 }
             }
             store_register(simd, weight, &mut weights, col);
-            for (line, value) in sums.iter_mut().zip(cosine::backward(column)) {
+            for (line, value) in sums.iter_mut().zip(dct::backward(column)) {
                 store_register(simd, value, line, col);
             }
         }

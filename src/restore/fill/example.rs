@@ -3,8 +3,8 @@
 
 use crate::grid::{Grid, Place, moved};
 use crate::restore::damage::Damage;
-use crate::restore::detect::colour_key;
-use crate::restore::marking::{Marked, Tile};
+use crate::restore::network::palette::colour_key;
+use crate::restore::tile::{Hit, Tile, TileChannel};
 
 /// How far examples are looked for.
 const REACH: usize = 12;
@@ -23,31 +23,35 @@ const NEIGHBOURS: [((isize, isize), f32); 12] = [
     ((0, -2), 2.0),
     ((0, 2), 2.0),
 ];
-/// The same for each channel in which the hole is sound, and the example has its value.
+/// The same for each channel in which the hole is good, and the example has its value.
 const SAME_CHANNEL: f32 = 100.0;
 
 /// Fills the holes that the detector has made, in all channels of a colour together.
-pub(in crate::restore) fn by_example(tile: Tile, colour: &mut [Marked]) {
-    let found =
-        colour.iter().flat_map(|own| &own.holes).filter(|hole| hole.damage != Damage::KnownDefects);
-    let mut holes: Vec<_> = found.map(|hole| (hole.place, hole.damage, hole.doubt)).collect();
-    holes.sort_by_key(|hole| hole.0);
-    holes.dedup_by_key(|hole| hole.0);
-    holes.retain(|hole| tile.layout.core(REACH).contains(hole.0));
+pub(crate) fn fill(tile: Tile, colour: &mut [TileChannel]) {
+    let found = colour
+        .iter()
+        .flat_map(|channel| &channel.holes)
+        .filter(|hole| hole.damage != Damage::KnownDefects);
+    let mut holes: Vec<_> = found
+        .map(|hole| Hit { place: hole.place, damage: hole.damage, p_damaged: hole.p_damaged })
+        .collect();
+    holes.sort_by_key(|hole| hole.place);
+    holes.dedup_by_key(|hole| hole.place);
+    holes.retain(|hole| tile.layout.core(REACH).contains(hole.place));
     if holes.is_empty() {
         return;
     }
     let (rows, cols) = colour[0].values.shape();
-    let key = |row, col| colour_key(colour.iter().map(|own| &own.values), (row, col));
+    let key = |row, col| colour_key(colour.iter().map(|channel| &channel.values), (row, col));
     let keys = Grid::from_fn(rows, cols, key);
-    for (hole, damage, doubt) in holes {
-        let Some(source) = likeliest(tile, (colour, &keys), hole) else { continue };
+    for hole in holes {
+        let Some(source) = likeliest(tile, colour, &keys, hole.place) else { continue };
         for channel in colour.iter_mut() {
-            channel.open(hole, damage, doubt);
-            channel.values[hole] = channel.values[source];
+            channel.discard(hole);
+            channel.values[hole.place] = channel.values[source];
         }
     }
-    colour.iter_mut().for_each(Marked::sort_holes);
+    colour.iter_mut().for_each(TileChannel::sort_holes);
 }
 
 /// One colour among the examples.
@@ -62,7 +66,8 @@ struct Ink {
 /// that was missed, so it comes last.
 fn likeliest(
     tile: Tile,
-    (colour, keys): (&[Marked], &Grid<Option<u64>>),
+    colour: &[TileChannel],
+    keys: &Grid<Option<u64>>,
     hole: Place,
 ) -> Option<Place> {
     let wanted = NEIGHBOURS.map(|(step, _)| keys[moved(hole, step)]);
@@ -74,7 +79,7 @@ fn likeliest(
             weight *=
                 if wanted.is_some() && keys[moved(place, step)] == wanted { factor } else { 1.0 };
         }
-        let same = colour.iter().filter(|own| own.values[place] == own.values[hole]);
+        let same = colour.iter().filter(|channel| channel.values[place] == channel.values[hole]);
         weight = same.fold(weight, |weight, _| weight * SAME_CHANNEL);
         match inks.iter_mut().find(|ink| ink.key == key) {
             Some(ink) => (ink.weight, ink.recurs) = (ink.weight + weight, true),

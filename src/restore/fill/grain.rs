@@ -7,8 +7,8 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
 use crate::grid::{Grid, Place, moved};
-use crate::restore::marking::{Marked, Tile};
-use crate::restore::tile::MARGIN;
+use crate::restore::geometry::MARGIN;
+use crate::restore::tile::{Tile, TileChannel};
 use crate::robust::loss::MAD_OF_NORMAL;
 use crate::robust::quantile;
 
@@ -31,16 +31,15 @@ struct Model {
 /// `detail` is NaN in the holes.
 fn fit(tile: Tile, detail: &Grid<f32>, centre: Place) -> Model {
     let area = tile.layout.core(MARGIN - 1).around(centre, REACH);
-    let sound = || area.places().step_by(3).filter(|&place| !detail[place].is_nan());
-    let deviation =
-        quantile(&mut sound().map(|place| detail[place].abs()).collect::<Vec<_>>(), 0.5)
-            / MAD_OF_NORMAL as f32;
+    let good = || area.places().step_by(3).filter(|&place| !detail[place].is_nan());
+    let deviation = quantile(&mut good().map(|place| detail[place].abs()).collect::<Vec<_>>(), 0.5)
+        / MAD_OF_NORMAL as f32;
     if !deviation.is_normal() {
         return Model::default();
     }
     let bounded = |place| (detail[place] / deviation).clamp(-BOUND, BOUND);
     let correlation = |step| {
-        let pairs = sound()
+        let pairs = good()
             .map(|place| (bounded(place), bounded(moved(place, step))))
             .filter(|pair| !pair.1.is_nan());
         let (products, squares) = pairs.fold((0.0, 1.0), |(products, squares), (a, b)| {
@@ -64,7 +63,7 @@ fn draws((row, col): Place, channel: usize) -> [f32; 2] {
 }
 
 /// `noise` is the deviation of the channel's noise.
-pub(in crate::restore) fn add_grain(tile: Tile, channel: &mut Marked, noise: f32) {
+pub(crate) fn add_grain(tile: Tile, channel: &mut TileChannel, noise: f32) {
     let near = tile.layout.core(8);
     let filled = channel
         .holes
@@ -80,16 +79,16 @@ pub(in crate::restore) fn add_grain(tile: Tile, channel: &mut Marked, noise: f32
         .zip(&channel.values.blurred_alone(SMOOTHING), |value, smooth| value - smooth);
     channel.holes.iter().for_each(|hole| detail[hole.place] = f32::NAN);
     let (mut models, mut grain) = (HashMap::new(), detail.map(|_| 0.0));
-    let shared = tile.survey.grain_correlation;
+    let shared = tile.survey.noise_between_channels;
     for place in holes {
         let centre = (place.0 / BLOCK * BLOCK + BLOCK / 2, place.1 / BLOCK * BLOCK + BLOCK / 2);
         let Model { down, across, innovation } =
             *models.entry(centre).or_insert_with(|| fit(tile, &detail, centre));
-        let [common, own] = draws(tile.layout.in_page(place), channel.index);
+        let [common, separate] = draws(tile.layout.in_page(place), channel.index);
         let at = |step| grain[moved(place, step)];
         // Texture is no grain, so no innovation exceeds the page's whole noise.
         grain[place] = down * at((-1, 0)) + across * at((0, -1)) - down * across * at((-1, -1))
-            + innovation.min(noise) * (shared.sqrt() * common + (1.0 - shared).sqrt() * own);
+            + innovation.min(noise) * (shared.sqrt() * common + (1.0 - shared).sqrt() * separate);
         channel.values[place] += grain[place];
     }
 }

@@ -1,7 +1,7 @@
 //! The first values of holes, from which the model's sweeps start.
 
 use crate::grid::{Grid, Place, moved};
-use crate::restore::tile::Area;
+use crate::restore::geometry::Area;
 
 /// The lines along which a hole is bridged.
 const DIRECTIONS: [(isize, isize); 8] =

@@ -4,9 +4,9 @@
 //! A hole is solved in a box of its own, so every tile that sees it whole gets the same values.
 
 use crate::grid::{Grid, Place, moved};
-use crate::restore::band::Batch;
-use crate::restore::marking::{Marked, Tile};
-use crate::restore::tile::{Area, MARGIN, WIDE_MARGIN};
+use crate::restore::geometry::{Area, MARGIN, WIDE_MARGIN};
+use crate::restore::tile::changes::Batch;
+use crate::restore::tile::{Tile, TileChannel};
 
 /// A hole is wide if it has a pixel this many periods from all data.
 const DEEP: usize = 4;
@@ -67,9 +67,9 @@ fn solved(values: &Grid<f32>, Area { rows, cols }: &Area, period: usize) -> Grid
 
 /// The channel as far around the tile as it is known, with NaN for what is to be filled, and the
 /// place in the page where that starts.
-fn widened(Tile { source, layout, survey, .. }: Tile, channel: &Marked) -> (Grid<f32>, Place) {
-    let span = |own: &std::ops::Range<usize>, start: usize, end: usize| {
-        own.start.saturating_sub(WIDE_MARGIN).max(start)..(own.end + WIDE_MARGIN).min(end)
+fn widened(Tile { source, layout, survey, .. }: Tile, channel: &TileChannel) -> (Grid<f32>, Place) {
+    let span = |core: &std::ops::Range<usize>, start: usize, end: usize| {
+        core.start.saturating_sub(WIDE_MARGIN).max(start)..(core.end + WIDE_MARGIN).min(end)
     };
     let rows = span(&layout.area.rows, source.origin.0, source.end.0);
     let cols = span(&layout.area.cols, source.origin.1, source.end.1);
@@ -88,12 +88,12 @@ fn widened(Tile { source, layout, survey, .. }: Tile, channel: &Marked) -> (Grid
     (values, (rows.start, cols.start))
 }
 
-pub(in crate::restore) fn wide_holes(tile: Tile, channel: &mut Marked, batch: &mut Batch) {
+pub(crate) fn fill(tile: Tile, channel: &mut TileChannel, batch: &mut Batch) {
     let (layout, deep) = (tile.layout, DEEP * tile.period());
     let is_deep = |place| {
         layout.inside.around(place, deep - 1).places().all(|near| channel.values[near].is_nan())
     };
-    if !tile.options.has_holes() || !channel.holes.iter().any(|hole| is_deep(hole.place)) {
+    if !channel.holes.iter().any(|hole| is_deep(hole.place)) {
         return;
     }
     let (values, origin) = widened(tile, channel);
@@ -125,9 +125,9 @@ pub(in crate::restore) fn wide_holes(tile: Tile, channel: &mut Marked, batch: &m
         for member in members {
             let reach = if usize::from(depths[member]) == deep { deep - 1 } else { 0 };
             for (row, col) in whole.around(member, reach).places() {
-                let own = in_tile((row, col));
-                if layout.inside.contains(own) && is_hole[own] {
-                    channel.values[own] =
+                let in_grid = in_tile((row, col));
+                if layout.inside.contains(in_grid) && is_hole[in_grid] {
+                    channel.values[in_grid] =
                         filled[(row - bounds.rows.start, col - bounds.cols.start)];
                 }
             }

@@ -37,39 +37,39 @@ pub(super) struct Guide<S: Simd> {
 /// The factors on the odds of an outlier where another channel has one, and where none has.
 #[derive(Clone, Copy, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct Kinship {
+pub(super) struct Coincidence {
     with: f32,
     without: f32,
 }
 
-/// How `own` goes with one or two other channels. `None` if they share neither detail nor damage
+/// How `channel` goes with one or two other channels. `None` if they share neither detail nor damage
 /// with it.
 #[simd]
-pub(super) fn kinship<S: Simd>(
+pub(super) fn coincidence<S: Simd>(
     simd: S,
-    own: &Member<S>,
+    channel: &Member<S>,
     others: [Option<&Member<S>>; 2],
-) -> Option<Kinship> {
-    let agreement = shared_detail(simd, own, others).1;
-    let kinship = shared_damage(simd, own, others);
-    (agreement > COLOUR_AGREEMENT || kinship.with > COLOUR_COINCIDENCE).then_some(kinship)
+) -> Option<Coincidence> {
+    let agreement = shared_detail(simd, channel, others).1;
+    let coincidence = shared_damage(simd, channel, others);
+    (agreement > COLOUR_AGREEMENT || coincidence.with > COLOUR_COINCIDENCE).then_some(coincidence)
 }
 
 #[simd]
 pub(super) fn guide<S: Simd>(
     simd: S,
-    own: &Member<S>,
+    channel: &Member<S>,
     others: [Option<&Member<S>>; 2],
-    kinship: Kinship,
+    coincidence: Coincidence,
 ) -> Guide<S> {
-    let mut odds = doubt_elsewhere(simd, own, others);
+    let mut odds = p_damaged_elsewhere(simd, channel, others);
     for row in 0..odds.rows {
         for elsewhere in odds.row_mut(row) {
-            *elsewhere =
-                *elsewhere * *elsewhere * (kinship.with - kinship.without) + kinship.without;
+            *elsewhere = *elsewhere * *elsewhere * (coincidence.with - coincidence.without)
+                + coincidence.without;
         }
     }
-    Guide { offset: shared_detail(simd, own, others).0, odds }
+    Guide { offset: shared_detail(simd, channel, others).0, odds }
 }
 
 /// Regresses the channel's residuals, cell by cell, on those that the same stencil leaves in the
@@ -77,12 +77,12 @@ pub(super) fn guide<S: Simd>(
 #[simd]
 fn shared_detail<S: Simd>(
     simd: S,
-    own: &Member<S>,
+    channel: &Member<S>,
     others: [Option<&Member<S>>; 2],
 ) -> (Strips<S>, f32) {
     let zero = splat(simd, 0.0);
-    let rows = own.data.values.rows;
-    let width = own.data.values.width;
+    let rows = channel.data.values.rows;
+    let width = channel.data.values.width;
     let mut details =
         [Strips::filled(simd, rows, width, 0.0), Strips::filled(simd, rows, width, 0.0)];
     for (detail, other) in details.iter_mut().zip(others) {
@@ -91,24 +91,24 @@ fn shared_detail<S: Simd>(
             let near = other.beliefs.working.rows_around::<5>(row);
             for (col, detail) in detail.row_mut(row).iter_mut().enumerate() {
                 let residual = near.at(col, 0, 0)
-                    - interpolate(&own.stencils[(row / CELL, col / CELL)], &near, col);
+                    - interpolate(&channel.stencils[(row / CELL, col / CELL)], &near, col);
                 // Damage that hits both channels must not vouch for itself.
-                *detail = residual * (1.0 - other.beliefs.doubt.row(row)[col]);
+                *detail = residual * (1.0 - other.beliefs.p_damaged.row(row)[col]);
             }
         }
     }
     let mut cells = Grid::filled(rows / CELL, width / CELL, [zero; 5]);
     let mut squares = zero;
     for row in 0..rows {
-        let near = own.beliefs.working.rows_around::<5>(row);
-        let doubts = own.beliefs.doubt.rows_around::<3>(row);
-        let scales = own.beliefs.scale.row(row);
+        let near = channel.beliefs.working.rows_around::<5>(row);
+        let p_damaged_row = channel.beliefs.p_damaged.rows_around::<3>(row);
+        let scales = channel.beliefs.scale.row(row);
         for col in 0..width {
             let cell = (row / CELL, col / CELL);
-            let residual = near.at(col, 0, 0) - interpolate(&own.stencils[cell], &near, col);
+            let residual = near.at(col, 0, 0) - interpolate(&channel.stencils[cell], &near, col);
             let first = details[0].row(row)[col];
             let second = details[1].row(row)[col];
-            let weight = precision(&doubts, scales, own.data.step, col);
+            let weight = precision(&p_damaged_row, scales, channel.data.step, col);
             let products = [
                 first * first,
                 first * second,
@@ -132,14 +132,14 @@ fn shared_detail<S: Simd>(
                 [[first + ridge, zero], [cross, second + ridge]],
                 [with_first, with_second],
             );
-            // Where only one channel is sound, it speaks alone.
+            // Where only one channel is good, it speaks alone.
             let alone = [with_first / (first + ridge), with_second / (second + ridge)];
             for row in cell_row * CELL..(cell_row + 1) * CELL {
                 for col in cell_col * CELL..(cell_col + 1) * CELL {
                     let mut sum = zero;
                     for index in 0..2 {
                         let absent = match others[1 - index] {
-                            Some(other) => other.beliefs.doubt.row(row)[col],
+                            Some(other) => other.beliefs.p_damaged.row(row)[col],
                             None => zero,
                         };
                         sum += details[index].row(row)[col]
@@ -151,24 +151,26 @@ fn shared_detail<S: Simd>(
         }
     }
     let sum = |index: usize| cells.values().iter().map(|cell| total(cell[index])).sum::<f32>();
-    let explained = |cross, own| sum(cross).powi(2) / sum(own).max(1e-9);
+    let explained = |cross, square| sum(cross).powi(2) / sum(square).max(1e-9);
     (offset, explained(3, 0).max(explained(4, 2)) / total(squares).max(1e-9))
 }
 
 /// The highest probability of an outlier in the other channels.
 #[simd]
-fn doubt_elsewhere<S: Simd>(
+fn p_damaged_elsewhere<S: Simd>(
     simd: S,
-    own: &Member<S>,
+    channel: &Member<S>,
     others: [Option<&Member<S>>; 2],
 ) -> Strips<S> {
-    let mut highest = Strips::filled(simd, own.data.values.rows, own.data.values.width, 0.0);
+    let mut highest =
+        Strips::filled(simd, channel.data.values.rows, channel.data.values.width, 0.0);
     for other in others.into_iter().flatten() {
         for row in 0..highest.rows {
             let lines = other.data.line.row(row);
-            let doubts = other.beliefs.doubt.row(row);
+            let p_damaged_row = other.beliefs.p_damaged.row(row);
             for (col, highest) in highest.row_mut(row).iter_mut().enumerate() {
-                *highest = lines[col].simd_lt(0.0).select(*highest, highest.max(doubts[col]));
+                *highest =
+                    lines[col].simd_lt(0.0).select(*highest, highest.max(p_damaged_row[col]));
             }
         }
     }
@@ -177,28 +179,32 @@ fn doubt_elsewhere<S: Simd>(
 
 /// How much more often than by chance the channel's outliers coincide with the others'.
 #[simd]
-fn shared_damage<S: Simd>(simd: S, own: &Member<S>, others: [Option<&Member<S>>; 2]) -> Kinship {
+fn shared_damage<S: Simd>(
+    simd: S,
+    channel: &Member<S>,
+    others: [Option<&Member<S>>; 2],
+) -> Coincidence {
     let zero = splat(simd, 0.0);
-    let elsewhere = doubt_elsewhere(simd, own, others);
+    let elsewhere = p_damaged_elsewhere(simd, channel, others);
     let mut all = zero;
     let mut here = zero;
     let mut there = zero;
     let mut both = zero;
-    for row in own.data.counted_rows.clone() {
+    for row in channel.data.counted_rows.clone() {
         for (col, &elsewhere) in elsewhere.row(row).iter().enumerate() {
-            let quiet = own.beliefs.scale.row(row)[col] + QUIET;
-            let is_hole = own.data.line.row(row)[col].simd_lt(0.0);
-            let weight = is_hole.select(zero, own.data.counted_cols[col] / (quiet * quiet));
-            let doubt = own.beliefs.doubt.row(row)[col] * weight;
-            (all, here) = (all + weight, here + doubt);
-            (there, both) = (there + elsewhere * weight, both + elsewhere * doubt);
+            let quiet = channel.beliefs.scale.row(row)[col] + QUIET;
+            let is_hole = channel.data.line.row(row)[col].simd_lt(0.0);
+            let weight = is_hole.select(zero, channel.data.counted_cols[col] / (quiet * quiet));
+            let p_damaged = channel.beliefs.p_damaged.row(row)[col] * weight;
+            (all, here) = (all + weight, here + p_damaged);
+            (there, both) = (there + elsewhere * weight, both + elsewhere * p_damaged);
         }
     }
     let [all, here, there, both] = [all, here, there, both].map(|sum| total(sum) + 1e-9);
     let rate = here / all;
-    // In an undamaged image the few doubts are fine detail, which coincides too.
+    // In an undamaged image the few probabilities are fine detail, which coincides too.
     let evidence = (rate / COLOUR_RATE).min(1.0).powi(2);
-    Kinship {
+    Coincidence {
         with: (both / there / rate).clamp(1.0, 1.0 + 100.0 * evidence),
         without: ((here - both) / (all - there).max(1e-9) / rate).clamp(0.1, 1.0),
     }

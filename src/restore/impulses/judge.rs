@@ -1,15 +1,15 @@
-//! Bayes' rule for a pixel: is its value sound, random, stuck or shifted?
+//! Bayes' rule for a pixel: is its value good, random, stuck or shifted?
 
 use super::observed::{Beliefs, Observed};
 use super::rates::{LEAST_RATE, MOST_RATE, QUIET, Rates, Shift};
-use crate::restore::detect::logistic;
+use crate::robust::logistic;
 use crate::simd::*;
 
 /// Dense damage lines up by chance, so lines count for less by this factor on its rate.
 const LINE_CHANCE: f32 = 3.5; // searched
 /// The extra weight of the part of a residual that lies beyond all neighbours.
 const BEYOND: f32 = 0.34; // searched
-/// The factor on the prior odds of an outlier, which includes the normalising constant of the sound
+/// The factor on the prior odds of an outlier, which includes the normalising constant of the good
 /// density.
 const ODDS: f32 = 3.5; // searched
 /// The power of the rate by which those odds fall further when damage is rare.
@@ -26,10 +26,10 @@ const SHIFT_NARROW: f32 = 0.175; // searched
 const CALIBRATION_SLOPE: f32 = 0.9;
 const CALIBRATION_OFFSET: f32 = -0.25;
 
-/// The share of damaged pixels among those of this doubt (Platt scaling). The sweep's own odds were
+/// The share of damaged pixels among those of this probability of damage (Platt scaling). The sweep's own odds were
 /// searched for the best picture, which wants them too high and too sure.
-pub(super) fn calibrated(doubt: f32, is_stuck: bool) -> f32 {
-    let odds = doubt / (1.0 - doubt) / if is_stuck { STUCK_ODDS } else { 1.0 };
+pub(super) fn calibrated(p_damaged: f32, is_stuck: bool) -> f32 {
+    let odds = p_damaged / (1.0 - p_damaged) / if is_stuck { STUCK_ODDS } else { 1.0 };
     logistic(CALIBRATION_SLOPE * libm::logf(odds) + CALIBRATION_OFFSET)
 }
 
@@ -37,24 +37,24 @@ pub(super) fn calibrated(doubt: f32, is_stuck: bool) -> f32 {
 #[derive(Clone, Copy)]
 pub(super) struct Pixel<S: Simd> {
     pub estimate: Lanes<S>,
-    /// The scale of a sound pixel's residual.
+    /// The scale of a good pixel's residual.
     pub spread: Lanes<S>,
     /// How far the value lies outside its neighbours' range.
     pub beyond: Lanes<S>,
     /// The error that the pixel gets if its value is discarded.
     pub usual_error: Lanes<S>,
-    as_sound: Lanes<S>,
+    as_good: Lanes<S>,
 }
 
 impl<S: Simd> Pixel<S> {
     #[inline(always)]
     pub fn new(simd: S) -> Self {
         let zero = splat(simd, 0.0);
-        Self { estimate: zero, spread: zero, beyond: zero, usual_error: zero, as_sound: zero }
+        Self { estimate: zero, spread: zero, beyond: zero, usual_error: zero, as_good: zero }
     }
 }
 
-/// The prior odds of each kind of outlier against a sound pixel, times its density where that is
+/// The prior odds of each kind of outlier against a good pixel, times its density where that is
 /// constant.
 pub(super) struct Odds {
     random: f32,
@@ -67,14 +67,14 @@ pub(super) struct Odds {
 
 impl Odds {
     pub fn new<S: Simd>(data: &Observed<S>, rates: &Rates) -> Self {
-        let sound = (1.0 - rates.total()).max(0.1);
-        let gain = ODDS * data.sensitivity.powi(2) / sound;
+        let good = (1.0 - rates.total()).max(0.1);
+        let gain = ODDS * data.sensitivity.powi(2) / good;
         Self {
             random: rates.random * gain * libm::powf(rates.random / 0.1, ODDS_RARITY),
             stuck: rates.stuck.map(|rate| rate * gain * STUCK_ODDS / data.step.max(STUCK_WIDTH)),
             shift: rates.shift,
             shifted: rates.shift.map_or(0.0, |shift| shift.rate * gain * SHIFT_ODDS),
-            line: 1.0 / (1.0 + LINE_CHANCE * (1.0 - sound)),
+            line: 1.0 / (1.0 + LINE_CHANCE * (1.0 - good)),
         }
     }
 }
@@ -114,7 +114,7 @@ fn student<S: Simd>(square: Lanes<S>, spread: Lanes<S>) -> Lanes<S> {
     base * base * spread * inverse
 }
 
-/// Judges every other pixel of a row, and stores its expected value, its doubt and its error.
+/// Judges every other pixel of a row, and stores its expected value, its probability of damage and its error.
 /// `factors` are on the prior odds of each pixel of the row.
 #[inline(always)]
 pub(super) fn judge<S: Simd>(
@@ -135,17 +135,17 @@ pub(super) fn judge<S: Simd>(
         // explain it.
         let square = residual * residual + pixel.beyond * pixel.beyond * BEYOND;
         let as_line = line * odds.line;
-        pixel.as_sound =
+        pixel.as_good =
             line.simd_lt(0.0).select(zero, student(square, pixel.spread) + as_line + 1e-30);
     }
 
     let has_stuck = odds.stuck != [0.0; 2];
     let is_counted = f32::from(data.counted_rows.contains(&row));
-    let Beliefs { working, doubt, error, .. } = beliefs;
+    let Beliefs { working, p_damaged, error, .. } = beliefs;
     let Observed { sought, extremes, .. } = data;
     let sought = [zero + sought[0], zero + sought[1]];
     let values = working.row_mut(row);
-    let doubts = doubt.row_mut(row);
+    let p_damaged_row = p_damaged.row_mut(row);
     let errors = error.row_mut(row);
     for (index, pixel) in pixels.iter().enumerate() {
         let col = 2 * index + parity;
@@ -178,12 +178,12 @@ pub(super) fn judge<S: Simd>(
             as_outlier += as_shifted;
             recovered = shift_error * spread * spread / variance;
         }
-        let normaliser = 1.0 / (pixel.as_sound + as_outlier).max(1e-30);
-        let trust = (pixel.as_sound * normaliser).min(1.0);
+        let normaliser = 1.0 / (pixel.as_good + as_outlier).max(1e-30);
+        let trust = (pixel.as_good * normaliser).min(1.0);
         let mut value = pixel.estimate + trust * residual;
         let mut error = trust * residual.abs();
         let mut lost = 1.0 - trust;
-        doubts[col] = lost;
+        p_damaged_row[col] = lost;
         if odds.shift.is_some() {
             let shifted = as_shifted * normaliser;
             (value, error, lost) =

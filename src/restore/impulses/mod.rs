@@ -1,15 +1,14 @@
-//! Dense impulses in a picture, where neighbours are damaged too and detecting cannot be parted
-//! from filling.
+//! The impulse filter, for damage so dense that a pixel's neighbours are damaged too. Detection
+//! and filling then alternate, as in an EM algorithm: each sweep interpolates every pixel by the AR
+//! model, and applies Bayes' rule to its residual.
 //!
 //! [`learn`] finds the kinds and the rates on the survey's sample, and [`repair`] applies them to a
 //! tile. Lengths are shares of the page's range. Constants marked as searched come from
 //! `scripts/search.py`.
 
 mod colour;
-pub(super) mod foreign;
 mod judge;
 mod observed;
-pub(super) mod patch;
 mod rates;
 mod refine;
 mod screen;
@@ -23,46 +22,56 @@ mod sweep;
 mod tests;
 mod thin;
 
-use colour::Kinship;
+use colour::Coincidence;
 use observed::Observed;
 use rates::Rates;
-pub(super) use solver::Proposal;
+pub(crate) use solver::Proposal;
 use solver::{Solver, Start};
 
+use super::geometry::Area;
 use super::measure::levels::Levels;
 use super::options::RestoreOptions;
-use super::tile::Area;
 use crate::grid::Grid;
 use crate::simd::*;
 
 /// Channels are repaired in groups of up to this many, which help each other.
-pub(super) const CHANNELS_TOGETHER: usize = 3;
+pub(crate) const CHANNELS_TOGETHER: usize = 3;
 /// How often each channel is swept again with the others' help.
 const COLOUR_ROUNDS: usize = 3;
-/// Within this many deviations of its estimate, a pixel is grainy and no outlier.
-const GRAIN_SIGMAS: f32 = 3.0;
+/// Within this many deviations of its estimate, a pixel is noisy and no outlier.
+const NOISE_SIGMAS: f32 = 3.0;
+
+/// The rate of random values that is expected in a dense patch of an otherwise clean page.
+const PATCH_RATE: f32 = 0.25;
 
 /// The impulses of one channel of a page.
 #[derive(Clone, Copy, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct Impulses {
+pub(crate) struct Impulses {
     rates: Rates,
-    /// For each extreme, the company from which a pixel there belongs to the picture.
-    picture_company: [f32; 2],
-    kinship: Option<Kinship>,
-    /// A pixel that would move by less than this is only grainy, and stays.
+    /// For each extreme, the number of such neighbours from which a pixel there belongs to the picture.
+    #[cfg_attr(feature = "serde", serde(rename = "picture_company"))]
+    saturated_neighbours: [f32; 2],
+    #[cfg_attr(feature = "serde", serde(rename = "kinship"))]
+    coincidence: Option<Coincidence>,
+    /// A pixel that would move by less than this is only noisy, and stays.
     pub least_move: f32,
 }
 
 impl Impulses {
-    /// Those of a patch, among grain of this deviation.
-    pub fn of_patch(grain: f32) -> Self {
-        let rates = Rates { random: patch::RATE, ..Rates::default() };
-        Self { rates, picture_company: [0.0; 2], kinship: None, least_move: GRAIN_SIGMAS * grain }
+    /// Those of a patch, among noise of this deviation.
+    pub fn of_patch(noise: f32) -> Self {
+        let rates = Rates { random: PATCH_RATE, ..Rates::default() };
+        Self {
+            rates,
+            saturated_neighbours: [0.0; 2],
+            coincidence: None,
+            least_move: NOISE_SIGMAS * noise,
+        }
     }
 
-    pub fn allow_for_grain(&mut self, deviation: f32) {
-        self.least_move = GRAIN_SIGMAS * deviation;
+    pub fn allow_for_noise(&mut self, deviation: f32) {
+        self.least_move = NOISE_SIGMAS * deviation;
     }
 
     /// The share of the pixels that are hit.
@@ -77,16 +86,16 @@ impl Impulses {
 }
 
 /// One channel of a tile or of the sample.
-pub(super) struct Input<'a> {
+pub(crate) struct Input<'a> {
     /// Normalised, with NaN in each hole.
     pub values: &'a Grid<f32>,
     pub levels: &'a Levels,
 }
 
 /// The impulses of each channel of a group, where they hit at least the share `least` of the
-/// sample. Each input comes with the standard deviation of its grain, if that is normal, and each
+/// sample. Each input comes with the standard deviation of its noise, if that is normal, and each
 /// result with the sample's replacements.
-pub(super) fn learn(
+pub(crate) fn learn(
     level: Level,
     inputs: &[(Input, Option<f32>)],
     least: f32,
@@ -105,34 +114,35 @@ fn learn_group<S: Simd>(
     let mut learnt = vec![None; inputs.len()];
     let mut solvers = Vec::new();
     let mut indices = Vec::new();
-    for (index, &(Input { values, levels }, grain)) in inputs.iter().enumerate() {
+    for (index, &(Input { values, levels }, noise)) in inputs.iter().enumerate() {
         let Some(mut data) = Observed::new(simd, values, &Area::whole(values), levels, options)
         else {
             continue;
         };
-        let mut rates = rates::measure(simd, &data, &data.values, grain);
+        let mut rates = rates::measure(simd, &data, &data.values, noise);
         let stuck = rates::measure_stuck(simd, &data, rates.random);
         if rates.random + stuck[0] + stuck[1] < least {
             continue;
         }
         thin::find_lines(simd, &mut data);
-        let picture_company = stuck::picture_company(simd, &data, stuck);
-        let unstuck = stuck::filled(simd, &mut data, stuck, picture_company);
+        let saturated_neighbours = stuck::saturated_neighbours(simd, &data, stuck);
+        let unstuck = stuck::filled(simd, &mut data, stuck, saturated_neighbours);
         if let Some(unstuck) = &unstuck {
-            rates = Rates { stuck, ..rates::measure(simd, &data, unstuck, grain) };
+            rates = Rates { stuck, ..rates::measure(simd, &data, unstuck, noise) };
         }
         solvers.push(Solver::settled(
             simd,
             Start { data, unstuck, rates, is_learning: true },
             options,
         ));
-        indices.push((index, picture_company));
+        indices.push((index, saturated_neighbours));
     }
-    let kinships = help_each_other(simd, &mut solvers, None);
-    for (((index, picture_company), solver), kinship) in
-        indices.into_iter().zip(solvers).zip(kinships)
+    let coincidences = help_each_other(simd, &mut solvers, None);
+    for (((index, saturated_neighbours), solver), coincidence) in
+        indices.into_iter().zip(solvers).zip(coincidences)
     {
-        let impulses = Impulses { rates: solver.rates, picture_company, kinship, least_move: 0.0 };
+        let impulses =
+            Impulses { rates: solver.rates, saturated_neighbours, coincidence, least_move: 0.0 };
         learnt[index] = (impulses.rate() > 0.5 * least)
             .then(|| (impulses, solver::propose(simd, &solver, 0.0, false)));
     }
@@ -140,15 +150,15 @@ fn learn_group<S: Simd>(
 }
 
 /// One channel of a tile that is to be repaired.
-pub(super) struct Task<'a> {
+pub(crate) struct Task<'a> {
     pub input: Input<'a>,
     pub impulses: Impulses,
     /// Whether the pixels that are kept in doubt are listed too.
-    pub lists_doubts: bool,
+    pub lists_probabilities: bool,
 }
 
 /// The replacements in the `core` of each channel of a group.
-pub(super) fn repair(
+pub(crate) fn repair(
     level: Level,
     tasks: &[Task],
     core: &Area,
@@ -165,7 +175,7 @@ fn repair_group<S: Simd>(
     options: &RestoreOptions,
 ) -> Vec<Vec<Proposal>> {
     let mut solvers = Vec::new();
-    let mut kinships = Vec::new();
+    let mut coincidences = Vec::new();
     let mut indices = Vec::new();
     for (index, task) in tasks.iter().enumerate() {
         let Some(mut data) =
@@ -173,22 +183,22 @@ fn repair_group<S: Simd>(
         else {
             continue;
         };
-        let Impulses { rates, picture_company, kinship, .. } = task.impulses;
+        let Impulses { rates, saturated_neighbours, coincidence, .. } = task.impulses;
         thin::find_lines(simd, &mut data);
-        let unstuck = stuck::filled(simd, &mut data, rates.stuck, picture_company);
+        let unstuck = stuck::filled(simd, &mut data, rates.stuck, saturated_neighbours);
         let start = Start { data, unstuck, rates, is_learning: false };
         solvers.push(Solver::settled(simd, start, options));
-        kinships.push(kinship);
+        coincidences.push(coincidence);
         indices.push(index);
     }
-    help_each_other(simd, &mut solvers, Some(&kinships));
+    help_each_other(simd, &mut solvers, Some(&coincidences));
     let mut proposals: Vec<_> = tasks.iter().map(|_| Vec::new()).collect();
     for (index, solver) in indices.into_iter().zip(&solvers) {
         proposals[index] = solver::propose(
             simd,
             solver,
             tasks[index].impulses.least_move,
-            tasks[index].lists_doubts,
+            tasks[index].lists_probabilities,
         );
     }
     proposals
@@ -199,22 +209,25 @@ fn repair_group<S: Simd>(
 fn help_each_other<S: Simd>(
     simd: S,
     solvers: &mut [Solver<S>],
-    known: Option<&[Option<Kinship>]>,
-) -> Vec<Option<Kinship>> {
-    let mut kinships = vec![None; solvers.len()];
-    for _ in 0..if solvers.len() > 1 { COLOUR_ROUNDS } else { 0 } {
-        for own in 0..solvers.len() {
+    known: Option<&[Option<Coincidence>]>,
+) -> Vec<Option<Coincidence>> {
+    let mut coincidences = vec![None; solvers.len()];
+    if solvers.len() < 2 {
+        return coincidences;
+    }
+    for _ in 0..COLOUR_ROUNDS {
+        for index in 0..solvers.len() {
             let mut members: Vec<_> = solvers.iter().map(Solver::member).collect();
-            let member = members.remove(own);
+            let member = members.remove(index);
             let others = [members.first(), members.get(1)];
-            kinships[own] =
-                known.map_or_else(|| colour::kinship(simd, &member, others), |known| known[own]);
-            if let Some(guide) =
-                kinships[own].map(|kinship| colour::guide(simd, &member, others, kinship))
+            coincidences[index] = known
+                .map_or_else(|| colour::coincidence(simd, &member, others), |known| known[index]);
+            if let Some(guide) = coincidences[index]
+                .map(|coincidence| colour::guide(simd, &member, others, coincidence))
             {
-                solvers[own].sweep(simd, Some(&guide), 1);
+                solvers[index].sweep(simd, Some(&guide), 1);
             }
         }
     }
-    kinships
+    coincidences
 }

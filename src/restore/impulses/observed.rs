@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use super::strips::{CELL, Strips};
 use crate::grid::{Grid, reflect};
+use crate::restore::geometry::Area;
 use crate::restore::measure::levels::Levels;
 use crate::restore::options::{Outliers, RestoreOptions};
-use crate::restore::tile::Area;
 use crate::simd::*;
 
 /// How far the strips reach beyond the pixels that they repair.
@@ -107,7 +107,7 @@ pub(super) struct Beliefs<S: Simd> {
     /// The expected true value.
     pub working: Strips<S>,
     /// The probability of being an outlier.
-    pub doubt: Strips<S>,
+    pub p_damaged: Strips<S>,
     /// The expected size of the true value's residual.
     pub error: Strips<S>,
     /// The mean error around each pixel, itself left out. Before the first sweep it is 1 for a
@@ -119,6 +119,6 @@ impl<S: Simd> Beliefs<S> {
     #[inline(always)]
     pub fn blank(simd: S, data: &Observed<S>) -> Self {
         let blank = || Strips::filled(simd, data.values.rows, data.values.width, 0.0);
-        Self { working: blank(), doubt: blank(), error: blank(), scale: blank() }
+        Self { working: blank(), p_damaged: blank(), error: blank(), scale: blank() }
     }
 }

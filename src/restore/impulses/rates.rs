@@ -1,8 +1,8 @@
 //! How much damage a page has, measured before anything is repaired.
 //!
-//! Independent hits are as common among calm neighbours as anywhere, whereas text, lines and
+//! Independent hits are as common among flat neighbours as anywhere, whereas text, lines and
 //! highlights come with restless ones. So each rate is measured where the observed neighbours are
-//! calm, which no repair can bias.
+//! flat, which no repair can bias.
 
 use super::observed::Observed;
 use super::strips::{Strips, bounds, sorted};
@@ -11,21 +11,21 @@ use crate::simd::*;
 /// The prior rate in an image that shows no damage. It lets a lone hot pixel be found.
 pub(super) const LEAST_RATE: f32 = 2e-5;
 pub(super) const MOST_RATE: f32 = 0.7;
-/// The span of the nearest, and of the next neighbours, at which a place stops counting as calm.
-const CALM: f32 = 0.014; // searched
-const CALM_FAR: f32 = 0.06; // searched
-/// A hit lies this far beyond its calm neighbours: a fixed part, and a share of their span.
-const CALM_LEAST: f32 = 0.03; // searched
-const CALM_MARGIN: f32 = 0.8; // searched
+/// The span of the nearest, and of the next neighbours, at which a place stops counting as flat.
+const FLAT: f32 = 0.014; // searched
+const FLAT_FAR: f32 = 0.06; // searched
+/// A hit lies this far beyond its flat neighbours: a fixed part, and a share of their span.
+const FLAT_LEAST: f32 = 0.03; // searched
+const FLAT_MARGIN: f32 = 0.8; // searched
 /// It also lies beyond this many standard deviations of the noise.
 const NOISE_SIGMAS: f32 = 4.5;
 /// Neighbours that differ by this much on average are mostly random values; or by the second, if
-/// they could be grain. Two random values differ by a third.
+/// they could be noise. Two random values differ by a third.
 const MOSTLY_RANDOM: (f32, f32) = (0.21, 0.27);
-/// A page with few calm places is not assumed to hide more damage than this.
+/// A page with few flat regions is not assumed to hide more damage than this.
 const MOST_UNSEEN_RATE: f32 = 0.003;
-/// The sweeps may raise the rate to this many times the one seen in calm places.
-const CALM_CAP: f32 = 2.0; // searched
+/// The sweeps may raise the rate to this many times the one seen in flat regions.
+const FLAT_CAP: f32 = 2.0; // searched
 /// Later estimates weigh a pixel by the inverse square of its scale plus this.
 pub(super) const QUIET: f32 = 0.002; // searched
 
@@ -107,7 +107,7 @@ pub(super) fn measure_stuck<S: Simd>(simd: S, data: &Observed<S>, random: f32) -
             0.0
         };
     }
-    // Print and faint counts reach an extreme too, but not in calm places. Dense noise leaves no
+    // Print and faint counts reach an extreme too, but not in flat regions. Dense noise leaves no
     // such places.
     let is_dense = rates[0].min(rates[1]) > DENSE_STUCK_RATE;
     let is_noise = |side: usize| is_dense || random > 0.2 * rates[side];
@@ -117,7 +117,7 @@ pub(super) fn measure_stuck<S: Simd>(simd: S, data: &Observed<S>, random: f32) -
 /// A pixel among its eight neighbours.
 #[derive(Clone, Copy)]
 struct Place<S: Simd> {
-    /// How calm the neighbours are.
+    /// How flat the neighbours are.
     weight: Lanes<S>,
     /// The value less the middle of their range.
     deviation: Lanes<S>,
@@ -130,16 +130,16 @@ pub(super) fn measure<S: Simd>(
     simd: S,
     data: &Observed<S>,
     values: &Strips<S>,
-    grain: Option<f32>,
+    noise: Option<f32>,
 ) -> Rates {
-    let rates = match grain {
-        Some(deviation) if deviation > 2.0 * CALM => {
+    let rates = match noise {
+        Some(deviation) if deviation > 2.0 * FLAT => {
             measure_in_grain(simd, data, values, deviation)
         }
         _ => measure_in_calm(simd, data, values),
     };
-    let limit = if grain.is_some() { MOSTLY_RANDOM.1 } else { MOSTLY_RANDOM.0 };
-    // Then no place is calm and no tail stands out, so the sweeps must find the rate.
+    let limit = if noise.is_some() { MOSTLY_RANDOM.1 } else { MOSTLY_RANDOM.0 };
+    // Then no place is flat and no tail stands out, so the sweeps must find the rate.
     match rates.random < 0.45 && roughness(simd, data, values) > limit {
         true => Rates { random: 0.55, most_random: MOST_RATE, ..Rates::default() },
         false => rates,
@@ -160,7 +160,7 @@ fn roughness<S: Simd>(simd: S, data: &Observed<S>, values: &Strips<S>) -> f32 {
     total(sum) / total(count).max(1.0)
 }
 
-/// Under strong grain no place is calm, and calm neighbours are a coincidence. There the far tail
+/// Under strong noise no place is flat, and flat neighbours are a coincidence. There the far tail
 /// tells the rate.
 #[simd]
 fn measure_in_grain<S: Simd>(
@@ -205,9 +205,9 @@ impl<S: Simd> Place<S> {
         let (low, high) = bounds(near.ring(col, 1));
         let (far_low, far_high) = bounds(near.ring(col, 2));
         let (span, far_span) = (high - low, far_high - far_low);
-        let unrest = span * span * CALM.powi(-2) + 1.0;
+        let unrest = span * span * FLAT.powi(-2) + 1.0;
         let weight = data.counted_cols[col]
-            / (unrest * unrest * (far_span * far_span * CALM_FAR.powi(-2) + 1.0));
+            / (unrest * unrest * (far_span * far_span * FLAT_FAR.powi(-2) + 1.0));
         let weight = data.line.row(row)[col].simd_lt(0.0).select(span.constant(0.0), weight);
         Self { weight, deviation: near.at(col, 0, 0) - (low + high) * 0.5, span }
     }
@@ -215,7 +215,7 @@ impl<S: Simd> Place<S> {
 
 #[simd]
 fn measure_in_calm<S: Simd>(simd: S, data: &Observed<S>, values: &Strips<S>) -> Rates {
-    // In a frame of pure noise, calm neighbours are a coincidence and say nothing of the pixel
+    // In a frame of pure noise, flat neighbours are a coincidence and say nothing of the pixel
     // between them.
     let noise = NOISE_SIGMAS * usual_deviation(simd, data, values).max(data.step);
     let zero = splat(simd, 0.0);
@@ -225,7 +225,7 @@ fn measure_in_calm<S: Simd>(simd: S, data: &Observed<S>, values: &Strips<S>) -> 
     for row in data.counted_rows.clone() {
         for col in 0..values.width {
             let Place { weight, deviation, span } = Place::new(data, values, row, col);
-            let limit = (span * (0.5 + CALM_MARGIN) + (CALM_LEAST + data.step)).max(noise);
+            let limit = (span * (0.5 + FLAT_MARGIN) + (FLAT_LEAST + data.step)).max(noise);
             hits += limit.if_below(deviation.abs() * data.seeks(deviation), weight, zero);
             // The share of random values that would land that far out.
             let chance = weight * (1.0 - limit * 2.0).max(if noise < 0.5 { 0.1 } else { 1.0 });
@@ -237,12 +237,12 @@ fn measure_in_calm<S: Simd>(simd: S, data: &Observed<S>, values: &Strips<S>) -> 
     let one_hit = total(squares) / (chances * chances);
     Rates {
         random: rate.clamp(LEAST_RATE, MOST_RATE),
-        most_random: (CALM_CAP * rate + one_hit.min(MOST_UNSEEN_RATE)).clamp(LEAST_RATE, MOST_RATE),
+        most_random: (FLAT_CAP * rate + one_hit.min(MOST_UNSEEN_RATE)).clamp(LEAST_RATE, MOST_RATE),
         ..Rates::default()
     }
 }
 
-/// The standard deviation of sound pixels in calm places, from a quantile so low that dense damage
+/// The standard deviation of good pixels in flat regions, from a quantile so low that dense damage
 /// hardly moves it.
 #[simd]
 fn usual_deviation<S: Simd>(simd: S, data: &Observed<S>, values: &Strips<S>) -> f32 {

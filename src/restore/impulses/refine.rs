@@ -54,15 +54,16 @@ pub(super) fn pooled<S: Simd, const N: usize>(
 /// The weight of a pixel in a regression: its trust over its residual's variance, roughly.
 #[inline(always)]
 pub(super) fn precision<S: Simd>(
-    doubts: &Neighbourhood<S, 3>,
+    p_damaged_row: &Neighbourhood<S, 3>,
     scales: &[Lanes<S>],
     step: f32,
     col: usize,
 ) -> Lanes<S> {
-    let beside =
-        (1.0 - (doubts.pair(col, PAIRS[0]) + doubts.pair(col, PAIRS[1])) * REFINE_BESIDE).max(0.05);
+    let beside = (1.0
+        - (p_damaged_row.pair(col, PAIRS[0]) + p_damaged_row.pair(col, PAIRS[1])) * REFINE_BESIDE)
+        .max(0.05);
     let size = scales[col] + (REFINE_FLOOR + step);
-    let trust = 1.0 - doubts.at(col, 0, 0);
+    let trust = 1.0 - p_damaged_row.at(col, 0, 0);
     trust * trust * beside / (size * size)
 }
 
@@ -123,10 +124,10 @@ fn sum_cell<S: Simd>(
     let mut terms = [[zero; FREE + 1]; CELL];
     for row in cell_row * CELL..(cell_row + 1) * CELL {
         let near = beliefs.working.rows_around::<5>(row).cell(cell_col);
-        let doubts = beliefs.doubt.rows_around::<3>(row).cell(cell_col);
+        let p_damaged_row = beliefs.p_damaged.rows_around::<3>(row).cell(cell_col);
         let scales = &beliefs.scale.row(row)[cell_col * CELL..][..CELL];
         for (col, terms) in terms.iter_mut().enumerate() {
-            let root = precision(&doubts, scales, step, col).sqrt();
+            let root = precision(&p_damaged_row, scales, step, col).sqrt();
             let vertical = near.pair(col, PAIRS[0]);
             let horizontal = near.pair(col, PAIRS[1]);
             let level = (vertical + horizontal) * 0.5;

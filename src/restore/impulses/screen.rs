@@ -4,7 +4,7 @@ use super::observed::{Beliefs, Observed};
 use super::strips::{Strips, sorted};
 use crate::simd::*;
 
-/// How far a sound pixel may lie beyond the most extreme of its neighbours, the second most
+/// How far a good pixel may lie beyond the most extreme of its neighbours, the second most
 /// extreme, and so on.
 const RANK_ALLOWANCES: [f32; 4] = [0.036, 0.022, 0.28, 0.64]; // searched
 /// What the neighbours' spread, and each factor of e in the damage's rarity, add to that.
@@ -94,12 +94,12 @@ fn flag<S: Simd>(
     (rate, columns): (f32, &[Lanes<S>]),
     beliefs: &mut Beliefs<S>,
 ) {
-    let Beliefs { working, doubt, error, scale } = beliefs;
+    let Beliefs { working, p_damaged, error, scale } = beliefs;
     let observations = data.values.row(row);
     let lines = data.line.row(row);
     let values = unstuck.row(row);
     let medians = working.row_mut(row);
-    let doubts = doubt.row_mut(row);
+    let p_damaged_row = p_damaged.row_mut(row);
     let errors = error.row_mut(row);
     let suspects = scale.row(row);
     let crowd = rate * 25.0 + (rate * 25.0).sqrt() * CROWD_SIGMAS + CROWD_LEAST;
@@ -113,10 +113,10 @@ fn flag<S: Simd>(
         let is_hit = suspects[col].simd_gt(0.0) & !could_be_detail;
         let is_replaced = is_hit | line.simd_lt(0.0) | value.simd_ne(observations[col]);
         medians[col] = is_hit.select(median, value);
-        doubts[col] = is_replaced.select(value.constant(1.0), value.constant(0.0));
+        p_damaged_row[col] = is_replaced.select(value.constant(1.0), value.constant(0.0));
         errors[col] = errors[col] * FIRST_SPREAD + (medians[col] - median).abs() * FIRST_ERROR;
     }
     working.finish_row(row);
-    doubt.finish_row(row);
+    p_damaged.finish_row(row);
     error.finish_row(row);
 }

@@ -37,7 +37,7 @@ pub(super) fn detect<S: Simd>(
         for (col, &counted) in data.counted_cols.iter().enumerate() {
             let observed = data.values.row(row)[col];
             let is_inside = observed.simd_gt(data.extremes[0]) & observed.simd_lt(data.extremes[1]);
-            let is_flagged = (beliefs.doubt.row(row)[col] * counted).simd_gt(0.5)
+            let is_flagged = (beliefs.p_damaged.row(row)[col] * counted).simd_gt(0.5)
                 & data.line.row(row)[col].simd_ge(0.0);
             let lanes = (is_flagged & is_inside).to_bitmask();
             if lanes != 0 {

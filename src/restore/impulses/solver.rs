@@ -6,28 +6,28 @@ use super::observed::{BORDER, Beliefs, Observed};
 use super::rates::Rates;
 use super::stencil::{self, Stencil};
 use super::strips::{Strips, bounds};
-use super::sweep::{Model, sweep};
+use super::sweep::{SweepModel, sweep};
 use super::{refine, screen, shift};
 use crate::grid::Grid;
 use crate::restore::damage::Damage;
 use crate::restore::options::RestoreOptions;
 use crate::simd::*;
 
-/// The doubt from which a pixel is replaced.
+/// The probability of damage from which a pixel is replaced.
 const CUT: f32 = 0.3; // searched
 /// A smaller probability is reported as zero.
 const LEAST_LISTED: f32 = 0.02;
 
 /// A replacement, at a place counted from the corner of the core.
 #[derive(Clone)]
-pub(in crate::restore) struct Proposal {
+pub(crate) struct Proposal {
     pub row: u16,
     pub col: u16,
     /// NaN for a pixel that is kept.
     pub value: f32,
     /// `None` for a hole.
     pub damage: Option<Damage>,
-    /// Of damage. It is calibrated only where doubts are listed.
+    /// Of damage. It is calibrated only where probabilities are listed.
     pub probability: f32,
 }
 
@@ -88,7 +88,7 @@ impl<S: Simd> Solver<S> {
         // While the rates are learnt, each sweep waits for those of the one before.
         let together = if *is_learning { 1 } else { times };
         for _ in 0..times / together {
-            let model = Model { stencils, odds: &Odds::new(data, rates), guide };
+            let model = SweepModel { stencils, odds: &Odds::new(data, rates), guide };
             if let Some(evidence) = sweep(simd, (data, &model), beliefs, together, *is_learning) {
                 evidence.update(rates);
             }
@@ -112,10 +112,10 @@ pub(super) fn propose<S: Simd>(
     _: S,
     solver: &Solver<S>,
     least_move: f32,
-    lists_doubts: bool,
+    lists_probabilities: bool,
 ) -> Vec<Proposal> {
     let Solver { data, beliefs, rates, .. } = solver;
-    let listed = if lists_doubts { LEAST_LISTED } else { f32::MAX };
+    let listed = if lists_probabilities { LEAST_LISTED } else { f32::MAX };
     let is_shifted = rates.shift.is_some_and(|shift| shift.rate > rates.random);
     let usual = if is_shifted { Damage::ConstantShift } else { Damage::RandomValued };
     let stuck_value = |side: usize| {
@@ -130,7 +130,7 @@ pub(super) fn propose<S: Simd>(
         let near = beliefs.working.rows_around::<5>(row);
         let observations = data.values.row(row);
         let lines = data.line.row(row);
-        let doubts = beliefs.doubt.row(row);
+        let p_damaged_row = beliefs.p_damaged.row(row);
         for (col, &counted) in data.counted_cols.iter().enumerate() {
             let observed = observations[col];
             let mut working = near.at(col, 0, 0);
@@ -140,18 +140,20 @@ pub(super) fn propose<S: Simd>(
                 working = working.max(low.min(lowest)).min(high.max(highest));
             }
             let moved = (observed - working).abs() * data.seeks(observed - working);
-            let outliers = (doubts[col].simd_gt(CUT) & moved.simd_gt(least_move)).to_bitmask();
+            let outliers =
+                (p_damaged_row[col].simd_gt(CUT) & moved.simd_gt(least_move)).to_bitmask();
             let holes = lines[col].simd_lt(0.0).to_bitmask();
             let stuck = (observed.simd_eq(stuck_values[0]) | observed.simd_eq(stuck_values[1]))
                 .to_bitmask();
-            let doubted = doubts[col].simd_gt(listed).to_bitmask();
-            for lane in set_lanes((holes | outliers | doubted) & counted.simd_gt(0.0).to_bitmask())
+            let listed_lanes = p_damaged_row[col].simd_gt(listed).to_bitmask();
+            for lane in
+                set_lanes((holes | outliers | listed_lanes) & counted.simd_gt(0.0).to_bitmask())
             {
                 let kind = if stuck >> lane & 1 == 1 { Damage::SaltAndPepper } else { usual };
-                let probability = match lists_doubts {
+                let probability = match lists_probabilities {
                     true if moved[lane] < 0.5 * data.step => 0.0,
-                    true => calibrated(doubts[col][lane], kind == Damage::SaltAndPepper),
-                    false => doubts[col][lane],
+                    true => calibrated(p_damaged_row[col][lane], kind == Damage::SaltAndPepper),
+                    false => p_damaged_row[col][lane],
                 };
                 proposals.push(Proposal {
                     row: (row - BORDER) as u16,

@@ -2,10 +2,10 @@
 
 use super::observed::{Beliefs, Observed};
 use super::strips::{CELL, Neighbourhood};
+use crate::estimate::batch::weights::{self, mixed};
 use crate::grid::Grid;
 use crate::grid::windows::Windows;
 use crate::restore::options::RestoreOptions;
-use crate::restore::weights::{self, mixed};
 use crate::simd::*;
 
 /// One of each pair of opposite neighbours, as rows down and columns right. The first four make up

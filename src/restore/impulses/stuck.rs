@@ -19,7 +19,7 @@ const STUCK_PROTECTION: f32 = 1e6;
 
 /// The weighted count of the 24 neighbours that are at the extreme, from 0 to 32.
 #[inline(always)]
-fn company<S: Simd>(near: &Neighbourhood<S, 5>, col: usize, extreme: f32) -> Lanes<S> {
+fn neighbours<S: Simd>(near: &Neighbourhood<S, 5>, col: usize, extreme: f32) -> Lanes<S> {
     let zero = near.at(col, 0, 0).constant(0.0);
     let mut count = zero;
     for down in -2..=2_isize {
@@ -31,9 +31,9 @@ fn company<S: Simd>(near: &Neighbourhood<S, 5>, col: usize, extreme: f32) -> Lan
     count
 }
 
-/// For each extreme, the company from which a pixel there belongs to the picture.
+/// For each extreme, the number of such neighbours from which a pixel there belongs to the picture.
 #[simd]
-pub(super) fn picture_company<S: Simd>(_: S, data: &Observed<S>, rates: [f32; 2]) -> [f32; 2] {
+pub(super) fn saturated_neighbours<S: Simd>(_: S, data: &Observed<S>, rates: [f32; 2]) -> [f32; 2] {
     let mut least = [f32::MAX; 2];
     for side in (0..2).filter(|&side| rates[side] > 0.0) {
         // For each company: all pixels, and those at the extreme themselves.
@@ -42,11 +42,11 @@ pub(super) fn picture_company<S: Simd>(_: S, data: &Observed<S>, rates: [f32; 2]
         for row in 0..data.values.rows {
             let near = data.values.rows_around::<5>(row);
             for col in 0..data.values.width {
-                let count = company(&near, col, extreme);
-                let own = near.at(col, 0, 0);
+                let count = neighbours(&near, col, extreme);
+                let centre = near.at(col, 0, 0);
                 for lane in 0..LANES {
                     let entry = &mut table[count[lane] as usize];
-                    *entry = [entry[0] + 1.0, entry[1] + f32::from(own[lane] == extreme)];
+                    *entry = [entry[0] + 1.0, entry[1] + f32::from(centre[lane] == extreme)];
                 }
             }
         }
@@ -82,7 +82,7 @@ pub(super) fn filled<S: Simd>(
             for (col, (value, line)) in
                 holes.row_mut(row).iter_mut().zip(data.line.row_mut(row)).enumerate()
             {
-                let is_picture = company(&near, col, data.extremes[side]).simd_ge(least[side]);
+                let is_picture = neighbours(&near, col, data.extremes[side]).simd_ge(least[side]);
                 let is_extreme = value.simd_eq(data.extremes[side]) & line.simd_ge(0.0);
                 *line = (is_extreme & is_picture).select(splat(simd, STUCK_PROTECTION), *line);
                 *value = (is_extreme & !is_picture).select(splat(simd, f32::NAN), *value);

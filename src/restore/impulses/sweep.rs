@@ -29,7 +29,7 @@ const ECHO_SCALE: f32 = 1.07; // searched
 const OVERSHOOT: f32 = 0.03; // searched
 
 /// What a sweep holds fixed.
-pub(super) struct Model<'a, S: Simd> {
+pub(super) struct SweepModel<'a, S: Simd> {
     pub stencils: &'a Grid<Stencil<S>>,
     pub odds: &'a Odds,
     pub guide: Option<&'a Guide<S>>,
@@ -42,7 +42,7 @@ pub(super) struct Model<'a, S: Simd> {
 #[simd]
 pub(super) fn sweep<S: Simd>(
     simd: S,
-    (data, model): (&Observed<S>, &Model<S>),
+    (data, model): (&Observed<S>, &SweepModel<S>),
     beliefs: &mut Beliefs<S>,
     times: usize,
     is_learning: bool,
@@ -66,7 +66,7 @@ pub(super) fn sweep<S: Simd>(
                 estimate(data, model, beliefs, (row, parity), &mut pixels);
                 judge(data, odds, beliefs, (row, parity), &mut pixels, &mut evidence);
                 beliefs.working.finish_row(row);
-                beliefs.doubt.finish_row(row);
+                beliefs.p_damaged.finish_row(row);
             }
             beliefs.error.finish_row(row);
         }
@@ -86,10 +86,11 @@ fn measure_scale<S: Simd>(beliefs: &mut Beliefs<S>, row: usize, line: &mut [Lane
         *sum = inner + (errors.pair(col, (2, 0)) * middle + errors.pair(col, (3, 0)) * far);
     }
     join_lanes(line, width);
-    for ((scale, v), &own) in
+    for ((scale, v), &centre) in
         beliefs.scale.row_mut(row).iter_mut().zip(line.windows(7)).zip(beliefs.error.row(row))
     {
-        let sum = v[3] - own + (v[2] + v[4]) * near + (v[1] + v[5]) * middle + (v[0] + v[6]) * far;
+        let sum =
+            v[3] - centre + (v[2] + v[4]) * near + (v[1] + v[5]) * middle + (v[0] + v[6]) * far;
         *scale = (sum * normaliser).max(0.0);
     }
 }
@@ -107,17 +108,17 @@ fn column_bounds<S: Simd>(
     (above.min(middle).min(below), above.max(middle).max(below))
 }
 
-/// Interpolates every other pixel of a row, and says how far off a sound pixel would be.
+/// Interpolates every other pixel of a row, and says how far off a good pixel would be.
 #[inline(always)]
 fn estimate<S: Simd>(
     data: &Observed<S>,
-    model: &Model<S>,
+    model: &SweepModel<S>,
     beliefs: &Beliefs<S>,
     (row, parity): (usize, usize),
     pixels: &mut [Pixel<S>],
 ) {
     let near = beliefs.working.rows_around::<5>(row);
-    let doubts = beliefs.doubt.rows_around::<3>(row);
+    let p_damaged_row = beliefs.p_damaged.rows_around::<3>(row);
     let observations = data.values.row(row);
     let scales = beliefs.scale.row(row);
     let offsets = model.guide.map(|guide| guide.offset.row(row));
@@ -128,7 +129,7 @@ fn estimate<S: Simd>(
         model.stencils.row(row / CELL).iter().zip(pixels.chunks_exact_mut(CELL / 2)).enumerate()
     {
         let near = near.cell(cell);
-        let doubts = doubts.cell(cell);
+        let p_damaged_row = p_damaged_row.cell(cell);
         let stencil = *stencil;
         let observations = &observations[cell * CELL..][..CELL];
         let scales = &scales[cell * CELL..][..CELL];
@@ -144,9 +145,9 @@ fn estimate<S: Simd>(
             left = right;
 
             // A replaced neighbour was itself interpolated from this pixel; that echo is taken out.
-            let mut echo = stencil[0] * stencil[0] * doubts.pair(col, PAIRS[0]);
+            let mut echo = stencil[0] * stencil[0] * p_damaged_row.pair(col, PAIRS[0]);
             for (&weight, &pair) in stencil[1..].iter().zip(&PAIRS[1..4]) {
-                echo += weight * weight * doubts.pair(col, pair);
+                echo += weight * weight * p_damaged_row.pair(col, pair);
             }
             let mut estimate = interpolate(&stencil, &near, col);
             let mut reach = span * OVERSHOOT;

@@ -15,7 +15,7 @@ fn swept(noisy: &Plane) -> Option<(Impulses, Plane, Vec<Proposal>)> {
     levels.normalise(noisy.values(), values.values_mut());
     let (input, options) = (|| Input { values: &values, levels }, RestoreOptions::default());
     let (impulses, _) = learn(Level::new(), &[(input(), None)], 0.002, &options).remove(0)?;
-    let task = Task { input: input(), impulses, lists_doubts: false };
+    let task = Task { input: input(), impulses, lists_probabilities: false };
     let proposals = repair(Level::new(), &[task], &Area::whole(&values), &options).remove(0);
     let mut restored = noisy.clone();
     for &Proposal { row, col, value, .. } in &proposals {
@@ -44,7 +44,7 @@ fn the_rate_and_the_kind_are_those_that_were_planted() {
 }
 
 #[test]
-fn a_sound_plane_has_no_impulses() {
+fn a_good_plane_has_no_impulses() {
     assert!(swept(&hills()).is_none());
 }
 
@@ -60,12 +60,4 @@ fn a_thin_line_and_a_saturated_area_stay_among_salt_and_pepper() {
     let restored = swept(&contaminate(&drawn, &salt, 0.05, 2).unwrap().plane).unwrap().1;
     assert!(restored.row(50).iter().filter(|&&value| value > 40.0).count() < 5);
     assert!(restored.crop(124, 124, 36, 36).values().iter().all(|&value| value > 250.0));
-}
-
-#[test]
-fn foreign_values_go_unless_they_fill_a_square() {
-    let is_far = |row, col| (row, col) == (2, 2) || (5..8).contains(&row) && (5..8).contains(&col);
-    let values = Grid::from_fn(10, 10, |row, col| if is_far(row, col) { 50.0 } else { 0.5 });
-    let find = |outliers| foreign::find(&values, &Area::whole(&values), outliers);
-    assert_eq!([crate::Outliers::Both, crate::Outliers::Dark].map(find), [vec![(2, 2)], vec![]]);
 }

@@ -6,8 +6,8 @@ use rayon::prelude::*;
 
 use crate::grid::Plane;
 use crate::grid::extremes::{FINITE, extremes_within};
-use crate::restore::Lines;
-use crate::restore::tile::Area;
+use crate::restore::geometry::Area;
+use crate::restore::options::Lines;
 
 /// The length from which a border counts as straight.
 const STRAIGHT: usize = 8;
@@ -15,7 +15,7 @@ const LEAST_PICTURE: usize = 64;
 
 /// The extreme values that fill areas with straight borders. Saturated stars and clipped noise have
 /// ragged ones. Where lines are to be repaired, one of two pixels is dead and no gap.
-pub(in crate::restore) fn find(plane: &Plane, lines: Lines) -> Vec<f64> {
+pub(crate) fn find(plane: &Plane, lines: Lines) -> Vec<f64> {
     let thickness = if lines == Lines::None { 1 } else { 2 };
     let values = plane.values();
     let outer = extremes_within(values, FINITE);
@@ -43,7 +43,7 @@ pub(in crate::restore) fn find(plane: &Plane, lines: Lines) -> Vec<f64> {
 
 /// What lies between the bars, unless that is too little to learn from. Bars have neither noise nor
 /// damage, and would hide those of the picture.
-pub(in crate::restore) fn between_bars(planes: &[Plane]) -> Area {
+pub(crate) fn between_bars(planes: &[Plane]) -> Area {
     let whole = Area::whole(&planes[0]);
     let varies = |line: Area| {
         let first = (line.rows.start, line.cols.start);

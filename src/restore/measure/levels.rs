@@ -19,7 +19,7 @@ const FINEST_STEP: f64 = 1e-6;
 
 #[derive(Clone, Copy, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(in crate::restore) struct Levels {
+pub(crate) struct Levels {
     /// The median, which becomes zero.
     pub centre: f64,
     /// The span of the picture without its most extreme values, which becomes one.

@@ -1,11 +1,15 @@
 //! What a survey measures on its sample, one property a file. Each takes planes and returns a small
 //! value.
 
-pub(super) mod gaps;
-pub(super) mod grain;
-pub(super) mod levels;
-pub(super) mod likeness;
-pub(super) mod mosaic;
-pub(super) mod noise;
+pub(crate) mod background;
+pub(crate) mod channel_correlation;
+pub(crate) mod colour_transform;
+pub(crate) mod dct;
+pub(crate) mod gaps;
+pub(crate) mod levels;
+pub(crate) mod matching;
+pub(crate) mod mosaic;
+pub(crate) mod noise;
+pub(crate) mod photo_noise;
 pub(crate) mod sample;
-pub(super) mod spectrum;
+pub(crate) mod spectrum;

@@ -1,48 +1,7 @@
 //! Recognising a colour filter array from the pixels.
 
 use crate::grid::Grid;
-
-/// The pattern of colour filters on a sensor whose pixels have not been developed.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-#[non_exhaustive]
-pub enum Mosaic {
-    /// Every pixel sees the same colour.
-    #[default]
-    None,
-    /// Any pattern that repeats every two pixels.
-    Bayer,
-    /// Fujifilm's pattern, which repeats every six.
-    XTrans,
-}
-
-impl Mosaic {
-    /// The name used in reports and on the command line.
-    ///
-    /// ```
-    /// assert_eq!(ar2d::Mosaic::XTrans.name(), "xtrans");
-    /// ```
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::None => "none",
-            Self::Bayer => "bayer",
-            Self::XTrans => "xtrans",
-        }
-    }
-
-    /// The mosaic that a file states by its period.
-    pub(crate) fn of_period(period: usize) -> Self {
-        if period == 6 { Self::XTrans } else { Self::Bayer }
-    }
-
-    pub(crate) fn period(self) -> usize {
-        match self {
-            Self::None => 1,
-            Self::Bayer => 2,
-            Self::XTrans => 6,
-        }
-    }
-}
+use crate::restore::options::Mosaic;
 
 /// Mirrored and turned, this pattern is a shifted copy of itself with red and blue exchanged at
 /// most.
@@ -59,7 +18,7 @@ const LEAST_SHARE: f32 = 0.1;
 /// A mosaic, and where its pattern starts.
 #[derive(Clone, Copy, Debug, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(in crate::restore) struct Pattern {
+pub(crate) struct Pattern {
     pub mosaic: Mosaic,
     shift: (usize, usize),
 }
@@ -130,14 +89,14 @@ fn residual_signs(values: &Grid<f32>) -> Vec<[f32; 36]> {
     let square = |(top, left): (usize, usize)| {
         let mut signs = [0.0; 36];
         for row in top..top + SQUARE {
-            let [above, own, below] =
+            let [above, line, below] =
                 [row - 1, row, row + 1].map(|row| &values.row(row)[left - 1..][..SQUARE + 2]);
             let line: [f32; SQUARE] = std::array::from_fn(|at| {
-                let (value, after) = (own[at + 1], at + 2);
+                let (value, after) = (line[at + 1], at + 2);
                 let around = [
                     above[at + 1],
-                    own[at],
-                    own[after],
+                    line[at],
+                    line[after],
                     below[at + 1],
                     above[at],
                     above[after],
@@ -167,10 +126,10 @@ mod tests {
 
     #[test]
     fn each_pattern_is_found_with_its_colours_at_any_shift() {
-        let grain = |row: usize, col: usize| {
+        let noise = |row: usize, col: usize| {
             ((row * row * 31 + col * col * 17 + row * col * 7) % 13) as f32
         };
-        assert_eq!(Pattern::find(&Grid::from_fn(80, 80, grain), None).mosaic, Mosaic::None);
+        assert_eq!(Pattern::find(&Grid::from_fn(80, 80, noise), None).mosaic, Mosaic::None);
         let patterns =
             (0..36).map(|index| Pattern { mosaic: Mosaic::XTrans, shift: (index / 6, index % 6) });
         for truth in patterns.chain([Pattern { mosaic: Mosaic::Bayer, shift: (0, 0) }]) {
@@ -180,7 +139,7 @@ mod tests {
                 _ => 100.0,
             };
             let found = Pattern::find(
-                &Grid::from_fn(80, 80, |row, col| light(row, col) + grain(row, col)),
+                &Grid::from_fn(80, 80, |row, col| light(row, col) + noise(row, col)),
                 None,
             );
             let is_like_first =

@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use crate::grid::Grid;
-use crate::restore::relief::RESIDUAL_GAIN;
+use crate::restore::measure::background::RESIDUAL_GAIN;
 use crate::robust::loss::MAD_OF_NORMAL;
 use crate::robust::quantile;
 use crate::simd::*;
@@ -22,7 +22,7 @@ const CLIP: f32 = 3.2;
 
 /// The standard deviation of the noise, if one normal law describes most pixels. Texture and dense
 /// impulses make a narrower peak with wider flanks.
-pub(in crate::restore) fn normal_deviation(residual: &Grid<f32>) -> Option<f32> {
+pub(crate) fn normal_deviation(residual: &Grid<f32>) -> Option<f32> {
     /// The quartile of a normal variable's magnitudes, and its ratio to their 70% quantile.
     const QUARTILE: f32 = 0.3186;
     const RATIO: f32 = 0.3074;
@@ -37,7 +37,7 @@ pub(in crate::restore) fn normal_deviation(residual: &Grid<f32>) -> Option<f32> 
 /// A variance against brightness.
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(in crate::restore) struct Curve {
+pub(crate) struct Curve {
     /// Brightness and variance, from dark to bright; at least one.
     points: Vec<(f32, f32)>,
     /// The rise of the variance with brightness, which is what one photon adds to a pixel.
@@ -111,7 +111,7 @@ fn follow_line<S: Simd>(
 /// The noise of one colour of a frame.
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(in crate::restore) struct Noise {
+pub(crate) struct Noise {
     pub curve: Curve,
 }
 

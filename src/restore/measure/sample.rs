@@ -17,7 +17,7 @@ const ALIGNMENT: usize = 6;
 
 /// How many of a sample's pixels a measurement takes that needs no more than `most`: about a quarter,
 /// so that a small page pays for its survey in proportion.
-pub(in crate::restore) fn affordable(pixels: usize, most: usize) -> usize {
+pub(crate) fn affordable(pixels: usize, most: usize) -> usize {
     (pixels / 4).clamp(most / 4, most)
 }
 
@@ -54,12 +54,12 @@ fn strips(length: usize, count: usize) -> Vec<Range<usize>> {
 }
 
 /// The sampled pixels of each channel, closed up into one small image.
-pub(crate) struct Sample {
+pub(crate) struct PageSample {
     pub lattice: Lattice,
     pub planes: Vec<Plane>,
 }
 
-impl Sample {
+impl PageSample {
     /// A sample that waits for its rows.
     pub fn new(shape: Shape) -> Self {
         let lattice = Lattice::new(shape);
@@ -118,7 +118,7 @@ mod tests {
                 assert!(strips.iter().all(|strip| strip.end <= length && strip.start % 6 == 0));
             }
             assert!(
-                Sample::new(Shape { rows, cols, channels: 1 }).planes[0].values().len()
+                PageSample::new(Shape { rows, cols, channels: 1 }).planes[0].values().len()
                     <= 768 * 768
             );
         }

@@ -1,48 +1,50 @@
 //! The coarse noise of a camera: what demosaicing, smoothing and compression leave at the lower
-//! frequencies, beyond the fine grain.
+//! frequencies, beyond the fine noise.
 //!
 //! It is measured in the differences of adjoining windows, which cancel ramps and straight edges.
 //! The pairs that differ least hold little but noise.
 
 use crate::grid::{Grid, Place, places};
-use crate::restore::cosine;
+use crate::restore::measure::dct;
 use crate::robust::quantile;
 use crate::simd::*;
 
-pub(in crate::restore) const LEVELS: usize = 3;
+pub(crate) const LEVELS: usize = 3;
 const SIDE: usize = 8;
 const CELL: usize = SIDE / 2;
-/// The share of the pairs that count as calm, and about how many of those are measured.
-const CALM_SHARE: f32 = 0.08;
+/// The share of the pairs that count as flat, and about how many of those are measured.
+const FLAT_SHARE: f32 = 0.08;
 const MOST_PAIRS: usize = 1000;
 /// Where more of a picture is blank, the rest is detail.
 const MOST_BLANK: f32 = 0.7;
-/// What is within this factor of the highest frequencies is the fine grain, or faint texture.
+/// What is within this factor of the highest frequencies is the fine noise, or faint texture.
 const WHITE_ROOM: f32 = 1.3;
-/// For each level, and for brightness and colour: the factor on what was measured. The calmest
+/// For each level, and for brightness and colour: the factor on what was measured. The flattest
 /// places understate an uneven noise, and the higher frequencies most, by this power.
 const GAINS: [[f32; 2]; LEVELS] = [[1.8, 2.2], [0.9, 1.4], [0.45, 1.0]];
 const TILT: f32 = 0.3;
-/// A small picture has no calm place, so the next level's lowest frequencies may have at most this
+/// A small picture has no flat place, so the next level's lowest frequencies may have at most this
 /// share of a level's.
 const GROWTH: [[f32; 2]; LEVELS] = [[0.63, 1.5], [0.38, 0.6], [0.0; 2]];
 
 /// A variance for each frequency of an 8×8 window, down and across.
-pub(in crate::restore) type Variances = [[f32; SIDE]; SIDE];
+pub(crate) type Variances = [[f32; SIDE]; SIDE];
 
 /// Of one part of a picture, at its full size, a half and a quarter.
 #[derive(Clone, Debug, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(in crate::restore) struct Spectrum(pub [Variances; LEVELS]);
+pub(crate) struct Spectrum(pub [Variances; LEVELS]);
 
-pub(in crate::restore) fn mean(variances: &Variances) -> f32 {
+pub(crate) fn mean(variances: &Variances) -> f32 {
     variances.as_flattened().iter().sum::<f32>() / (SIDE * SIDE) as f32
 }
 
 /// The mean over the frequencies whose two indices have a sum in this range.
 fn mean_between(variances: &Variances, sums: std::ops::Range<usize>) -> f32 {
-    let own = || places(SIDE, SIDE).filter(|(down, across)| sums.contains(&(down + across)));
-    own().map(|(down, across)| variances[down][across]).sum::<f32>() / own().count() as f32
+    let frequencies =
+        || places(SIDE, SIDE).filter(|(down, across)| sums.contains(&(down + across)));
+    frequencies().map(|(down, across)| variances[down][across]).sum::<f32>()
+        / frequencies().count() as f32
 }
 
 impl Spectrum {
@@ -75,8 +77,9 @@ fn add_energies<S: Simd>(_: S, part: &Grid<f32>, (down, right): Place, energies:
         squares.fill(0.0);
         for line in row * CELL..(row + 1) * CELL {
             let pairs = part.row(line).iter().zip(&part.row(line + down * CELL)[right * CELL..]);
-            for ((sum, square), (own, other)) in sums.iter_mut().zip(&mut squares).zip(pairs) {
-                (*sum, *square) = (*sum + (own - other), *square + (own - other) * (own - other));
+            for ((sum, square), (first, other)) in sums.iter_mut().zip(&mut squares).zip(pairs) {
+                (*sum, *square) =
+                    (*sum + (first - other), *square + (first - other) * (first - other));
             }
         }
         let cells = sums.as_chunks::<CELL>().0.iter().zip(squares.as_chunks().0);
@@ -108,16 +111,16 @@ fn calmest(parts: &[Grid<f32>]) -> Vec<[Place; 2]> {
     };
     let steps = [(2, 0), (0, 2)].into_iter().filter(|step| rows > step.0 + 1 && cols > step.1 + 1);
     let all: Vec<_> = steps.map(of_step).collect();
-    let energies = all.iter().flat_map(|own| own.1.values()).copied();
-    let most = quantile(&mut energies.filter(|it| it.is_finite()).collect::<Vec<_>>(), CALM_SHARE);
-    let mut calm = Vec::new();
+    let energies = all.iter().flat_map(|candidate| candidate.1.values()).copied();
+    let most = quantile(&mut energies.filter(|it| it.is_finite()).collect::<Vec<_>>(), FLAT_SHARE);
+    let mut flat = Vec::new();
     for ((down, right), energies) in &all {
         let pair = |(row, col): Place| {
             [(row, col), (row + down, col + right)].map(|at| (at.0 * CELL, at.1 * CELL))
         };
-        calm.extend(energies.places_where(|&energy| energy <= most).map(pair));
+        flat.extend(energies.places_where(|&energy| energy <= most).map(pair));
     }
-    calm.iter().step_by(calm.len() / MOST_PAIRS + 1).copied().collect()
+    flat.iter().step_by(flat.len() / MOST_PAIRS + 1).copied().collect()
 }
 
 #[simd]
@@ -125,23 +128,23 @@ fn variances<S: Simd>(simd: S, part: &Grid<f32>, pairs: &[[Place; 2]]) -> Varian
     let mut squares = [[splat(simd, 0.0); SIDE]; SIDE];
     for pairs in pairs.chunks(LANES) {
         let mut rows = [[splat(simd, 0.0); SIDE]; SIDE];
-        for (lane, [own, other]) in pairs.iter().enumerate() {
+        for (lane, [first, other]) in pairs.iter().enumerate() {
             for (row, line) in rows.iter_mut().enumerate() {
-                let (own, other) =
-                    (&part.row(own.0 + row)[own.1..], &part.row(other.0 + row)[other.1..]);
+                let (first, other) =
+                    (&part.row(first.0 + row)[first.1..], &part.row(other.0 + row)[other.1..]);
                 for (col, difference) in line.iter_mut().enumerate() {
-                    difference[lane] = own[col] - other[col];
+                    difference[lane] = first[col] - other[col];
                 }
             }
         }
         let mut columns = rows;
         for (down, row) in rows.into_iter().enumerate() {
-            for (column, coefficient) in columns.iter_mut().zip(cosine::forward(row)) {
+            for (column, coefficient) in columns.iter_mut().zip(dct::forward(row)) {
                 column[down] = coefficient;
             }
         }
         for (across, column) in columns.into_iter().enumerate() {
-            for (squares, coefficient) in squares.iter_mut().zip(cosine::forward(column)) {
+            for (squares, coefficient) in squares.iter_mut().zip(dct::forward(column)) {
                 squares[across] += coefficient * coefficient;
             }
         }
@@ -178,7 +181,7 @@ fn leave_out_blanks(parts: &mut [Grid<f32>]) -> f32 {
 }
 
 /// `parts` are brightness and then colour differences, without outliers.
-pub(in crate::restore) fn measure(mut parts: Vec<Grid<f32>>) -> Vec<Spectrum> {
+pub(crate) fn measure(mut parts: Vec<Grid<f32>>) -> Vec<Spectrum> {
     let mut spectra = vec![Spectrum::default(); parts.len()];
     if leave_out_blanks(&mut parts) > MOST_BLANK {
         return spectra;
@@ -187,16 +190,16 @@ pub(in crate::restore) fn measure(mut parts: Vec<Grid<f32>>) -> Vec<Spectrum> {
     for level in 0..LEVELS {
         let pairs = calmest(&parts);
         for (index, part) in parts.iter().enumerate() {
-            let own = dispatch!(Level::new(), simd => variances(simd, part, &pairs));
+            let measured = dispatch!(Level::new(), simd => variances(simd, part, &pairs));
             let kind = index.min(1);
             if level == 0 {
-                fine[index] = mean_between(&own, SIDE..2 * SIDE);
+                fine[index] = mean_between(&measured, SIDE..2 * SIDE);
             }
-            let low = mean_between(&own, 1..3).max(f32::MIN_POSITIVE);
+            let low = mean_between(&measured, 1..3).max(f32::MIN_POSITIVE);
             let share = (most[index] / low).min(1.0);
             for (down, across) in places(SIDE, SIDE) {
                 let tilt = libm::powf((1 + down + across) as f32 / 3.0, TILT);
-                let beyond = share * own[down][across]
+                let beyond = share * measured[down][across]
                     - WHITE_ROOM * fine[index] / (1 << (2 * level)) as f32;
                 spectra[index].0[level][down][across] = GAINS[level][kind] * tilt * beyond.max(0.0);
             }

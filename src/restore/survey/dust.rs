@@ -2,34 +2,34 @@
 
 use super::ChannelSurvey;
 use crate::grid::{Grid, Plane};
-use crate::restore::detect::dust::{COARSEST, odds};
-use crate::restore::detect::specks::DustEvidence;
-use crate::restore::measure::sample::Sample;
+use crate::restore::geometry::colours;
+use crate::restore::measure::sample::PageSample;
+use crate::restore::network::dust::{COARSEST, odds};
+use crate::restore::network::specks::DustEvidence;
 use crate::restore::options::RestoreOptions;
-use crate::restore::tile::colours;
 use crate::simd::Level;
 
-/// The grain of a blank scan is never stretched beyond this share of the network's range.
-const COARSEST_GRAIN: f64 = 0.025;
+/// The noise of a blank scan is never stretched beyond this share of the network's range.
+const COARSEST_NOISE: f64 = 0.025;
 /// What lies this near the join of two strips of the sample may be an edge that the join has made.
 const JOIN: usize = 4;
 
 /// The one scale on which the network for dust sees all colours of a picture.
-pub(in crate::restore) struct DustScale {
+pub(crate) struct DustScale {
     low: f64,
     range: f64,
 }
 
 impl DustScale {
     pub fn of<'a>(colours: impl Iterator<Item = &'a ChannelSurvey>) -> Self {
-        let (mut low, mut high, mut grain) = (f64::MAX, f64::MIN, 0.0_f64);
+        let (mut low, mut high, mut noise) = (f64::MAX, f64::MIN, 0.0_f64);
         for colour in colours {
             let levels = &colour.levels;
             low = low.min(levels.restored(levels.extremes[0]));
             high = high.max(levels.restored(levels.extremes[1]));
-            grain = grain.max(f64::from(colour.grain_unit()) * levels.range);
+            noise = noise.max(f64::from(colour.noise_unit()) * levels.range);
         }
-        Self { low, range: (high - low).max(grain / COARSEST_GRAIN) }
+        Self { low, range: (high - low).max(noise / COARSEST_NOISE) }
     }
 
     pub fn apply(&self, value: f64) -> f32 {
@@ -40,7 +40,7 @@ impl DustScale {
 /// Gives the first of each picture's colours the evidence of dust in all of them.
 pub(super) fn look_for_dust(
     level: Level,
-    sample: &Sample,
+    sample: &PageSample,
     channels: &mut [ChannelSurvey],
     options: &RestoreOptions,
 ) {
@@ -59,9 +59,11 @@ pub(super) fn look_for_dust(
         let planes: Vec<_> = planes.iter().map(scaled).collect();
         let found = odds(level, [0, 1, 2].map(|index| &planes[index % count]));
         let grey = Grid::weighted_sum(planes.iter().map(|plane| (plane, 1.0 / count as f32)));
-        let scan_odds: f32 = surveys.iter().map(|own| own.context.facts(options).is_dusty).sum();
+        let scan_odds: f32 =
+            surveys.iter().map(|channel| channel.context.facts(options).is_dusty).sum();
         surveys[0].dust = Some(DustEvidence::gather(
-            (&grey.crop(0, 0, rows, cols), &found.crop(0, 0, rows, cols)),
+            &grey.crop(0, 0, rows, cols),
+            &found.crop(0, 0, rows, cols),
             scan_odds / count as f32,
             |place| sample.is_whole_around(place, JOIN),
         ));

@@ -3,25 +3,25 @@
 use rayon::prelude::*;
 
 use super::dust::look_for_dust;
-use super::look::{self, Channel, Look};
-use super::{ChannelSurvey, Optics, Survey};
+use super::look::{self, Look, SampleChannel};
+use super::{ChannelSurvey, Psf, Survey};
 use crate::grid::Grid;
 use crate::grid::windows::{Block, split_evenly};
-use crate::restore::detect::Facts;
 use crate::restore::impulses::{self, CHANNELS_TOGETHER, Impulses, Input, Proposal};
-use crate::restore::measure::mosaic::Mosaic;
+use crate::restore::measure::background;
 use crate::restore::measure::noise::{self, Noise};
-use crate::restore::measure::sample::Sample;
+use crate::restore::measure::sample::PageSample;
 use crate::restore::measure::spectrum::{self, Spectrum};
-use crate::restore::measure::{gaps, grain, likeness};
+use crate::restore::measure::{channel_correlation, gaps, photo_noise};
+use crate::restore::network::context::Facts;
+use crate::restore::options::Mosaic;
+use crate::restore::options::Scene;
 use crate::restore::options::{Outliers, RestoreOptions};
-use crate::restore::relief;
-use crate::restore::scene::Scene;
 use crate::simd::Level;
 
-/// From this share of the pixels on, the sweep repairs impulses better than the detector.
+/// From this share of the pixels on, the impulse filter repairs impulses better than the detector.
 const DENSE_RATE: f32 = 0.002;
-/// The log-odds from which the sweep counts a page's impulses. Sound photos lie near -5, and
+/// The log-odds from which the impulse filter counts a page's impulses. Good photos lie near -5, and
 /// scans of stippling can pass -2.
 const SUSPECTS_IMPULSES: f32 = -1.0;
 /// The log-odds from which the sample is searched for dust unasked, for the sake of a hint.
@@ -36,72 +36,78 @@ const PLENTIFUL_RATE: f32 = 0.02;
 type Learnt = Option<(Impulses, Vec<Proposal>)>;
 
 impl Survey {
-    pub(crate) fn learn(level: Level, sample: Sample, options: &RestoreOptions) -> Self {
+    pub(crate) fn learn(level: Level, sample: PageSample, options: &RestoreOptions) -> Self {
         let (look, gaps, mut scene) = look_at_scene(level, &sample, options);
         let (rows, cols) = sample.planes[0].shape();
         let is_strip = rows.min(cols) < Block::SMALLEST;
-        let can_sweep = options.outliers != Outliers::None
+        let can_filter_impulses = options.outliers != Outliers::None
             && look.pattern.mosaic == Mosaic::None
             && options.scene != Some(Scene::Frame)
             && !is_strip;
         let is_drawing = scene == Scene::Photo && look.holds(|facts| facts.is_drawing);
         // Dots that are meant and hot pixels count as impulses too, so there it must be likely.
         let bar = if is_drawing || scene == Scene::Frame { 1.0 } else { SUSPECTS_IMPULSES };
-        let is_swept = can_sweep && look.holds(|facts| facts.is_swept - bar);
-        let (mut learnt, thinned) = match is_swept || can_sweep && is_drawing {
+        let has_dense_impulses =
+            can_filter_impulses && look.holds(|facts| facts.has_dense_impulses - bar);
+        let (mut learnt, thinned) = match has_dense_impulses || can_filter_impulses && is_drawing {
             true => learn_impulses(level, &sample, &look.channels, options),
             false => (vec![None; look.channels.len()], None),
         };
         let is_dense = |(impulses, _): &(Impulses, _)| impulses.rate() > PLENTIFUL_RATE;
-        let may_be_noise = !is_swept && learnt.iter().flatten().any(is_dense);
-        learnt.iter_mut().filter(|_| !is_swept).for_each(|learnt| *learnt = None);
+        let may_be_noise = !has_dense_impulses && learnt.iter().flatten().any(is_dense);
+        if !has_dense_impulses {
+            learnt.fill(None);
+        }
         if learnt.iter().any(Option::is_some) {
             scene = Scene::Photo;
         }
         let period = look.pattern.mosaic.period();
         let finish = |(index, learnt): (usize, Learnt)| {
             let (impulses, proposals) = learnt.unzip();
-            let own = &look.channels[index];
-            let seen = look.facts[index].fwhm.filter(|_| scene == Scene::Frame);
+            let sampled = &look.channels[index];
+            let seen = if scene == Scene::Frame { look.facts[index].fwhm } else { None };
             let mut channel = ChannelSurvey {
-                levels: own.levels,
+                levels: sampled.levels,
                 noise: Vec::new(),
-                optics: Optics { fwhm: options.fwhm.map(|fwhm| fwhm as f32).or(seen) },
+                psf: Psf { fwhm: options.fwhm.map(|fwhm| fwhm as f32).or(seen) },
                 context: look.contexts[index].clone(),
                 impulses,
-                grain: None,
+                photo_noise: None,
                 coarse: Spectrum::default(),
                 is_unlike: false,
                 dust: None,
             };
             if scene == Scene::Frame || period > 1 || is_strip {
-                let padded = is_strip.then(|| own.with_margin(period));
-                let values = padded.as_ref().unwrap_or(&own.values);
-                let background = relief::background(level, values, period.max(2));
-                let residual = relief::residual(level, values, period);
-                channel.noise = Noise::measure([&background, &residual], period, own.levels.step);
+                let padded = is_strip.then(|| sampled.with_margin(period));
+                let values = padded.as_ref().unwrap_or(&sampled.values);
+                let background = background::median(level, values, period.max(2));
+                let residual = background::residual(level, values, period);
+                channel.noise =
+                    Noise::measure([&background, &residual], period, sampled.levels.step);
                 return (channel, None);
             }
-            let values = thinned.as_ref().map_or(&own.values, |thinned| &thinned[index]);
+            let values = thinned.as_ref().map_or(&sampled.values, |thinned| &thinned[index]);
             let repaired =
-                measure_grain(level, values, &proposals.unwrap_or_default(), &mut channel);
+                measure_photo_noise(level, values, &proposals.unwrap_or_default(), &mut channel);
             (channel, Some(repaired))
         };
         let (mut channels, repaired): (Vec<_>, Vec<_>) =
             learnt.into_par_iter().enumerate().map(finish).unzip();
-        let deviations = channels.iter().map(ChannelSurvey::usual_grain);
-        let grainy: Vec<_> =
+        let deviations = channels.iter().map(ChannelSurvey::usual_noise);
+        let noisy: Vec<_> =
             repaired.iter().flatten().zip(deviations).take(CHANNELS_TOGETHER).collect();
-        let grain_correlation = grain::correlation(level, &grainy);
+        let noise_between_channels = photo_noise::correlation(level, &noisy);
         let has_coarse = period == 1 && !is_drawing;
         let values =
             |index: usize| repaired[index].as_ref().unwrap_or(&look.channels[index].values);
         for group in split_evenly(channels.len(), CHANNELS_TOGETHER) {
-            let is_unlike = !likeness::are_alike(group.clone().map(values));
+            let is_unlike = !channel_correlation::are_alike(group.clone().map(values));
             channels[group].iter_mut().for_each(|channel| channel.is_unlike = is_unlike);
         }
-        for group in super::noise_groups(&channels).into_iter().filter(|_| has_coarse) {
-            measure_coarse(group.clone().map(values), &mut channels[group]);
+        if has_coarse {
+            for group in super::noise_groups(&channels) {
+                measure_coarse(group.clone().map(values), &mut channels[group]);
+            }
         }
         let may_be_dusty = !is_drawing && look.holds(|facts| facts.is_dusty - SUSPECTS_DUST);
         if period == 1 && (options.dust || may_be_dusty) {
@@ -112,7 +118,7 @@ impl Survey {
             pattern: look.pattern,
             gaps,
             channels,
-            grain_correlation,
+            noise_between_channels,
             is_drawing,
             may_be_noise,
             is_dusty: false,
@@ -132,7 +138,7 @@ impl Survey {
 
     /// A stored survey with what it lacks learnt from this sample: a context for this release's
     /// detector, or the evidence of dust.
-    pub(in crate::restore) fn renewed(&self, sample: &Sample, options: &RestoreOptions) -> Self {
+    pub(crate) fn renewed(&self, sample: &PageSample, options: &RestoreOptions) -> Self {
         let mut renewed = self.clone();
         if !self.is_current() {
             renewed.renew_contexts(sample, options);
@@ -143,19 +149,22 @@ impl Survey {
         renewed
     }
 
-    fn renew_contexts(&mut self, sample: &Sample, options: &RestoreOptions) {
+    fn renew_contexts(&mut self, sample: &PageSample, options: &RestoreOptions) {
         let picture = gaps::between_bars(&sample.planes);
         let look = |(plane, known): (_, &ChannelSurvey)| {
-            Channel::new(plane, (&picture, &self.gaps), Some(known.levels))
+            SampleChannel::new(plane, &picture, &self.gaps, Some(known.levels))
         };
         let channels: Vec<_> = sample.planes.iter().zip(&self.channels).map(look).collect();
         let options =
             RestoreOptions { scene: Some(self.scene), fwhm: self.fwhm(), ..options.settings() };
         let contexts =
-            look::contexts(Level::new(), (sample, &channels), self.mosaic().period(), &options);
+            look::contexts(Level::new(), sample, &channels, self.mosaic().period(), &options);
         let facts: Vec<_> = contexts.iter().map(|context| context.facts(&options)).collect();
         self.weigh_evidence(&facts);
-        self.channels.iter_mut().zip(contexts).for_each(|(own, context)| own.context = context);
+        self.channels
+            .iter_mut()
+            .zip(contexts)
+            .for_each(|(channel, context)| channel.context = context);
     }
 }
 
@@ -163,7 +172,7 @@ impl Survey {
 /// any impulse is known.
 fn look_at_scene(
     level: Level,
-    sample: &Sample,
+    sample: &PageSample,
     options: &RestoreOptions,
 ) -> (Look, Vec<f64>, Scene) {
     // Only a single channel can be a mosaic unasked, and no strip of a few rows can.
@@ -173,7 +182,7 @@ fn look_at_scene(
     };
     let picture = gaps::between_bars(&sample.planes);
     let gaps = gaps::find(&sample.planes[0], options.lines);
-    let look = Look::new(level, sample, (&picture, &gaps), mosaic, options);
+    let look = Look::new(level, sample, &picture, &gaps, mosaic, options);
     let seen = if look.holds(|facts| facts.is_frame) { Scene::Frame } else { Scene::Photo };
     let scene = options.scene.unwrap_or(seen);
     // A white or a black area is part of a picture, and a dither repeats as a mosaic does.
@@ -182,7 +191,7 @@ fn look_at_scene(
         && look.holds(|facts| facts.is_drawing);
     if scene == Scene::Photo && (is_dither || !gaps.is_empty()) {
         let mosaic = if is_dither { Some(Mosaic::None) } else { mosaic };
-        return (Look::new(level, sample, (&picture, &[]), mosaic, options), Vec::new(), scene);
+        return (Look::new(level, sample, &picture, &[], mosaic, options), Vec::new(), scene);
     }
     (look, gaps, scene)
 }
@@ -190,17 +199,19 @@ fn look_at_scene(
 /// Also returns the thinned channels, if those were enough to learn from.
 fn learn_impulses(
     level: Level,
-    sample: &Sample,
-    channels: &[Channel],
+    sample: &PageSample,
+    channels: &[SampleChannel],
     options: &RestoreOptions,
 ) -> (Vec<Learnt>, Option<Vec<Grid<f32>>>) {
-    // What is learnt must not depend on how keen the repair is to be.
+    // What is learnt must not depend on the sensitivity.
     let options = RestoreOptions { sensitivity: 1.0, ..options.settings() };
-    let grain = |own: &Channel| noise::normal_deviation(&relief::residual(level, &own.values, 1));
-    let grains: Vec<_> = channels.iter().map(grain).collect();
+    let noise = |channel: &SampleChannel| {
+        noise::normal_deviation(&background::residual(level, &channel.values, 1))
+    };
+    let noises: Vec<_> = channels.iter().map(noise).collect();
     let learn = |planes: Vec<&Grid<f32>>, least: f32| {
         let input = |index: usize| {
-            (Input { values: planes[index], levels: &channels[index].levels }, grains[index])
+            (Input { values: planes[index], levels: &channels[index].levels }, noises[index])
         };
         let groups =
             split_evenly(planes.len(), CHANNELS_TOGETHER).map(|group| group.map(input).collect());
@@ -211,46 +222,48 @@ fn learn_impulses(
             .collect::<Vec<_>>()
     };
     if let Some(thinned) =
-        channels.iter().map(|own| sample.thinned(&own.values)).collect::<Option<Vec<_>>>()
+        channels.iter().map(|channel| sample.thinned(&channel.values)).collect::<Option<Vec<_>>>()
     {
         let learnt = learn(thinned.iter().collect(), PLENTIFUL_RATE);
         if learnt.iter().all(Option::is_some) {
             return (learnt, Some(thinned));
         }
     }
-    (learn(channels.iter().map(|own| &own.values).collect(), DENSE_RATE), None)
+    (learn(channels.iter().map(|channel| &channel.values).collect(), DENSE_RATE), None)
 }
 
 fn measure_coarse<'a>(values: impl Iterator<Item = &'a Grid<f32>>, group: &mut [ChannelSurvey]) {
     let in_units = |(values, channel): (&Grid<f32>, &ChannelSurvey)| {
-        Grid::weighted_sum([(values, 1.0 / channel.grain_unit())])
+        Grid::weighted_sum([(values, 1.0 / channel.noise_unit())])
     };
     let scaled: Vec<_> = values.zip(&*group).map(in_units).collect();
-    let spectra =
-        spectrum::measure(super::rotation(group).forward(&scaled.iter().collect::<Vec<_>>()));
+    let spectra = spectrum::measure(
+        super::colour_transform(group).forward(&scaled.iter().collect::<Vec<_>>()),
+    );
     group.iter_mut().zip(spectra).for_each(|(channel, coarse)| channel.coarse = coarse);
 }
 
-/// Measures a picture's grain, and returns the sample without its impulses.
-fn measure_grain(
+/// Measures a picture's noise, and returns the sample without its impulses.
+fn measure_photo_noise(
     level: Level,
     values: &Grid<f32>,
     proposals: &[Proposal],
     channel: &mut ChannelSurvey,
 ) -> Grid<f32> {
     let mut repaired = values.clone();
-    // The sweeps replace the largest grains too. Each round gives those back that the last has
-    // shown to be grain.
-    for _ in 0..if proposals.is_empty() { 1 } else { 3 } {
+    // The impulse filter replaces the largest noise levels too. Each round gives those back that the last has
+    // shown to be noise.
+    let rounds = if proposals.is_empty() { 1 } else { 3 };
+    for _ in 0..rounds {
         let least_move = channel.impulses.map_or(0.0, |impulses| impulses.least_move);
         for &Proposal { row, col, value, .. } in proposals {
             let place = (row.into(), col.into());
             let old = values[place];
             repaired[place] = if (old - value).abs() > least_move { value } else { old };
         }
-        channel.grain = Some(grain::measure(level, &repaired));
-        let grain = channel.usual_grain();
-        channel.impulses.iter_mut().for_each(|impulses| impulses.allow_for_grain(grain));
+        channel.photo_noise = Some(photo_noise::measure(level, &repaired));
+        let noise = channel.usual_noise();
+        channel.impulses.iter_mut().for_each(|impulses| impulses.allow_for_noise(noise));
     }
     repaired
 }

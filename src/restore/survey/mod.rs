@@ -7,19 +7,19 @@ mod look;
 
 use std::ops::Range;
 
-pub(super) use dust::DustScale;
+pub(crate) use dust::DustScale;
 
-use super::detect::Context;
-use super::detect::specks::DustEvidence;
 use super::impulses::{CHANNELS_TOGETHER, Impulses};
+use super::measure::colour_transform::ColourTransform;
 use super::measure::levels::Levels;
-use super::measure::mosaic::{Mosaic, Pattern};
+use super::measure::mosaic::Pattern;
 use super::measure::noise::{Curve, Noise};
 use super::measure::sample::{self, Lattice};
 use super::measure::spectrum::Spectrum;
-use super::options::{RestoreOptions, check_can_be_repaired};
-use super::rotation::Rotation;
-use super::scene::Scene;
+use super::network::context::Context;
+use super::network::specks::DustEvidence;
+use super::options::checks::check_can_be_repaired;
+use super::options::{Mosaic, RestoreOptions, Scene};
 use crate::error::Result;
 use crate::grid::Place;
 use crate::grid::pixels::{Pixels, Shape};
@@ -28,8 +28,8 @@ use crate::grid::view::{View, check_shape};
 use crate::grid::windows::split_evenly;
 use crate::simd::Level;
 
-/// Grain is plain to see from this share of the range.
-const PLAIN_GRAIN: f32 = 0.02;
+/// Noise is plain to see from this share of the range.
+const PLAIN_NOISE: f32 = 0.02;
 
 /// About the error of rounding, in steps of the data; and what `f32` still resolves, in ranges.
 const LEAST_UNIT: (f32, f32) = (0.3, 2e-5);
@@ -41,44 +41,47 @@ const LEAST_UNIT: (f32, f32) = (0.3, 2e-5);
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Survey {
-    pub(super) scene: Scene,
-    pub(super) pattern: Pattern,
-    pub(super) gaps: Vec<f64>,
-    pub(super) channels: Vec<ChannelSurvey>,
-    /// The correlation between the grains of a picture's channels.
-    pub(super) grain_correlation: f32,
+    pub(crate) scene: Scene,
+    pub(crate) pattern: Pattern,
+    pub(crate) gaps: Vec<f64>,
+    pub(crate) channels: Vec<ChannelSurvey>,
+    /// The correlation between the noise levels of a picture's channels.
+    #[cfg_attr(feature = "serde", serde(rename = "grain_correlation"))]
+    pub(crate) noise_between_channels: f32,
     /// Whether it is made of flat inks, so that a hole takes the colour of another pixel.
     #[cfg_attr(feature = "serde", serde(default))]
-    pub(super) is_drawing: bool,
+    pub(crate) is_drawing: bool,
     /// Whether it has dots as dense as impulse noise, which are kept as a dither.
     #[cfg_attr(feature = "serde", serde(default))]
-    pub(super) may_be_noise: bool,
+    pub(crate) may_be_noise: bool,
     /// Whether it looks like a scan with dust.
     #[cfg_attr(feature = "serde", serde(default))]
-    pub(super) is_dusty: bool,
+    pub(crate) is_dusty: bool,
     /// Whether its flat regions leave no doubt that it is damaged.
     #[cfg_attr(feature = "serde", serde(default))]
-    pub(super) is_plainly_damaged: bool,
+    pub(crate) is_plainly_damaged: bool,
     /// Whether even its flattest parts may show a texture, such as sand or fabric, and not noise.
     #[cfg_attr(feature = "serde", serde(default))]
-    pub(super) may_be_texture: bool,
+    pub(crate) may_be_texture: bool,
 }
 
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct ChannelSurvey {
+pub(crate) struct ChannelSurvey {
     pub levels: Levels,
-    /// For each place in the mosaic's period, unless there is `grain`.
+    /// For each place in the mosaic's period, unless there is `photo_noise`.
     pub noise: Vec<Noise>,
-    pub optics: Optics,
+    #[cfg_attr(feature = "serde", serde(rename = "optics"))]
+    pub psf: Psf,
     #[cfg_attr(feature = "serde", serde(default))]
     pub context: Context,
     /// `None` unless they are dense.
     pub impulses: Option<Impulses>,
     /// That of a picture. Unlike `noise`, it holds no texture and no impulses.
-    pub grain: Option<Curve>,
+    #[cfg_attr(feature = "serde", serde(rename = "grain"))]
+    pub photo_noise: Option<Curve>,
     /// The coarse noise of brightness in a group's first channel, and of the colour differences in
-    /// its others, in squares of the first's `grain_unit`.
+    /// its others, in squares of the first's `noise_unit`.
     #[cfg_attr(feature = "serde", serde(default))]
     pub coarse: Spectrum,
     /// Whether it shows other things than the rest of its group, as two stains do. It is then
@@ -92,29 +95,31 @@ pub(super) struct ChannelSurvey {
 
 #[derive(Clone, Copy, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct Optics {
+pub(crate) struct Psf {
     /// In pixels, if given or seen.
     pub fwhm: Option<f32>,
 }
 
 impl ChannelSurvey {
     /// What a denoising removes at a place of the page.
-    pub fn grain_at(&self, (row, col): Place) -> &Curve {
+    pub fn noise_at(&self, (row, col): Place) -> &Curve {
         let side = self.noise.len().isqrt();
-        self.grain.as_ref().unwrap_or_else(|| &self.noise[row % side * side + col % side].curve)
+        self.photo_noise
+            .as_ref()
+            .unwrap_or_else(|| &self.noise[row % side * side + col % side].curve)
     }
 
     /// Its standard deviation at the median brightness, averaged over the colours.
-    pub fn usual_grain(&self) -> f32 {
+    pub fn usual_noise(&self) -> f32 {
         let side = self.noise.len().isqrt().max(1);
         let deviation =
-            |phase: usize| self.grain_at((phase / side, phase % side)).variance(0.0).sqrt();
+            |phase: usize| self.noise_at((phase / side, phase % side)).variance(0.0).sqrt();
         (0..side * side).map(deviation).sum::<f32>() / (side * side) as f32
     }
 
     /// The same, but not zero where compression has left only coarse noise.
-    pub fn grain_unit(&self) -> f32 {
-        self.usual_grain().max(LEAST_UNIT.0 * self.levels.step).max(LEAST_UNIT.1)
+    pub fn noise_unit(&self) -> f32 {
+        self.usual_noise().max(LEAST_UNIT.0 * self.levels.step).max(LEAST_UNIT.1)
     }
 }
 
@@ -131,10 +136,13 @@ fn noise_groups(channels: &[ChannelSurvey]) -> Vec<Range<usize>> {
     groups
 }
 
-/// The turn of a group of channels in which their coarse noise is measured and removed.
-fn rotation(group: &[ChannelSurvey]) -> Rotation {
-    Rotation::new(
-        &group.iter().map(|own| f64::from(own.grain_unit()) * own.levels.range).collect::<Vec<_>>(),
+/// The transform of a group of channels in which their coarse noise is measured and removed.
+fn colour_transform(group: &[ChannelSurvey]) -> ColourTransform {
+    ColourTransform::new(
+        &group
+            .iter()
+            .map(|channel| f64::from(channel.noise_unit()) * channel.levels.range)
+            .collect::<Vec<_>>(),
     )
 }
 
@@ -193,14 +201,14 @@ impl Survey {
     fn from_pixels(pixels: &dyn Pixels, whole: Shape, options: &RestoreOptions) -> Result<Self> {
         options.check().and(check_can_be_repaired(whole.rows, whole.cols))?;
         let sample = match pixels.shape() == whole {
-            true => sample::Sample::of(pixels),
-            false => sample::Sample { lattice: Lattice::new(whole), planes: pixels.planes() },
+            true => sample::PageSample::of(pixels),
+            false => sample::PageSample { lattice: Lattice::new(whole), planes: pixels.planes() },
         };
         Ok(Self::learn(Level::new(), sample, options))
     }
 
     /// Whether it holds all that this release needs for a repair with these options.
-    pub(super) fn suffices_for(&self, options: &RestoreOptions) -> bool {
+    pub(crate) fn suffices_for(&self, options: &RestoreOptions) -> bool {
         let lacks_dust = self.mosaic() == Mosaic::None && self.channels[0].dust.is_none();
         self.is_current() && !(options.dust && lacks_dust)
     }
@@ -210,19 +218,19 @@ impl Survey {
     }
 
     /// Whether its flat regions hold as many specks as those of a dusty scan.
-    pub(super) fn shows_dust(&self) -> bool {
+    pub(crate) fn shows_dust(&self) -> bool {
         self.channels.iter().flat_map(|channel| &channel.dust).any(DustEvidence::is_plain)
     }
 
-    pub(super) fn is_grainy_picture(&self) -> bool {
-        let is_grainy = |(channel, [variance, _]): (&ChannelSurvey, [f32; 2])| {
-            variance.sqrt() > PLAIN_GRAIN.max(2.0 * channel.levels.step)
+    pub(crate) fn is_noisy_photo(&self) -> bool {
+        let is_noisy = |(channel, [variance, _]): (&ChannelSurvey, [f32; 2])| {
+            variance.sqrt() > PLAIN_NOISE.max(2.0 * channel.levels.step)
         };
-        self.scene == Scene::Photo && !self.is_drawing && self.noises().any(is_grainy)
+        self.scene == Scene::Photo && !self.is_drawing && self.noises().any(is_noisy)
     }
 
     /// That of all noise in a channel, normalised.
-    pub(super) fn deviation(&self, channel: usize) -> f32 {
+    pub(crate) fn deviation(&self, channel: usize) -> f32 {
         self.noises().nth(channel).map_or(0.0, |(_, [variance, _])| variance.sqrt())
     }
 
@@ -230,19 +238,19 @@ impl Survey {
     fn noises(&self) -> impl Iterator<Item = (&ChannelSurvey, [f32; 2])> {
         noise_groups(&self.channels).into_iter().flat_map(|group| {
             let group = &self.channels[group];
-            let rotation = rotation(group);
+            let transform = colour_transform(group);
             group.iter().enumerate().map(move |(index, channel)| {
-                let unit = channel.grain_unit() / rotation.scales[index];
+                let unit = channel.noise_unit() / transform.scales[index];
                 let coarse = |of: fn(&Spectrum) -> f32| {
-                    let share = |(part, own): (usize, &ChannelSurvey)| {
-                        (unit * rotation.weight(part, index)).powi(2) * of(&own.coarse)
+                    let share = |(part, member): (usize, &ChannelSurvey)| {
+                        (unit * transform.weight(part, index)).powi(2) * of(&member.coarse)
                     };
                     group.iter().enumerate().map(share).sum::<f32>()
                 };
                 (
                     channel,
                     [
-                        channel.usual_grain().powi(2) + coarse(Spectrum::variance),
+                        channel.usual_noise().powi(2) + coarse(Spectrum::variance),
                         coarse(Spectrum::covariance),
                     ],
                 )
@@ -323,11 +331,7 @@ impl Survey {
     /// # Ok::<(), ar2d::Error>(())
     /// ```
     pub fn fwhm(&self) -> Option<f64> {
-        self.channels
-            .iter()
-            .filter_map(|channel| channel.optics.fwhm)
-            .reduce(f32::min)
-            .map(f64::from)
+        self.channels.iter().filter_map(|channel| channel.psf.fwhm).reduce(f32::min).map(f64::from)
     }
 
     /// The usual distance between two adjacent values of the data: 1 for counts, and tiny for

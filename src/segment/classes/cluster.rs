@@ -33,7 +33,7 @@ pub(super) struct Clusters<'a> {
 }
 
 /// What is known of the sampled pixels, with a column for each.
-struct Sample {
+struct PixelSample {
     levels: DMatrix<f64>,
     textures: DMatrix<f64>,
     terms: DMatrix<f64>,
@@ -66,7 +66,7 @@ fn terms(specimen: &Specimen, window: &Window, places: &[Place]) -> DMatrix<f64>
     DMatrix::from_iterator(6, places.len(), places.iter().flat_map(of_place))
 }
 
-impl Sample {
+impl PixelSample {
     fn new(specimen: &Specimen) -> Self {
         let tiles = specimen.sample();
         let step = (tiles.iter().map(|tile| tile.1.len()).sum::<usize>() / SAMPLED) | 1;
@@ -74,10 +74,10 @@ impl Sample {
             let (tile, places) =
                 (specimen.tile(window), Vec::from_iter(places.iter().copied().step_by(step)));
             let [plain, smooth] = [0.2, 4.0].map(|width| {
-                Vec::from_iter(tile.iter().map(|own| core(&own.blurred_alone(width))))
+                Vec::from_iter(tile.iter().map(|channel| core(&channel.blurred_alone(width))))
             });
             let slopes = Vec::from_iter(
-                tile.iter().map(|own| super::features::slope(&own.blurred_alone(1.5))),
+                tile.iter().map(|channel| super::features::slope(&channel.blurred_alone(1.5))),
             );
             let tables = [levels(&tile), textures(&tile), plain, smooth, slopes]
                 .map(|maps| table(&maps, &places));
@@ -89,8 +89,8 @@ impl Sample {
             DMatrix::from_vec(parts[0].nrows(), values.len() / parts[0].nrows(), values)
         };
         let [levels, textures, plain, smooth, slopes] =
-            [0, 1, 2, 3, 4].map(|index| joined(tables.iter().map(|own| &own[index]).collect()));
-        let slopes: Vec<_> = slopes.row_sum().iter().map(|&own| own as f32).collect();
+            [0, 1, 2, 3, 4].map(|index| joined(tables.iter().map(|table| &table[index]).collect()));
+        let slopes: Vec<_> = slopes.row_sum().iter().map(|&slope| slope as f32).collect();
         let usual = quantile(&mut slopes.clone(), 0.5);
         Self {
             levels,
@@ -109,8 +109,8 @@ fn evenly_lit(
     lighting: &DVector<f64>,
     black: f64,
 ) -> DMatrix<f64> {
-    for (mut own, terms) in levels.column_iter_mut().zip(terms.column_iter()) {
-        own[0] = (own[0] + black) / terms.dot(lighting).max(0.05) - black;
+    for (mut pixel, terms) in levels.column_iter_mut().zip(terms.column_iter()) {
+        pixel[0] = (pixel[0] + black) / terms.dot(lighting).max(0.05) - black;
     }
     levels
 }
@@ -118,18 +118,18 @@ fn evenly_lit(
 impl<'a> Clusters<'a> {
     /// Without a count, it takes the most classes that are clearly apart, and at least two.
     pub fn find(specimen: &'a Specimen, count: Option<usize>) -> Self {
-        let sample = Sample::new(specimen);
+        let sample = PixelSample::new(specimen);
         if let Some(count) = count {
             return Self::fit(specimen, &sample, count, None);
         }
         let calm: Vec<_> =
             (0..sample.is_calm.len()).filter(|&index| sample.is_calm[index]).collect();
-        let is_clear = |own: &Self| {
-            let points = own.points(&sample);
-            let points = if own.by_texture { points } else { points.select_columns(&calm) };
-            let mixture = Mixture::fit(&points, own.count(), own.floor());
+        let is_clear = |clusters: &Self| {
+            let points = clusters.points(&sample);
+            let points = if clusters.by_texture { points } else { points.select_columns(&calm) };
+            let mixture = Mixture::fit(&points, clusters.count(), clusters.floor());
             // A class that lies only along edges is a blend of two others.
-            let rarest = own.mixture.probabilities(&points).column_mean().min();
+            let rarest = clusters.mixture.probabilities(&points).column_mean().min();
             mixture.separation() >= LEAST_SEPARATION
                 && mixture.shares.min().min(rarest) >= LEAST_SHARE
         };
@@ -144,7 +144,7 @@ impl<'a> Clusters<'a> {
         floor(self.by_texture)
     }
 
-    fn points(&self, sample: &Sample) -> DMatrix<f64> {
+    fn points(&self, sample: &PixelSample) -> DMatrix<f64> {
         match self.by_texture {
             true => sample.textures.clone(),
             false => evenly_lit(sample.levels.clone(), &sample.terms, &self.lighting, self.black),
@@ -153,7 +153,7 @@ impl<'a> Clusters<'a> {
 
     fn fit(
         specimen: &'a Specimen,
-        sample: &Sample,
+        sample: &PixelSample,
         count: usize,
         lighting: Option<DVector<f64>>,
     ) -> Self {
@@ -163,7 +163,7 @@ impl<'a> Clusters<'a> {
         let lighting =
             lighting.unwrap_or_else(|| DVector::from_fn(6, |term, _| f64::from(term == 0)));
         let levels = evenly_lit(sample.levels.clone(), &sample.terms, &lighting, black);
-        let mut own = Self {
+        let mut clusters = Self {
             specimen,
             by_texture,
             black,
@@ -175,31 +175,32 @@ impl<'a> Clusters<'a> {
             ),
             order: Vec::new(),
         };
-        let class_means = |own: &Self| {
-            let chances = own.mixture.probabilities(&own.points(sample));
+        let class_means = |clusters: &Self| {
+            let chances = clusters.mixture.probabilities(&clusters.points(sample));
             (
                 products(&chances, &brightness)
                     .component_div(&chances.column_sum().add_scalar(1e-9)),
                 chances,
             )
         };
-        for _ in 0..if by_texture { 0 } else { LIGHTING_ROUNDS } {
-            let (means, chances) = class_means(&own);
-            let expected = means.tr_mul(&chances).add_scalar(own.black);
+        let rounds = if by_texture { 0 } else { LIGHTING_ROUNDS };
+        for _ in 0..rounds {
+            let (means, chances) = class_means(&clusters);
+            let expected = means.tr_mul(&chances).add_scalar(clusters.black);
             let weighted = DMatrix::from_fn(6, expected.len(), |term, index| {
                 sample.terms[(term, index)] * expected[index]
             });
             let normal = products(&weighted, &weighted);
             let ridge = DMatrix::identity(6, 6) * (1e-9 * normal[0]);
             let right =
-                products(&weighted, &brightness.add_scalar(own.black)).column(0).into_owned();
-            own.lighting = (normal + ridge).lu().solve(&right).unwrap_or(own.lighting);
-            own.mixture = Mixture::fit(&own.points(sample), count, own.floor());
+                products(&weighted, &brightness.add_scalar(clusters.black)).column(0).into_owned();
+            clusters.lighting = (normal + ridge).lu().solve(&right).unwrap_or(clusters.lighting);
+            clusters.mixture = Mixture::fit(&clusters.points(sample), count, clusters.floor());
         }
-        let means = class_means(&own).0;
-        own.order = (0..count).collect();
-        own.order.sort_by(|&a, &b| means[a].total_cmp(&means[b]));
-        own
+        let means = class_means(&clusters).0;
+        clusters.order = (0..count).collect();
+        clusters.order.sort_by(|&a, &b| means[a].total_cmp(&means[b]));
+        clusters
     }
 
     pub fn count(&self) -> usize {

@@ -32,7 +32,7 @@ fn shapes(smooth: &Grid<f32>) -> [Grid<f32>; 3] {
         let line = |down: usize, right: usize| {
             &smooth.row(MARGIN + row + down - 2)[MARGIN + right - 2..][..cols]
         };
-        let [own, north, south, west, east] =
+        let [centre, north, south, west, east] =
             [(2, 2), (1, 2), (3, 2), (2, 1), (2, 3)].map(|at| line(at.0, at.1));
         let [up, down, left, right] = [(0, 2), (4, 2), (2, 0), (2, 4)].map(|at| line(at.0, at.1));
         let corners = [(1, 1), (1, 3), (3, 1), (3, 3)].map(|at| line(at.0, at.1));
@@ -40,8 +40,10 @@ fn shapes(smooth: &Grid<f32>) -> [Grid<f32>; 3] {
         for col in 0..cols {
             slopes[col] =
                 ((south[col] - north[col]).powi(2) + (east[col] - west[col]).powi(2)).sqrt();
-            let (vertical, horizontal) =
-                (up[col] + down[col] - 2.0 * own[col], left[col] + right[col] - 2.0 * own[col]);
+            let (vertical, horizontal) = (
+                up[col] + down[col] - 2.0 * centre[col],
+                left[col] + right[col] - 2.0 * centre[col],
+            );
             let twist = corners[0][col] - corners[1][col] - corners[2][col] + corners[3][col];
             let apart = ((vertical - horizontal).powi(2) + 4.0 * twist * twist).sqrt();
             (highs[col], lows[col]) =
@@ -62,8 +64,8 @@ fn widened(map: &Grid<f32>, reach: usize, extreme: impl Fn(f32, f32) -> f32 + Co
     [reach, reach * map.cols()].into_iter().fold(map.clone(), |map, step| {
         let mut result = map.clone();
         let sides = map.values().iter().zip(&map.values()[2 * step..]);
-        for (own, (&before, &after)) in result.values_mut()[step..].iter_mut().zip(sides) {
-            *own = extreme(*own, extreme(before, after));
+        for (value, (&before, &after)) in result.values_mut()[step..].iter_mut().zip(sides) {
+            *value = extreme(*value, extreme(before, after));
         }
         result
     })
@@ -98,7 +100,7 @@ pub(super) fn local_model(detail: &Grid<f32>, window: f32) -> [Grid<f32>; 3] {
         let variance = *scale + 0.01;
         let determinant = (variance * variance - between * between).max(1e-6);
         let phi = [(*north, *west), (*west, *north)]
-            .map(|(own, other)| (own * variance - other * between) / determinant);
+            .map(|(product, other)| (product * variance - other * between) / determinant);
         *scale = libm::logf((variance - phi[0] * *north - phi[1] * *west).max(0.01)) / 2.0;
         (*north, *west) = (phi[0], phi[1]);
     }
@@ -134,7 +136,7 @@ fn compute(specimen: &Specimen, window: &Window) -> Vec<Grid<f32>> {
         extremes(&smooth[1], highest)
             .iter()
             .chain(&extremes(&smooth[1], lowest))
-            .map(|own| less(own, &levels[1])),
+            .map(|level| less(level, &levels[1])),
     );
     let detail = less(&tile[0], &smooth[2]);
     maps.extend([3.0, 8.0].into_iter().flat_map(|window| local_model(&detail, window)));

@@ -85,15 +85,16 @@ fn grow(examples: &[Example], classes: usize, seed: u64) -> Tree {
     let mut all = Vec::from_iter(examples);
     all.sort_by_key(|example| example.1);
     let (mut waiting, mut count) = (std::collections::VecDeque::from([all]), 1);
-    while let Some(own) = waiting.pop_front() {
+    while let Some(members) = waiting.pop_front() {
         let mut counts = vec![0; classes];
-        own.iter().for_each(|example| counts[usize::from(example.1)] += 1);
-        let is_open = !counts.contains(&own.len()) && count + 2 <= usize::from(u16::MAX);
-        let cut = is_open.then(|| best_cut(&own, &counts, &mut features, &mut random)).flatten();
+        members.iter().for_each(|example| counts[usize::from(example.1)] += 1);
+        let is_open = !counts.contains(&members.len()) && count + 2 <= usize::from(u16::MAX);
+        let cut =
+            is_open.then(|| best_cut(&members, &counts, &mut features, &mut random)).flatten();
         tree.shares.extend(
             counts
                 .iter()
-                .map(|count| if cut.is_some() { 0 } else { (255 * count / own.len()) as u8 }),
+                .map(|count| if cut.is_some() { 0 } else { (255 * count / members.len()) as u8 }),
         );
         let Some((feature, threshold)) = cut else {
             tree.nodes.push(Node::leaf(tree.nodes.len()));
@@ -101,7 +102,7 @@ fn grow(examples: &[Example], classes: usize, seed: u64) -> Tree {
         };
         tree.nodes.push(Node { threshold, feature, next: count as u16 });
         let (above, below) =
-            own.into_iter().partition(|example| example.0[usize::from(feature)] > threshold);
+            members.into_iter().partition(|example| example.0[usize::from(feature)] > threshold);
         waiting.extend([below, above]);
         count += 2;
     }
@@ -154,7 +155,7 @@ pub(super) fn probabilities(
         for (number, tree) in trees.iter().enumerate() {
             if number == FIRST_TREES {
                 let (done, rest): (Vec<_>, _) = open.iter().partition(|&&pixel| {
-                    votes.iter().any(|own| own[usize::from(pixel)] >= settled)
+                    votes.iter().any(|of_class| of_class[usize::from(pixel)] >= settled)
                 });
                 done.iter().for_each(|&pixel| {
                     units[usize::from(pixel)] = 1.0 / (255 * FIRST_TREES) as f32
@@ -164,22 +165,23 @@ pub(super) fn probabilities(
             pixels.clone_from(&open);
             waiting.push((0, 0..open.len()));
             while let Some((index, span)) = waiting.pop() {
-                let (Node { threshold, feature, next }, own) =
+                let (Node { threshold, feature, next }, pixels) =
                     (tree.nodes[index], &mut pixels[span.clone()]);
                 let next = usize::from(next);
                 if next == index {
                     for (votes, &share) in votes
                         .iter_mut()
                         .zip(&tree.shares[index * classes..])
-                        .filter(|own| *own.1 > 0)
+                        .filter(|share| *share.1 > 0)
                     {
-                        own.iter()
+                        pixels
+                            .iter()
                             .for_each(|&pixel| votes[usize::from(pixel) % RUN] += u16::from(share));
                     }
                     continue;
                 }
                 let middle = span.start
-                    + partition(own, &mut spare, &table[usize::from(feature)], threshold);
+                    + partition(pixels, &mut spare, &table[usize::from(feature)], threshold);
                 let sides = [(next + 1, middle..span.end), (next, span.start..middle)];
                 waiting.extend(sides.into_iter().filter(|side| !side.1.is_empty()));
             }

@@ -41,8 +41,8 @@ impl Mixture {
             }
             mixture
         };
-        (1..STARTS).map(from).fold(from(0), |best, own| {
-            if own.log_likelihood > best.log_likelihood { own } else { best }
+        (1..STARTS).map(from).fold(from(0), |best, candidate| {
+            if candidate.log_likelihood > best.log_likelihood { candidate } else { best }
         })
     }
 
@@ -53,12 +53,15 @@ impl Mixture {
         let between = products(&(&means * DMatrix::from_diagonal(&counts)), &means);
         let identity = DMatrix::identity(points.nrows(), points.nrows());
         let covariance = (products(points, points) - between) / size + &identity * floor;
-        let entropy: f64 =
-            chances.iter().filter(|&&own| own > 0.0).map(|own| -own * libm::log(*own)).sum();
+        let entropy: f64 = chances
+            .iter()
+            .filter(|&&chance| chance > 0.0)
+            .map(|chance| -chance * libm::log(*chance))
+            .sum();
         let shares = counts / size;
         // The bound that EM raises, without its constant.
         let log_likelihood = entropy / size
-            + shares.iter().map(|own| own * libm::log(*own)).sum::<f64>()
+            + shares.iter().map(|share| share * libm::log(*share)).sum::<f64>()
             - libm::log(covariance.determinant()) / 2.0;
         Self {
             means,
@@ -79,7 +82,7 @@ impl Mixture {
         for mut column in chances.column_iter_mut() {
             column += &offsets;
             let most = column.max();
-            column.apply(|own| *own = libm::exp(*own - most));
+            column.apply(|value| *value = libm::exp(*value - most));
             column /= column.sum();
         }
         chances

@@ -58,10 +58,10 @@ pub struct ClassOptions {
 }
 
 setters!(ClassOptions {
-    teacher: Teacher = ar2d::Teacher::Count(3),
-    confidence: bool = true,
-    estimator: Estimator = ar2d::Estimator::Ls,
-    block: Block = ar2d::Block::WHOLE,
+    teacher: Teacher,
+    confidence: bool,
+    estimator: Estimator,
+    block: Block,
 } optional {});
 
 /// The result of [`classes()`].
@@ -119,14 +119,14 @@ fn check(image: &dyn Pixels, teacher: &Teacher) -> Result<()> {
                 "{count} classes are out of range; give 2 to {most}"
             );
         }
-        Teacher::Scribbles(own) => {
+        Teacher::Scribbles(strokes) => {
             require!(
-                own.shape() == (shape.rows, shape.cols),
+                strokes.shape() == (shape.rows, shape.cols),
                 UnsuitableData,
                 "the scribbles are {}x{} but the image is {}x{} (rows x columns); save the whole layer, \
                  uncropped",
-                own.rows(),
-                own.cols(),
+                strokes.rows(),
+                strokes.cols(),
                 shape.rows,
                 shape.cols
             );
@@ -221,13 +221,13 @@ fn label(
         model.smoothing.apply(&without_holes(brightness.clone()), &mut maps);
         let (classes, (top, left)) = (likeliest(&maps), inside(block));
         for (row, col) in crate::grid::places(block[0].len(), block[1].len()) {
-            let (own, place) =
+            let (in_tile, place) =
                 ((top + row, left + col), (block[0].start + row, block[1].start + col));
-            if !brightness[own].is_nan() {
-                labels[place] = model.labels[usize::from(classes[own])];
-                confidence
-                    .iter_mut()
-                    .for_each(|map| map[place] = maps[usize::from(classes[own])][own].min(1.0));
+            if !brightness[in_tile].is_nan() {
+                labels[place] = model.labels[usize::from(classes[in_tile])];
+                confidence.iter_mut().for_each(|map| {
+                    map[place] = maps[usize::from(classes[in_tile])][in_tile].min(1.0)
+                });
             }
         }
         meter.advance(0.9 / blocks.len() as f64)?;

@@ -75,11 +75,11 @@ impl<'a> Cursor<'a> {
             ranges,
             smoothing: Smoothing { reach, edge },
         };
-        let is_positive = |own: &f64| own.is_normal() && *own > 0.0;
-        let is_sound = model.labels.is_sorted_by(|a, b| a < b)
+        let is_positive = |number: &f64| number.is_normal() && *number > 0.0;
+        let is_valid = model.labels.is_sorted_by(|a, b| a < b)
             && model.ranges.iter().chain(&[reach.into(), edge.into()]).all(is_positive)
             && reach <= LONGEST;
-        (is_sound && self.0.is_empty()).then_some(model)
+        (is_valid && self.0.is_empty()).then_some(model)
     }
 }
 

@@ -28,11 +28,11 @@ pub(super) struct Smoothing {
 pub(super) fn likeliest(maps: &[Grid<f32>]) -> Grid<u8> {
     let (mut best, mut classes) = (maps[0].clone(), maps[0].map(|_| 0));
     for (map, class) in maps.iter().zip(0..).skip(1) {
-        for ((best, own), &chance) in
+        for ((best, label), &chance) in
             best.values_mut().iter_mut().zip(classes.values_mut()).zip(map.values())
         {
             if chance > *best {
-                (*best, *own) = (chance, class);
+                (*best, *label) = (chance, class);
             }
         }
     }
@@ -61,7 +61,7 @@ impl Smoothing {
             let labels =
                 likeliest(&maps.iter().map(|map| map.blurred_alone(2.0)).collect::<Vec<_>>());
             let changes =
-                steps(&labels, |a, b| a != b).map(|own| own.places_where(|&is| is).count());
+                steps(&labels, |a, b| a != b).map(|changes| changes.places_where(|&is| is).count());
             let sizes = steps(&brightness.blurred_alone(GUIDE_WIDTH), |a, b| (a - b).abs());
             (
                 changes[0] + changes[1],
@@ -88,9 +88,9 @@ impl Smoothing {
                     let pulls = down.row(row.max(from));
                     let (first, second) =
                         map.values_mut()[row.min(from) * cols..].split_at_mut(cols);
-                    let (own, other) = if from < row { (second, first) } else { (first, second) };
-                    for ((own, other), pull) in own.iter_mut().zip(other).zip(pulls) {
-                        *own += keeps * pull * (*other - *own);
+                    let (line, other) = if from < row { (second, first) } else { (first, second) };
+                    for ((line, other), pull) in line.iter_mut().zip(other).zip(pulls) {
+                        *line += keeps * pull * (*other - *line);
                     }
                 }
                 let length = ROWS_TOGETHER * cols;
@@ -99,8 +99,8 @@ impl Smoothing {
                 {
                     for (col, from) in there_and_back(cols) {
                         for start in (0..lines.len()).step_by(cols) {
-                            let (own, pull) = (start + col, pulls[start + col.max(from)]);
-                            lines[own] += keeps * pull * (lines[start + from] - lines[own]);
+                            let (at, pull) = (start + col, pulls[start + col.max(from)]);
+                            lines[at] += keeps * pull * (lines[start + from] - lines[at]);
                         }
                     }
                 }

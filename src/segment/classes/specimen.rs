@@ -57,13 +57,13 @@ impl<'a> Specimen<'a> {
         options: &RestoreOptions,
     ) -> Result<Self> {
         let shape = pixels.shape();
-        crate::restore::options::check_fits_a_block(shape.rows, shape.cols)?;
+        crate::restore::options::checks::check_fits_a_block(shape.rows, shape.cols)?;
         let mut repairs = vec![Vec::new(); shape.rows];
         Restorer::new(options).list(pixels, &mut |(row, col), channel, value| {
             repairs[row].push((col as u32, channel as u16, value))
         })?;
         repairs.iter_mut().for_each(|row| row.sort_by_key(|repair| repair.0));
-        let mut own = Self {
+        let mut specimen = Self {
             pixels,
             repairs,
             shape,
@@ -72,35 +72,36 @@ impl<'a> Specimen<'a> {
             surroundings: Vec::new(),
             described: Vec::new(),
         };
-        (own.centres, own.ranges) =
-            (0..shape.channels).map(|channel| own.levels(channel)).collect::<Result<_>>()?;
+        (specimen.centres, specimen.ranges) =
+            (0..shape.channels).map(|channel| specimen.levels(channel)).collect::<Result<_>>()?;
         if shape.channels == 3 {
             // Red, green and blue share a scale. Other bands may each have their own unit.
-            own.ranges = vec![own.ranges.iter().copied().fold(0.0, f64::max); 3];
+            specimen.ranges = vec![specimen.ranges.iter().copied().fold(0.0, f64::max); 3];
         }
         if let Some(ranges) = ranges {
-            let ratio = own.ranges[0] / ranges[0];
+            let ratio = specimen.ranges[0] / ranges[0];
             require!(
                 (1.0 / 30.0..30.0).contains(&ratio),
                 UnsuitableData,
                 "its values span {ratio:.3} times those that the model was learnt on; save it with \
                  the same bit depth, or learn a model from an image like it"
             );
-            own.ranges = ranges.to_vec();
+            specimen.ranges = ranges.to_vec();
         }
-        own.surroundings = own.measure_surroundings();
-        let tiles = Some(own.tiles())
+        specimen.surroundings = specimen.measure_surroundings();
+        let tiles = Some(specimen.tiles())
             .filter(|tiles| tiles.len() <= SAMPLED_TILES.pow(2) && ranges.is_none());
-        own.described = tiles.into_iter().flatten().map(|tile| (tile, OnceLock::new())).collect();
-        Ok(own)
+        specimen.described =
+            tiles.into_iter().flatten().map(|tile| (tile, OnceLock::new())).collect();
+        Ok(specimen)
     }
 
     fn read(&self, channel: usize, row: usize, left: usize, line: &mut [f64]) {
         self.pixels.read(channel, row, left, line);
         let repairs = &self.repairs[row];
-        let own = repairs[repairs.partition_point(|repair| (repair.0 as usize) < left)..].iter();
+        let later = repairs[repairs.partition_point(|repair| (repair.0 as usize) < left)..].iter();
         let end = left + line.len();
-        for repair in own
+        for repair in later
             .take_while(|repair| (repair.0 as usize) < end)
             .filter(|repair| usize::from(repair.1) == channel)
         {
@@ -182,8 +183,10 @@ impl<'a> Specimen<'a> {
             self.channels(window, MARGIN).into_iter().map(without_holes).collect();
         let brightness = mean(&channels);
         channels.remove(channels.len() / 2);
-        let differences: Vec<_> =
-            channels.iter().map(|own| own.zip(&brightness, |value, level| value - level)).collect();
+        let differences: Vec<_> = channels
+            .iter()
+            .map(|channel| channel.zip(&brightness, |value, level| value - level))
+            .collect();
         [brightness].into_iter().chain(differences).collect()
     }
 
@@ -219,7 +222,7 @@ impl<'a> Specimen<'a> {
         let is_chosen = |span: &Range<usize>, length: usize| {
             let count = length.div_ceil(TILE);
             (0..SAMPLED_TILES)
-                .any(|own| (2 * own + 1) * count / (2 * SAMPLED_TILES) == span.start / TILE)
+                .any(|index| (2 * index + 1) * count / (2 * SAMPLED_TILES) == span.start / TILE)
         };
         let (chosen, others): (Vec<_>, Vec<_>) =
             self.tiles().into_iter().partition(|[rows, cols]| {
@@ -235,7 +238,7 @@ impl<'a> Specimen<'a> {
 }
 
 fn mean(channels: &[Grid<f32>]) -> Grid<f32> {
-    Grid::weighted_sum(channels.iter().map(|own| (own, 1.0 / channels.len() as f32)))
+    Grid::weighted_sum(channels.iter().map(|channel| (channel, 1.0 / channels.len() as f32)))
 }
 
 pub(super) fn without_holes(mut plane: Grid<f32>) -> Grid<f32> {

@@ -28,13 +28,14 @@ fn painted(specimen: &Specimen, scribbles: &Grid<u8>) -> Result<(Vec<u8>, Vec<Ex
     let mut places = vec![Vec::new(); 256];
     let tiles = specimen.tiles();
     for (index, window @ [rows, cols]) in tiles.iter().enumerate() {
-        let own = scribbles.crop(rows.start, cols.start, rows.len(), cols.len());
-        if own.values().iter().any(|&label| label > 0) {
+        let strokes = scribbles.crop(rows.start, cols.start, rows.len(), cols.len());
+        if strokes.values().iter().any(|&label| label > 0) {
             let brightness = specimen.brightness(window);
-            for place in
-                own.places_where(|&label| label > 0).filter(|&place| !brightness[place].is_nan())
+            for place in strokes
+                .places_where(|&label| label > 0)
+                .filter(|&place| !brightness[place].is_nan())
             {
-                places[usize::from(own[place])].push((
+                places[usize::from(strokes[place])].push((
                     index as u32,
                     place.0 as u16,
                     place.1 as u16,
@@ -53,16 +54,19 @@ fn painted(specimen: &Specimen, scribbles: &Grid<u8>) -> Result<(Vec<u8>, Vec<Ex
         ClassModel::MOST_CLASSES
     );
     let (mut random, mut by_tile) = (ChaCha8Rng::seed_from_u64(0), vec![Vec::new(); tiles.len()]);
-    for (own, class) in places.iter_mut().filter(|own| !own.is_empty()).zip(0..) {
-        let chosen = own.partial_shuffle(&mut random, MOST_PAINTED / labels.len()).0;
+    for (examples, class) in places.iter_mut().filter(|examples| !examples.is_empty()).zip(0..) {
+        let chosen = examples.partial_shuffle(&mut random, MOST_PAINTED / labels.len()).0;
         // A leaf holds several examples, so a class of a pixel or two counts several times.
         for &(tile, row, col) in chosen.iter().cycle().take(chosen.len().max(20)) {
             by_tile[tile as usize].push(((row.into(), col.into()), class));
         }
     }
-    let of_tile = |(window, own): (&Window, &Vec<(Place, u8)>)| {
+    let of_tile = |(window, examples): (&Window, &Vec<(Place, u8)>)| {
         let maps = describe(specimen, window);
-        own.iter().map(|&(place, class)| (features_at(&maps, place), class)).collect::<Vec<_>>()
+        examples
+            .iter()
+            .map(|&(place, class)| (features_at(&maps, place), class))
+            .collect::<Vec<_>>()
     };
     Ok((
         labels,

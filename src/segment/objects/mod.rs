@@ -37,11 +37,11 @@ impl Default for ObjectOptions {
 }
 
 setters!(ObjectOptions {
-    pixel_size: f64 = 0.25,
-    min_area: f64 = 10.0,
-    split: bool = true,
+    pixel_size: f64,
+    min_area: f64,
+    split: bool,
 } optional {
-    background: u32 = 0,
+    background: u32,
 });
 
 /// Pixels of one label that join, also through corners. The measures are those of scikit-image's
@@ -107,8 +107,8 @@ fn measure_all(
     shape: Place,
     options: &ObjectOptions,
 ) -> Vec<Object> {
-    found.retain(|own| Some(own.0) != options.background);
-    found.sort_by_key(|own| own.0);
+    found.retain(|object| Some(object.0) != options.background);
+    found.sort_by_key(|object| object.0);
     let of_one = |(class, runs): (u32, Vec<Run>)| {
         let parts = if options.split { split::split(runs) } else { vec![runs] };
         parts
@@ -151,8 +151,8 @@ pub(crate) fn absorb_crumbs(labels: &mut Grid<u8>, options: &ObjectOptions) {
 fn perimeter(runs: &[Run]) -> f64 {
     let rows: Vec<_> = runs.chunk_by(|a, b| a.row == b.row).collect();
     let holds = |(row, col): Place| {
-        rows.get(row.wrapping_sub(runs[0].row as usize)).is_some_and(|own| {
-            own.get(own.partition_point(|run| run.end as usize <= col))
+        rows.get(row.wrapping_sub(runs[0].row as usize)).is_some_and(|runs| {
+            runs.get(runs.partition_point(|run| run.end as usize <= col))
                 .is_some_and(|run| run.start as usize <= col)
         })
     };
@@ -191,9 +191,10 @@ fn measure(class: u32, runs: &[Run], (rows, cols): Place, size: f64) -> Object {
         runs.iter().map(term).sum::<f64>() / count
     };
     let centroid @ [row, col] = [mean(&|_, row, _| row), mean(&|_, _, middle| middle)];
-    let down = mean(&|_, own, _| (own - row).powi(2));
+    let down = mean(&|_, run_row, _| (run_row - row).powi(2));
     let across = mean(&|length, _, middle| (middle - col).powi(2) + (length * length - 1.0) / 12.0);
-    let apart = (down - across).hypot(2.0 * mean(&|_, own, middle| (own - row) * (middle - col)));
+    let apart =
+        (down - across).hypot(2.0 * mean(&|_, run_row, middle| (run_row - row) * (middle - col)));
     let is_outer = |run: &Run| {
         run.row == 0 || run.start == 0 || run.row as usize + 1 == rows || run.end as usize == cols
     };

@@ -39,16 +39,16 @@ pub(super) fn connected<T: Copy + PartialEq>(labels: &Grid<T>) -> Vec<(T, Vec<Ru
     let (mut runs, mut sets, mut above) = (Vec::<(T, Run)>::new(), Sets::default(), 0..0);
     for row in 0..labels.rows() {
         let (first, mut start) = (runs.len(), 0);
-        for own in labels.row(row).chunk_by(|a, b| a == b) {
-            let (index, end) = (runs.len(), start + own.len() as u32);
-            runs.push((own[0], Run { row: row as u32, start, end }));
+        for stretch in labels.row(row).chunk_by(|a, b| a == b) {
+            let (index, end) = (runs.len(), start + stretch.len() as u32);
+            runs.push((stretch[0], Run { row: row as u32, start, end }));
             sets.0.push(index);
             above.start +=
                 runs[above.clone()].iter().take_while(|other| other.1.end < start).count();
             for other in above
                 .clone()
                 .take_while(|&other| runs[other].1.start <= end)
-                .filter(|&other| runs[other].0 == own[0])
+                .filter(|&other| runs[other].0 == stretch[0])
             {
                 let (a, b) = (sets.root(index), sets.root(other));
                 sets.0[a.max(b)] = a.min(b);

@@ -102,12 +102,12 @@ fn boundaries(
     let mut all = vec![BTreeMap::new(); owners.len()];
     for place in labels.places() {
         for near in labels.beside(place) {
-            let own = labels[place] as usize;
+            let basin = labels[place] as usize;
             let other = labels[near] as usize;
-            if own != other && owners[own] == owners[other] {
+            if basin != other && owners[basin] == owners[other] {
                 let length = if present[place] && present[near] { 1.0 } else { UNSEEN };
                 let strength = f64::from(salience[place] + salience[near]) / 2.0;
-                add(all[own].entry(other).or_default(), [length, length * strength]);
+                add(all[basin].entry(other).or_default(), [length, length * strength]);
             }
         }
     }

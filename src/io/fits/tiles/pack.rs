@@ -36,7 +36,8 @@ pub(in crate::io::fits) fn pack(
     let store = |tile: usize| {
         let bytes = cut(pixels, &axes, &table.tile, tile, sample.bytes);
         let holds_it = |name: &str| {
-            let mut named = table.columns.iter().filter(|own| own.is_array && own.name == name);
+            let mut named =
+                table.columns.iter().filter(|column| column.is_array && column.name == name);
             named.any(|column| table.array(tile, column).is_some_and(|old| !old.is_empty()))
         };
         if holds_it(MAIN_COLUMN) {
@@ -134,7 +135,8 @@ fn encode(
     codec: &str,
     (header, table, tile): (&Header, &Table, usize),
 ) -> Outcome<Option<Vec<u8>>> {
-    let Some(scaling) = scaling(header, table, tile).filter(|_| sample.kind == Kind::Float) else {
+    let scaling = if sample.kind == Kind::Float { scaling(header, table, tile) } else { None };
+    let Some(scaling) = scaling else {
         return compress(bytes, sample.bytes, codec).map(Some);
     };
     let mut native = bytes.to_vec();

@@ -27,7 +27,7 @@ fn offsets(tile: usize, seed: usize) -> impl Iterator<Item = f64> {
 pub(super) fn scaling(header: &Header, table: &Table, tile: usize) -> Option<(f64, f64)> {
     let number = |name| table.number(tile, name).or(header.number(name));
     let is_quantised = header.text("ZQUANTIZ").is_none_or(|method| method != "NONE");
-    number("ZSCALE").zip(number("ZZERO")).filter(|_| is_quantised)
+    if is_quantised { number("ZSCALE").zip(number("ZZERO")) } else { None }
 }
 
 /// `None` if the tile's integers do not reach a value. In a tile with NaN, fpack leaves no room

@@ -84,10 +84,10 @@ impl Table {
         let length = product(&[count, end as u64]);
         let stated = [header.count("NAXIS1"), header.count("NAXIS2")];
         let heap_start = header.count("THEAP").unwrap_or(length);
-        let is_sound = end > 0
+        let is_valid = end > 0
             && stated == [Some(end as u64), Some(count)]
             && (length..=hdu.data_length).contains(&heap_start);
-        intact!(is_sound, "its table does not match its tiles");
+        intact!(is_valid, "its table does not match its tiles");
         let rows = input.bytes(hdu.data_start, length)?;
         let heap = input.bytes(hdu.data_start + heap_start, hdu.data_length - heap_start)?;
         let table = Self { columns, width: end, rows, heap, tile };

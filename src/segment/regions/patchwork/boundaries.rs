@@ -93,7 +93,7 @@ pub(super) fn place(scene: &Scene, cells: &Grid<u8>, features: &Features) -> Gri
             .filter(|&place| usize::from(coarse[place]) == label && scene.present[place])
             .collect();
         let model = RegionModel::fit(plane, &places);
-        let nearness = cells.map(|&own| f32::from(usize::from(own) == label)).blurred(REACH);
+        let nearness = cells.map(|&cell| f32::from(usize::from(cell) == label)).blurred(REACH);
         let prior = Grid::from_fn(cells.rows(), cells.cols(), |row, col| {
             by_features.costs[(row * cells.cols() + col) * count + label]
         });

@@ -176,11 +176,11 @@ fn local_models(plane: &Grid<f32>, sigma: f32, step: usize) -> [Grid<f32>; PER_L
             / (sum + 16.0).sqrt();
         let [plain, mirrored] = [1.0, -1.0].map(|side| {
             // Entries of the precision matrix: the pixel with itself, north, west and the corner.
-            let own = even[0] + even[1] + odd[0] + odd[1] + 2.0 * side * (even[2] + odd[2]);
+            let centre = even[0] + even[1] + odd[0] + odd[1] + 2.0 * side * (even[2] + odd[2]);
             let north = even[0] - even[1] + odd[0] - odd[1];
             let west = even[0] - even[1] - odd[0] + odd[1];
             let corner = even[0] + even[1] - odd[0] - odd[1] + 2.0 * side * (even[2] - odd[2]);
-            [-north / own, -west / own, -corner / own, libm::logf(4.0 / own)]
+            [-north / centre, -west / centre, -corner / centre, libm::logf(4.0 / centre)]
         });
         [
             plain[0],

@@ -126,18 +126,19 @@ fn most_alike(features: &Features, labels: &Grid<u8>) -> Option<(u8, u8, f32)> {
     let mut areas = vec![0.0_f32; count];
     let mut contacts = Grid::filled(count, count, 0.0_f32);
     for (row, col) in labels.places() {
-        let own = usize::from(labels[(row, col)]);
+        let segment = usize::from(labels[(row, col)]);
         if !features.is_seen[(row, col)] {
             continue;
         }
-        areas[own] += 1.0;
-        labels.beside((row, col)).for_each(|near| contacts[(own, labels[near].into())] += 1.0);
+        areas[segment] += 1.0;
+        labels.beside((row, col)).for_each(|near| contacts[(segment, labels[near].into())] += 1.0);
     }
     let side = (labels.values().len() as f32).sqrt();
     // Windows that straddle a sharp step resemble neither side, and make thin segments along it.
-    let outline = |own: usize| contacts.row(own).iter().sum::<f32>() - contacts[(own, own)];
+    let outline =
+        |segment: usize| contacts.row(segment).iter().sum::<f32>() - contacts[(segment, segment)];
     let thickness: Vec<_> =
-        (0..count).map(|own| areas[own] / outline(own).max(1.0) / THIN).collect();
+        (0..count).map(|segment| areas[segment] / outline(segment).max(1.0) / THIN).collect();
     let contrast = |a: usize, b: usize| {
         let distance = squared_distance(model.mean(a), model.mean(b));
         let area = areas[a] * areas[b] / (areas[a] + areas[b]).max(1.0);

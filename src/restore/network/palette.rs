@@ -1,0 +1,81 @@
+//! The commonest exact colours of a page. A drawing reuses its inks, and damage does not.
+
+use crate::grid::{Grid, Place};
+use crate::restore::geometry::Area;
+use crate::restore::measure::sample::affordable;
+
+const MOST_COLOURS: usize = 256;
+/// About how many pixels are counted at most.
+const COUNTED: usize = 1 << 16;
+/// A colour is an ink above the first share of the page, and a stray one below the second.
+const INK: f32 = 2e-3;
+const STRAY: f32 = 5e-4;
+
+/// A number that is equal for pixels of one colour. `None` for a missing one.
+#[inline(always)]
+pub(crate) fn colour_key<'a>(
+    channels: impl IntoIterator<Item = &'a Grid<f32>>,
+    place: Place,
+) -> Option<u64> {
+    let (mut key, mut is_whole) = (0_u64, true);
+    for values in channels {
+        // Adding zero joins its two signs.
+        let value = values[place] + 0.0;
+        key = key.wrapping_mul(0x9E37_79B9_7F4A_7C15).wrapping_add(value.to_bits().into());
+        is_whole &= !value.is_nan();
+    }
+    is_whole.then_some(key)
+}
+
+/// Each colour with its share of the page, in the order of the keys.
+#[derive(Clone, Debug, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Palette(Vec<(u64, f32)>);
+
+impl Palette {
+    pub fn count(channels: &[&Grid<f32>], area: &Area) -> Self {
+        let (pixels, width) = (area.rows.len() * area.cols.len(), area.cols.len());
+        let place =
+            |index: usize| (area.rows.start + index / width, area.cols.start + index % width);
+        // A fixed stride could miss every dot of a regular grid.
+        let stride = pixels.div_ceil(affordable(pixels, COUNTED));
+        let jitter = |index: usize| {
+            (((index as u32).wrapping_mul(0x9E37_79B9) >> 16) as usize * stride) >> 16
+        };
+        let mut keys = Vec::with_capacity(pixels / stride);
+        for index in 0..pixels / stride {
+            keys.extend(colour_key(
+                channels.iter().copied(),
+                place(index * stride + jitter(index)),
+            ));
+        }
+        keys.sort_unstable();
+        let mut runs: Vec<_> = keys.chunk_by(|a, b| a == b).filter(|run| run.len() > 2).collect();
+        let mut counts: Vec<_> = runs.iter().map(|run| run.len()).collect();
+        counts.sort_unstable_by(|a, b| b.cmp(a));
+        runs.retain(|run| counts.get(MOST_COLOURS).is_none_or(|&count| run.len() > count));
+        Self(runs.iter().map(|run| (run[0], run.len() as f32 / keys.len() as f32)).collect())
+    }
+
+    #[inline(always)]
+    pub fn share(&self, key: Option<u64>) -> f32 {
+        let found = key.and_then(|key| self.0.binary_search_by_key(&key, |entry| entry.0).ok());
+        found.map_or(0.0, |index| self.0[index].1)
+    }
+
+    /// Whether a pixel's colour is all but unique, while all its neighbours but one are inks. The
+    /// shades of a smoothed edge are rare too, but do not come alone.
+    pub fn is_stray(&self, key_at: impl Fn(Place) -> Option<u64>, (row, col): Place) -> bool {
+        let window =
+            crate::grid::places(3, 3).map(|(down, right)| (row + down - 1, col + right - 1));
+        self.share(key_at((row, col))) < STRAY
+            && window.filter(|&near| self.share(key_at(near)) > INK).count() >= 7
+    }
+
+    /// The share of the page that its commonest 2, 16 and 256 colours cover.
+    pub fn coverage(&self) -> [f32; 3] {
+        let mut shares: Vec<_> = self.0.iter().map(|entry| entry.1).collect();
+        shares.sort_unstable_by(|a, b| b.total_cmp(a));
+        [2, 16, MOST_COLOURS].map(|count| shares.iter().take(count).sum())
+    }
+}

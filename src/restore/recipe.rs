@@ -1,0 +1,179 @@
+//! Every decision about what runs on a page, made once from its survey and the options.
+
+use std::fmt;
+
+use super::options::{Lines, Mosaic, Outliers, RestoreOptions, Scene};
+use super::survey::{ChannelSurvey, Survey};
+use crate::grid::pixels::Shape;
+use crate::grid::windows::Block;
+use crate::wording::Choice;
+
+/// Above this rate of impulses, the impulse filter alone repairs a channel.
+const FILTER_ALONE: f32 = 0.08;
+
+/// The steps that every tile of a page goes through, in order.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Recipe {
+    pub detectors: Vec<Detector>,
+    pub fillers: Vec<Filler>,
+    pub denoises: bool,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Detector {
+    KnownDefects,
+    BadLines(Lines),
+    /// Changes nothing, and only gives a hint.
+    DeadLineCheck,
+    Dust,
+    Hits(HitSearch),
+}
+
+/// How hot pixels, cosmic rays and specks are looked for.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct HitSearch {
+    /// For each channel, whether the network judges it. If not, only values far out of range are
+    /// discarded, and the impulse filter finds the rest.
+    pub by_network: Vec<bool>,
+    /// Whether the noise comes from the file's error plane, if it has one.
+    pub uses_stated_noise: bool,
+    pub compares_exposures: bool,
+    pub judges_colours_together: bool,
+    /// Whether a crowd of hits is handed over to the impulse filter.
+    pub finds_dense_patches: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Filler {
+    CopiedColours,
+    Membrane,
+    ImpulseFilter,
+    BlockFits,
+    Grain,
+    HueLimit,
+}
+
+impl Recipe {
+    /// `is_in_series` says that there are other exposures to compare the page with.
+    pub fn new(
+        survey: &Survey,
+        options: &RestoreOptions,
+        shape: Shape,
+        is_in_series: bool,
+    ) -> Self {
+        let is_mosaic = survey.mosaic() != Mosaic::None;
+        let is_strip = shape.rows.min(shape.cols) < Block::SMALLEST;
+        let is_lone_photo = survey.scene == Scene::Photo && !is_in_series;
+        let is_colour_photo = is_lone_photo && shape.channels == 3;
+        let seeks_outliers = options.outliers != Outliers::None;
+        let finds_dense_patches =
+            seeks_outliers && is_lone_photo && !survey.is_drawing && !is_mosaic && !is_strip;
+
+        let mut detectors = Vec::new();
+        if options.has_holes() {
+            detectors.push(Detector::KnownDefects);
+        }
+        if options.lines == Lines::None {
+            detectors.push(Detector::DeadLineCheck);
+        } else {
+            detectors.push(Detector::BadLines(options.lines));
+        }
+        if options.dust && !is_mosaic {
+            detectors.push(Detector::Dust);
+        }
+        if seeks_outliers {
+            let needs_network = |channel| is_in_series || !suits_filter_alone(channel, options);
+            let by_network: Vec<_> = survey.channels.iter().map(needs_network).collect();
+            detectors.push(Detector::Hits(HitSearch {
+                uses_stated_noise: survey.scene == Scene::Frame,
+                compares_exposures: is_in_series,
+                judges_colours_together: is_colour_photo && !by_network.contains(&false),
+                finds_dense_patches,
+                by_network,
+            }));
+        }
+
+        let mut fillers = Vec::new();
+        if survey.is_drawing && !is_in_series {
+            fillers.push(Filler::CopiedColours);
+        }
+        if options.has_holes() {
+            fillers.push(Filler::Membrane);
+        }
+        let has_impulses = survey.channels.iter().any(|channel| channel.impulses.is_some());
+        if !is_in_series && (has_impulses || finds_dense_patches) {
+            fillers.push(Filler::ImpulseFilter);
+        }
+        fillers.push(Filler::BlockFits);
+        if options.dust && survey.scene == Scene::Photo && !is_mosaic && !options.denoises() {
+            fillers.push(Filler::Grain);
+        }
+        if is_colour_photo {
+            fillers.push(Filler::HueLimit);
+        }
+        Self { detectors, fillers, denoises: options.denoises() }
+    }
+}
+
+/// The impulse filter takes only single pixels, so a channel with wider specks needs the network too.
+fn suits_filter_alone(channel: &ChannelSurvey, options: &RestoreOptions) -> bool {
+    let Some(impulses) = channel.impulses else { return false };
+    let has_specks = || channel.context.facts(options).has_specks > 0.0;
+    options.max_width <= 1 && (impulses.rate() >= FILTER_ALONE || !has_specks())
+}
+
+impl fmt::Display for Detector {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::KnownDefects => write!(f, "the pixels of the mask, and missing values if asked"),
+            Self::BadLines(lines) => write!(f, "bad lines ({}), as asked", lines.word()),
+            Self::DeadLineCheck => write!(f, "dead lines, for a hint only"),
+            Self::Dust => write!(f, "dust, hairs and scratches by the U-Net, as asked"),
+            Self::Hits(search) => search.fmt(f),
+        }
+    }
+}
+
+impl fmt::Display for HitSearch {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if !self.by_network.contains(&true) {
+            return write!(f, "only values far out of range, since the impulses are dense");
+        }
+        write!(f, "hot pixels, cosmic rays and specks by the network")?;
+        if self.by_network.contains(&false) {
+            write!(f, ", in the channels without dense impulses")?;
+        }
+        if self.compares_exposures {
+            write!(f, ", compared with the other exposures and filled from them")?;
+        }
+        if self.judges_colours_together {
+            write!(f, ", in all colours together, since it is a colour photo")?;
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Display for Filler {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::CopiedColours => "with the colour of a similar pixel, since it is a drawing",
+            Self::Membrane => "wide known defects with a membrane",
+            Self::ImpulseFilter => "by the impulse filter, wherever impulses are dense",
+            Self::BlockFits => "the remaining pixels by the three-parameter fit of their block",
+            Self::Grain => "with grain added, since it is a scan",
+            Self::HueLimit => "with hues held to those nearby, since it is a colour photo",
+        })
+    }
+}
+
+impl fmt::Display for Recipe {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut steps: Vec<_> =
+            self.detectors.iter().map(|step| format!("detect {step}")).collect();
+        steps.extend(self.fillers.iter().map(|step| format!("fill {step}")));
+        if self.denoises {
+            steps.push("denoise every pixel, as asked".into());
+        }
+        (1..).zip(steps).try_for_each(|(number, step)| write!(f, "\n  {number}. {step}"))
+    }
+}
