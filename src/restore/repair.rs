@@ -114,7 +114,8 @@ fn list_changes(tile: Tile, channel: &mut TileChannel, batch: &mut Batch) {
 fn list_probabilities(tile: Tile, channel: &mut TileChannel, batch: &mut Batch) {
     let mut all = channel.probability.take().unwrap_or_else(|| channel.values.map(|_| 0.0));
     for hole in &channel.holes {
-        all[hole.place] = all[hole.place].max(hole.p_damaged);
+        // Rounded as its complement is, so that the map has the same bits in every release.
+        all[hole.place] = all[hole.place].max(1.0 - (1.0 - hole.p_damaged));
     }
     channel.corrected.iter().for_each(|&place| all[place] = 1.0);
     let suspects = tile.layout.core(0).places().filter(|&place| all[place] > 0.0);
