@@ -6,6 +6,7 @@
 //! | To | Call |
 //! | --- | --- |
 //! | remove hot pixels and impulse noise | [`restore()`], [`restore_file`] |
+//! | fill the pixels of a mask | [`inpaint`] |
 //! | use several exposures of one scene | [`Restorer::others`], [`Series::combine`], [`defects()`] |
 //! | find edges and regions | [`residual`], [`edges()`], [`regions()`] |
 //! | label materials, and measure particles | [`classes()`], [`objects()`] |
@@ -69,8 +70,8 @@ pub use progress::Progress;
 #[doc(hidden)]
 pub use restore::training;
 pub use restore::{
-    BadLine, Damage, Denoise, Lines, Method, Mosaic, Outliers, Part, Report, RestoreOptions,
-    Restored, Restorer, Scene, Survey, restore,
+    BadLine, Damage, Denoise, Fill, Lines, Method, Mosaic, Outliers, Part, Report, RestoreOptions,
+    Restored, Restorer, Scene, Survey, inpaint, restore,
 };
 pub use robust::loss::Psi;
 pub use runner::Runner;

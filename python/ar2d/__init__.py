@@ -7,7 +7,7 @@ The last two axes of an array are its rows and columns. Earlier ones count frame
 from ._classes import classes, objects
 from ._fit import Fit, fit
 from ._native import VERSION as __version__
-from ._restore import detect, probability, restore, survey
+from ._restore import detect, inpaint, probability, restore, survey
 from ._results import RepairWarning, Report, Survey
 from ._score import Scores, score
 from ._segment import edges, regions, residual
@@ -28,6 +28,7 @@ __all__ = [
     "detect",
     "edges",
     "fit",
+    "inpaint",
     "objects",
     "probability",
     "regions",

@@ -31,6 +31,19 @@ def _maps(frames: np.ndarray, wanted: Wanted) -> dict[str, np.ndarray]:
     return {name: np.empty(frames.shape, MAPS[name]) for name in names & MAPS.keys()}
 
 
+def _result(
+    original: np.ndarray,
+    restored: np.ndarray,
+    maps: dict[str, np.ndarray],
+    settings: Settings,
+    wanted: Wanted,
+) -> np.ndarray:
+    if wanted in maps:
+        return maps[wanted]
+    filled = None if settings.keywords.get("fill") == "none" else maps.get("mask")
+    return with_mask_of(original, restored, filled)
+
+
 def _survey_block(samples: np.ndarray, whole: tuple[int, int], settings: Settings) -> np.ndarray:
     surveys = np.empty((*samples.shape[:-3], 1, 1, 1), object)
     for index in np.ndindex(samples.shape[:-3]):
@@ -76,7 +89,7 @@ def _restore_block(
             **arrays,
         )
         warn(done.warnings)
-    return maps[wanted] if wanted in maps else with_mask_of(core, result, maps.get("mask"))
+    return _result(core, result, maps, settings, wanted)
 
 
 def restore_lazily(
@@ -160,7 +173,7 @@ def _restore_exposure(
         frame, result, settings, survey=survey, part=None, others=others, **arrays, **maps
     )
     warn(done.warnings)
-    return maps[wanted] if wanted in maps else with_mask_of(frame, result, maps.get("mask"))
+    return _result(frame, result, maps, settings, wanted)
 
 
 def whole_frames(array: Any) -> np.ndarray:

@@ -15,7 +15,7 @@ from ._results import Report, Survey, survey_from, warn
 # The keywords that the compiled code reads.
 KEYWORDS = (
     "outliers sensitivity max_width grow lines dust denoise denoise_strength fill_missing scene "
-    "mosaic fwhm method estimator as_published block order threads"
+    "fill mosaic fwhm method estimator as_published block order threads"
 ).split()
 
 
@@ -51,6 +51,7 @@ def restore(  # type: ignore[misc]
     dust: bool = False,
     denoise: bool | float = False,
     denoise_strength: float = 1.0,
+    fill: Literal["smooth", "texture", "none"] | None = None,
     fill_missing: bool = False,
     scene: Literal["auto", "photo", "frame"] | None = None,
     mosaic: Literal["auto", "none", "bayer", "xtrans"] | None = None,
@@ -112,6 +113,9 @@ def restore(  # type: ignore[misc]
         then change.
     denoise_strength : float
         From 0.1 to 10. Below 1, the default, more noise stays.
+    fill : {"smooth", "texture", "none"}, optional
+        The best estimate; that plus a draw of the local texture; or no change at all. By default
+        "texture" for the dust of a photo, and else "smooth".
     fill_missing : bool
         Fill missing samples instead of keeping them.
     method, estimator, as_published, block, order
@@ -148,6 +152,50 @@ def restore(  # type: ignore[misc]
     return (results[0], results[1]) if return_mask else results[0]
 
 
+def inpaint(
+    image: Any,
+    mask: Any,
+    fill: Literal["smooth", "texture"] = "smooth",
+    *,
+    channel_axis: int | str | None = None,
+    nodata: Nodata = None,
+    estimator: str = "bmm",
+    order: int = 2,
+    threads: int | None = None,
+) -> Array:
+    """Fill the pixels that a mask marks, by kriging under a local AR-2D model.
+
+    Stripes, weaves and edges run on through a hole, but no object is invented.
+
+    Parameters
+    ----------
+    image, channel_axis, nodata, estimator, order, threads
+        As for `restore`.
+    mask : array_like of bool
+        True at the pixels to fill: rows and columns for all frames, or for each.
+    fill : {"smooth", "texture"}
+        The best estimate, or a seeded draw from the conditional distribution.
+
+    Returns
+    -------
+    array
+        Of the kind, the shape and the dtype of `image`.
+
+    Examples
+    --------
+    >>> stripes = np.tile(np.uint8([10, 200]), (32, 16))
+    >>> mask = np.zeros((32, 32), bool)
+    >>> mask[14:18, 14:18] = True
+    >>> (inpaint(stripes * ~mask, mask)[15, 14:18] > 100).tolist()
+    [False, True, False, True]
+    """
+    if mask is None:
+        raise TypeError("give a mask that is True at the pixels to fill")
+    source = Image(image, channel_axis, may_be_lazy=True)
+    settings = settings_from({**locals(), "outliers": "none"})
+    return _run(source, settings, companions(source, mask_in=mask), ["image"], None, False)[0]
+
+
 def detect(
     image: Any,
     *,
@@ -167,6 +215,7 @@ def detect(
     dust: bool = False,
     denoise: bool | float = False,
     denoise_strength: float = 1.0,
+    fill: Literal["smooth", "texture", "none"] | None = None,
     fill_missing: bool = False,
     scene: Literal["auto", "photo", "frame"] | None = None,
     mosaic: Literal["auto", "none", "bayer", "xtrans"] | None = None,
@@ -209,6 +258,7 @@ def probability(
     dust: bool = False,
     denoise: bool | float = False,
     denoise_strength: float = 1.0,
+    fill: Literal["smooth", "texture", "none"] | None = None,
     fill_missing: bool = False,
     scene: Literal["auto", "photo", "frame"] | None = None,
     mosaic: Literal["auto", "none", "bayer", "xtrans"] | None = None,
@@ -254,6 +304,7 @@ def survey(
     dust: bool = False,
     denoise: bool | float = False,
     denoise_strength: float = 1.0,
+    fill: Literal["smooth", "texture", "none"] | None = None,
     fill_missing: bool = False,
     scene: Literal["auto", "photo", "frame"] | None = None,
     mosaic: Literal["auto", "none", "bayer", "xtrans"] | None = None,
@@ -327,7 +378,7 @@ def _run(
 
     data, messages = source.data, []
     result = np.empty_like(data, subok=False) if out is None else _checked(out, data)
-    unmasks = np.ma.isMaskedArray(data) and (
+    unmasks = np.ma.isMaskedArray(data) and settings.keywords.get("fill") != "none" and (
         settings.keywords.get("fill_missing") or "mask_in" in extras
     )
     maps = {
@@ -362,6 +413,6 @@ def _run(
             return source.labelled(maps[name], "labels")
         if out is not None:
             return out
-        return source.labelled(with_mask_of(data, result, maps.get("mask")), "samples")
+        return source.labelled(with_mask_of(data, result, maps["mask"] if unmasks else None), "samples")
 
     return [finished(name) for name in wanted]

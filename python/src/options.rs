@@ -153,6 +153,7 @@ pub fn restoring(keywords: &Bound<PyDict>) -> PyResult<(RestoreOptions, usize)> 
     options.denoise_strength =
         keywords.number("denoise_strength")?.unwrap_or(options.denoise_strength);
     options.dust = keywords.flag("dust")?;
+    options.fill = keywords.word("fill")?;
     options.fill_missing = keywords.flag("fill_missing")?;
     if keywords.flag("states_noise")? {
         options = options.with_stated_noise();

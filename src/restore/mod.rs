@@ -31,7 +31,7 @@ pub(crate) mod tile;
 pub use damage::Damage;
 #[cfg(feature = "training")]
 pub use network::training;
-pub use options::{Denoise, Lines, Method, Mosaic, Outliers, RestoreOptions, Scene};
+pub use options::{Denoise, Fill, Lines, Method, Mosaic, Outliers, RestoreOptions, Scene};
 pub use part::Part;
 pub use report::Report;
 pub use restorer::Restorer;
@@ -48,7 +48,7 @@ use crate::grid::{Grid, Plane};
 pub struct Restored {
     /// The restored plane.
     pub plane: Plane,
-    /// True exactly where the plane differs from the input.
+    /// True exactly where the plane differs from the input, or with [`Fill::None`] would have.
     pub replaced: Grid<bool>,
     /// What a repair found.
     pub damage: Damage,
@@ -72,8 +72,29 @@ pub struct Restored {
 /// If an option is out of range, the plane is under 4 pixels long each way, or the mask has another size or
 /// covers everything.
 pub fn restore(plane: &Plane, options: &RestoreOptions) -> Result<Restored> {
-    let (mut planes, report) = restore_channels(std::slice::from_ref(plane), options)?;
-    let restored = planes.remove(0);
-    let replaced = restored.zip(plane, |new, old| new.to_bits() != old.to_bits());
+    let (mut restored, mut replaced) = (plane.clone(), plane.map(|_| false));
+    let restorer = Restorer::new(options).mask((&mut replaced).into());
+    let report = restorer.run(&plane.into(), &mut (&mut restored).into())?;
     Ok(Restored { plane: restored, replaced, damage: report.damage })
+}
+
+/// Fills the pixels that a mask marks, and changes no other.
+///
+/// Stripes, weaves and edges run on through a hole, but no object is invented. For colour and other
+/// sample types, give a [`Restorer`] the mask as [`RestoreOptions::known_defects`].
+///
+/// ```
+/// use ar2d::{Fill, Grid, Plane};
+/// let stripes = Plane::from_fn(48, 48, |row, col| 100.0 + 50.0 * ((row + col) as f64).sin());
+/// let hole = Grid::from_fn(48, 48, |row, col| (20..28).contains(&row) && (20..28).contains(&col));
+/// let filled = ar2d::inpaint(&stripes, &hole, Fill::Smooth)?;
+/// assert!((filled[(24, 24)] - stripes[(24, 24)]).abs() < 2.0);
+/// # Ok::<(), ar2d::Error>(())
+/// ```
+///
+/// # Errors
+/// If the plane is under 4 pixels long each way, or the mask has another size or covers everything.
+pub fn inpaint(plane: &Plane, mask: &Grid<bool>, fill: Fill) -> Result<Plane> {
+    let options = RestoreOptions::default().outliers(Outliers::None).fill(fill);
+    Ok(restore(plane, &options.known_defects(mask.clone()))?.plane)
 }

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::options::{Lines, Mosaic, Outliers, RestoreOptions, Scene};
+use super::options::{Fill, Lines, Mosaic, Outliers, RestoreOptions, Scene};
 use super::survey::{ChannelSurvey, Survey};
 use crate::grid::pixels::Shape;
 use crate::grid::windows::Block;
@@ -46,11 +46,18 @@ pub(crate) struct HitSearch {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Filler {
     CopiedColours,
-    Membrane,
+    Inpainting(Inpainting),
     ImpulseFilter,
     BlockFits,
-    Grain,
     HueLimit,
+}
+
+/// Kriging under a local model of higher order.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Inpainting {
+    /// Whether narrower holes are left to the later fillers.
+    pub only_deep_holes: bool,
+    pub draws_texture: bool,
 }
 
 impl Recipe {
@@ -97,17 +104,19 @@ impl Recipe {
         if survey.is_drawing && !is_in_series {
             fillers.push(Filler::CopiedColours);
         }
-        if options.has_holes() {
-            fillers.push(Filler::Membrane);
-        }
         let has_impulses = survey.channels.iter().any(|channel| channel.impulses.is_some());
+        // Invented grain suits a scan, and never a measurement.
+        let is_scan =
+            options.dust && survey.scene == Scene::Photo && !is_mosaic && !options.denoises();
+        fillers.push(Filler::Inpainting(Inpainting {
+            // Dense impulses would spoil its fit, and a strip or an X-Trans colour has no room for one.
+            only_deep_holes: has_impulses || is_strip || survey.mosaic() == Mosaic::XTrans,
+            draws_texture: options.fill.map_or(is_scan, |fill| fill == Fill::Texture),
+        }));
         if !is_in_series && (has_impulses || finds_dense_patches) {
             fillers.push(Filler::ImpulseFilter);
         }
         fillers.push(Filler::BlockFits);
-        if options.dust && survey.scene == Scene::Photo && !is_mosaic && !options.denoises() {
-            fillers.push(Filler::Grain);
-        }
         if is_colour_photo {
             fillers.push(Filler::HueLimit);
         }
@@ -157,10 +166,15 @@ impl fmt::Display for Filler {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::CopiedColours => "with the colour of a similar pixel, since it is a drawing",
-            Self::Membrane => "wide known defects with a membrane",
+            Self::Inpainting(Inpainting { only_deep_holes: true, .. }) => {
+                "holes of seven pixels across or more by kriging"
+            }
+            Self::Inpainting(Inpainting { draws_texture: true, .. }) => {
+                "holes of over two pixels by kriging, with a draw of the local texture"
+            }
+            Self::Inpainting(_) => "holes of over two pixels by kriging under a local AR model",
             Self::ImpulseFilter => "by the impulse filter, wherever impulses are dense",
             Self::BlockFits => "the remaining pixels by the three-parameter fit of their block",
-            Self::Grain => "with grain added, since it is a scan",
             Self::HueLimit => "with hues held to those nearby, since it is a colour photo",
         })
     }

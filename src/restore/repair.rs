@@ -36,12 +36,17 @@ pub(super) fn repair(tile: Tile, recipe: &Recipe, channels: Range<usize>) -> Bat
     }
     if recipe.denoises {
         group.iter_mut().for_each(|channel| tile.reflect(channel));
-        let together = if group[0].survey.is_unlike { 1 } else { group.len() };
+        let together = alike_channels(&group);
         for (channels, observed) in group.chunks(together).zip(before_filling.chunks(together)) {
             denoise::denoise(tile, channels, observed, &mut batch);
         }
     }
     batch
+}
+
+/// How many of a group's channels show the same things, and so are filled and denoised together.
+fn alike_channels(group: &[TileChannel]) -> usize {
+    if group[0].survey.is_unlike { 1 } else { group.len() }
 }
 
 fn run_detector(tile: Tile, detector: &Detector, group: &mut [TileChannel], batch: &mut Batch) {
@@ -73,14 +78,13 @@ fn run_filler(tile: Tile, filler: Filler, group: &mut [TileChannel], batch: &mut
             let pictures = group.chunks_mut(colours(tile.survey.channels.len()));
             pictures.for_each(|colours| fill::example::fill(tile, colours));
         }
-        Filler::Membrane => {
-            group.iter_mut().for_each(|channel| fill::membrane::fill(tile, channel, batch))
+        Filler::Inpainting(inpainting) => {
+            for channels in group.chunks_mut(alike_channels(group)) {
+                fill::inpaint::fill(tile, inpainting, channels, batch);
+            }
         }
         Filler::ImpulseFilter => fill::impulses::fill(tile, group, batch),
         Filler::BlockFits => group.iter_mut().for_each(|channel| fill::blocks::fill(tile, channel)),
-        Filler::Grain => group.iter_mut().for_each(|channel| {
-            fill::grain::add_grain(tile, channel, tile.survey.deviation(channel.index))
-        }),
         Filler::HueLimit => fill::hues::hold_hues(tile, group),
     }
 }

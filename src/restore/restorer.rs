@@ -176,6 +176,7 @@ impl<'a> Restorer<'a> {
         let top = part.rows.start - seen_rows.start;
         let left = part.cols.start - seen_cols.start;
         output.copy_from(input, (top, left));
+        let only_detects = self.options.only_detects();
         self.run_on(input, &part, &mut |(row, col), channel, value| {
             let old = input.get(top + row, left + col, channel);
             let new = T::narrow(value);
@@ -184,7 +185,9 @@ impl<'a> Restorer<'a> {
                 && new.widen().is_finite()
                 && !input.is_nodata(new.widen());
             is_changed.then(|| {
-                output.set(row, col, channel, new);
+                if !only_detects {
+                    output.set(row, col, channel, new);
+                }
                 Some(new.widen() - old.widen())
                     .filter(|difference| difference.is_finite())
                     .unwrap_or(new.widen())
@@ -377,7 +380,10 @@ pub(crate) fn restore_channels(
     let mut restored = planes.to_vec();
     let part = Part::all_of(rows, cols);
     let report = Restorer::new(options).run_on(&planes, &part, &mut |place, channel, value| {
-        let old = std::mem::replace(&mut restored[channel][place], value);
+        let old = planes[channel][place];
+        if !options.only_detects() {
+            restored[channel][place] = value;
+        }
         (old != value).then_some(if old.is_finite() { value - old } else { value })
     })?;
     Ok((restored, report))

@@ -56,6 +56,7 @@ pub(crate) fn history(
         ];
         text += &format!(", {}", settings.join(", "));
         text += if options.dust { ", dust" } else { "" };
+        options.fill.iter().for_each(|fill| text += &format!(", fill {fill:?}"));
         series.iter().for_each(|series| text += &format!(", series {series}"));
         let changed =
             format!("strength {}: every pixel may have changed", options.denoise_strength);

@@ -105,6 +105,9 @@ impl<'a> Job<'a> {
         let (mut canvas, waiting) = (into_data(canvas), into_data(waiting));
         canvas.choose_palette_entries(&waiting);
         waiting.iter().for_each(|batch| account.add(&apply(batch, &mut canvas)));
+        if options.only_detects() {
+            canvas.rows = input.part(band.rows.clone());
+        }
         let is_changed = canvas.rows.bytes != input.slice(band.rows.clone());
         let RowsCanvas { rows, mask, probability, .. } = canvas;
         Done {

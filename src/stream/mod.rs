@@ -77,7 +77,7 @@ pub fn restore_file(
         done.write_to(&mut writer)
     })?;
     Writer::commit_all([writer])?;
-    let is_changed = report.replaced > 0 || options.denoises();
+    let is_changed = report.replaced > 0 && !options.only_detects() || options.denoises();
     let left = sidecars::carry((input, &reader.pages[0]), output, is_changed)?;
     report.warnings.extend([reader.notes.clone(), reader.notes_on(format), left].concat());
     Ok(report)

@@ -7,6 +7,7 @@ mod frames;
 mod grain;
 mod harm;
 mod inference;
+mod inpainting;
 mod layers;
 mod properties;
 mod quality;

@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::shared::{BlockArgs, ReadArgs, WriteArgs};
 use super::values::*;
-use crate::{Denoise, Lines, Method, Mosaic, Outliers, Scene, Series};
+use crate::{Denoise, Fill, Lines, Method, Mosaic, Outliers, Scene, Series};
 
 #[derive(Args)]
 pub(in crate::cli) struct RestoreArgs {
@@ -103,6 +103,10 @@ pub(in crate::cli) struct RepairArgs {
     /// A mask whose non-zero or opaque pixels are never changed
     #[arg(long, value_name = "PATH", help_heading = "Masks and filling")]
     pub protect: Option<PathBuf>,
+    /// "smooth" is the best estimate, "texture" adds a draw of the local texture or grain, and "none"
+    /// only detects [default: texture with --dust, else smooth]
+    #[arg(long, value_parser = word::<Fill>(), ignore_case = true, help_heading = "Masks and filling")]
+    pub fill: Option<Fill>,
     /// Fill NaN, infinities and nodata instead of keeping them
     #[arg(long, help_heading = "Masks and filling")]
     pub fill_missing: bool,

@@ -14,8 +14,9 @@ use std::path::PathBuf;
 #[derive(Args)]
 #[command(next_help_heading = "The model")]
 pub(in crate::cli) struct BlockArgs {
-    /// Estimator of the AR coefficients in each block. It matters for the prediction and the
-    /// residual image. In a repair it hardly does, because the damage is removed before the fit
+    /// Estimator of the AR coefficients in each block. It matters for the prediction, the
+    /// residual image and --fill texture. Other fills hardly depend on it, because the damage is
+    /// removed before the fit
     #[arg(short, long, value_parser = estimator(), ignore_case = true, default_value = "bmm")]
     estimator: Estimator,
     /// Fit BMM exactly as the papers define it, which is far slower

@@ -30,6 +30,7 @@ pub(super) fn options(args: &RestoreArgs, console: &Console) -> anyhow::Result<R
         protected: None,
         known_defects: None,
         fill_missing: args.repair.fill_missing,
+        fill: args.repair.fill,
     };
     options.check()?;
     let tunes_repair = args.repair.mask_in.is_some()

@@ -207,7 +207,7 @@ impl Job<'_> {
         Writer::commit_all(
             mask.into_iter().chain(probability).map(|map| map.writer).chain([writer]),
         )?;
-        let is_changed = report.replaced > 0 || options.denoises();
+        let is_changed = report.replaced > 0 && !options.only_detects() || options.denoises();
         let left = sidecars::carry((input, &reader.pages[0]), output, is_changed)?;
         if args.review.verbose {
             for (page, recipe) in &report.recipes {

@@ -21,6 +21,7 @@ pub(super) fn describe(
     };
     let denoised =
         if options.denoises() { "; denoised, so every pixel may have changed" } else { "" };
+    let verb = if options.only_detects() { "found, and left as they are," } else { "replaced" };
     let share = replaced as f64 / pixels.max(1) as f64;
     let found = match damage {
         _ if options.method == Method::Predict => " with their predictions".into(),
@@ -28,7 +29,7 @@ pub(super) fn describe(
         _ => format!(", damage: {}", damage.name()),
     };
     let mut text = format!(
-        "{}: {learnt}replaced {replaced} of {pixels} pixels ({:.2}%){found}{kept}{denoised}; \
+        "{}: {learnt}{verb} {replaced} of {pixels} pixels ({:.2}%){found}{kept}{denoised}; \
          wrote {}",
         target.input.display(),
         100.0 * share,

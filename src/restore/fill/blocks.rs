@@ -1,8 +1,6 @@
-//! Filling holes from the good pixels around them. Only the blocks that hold one are fitted.
-//!
-//! A hole's own value is gone before this step, so no trace of it can stay.
+//! Filling lone pixels and thin tracks from their eight neighbours, by the three-parameter fit of
+//! their block. Only the blocks that hold one are fitted.
 
-use super::guess;
 use crate::estimate::batch::weights::{self, Weights};
 use crate::grid::{Grid, Place, moved};
 use crate::restore::geometry::{Area, MARGIN, TileLayout};
@@ -16,7 +14,7 @@ const PAIRS: [(isize, isize); 4] = [(1, 0), (0, 1), (1, 1), (1, -1)];
 /// Holes that touch are interpolated from each other this many times. That settles a hole four
 /// pixels wide.
 const SWEEPS: usize = 16;
-/// A hole with this many others around it is bridged first.
+/// A hole with this many others around it gets a first guess before the fit.
 const JOINED: usize = 5;
 /// How far a replacement may leave its neighbours' span, as a share of it.
 const OVERSHOOT: f32 = 0.1;
@@ -25,8 +23,8 @@ const OVERSHOOT: f32 = 0.1;
 pub(crate) fn fill(Tile { level, layout, survey, options, .. }: Tile, channel: &mut TileChannel) {
     let places = channel.holes.iter().map(|hole| hole.place);
     let open: Vec<_> = places.filter(|&place| channel.values[place].is_nan()).collect();
-    let (step, noise) = (channel.survey.levels.step, channel.survey.noise_unit());
-    Filler { level, layout, pattern: survey.pattern, step, noise, options }
+    let step = channel.survey.levels.step;
+    Filler { level, layout, pattern: survey.pattern, step, options }
         .fill(&mut channel.values, &open);
 }
 
@@ -35,7 +33,6 @@ struct Filler<'a> {
     layout: &'a TileLayout,
     pattern: Pattern,
     step: f32,
-    noise: f32,
     options: &'a RestoreOptions,
 }
 
@@ -119,8 +116,7 @@ impl Filler<'_> {
         // Among joined holes, too few residuals are left to show a block's direction.
         let joined: Vec<_> =
             holes.iter().copied().filter(|hole| neighbours(hole) >= JOINED).collect();
-        guess::bridge(values, &joined, inside, self.noise);
-        guess::from_rim(values, &joined, inside);
+        from_rim(values, &joined, inside);
         let weights = match inside.rows.len().min(inside.cols.len()) {
             // Only one pair of neighbours is there.
             1 => vec![[0.5, 0.5, 0.0, 0.0]; holes.len()],
@@ -128,7 +124,7 @@ impl Filler<'_> {
             2 | 3 if period == 1 => vec![[0.25, 0.25, 0.0, 0.0]; holes.len()],
             _ => self.fit_blocks(values, holes, inside, origin, MARGIN / period),
         };
-        guess::from_rim(values, holes, inside);
+        from_rim(values, holes, inside);
         let open = holes.iter().copied().zip(weights);
         let (touching, alone): (Vec<_>, Vec<_>) = open.partition(|(hole, _)| neighbours(hole) > 0);
         for (hole, weights) in alone {
@@ -202,4 +198,30 @@ fn interpolate(values: &Grid<f32>, hole: Place, inside: &Area, weights: Weights)
 
 fn held_near(estimate: f32, [low, high]: [f32; 2]) -> f32 {
     estimate.max(low - OVERSHOOT * (high - low)).min(high + OVERSHOOT * (high - low))
+}
+
+/// Gives each hole that is still open the mean of its neighbours, from the rim inwards.
+fn from_rim(values: &mut Grid<f32>, holes: &[Place], inside: &Area) {
+    let mut open = holes.iter().copied().filter(|&hole| values[hole].is_nan()).collect::<Vec<_>>();
+    while !open.is_empty() {
+        let mean = |&hole: &Place| {
+            let around = inside.around(hole, 1).places().map(|near| values[near]);
+            let known = around.filter(|value| !value.is_nan());
+            let (sum, count) =
+                known.fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
+            sum / count
+        };
+        let means: Vec<f32> = open.iter().map(mean).collect();
+        if means.iter().all(|mean| mean.is_nan()) {
+            // Missing values cut these off from all data.
+            let (top, left) = (inside.rows.start, inside.cols.start);
+            let mut smooth = values.crop(top, left, inside.rows.len(), inside.cols.len());
+            smooth.fill_holes();
+            return open
+                .iter()
+                .for_each(|&hole| values[hole] = smooth[(hole.0 - top, hole.1 - left)]);
+        }
+        open.iter().zip(means).for_each(|(&hole, mean)| values[hole] = mean);
+        open.retain(|&hole| values[hole].is_nan());
+    }
 }

@@ -3,8 +3,7 @@
 
 pub(super) mod blocks;
 pub(super) mod example;
-pub(super) mod grain;
-mod guess;
 pub(super) mod hues;
 pub(super) mod impulses;
-pub(super) mod membrane;
+pub(super) mod inpaint;
+mod kriging;

@@ -56,6 +56,16 @@ impl RestoreOptions {
             "dust is only found by a repair that looks for outliers; use --outliers both, bright or dark"
         );
         require!(
+            !(self.only_detects() && self.denoises()),
+            InvalidOption,
+            "a fill of none changes no pixel, and denoising changes all; leave one out"
+        );
+        require!(
+            self.fill.is_none() || self.method == Method::Repair,
+            InvalidOption,
+            "a prediction has no holes to fill; leave the fill out, or repair instead"
+        );
+        require!(
             (1..=2).contains(order),
             InvalidOption,
             "a repair has no order {order}; use 1 or 2"

@@ -42,6 +42,20 @@ impl Outliers {
     }
 }
 
+/// What a damaged pixel is replaced with.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Fill {
+    /// The best estimate of its value, which has no noise.
+    #[default]
+    Smooth,
+    /// That estimate plus a seeded draw of the local texture, so that a fill in sand, fur or film
+    /// grain does not show. The values are invented, so it is not for measurements.
+    Texture,
+    /// Nothing: damage is only detected, and shows in the mask and in the report.
+    None,
+}
+
 /// Whether noise is removed too, and how much of it there is.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -143,6 +157,11 @@ impl Choice for Outliers {
         ("dark", Self::Dark),
         ("none", Self::None),
     ];
+}
+
+impl Choice for Fill {
+    const WORDS: &[(&str, Self)] =
+        &[("smooth", Self::Smooth), ("texture", Self::Texture), ("none", Self::None)];
 }
 
 impl Choice for Lines {

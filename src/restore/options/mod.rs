@@ -3,7 +3,7 @@
 pub(crate) mod checks;
 mod choices;
 
-pub use choices::{Denoise, Lines, Method, Mosaic, Outliers, Scene};
+pub use choices::{Denoise, Fill, Lines, Method, Mosaic, Outliers, Scene};
 
 use crate::estimate::Estimator;
 use crate::grid::Grid;
@@ -31,8 +31,8 @@ pub struct RestoreOptions {
     pub estimator: Estimator,
     /// The size of the blocks.
     pub block: Block,
-    /// 1 interpolates from 8 neighbours with the three-parameter fits alone. 2, the default,
-    /// refines them to 20.
+    /// With 1, fills use only the three lags of the papers' model. With 2, the default, wider holes
+    /// and dense impulses get models with more.
     pub order: usize,
     /// What to look for.
     pub outliers: Outliers,
@@ -50,7 +50,7 @@ pub struct RestoreOptions {
     pub grow: usize,
     /// Which bad lines are repaired.
     pub lines: Lines,
-    /// Whether the dust, hairs and scratches of a scan go too. The fills of a picture then get grain.
+    /// Whether the dust, hairs and scratches of a scan go too.
     pub dust: bool,
     /// Off by default. If it is on, every pixel may change.
     pub denoise: Denoise,
@@ -62,6 +62,8 @@ pub struct RestoreOptions {
     pub known_defects: Option<Grid<bool>>,
     /// Whether missing values are filled instead of kept.
     pub fill_missing: bool,
+    /// By default [`Fill::Texture`] when dust is removed from a photo, and else [`Fill::Smooth`].
+    pub fill: Option<Fill>,
 }
 
 impl Default for RestoreOptions {
@@ -85,6 +87,7 @@ impl Default for RestoreOptions {
             protected: None,
             known_defects: None,
             fill_missing: false,
+            fill: None,
         }
     }
 }
@@ -104,6 +107,7 @@ setters!(RestoreOptions {
     denoise_strength: f64,
     fill_missing: bool,
 } optional {
+    fill: Fill,
     scene: Scene,
     mosaic: Mosaic,
     fwhm: f64,
@@ -151,6 +155,11 @@ impl RestoreOptions {
             && self.lines == Lines::None
             && !self.fill_missing
             && !self.denoises()
+    }
+
+    /// Whether damage is only found, and no value changes.
+    pub(crate) fn only_detects(&self) -> bool {
+        self.fill == Some(Fill::None)
     }
 
     pub(crate) fn denoises(&self) -> bool {

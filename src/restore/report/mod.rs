@@ -26,7 +26,8 @@ const UNDERSAMPLED: f64 = 1.8;
 pub struct Report {
     /// The pixels of all pages.
     pub pixels: u64,
-    /// The pixels of which any channel was replaced. Those that only lost their noise are not
+    /// The pixels of which any channel was replaced, or with [`Fill::None`](crate::Fill) would have been.
+    /// Those that only lost their noise are not
     /// counted.
     pub replaced: u64,
     /// Samples that were to be filled, but lie too far from any data.
@@ -152,6 +153,9 @@ impl Ledger {
     }
 
     pub fn close(mut self, options: &RestoreOptions) -> Report {
+        if options.only_detects() {
+            (self.total.change, self.worst_change) = (0.0, 0.0);
+        }
         if self.worst_change.abs() > NOTABLE_CHANGE {
             self.warn(Warning::SignalMoved(self.worst_change));
         }

@@ -229,11 +229,6 @@ impl Survey {
         self.scene == Scene::Photo && !self.is_drawing && self.noises().any(is_noisy)
     }
 
-    /// That of all noise in a channel, normalised.
-    pub(crate) fn deviation(&self, channel: usize) -> f32 {
-        self.noises().nth(channel).map_or(0.0, |(_, [variance, _])| variance.sqrt())
-    }
-
     /// Each channel with the variance of all its noise, and the covariance between neighbours.
     fn noises(&self) -> impl Iterator<Item = (&ChannelSurvey, [f32; 2])> {
         noise_groups(&self.channels).into_iter().flat_map(|group| {
