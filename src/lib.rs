@@ -7,7 +7,7 @@
 //! | --- | --- |
 //! | remove hot pixels and impulse noise | [`restore()`], [`restore_file`] |
 //! | fill the pixels of a mask | [`inpaint`] |
-//! | use several exposures of one scene | [`Restorer::others`], [`Series::combine`], [`defects()`] |
+//! | use several exposures of one scene | [`Restorer::others`], [`combine()`], [`defects()`] |
 //! | find edges and regions | [`residual`], [`edges()`], [`regions()`] |
 //! | label materials, and measure particles | [`classes()`], [`objects()`] |
 //! | compare two images | [`score()`] |
@@ -70,8 +70,8 @@ pub use progress::Progress;
 #[doc(hidden)]
 pub use restore::training;
 pub use restore::{
-    BadLine, Damage, Denoise, Fill, Lines, Method, Mosaic, Outliers, Part, Report, RestoreOptions,
-    Restored, Restorer, Scene, Survey, inpaint, restore,
+    BadLine, Damage, Denoise, Fill, Lines, Method, Mosaic, Offset, Outliers, Part, Report,
+    RestoreOptions, Restored, Restorer, Scene, Survey, inpaint, restore,
 };
 pub use robust::loss::Psi;
 pub use runner::Runner;
@@ -80,12 +80,15 @@ pub use segment::{
     ClassModel, ClassOptions, Classes, Edges, Object, ObjectOptions, Region, Regions,
     SegmentOptions, Teacher, classes, edges, objects, regions, residual,
 };
-pub use series::Series;
 pub use series::defects::{Defects, defects};
+pub use series::{Average, CombineOptions, Combined, Reject, Series, combine};
 pub use simulate::{
     Contaminated, Contamination, Innovations, SimulateOptions, contaminate, simulate,
 };
 pub use stream::{FileReport, restore_file};
 // The Python package shares these with the command line.
 #[doc(hidden)]
-pub use wording::{Choice, FrontEnd};
+pub use {
+    series::combine_loaded, series::defects::defects_loaded, series::exposure::Exposure,
+    wording::Choice, wording::FrontEnd,
+};

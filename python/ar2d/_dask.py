@@ -1,10 +1,13 @@
 """Restoring a Dask array: one survey of a sample of each frame, then overlapping parts."""
 
+import sys
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import dask.array as da
 import numpy as np
-from dask import delayed
+from dask import compute, delayed
 
 from . import _native
 from ._arrays import Image, described, with_mask_of
@@ -213,3 +216,24 @@ def restore_series_lazily(
         task = delayed(_restore_exposure)(frames[index], near, arrays, work)
         results.append(da.from_delayed(task, shape[-3:], meta=meta))
     return source.as_given(da.stack(results).reshape(shape)).rechunk(source.data.chunks)
+
+
+def _fetch_computing(frames: list[dict[str, Any]], index: int) -> dict[str, np.ndarray]:
+    computed: dict[str, np.ndarray] = compute(frames[index], scheduler="synchronous")[0]
+    return computed
+
+
+def reduce_lazily(
+    work: Callable[[Any], np.ndarray], arrays: dict[str, Any], like: np.ndarray
+) -> Any:
+    """One task that goes through all exposures, and computes each only when it needs it."""
+    by_name = {name: whole_frames(array) for name, array in arrays.items()}
+    count = len(by_name["frame"])
+    frames = [{name: each[index] for name, each in by_name.items()} for index in range(count)]
+    cluster = sys.modules.get("distributed")
+    if cluster and cluster.futures_of(list(arrays.values())):
+        # Frames that a cluster already holds can only be reached as a task's arguments.
+        task = delayed(lambda computed: work(computed.__getitem__))(frames)
+    else:
+        task = delayed(partial(work, partial(_fetch_computing, frames)), traverse=False)()
+    return da.from_delayed(task, like.shape, meta=like[(slice(0),) * like.ndim])

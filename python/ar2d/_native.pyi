@@ -1,4 +1,4 @@
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ MARGIN: int
 WIDE_MARGIN: int
 
 _Keywords = Mapping[str, object]
+_Load = Callable[[int], tuple[Input, list[Buffer | None]]]
 _Learnt = tuple[str, str, str]
 
 def main(words: list[str]) -> int: ...
@@ -20,8 +21,10 @@ def restore(
     input: Input, output: Buffer, extras: Any, keywords: _Keywords
 ) -> tuple[str, _Learnt | None]: ...
 def others(count: int, reach: int | None) -> list[list[int]]: ...
-def frames_mapped(count: int) -> list[int]: ...
-def defects(frames: list[Input], output: Buffer, keywords: _Keywords) -> None: ...
+def combine(
+    count: int, load: _Load, stacking: _Keywords, keywords: _Keywords
+) -> tuple[np.ndarray, list[str]]: ...
+def defects(count: int, load: _Load, output: Buffer, keywords: _Keywords) -> None: ...
 def segment(input: Input, output: Buffer, strength: Buffer | None, keywords: _Keywords) -> None: ...
 def classes(
     input: Input,

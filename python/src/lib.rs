@@ -8,6 +8,7 @@ mod options;
 mod restore;
 mod score;
 mod segment;
+mod series;
 mod simulate;
 #[cfg(feature = "training")]
 mod training;
@@ -34,6 +35,7 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("WIDE_MARGIN", ar2d::Part::WIDE_MARGIN)?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
     restore::register(module)?;
+    series::register(module)?;
     segment::register(module)?;
     classes::register(module)?;
     score::register(module)?;

@@ -1,7 +1,7 @@
 //! Surveying and restoring one frame.
 
 use ar2d::cli::{report_record, survey_record};
-use ar2d::{Defects, FrontEnd, Part, Restorer, Series, Survey};
+use ar2d::{FrontEnd, Part, Restorer, Survey};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -13,9 +13,6 @@ use crate::work::{borrowing, wrong_value};
 pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(sampled, module)?)?;
     module.add_function(wrap_pyfunction!(survey, module)?)?;
-    module.add_function(wrap_pyfunction!(others, module)?)?;
-    module.add_function(wrap_pyfunction!(frames_mapped, module)?)?;
-    module.add_function(wrap_pyfunction!(defects, module)?)?;
     module.add_function(wrap_pyfunction!(restore, module)?)
 }
 
@@ -118,31 +115,4 @@ fn restore(
     })?
     .worded_for(FrontEnd::Python);
     Ok((report_record(&report, options.method).to_string(), report.survey.as_ref().map(learnt)))
-}
-
-/// For each of `count` exposures, those that it is compared with.
-#[pyfunction]
-fn others(count: usize, reach: Option<usize>) -> PyResult<Vec<Vec<usize>>> {
-    let series = reach.map_or(Ok(Series::default()), Series::within).map_err(wrong_value)?;
-    Ok((0..count).map(|index| series.others(index, count)).collect())
-}
-
-#[pyfunction]
-fn frames_mapped(count: usize) -> Vec<usize> {
-    Defects::frames_used(count)
-}
-
-#[pyfunction]
-fn defects(
-    py: Python,
-    frames: Vec<Input>,
-    output: Buffer,
-    keywords: &Bound<PyDict>,
-) -> PyResult<()> {
-    let (options, threads) = options::restoring(keywords)?;
-    let first = frames.first().ok_or_else(|| PyValueError::new_err("give some frames"))?;
-    let found = typed!(first, T, _first => with_views::<T, _>(&frames, |views| {
-        borrowing(py, threads, |_| ar2d::defects(views, options.mosaic))
-    }))?;
-    output.write::<bool>()?.fill(found.mask.values())
 }

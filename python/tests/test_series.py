@@ -79,3 +79,45 @@ def test_a_cluster_gives_the_same_pixels_lazily(wide):
         for work in ar2d.combine, ar2d.defects, lambda frames: ar2d.restore(frames, series=2):
             result = work(lazy)
             assert isinstance(result, da.Array) and (result.compute() == work(wide)).all()
+
+
+def with_planes(name, science, quality, **cards):
+    units = [fits.PrimaryHDU(header=fits.Header(cards)), fits.ImageHDU(science, name="SCI")]
+    units[1].header["CRVAL1"] = 150.25
+    units.append(fits.ImageHDU(np.full(science.shape, 10, "f4"), name="ERR"))
+    fits.HDUList([*units, fits.ImageHDU(quality, name="DQ")]).writeto(name, checksum=True)
+
+
+def test_a_mean_leaves_out_flags_and_has_the_errors_and_the_times_of_all(run):
+    random = np.random.default_rng(3)
+    for index in range(4):
+        science, quality = random.normal(500, 10, (64, 64)).astype("f4"), np.zeros((64, 64), "i2")
+        quality[5, 5] = 4 << index
+        if index == 0:
+            science[20:30, 20:30], quality[20:30, 20:30] = 470, 1
+        dates = {"DATE-OBS": f"2020-01-0{4 - index}", "EXPTIME": 20}
+        with_planes(f"{index}.fits", science, quality, **dates)
+    run("combine 0.fits 1.fits 2.fits 3.fits -o mean.fits")
+    with fits.open("mean.fits") as mean:
+        mean.verify("exception")
+        assert mean["SCI"].data[20:30, 20:30].mean() == pytest.approx(500, abs=2)
+        assert mean["ERR"].data[[25, 50], 25] == pytest.approx([10 / 3**0.5, 5])
+        assert np.argwhere(mean["DQ"].data).tolist() == [[5, 5]] and mean["DQ"].data[5, 5] == 60
+        assert np.isfinite(mean["SCI"].data).all() and mean[0].header["DATE-OBS"] == "2020-01-01"
+    fits.setval("1.fits", "EXPTIME", value=60)
+    assert "from 20 to 60 s" in run("combine 0.fits 1.fits -o two.fits").stderr
+    assert fits.getval("two.fits", "EXPTIME") == 40
+
+
+def test_replaced_pixels_are_flagged_and_a_mask_has_the_coordinates(run):
+    science = np.random.default_rng(4).normal(500, 10, (64, 64)).astype("f4")
+    science[9, 9] = 5000
+    with_planes("in.fits", science, np.full((64, 64), 2, "u2"))
+    run("restore in.fits -o out.fits --dq-flag 32768 --mask-out mask.fits")
+    with fits.open("out.fits", checksum=True) as out:
+        assert (out["DQ"].data == 2 + 32768 * (fits.getdata("mask.fits") > 0)).all()
+        assert out["DQ"].data[9, 9] == 32770 and out["DQ"].verify_checksum() == 1
+    assert fits.getval("mask.fits", "CRVAL1") == 150.25
+    fits.writeto("plain.fits", science)
+    run("restore plain.fits --in-place --dq-flag 4")
+    assert fits.getdata("plain.fits", "DQ")[9, 9] == 4

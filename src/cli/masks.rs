@@ -117,23 +117,35 @@ impl Masks {
         pages: &[Page],
         options: &RestoreOptions,
     ) -> anyhow::Result<Vec<RestoreOptions>> {
+        let masks = self.defects.iter().chain(&self.protected);
+        let count = masks.map(|mask| mask.pages.len()).max().unwrap_or(1);
+        self.check(pages)?;
+        Ok((0..count).map(|index| self.given_to(index, options)).collect())
+    }
+
+    /// The options with the masks of one page.
+    pub fn options_of_page(
+        &self,
+        pages: &[Page],
+        index: usize,
+        options: &RestoreOptions,
+    ) -> anyhow::Result<RestoreOptions> {
+        self.check(pages).map(|()| self.given_to(index, options))
+    }
+
+    fn check(&self, pages: &[Page]) -> anyhow::Result<()> {
         self.defects.iter().try_for_each(|mask| mask.check(pages, true))?;
-        self.protected.iter().try_for_each(|mask| mask.check(pages, false))?;
-        let count = self
-            .defects
-            .iter()
-            .chain(&self.protected)
-            .map(|mask| mask.pages.len())
-            .max()
-            .unwrap_or(1);
-        let page = |mask: &Option<Mask>, index: usize| {
+        self.protected.iter().try_for_each(|mask| mask.check(pages, false))
+    }
+
+    fn given_to(&self, index: usize, options: &RestoreOptions) -> RestoreOptions {
+        let page = |mask: &Option<Mask>| {
             mask.as_ref().map(|mask| mask.pages[index % mask.pages.len()].clone())
         };
-        let with_masks = |index| RestoreOptions {
-            known_defects: page(&self.defects, index),
-            protected: page(&self.protected, index),
+        RestoreOptions {
+            known_defects: page(&self.defects),
+            protected: page(&self.protected),
             ..options.settings()
-        };
-        Ok((0..count).map(with_masks).collect())
+        }
     }
 }

@@ -68,8 +68,8 @@ fn run(cli: Cli, console: &Console) -> anyhow::Result<()> {
     }
     match cli.command {
         Command::Restore(args) => restore::run(&args, console),
-        Command::Combine(args) => series::combine(&args, console),
-        Command::Defects(args) => series::defects(&args, console),
+        Command::Combine(args) => series::combine::run(&args, console),
+        Command::Defects(args) => series::defects::run(&args, console),
         Command::Segment(args) => segment::run(&args, console),
         Command::Score(args) => score::run(&args, console),
         Command::Compare(args) => compare::run(&args, console),

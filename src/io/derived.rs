@@ -6,13 +6,19 @@ use super::sample::SampleType;
 use crate::grid::Grid;
 
 impl Page {
-    /// This page with the size, scale and place on Earth of the one that it is derived from.
+    /// This page with the size, scale and place on Earth or in the sky of the one that it is derived from.
     pub fn placed_like(self, source: &Self) -> Self {
         let Metadata { resolution, scale, georeference, .. } = source.metadata.clone();
         Self {
             rows: source.rows,
             cols: source.cols,
-            metadata: Metadata { resolution, scale, georeference, ..Metadata::default() },
+            metadata: Metadata {
+                resolution,
+                scale,
+                georeference,
+                cards: super::fits::combined::coordinates(source, None),
+                ..Metadata::default()
+            },
             ..self
         }
     }

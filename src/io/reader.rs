@@ -265,7 +265,10 @@ impl Reader {
     /// What a new image with these pages would lack of this file, in that format.
     #[cfg(feature = "cli")]
     pub fn left_out_of_new(&self, pages: &[Page], format: Format) -> Option<String> {
-        let is_kept = |extra: &&String| format == Format::Fits && *extra == fits::HEADER;
+        let is_kept = |extra: &&String| {
+            format == Format::Fits
+                && (*extra == fits::HEADER || extra.starts_with(fits::QUALITY_PLANES))
+        };
         let lost = self.losses.iter().chain(self.extras.iter().filter(|extra| !is_kept(extra)));
         let (old, new) = (&self.pages[0], &pages[0]);
         let has_ome = old.metadata.description.as_ref().is_some_and(|text| text.contains("<OME"));
@@ -333,6 +336,14 @@ impl Reader {
             deviations.map(|values| values.into_iter().flat_map(f32::to_ne_bytes).collect());
         Ok(bytes
             .map(|bytes| Rows::new(Page::new(height, cols, 1, SampleType::F32), rows.start, bytes)))
+    }
+
+    /// The data quality flags of a page, if the file has an image of them.
+    #[cfg(feature = "cli")]
+    pub fn flags(&mut self, page: usize) -> Result<Option<crate::Grid<u32>>> {
+        let Page { rows, cols, .. } = self.pages[page];
+        let flags = self.source.flags(page).in_file(&self.path)?;
+        flags.map(|flags| crate::Grid::new(rows, cols, flags)).transpose()
     }
 
     pub fn read_page(&mut self, index: usize) -> Result<Rows> {

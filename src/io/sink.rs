@@ -19,6 +19,9 @@ pub(super) trait Sink: Send {
     /// Comes before rows that have a mask, with one byte a pixel that is zero where it is masked.
     fn expect_masked(&mut self, _validity: &[u8]) {}
 
+    /// Says which pixels of the next rows were replaced, with one byte for each.
+    fn mark_replaced(&mut self, _page: usize, _top: usize, _mask: &[u8]) {}
+
     /// `changed` says of each page whether it may differ from the one that was read.
     fn finish(self: Box<Self>, changed: &[bool]) -> Outcome<()>;
 }

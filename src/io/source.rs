@@ -30,6 +30,12 @@ pub(super) trait Source: Send {
     fn noise(&mut self, _page: usize, _rows: Range<usize>) -> Outcome<Option<Vec<f32>>> {
         Ok(None)
     }
+
+    /// The data quality flags that the file states for a whole page.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only `combine` reads them"))]
+    fn flags(&mut self, _page: usize) -> Outcome<Option<Vec<u32>>> {
+        Ok(None)
+    }
 }
 
 /// What a format's module makes of a file.

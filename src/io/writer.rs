@@ -26,6 +26,8 @@ pub(crate) struct WriteOptions {
     pub axes: Axes,
     /// What was done to the pixels, for the history of a FITS file.
     pub history: String,
+    /// The bits to set in the DQ plane of a FITS file, at each replaced pixel.
+    pub dq_flag: Option<u32>,
     /// The new names of files that this one may refer to.
     pub renames: Vec<(String, String)>,
     /// How to read the file back, if it must prove itself before it replaces its source.
@@ -74,9 +76,14 @@ impl Writer {
             Format::Tiff => {
                 tiff::encoder(output, (pages, &axes), options.compression, &options.renames)?
             }
-            Format::Fits => {
-                Box::new(fits::Encoder::new(output, (pages, axes), &options.history, path)?)
-            }
+            Format::Fits => Box::new(fits::Encoder::new(
+                output,
+                pages,
+                axes,
+                &options.history,
+                options.dq_flag,
+                path,
+            )?),
             Format::Mrc => Box::new(mrc::Encoder::new(output, &pages)?),
             Format::Npy => Box::new(npy::Encoder::new(output, &pages, &axes)?),
             Format::Pnm => Box::new(pnm::Encoder::new(output, &pages[0])?),
@@ -107,6 +114,11 @@ impl Writer {
             .write(page, *top, rows)
             .and_then(|()| self.plain.as_ref().unwrap_or(&self.staged.handle).check())
             .in_file(&self.path)
+    }
+
+    /// Says which pixels of the rows that come next were replaced.
+    pub fn mark_replaced(&mut self, page: usize, top: usize, mask: &[u8]) {
+        self.sink.mark_replaced(page, top, mask);
     }
 
     fn complete(self) -> Result<(PathBuf, Staged)> {

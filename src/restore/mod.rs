@@ -21,7 +21,7 @@ pub(crate) mod options;
 mod part;
 pub(crate) mod plan;
 mod predict;
-mod recipe;
+pub(crate) mod recipe;
 mod repair;
 pub(crate) mod report;
 mod restorer;
@@ -29,6 +29,7 @@ mod survey;
 pub(crate) mod tile;
 
 pub use damage::Damage;
+pub use measure::registration::Offset;
 #[cfg(feature = "training")]
 pub use network::training;
 pub use options::{Denoise, Fill, Lines, Method, Mosaic, Outliers, RestoreOptions, Scene};

@@ -13,7 +13,7 @@ use super::impulses::CHANNELS_TOGETHER;
 use super::measure::sample::PageSample;
 use super::options::{Method, RestoreOptions};
 use super::predict::{self, Means};
-use super::recipe::Recipe;
+use super::recipe::{Company, Recipe};
 use super::repair;
 use super::report::Account;
 use super::survey::Survey;
@@ -83,6 +83,11 @@ pub(crate) enum Knowledge {
 }
 
 impl Knowledge {
+    /// That of the colour mosaic, or 1.
+    pub fn period(&self) -> usize {
+        if let Self::Survey(survey) = self { survey.mosaic().period() } else { 1 }
+    }
+
     pub fn of(pixels: &dyn Pixels, options: &RestoreOptions, states_noise: bool) -> Self {
         let mut gatherer = Gatherer::new(options, pixels.shape());
         gatherer.rows(pixels.shape().rows).into_iter().for_each(|rows| gatherer.add(pixels, rows));
@@ -106,12 +111,10 @@ impl<'a> Plan<'a> {
         options: &'a RestoreOptions,
         shape: Shape,
         knowledge: Knowledge,
-        is_in_series: bool,
+        company: Company,
     ) -> Self {
         let recipe = match &knowledge {
-            Knowledge::Survey(survey) => {
-                Some(Recipe::new(survey, options, shape, is_in_series).into())
-            }
+            Knowledge::Survey(survey) => Some(Recipe::new(survey, options, shape, company).into()),
             _ => None,
         };
         Self { options, shape, knowledge, recipe, level: Level::new() }
@@ -215,7 +218,7 @@ mod tests {
                 Knowledge::Survey(Survey::learn(level, PageSample::of(&planes), options).into())
             }
         };
-        let plan = Plan { level, ..Plan::new(options, planes.shape(), knowledge, false) };
+        let plan = Plan { level, ..Plan::new(options, planes.shape(), knowledge, Company::Alone) };
         let all = Mutex::new(Vec::new());
         let source = Source {
             pixels: &planes,

@@ -37,10 +37,34 @@ pub(crate) struct HitSearch {
     pub by_network: Vec<bool>,
     /// Whether the noise comes from the file's error plane, if it has one.
     pub uses_stated_noise: bool,
-    pub compares_exposures: bool,
+    pub company: Company,
     pub judges_colours_together: bool,
     /// Whether a crowd of hits is handed over to the impulse filter.
     pub finds_dense_patches: bool,
+}
+
+/// The other exposures that a page is compared with.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Company {
+    Alone,
+    /// The page is to stand by itself afterwards, so only what is too sharp for the PSF goes.
+    Series,
+    /// It is to be averaged, so all goes that the others do not show.
+    Stack(Rejection),
+}
+
+/// What is rejected from a page that is to be averaged.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Rejection {
+    /// Whether the network looks for sharp hits first. It cannot once a frame has been resampled, nor
+    /// where single photons are spikes.
+    pub uses_network: bool,
+    /// That of the page's stars, if it has any.
+    pub fwhm: Option<f32>,
+    /// Whether a compact source of that width is kept, as a mover or a flash.
+    pub keeps_point_sources: bool,
+    /// No noise is taken to be smaller, in the data's units.
+    pub least_noise: f64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -61,13 +85,8 @@ pub(crate) struct Inpainting {
 }
 
 impl Recipe {
-    /// `is_in_series` says that there are other exposures to compare the page with.
-    pub fn new(
-        survey: &Survey,
-        options: &RestoreOptions,
-        shape: Shape,
-        is_in_series: bool,
-    ) -> Self {
+    pub fn new(survey: &Survey, options: &RestoreOptions, shape: Shape, company: Company) -> Self {
+        let is_in_series = company != Company::Alone;
         let is_mosaic = survey.mosaic() != Mosaic::None;
         let is_strip = shape.rows.min(shape.cols) < Block::SMALLEST;
         let is_lone_photo = survey.scene == Scene::Photo && !is_in_series;
@@ -93,7 +112,7 @@ impl Recipe {
             let by_network: Vec<_> = survey.channels.iter().map(needs_network).collect();
             detectors.push(Detector::Hits(HitSearch {
                 uses_stated_noise: survey.scene == Scene::Frame,
-                compares_exposures: is_in_series,
+                company,
                 judges_colours_together: is_colour_photo && !by_network.contains(&false),
                 finds_dense_patches,
                 by_network,
@@ -152,7 +171,7 @@ impl fmt::Display for HitSearch {
         if self.by_network.contains(&false) {
             write!(f, ", in the channels without dense impulses")?;
         }
-        if self.compares_exposures {
+        if self.company != Company::Alone {
             write!(f, ", compared with the other exposures and filled from them")?;
         }
         if self.judges_colours_together {

@@ -5,12 +5,13 @@ use std::sync::Mutex;
 use rayon::prelude::*;
 
 use super::apply::{Canvas, apply};
-use super::measure::matching::Thumbnails;
+use super::measure::matching::Fingerprint;
 use super::measure::sample::PageSample;
 use super::options::checks::{check_exposure_count, check_series_method};
 use super::options::{Method, RestoreOptions};
 use super::part::Part;
 use super::plan::{Knowledge, Plan};
+use super::recipe::{Company, Rejection};
 use super::report::{Account, Ledger, Report, Warning};
 use super::survey::Survey;
 use super::tile::changes::{Batch, Change};
@@ -43,6 +44,8 @@ pub struct Restorer<'a> {
     part: Option<Part>,
     noise: Option<&'a dyn Pixels>,
     others: Option<Vec<&'a dyn Pixels>>,
+    /// In place of those, the exposures of a stack that is being combined.
+    stack: Option<(Vec<Matched<'a>>, Rejection)>,
     mask: Option<ViewMut<'a, bool>>,
     probability: Option<ViewMut<'a, f32>>,
     progress: Option<Progress<'a>>,
@@ -77,6 +80,7 @@ impl<'a> Restorer<'a> {
             part: None,
             noise: None,
             others: None,
+            stack: None,
             mask: None,
             probability: None,
             progress: None,
@@ -235,7 +239,9 @@ impl<'a> Restorer<'a> {
     }
 
     fn run_on(self, input: &dyn Pixels, part: &Part, store: Store) -> Result<Report> {
-        let Self { options, survey, noise, others, mut mask, mut probability, progress, .. } = self;
+        let Self {
+            options, survey, noise, others, stack, mut mask, mut probability, progress, ..
+        } = self;
         let shape = Shape { rows: part.whole[0], cols: part.whole[1], ..input.shape() };
         let knowledge = match survey {
             None => Knowledge::of(input, options, noise.is_some()),
@@ -252,14 +258,25 @@ impl<'a> Restorer<'a> {
             Placed { pixels: input, shape, origin },
             noise.map(|pixels| Placed { pixels, shape, origin }),
         );
-        let thumbnails = |pixels: &dyn Pixels| Thumbnails::new(&PageSample::of(pixels));
-        let (this, others) =
-            (others.as_ref().map(|_| thumbnails(input)), others.unwrap_or_default());
-        let linears: Vec<_> =
-            others.par_iter().map(|&other| this.as_ref()?.matching(&thumbnails(other))).collect();
-        let matched: Vec<_> = (others.iter().zip(&linears))
-            .filter_map(|(&pixels, linear)| Some(Matched { pixels, linear: linear.as_ref()? }))
-            .collect();
+        let fingerprint = |pixels: &dyn Pixels| Fingerprint::new(&PageSample::of(pixels), shape);
+        let this = others.as_ref().map(|_| fingerprint(input));
+        let others = others.unwrap_or_default();
+        let matches: Vec<_> =
+            others.par_iter().map(|&other| this.as_ref()?.matching(&fingerprint(other))).collect();
+        let (matched, company) = match stack {
+            Some((matched, rejection)) => (matched, Company::Stack(rejection)),
+            None => {
+                let mut matched = Vec::new();
+                for (&pixels, found) in others.iter().zip(&matches) {
+                    if let Some(found) = found
+                        && let Some(shift) = found.whole_shift(knowledge.period())
+                    {
+                        matched.push(Matched { pixels, linear: &found.linear, shift });
+                    }
+                }
+                (matched, Company::Series)
+            }
+        };
         let source = Source {
             others: &matched,
             pixels: &pixels,
@@ -273,7 +290,8 @@ impl<'a> Restorer<'a> {
         probability.iter_mut().for_each(|all| all.fill(|_, _, _| 0.0));
         mask.iter_mut().for_each(|mask| mask.fill(|_, _, _| false));
         let meter = Meter::new(progress);
-        let plan = Plan::new(options, shape, knowledge, !matched.is_empty());
+        let company = if matched.is_empty() { Company::Alone } else { company };
+        let plan = Plan::new(options, shape, knowledge, company);
         let outputs = Mutex::new(Outputs { store, mask, probability });
         let samples = (part.rows.len() * part.cols.len() * shape.channels) as f64;
         let restore = |band: &Band| {
@@ -389,7 +407,15 @@ pub(crate) fn restore_channels(
     Ok((restored, report))
 }
 
-impl Restorer<'_> {
+impl<'a> Restorer<'a> {
+    pub(crate) fn in_stack(self, others: Vec<Matched<'a>>, rejection: Rejection) -> Self {
+        Self { stack: Some((others, rejection)), ..self }
+    }
+
+    pub(crate) fn noise_of(self, noise: Option<&'a dyn Pixels>) -> Self {
+        Self { noise, ..self }
+    }
+
     /// Hands over each new value with its place and its channel, and stores none.
     pub(crate) fn list(
         self,

@@ -1,18 +1,26 @@
-//! Several exposures of one scene. A hit is what the detector finds too sharp for the PSF, and
-//! the other exposures do not show.
+//! Several exposures of one scene: which are compared, combining them, and mapping a detector's
+//! defects from them.
 
+mod combine;
 pub(crate) mod defects;
-pub(crate) mod mean;
+pub(crate) mod exposure;
+mod options;
+mod photons;
+mod resample;
+mod spool;
+mod sums;
 
-use mean::Mean;
+pub use combine::combine_loaded;
+use exposure::Exposure;
+pub use options::{Average, CombineOptions, Combined, Reject};
 
 use crate::error::{Result, require};
 use crate::grid::Grid;
 use crate::grid::pixels::Pixels;
 use crate::grid::sample::Sample;
 use crate::grid::view::{View, ViewMut, check_shape};
+use crate::restore::RestoreOptions;
 use crate::restore::options::checks::check_exposure_count;
-use crate::{Layout, RestoreOptions, Restorer};
 
 /// The median of more exposures than this is hardly steadier.
 const NEAREST: usize = 4;
@@ -57,7 +65,7 @@ impl Series {
     }
 
     /// The indices of the exposures that one of `count` is compared with, for
-    /// [`Restorer::others`].
+    /// [`Restorer::others`](crate::Restorer::others).
     ///
     /// ```
     /// assert_eq!(ar2d::Series::default().others(0, 2), [1]);
@@ -89,7 +97,7 @@ impl Series {
     /// ```
     ///
     /// # Errors
-    /// As [`Restorer::run`], and if there are fewer than two frames or they differ in shape.
+    /// As [`combine()`], of which it is the short form.
     pub fn combine<T: Sample>(
         self,
         frames: &[View<T>],
@@ -97,34 +105,35 @@ impl Series {
         output: &mut ViewMut<f32>,
     ) -> Result<Grid<u32>> {
         check_frames(frames)?;
-        let shape = frames[0].shape();
-        check_shape("output", output.view().shape(), shape)?;
-        let layout = Layout::interleaved(shape.rows, shape.cols, shape.channels);
-        let mut restored = vec![T::narrow(0.0); shape.rows * shape.cols * shape.channels];
-        let (mut mask, mut mean) = (vec![false; restored.len()], Mean::new(shape, frames.len()));
-        for (index, frame) in frames.iter().enumerate() {
-            let others: Vec<_> =
-                self.others(index, frames.len()).iter().map(|&at| frames[at]).collect();
-            let restorer =
-                Restorer::new(options).others(&others).mask(ViewMut::new(&mut mask, layout)?);
-            restorer.run(frame, &mut ViewMut::new(&mut restored, layout)?)?;
-            for row in 0..shape.rows {
-                let start = |col: usize| (row * shape.cols + col) * shape.channels;
-                let read = |channel: usize, line: &mut [f64]| {
-                    frame.read(channel, row, 0, line);
-                    for (col, value) in
-                        line.iter_mut().enumerate().filter(|(col, _)| mask[start(*col) + channel])
-                    {
-                        *value = restored[start(col) + channel].widen();
-                    }
-                };
-                let pixels = mask[start(0)..start(shape.cols)].chunks(shape.channels);
-                mean.add(row, read, pixels.map(|pixel| pixel.contains(&true)));
-            }
-        }
-        output.fill(|row, col, channel| mean.at(channel, (row, col)));
-        Ok(Grid::from_fn(shape.rows, shape.cols, |row, col| mean.good((row, col))))
+        check_shape("output", output.view().shape(), frames[0].shape())?;
+        let combined =
+            combine(frames, &CombineOptions::default().series(self).repair(options.clone()))?;
+        output.fill(|row, col, channel| combined.channels[channel][(row, col)]);
+        Ok(combined.counts)
     }
+}
+
+/// Averages exposures of one scene, without whatever only a few of them show. Missing values take no
+/// part.
+///
+/// ```
+/// let ramp = ar2d::Plane::from_fn(48, 48, |row, col| (2 * row + col) as f64);
+/// let mut with_trail = ramp.clone();
+/// for (row, col) in (20..24).flat_map(|row| (0..48).map(move |col| (row, col))) {
+///     with_trail[(row, col)] += 500.0;
+/// }
+/// let frames = [&ramp, &with_trail, &ramp].map(ar2d::View::from);
+/// let combined = ar2d::combine(&frames, &Default::default())?;
+/// assert_eq!((combined.channels[0][(22, 10)].round(), combined.counts[(22, 10)]), (54.0, 2));
+/// # Ok::<(), ar2d::Error>(())
+/// ```
+///
+/// # Errors
+/// As [`Restorer::run`](crate::Restorer::run), and if there are fewer than two frames or they differ in
+/// shape.
+pub fn combine<T: Sample>(frames: &[View<T>], options: &CombineOptions) -> Result<Combined> {
+    check_frames(frames)?;
+    combine_loaded(frames.len(), &|index| Ok(Exposure::new(frames[index])), options, None)
 }
 
 impl std::fmt::Display for Series {

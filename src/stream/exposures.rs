@@ -8,13 +8,14 @@ use std::sync::{Arc, Mutex};
 use super::cursor::Cursor;
 use super::feeder::HELD_BYTES;
 use crate::error::Result;
+use crate::grid::pixels::Shape;
 use crate::io::axes::Axes;
 use crate::io::fault::{Fault, InFile};
 use crate::io::page::Page;
 use crate::io::reader::{ReadOptions, Reader};
 use crate::io::rows::Rows;
 use crate::locks::lock;
-use crate::restore::measure::matching::{Linear, Thumbnails};
+use crate::restore::measure::matching::{Fingerprint, Linear};
 use crate::restore::measure::sample::PageSample;
 use crate::restore::options::checks::check_exposure_count;
 use crate::series::Series;
@@ -24,7 +25,7 @@ pub(crate) type Frame = (usize, usize);
 
 /// An exposure that has been looked at.
 struct Seen {
-    thumbnails: Thumbnails,
+    fingerprint: Fingerprint,
     /// `None` if it is too large to hold.
     held: Option<Arc<Rows>>,
 }
@@ -70,6 +71,16 @@ impl Supply {
 pub(super) struct Companion {
     pub supply: Supply,
     pub linear: Linear,
+    pub shift: (isize, isize),
+}
+
+impl Companion {
+    /// The rows in which it shows these of the other exposure, or the nearest that it has.
+    pub fn rows_under(&mut self, rows: &Range<usize>, height: usize) -> Result<Arc<Rows>> {
+        let start = rows.start.saturating_add_signed(self.shift.0).min(height - 1);
+        self.supply
+            .rows(start..rows.end.saturating_add_signed(self.shift.0).clamp(start + 1, height))
+    }
 }
 
 impl Exposures {
@@ -124,6 +135,11 @@ impl Exposures {
         self.layer_of[file][page]
     }
 
+    pub fn shape(&self, frame: Frame) -> Shape {
+        let page = &self.layers[self.layer_of(frame)].0;
+        Shape { rows: page.rows, cols: page.cols, channels: page.planes() }
+    }
+
     pub fn reader(&self, file: usize) -> Result<Reader> {
         Reader::open(&self.paths[file], &self.options)
     }
@@ -138,10 +154,19 @@ impl Exposures {
         if self.layers[self.layer_of(frame)].0.bytes() > most_held {
             return Ok(Supply::Read(self.cursor(frame)?.into()));
         }
+        self.with_reader(file, |reader| Ok(Supply::Held(reader.read_page(page)?.into())))
+    }
+
+    /// Works on a file, which stays open until another is asked for.
+    pub fn with_reader<T>(
+        &self,
+        file: usize,
+        work: impl FnOnce(&mut Reader) -> Result<T>,
+    ) -> Result<T> {
         let last = &mut *lock(&self.last_read);
         let open = last.take().filter(|open| open.0 == file);
         let open = last.insert(open.map_or_else(|| self.reader(file).map(|new| (file, new)), Ok)?);
-        Ok(Supply::Held(open.1.read_page(page)?.into()))
+        work(&mut open.1)
     }
 
     /// Looks at a frame, unless it is among the last `kept` that were.
@@ -153,7 +178,8 @@ impl Exposures {
         let supply = self.supply(frame, HELD_BYTES)?;
         let held = if let Supply::Held(rows) = &supply { Some(rows.clone()) } else { None };
         let sample = supply.into_sample()?;
-        let new = Arc::new(Seen { thumbnails: Thumbnails::new(&sample), held });
+        let new =
+            Arc::new(Seen { fingerprint: Fingerprint::new(&sample, self.shape(frame)), held });
         seen.push_front((frame, new.clone()));
         seen.truncate(kept);
         Ok(new)
@@ -161,7 +187,7 @@ impl Exposures {
 
     /// The exposures that a frame is compared with, and whether any that should be shows another
     /// scene.
-    pub(super) fn companions(&self, frame: Frame) -> Result<(Vec<Companion>, bool)> {
+    pub(super) fn companions(&self, frame: Frame, period: usize) -> Result<(Vec<Companion>, bool)> {
         let frames = &self.layers[self.layer_of(frame)].1;
         let others =
             self.series.others(frames.partition_point(|&earlier| earlier < frame), frames.len());
@@ -170,10 +196,12 @@ impl Exposures {
         let (this, mut companions) = (self.seen(frame, kept)?, Vec::new());
         for &other in &others {
             let seen = self.seen(frames[other], kept)?;
-            if let Some(linear) = this.thumbnails.matching(&seen.thumbnails) {
+            if let Some(found) = this.fingerprint.matching(&seen.fingerprint)
+                && let Some(shift) = found.whole_shift(period)
+            {
                 let read = || self.cursor(frames[other]).map(|cursor| Supply::Read(cursor.into()));
                 let supply = seen.held.clone().map_or_else(read, |page| Ok(Supply::Held(page)))?;
-                companions.push(Companion { supply, linear });
+                companions.push(Companion { supply, linear: found.linear, shift });
             }
         }
         let has_unmatched_frames = companions.len() < others.len();

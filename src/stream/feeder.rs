@@ -4,7 +4,7 @@
 use std::collections::VecDeque;
 
 use super::exposures::{Companion, Exposures};
-use super::job::{Job, band_bytes};
+use super::job::{Job, OtherExposure, band_bytes};
 use crate::error::Result;
 use crate::grid::pixels::Pixels;
 use crate::grid::windows::split_evenly;
@@ -13,6 +13,7 @@ use crate::io::limits::reserved;
 use crate::io::reader::Reader;
 use crate::io::rows::Rows;
 use crate::restore::plan::{Gatherer, Plan};
+use crate::restore::recipe::Company;
 use crate::restore::tile::source::Band;
 use crate::restore::{Mosaic, RestoreOptions};
 
@@ -93,7 +94,8 @@ impl<'a> Feeder<'a> {
             None
         };
         let other = |companion: &mut Companion| {
-            Ok((companion.supply.rows(band.context.clone())?, companion.linear.clone()))
+            let rows = companion.rows_under(&band.context, input.page.rows)?;
+            Ok(OtherExposure { rows, linear: companion.linear.clone(), shift: companion.shift })
         };
         Ok(Some(Job {
             others: companions.iter_mut().map(other).collect::<Result<_>>()?,
@@ -138,9 +140,13 @@ impl<'a> Feeder<'a> {
         let states_noise =
             matches!(gatherer, Gatherer::Sample(_)) && self.reader.noise(index, 0..1)?.is_some();
         let knowledge = gatherer.finish(&options, states_noise);
-        let compared = self.series.map(|(all, file)| all.companions((file, index))).transpose()?;
+        let compared = self
+            .series
+            .map(|(all, file)| all.companions((file, index), knowledge.period()))
+            .transpose()?;
         let (companions, has_unmatched_frames): (Vec<_>, _) = compared.unwrap_or_default();
-        let plan = Plan::new(given, shape, knowledge, !companions.is_empty());
+        let company = if companions.is_empty() { Company::Alone } else { Company::Series };
+        let plan = Plan::new(given, shape, knowledge, company);
         let waiting = plan.bands().into();
         Ok(Current {
             waiting,

@@ -36,9 +36,15 @@ pub(super) struct Job<'a> {
     pub input: Rows,
     /// The standard deviations that the file states for the same rows.
     pub noise: Option<Rows>,
-    /// The other exposures of a series, each with what matches its channels.
-    pub others: Vec<(Arc<Rows>, Linear)>,
+    /// The other exposures of a series.
+    pub others: Vec<OtherExposure>,
     pub has_unmatched_frames: bool,
+}
+
+pub(super) struct OtherExposure {
+    pub rows: Arc<Rows>,
+    pub linear: Linear,
+    pub shift: (isize, isize),
 }
 
 /// Some restored rows of a page.
@@ -54,6 +60,7 @@ pub(crate) struct RestoredBand {
 
 impl RestoredBand {
     pub fn write_to(&self, writer: &mut Writer) -> crate::error::Result<()> {
+        writer.mark_replaced(self.page, self.rows.top, &self.mask);
         writer.write(self.page, &self.rows, self.is_changed)
     }
 }
@@ -71,8 +78,14 @@ pub(super) struct Done<'a> {
 impl<'a> Job<'a> {
     pub fn run(self, wants_probability: bool) -> Done<'a> {
         let Self { page, plan, options, band, input, noise, others, has_unmatched_frames } = self;
-        let others: Vec<_> =
-            others.iter().map(|(rows, linear)| Matched { pixels: &**rows, linear }).collect();
+        let others: Vec<_> = others
+            .iter()
+            .map(|OtherExposure { rows, linear, shift }| Matched {
+                pixels: &**rows,
+                linear,
+                shift: *shift,
+            })
+            .collect();
         let rows = input.part(band.rows.clone());
         let source = Source {
             pixels: &input,

@@ -1,6 +1,9 @@
 //! Several exposures of one scene.
 
-use ar2d::{Grid, Plane, Report, RestoreOptions, Restorer, Series, View};
+use ar2d::{
+    Average, CombineOptions, Combined, Grid, Plane, Reject, Report, RestoreOptions, Restorer,
+    Series, View,
+};
 
 use crate::scenes::{Dice, Place, SKY, add_star, raised};
 use crate::{mean, places};
@@ -143,4 +146,139 @@ fn one_frame_or_frames_of_two_sizes_are_refused() {
     let message = |frames| ar2d::defects(&views(frames), None).unwrap_err().to_string();
     assert!(message(&frames[..1]).contains("two exposures"));
     assert!(message(&frames).contains("exposure 1"));
+}
+
+fn combine(frames: &[Plane], options: &CombineOptions) -> Combined {
+    ar2d::combine(&views(frames), options).unwrap()
+}
+
+#[test]
+fn a_trail_goes_and_a_flash_stays_unless_all_is_rejected() {
+    let mut dice = Dice::new(9);
+    let light = dice.stars(SIDE, 25, [3.0; 2]);
+    let mut lights = vec![light.clone(); 6];
+    let trail =
+        |(row, col): Place| 600.0 * (-(row as f64 - 0.3 * col as f64 - 20.0).powi(2) / 4.0).exp();
+    places(&light).for_each(|at| lights[2][at] += trail(at));
+    let is_blank = |(row, col): Place| {
+        (0..15).all(|a| (0..15).all(|b| light[(row + a - 7, col + b - 7)] < SKY + 1.0))
+    };
+    let flash = (100..150)
+        .flat_map(|row| (10..150).map(move |col| (row, col)))
+        .find(|&at| is_blank(at))
+        .unwrap();
+    add_star(&mut lights[4], [flash.0 as f64, flash.1 as f64], [3.0; 2], 30_000.0);
+    let frames: Vec<_> = lights.iter().map(|light| dice.counts(light)).collect();
+    let left = |combined: &Combined, at: Place| f64::from(combined.channels[0][at]) - light[at];
+
+    let kept = combine(&frames, &CombineOptions::default());
+    let on_trail = || places(&light).filter(|&at| trail(at) > 100.0 && light[at] < SKY + 5.0);
+    assert!(mean(on_trail().map(|at| left(&kept, at))).abs() < 3.0);
+    let flash_in_mean = (lights[4][flash] - light[flash]) / 6.0;
+    assert!(left(&kept, flash) > 0.9 * flash_in_mean && kept.transients == 1, "{kept:?}");
+    let without = combine(&frames, &CombineOptions::default().reject(Reject::All));
+    assert!(left(&without, flash).abs() < 0.05 * flash_in_mean && without.transients == 0);
+}
+
+#[test]
+fn darks_keep_no_round_blob_and_a_median_is_the_middle_value() {
+    let mut dice = Dice::new(10);
+    let mut lights = vec![Plane::from_fn(96, 96, |_, _| SKY); 4];
+    add_star(&mut lights[1], [40.2, 50.7], [4.0; 2], 200_000.0);
+    let frames: Vec<_> = lights.iter().map(|light| dice.counts(light)).collect();
+    let master = combine(&frames, &CombineOptions::default()).channels.remove(0);
+    assert!(master.values().iter().all(|&value| (f64::from(value) - SKY).abs() < 3.0 * SKY.sqrt()));
+    let options = CombineOptions::default().reject(Reject::None).method(Average::Median);
+    let median = combine(&frames, &options).channels.remove(0);
+    for at in places(&lights[0]) {
+        let mut values: Vec<_> = frames.iter().map(|frame| frame[at]).collect();
+        values.sort_by(f64::total_cmp);
+        assert_eq!(f64::from(median[at]), (values[1] + values[2]) / 2.0);
+    }
+}
+
+/// The same stars, turned about the centre and then shifted.
+fn moved_stars(down: f64, right: f64, degrees: f64) -> Plane {
+    let (mut dice, (sin, cos)) = (Dice::new(11), degrees.to_radians().sin_cos());
+    let (mut light, centre) = (Plane::from_fn(SIDE, SIDE, |_, _| SKY), (SIDE - 1) as f64 / 2.0);
+    for _ in 0..20 {
+        let [row, col] = [(); 2].map(|()| dice.between(-55.0, 55.0));
+        let at = [centre + cos * row + sin * col + down, centre + cos * col - sin * row + right];
+        add_star(&mut light, at, [3.0; 2], dice.between(10_000.0, 50_000.0));
+    }
+    light
+}
+
+#[test]
+fn drift_is_measured_and_told_and_aligning_keeps_the_light() {
+    let mut dice = Dice::new(12);
+    let truth = [(0.0, 0.0, 0.0), (2.3, -4.6, 1.0), (-7.5, 1.2, -2.0), (5.0, 9.4, 3.0)];
+    let lights = truth.map(|(down, right, degrees)| moved_stars(down, right, degrees));
+    let frames =
+        lights.each_ref().map(|light| raised(&dice.counts(light), &[(30, 30), (90, 17)], 4000.0));
+    assert!(combine(&frames, &CombineOptions::default()).warnings[0].contains("--align"));
+    let aligned = combine(&frames, &CombineOptions::default().align(true));
+    for (found, (down, right, degrees)) in aligned.offsets.iter().zip(truth) {
+        let found = found.unwrap();
+        assert!(
+            (found.row - down).hypot(found.col - right) < 0.05
+                && (found.degrees - degrees).abs() < 0.05,
+            "{found:?}"
+        );
+    }
+    let error = |at: Place| f64::from(aligned.channels[0][at]) - lights[0][at];
+    let starlight = mean(places(&lights[0]).map(|at| lights[0][at] - SKY));
+    assert!(mean(places(&lights[0]).map(error)).abs() < 0.015 * starlight);
+    assert!(places(&lights[0]).all(|at| error(at).abs() < 60.0 + 0.06 * lights[0][at]));
+}
+
+#[test]
+fn a_dithered_series_keeps_its_stars_and_loses_its_hit() {
+    let mut dice = Dice::new(13);
+    let lights =
+        [(0.0, 0.0), (4.0, 0.0), (0.0, -6.0)].map(|(down, right)| moved_stars(down, right, 0.0));
+    let mut frames = lights.each_ref().map(|light| dice.counts(light));
+    frames[0][(10, 12)] += 3000.0;
+    let (restored, report) = restore_first(&frames);
+    assert!(restored[(10, 12)] < SKY + 100.0 && changed(&frames[0], &restored, &[(10, 12)]) < 4);
+    assert!(report.warnings.is_empty(), "{report:?}");
+}
+
+#[test]
+fn single_photons_are_kept_with_a_warning() {
+    let mut dice = Dice::new(14);
+    let mut frame = |_| {
+        Plane::from_fn(SIDE, SIDE, |_, _| {
+            let photon = if dice.between(0.0, 1.0) < 0.08 {
+                -500.0 * dice.between(1e-9, 1.0).ln()
+            } else {
+                0.0
+            };
+            (1000.0 + photon + dice.between(-20.0, 20.0)).round()
+        })
+    };
+    let frames: Vec<_> = (0..6).map(&mut frame).collect();
+    let combined = combine(&frames, &CombineOptions::default());
+    let light = mean(frames.iter().flat_map(Plane::values).map(|value| value - 1000.0));
+    let kept = mean(combined.channels[0].values().iter().map(|&value| f64::from(value) - 1000.0));
+    assert!(kept > 0.99 * light && combined.warnings.concat().contains("photons"));
+}
+
+#[test]
+fn clusters_telegraph_pixels_and_faint_defects_are_mapped() {
+    let mut dice = Dice::new(15);
+    let in_cluster = |(row, col): Place| (20..27).contains(&row) && (30..37).contains(&col);
+    let flat =
+        Plane::from_fn(64, 64, |row, col| if in_cluster((row, col)) { 500.0 } else { 2000.0 });
+    let mut flats: Vec<_> = (0..15).map(|_| dice.counts(&flat)).collect();
+    flats.iter_mut().step_by(4).for_each(|flat| flat[(50, 9)] += 900.0);
+    let found = ar2d::defects(&views(&flats), None).unwrap();
+    assert!(places(&flat).all(|at| found.mask[at] == (in_cluster(at) || at == (50, 9))));
+    assert_eq!((found.dead, found.unsteady), (49, 1));
+
+    // At half a count a frame, a dead pixel is like any other in each.
+    let mut count = |row, col| f64::from((row, col) != (7, 7) && dice.between(0.0, 1.0) < 0.5);
+    let movie: Vec<_> = (0..120).map(|_| Plane::from_fn(48, 48, &mut count)).collect();
+    let found = ar2d::defects(&views(&movie), None).unwrap();
+    assert!(found.mask[(7, 7)] && (found.hot, found.dead, found.unsteady) == (0, 1, 0));
 }

@@ -60,21 +60,23 @@ pub(super) enum Command {
   ar2d restore frames/ -o clean/ --outliers bright --skip-existing
   ar2d restore spectrum.fits --outliers bright --mask-out hits.png")]
     Restore(RestoreArgs),
-    /// Average several exposures of one scene, without their cosmic rays
-    ///
-    /// Each is repaired as by "restore --series". The mean has 32-bit floats. The frames must be
-    /// aligned already.
+    /// Average several exposures of one scene, without their cosmic rays and satellite trails
     #[command(after_help = "Examples:
-  ar2d combine lights/ -o mean.fits --count-out count.fits
-  ar2d combine first.fits second.fits -o mean.fits --mask-in bad-pixels.png")]
+  ar2d combine darks/ -o master-dark.fits
+  ar2d combine lights/ -o stack.fits --align --count-out count.fits
+  ar2d combine flats/ -o master-flat.fits --reject all --method median")]
     Combine(CombineArgs),
     /// Make a bad pixel map from darks, flats or dithered exposures
-    ///
-    /// It is 255 where the detector is hot, dead, weak or unsteady, for --mask-in. An output named
-    /// .badpixels is the list that dcraw and RawTherapee read.
-    #[command(after_help = "Examples:
+    #[command(
+        after_help = "The map is 255 where the detector is hot, dead, weak or unsteady, for --mask-in. An output that \
+ends in .badpixels is a list for raw converters. RawTherapee loads one that is named after the camera's make and model, \
+from its dark-frames folder. dcraw takes one with -P; export the darks with \"dcraw -D -4 -T -j -t 0\", which keeps the \
+sensor's orientation.
+
+Examples:
   ar2d defects darks/ -o bad-pixels.png
-  ar2d defects darks/ -o camera.badpixels")]
+  ar2d defects darks/ -o \"Canon EOS 6D.badpixels\""
+    )]
     Defects(DefectsArgs),
     /// Find the residual image, edges, regions, or classes and their objects
     #[command(after_help = "Examples:

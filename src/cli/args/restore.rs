@@ -54,6 +54,9 @@ pub(in crate::cli) struct ReviewArgs {
     /// Write each pixel's probability of damage, as 32-bit floats
     #[arg(long, value_name = "PATH")]
     pub probability_out: Option<PathBuf>,
+    /// Set these bits in a FITS file's DQ plane at each replaced pixel. The plane is made if absent
+    #[arg(long, value_name = "BITS", value_parser = clap::value_parser!(u32).range(1..))]
+    pub dq_flag: Option<u32>,
     /// Print the scores against this undamaged image, before and after
     #[arg(long, value_name = "PATH")]
     pub reference: Option<PathBuf>,

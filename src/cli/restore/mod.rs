@@ -171,6 +171,11 @@ impl Job<'_> {
             write.renames.clone_from(&self.renames);
         }
         let format = write.format_for(output).in_file(output)?;
+        write.dq_flag = args.review.dq_flag;
+        anyhow::ensure!(
+            write.dq_flag.is_none() || reader.format == Format::Fits && format == Format::Fits,
+            "--dq-flag needs a FITS input and a FITS output; use --mask-out for other formats"
+        );
         let mut writer = Writer::create(output, &reader.pages, &write)?;
         let map = |path: &Option<PathBuf>, sample| {
             path.as_deref().map(|path| Map::create(path, &reader, sample, args)).transpose()

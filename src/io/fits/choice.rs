@@ -139,3 +139,15 @@ pub(super) fn noise_image(hdus: &[Hdu], index: usize) -> Option<(usize, f64)> {
         },
     )
 }
+
+/// The HDU with the data quality flags of an image. Hubble's may have no data, for one value.
+pub(super) fn quality_image(hdus: &[Hdu], index: usize) -> Option<usize> {
+    let science = &hdus[index];
+    let version = |hdu: &Hdu| hdu.header.count("EXTVER").unwrap_or(1);
+    let is_rival = |hdu: &Hdu| hdu.name() == science.name() && version(hdu) == version(science);
+    let fits = |hdu: &Hdu| hdu.image_axes() == science.image_axes() || hdu.data_length == 0;
+    let later = hdus.iter().enumerate().skip(index + 1).take_while(|(_, hdu)| !is_rival(hdu));
+    let mut flags = later
+        .filter(|(_, hdu)| hdu.name() == "DQ" && version(hdu) == version(science) && fits(hdu));
+    flags.next().map(|(index, _)| index)
+}

@@ -20,6 +20,8 @@ pub(super) struct Header(Vec<[u8; CARD]>);
 pub(super) struct Cards {
     pub shared: Header,
     pub of_image: Header,
+    /// Whether the first image stays in the primary HDU even if extensions follow.
+    pub is_primary: bool,
 }
 
 impl Cards {
@@ -136,6 +138,19 @@ impl Header {
         };
         let comment = parse_card(old).ok().and_then(|card| card.comment);
         *old = card(&comment.map_or(text.clone(), |comment| format!("{text} / {comment}")));
+    }
+
+    /// Takes the cards of these keywords from another header, in place of its own.
+    #[cfg(feature = "cli")]
+    pub fn take_over(&mut self, other: &Self, keywords: &[&str]) {
+        for card in &mut self.0 {
+            let keyword = keywords.iter().find(|keyword| has_keyword(card, keyword));
+            if let Some(new) =
+                keyword.and_then(|keyword| other.0.iter().find(|new| has_keyword(new, keyword)))
+            {
+                *card = *new;
+            }
+        }
     }
 
     pub fn append(&mut self, other: &Self) {

@@ -9,11 +9,12 @@ pub(crate) mod combined;
 mod gzip;
 mod hdu;
 mod header;
+mod quality;
 mod read;
 mod tiles;
 mod write;
 
 #[cfg(feature = "cli")]
-pub(super) use read::HEADER;
+pub(super) use read::{HEADER, QUALITY_PLANES};
 pub(super) use read::{hdus_of, open, quantisation_steps};
 pub(super) use write::Encoder;

@@ -15,6 +15,7 @@ use crate::io::source::{Opened, Source};
 
 /// As the list of what another format lacks names it.
 pub(crate) const HEADER: &str = "the FITS header";
+pub(crate) const QUALITY_PLANES: &str = "the errors or flags in HDU";
 /// An image's content is judged by about this many of its rows.
 const SAMPLED_ROWS: usize = 48;
 
@@ -55,11 +56,19 @@ pub(crate) fn open(input: Input, limits: &Limits, wanted: &[String]) -> Outcome<
         pages.extend(std::iter::repeat_n(page, count as usize));
     }
     let mut extras = vec![HEADER.to_owned()];
-    let others = choice::list(
-        hdus,
-        (0..hdus.len()).filter(|index| !chosen.contains(index) && hdus[*index].data_length > 0),
-    );
-    extras.extend((!others.is_empty()).then(|| format!("HDU {others}")));
+    let describing = chosen.iter().flat_map(|&index| {
+        [choice::noise_image(hdus, index).map(|(hdu, _)| hdu), choice::quality_image(hdus, index)]
+    });
+    let describing: std::collections::HashSet<_> = describing.flatten().collect();
+    let others =
+        (0..hdus.len()).filter(|index| !chosen.contains(index) && hdus[*index].data_length > 0);
+    let (describing, others): (Vec<_>, Vec<_>) =
+        others.partition(|index| describing.contains(index));
+    for (name, indices) in [(QUALITY_PLANES, describing), ("HDU", others)] {
+        if !indices.is_empty() {
+            extras.push(format!("{name} {}", choice::list(hdus, indices)));
+        }
+    }
     let is_lossy = |&index: &usize| {
         let header = &hdus[index].header;
         header.text("ZCMPTYPE").is_some_and(|codec| codec == "HCOMPRESS_1")
@@ -178,6 +187,20 @@ impl Source for Planes {
     fn skip(&mut self, count: usize, _: usize) -> Outcome<()> {
         self.row += count;
         Ok(())
+    }
+
+    fn flags(&mut self, page: usize) -> Outcome<Option<Vec<u32>>> {
+        let (Plane { hdu, number, .. }, rows) =
+            (self.planes[page].clone(), self.planes[page].page.rows);
+        let hdus = &self.original.hdus;
+        let Some(quality) = choice::quality_image(hdus, hdu).filter(|&it| hdus[it].data_length > 0)
+        else {
+            return Ok(None);
+        };
+        // The highest bit of a signed integer is a flag like the others.
+        let all_bits = u64::MAX >> (64 - 8 * hdus[quality].page()?.sample.bytes);
+        let values = self.values(quality, number, 0..rows)?;
+        Ok(Some(values.into_iter().map(|value| (value as i64 as u64 & all_bits) as u32).collect()))
     }
 
     fn noise(&mut self, page: usize, rows: Range<usize>) -> Outcome<Option<Vec<f32>>> {

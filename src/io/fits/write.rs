@@ -1,13 +1,15 @@
 //! Writing FITS, unit by unit. A header is written once its data are, since it may hold their
 //! statistics and their sum.
 
+use std::collections::BTreeMap;
 use std::io::{Seek, SeekFrom, Write};
 use std::path::Path;
 
 use super::checksum::Checksum;
-use super::hdu::{Origin, flip_signs, sign_offset};
+use super::hdu::{Origin, Original, flip_signs, sign_offset};
 use super::header::{BLOCK, Cards, Header};
-use super::tiles;
+use super::quality::Flags;
+use super::{choice, tiles};
 use crate::io::atomic::Output;
 use crate::io::axes::{Axes, Axis};
 use crate::io::fault::{Fault, Outcome};
@@ -38,13 +40,18 @@ pub(crate) struct Encoder {
     /// How much of the original has been copied or replaced.
     passed: u64,
     units: Vec<Unit>,
+    /// The bits that mark a replaced pixel in a DQ plane, and the replaced samples of each HDU.
+    dq_flag: Option<u32>,
+    replaced: BTreeMap<usize, Vec<usize>>,
 }
 
 impl Encoder {
     pub fn new(
         output: Output,
-        (pages, axes): (Vec<Page>, Axes),
+        pages: Vec<Page>,
+        axes: Axes,
         history: &str,
+        dq_flag: Option<u32>,
         path: &Path,
     ) -> Outcome<Self> {
         let is_fz = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("fz"));
@@ -59,15 +66,67 @@ impl Encoder {
             ));
         }
         let history = format!("ar2d {} {history}", env!("CARGO_PKG_VERSION"));
-        Ok(Self { output, pages, axes, history, passed: 0, units: Vec::new() })
+        Ok(Self {
+            output,
+            pages,
+            axes,
+            history,
+            passed: 0,
+            units: Vec::new(),
+            dq_flag,
+            replaced: BTreeMap::new(),
+        })
+    }
+
+    /// Copies the original up to `end`, with the replaced pixels flagged in its DQ planes.
+    fn copy_until(&mut self, file: &Original, end: u64) -> Outcome<()> {
+        let mut flagged = BTreeMap::new();
+        if let Some(bits) = self.dq_flag {
+            for (&science, samples) in &self.replaced {
+                let Some(quality) = choice::quality_image(&file.hdus, science) else { continue };
+                if (self.passed..end).contains(&file.hdus[quality].start) {
+                    flagged.insert(quality, (science, Flags { bits, samples }));
+                }
+            }
+        }
+        for (index, (science, flags)) in flagged {
+            let quality = &file.hdus[index];
+            file.input.copy(self.passed..quality.start, &mut self.output)?;
+            self.output.write_all(&match quality.data_length {
+                0 => flags.in_new(&file.hdus[science], 1, Some(&quality.header))?,
+                _ => flags.in_existing(file, quality)?,
+            })?;
+            self.passed = quality.end();
+        }
+        if self.passed < end {
+            file.input.copy(self.passed..end, &mut self.output)?;
+            self.passed = end;
+        }
+        Ok(())
+    }
+
+    /// Gives each image that has no DQ plane one at the end of the file.
+    fn append_quality(&mut self, file: &Original) -> Outcome<()> {
+        let Some(bits) = self.dq_flag else { return Ok(()) };
+        for (number, (&index, samples)) in (1..).zip(&self.replaced) {
+            if choice::quality_image(&file.hdus, index).is_none() {
+                let version = file.hdus[index].header.count("EXTVER").unwrap_or(number);
+                let unit = Flags { bits, samples }.in_new(&file.hdus[index], version, None)?;
+                self.output.write_all(&unit)?;
+            }
+        }
+        Ok(())
     }
 
     /// Copies the units before that of a page, and leaves room for its header.
     fn open_unit(&mut self, first: usize) -> Outcome<()> {
+        let native = self.pages[first].native.clone();
+        let origin = native.get::<Origin>();
+        if let Some(Origin(file, index)) = origin {
+            self.copy_until(file, file.hdus[*index].start)?;
+        }
         let pages = &self.pages[first..];
-        let origin = self.pages[first].native.get::<Origin>();
         let (mut header, count) = if let Some(Origin(file, index)) = origin {
-            file.input.copy(self.passed..file.hdus[*index].start, &mut self.output)?;
             self.passed = file.hdus[*index].end();
             let is_of_hdu =
                 |page: &&Page| page.native.get::<Origin>().is_some_and(|origin| origin.1 == *index);
@@ -76,8 +135,10 @@ impl Encoder {
             let chips = self.axes.length(Axis::Chip);
             // Each chip of a mean has an extension, after a primary HDU with the shared cards.
             let cards = if chips > 1 { pages[0].metadata.cards.get::<Cards>() } else { None };
+            let is_primary = first == 0 && cards.is_none_or(|cards| cards.is_primary);
             if let Some(cards) = cards
                 && first == 0
+                && !is_primary
             {
                 self.output.write_all(&empty_primary(&cards.shared).to_bytes())?;
             }
@@ -93,7 +154,7 @@ impl Encoder {
             {
                 lengths.clear();
             }
-            let header = fresh_header(&pages[0], &lengths, first == 0 && cards.is_none());
+            let header = fresh_header(&pages[0], &lengths, is_primary);
             (header, lengths.iter().product())
         };
         header.add_commentary("HISTORY", &self.history);
@@ -222,15 +283,32 @@ impl Sink for Encoder {
         Ok(())
     }
 
+    fn mark_replaced(&mut self, index: usize, top: usize, mask: &[u8]) {
+        let hdu_of = |page: &Page| page.native.get::<Origin>().map(|origin| origin.1);
+        let (page, Some(hdu), Some(_)) =
+            (&self.pages[index], hdu_of(&self.pages[index]), self.dq_flag)
+        else {
+            return;
+        };
+        let plane = index - self.pages.partition_point(|earlier| hdu_of(earlier) < Some(hdu));
+        let marked =
+            ((plane * page.rows + top) * page.cols..).zip(mask).filter(|(_, mark)| **mark > 0);
+        self.replaced.entry(hdu).or_default().extend(marked.map(|(sample, _)| sample));
+    }
+
     fn finish(mut self: Box<Self>, changed: &[bool]) -> Outcome<()> {
         self.close_unit()?;
-        let Self { mut output, pages, passed, units, .. } = *self;
-        if let Some(Origin(file, _)) = pages[0].native.get() {
-            file.input.copy(passed..file.input.length, &mut output)?;
+        let native = self.pages[0].native.clone();
+        if let Some(Origin(file, _)) = native.get() {
+            // The last unit may lack its padding, or be followed by bytes that are no unit.
             let end = file.hdus.last().map_or(0, |last| last.end());
-            output
-                .write_all(&vec![0; end.saturating_sub(file.input.length.max(passed)) as usize])?;
+            self.copy_until(file, end.min(file.input.length))?;
+            self.output.write_all(&vec![0; end.saturating_sub(self.passed) as usize])?;
+            self.append_quality(file)?;
+            self.passed = end;
+            self.copy_until(file, file.input.length)?;
         }
+        let Self { mut output, units, .. } = *self;
         for Unit { mut header, pages, start, statistics, checksum, .. } in units {
             if let Some(found) = statistics
                 && changed[pages].contains(&true)

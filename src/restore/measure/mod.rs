@@ -11,5 +11,8 @@ pub(crate) mod matching;
 pub(crate) mod mosaic;
 pub(crate) mod noise;
 pub(crate) mod photo_noise;
+pub(crate) mod registration;
 pub(crate) mod sample;
 pub(crate) mod spectrum;
+pub(crate) mod stars;
+mod thumbnail;

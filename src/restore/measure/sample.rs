@@ -73,6 +73,14 @@ impl PageSample {
         sample
     }
 
+    /// All pixels of these channels.
+    pub fn of_whole(channels: &[Grid<f32>]) -> Self {
+        let [rows, cols] = [channels[0].rows(), channels[0].cols()]
+            .map(|length| std::iter::once(0..length).collect());
+        let planes = channels.iter().map(|channel| channel.map(|&value| value.into())).collect();
+        Self { lattice: Lattice { rows, cols }, planes }
+    }
+
     /// Takes those of `rows` that are sampled.
     pub fn gather(&mut self, pixels: &dyn Pixels, rows: Range<usize>) {
         let sampled = self.lattice.rows.iter().cloned().flatten().enumerate();

@@ -13,6 +13,7 @@ pub(crate) struct Account {
     pub guessed: u64,
     pub unfilled: u64,
     pub doubtful: u64,
+    pub transients: u64,
     pub tally: Tally,
     pub sum: f64,
     pub change: f64,
@@ -33,6 +34,7 @@ impl Account {
             has_vast_hole,
             shows_a_dead_line,
             lines: batch.lines.clone(),
+            transients: batch.transients,
             ..Self::default()
         }
     }
@@ -65,6 +67,7 @@ impl Account {
         self.guessed += other.guessed;
         self.unfilled += other.unfilled;
         self.doubtful += other.doubtful;
+        self.transients += other.transients;
         self.tally.add(&other.tally);
         self.sum += other.sum;
         self.change += other.change;

@@ -9,7 +9,7 @@ pub(crate) use warning::{Hint, Warning};
 use super::damage::Damage;
 use super::options::{Denoise, Mosaic, RestoreOptions, Scene};
 use super::recipe::Recipe;
-use super::survey::Survey;
+use super::survey::{ChannelSurvey, Survey};
 use super::tile::bad_line::{self, BadLine};
 use crate::wording::FrontEnd;
 
@@ -47,6 +47,7 @@ pub struct Report {
     pub suggestions: Vec<String>,
     /// The bad lines that were repaired.
     pub lines: Vec<BadLine>,
+    pub(crate) transients: u64,
     /// What `warnings` and `suggestions` put into words.
     pub(crate) typed_warnings: Vec<Warning>,
     pub(crate) hints: Vec<Hint>,
@@ -104,7 +105,11 @@ impl Ledger {
     }
 
     fn check_page(&mut self, pixels: usize, account: &Account, survey: &Survey) {
-        let change = account.doubtful_change / account.sum.abs();
+        // A camera's bias is no signal, and can be far larger than all the light.
+        let bias = |channel: &ChannelSurvey| channel.levels.restored(channel.levels.floor).max(0.0);
+        let bias = pixels as f64 * survey.channels.iter().map(bias).sum::<f64>();
+        let signal = if account.sum > bias { account.sum - bias } else { account.sum.abs() };
+        let change = account.doubtful_change / signal;
         if survey.scene == Scene::Frame && change.abs() > self.worst_change.abs() {
             self.worst_change = change;
         }
@@ -178,6 +183,7 @@ impl Ledger {
             replaced: total.replaced,
             unfilled: total.unfilled,
             doubtful: total.doubtful,
+            transients: total.transients,
             damage: total.tally.commonest(),
             survey,
             total_change: Some(total.change / total.sum.abs()).filter(|change| change.is_finite()),
@@ -214,10 +220,10 @@ mod tests {
     #[test]
     fn only_the_signal_that_may_have_been_real_counts_towards_the_warning() {
         let options = RestoreOptions::default().scene(Scene::Frame);
-        let flat = crate::Plane::from_fn(8, 8, |_, _| 1.0);
+        let flat = crate::Plane::from_fn(8, 8, |_, _| 10.0);
         let survey = Survey::new(&(&flat).into(), &options).unwrap();
         let warnings = |p_damaged| {
-            let mut account = Account::open(&Batch { sum: 100.0, ..Batch::default() });
+            let mut account = Account::open(&Batch { sum: 640.0 + 100.0, ..Batch::default() });
             let change = Change {
                 value: 0.0,
                 row: 0,

@@ -18,6 +18,13 @@ pub(crate) enum Warning {
     VastHole,
     NoiseMayBeTexture,
     DustInMosaic,
+    /// The frames of a stack lie up to this many pixels apart.
+    Drift(f64),
+    /// So many frames could not be registered.
+    NotAligned(usize),
+    FewPhotons,
+    /// The shortest and the longest, in seconds.
+    UnequalExposures(f64, f64),
 }
 
 /// A setting that would repair more of the image.
@@ -54,8 +61,9 @@ impl Warning {
                 setting("scene")
             ),
             Self::UnmatchedFrames => {
-                "some exposures do not show the same scene, so they were not compared, and a frame \
-                 that is like no other was judged alone; give aligned frames of one scene"
+                "some exposures do not show the same scene, or are turned or shifted by part of a \
+                 mosaic's period, so they were not compared, and a frame that is like no other was \
+                 judged alone; give aligned frames of one scene"
                     .into()
             }
             Self::SignalMoved(share) => format!(
@@ -75,6 +83,24 @@ impl Warning {
                 "what looks like noise may be a fine texture, such as sand or fabric, which \
                  denoising smooths away; compare the result, and lower {} if so",
                 setting("denoise-strength")
+            ),
+            Self::Drift(pixels) => format!(
+                "the frames drift by up to {pixels:.1} pixels, which blurs their mean; {} \
+                 registers them",
+                front_end.switch("align")
+            ),
+            Self::NotAligned(count) => format!(
+                "{count} frame(s) share no stars or structure with the first, so they were \
+                 combined as they lie; leave them out, or put a better frame first"
+            ),
+            Self::FewPhotons => {
+                "single photons show as spikes, so only far brighter hits were rejected; check the \
+                 result for faint cosmic rays"
+                    .into()
+            }
+            Self::UnequalExposures(shortest, longest) => format!(
+                "the exposures last from {shortest} to {longest} s, and EXPTIME is their mean; for \
+                 a master dark, combine each length on its own"
             ),
             Self::DustInMosaic => format!(
                 "dust is not looked for in a raw mosaic; develop it first, or give {}",

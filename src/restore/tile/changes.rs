@@ -53,6 +53,8 @@ pub(crate) struct Batch {
     pub unfilled: u64,
     /// Samples that were kept because they could be real as well as damaged.
     pub doubtful: u64,
+    /// Movers and flashes that a stack keeps.
+    pub transients: u64,
     /// Whether a hole is too wide to be seen whole.
     pub has_vast_hole: bool,
     pub lines: Vec<BadLine>,

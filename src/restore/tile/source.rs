@@ -29,8 +29,26 @@ pub(crate) struct Source<'a> {
     pub wants_probability: bool,
 }
 
-/// An exposure, with what brings it to the gain and the sky of another.
+/// Another exposure, with what brings it onto this one.
 pub(crate) struct Matched<'a> {
     pub pixels: &'a dyn Pixels,
+    /// The factor and the offset of each channel.
     pub linear: &'a [(f64, f64)],
+    /// It shows each pixel so many rows lower and columns to the right.
+    pub shift: (isize, isize),
+}
+
+impl Matched<'_> {
+    /// Reads what it shows at part of a row of this exposure. What it did not see is NaN.
+    pub fn read(&self, channel: usize, row: usize, left: usize, values: &mut [f64]) {
+        let shape = self.pixels.shape();
+        let (row, first) = (row.wrapping_add_signed(self.shift.0), left as isize + self.shift.1);
+        let within = |col: isize| (col - first).clamp(0, values.len() as isize) as usize;
+        let seen = if row < shape.rows { within(0)..within(shape.cols as isize) } else { 0..0 };
+        values[..seen.start].fill(f64::NAN);
+        values[seen.end..].fill(f64::NAN);
+        if !seen.is_empty() {
+            self.pixels.read(channel, row, first.max(0) as usize, &mut values[seen]);
+        }
+    }
 }

@@ -60,6 +60,22 @@ pub(super) struct Findings {
     pub is_crowded: bool,
     /// The values that other exposures give to the hits.
     pub fills: Vec<(Place, f32)>,
+    /// The movers and flashes that a stack keeps.
+    pub transients: u64,
+}
+
+impl Findings {
+    pub fn none((rows, cols): (usize, usize)) -> Self {
+        Self {
+            probability: Grid::filled(rows, cols, 0.0),
+            is_hit: Grid::filled(rows, cols, false),
+            hits: Vec::new(),
+            doubtful: Vec::new(),
+            is_crowded: false,
+            fills: Vec::new(),
+            transients: 0,
+        }
+    }
 }
 
 /// What makes a pixel suspect besides its looks. The network is told.
@@ -225,15 +241,8 @@ impl<'a> Classifier<'a> {
 
     /// The damage that shows at first sight in an area, which reaches up to [`REACH`] beyond a tile.
     pub fn first_look(&self, area: &Area) -> Findings {
-        let (rows, cols) = self.subject.contrast.values.shape();
-        let mut found = Findings {
-            probability: Grid::filled(rows, cols, 0.0),
-            is_hit: Grid::filled(rows, cols, false),
-            hits: Vec::new(),
-            doubtful: Vec::new(),
-            fills: Vec::new(),
-            is_crowded: self.is_crowded,
-        };
+        let mut found = Findings::none(self.subject.contrast.values.shape());
+        found.is_crowded = self.is_crowded;
         let mut candidates = self.subject.contrast.candidates(self.level, area);
         candidates.retain(|&place| !self.subject.contrast.ends_a_slope(place));
         self.spread(self.subject, area, candidates, Suspicion::None, &mut found);

@@ -23,7 +23,7 @@ const RATIOS: (f32, f32) = (1.0, 3.0);
 /// By how many pixels the pointing may differ.
 const SHIFT: f32 = 0.5;
 /// The noise is measured in cells of this side.
-const CELL: usize = LANES;
+pub(super) const CELL: usize = LANES;
 
 /// The median of the values that are there; of an even number the lower, since hits are bright.
 #[simd]
@@ -63,7 +63,7 @@ fn expectation(tile: Tile, channel: &TileChannel) -> Grid<f32> {
                 ..reference
             };
             let coding = Coding { levels, markers: tile.survey.gaps(), period };
-            other.pixels.read(channel.index, row, left, &mut stored);
+            other.read(channel.index, row, left, &mut stored);
             dispatch!(level, simd => normalise(simd, &mut stored, 0..0, &coding, line));
         }
         dispatch!(level, simd => lower_median(simd, &lines, &mut median));
@@ -104,13 +104,14 @@ fn deviations<S: Simd>(simd: S, values: &Grid<f32>, drift: &Grid<f32>) -> Grid<f
 }
 
 pub(crate) struct Comparison<'a> {
-    tile: Tile<'a>,
-    values: &'a Grid<f32>,
-    background: &'a Grid<f32>,
+    pub(super) tile: Tile<'a>,
+    pub(super) values: &'a Grid<f32>,
+    pub(super) background: &'a Grid<f32>,
     /// This exposure less the others, and the smooth part of that.
-    excess: Grid<f32>,
-    drift: Grid<f32>,
-    noise: Grid<f32>,
+    pub(super) excess: Grid<f32>,
+    pub(super) drift: Grid<f32>,
+    /// For each cell.
+    pub(super) noise: Grid<f32>,
 }
 
 impl<'a> Comparison<'a> {

@@ -6,6 +6,7 @@ mod colours;
 mod dense_patch;
 mod exposures;
 mod out_of_range;
+mod rejection;
 mod stars;
 mod width;
 
@@ -17,7 +18,7 @@ use crate::restore::damage::Damage;
 use crate::restore::network::contrast::Contrast;
 use crate::restore::network::features::Subject;
 use crate::restore::options::Scene;
-use crate::restore::recipe::HitSearch;
+use crate::restore::recipe::{Company, HitSearch};
 use crate::restore::survey::ChannelSurvey;
 use crate::restore::tile::changes::Batch;
 use crate::restore::tile::{Hit, Tile, TileChannel};
@@ -89,8 +90,8 @@ fn classify(tile: Tile, search: &HitSearch, colours: &[TileChannel]) -> Vec<Opti
         .collect();
     let channels: Vec<_> = (colours.iter().zip(&contrasts))
         .map(|(channel, contrast)| {
-            let comparison =
-                search.compares_exposures.then(|| Comparison::new(tile, channel, contrast));
+            let comparison = (search.company != Company::Alone)
+                .then(|| Comparison::new(tile, channel, contrast));
             Searched { tile, survey: channel.survey, contrast, comparison }
         })
         .collect();
@@ -101,7 +102,13 @@ fn classify(tile: Tile, search: &HitSearch, colours: &[TileChannel]) -> Vec<Opti
         let (subject, context) = (Subject::new(&contrasts, index), &channel.survey.context);
         let evidence = |place| channel.evidence(place);
         let classifier = Classifier::new(level, subject, context, survey.scene, options, evidence);
-        (classifier.first_look(area), classifier, channel)
+        let found = match search.company {
+            Company::Stack(rejection) if !rejection.uses_network => {
+                Findings::none(channel.contrast.background.shape())
+            }
+            _ => classifier.first_look(area),
+        };
+        (found, classifier, channel)
     };
     let begun: Vec<_> =
         (0..colours.len()).map(|index| is_wanted(&colours[index]).then(|| begin(index))).collect();
@@ -111,6 +118,9 @@ fn classify(tile: Tile, search: &HitSearch, colours: &[TileChannel]) -> Vec<Opti
         let mut found = classifier.conclude(found, &hits, layout, area);
         if let Some(comparison) = &channel.comparison {
             comparison.complete(area, &mut found);
+            if let Company::Stack(rejection) = search.company {
+                rejection::reject(comparison, &channel.survey.levels, rejection, area, &mut found);
+            }
         }
         found
     };
@@ -135,7 +145,11 @@ fn take_out(
     findings: Findings,
     batch: &mut Batch,
 ) {
-    let Findings { probability, is_hit, mut hits, doubtful, is_crowded, fills } = findings;
+    let Findings { probability, is_hit, mut hits, doubtful, is_crowded, fills, transients } =
+        findings;
+    if channel.index == 0 {
+        batch.transients += transients;
+    }
     let core = tile.layout.core(0);
     batch.doubtful += doubtful.iter().filter(|&&place| core.contains(place)).count() as u64;
     if search.finds_dense_patches && is_crowded && channel.survey.impulses.is_none() {
