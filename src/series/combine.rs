@@ -176,7 +176,7 @@ impl Combiner<'_> {
         let mut repair = Repair::default();
         let Some(survey) = &this.survey else { return Ok(repair) };
         let matches: Vec<_> =
-            others.iter().map(|other| this.fingerprint.matching(&other.fingerprint)).collect();
+            others.iter().map(|other| this.fingerprint.matching_in_stack(&other.fingerprint)).collect();
         let mut matched = Vec::new();
         for (other, found) in others.iter().zip(&matches) {
             if let Some(found) = found

@@ -17,6 +17,8 @@ const LEAST_AGREEMENT: f32 = 0.55;
 pub(crate) const ALIGNED: f64 = 0.5;
 /// They can be compared pixel by pixel while they are within this many after a whole shift.
 const COMPARABLE: f64 = 0.75;
+/// Fewer round spots than this may be the alpha hits of a dark.
+const FEWEST_STARS_OF_SKY: usize = 20;
 /// The sides of the central squares that are kept for correlations.
 const COARSE_SIDE: usize = 512;
 const FINE_SIDE: usize = 192;
@@ -109,13 +111,7 @@ impl Fingerprint {
     /// `None` if the other shows another scene.
     pub fn matching(&self, other: &Self) -> Option<Match> {
         let pairs = || self.thumbnails.iter().zip(&other.thumbnails);
-        let mut found = Match {
-            linear: Vec::new(),
-            offset: Offset::default(),
-            fwhm: None,
-            is_pattern_fixed: false,
-            shape: self.shape,
-        };
+        let mut found = Match::in_place(Vec::new(), self.shape);
         let mut gain = 1.0;
         if let Some((offset, shared)) = registration::by_stars(&self.stars, &other.stars) {
             let median = |of: fn(&[&Star; 2]) -> f32| {
@@ -138,16 +134,39 @@ impl Fingerprint {
             if !agrees && found.fwhm.is_none() {
                 return None;
             }
-            found.linear = pairs().map(|(this, other)| this.linear(other)).collect();
-        } else {
-            found.linear =
-                pairs().map(|(this, other)| (gain, this.sky - gain * other.sky)).collect();
+            // Thumbnails see only the wings of stars, which the seeing changes.
+            if found.fwhm.is_none() {
+                found.linear = pairs().map(|(this, other)| this.linear(other)).collect();
+                return Some(found);
+            }
         }
+        found.linear = self.with_gain(other, gain);
         Some(found)
+    }
+
+    fn with_gain(&self, other: &Self, gain: f64) -> Linear {
+        let pairs = self.thumbnails.iter().zip(&other.thumbnails);
+        pairs.map(|(this, other)| (gain, this.sky - gain * other.sky)).collect()
+    }
+
+    /// The same for frames that the user has put in one stack. Darks have no scene to share: all that
+    /// they show is a few hits.
+    pub fn matching_in_stack(&self, other: &Self) -> Option<Match> {
+        let is_blank = |frame: &Self| {
+            frame.stars.len() < FEWEST_STARS_OF_SKY
+                && frame.thumbnails.iter().all(|channel| channel.structured_share() < 0.01)
+        };
+        self.matching(other).or_else(|| {
+            (is_blank(self) && is_blank(other)).then(|| Match::in_place(self.with_gain(other, 1.0), self.shape))
+        })
     }
 }
 
 impl Match {
+    fn in_place(linear: Linear, shape: Shape) -> Self {
+        Self { linear, offset: Offset::default(), fwhm: None, is_pattern_fixed: false, shape }
+    }
+
     /// That of any pixel, by the shift and the rotation together.
     pub fn largest_shift(&self) -> f64 {
         self.offset.row.hypot(self.offset.col) + self.turn()

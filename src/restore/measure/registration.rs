@@ -182,6 +182,10 @@ pub(crate) fn by_correlation(this: &[Grid<f32>], other: &[Grid<f32>]) -> Option<
         reach = 1;
     }
     let (peak, (down, right)) = best;
+    // A long shift that gains little has only slid along slanted lines.
+    if down.abs().max(right.abs()) > 3 && correlation(&this[0], &other[0], (0, 0)) > 0.8 * peak {
+        return None;
+    }
     // The vertex of a parabola through the peak and its neighbours.
     let refined = |step: (isize, isize)| {
         let [before, after] = [-1, 1].map(|way| {

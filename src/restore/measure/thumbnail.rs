@@ -62,6 +62,12 @@ impl Thumbnail {
         Self { sky, structure: structure.collect(), noise }
     }
 
+    /// The share of the cells that show structure.
+    pub fn structured_share(&self) -> f32 {
+        let strong = self.structure.iter().filter(|value| value.abs() > STRONG);
+        strong.count() as f32 / self.structure.len() as f32
+    }
+
     /// The share of its stronger structure that another confirms, if it has any.
     pub fn agreement(&self, other: &Self) -> Option<f32> {
         let pairs = self.structure.iter().zip(&other.structure);

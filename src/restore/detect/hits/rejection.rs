@@ -92,7 +92,11 @@ struct Rejecter<'a> {
 
 impl Rejecter<'_> {
     fn trend_at(&self, place: Place) -> f32 {
-        Trend::terms(self.comparison, place).dot(&self.trend.coefficients) as f32
+        let mut terms = Trend::terms(self.comparison, place);
+        // A wide hit lifts the background, but not what the other exposures show.
+        let others = self.comparison.values[place] - self.comparison.excess[place];
+        terms[3] = terms[3].min(others.into());
+        terms.dot(&self.trend.coefficients) as f32
     }
 
     fn departure(&self, place: Place) -> f32 {
