@@ -12,6 +12,7 @@ import mrcfile
 import numpy as np
 import tifffile
 from astropy.io import fits
+from imagecodecs import jpeg8_encode
 from PIL import Image
 
 FOLDER = Path(__file__).parents[1] / "tests" / "samples"
@@ -93,6 +94,21 @@ def main() -> None:
     exif = Image.Exif()
     exif[274] = 6
     Image.fromarray(ramp).save(FOLDER / "turned.jpg", quality=98, exif=exif)
+    Image.fromarray(np.dstack([spotted, ramp, ramp])).save(
+        FOLDER / "progressive.jpg", quality=95, progressive=True, restart_marker_rows=1
+    )
+    mosaic = np.pad(spotted.astype("u2") * 30, [(0, 8), (0, 8)])
+    tiles = mosaic.reshape(2, 16, 3, 8, 2).swapaxes(1, 2).reshape(6, 16, 8, 2)
+    tiff(
+        "lossless.dng",
+        (jpeg8_encode(tile, lossless=True, predictor=6, bitspersample=12) for tile in tiles),
+        shape=spotted.shape,
+        dtype="u2",
+        tile=(16, 16),
+        compression=7,
+        photometric="cfa",
+        extratags=[(50706, "B", 4, (1, 4, 0, 0)), (33421, "H", 2, (2, 2))],
+    )
     interlace = (
         "convert -size 40x24 -depth 8 gray:- -interlace PNG -strip -define png:color-type=0".split()
     )

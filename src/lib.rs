@@ -9,8 +9,8 @@
 //! | fill the pixels of a mask | [`inpaint`] |
 //! | use several exposures of one scene | [`Restorer::others`], [`combine()`], [`defects()`] |
 //! | find edges and regions | [`residual`], [`edges()`], [`regions()`] |
-//! | label materials, and measure particles | [`classes()`], [`objects()`] |
-//! | compare two images | [`score()`] |
+//! | label materials, and count and measure particles | [`classes()`], [`instances()`], [`objects()`] |
+//! | compare two images, or two sets of labels | [`score()`], [`score_classes`], [`score_instances`] |
 //! | estimate coefficients, or analyse a field [`Trial`] | [`fit`] |
 //! | make test data | [`simulate()`], [`contaminate()`] |
 //! | read and write files | [`read_planes`], [`write_plane`] |
@@ -75,10 +75,12 @@ pub use restore::{
 };
 pub use robust::loss::Psi;
 pub use runner::Runner;
+pub use score::labels::{ClassScores, InstanceScores, score_classes, score_instances};
 pub use score::{ScoreOptions, Scores, score};
 pub use segment::{
-    ClassModel, ClassOptions, Classes, Edges, Object, ObjectOptions, Region, Regions,
-    SegmentOptions, Teacher, classes, edges, objects, regions, residual,
+    ClassModel, ClassOptions, ClassWarning, Classes, Edges, Instances, Object, ObjectOptions,
+    Region, Regions, SegmentOptions, Teacher, classes, edges, instances, instances_in_volume,
+    objects, regions, residual,
 };
 pub use series::defects::{Defects, defects};
 pub use series::{Average, CombineOptions, Combined, Reject, Series, combine};

@@ -11,7 +11,6 @@ from ._frame import MAPS, Settings, Wanted, companions, compared, each_frame, re
 from ._kinds import Array, is_dask
 from ._results import Report, Survey, survey_from, warn
 
-
 # The keywords that the compiled code reads.
 KEYWORDS = (
     "outliers sensitivity max_width grow lines dust denoise denoise_strength fill_missing scene "
@@ -378,8 +377,10 @@ def _run(
 
     data, messages = source.data, []
     result = np.empty_like(data, subok=False) if out is None else _checked(out, data)
-    unmasks = np.ma.isMaskedArray(data) and settings.keywords.get("fill") != "none" and (
-        settings.keywords.get("fill_missing") or "mask_in" in extras
+    unmasks = (
+        np.ma.isMaskedArray(data)
+        and settings.keywords.get("fill") != "none"
+        and (settings.keywords.get("fill_missing") or "mask_in" in extras)
     )
     maps = {
         name: np.empty(data.shape, dtype)
@@ -413,6 +414,8 @@ def _run(
             return source.labelled(maps[name], "labels")
         if out is not None:
             return out
-        return source.labelled(with_mask_of(data, result, maps["mask"] if unmasks else None), "samples")
+        return source.labelled(
+            with_mask_of(data, result, maps["mask"] if unmasks else None), "samples"
+        )
 
     return [finished(name) for name in wanted]

@@ -2,12 +2,13 @@
 
 import json
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from . import _native
-from ._arrays import Image, Nodata, described
+from ._arrays import Image, Nodata, buffer, described
+from ._classes import whole_labels
 from ._results import warn
 
 
@@ -91,3 +92,33 @@ def score(
         name: tuple(v) if isinstance(v, list) else v for name, v in json.loads(record).items()
     }
     return Scores(**{**fields, "psnr": psnr})
+
+
+def score_labels(
+    reference: Any, image: Any, labels: Literal["classes", "instances"] = "classes"
+) -> dict[str, Any]:
+    """Compare labels with the true ones, as ``ar2d score --labels`` does.
+
+    Parameters
+    ----------
+    reference, image : array_like of int
+        Of one shape. Several frames count as one volume.
+    labels : {"classes", "instances"}
+        Instances match if their intersection is over half of their union. 0 is the background.
+
+    Returns
+    -------
+    dict
+        For classes: "classes", the "iou" of each, "mean_iou", "accuracy" and "confusion". For
+        instances: "f1", "precision", "recall" and "counts".
+    """
+    if labels not in ("classes", "instances"):
+        raise ValueError(f"labels={labels!r} is unknown; give 'classes' or 'instances'")
+    first, second = (whole_labels(array, "labels", np.uint32) for array in (reference, image))
+    if first.shape != second.shape:
+        raise ValueError(f"the shapes {first.shape} and {second.shape} differ; give one size")
+    planes = [buffer(array.reshape(-1, array.shape[-1])) for array in (first, second)]
+    record: dict[str, Any] = json.loads(
+        _native.score_labels(planes[0], planes[1], labels == "instances")
+    )
+    return record

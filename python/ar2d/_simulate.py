@@ -121,7 +121,12 @@ def contaminate(
         numbers = _numbers(frame, kind, {**_KINDS[kind], **parameters})
         frame_seed = (int(seed) + count * frame.shape[-1] * _SEED_STEP) % 2**64
         _native.contaminate(
-            described(frame), buffer(source.arranged(result)[index]), kind, numbers, rate, frame_seed
+            described(frame),
+            buffer(source.arranged(result)[index]),
+            kind,
+            numbers,
+            rate,
+            frame_seed,
         )
     return source.labelled(with_mask_of(source.data, result), "samples")
 

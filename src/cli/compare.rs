@@ -25,7 +25,7 @@ use crate::{Choice, Plane, RestoreOptions, ScoreOptions, Scores};
 
 pub(super) fn run(args: &CompareArgs, console: &Console) -> anyhow::Result<()> {
     let input = &args.input;
-    let inputs = Inputs { files: Vec::new(), is_many: false };
+    let inputs = Inputs::default();
     let place = Placement { given: args.output.as_deref(), mark: "report", always_marked: true };
     let output = place.path(&inputs, input, "html".as_ref());
     super::names::check_says(&output, &["html", "htm"], "the report")?;

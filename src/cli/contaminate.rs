@@ -28,7 +28,7 @@ pub(super) fn run(args: &ContaminateArgs, console: &Console) -> anyhow::Result<(
         also_read: Vec::new(),
     };
     let targets =
-        outputs.plan(&Inputs { files: vec![args.input.clone()], is_many: false }, console)?;
+        outputs.plan(&Inputs { files: vec![args.input.clone()], ..Inputs::default() }, console)?;
     let Target { input, output, extras: [mask_path] } = &targets[0];
 
     let mut reader = batch::open(input, &args.read.options(Limits::WHOLE), console)?;

@@ -2,6 +2,7 @@
 
 use super::args::ReadArgs;
 use super::console::Console;
+use super::paths::resolved;
 use super::usage::usage;
 use crate::io::fault::InFile;
 use crate::io::format::{Format, split_name};
@@ -14,7 +15,12 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// What the commands put between an input's name and the extension of an image, and of a table.
-const IMAGE_MARKS: [&str; 10] = [
+const IMAGE_MARKS: [&str; 15] = [
+    "predicted",
+    "instances",
+    "heal",
+    "protect",
+    "strokes",
     "restored",
     "ssim",
     "residual",
@@ -26,56 +32,114 @@ const IMAGE_MARKS: [&str; 10] = [
     "overlay",
     "strength",
 ];
-const TABLE_MARKS: [&str; 3] = ["windows", "cells", "means"];
+const TABLE_MARKS: [&str; 6] = ["objects", "table", "repairs", "windows", "cells", "means"];
 
+/// How folders are searched.
+#[derive(Default)]
+pub(super) struct Search<'a> {
+    /// Whether CSV and TSV files and workbooks count, besides images.
+    pub wants_tables: bool,
+    pub is_recursive: bool,
+    /// Where the command writes. No folder among them is entered.
+    pub outputs: Vec<&'a Path>,
+}
+
+impl<'a> Search<'a> {
+    pub fn avoiding(mut self, outputs: impl IntoIterator<Item = &'a Option<PathBuf>>) -> Self {
+        self.outputs.extend(outputs.into_iter().filter_map(Option::as_deref));
+        self
+    }
+}
+
+#[derive(Default)]
 pub(super) struct Inputs {
     pub files: Vec<PathBuf>,
     /// Whether the user named several files or a folder, so that outputs go to folders.
     pub is_many: bool,
+    /// For the files in subfolders, where their folder lies below the one that was named.
+    pub subfolders: BTreeMap<PathBuf, PathBuf>,
 }
 
 impl Inputs {
-    /// Replaces each folder with the images directly in it, and with its CSV and TSV files if
-    /// `wants_tables`.
-    pub fn expand(
-        paths: &[PathBuf],
-        wants_tables: bool,
-        console: &Console,
-    ) -> anyhow::Result<Self> {
+    /// Replaces each folder with the files in it.
+    pub fn expand(paths: &[PathBuf], search: Search, console: &Console) -> anyhow::Result<Self> {
         usage!(
             paths.len() == 1 || !paths.iter().any(|path| is_standard_stream(path)),
             "standard input cannot be mixed with other inputs; give - alone"
         );
-        let mut files = Vec::new();
+        let is_many = paths.len() > 1 || paths.iter().any(|path| path.is_dir());
+        let mut inputs = Self { is_many, ..Self::default() };
         for path in paths {
-            if !path.is_dir() || is_zarr(path) || is_standard_stream(path) {
-                files.push(path.clone());
+            if !is_folder(path) {
+                inputs.files.push(path.clone());
                 continue;
             }
-            let listed = fs::read_dir(path).and_then(|entries| {
-                entries.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>, _>>()
-            });
-            match listed.in_file(path) {
-                Ok(mut entries) => {
-                    entries.sort_by_cached_key(|entry| (by_numbers(entry), entry.clone()));
-                    keep_images(&mut entries, wants_tables)
-                        .inspect(|passed| console.note(path, passed));
-                    if entries.is_empty() {
-                        console.failure(
-                            path,
-                            &anyhow::anyhow!(
-                                "there is no image in this folder; subfolders and earlier outputs \
-                                 are not searched, so name them"
-                            ),
-                        );
+            let before = inputs.files.len();
+            if inputs.add_tree(path, &search, console) && inputs.files.len() == before {
+                let remedy = match search.is_recursive {
+                    true => "earlier outputs are not searched, so name them",
+                    false => {
+                        "subfolders and earlier outputs are not searched, so name them, or add --recursive"
                     }
-                    files.extend(entries);
-                }
-                Err(error) => console.failure(path, &error.into()),
+                };
+                console
+                    .failure(path, &anyhow::anyhow!("there is no image in this folder; {remedy}"));
             }
         }
-        Ok(Self { files, is_many: paths.len() > 1 || paths.iter().any(|path| path.is_dir()) })
+        Ok(inputs)
     }
+
+    /// Returns whether all of it could be listed. A folder is entered once, however many links lead
+    /// to it, and under its own name if it has one in the tree.
+    fn add_tree(&mut self, root: &Path, search: &Search, console: &Console) -> bool {
+        let mut seen: HashSet<_> = search.outputs.iter().map(|path| resolved(path)).collect();
+        seen.remove(&resolved(root));
+        let (mut waiting, mut links, mut is_whole) = (vec![root.to_path_buf()], Vec::new(), true);
+        while let Some(folder) = waiting.pop().or_else(|| links.pop()) {
+            if !seen.insert(resolved(&folder)) {
+                continue;
+            }
+            let listed = fs::read_dir(&folder).and_then(|entries| {
+                entries.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>, _>>()
+            });
+            let mut entries = listed.in_file(&folder).unwrap_or_else(|error| {
+                console.failure(&folder, &error.into());
+                is_whole = false;
+                Vec::new()
+            });
+            entries.sort_by_cached_key(|entry| (by_numbers(entry), entry.clone()));
+            if search.is_recursive {
+                let inner: Vec<_> =
+                    entries.extract_if(.., |entry| is_folder(entry) && !is_hidden(entry)).collect();
+                for inner in inner.into_iter().rev() {
+                    // A link to a folder above would bring in all that lies beside the tree.
+                    if !inner.is_symlink() {
+                        waiting.push(inner);
+                    } else if !resolved(root).starts_with(resolved(&inner)) {
+                        links.push(inner);
+                    }
+                }
+            }
+            keep_images(&mut entries, search.wants_tables)
+                .inspect(|passed| console.note(&folder, passed));
+            if folder != root
+                && let Ok(below) = folder.strip_prefix(root)
+            {
+                self.subfolders.extend(entries.iter().map(|entry| (entry.clone(), below.into())));
+            }
+            self.files.extend(entries);
+        }
+        is_whole
+    }
+}
+
+fn is_folder(path: &Path) -> bool {
+    path.is_dir() && !is_zarr(path) && !is_standard_stream(path)
+}
+
+fn is_hidden(path: &Path) -> bool {
+    path.file_name()
+        .is_some_and(|name| matches!(name.as_encoded_bytes(), [b'.', ..] | [b'~', b'$', ..]))
 }
 
 /// A key that puts frame9 before frame10: each run of digits is padded to one length.
@@ -148,10 +212,7 @@ fn reason_to_skip(
             endings.iter().any(|ending| extension.eq_ignore_ascii_case(ending))
         })
     };
-    if path
-        .file_name()
-        .is_some_and(|name| matches!(name.as_encoded_bytes(), [b'.', ..] | [b'~', b'$', ..]))
-    {
+    if is_hidden(path) {
         return Some("hidden");
     } else if !path.is_file() {
         return Some("not a file");

@@ -35,7 +35,7 @@ use usage::Usage;
 pub use crate::estimate::tails::student_quantile;
 pub use fit::{FitRequest, TermFields, json as fit_record, levels};
 pub use restore::{report_record, survey_record};
-pub use score::{json as scores_record, scale_warning};
+pub use score::{classes_record, instances_record, json as scores_record, scale_warning};
 
 /// Runs the command that the process was called with.
 pub fn main() -> ExitCode {

@@ -16,13 +16,16 @@ fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
 }
 
+fn says_a_format(path: &Path) -> bool {
+    Format::from_extension(path).is_some()
+        || FOREIGN.split(' ').any(|known| known == extension(path))
+}
+
 /// Refuses a name that says another format than one of `extensions`. A name that says none will do.
 pub(super) fn check_says(path: &Path, extensions: &[&str], what: &str) -> Result<(), Usage> {
     let extension = extension(path);
-    let says_a_format = Format::from_extension(path).is_some()
-        || FOREIGN.split(' ').any(|known| known == extension);
     usage!(
-        !says_a_format || extensions.contains(&extension.as_str()),
+        !says_a_format(path) || extensions.contains(&extension.as_str()),
         "{}: {what} cannot be written as .{extension}; give a name that ends in .{}",
         path.display(),
         extensions[0]
@@ -34,6 +37,20 @@ pub(super) fn check_table(path: &Path) -> Result<(), Usage> {
     check_says(path, &TABLES, "a table")
 }
 
+pub(super) fn is_geojson(path: &Path) -> bool {
+    extension(path) == "geojson"
+}
+
+pub(super) fn check_objects(path: &Path) -> Result<(), Usage> {
+    if is_geojson(path) { Ok(()) } else { check_table(path) }
+}
+
+/// Whether a path that might be meant as a folder has the name of a file of some format.
+pub(super) fn names_a_file(path: &Path) -> bool {
+    let ends_as_folder = path.as_os_str().to_string_lossy().ends_with(std::path::is_separator);
+    !path.is_dir() && !ends_as_folder && says_a_format(path)
+}
+
 pub(super) fn image_format(path: &Path) -> Result<Format, Usage> {
     Format::for_output(path).in_file(path).map_err(|error| Usage(error.to_string()))
 }
@@ -42,7 +59,7 @@ pub(super) fn image_format(path: &Path) -> Result<Format, Usage> {
 pub(super) fn check_exact(path: &Path) -> Result<(), Usage> {
     usage!(
         image_format(path)? != Format::Jpeg,
-        "{}: JPEG would change the values of a mask; write a .png or .tif file",
+        "{}: JPEG would change the values of a mask or of labels; write a .png or .tif file",
         path.display()
     );
     Ok(())

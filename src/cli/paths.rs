@@ -57,7 +57,10 @@ impl Placement<'_> {
         name.push(".");
         name.push(extension);
         match (folder, self.given) {
-            (Some(folder), _) => folder.join(name),
+            (Some(folder), _) => match inputs.subfolders.get(input) {
+                Some(below) => folder.join(below).join(name),
+                None => folder.join(name),
+            },
             (None, Some(file)) => file.into(),
             (None, None) if is_standard_stream(input) => input.into(),
             (None, None) => input.with_file_name(name),
@@ -71,7 +74,11 @@ impl Placement<'_> {
             "{} is a file, but several inputs need a folder; name one",
             folder.display()
         );
-        Ok(fs::create_dir_all(folder).in_file(folder)?)
+        fs::create_dir_all(folder).in_file(folder)?;
+        for below in inputs.subfolders.values().map(|below| folder.join(below)) {
+            fs::create_dir_all(&below).in_file(&below)?;
+        }
+        Ok(())
     }
 }
 

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::args::WriteArgs;
 use super::console::{Console, Outcome};
 use super::inputs::Inputs;
-use super::names::{check_exact, check_says, check_table, image_format};
+use super::names::{check_exact, check_objects, check_says, check_table, image_format};
 use super::paths::{Placement, check_clashes, lossless_extension};
 use super::records::name;
 use super::usage::usage;
@@ -19,17 +19,19 @@ use crate::io::writer::WriteOptions;
 /// The marks of the further outputs that are no images.
 pub(super) const TABLE: &str = "table";
 pub(super) const OBJECTS: &str = "objects";
+pub(super) const REPAIRS: &str = "repairs";
 pub(super) const MODEL: &str = "model";
 
 fn extension_of_mark(mark: &str) -> Option<&'static str> {
     match mark {
-        TABLE | OBJECTS => Some("csv"),
+        TABLE | OBJECTS | REPAIRS => Some("csv"),
         MODEL => Some("ar2d"),
         _ => None,
     }
 }
 
-/// The mark of the one that must not be lossy.
+/// The marks of those that must not be lossy.
+pub(super) const INSTANCES: &str = "instances";
 pub(super) const MASK: &str = "mask";
 /// The mark of the one that needs floats.
 pub(super) const PROBABILITY: &str = "probability";
@@ -61,6 +63,16 @@ pub(super) struct Outputs<'a, const EXTRAS: usize> {
 impl<const EXTRAS: usize> Outputs<'_, EXTRAS> {
     /// Names every output, refuses clashes, and makes the folders.
     pub fn plan(&self, inputs: &Inputs, console: &Console) -> anyhow::Result<Vec<Target<EXTRAS>>> {
+        self.plan_unless_dry(inputs, false, console)
+    }
+
+    /// The same, but a dry run makes no folder for the main outputs.
+    pub fn plan_unless_dry(
+        &self,
+        inputs: &Inputs,
+        is_dry: bool,
+        console: &Console,
+    ) -> anyhow::Result<Vec<Target<EXTRAS>>> {
         let main = Placement {
             given: self.write.output.as_deref(),
             mark: self.mark,
@@ -68,19 +80,31 @@ impl<const EXTRAS: usize> Outputs<'_, EXTRAS> {
         };
         let extras =
             self.extras.map(|(mark, given)| Placement { given, mark, always_marked: true });
-        let placements = || extras.iter().chain([&main]);
+        let placements = || extras.iter().chain((!is_dry).then_some(&main));
         let target = |input: &PathBuf| {
             let extension = self.write.format.map_or_else(
                 || lossless_extension(input),
                 |format| format.extensions()[0].as_ref(),
             );
+            // Only a raw file's own mosaic can go back into it.
+            let is_mosaic =
+                ["restored", "contaminated"].contains(&self.mark) || self.write.format.is_some();
+            let extension = if extension.eq_ignore_ascii_case("dng") && !is_mosaic {
+                "tif".as_ref()
+            } else {
+                extension
+            };
             // Further outputs must hold as many pages as the input has.
             let is_stack = matches!(
                 Format::from_extension(&Path::new("x").with_extension(extension)),
                 Some(Format::Tiff | Format::Fits | Format::Npy | Format::Mrc)
             );
             let extra = |place: &Placement| {
-                let of_image = if is_stack || place.mark == PROBABILITY { "tif" } else { "png" };
+                let of_image = if is_stack || [PROBABILITY, INSTANCES].contains(&place.mark) {
+                    "tif"
+                } else {
+                    "png"
+                };
                 let extension = extension_of_mark(place.mark).unwrap_or(of_image);
                 place.given.map(|_| place.path(inputs, input, OsStr::new(extension)))
             };
@@ -98,9 +122,10 @@ impl<const EXTRAS: usize> Outputs<'_, EXTRAS> {
             );
             match place.mark {
                 _ if is_standard_stream(path) => {}
-                TABLE | OBJECTS => check_table(path)?,
+                TABLE | REPAIRS => check_table(path)?,
+                OBJECTS => check_objects(path)?,
                 MODEL => check_says(path, &["ar2d"], "a model")?,
-                MASK => check_exact(path)?,
+                MASK | INSTANCES => check_exact(path)?,
                 _ if self.write.format.is_some() && !place.always_marked => {}
                 _ => _ = image_format(path)?,
             }
@@ -162,6 +187,7 @@ impl WriteArgs {
         WriteOptions {
             format: self.format.or(is_nameless.then_some(inherited)),
             compression: self.compression,
+            quality: self.quality,
             history,
             axes: reader.map(|reader| reader.axes.clone()).unwrap_or_default(),
             ..WriteOptions::default()
@@ -174,6 +200,7 @@ impl WriteArgs {
             axes: axes.clone(),
             format: is_standard_stream(path).then_some(Format::Png),
             compression: self.compression,
+            quality: self.quality,
             ..WriteOptions::default()
         }
     }

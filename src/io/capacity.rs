@@ -71,6 +71,7 @@ fn holds(format: Format, pages: &[Page]) -> bool {
     let is_opaque = !has_alpha && !first.has_hidden_alpha();
     match format {
         Format::Tiff | Format::Fits => true,
+        Format::Dng => pages.len() == 1 && first.native.is_of(Format::Dng),
         Format::Npy => pages.iter().all(|page| page.matches(first) && page.colour == first.colour),
         Format::Mrc => {
             let is_narrow = first.sample.bytes <= 2 || first.sample == SampleType::F32;
@@ -93,6 +94,11 @@ fn holds(format: Format, pages: &[Page]) -> bool {
 pub(super) fn check(format: Format, pages: &[Page]) -> Outcome<()> {
     if holds(format, pages) {
         return Ok(());
+    }
+    if format == Format::Dng {
+        return Err(Fault::new(
+            "only the repair of a DNG can be written as DNG; use .tif or .fits".into(),
+        ));
     }
     let name = format.extensions()[0];
     let able = Format::list(|format| holds(format, pages));

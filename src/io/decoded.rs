@@ -42,10 +42,13 @@ pub(super) fn open(input: &Input, format: Format, limits: &Limits) -> Outcome<Op
         )
     };
     let (data, mut losses) = (Cursor::new(&bytes[..]), Vec::new());
+    let mut orientation = Orientation::NoTransforms;
     let frames = match format {
         Format::Jpeg => {
             let metadata = super::jpeg::inspect(&bytes, &mut losses)?;
-            vec![still(JpegDecoder::new(data)?, metadata, check)?]
+            let mut decoder = JpegDecoder::new(data)?;
+            orientation = stated_orientation(&mut decoder)?;
+            vec![still(decoder, metadata, check)?]
         }
         Format::Bmp => vec![still(BmpDecoder::new(data)?, bmp_metadata(&bytes), check)?],
         Format::WebP => {
@@ -93,7 +96,20 @@ pub(super) fn open(input: &Input, format: Format, limits: &Limits) -> Outcome<Op
         (Page { metadata, ..page }, image.into_bytes())
     };
     let (pages, pixels) = frames.into_iter().map(page).unzip();
-    Ok(Opened { losses, ..Opened::new(pages, InMemory::new(pixels)) })
+    let jpeg =
+        if format == Format::Jpeg { super::jpeg::Original::new(bytes, orientation) } else { None };
+    Ok(Opened { losses, jpeg, ..Opened::new(pages, InMemory::new(pixels)) })
+}
+
+fn exif(decoder: &mut impl ImageDecoder) -> Outcome<Option<Vec<u8>>> {
+    Ok(decoder
+        .exif_metadata()?
+        .map(|exif| exif.strip_prefix(b"Exif\0\0").unwrap_or(&exif).to_vec()))
+}
+
+fn stated_orientation(decoder: &mut impl ImageDecoder) -> Outcome<Orientation> {
+    let stated = exif(decoder)?.and_then(|exif| Orientation::from_exif_chunk(&exif));
+    Ok(stated.unwrap_or(Orientation::NoTransforms))
 }
 
 /// Decodes an image and turns it upright, so that its EXIF data no longer ask for a turn.
@@ -111,9 +127,7 @@ fn still(
     if metadata.xmp.is_none() {
         metadata.xmp = decoder.xmp_metadata()?.map(Into::into);
     }
-    let mut exif = decoder
-        .exif_metadata()?
-        .map(|exif| exif.strip_prefix(b"Exif\0\0").unwrap_or(&exif).to_vec());
+    let mut exif = exif(&mut decoder)?;
     let orientation = exif.as_mut().and_then(|exif| Orientation::remove_from_exif_chunk(exif));
     let mut image = DynamicImage::from_decoder(decoder)?;
     let width = image.width();

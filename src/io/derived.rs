@@ -1,6 +1,6 @@
 //! The pages that commands derive from an image: masks, overlays, maps and scores.
 
-use super::page::{Colour, Metadata, Page};
+use super::page::{Colour, Metadata, Page, Scale};
 use super::rows::Rows;
 use super::sample::SampleType;
 use crate::grid::Grid;
@@ -31,13 +31,16 @@ impl Page {
         Self { metadata, colour: if is_bands { Colour::Grey } else { self.colour.clone() }, ..self }
     }
 
-    /// The side of a pixel with its unit. A resolution counts only if it is finer than the
-    /// placeholders that programs write, such as 72 or 300 dots an inch.
-    pub fn pixel_size(&self) -> Option<(f64, String)> {
-        let scanned =
-            self.metadata.resolution.filter(|[across, down]| *across > 400.0 && across == down);
-        let stated = self.metadata.scale.as_ref().map(|(size, unit)| (*size, unit.to_string()));
-        stated.or(scanned.map(|[dots, _]| (25_400.0 / dots, "µm".into())))
+    /// The size of a pixel. A resolution counts only if it is finer than the placeholders that
+    /// programs write, such as 72 or 300 dots an inch.
+    pub fn pixel_size(&self) -> Option<Scale> {
+        let on_map = || super::tiff::MapPlace::of(self)?.pixel_size(self);
+        let scanned = || {
+            let [width, height] = self.metadata.resolution?.map(|dots| 25_400.0 / dots);
+            let is_fine = width.max(height) < 25_400.0 / 400.0;
+            is_fine.then(|| Scale { width, height, depth: None, unit: "µm".into() })
+        };
+        self.metadata.scale.clone().or_else(on_map).or_else(scanned)
     }
 
     /// The lowest and the highest value that the model can see in an integer page.

@@ -9,6 +9,7 @@ use super::fault::{Fault, Outcome};
 pub(crate) enum Format {
     Png,
     Tiff,
+    Dng,
     Fits,
     Npy,
     Mrc,
@@ -38,8 +39,8 @@ pub(super) fn refuse_dicom(head: &[u8]) -> Option<Fault> {
 }
 
 pub(super) fn refuse_camera_raw() -> Fault {
-    let remedy = "export its undeveloped mosaic, for instance with `unprocessed_raw -T` or `dcraw \
-                  -D -4 -T`, because developing spreads each hot pixel";
+    let remedy = "convert it to DNG, for instance with Adobe DNG Converter or dnglab, and keep its \
+ mosaic, because developing spreads each hot pixel";
     Fault::unsupported("a camera raw file", remedy)
 }
 
@@ -64,9 +65,10 @@ pub(crate) fn split_name(path: &Path) -> (&OsStr, Option<&OsStr>) {
 }
 
 impl Format {
-    pub const WRITABLE: [Self; 8] = [
+    pub const WRITABLE: [Self; 9] = [
         Self::Png,
         Self::Tiff,
+        Self::Dng,
         Self::Fits,
         Self::Npy,
         Self::Mrc,
@@ -80,6 +82,7 @@ impl Format {
         match self {
             Self::Png => &["png"],
             Self::Tiff => &["tif", "tiff", "btf", "tf8", "stk", "lsm", "svs"],
+            Self::Dng => &["dng"],
             Self::Fits => &["fits", "fit", "fts", "fz"],
             Self::Mrc => &["mrc", "mrcs", "st", "ali", "rec", "map", "ccp4"],
             Self::Npy => &["npy"],
@@ -106,7 +109,7 @@ impl Format {
             || {
                 Fault::unsupported(
                     "writing a file with this extension",
-                    &format!("use {}", Self::list(|_| true)),
+                    &format!("use {}", Self::list(|format| format != Self::Dng)),
                 )
             },
         )

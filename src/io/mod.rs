@@ -14,6 +14,7 @@ pub(crate) mod fault;
 pub(crate) mod fits;
 pub(crate) mod format;
 mod gzip;
+pub(crate) mod infrared;
 pub(crate) mod input;
 mod jpeg;
 pub(crate) mod limits;
@@ -35,6 +36,11 @@ mod tiff;
 pub(crate) mod writer;
 
 use std::path::Path;
+
+#[cfg(feature = "cli")]
+pub(crate) use tiff::MapPlace;
+
+pub(crate) use tiff::dng::round_changes;
 
 use crate::error::Result;
 use crate::grid::Plane;

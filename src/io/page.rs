@@ -25,13 +25,26 @@ pub(crate) enum Colour {
     Other(&'static str),
 }
 
+/// The size of a pixel.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Scale {
+    pub width: f64,
+    pub height: f64,
+    /// The distance between slices.
+    pub depth: Option<f64>,
+    pub unit: Arc<str>,
+}
+
 /// What has a place in several formats, and so survives a conversion.
 #[derive(Clone, Default)]
 pub(crate) struct Metadata {
     /// Pixels an inch, across and down.
     pub resolution: Option<[f64; 2]>,
-    /// The side of a pixel on the specimen, with its unit, as a microscope's software states it.
-    pub scale: Option<(f64, Arc<str>)>,
+    /// The size of a pixel on the specimen, as a microscope's software states it.
+    pub scale: Option<Scale>,
+    /// How many rows at the bottom are an electron microscope's caption, and no specimen.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code, reason = "only `segment` leaves them out"))]
+    pub data_bar: usize,
     pub profile: Option<Arc<[u8]>>,
     pub exif: Option<Arc<[u8]>>,
     pub description: Option<Arc<str>>,
@@ -76,6 +89,8 @@ pub(crate) struct Page {
     pub colour: Colour,
     /// The channel that holds opacity.
     pub alpha: Option<usize>,
+    /// Whether the last channel is a scanner's infrared, and has been set aside as no part of the picture.
+    pub hides_infrared: bool,
     /// The stored value that marks a missing sample.
     pub nodata: Option<f64>,
     /// Further such values, which the user gave and the file does not state.
@@ -105,6 +120,7 @@ impl Page {
             stated_maximum: None,
             colour: if channels == 3 { Colour::Rgb } else { Colour::Grey },
             alpha: None,
+            hides_infrared: false,
             nodata: None,
             markers: Vec::new(),
             key_colour: None,
@@ -140,7 +156,7 @@ impl Page {
         match &self.colour {
             Colour::Indexed(palette) if palette.iter().all(|[r, g, b, _]| r == g && g == b) => 1,
             Colour::Indexed(_) => 3,
-            _ => self.channels - usize::from(self.alpha.is_some()),
+            _ => self.channels - usize::from(self.alpha.is_some() || self.hides_infrared),
         }
     }
 

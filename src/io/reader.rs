@@ -10,12 +10,12 @@ use super::format::{Format, SIGNATURE_BYTES, refuse_container, refuse_dicom};
 use super::input::{Input, is_standard_stream};
 use super::limits::{Limits, zeroed};
 use super::npy::ChannelAxis;
-use super::page::{Colour, Page};
+use super::page::{Colour, Native, Page};
 use super::rows::Rows;
 use super::sample::SampleType;
 use super::source::{InMemory, Labels, Masks, Opened, Source};
 use super::table::TableOptions;
-use super::{capacity, decoded, fits, gzip, mrc, npy, png, pnm, sidecars, table, tiff};
+use super::{capacity, decoded, fits, gzip, jpeg, mrc, npy, png, pnm, sidecars, table, tiff};
 use crate::error::{ErrorKind, Result};
 
 #[derive(Clone, Debug)]
@@ -52,6 +52,7 @@ pub(crate) struct Reader {
     lossy_codec: Option<&'static str>,
     options: ReadOptions,
     masks: Option<Masks>,
+    jpeg: Option<jpeg::Original>,
     source: Box<dyn Source>,
 }
 
@@ -77,6 +78,7 @@ fn identify(input: &Input, path: &Path) -> Outcome<Option<Format>> {
         },
         None if named == Some(Format::Mrc) && head.contains(&0) => named,
         None if is_standard_stream(path) && table::looks_like_text(&head) => Some(Format::Table),
+        Some(Format::Tiff) if tiff::dng::is_dng(input) => Some(Format::Dng),
         format => format,
     })
 }
@@ -102,7 +104,7 @@ fn refuse_unknown(head: &[u8]) -> Fault {
             "unpack it, or name it .xlsx or .ods if it is a workbook",
         ),
         _ => {
-            let text = "this is no image of a known format; give a PNG, TIFF, FITS, MRC, JPEG, \
+            let text = "this is no image of a known format; give a PNG, TIFF, DNG, FITS, MRC, JPEG, \
                         PNM, BMP, GIF, WebP or .npy file, or a table named .csv, .tsv, .txt or .xlsx";
             Fault::of(ErrorKind::Unsupported, text.into())
         }
@@ -137,25 +139,34 @@ impl Reader {
             return Err(refuse_unknown(&head(&input)?));
         };
         let limits = &options.limits;
-        let Opened { mut pages, axes, source, notes, labels, losses, extras, lossy_codec, masks } =
-            match format {
-                Format::Png => png::open(input, limits),
-                // A DICOM file may start as a TIFF does, to be opened by both kinds of program.
-                Format::Tiff => {
-                    let as_dicom = refuse_dicom(&head(&input)?);
-                    tiff::open(input, limits).map_err(|fault| as_dicom.unwrap_or(fault))
-                }
-                Format::Fits => fits::open(input, limits, &options.hdus),
-                Format::Npy => npy::open(input, limits, options.channel_axis),
-                Format::Mrc => mrc::open(input, limits),
-                Format::Pnm => pnm::open(input, limits),
-                Format::Table | Format::Workbook => {
-                    table::open(&input, format, limits, &options.table)
-                }
-                Format::Jpeg | Format::Bmp | Format::Gif | Format::WebP => {
-                    decoded::open(&input, format, limits)
-                }
-            }?;
+        let Opened {
+            mut pages,
+            axes,
+            source,
+            notes,
+            labels,
+            losses,
+            extras,
+            lossy_codec,
+            masks,
+            jpeg,
+        } = match format {
+            Format::Png => png::open(input, limits),
+            // A DICOM file may start as a TIFF does, to be opened by both kinds of program.
+            Format::Tiff => {
+                let as_dicom = refuse_dicom(&head(&input)?);
+                tiff::open(input, limits).map_err(|fault| as_dicom.unwrap_or(fault))
+            }
+            Format::Dng => tiff::dng::open(input, limits),
+            Format::Fits => fits::open(input, limits, &options.hdus),
+            Format::Npy => npy::open(input, limits, options.channel_axis),
+            Format::Mrc => mrc::open(input, limits),
+            Format::Pnm => pnm::open(input, limits),
+            Format::Table | Format::Workbook => table::open(&input, format, limits, &options.table),
+            Format::Jpeg | Format::Bmp | Format::Gif | Format::WebP => {
+                decoded::open(&input, format, limits)
+            }
+        }?;
         let beside = sidecars::nodata(path);
         // ImageJ and OME state the size of a pixel once, in the first page.
         let (scale, size) = (pages[0].metadata.scale.clone(), (pages[0].rows, pages[0].cols));
@@ -188,8 +199,18 @@ impl Reader {
             lossy_codec,
             options,
             masks,
+            jpeg,
             source,
         })
+    }
+
+    /// Lets a JPEG output keep all blocks but those with a replaced pixel, and all else in the file.
+    /// Returns whether that can be done.
+    pub fn keep_jpeg_blocks(&mut self) -> bool {
+        let Some(original) = self.jpeg.take() else { return false };
+        self.pages[0].native = Native::new(Format::Jpeg, original);
+        self.losses.clear();
+        true
     }
 
     /// What an output of this format would lack.
@@ -258,6 +279,7 @@ impl Reader {
             lossy_codec: None,
             options: self.options.clone(),
             masks: None,
+            jpeg: None,
             source: Box::new(source),
         }
     }

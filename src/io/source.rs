@@ -52,6 +52,8 @@ pub(super) struct Opened {
     /// The name of a codec that can lose detail, and that the output would replace.
     pub lossy_codec: Option<&'static str>,
     pub masks: Option<Masks>,
+    /// The file of a JPEG whose blocks an output can keep.
+    pub jpeg: Option<super::jpeg::Original>,
     /// For each page of a table in long form.
     pub labels: Vec<Labels>,
 }
@@ -67,6 +69,7 @@ impl Opened {
             extras: Vec::new(),
             lossy_codec: None,
             masks: None,
+            jpeg: None,
             labels: Vec::new(),
         }
     }

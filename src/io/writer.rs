@@ -22,6 +22,8 @@ pub(crate) struct WriteOptions {
     pub format: Option<Format>,
     /// By default fast, except that a TIFF keeps a lossless codec, or none.
     pub compression: Option<Compression>,
+    /// From 1 to 100, for a JPEG that is coded whole.
+    pub quality: Option<u8>,
     /// What the pages count, for a file that does not take that over from its source.
     pub axes: Axes,
     /// What was done to the pixels, for the history of a FITS file.
@@ -88,7 +90,11 @@ impl Writer {
             Format::Npy => Box::new(npy::Encoder::new(output, &pages, &axes)?),
             Format::Pnm => Box::new(pnm::Encoder::new(output, &pages[0])?),
             Format::Table => Box::new(table::Encoder::new(output, &pages[0], path)),
-            _ => Box::new(jpeg::Encoder::new(output, &pages[0])),
+            Format::Dng => Box::new(tiff::dng::Rewriter::new(output, &pages[0])?),
+            _ => match pages[0].native.get() {
+                Some(original) => Box::new(jpeg::Recoder::new(output, original, &pages[0])),
+                None => Box::new(jpeg::Encoder::new(output, &pages[0], options.quality)),
+            },
         };
         Ok(Self {
             path: path.into(),

@@ -89,7 +89,7 @@ pub(crate) fn tinted(under: [u8; 3], value: f64) -> [u8; 3] {
 }
 
 /// Ten colours that are easy to tell apart, and then darker and lighter rounds of them.
-fn label_colour(label: u16) -> [u8; 3] {
+pub(crate) fn label_colour(label: u16) -> [u8; 3] {
     const COLOURS: [[u8; 3]; 10] = [
         [0, 114, 178],
         [230, 159, 0],
@@ -132,6 +132,26 @@ pub(crate) fn with_lines(canvas: Colour, lines: &Grid<bool>) -> Colour {
 
 pub(crate) fn with_residual(canvas: Colour, residual: &Plane, limit: f64) -> Colour {
     canvas.zip(residual, |&under, value| tinted(under, value / limit))
+}
+
+/// A white line wherever two numbered objects meet.
+pub(crate) fn with_seams(mut canvas: Colour, numbers: &Grid<u32>) -> Colour {
+    for place in numbers.places_where(|&number| number > 0) {
+        if numbers.beside(place).any(|near| numbers[near] > numbers[place]) {
+            canvas[place] = [255; 3];
+        }
+    }
+    canvas
+}
+
+/// Whether a page has the palette that [`labels`] gives it. Formats pad a palette with black.
+pub(crate) fn has_label_palette(page: &Page) -> bool {
+    let page::Colour::Indexed(palette) = &page.colour else { return false };
+    let ours = (0..)
+        .zip(palette.iter())
+        .take_while(|(label, entry)| entry[..3] == label_colour(*label))
+        .count();
+    ours > 0 && palette[ours..].iter().all(|entry| entry[..3] == [0; 3])
 }
 
 /// Missing pixels stay as they are.

@@ -15,6 +15,8 @@ mod detect;
 mod fill;
 pub(crate) mod geometry;
 mod impulses;
+#[cfg(feature = "cli")]
+pub(crate) mod infrared;
 pub(crate) mod measure;
 mod network;
 pub(crate) mod options;

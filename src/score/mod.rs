@@ -1,5 +1,6 @@
 //! Indices of how alike two images are.
 
+pub(crate) mod labels;
 mod tile;
 
 use rayon::prelude::*;

@@ -1,6 +1,6 @@
 //! Segmentation: the residual image, edges, regions, and classes with their objects.
 
-mod classes;
+pub(crate) mod classes;
 mod edges;
 mod k_means;
 pub(crate) mod objects;
@@ -10,9 +10,9 @@ mod residual;
 mod salience;
 mod scene;
 
-pub use classes::{ClassModel, ClassOptions, Classes, Teacher, classes};
+pub use classes::{ClassModel, ClassOptions, ClassWarning, Classes, Teacher, classes};
 pub use edges::{Edges, edges};
-pub use objects::{Object, ObjectOptions, objects};
+pub use objects::{Instances, Object, ObjectOptions, instances, instances_in_volume, objects};
 pub use options::SegmentOptions;
 pub use regions::{Region, Regions, regions};
 pub use residual::residual;

@@ -1,7 +1,7 @@
 //! Restoring a cube whose pages are its bands. It is turned so that each page holds the spectra of
 //! one row of the scene: a spike is then sharp among its neighbours, and a small particle is not.
 
-use super::job::RestoredBand;
+use super::job::{Replacement, RestoredBand};
 use crate::error::Result;
 use crate::grid::Grid;
 use crate::io::axes::Axis;
@@ -122,10 +122,17 @@ pub(super) fn restore_cube(
     let lines = turned.pages.len();
     let (mut bytes, mut masks) = (vec![Vec::new(); lines], vec![Vec::new(); lines]);
     let mut probabilities = vec![Vec::new(); lines];
+    let mut replacements = vec![Vec::new(); count];
     let report = restore(&mut turned, &cubes.options(options), &mut |band| {
         bytes[band.page].extend(&band.rows.bytes);
         masks[band.page].extend(&band.mask);
         probabilities[band.page].extend(&band.probability);
+        for replacement in &band.replacements {
+            let (col, in_spectrum) = replacement.place;
+            let page = cubes.bands[band.page / cubes.rows][in_spectrum];
+            replacements[page]
+                .push(Replacement { place: (band.page % cubes.rows, col), ..*replacement });
+        }
         Ok(())
     })?;
     for (page, original) in originals.into_iter().enumerate() {
@@ -137,6 +144,7 @@ pub(super) fn restore_cube(
             rows,
             mask: cubes.page(page, 1, &masks),
             probability: cubes.page(page, 1, &probabilities),
+            replacements: std::mem::take(&mut replacements[page]),
         })?;
     }
     Ok(report)

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::convert::Infallible;
 use std::sync::{Arc, Mutex};
 
+use super::pipeline::Extras;
 use crate::grid::Place;
 use crate::grid::pixels::Pixels;
 use crate::io::page::{Colour, Page};
@@ -16,7 +17,7 @@ use crate::restore::plan::Plan;
 use crate::restore::report::Account;
 use crate::restore::tile::changes::{Batch, Change};
 use crate::restore::tile::source::{Band, Matched, Source};
-use crate::restore::{Method, RestoreOptions};
+use crate::restore::{Damage, Method, RestoreOptions};
 
 /// About how many bytes one worker holds for this page.
 pub(crate) fn band_bytes(page: &Page, options: &RestoreOptions) -> u64 {
@@ -55,7 +56,20 @@ pub(crate) struct RestoredBand {
     pub mask: Vec<u8>,
     /// If it is wanted, the highest probability of damage among each pixel's channels.
     pub probability: Vec<f32>,
+    /// If they are wanted, the replaced samples, in no fixed order.
+    pub replacements: Vec<Replacement>,
     pub(super) is_changed: bool,
+}
+
+/// One sample that was replaced or corrected.
+#[derive(Clone, Copy)]
+#[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only commands list the repairs"))]
+pub(crate) struct Replacement {
+    pub place: Place,
+    pub damage: Damage,
+    pub p_damaged: f32,
+    /// The new value less the old.
+    pub change: f32,
 }
 
 impl RestoredBand {
@@ -76,8 +90,13 @@ pub(super) struct Done<'a> {
 }
 
 impl<'a> Job<'a> {
-    pub fn run(self, wants_probability: bool) -> Done<'a> {
-        let Self { page, plan, options, band, input, noise, others, has_unmatched_frames } = self;
+    pub fn run(self, extras: &Extras) -> Done<'a> {
+        let Self { page, plan, options, band, mut input, noise, others, has_unmatched_frames } =
+            self;
+        let Extras { wants_probability, wants_replacements, .. } = *extras;
+        let original = input.part(band.rows.clone());
+        let corrected =
+            correct(&mut input, if page == 0 { extras.gains } else { &[] }, &band.context);
         let others: Vec<_> = others
             .iter()
             .map(|OtherExposure { rows, linear, shift }| Matched {
@@ -102,6 +121,7 @@ impl<'a> Job<'a> {
         let canvas = Mutex::new(RowsCanvas {
             mask: vec![0; pixels],
             probability: vec![0.0; if wants_probability { pixels } else { 0 }],
+            replacements: wants_replacements.then(Vec::new),
             rows,
             palette_input: is_indexed.then_some(&input),
         });
@@ -118,13 +138,16 @@ impl<'a> Job<'a> {
         let (mut canvas, waiting) = (into_data(canvas), into_data(waiting));
         canvas.choose_palette_entries(&waiting);
         waiting.iter().for_each(|batch| account.add(&apply(batch, &mut canvas)));
-        if options.only_detects() {
-            canvas.rows = input.part(band.rows.clone());
+        for correction in corrected.into_iter().filter(|it| band.rows.contains(&it.place.0)) {
+            account.record_correction(correction.change.into(), canvas.note(correction));
         }
-        let is_changed = canvas.rows.bytes != input.slice(band.rows.clone());
-        let RowsCanvas { rows, mask, probability, .. } = canvas;
+        let RowsCanvas { mut rows, mask, probability, replacements, .. } = canvas;
+        crate::io::round_changes(&original.page, &original.bytes, &mut rows.bytes);
+        let is_changed = !options.only_detects() && rows.bytes != original.bytes;
+        let rows = if is_changed { rows } else { original };
+        let replacements = replacements.unwrap_or_default();
         Done {
-            restored: RestoredBand { page, rows, mask, probability, is_changed },
+            restored: RestoredBand { page, rows, mask, probability, replacements, is_changed },
             has_unmatched_frames,
             account,
             plan,
@@ -133,11 +156,39 @@ impl<'a> Job<'a> {
     }
 }
 
+/// Multiplies the pixels of these rows by their gains.
+fn correct(
+    input: &mut Rows,
+    gains: &[(Place, f32)],
+    rows: &std::ops::Range<usize>,
+) -> Vec<Replacement> {
+    let [first, end] =
+        [rows.start, rows.end].map(|row| gains.partition_point(|gain| gain.0.0 < row));
+    let mut corrected = Vec::new();
+    for &(place, gain) in &gains[first..end] {
+        for channel in 0..input.shape().channels {
+            let value = input.at(channel, place) * f64::from(gain);
+            if value.is_finite()
+                && let Some(change) = input.write(channel, place.0, place.1, value)
+            {
+                corrected.push(Replacement {
+                    place,
+                    damage: Damage::Dust,
+                    p_damaged: 1.0,
+                    change: change as f32,
+                });
+            }
+        }
+    }
+    corrected
+}
+
 /// The rows of a band, with their mask and their probabilities.
 struct RowsCanvas<'a> {
     rows: Rows,
     mask: Vec<u8>,
     probability: Vec<f32>,
+    replacements: Option<Vec<Replacement>>,
     /// The rows as they were, if they have a palette.
     palette_input: Option<&'a Rows>,
 }
@@ -145,6 +196,16 @@ struct RowsCanvas<'a> {
 impl RowsCanvas<'_> {
     fn index(&self, (row, col): Place) -> usize {
         (row - self.rows.top) * self.rows.page.cols + col
+    }
+
+    /// Returns whether it is the first sample of its pixel.
+    #[inline]
+    fn note(&mut self, replacement: Replacement) -> bool {
+        if let Some(all) = &mut self.replacements {
+            all.push(replacement);
+        }
+        let index = self.index(replacement.place);
+        std::mem::replace(&mut self.mask[index], 255) == 0
     }
 
     /// Gives each pixel that these batches change the entry that is nearest to its new colour.
@@ -189,9 +250,14 @@ impl Canvas for RowsCanvas<'_> {
     }
 
     #[inline]
-    fn mark(&mut self, change: &Change, _: f64) -> bool {
-        let index = self.index(change.place());
-        std::mem::replace(&mut self.mask[index], 255) == 0
+    fn mark(&mut self, change: &Change, difference: f64) -> bool {
+        let Change { damage, p_damaged, .. } = *change;
+        self.note(Replacement {
+            place: change.place(),
+            damage,
+            p_damaged,
+            change: difference as f32,
+        })
     }
 
     fn store_probability(&mut self, place: Place, _: usize, p_damaged: f32) {

@@ -20,11 +20,31 @@ use pipeline::{Extras, restore_stream};
 
 use crate::error::Result;
 use crate::io::fault::InFile;
+use crate::io::format::Format;
+use crate::io::infrared::InfraredPlace;
 use crate::io::limits::Limits;
 use crate::io::reader::{ReadOptions, Reader};
 use crate::io::sidecars;
 use crate::io::writer::{WriteOptions, Writer};
 use crate::restore::{Report, RestoreOptions};
+
+/// Keeps a repair away from a scan's infrared channel. `options` are those of all pages, or of each.
+pub(crate) fn spare_infrared(
+    place: InfraredPlace,
+    reader: &mut Reader,
+    options: &mut Vec<RestoreOptions>,
+) {
+    match place {
+        InfraredPlace::LastSample => {
+            // Dust is no transparency, whatever the file calls the sample.
+            (reader.pages[0].alpha, reader.pages[0].hides_infrared) = (None, true);
+        }
+        InfraredPlace::SecondPage => {
+            options.truncate(1);
+            options.push(RestoreOptions::default().outliers(crate::Outliers::None));
+        }
+    }
+}
 
 /// What [`restore_file`] did.
 pub type FileReport = Report;
@@ -32,7 +52,7 @@ pub type FileReport = Report;
 /// Restores an image file of any supported format. The output's extension picks its format.
 ///
 /// Whatever is not repaired comes back as it went in: pixels, sample type, channels, pages and
-/// metadata. The output appears complete or not at all, and replaces any file of its name. What it
+/// metadata. From JPEG to JPEG, only the blocks with a repair are coded anew. The output appears complete or not at all, and replaces any file of its name. What it
 /// cannot hold is named in the report's warnings. World files and masks beside the input are copied
 /// along. An output that replaces the input is read back first, and is refused if it would hold
 /// less or the input's codec is lossy.
@@ -72,10 +92,16 @@ pub fn restore_file(
     };
     let extras = Extras { spectral_axis: cube::stated_axis(&reader, options), ..Extras::default() };
     let format = write.format_for(output).in_file(output)?;
+    if format == Format::Jpeg && options.keeps_other_pixels() {
+        reader.keep_jpeg_blocks();
+    }
     let mut writer = Writer::create(output, &reader.pages, &write)?;
-    let mut report = restore_stream(&mut reader, std::slice::from_ref(options), extras, |done| {
-        done.write_to(&mut writer)
-    })?;
+    let mut by_page = vec![options.clone()];
+    if let Some(place) = InfraredPlace::of(&reader, false) {
+        spare_infrared(place, &mut reader, &mut by_page);
+    }
+    let mut report =
+        restore_stream(&mut reader, &by_page, extras, |done| done.write_to(&mut writer))?;
     Writer::commit_all([writer])?;
     let is_changed = report.replaced > 0 && !options.only_detects() || options.denoises();
     let left = sidecars::carry((input, &reader.pages[0]), output, is_changed)?;

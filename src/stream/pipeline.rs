@@ -21,6 +21,9 @@ const BAND_BUDGET: u64 = 384 << 20;
 #[derive(Default)]
 pub(crate) struct Extras<'a> {
     pub wants_probability: bool,
+    pub wants_replacements: bool,
+    /// What some pixels of the first page are multiplied by before all else, in raster order.
+    pub gains: &'a [(crate::grid::Place, f32)],
     /// The series that the file belongs to, and its index there.
     pub series: Option<(&'a Exposures, usize)>,
     /// The number of the axis of its pages that is spectral, if it is to be restored as a cube.
@@ -71,7 +74,7 @@ pub(crate) fn restore_stream(
 fn restore_pages(
     reader: &mut Reader,
     options: &[RestoreOptions],
-    Extras { wants_probability, series, .. }: Extras,
+    extras: Extras,
     consume: impl FnMut(&RestoredBand) -> Result<()> + Send,
 ) -> Result<Report> {
     for (page, options) in reader.pages.iter().zip(options.iter().cycle()) {
@@ -89,7 +92,7 @@ fn restore_pages(
             .clamp(2, MOST_WORKERS)
     };
 
-    let feeder = Mutex::new(Feeder::new(reader, options, series));
+    let feeder = Mutex::new(Feeder::new(reader, options, extras.series));
     let outlet = Mutex::new(Outlet {
         consume,
         turn: 0,
@@ -106,7 +109,7 @@ fn restore_pages(
         });
         loop {
             let Some((number, job)) = lock(&feeder).next() else { return };
-            let done = job.map(|job| job.run(wants_probability));
+            let done = job.map(|job| job.run(&extras));
             let mut waited = lock_after(&outlet, &turn_passed, |outlet| {
                 outlet.turn != number && !outlet.has_stopped
             });

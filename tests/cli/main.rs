@@ -13,6 +13,7 @@ mod manual;
 mod names;
 mod painting;
 mod report;
+mod review;
 mod safety;
 mod series;
 mod tiff_files;

@@ -1,6 +1,7 @@
 //! The library through its public interface.
 
 mod classes;
+mod counting;
 mod dust;
 mod estimators;
 mod frames;

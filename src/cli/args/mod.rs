@@ -13,13 +13,14 @@ use std::path::PathBuf;
 use clap::{Args, Parser, Subcommand};
 
 pub(super) use restore::RestoreArgs;
-pub(super) use score::{CompareArgs, ScoreArgs};
-pub(super) use segment::{SegmentArgs, SegmentMethod};
+pub(super) use score::{CompareArgs, LabelKind, ScoreArgs};
+pub(super) use segment::{ClassArgs, SegmentArgs, SegmentMethod};
 pub(super) use series::{CombineArgs, DefectsArgs, ExposureArgs};
 pub(super) use shared::{ReadArgs, WriteArgs};
 pub(super) use statistics::{
     ContaminateArgs, FitArgs, InnovationLaw, Kind, SimulateArgs, StudyArgs,
 };
+
 
 /// Repair, segment and score images with robust two-dimensional autoregressive (AR-2D) models
 #[derive(Parser)]
@@ -82,17 +83,19 @@ Examples:
     #[command(after_help = "Examples:
   ar2d segment photo.png --method edges --overlay look.png
   ar2d segment mosaic.png --method regions --regions 4
-  ar2d segment cells.tif --method classes --split --objects cells.csv")]
+  ar2d segment cells.tif --method classes --split --objects cells.csv --instances cells-numbered.tif")]
     Segment(SegmentArgs),
-    /// Score images against a reference: PSNR, SSIM, codispersion and CQ
+    /// Score images against a reference: PSNR, SSIM, codispersion and CQ, or IoU and F1 for labels
     #[command(after_help = "Examples:
   ar2d score clean.png noisy.png restored.png
-  ar2d score restored.png --reference clean.png --lag 2,-1 --map ssim.tif")]
+  ar2d score restored.png --reference clean.png --lag 2,-1 --map ssim.tif
+  ar2d score truth.png cells-numbered.tif --labels instances")]
     Score(ScoreArgs),
     /// Try several settings on one image and write an HTML report
     #[command(after_help = "Examples:
   ar2d compare noisy.png --reference clean.png
   ar2d compare photo.png --reference photo.png -e bmm --method predict --block 8,16,32,57")]
+    #[command(mut_args = shared::hide_recursive)]
     Compare(CompareArgs),
     /// Fit a model to an image or a table, with standard errors
     #[command(after_help = "Examples:
@@ -109,6 +112,7 @@ Examples:
     #[command(after_help = "Examples:
   ar2d contaminate photo.png --kind salt-pepper --rate 0.1 --mask-out truth.png
   ar2d contaminate field.tif --kind additive-normal --scale 7 --rate 0.05 --seed 2")]
+    #[command(mut_args = shared::hide_recursive)]
     Contaminate(ContaminateArgs),
     /// Run Monte Carlo experiments on the estimators
     #[command(after_help = "Examples:

@@ -48,6 +48,15 @@ pub(in crate::cli) struct RestoreArgs {
 #[derive(Args)]
 #[command(next_help_heading = "Checking the result")]
 pub(in crate::cli) struct ReviewArgs {
+    /// Write a picture of the input with a ring around each repair
+    #[arg(long, value_name = "PATH")]
+    pub overlay: Option<PathBuf>,
+    /// Write a CSV line for each repair: its place, size, kind, probability and largest change
+    #[arg(long, value_name = "PATH")]
+    pub repairs: Option<PathBuf>,
+    /// Report what would change, and write only the further outputs that are asked for
+    #[arg(long)]
+    pub dry_run: bool,
     /// Write a mask that is 255 where a pixel was replaced
     #[arg(long, value_name = "PATH")]
     pub mask_out: Option<PathBuf>,
@@ -85,6 +94,10 @@ pub(in crate::cli) struct RepairArgs {
     /// negative, or --outliers dark for a slide
     #[arg(long)]
     pub dust: bool,
+    /// Also remove the dust and scratches that a film scanner's infrared channel shows. It is a
+    /// fourth sample, a later page, or this file
+    #[arg(long, value_name = "PATH", num_args = 0..=1, require_equals = true)]
+    pub infrared: Option<Option<PathBuf>>,
     /// Also repair dead, hot and offset lines. A drawn rule or a sky line looks the same, so this is
     /// off by default
     #[arg(long, ignore_case = true, default_value = "none", value_parser = word::<Lines>())]
@@ -107,7 +120,7 @@ pub(in crate::cli) struct RepairArgs {
     #[arg(long, value_name = "PATH", help_heading = "Masks and filling")]
     pub protect: Option<PathBuf>,
     /// "smooth" is the best estimate, "texture" adds a draw of the local texture or grain, and "none"
-    /// only detects [default: texture with --dust, else smooth]
+    /// only detects [default: texture with --dust or --infrared, else smooth]
     #[arg(long, value_parser = word::<Fill>(), ignore_case = true, help_heading = "Masks and filling")]
     pub fill: Option<Fill>,
     /// Fill NaN, infinities and nodata instead of keeping them

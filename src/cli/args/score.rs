@@ -2,11 +2,17 @@
 
 use std::path::PathBuf;
 
-use clap::Args;
+use clap::{Args, ValueEnum};
 
 use super::shared::ReadArgs;
 use super::values::*;
 use crate::{Block, Denoise, Estimator, Method};
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(in crate::cli) enum LabelKind {
+    Classes,
+    Instances,
+}
 
 #[derive(Args)]
 pub(in crate::cli) struct ScoreArgs {
@@ -27,6 +33,13 @@ pub(in crate::cli) struct ScoreArgs {
     /// Write the local SSIM: a file, or a folder for several images
     #[arg(long, value_name = "PATH")]
     pub map: Option<PathBuf>,
+    /// Take the images for labels. "classes" gives each class's IoU and a confusion matrix, and
+    /// "instances" the F1 of numbered objects that match at an IoU over 0.5
+    #[arg(long, value_enum, ignore_case = true, conflicts_with_all = ["lag", "data_range", "map"])]
+    pub labels: Option<LabelKind>,
+    /// Instances keep their numbers from page to page, as in the slices of a volume
+    #[arg(long, requires = "labels")]
+    pub volume: bool,
     #[command(flatten)]
     pub read: ReadArgs,
 }

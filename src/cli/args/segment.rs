@@ -66,25 +66,57 @@ pub(in crate::cli) struct ClassArgs {
     /// How many classes to find without examples, or "auto" [default: auto]
     #[arg(long, value_name = "N", value_parser = classes, conflicts_with_all = ["scribbles", "model"])]
     pub classes: Option<Open<usize>>,
-    /// Examples of each class: labels on 0, or colours on a transparent layer
-    #[arg(long, value_name = "PATH", conflicts_with = "model")]
+    /// Examples of each class: labels on 0, or colours on a transparent layer. For several images,
+    /// a folder of them that are named after the images. With --model they refine that
+    #[arg(long, value_name = "PATH")]
     pub scribbles: Option<PathBuf>,
     /// Save the trained classifier, for --model
-    #[arg(long, value_name = "PATH", conflicts_with = "model")]
+    #[arg(long, value_name = "PATH")]
     pub save_model: Option<PathBuf>,
     /// Apply a trained classifier
     #[arg(long, value_name = "PATH")]
     pub model: Option<PathBuf>,
-    /// Write a CSV line for each connected object: its area, place, diameter, perimeter and shape
-    #[arg(long, value_name = "PATH")]
+    /// How far the classes are smoothed, up to 10; 0 leaves each pixel its own class [default: 1]
+    #[arg(long, value_name = "X", value_parser = number, allow_negative_numbers = true)]
+    pub smoothing: Option<f64>,
+    /// Write the measures of each object as .csv, or its outline too as .geojson. Several images
+    /// share one file, unless this names a folder
+    #[arg(long, value_name = "PATH", help_heading = "Objects")]
     pub objects: Option<PathBuf>,
-    /// The side of a pixel, in whose unit lengths and areas are [default: the file's own, or 1]
-    #[arg(long, value_name = "LENGTH", value_parser = number, allow_negative_numbers = true)]
-    pub pixel_size: Option<f64>,
-    /// Smaller objects join what surrounds them
-    #[arg(long, value_name = "AREA", value_parser = number, allow_negative_numbers = true)]
-    pub min_area: Option<f64>,
-    /// Split touching objects
-    #[arg(long)]
+    /// Write a label image in which each object has its own number, from 1
+    #[arg(long, value_name = "PATH", help_heading = "Objects")]
+    pub instances: Option<PathBuf>,
+    /// The class that is no object [default: the one that surrounds the others]
+    #[arg(long, value_name = "LABEL", help_heading = "Objects")]
+    pub background: Option<u8>,
+    /// Split touching objects, at their necks and along the seams in the image
+    #[arg(long, help_heading = "Objects")]
     pub split: bool,
+    /// Drop smaller objects, after the split. With --volume it is the least volume
+    #[arg(long, value_name = "AREA", value_parser = number, allow_negative_numbers = true)]
+    #[arg(help_heading = "Objects")]
+    pub min_area: Option<f64>,
+    /// Take the pages for slices of one volume, across which objects join
+    #[arg(long, help_heading = "Objects")]
+    pub volume: bool,
+    /// The width of a pixel, in whose unit lengths and areas are; or WIDTH,HEIGHT; or
+    /// WIDTH,HEIGHT,SPACING for slices [default: the file's own, or 1]
+    #[arg(long, value_name = "LENGTH", value_parser = pixel_size, allow_hyphen_values = true)]
+    #[arg(help_heading = "Objects")]
+    pub pixel_size: Option<PixelSize>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::cli) struct PixelSize {
+    pub width: f64,
+    pub height: Option<f64>,
+    pub depth: Option<f64>,
+}
+
+fn pixel_size(text: &str) -> Result<PixelSize, &'static str> {
+    let sides = text.split(',').map(number).collect::<Result<Vec<_>, _>>()?;
+    if sides.len() > 3 {
+        return Err("give a width, and perhaps a height and the spacing of the slices");
+    }
+    Ok(PixelSize { width: sides[0], height: sides.get(1).copied(), depth: sides.get(2).copied() })
 }

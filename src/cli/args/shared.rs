@@ -1,6 +1,7 @@
 //! The groups of arguments that several commands take.
 
 use super::values::*;
+use crate::cli::inputs::Search;
 use crate::io::format::Format;
 use crate::io::limits::Limits;
 use crate::io::npy::ChannelAxis;
@@ -36,6 +37,9 @@ impl BlockArgs {
 #[derive(Args)]
 #[command(next_help_heading = "Reading")]
 pub(in crate::cli) struct ReadArgs {
+    /// Search folders at any depth. A folder of outputs mirrors them
+    #[arg(short = 'R', long)]
+    recursive: bool,
     /// The FITS HDUs to use, by index or name [default: the science images]
     #[arg(long, value_name = "HDU", value_delimiter = ',')]
     hdu: Vec<String>,
@@ -89,6 +93,11 @@ pub(in crate::cli) struct ReadArgs {
 const TABLE_FLAGS: [&str; 7] =
     ["sheet", "column", "row_field", "col_field", "header", "row_labels", "decimal"];
 
+/// For a command that takes one file.
+pub(super) fn hide_recursive(arg: clap::Arg) -> clap::Arg {
+    if arg.get_id() == "recursive" { arg.hide(true) } else { arg }
+}
+
 pub(super) fn show_table_flags(arg: clap::Arg) -> clap::Arg {
     if TABLE_FLAGS.contains(&arg.get_id().as_str()) {
         arg.hide(false).help_heading("Tables")
@@ -98,6 +107,10 @@ pub(super) fn show_table_flags(arg: clap::Arg) -> clap::Arg {
 }
 
 impl ReadArgs {
+    pub fn search<'a>(&self) -> Search<'a> {
+        Search { is_recursive: self.recursive, ..Search::default() }
+    }
+
     pub fn options(&self, defaults: Limits) -> ReadOptions {
         ReadOptions {
             limits: Limits {
@@ -161,4 +174,7 @@ pub(in crate::cli) struct WriteArgs {
     /// How hard to compress PNG and TIFF [default: fast; a TIFF keeps a lossless codec]
     #[arg(long, value_parser = compression(), ignore_case = true)]
     pub compression: Option<Compression>,
+    /// The quality of a JPEG that has to be coded whole, from 1 to 100 [default: 97]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=100))]
+    pub quality: Option<u8>,
 }

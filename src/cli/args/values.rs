@@ -85,7 +85,8 @@ pub(super) fn yes_or_no() -> impl TypedValueParser<Value = bool> {
 }
 
 pub(super) fn format() -> impl TypedValueParser<Value = Format> {
-    choice(&Format::WRITABLE.map(|format| (format.extensions()[0], format)))
+    let usual = Format::WRITABLE.map(|format| (format.extensions()[0], format));
+    choice(&[&usual[..], &[("jpeg", Format::Jpeg), ("tiff", Format::Tiff)]].concat())
 }
 
 pub(super) fn compression() -> impl TypedValueParser<Value = Compression> {

@@ -15,7 +15,7 @@ use serde_json::json;
 use super::args::FitArgs;
 use super::batch::{self, Turn};
 use super::console::{Console, Outcome};
-use super::inputs::Inputs;
+use super::inputs::{Inputs, Search};
 use super::names::{check_table, write_table};
 use super::paths::{Placement, check_clashes};
 use super::records::{extend, name};
@@ -39,7 +39,11 @@ struct Fitted {
 
 pub(super) fn run(args: &FitArgs, console: &Console) -> anyhow::Result<()> {
     let options = options(args)?;
-    let inputs = Inputs::expand(&args.inputs, true, console)?;
+    let inputs = Inputs::expand(
+        &args.inputs,
+        Search { wants_tables: true, ..args.read.search().avoiding([&args.output]) },
+        console,
+    )?;
     let mut table = args.output.as_deref().filter(|path| !is_standard_stream(path));
     if let Some(path) = table.take_if(|_| args.block.is_none()) {
         let remedy = "use --means or --cells for a table, or redirect --json";

@@ -8,9 +8,13 @@ use crate::io::limits::Limits;
 use crate::io::npy::ChannelAxis;
 use crate::io::reader::{ReadOptions, Reader};
 use crate::stream::cube::stated_axis;
-use crate::{Denoise, Lines, Method, Outliers, RestoreOptions};
+use crate::{Denoise, Fill, Lines, Method, Outliers, RestoreOptions};
 
-pub(super) fn options(args: &RestoreArgs, console: &Console) -> anyhow::Result<RestoreOptions> {
+pub(in crate::cli) fn options(
+    args: &RestoreArgs,
+    console: &Console,
+) -> anyhow::Result<RestoreOptions> {
+    let invents_grain = args.repair.infrared.is_some() && args.repair.denoise == Denoise::Off;
     let options = RestoreOptions {
         method: args.method,
         estimator: args.blocks.estimator(),
@@ -30,7 +34,7 @@ pub(super) fn options(args: &RestoreArgs, console: &Console) -> anyhow::Result<R
         protected: None,
         known_defects: None,
         fill_missing: args.repair.fill_missing,
-        fill: args.repair.fill,
+        fill: args.repair.fill.or(invents_grain.then_some(Fill::Texture)),
     };
     options.check()?;
     let tunes_repair = args.repair.mask_in.is_some()
@@ -38,6 +42,7 @@ pub(super) fn options(args: &RestoreArgs, console: &Console) -> anyhow::Result<R
         || args.series.is_some()
         || args.repair.fill_missing
         || args.repair.dust
+        || args.repair.infrared.is_some()
         || has_spectra(args)
         || args.repair.outliers != Outliers::Both
         || args.repair.max_width > 1
@@ -62,6 +67,10 @@ pub(super) fn options(args: &RestoreArgs, console: &Console) -> anyhow::Result<R
         !has_spectra(args)
             || args.series.is_none() && args.repair.lines == Lines::None && !args.repair.dust,
         "--spectral-axis repairs spectra, so it takes no --series, --lines or --dust; leave one out"
+    );
+    usage!(
+        args.repair.infrared.is_none() || args.series.is_none() && !has_spectra(args),
+        "--infrared is for single scans, so it takes no --series or --spectral-axis; leave one out"
     );
     check_for_stray_number(args)?;
     if let [_, second] = &args.inputs[..]

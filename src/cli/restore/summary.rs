@@ -2,12 +2,15 @@
 
 use crate::cli::console::Outcome;
 use crate::cli::records::{extend, name};
-use crate::cli::targets::{Target, shown};
+use crate::cli::targets::shown;
 use crate::{BadLine, Choice, Damage, FileReport, Method, RestoreOptions, Survey};
 use serde_json::{Value, json};
+use std::path::Path;
 
+/// There is no `output` in a dry run.
 pub(super) fn describe(
-    target: &Target<2>,
+    input: &Path,
+    output: Option<&Path>,
     options: &RestoreOptions,
     report: &FileReport,
 ) -> Outcome {
@@ -21,7 +24,11 @@ pub(super) fn describe(
     };
     let denoised =
         if options.denoises() { "; denoised, so every pixel may have changed" } else { "" };
-    let verb = if options.only_detects() { "found, and left as they are," } else { "replaced" };
+    let verb = match output {
+        _ if options.only_detects() => "found, and left as they are,",
+        Some(_) => "replaced",
+        None => "would replace",
+    };
     let share = replaced as f64 / pixels.max(1) as f64;
     let found = match damage {
         _ if options.method == Method::Predict => " with their predictions".into(),
@@ -30,15 +37,18 @@ pub(super) fn describe(
     };
     let mut text = format!(
         "{}: {learnt}{verb} {replaced} of {pixels} pixels ({:.2}%){found}{kept}{denoised}; \
-         wrote {}",
-        target.input.display(),
+         {}",
+        input.display(),
         100.0 * share,
-        shown(&target.output)
+        output.map_or("a dry run, so no image was written".into(), |path| format!(
+            "wrote {}",
+            shown(path)
+        ))
     );
     report.suggestions.iter().for_each(|suggestion| text += &format!("\n  {suggestion}"));
     let mut json = json!({
-        "input": name(&target.input),
-        "output": name(&target.output),
+        "input": name(input),
+        "output": output.map(name),
         "method": options.method.word(),
         "estimator": options.estimator.name(),
         "denoised": options.denoises(),

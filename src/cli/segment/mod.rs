@@ -1,10 +1,10 @@
 //! `ar2d segment`
 
-mod classes;
+pub(super) mod classes;
 mod regions;
-mod scribbles;
 
-use classes::Labeller;
+use std::path::Path;
+
 use serde_json::json;
 
 use super::args::{SegmentArgs, SegmentMethod};
@@ -13,15 +13,15 @@ use super::console::{Console, Outcome};
 use super::inputs::Inputs;
 use super::names::write_table;
 use super::records::name;
-use super::targets::{MODEL, OBJECTS, Outputs, TABLE, Target, shown};
+use super::targets::{Outputs, TABLE, Target, shown};
 use super::usage::usage;
 use crate::grid::pixels::Pixels;
-use crate::io::atomic::write_bytes;
 use crate::io::axes::Axis;
 use crate::io::fault::InFile;
 use crate::io::format::Format;
 use crate::io::input::is_standard_stream;
 use crate::io::limits::Limits;
+use crate::io::reader::Reader;
 use crate::io::rows::Rows;
 use crate::io::sidecars;
 use crate::io::writer::Writer;
@@ -65,57 +65,64 @@ pub(super) fn run(args: &SegmentArgs, console: &Console) -> anyhow::Result<()> {
             .any(|path| is_standard_stream(path)),
         "--table, --objects and --save-model need a file; name one"
     );
+    usage!(
+        class_args.save_model.is_none()
+            || class_args.model.is_none()
+            || class_args.scribbles.is_some(),
+        "--save-model with --model would only copy it; add --scribbles to refine it"
+    );
     usage!(args.threshold.is_none_or(|level| level >= 0.0), "give a threshold of 0 or more");
+    let outputs = [
+        &args.write.output,
+        &args.overlay,
+        &args.strength,
+        &class_args.instances,
+        &class_args.scribbles,
+    ];
+    let inputs = Inputs::expand(&args.inputs, args.read.search().avoiding(outputs), console)?;
     let mark = match args.method {
         SegmentMethod::Residual => "residual",
         SegmentMethod::Edges => "edges",
         SegmentMethod::Regions => "regions",
-        SegmentMethod::Classes => "classes",
+        SegmentMethod::Classes => return classes::run(args, &inputs, console),
     };
     let extras = [
         ("overlay", args.overlay.as_deref()),
         ("strength", args.strength.as_deref()),
         (TABLE, args.table.as_deref()),
-        (OBJECTS, class_args.objects.as_deref()),
-        (MODEL, class_args.save_model.as_deref()),
     ];
-    let inputs = Inputs::expand(&args.inputs, false, console)?;
-    usage!(
-        class_args.scribbles.is_none() || inputs.files.len() < 2,
-        "scribbles belong to one image; run that with --save-model, and the others with --model"
-    );
-    let labeller = Labeller::new(args, console)?;
-    let also_read =
-        class_args.scribbles.iter().chain(&class_args.model).map(AsRef::as_ref).collect();
-    let targets = Outputs { write: &args.write, mark, in_place: false, extras, also_read }
-        .plan(&inputs, console)?;
+    let targets =
+        Outputs { write: &args.write, mark, in_place: false, extras, also_read: Vec::new() }
+            .plan(&inputs, console)?;
     let work = |index: usize, turn: &mut Turn| match targets[index].skipped() {
         Some(outcome) if args.skip_existing => Ok(outcome),
-        _ => segment(&targets[index], args, (mark, labeller.clone()), (turn, console)),
+        _ => segment(&targets[index], args, mark, turn, console),
     };
     batch::run(&targets, console, work, |outcome| console.summary(outcome));
     Ok(())
 }
 
-fn segment(
-    target: &Target<5>,
-    args: &SegmentArgs,
-    (method, mut labeller): (&str, Labeller),
-    (turn, console): (&mut Turn, &Console),
-) -> anyhow::Result<Outcome> {
-    let Target {
-        input,
-        output,
-        extras: [overlay_path, strength_path, table_path, objects_path, model_path],
-    } = target;
-    let mut reader = turn.open(input, &args.read.options(Limits::WHOLE), batch::whole(100))?;
-    // A residual is that of each channel alone, and so is what a model of one channel labels.
-    let is_by_channel = args.method == SegmentMethod::Residual || labeller.takes_one_channel();
-    let (images, axes) =
-        if is_by_channel { reader.axes.groups(|_, _| false) } else { reader.images() };
-    if images.len() < reader.pages.len() && reader.axes.position(Axis::ThreePlanes).is_some() {
-        console.note(input, "its three planes are taken as the colours of one image");
+fn note_three_planes(reader: &Reader, images: usize, console: &Console) {
+    if images < reader.pages.len() && reader.axes.position(Axis::ThreePlanes).is_some() {
+        console.note(&reader.path, "its three planes are taken as the colours of one image");
     }
+}
+
+fn segment(
+    target: &Target<3>,
+    args: &SegmentArgs,
+    method: &str,
+    turn: &mut Turn,
+    console: &Console,
+) -> anyhow::Result<Outcome> {
+    let Target { input, output, extras: [overlay_path, strength_path, table_path] } = target;
+    let mut reader = turn.open(input, &args.read.options(Limits::WHOLE), batch::whole(100))?;
+    // A residual is that of each channel alone.
+    let (images, axes) = match args.method {
+        SegmentMethod::Residual => reader.axes.groups(|_, _| false),
+        _ => reader.images(),
+    };
+    note_three_planes(&reader, images.len(), console);
     let mut write = args.write.options(output, Some(&reader), format!("segment: {method}"));
     write.axes = axes.clone();
     let format = write.format_for(output).in_file(output)?;
@@ -136,7 +143,6 @@ fn segment(
         regions: args.regions.and_then(|count| count.0),
     };
 
-    labeller.prepare(&mut reader, &images)?;
     let mut pages = Vec::new();
     for image in &images {
         let source = reader.read_image(image)?;
@@ -147,10 +153,7 @@ fn segment(
         let mut found = match args.method {
             SegmentMethod::Residual => residual(&source.planes(), &options, format, canvas),
             SegmentMethod::Edges => edges(&source, &options, strength_format, canvas),
-            SegmentMethod::Regions => {
-                regions::find(&source, &options, format, strength_format, canvas)
-            }
-            SegmentMethod::Classes => labeller.find(&source, format, strength_format, canvas),
+            _ => regions::find(&source, &options, format, strength_format, canvas),
         }?;
         for rows in [Some(&mut found.result), found.overlay.as_mut(), found.strength.as_mut()]
             .into_iter()
@@ -176,21 +179,28 @@ fn segment(
         );
     }
     writers.push(Writer::holding(output, &results, &write)?);
-    let objects = labeller.table.map(String::into_bytes);
-    for (path, csv) in [(table_path, Some(table)), (objects_path, objects)] {
-        path.iter().zip(csv).try_for_each(|(path, csv)| write_table(path, &csv))?;
-    }
-    if let (Some(path), Some(model)) = (model_path, labeller.model) {
-        write_bytes(path, &model.to_bytes())?;
+    if let Some(path) = table_path {
+        write_table(path, &table)?;
     }
     Writer::commit_all(writers)?;
     sidecars::stale(output, &[]).iter().for_each(|note| console.note(input, note));
 
+    Ok(file_outcome(input, output, method, args, &outcomes))
+}
+
+/// What is said of a file, from what is said of each of its images.
+fn file_outcome(
+    input: &Path,
+    output: &Path,
+    method: &str,
+    args: &SegmentArgs,
+    outcomes: &[Outcome],
+) -> Outcome {
     let mut json = json!({
         "input": name(input),
         "output": name(output),
         "method": method,
-        "estimator": estimator.name(),
+        "estimator": args.blocks.estimator().name(),
     });
     super::records::extend(&mut json, outcomes[0].json.clone());
     if outcomes.len() > 1 {
@@ -203,7 +213,7 @@ fn segment(
         .iter()
         .enumerate()
         .map(|(index, outcome)| format!("{}{}: {}\n", input.display(), page(index), outcome.text));
-    Ok(Outcome { json, text: format!("{}wrote {}", lines.collect::<String>(), shown(output)) })
+    Outcome { json, text: format!("{}wrote {}", lines.collect::<String>(), shown(output)) }
 }
 
 fn residual(

@@ -46,7 +46,7 @@ fn open_for(
     also_read: Vec<&Path>,
     console: &Console,
 ) -> anyhow::Result<Exposures> {
-    let mut inputs = Inputs::expand(&args.inputs, false, console)?;
+    let mut inputs = Inputs::expand(&args.inputs, read.search(), console)?;
     let mut seen = HashSet::new();
     inputs.files.retain(|path| {
         let is_new = seen.insert(resolved(path));

@@ -72,11 +72,10 @@ pub(super) fn gaps(mut taken: Vec<Range<u64>>, length: u64) -> Vec<Range<u64>> {
 
 impl Contents {
     pub fn read(input: Input, limits: &Limits, notes: &mut Vec<String>) -> Outcome<Self> {
-        let Parsed { dialect, directories, ranges, notes: remarks } = parse(&input, limits)?;
+        let Parsed { dialect, directories, ranges, notes: remarks, .. } = parse(&input, limits)?;
         notes.extend(remarks);
         let first = &directories[0].0;
-        let is_raw = first.bytes(tag::DNG_VERSION).is_some()
-            || input.bytes(8, 3).is_ok_and(|bytes| bytes == b"CR\x02");
+        let is_raw = input.bytes(8, 3).is_ok_and(|bytes| bytes == b"CR\x02");
         if is_raw
             || is_reduced(first)
                 && first.bytes(tag::SUB_DIRECTORIES).is_some()

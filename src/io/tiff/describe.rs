@@ -2,6 +2,7 @@
 
 use super::codec::RESAVE;
 use super::directory::{Dialect, Directory};
+use super::scale;
 use super::tag::{self, photometric};
 use crate::io::fault::{Fault, Outcome, intact};
 use crate::io::format::{Format, refuse_camera_raw};
@@ -87,29 +88,7 @@ fn palette(directory: &Directory, bits: usize) -> Outcome<Colour> {
     Ok(Colour::Indexed((0..1 << bits).map(entry).collect()))
 }
 
-/// As ImageJ or OME-XML states it, if pixels are square.
-fn scale(directory: &Directory) -> Option<(f64, std::sync::Arc<str>)> {
-    let text = directory.text(tag::DESCRIPTION)?;
-    let after = |key: &str, end: char| text.split_once(key)?.1.split(end).next();
-    let ([across, down], unit) = if text.starts_with("ImageJ=") {
-        let side = |tag| match directory.numbers(tag)[..] {
-            [count, per] => Some(per as f64 / count as f64),
-            _ => None,
-        };
-        ([side(tag::X_RESOLUTION)?, side(tag::Y_RESOLUTION)?], after("\nunit=", '\n')?)
-    } else {
-        let side = |key| after(key, '"')?.parse::<f64>().ok();
-        (
-            [side("PhysicalSizeX=\"")?, side("PhysicalSizeY=\"")?],
-            after("PhysicalSizeXUnit=\"", '"').unwrap_or("µm"),
-        )
-    };
-    let unit = if ["micron", "um", "\\u00B5m", "&#181;m"].contains(&unit) { "µm" } else { unit };
-    (across > 0.0 && (across / down - 1.0).abs() < 1e-3)
-        .then(|| (across, unit.replace(char::is_control, "").into()))
-}
-
-fn metadata(directory: &Directory) -> Metadata {
+pub(super) fn metadata(directory: &Directory) -> Metadata {
     let per_inch = |tag| match (
         directory.number(tag::RESOLUTION_UNIT).unwrap_or(2),
         &directory.numbers(tag)[..],
@@ -133,7 +112,8 @@ fn metadata(directory: &Directory) -> Metadata {
     });
     Metadata {
         cards: Native::default(),
-        scale: scale(directory),
+        scale: scale::stated(directory),
+        data_bar: scale::data_bar(directory),
         resolution: per_inch(tag::X_RESOLUTION).zip(per_inch(tag::Y_RESOLUTION)).map(Into::into),
         profile: directory.bytes(tag::PROFILE).map(Into::into),
         description: directory.text(tag::DESCRIPTION).map(Into::into),

@@ -19,12 +19,21 @@ fn encode(value: u64, size: usize, is_big_endian: bool) -> Vec<u8> {
 }
 
 impl Dialect {
+    /// From the first four bytes of a file.
+    pub fn of(head: &[u8]) -> Self {
+        Self { is_big_endian: head[0] == b'M', is_big: head[2].max(head[3]) == 43 }
+    }
+
     pub fn offset_size(self) -> usize {
         if self.is_big { 8 } else { 4 }
     }
 
     pub fn count_size(self) -> usize {
         if self.is_big { 8 } else { 2 }
+    }
+
+    pub fn number(self, value: u64, size: usize) -> Vec<u8> {
+        encode(value, size, self.is_big_endian)
     }
 
     pub fn offset(self, value: u64) -> Vec<u8> {
@@ -122,6 +131,17 @@ impl Directory {
         let Some(Entry::Values { kind, bytes }) = self.get(tag) else { return Vec::new() };
         let size = if *kind == field::RATIONAL { 4 } else { field::size(*kind).unwrap_or(1) };
         bytes.chunks_exact(size).map(|value| integer(value, self.is_big_endian)).collect()
+    }
+
+    /// The values of a tag of unsigned integers or rationals.
+    pub fn reals(&self, tag: u16) -> Vec<f64> {
+        let numbers = self.numbers(tag);
+        match self.get(tag) {
+            Some(Entry::Values { kind: field::RATIONAL, .. }) => {
+                numbers.chunks_exact(2).map(|pair| pair[0] as f64 / pair[1] as f64).collect()
+            }
+            _ => numbers.into_iter().map(|number| number as f64).collect(),
+        }
     }
 
     pub fn number(&self, tag: u16) -> Option<u64> {

@@ -72,10 +72,10 @@ pub(super) fn directory(page: &Page, is_big_endian: bool) -> Directory {
             .collect();
         directory.set(tag::COLOUR_MAP, field::SHORT, &map);
     }
-    if let Some((size, _)) = page.metadata.scale {
+    if let Some(scale) = &page.metadata.scale {
         // ImageJ reads pixels for each of the units that its description names.
-        let parts = (1e9 * size).clamp(1.0, 1e9).round();
-        for tag in [tag::X_RESOLUTION, tag::Y_RESOLUTION] {
+        for (tag, size) in [(tag::X_RESOLUTION, scale.width), (tag::Y_RESOLUTION, scale.height)] {
+            let parts = (1e9 * size).clamp(1.0, 1e9).round();
             directory.set(
                 tag,
                 field::RATIONAL,

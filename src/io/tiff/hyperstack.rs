@@ -9,7 +9,7 @@ use crate::io::page::Page;
 const IMAGEJ: [(Axis, &str); 3] =
     [(Axis::Time, "frames"), (Axis::Depth, "slices"), (Axis::Channel, "channels")];
 
-fn between<'a>(text: &'a str, start: &str, end: char) -> Option<&'a str> {
+pub(super) fn between<'a>(text: &'a str, start: &str, end: char) -> Option<&'a str> {
     text.split_once(start)?.1.split(end).next()
 }
 
@@ -92,8 +92,11 @@ pub(super) fn description(pages: &[Page], axes: &Axes) -> Option<String> {
         _ = writeln!(text, "{}={length}", IMAGEJ[rank].1);
     }
     text.push_str(if is_plain { "" } else { "hyperstack=true\n" });
-    if let Some((_, unit)) = &first.metadata.scale {
-        _ = writeln!(text, "unit={}", unit.replace(['µ', 'μ'], "u"));
+    if let Some(scale) = &first.metadata.scale {
+        _ = writeln!(text, "unit={}", scale.unit.replace(['µ', 'μ'], "u"));
+        if let Some(depth) = scale.depth {
+            _ = writeln!(text, "spacing={depth}");
+        }
     }
     Some(text)
 }

@@ -11,9 +11,12 @@ mod codec;
 mod contents;
 mod describe;
 mod directory;
+pub(super) mod dng;
 mod edits;
 mod fax;
 mod fresh;
+#[cfg(feature = "cli")]
+mod geo;
 mod hyperstack;
 mod image;
 mod layout;
@@ -25,10 +28,13 @@ mod patch;
 mod place;
 mod predictor;
 mod read;
+mod scale;
 mod tag;
 mod unlisted;
 mod write;
 
+#[cfg(feature = "cli")]
+pub(crate) use geo::MapPlace;
 #[cfg(feature = "cli")]
 pub(super) use hyperstack::is_layout;
 pub(super) use read::open;

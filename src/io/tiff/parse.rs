@@ -19,6 +19,8 @@ pub(super) struct Parsed {
     pub dialect: Dialect,
     /// Each with the index of the one that it hangs below, which comes before it.
     pub directories: Vec<(Directory, Option<usize>)>,
+    /// Where the table of each of those starts.
+    pub starts: Vec<u64>,
     /// Where the header, the directories and their values lie.
     pub ranges: Vec<Range<u64>>,
     pub notes: Vec<String>,
@@ -126,6 +128,7 @@ impl Parser<'_> {
                 );
                 break;
             }
+            self.parsed.starts.push(start);
             let (directory, index);
             ((directory, start), index) =
                 (self.directory(start, 0)?, self.parsed.directories.len());
@@ -139,12 +142,12 @@ impl Parser<'_> {
 }
 
 pub(super) fn parse(input: &Input, limits: &Limits) -> Outcome<Parsed> {
-    let head = input.bytes(0, 4)?;
-    let dialect = Dialect { is_big_endian: head[0] == b'M', is_big: head[2].max(head[3]) == 43 };
+    let dialect = Dialect::of(&input.bytes(0, 4)?);
     let link = dialect.signature().len() as u64;
     let parsed = Parsed {
         dialect,
         directories: Vec::new(),
+        starts: Vec::new(),
         ranges: std::iter::once(0..link).collect(),
         notes: Vec::new(),
     };

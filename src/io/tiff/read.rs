@@ -132,7 +132,7 @@ impl Pages {
 }
 
 /// Reads the next row of one chunk as native samples.
-fn read_chunk_row(
+pub(super) fn read_chunk_row(
     stream: &mut Stream,
     page: &Page,
     layout: &ChunkLayout,

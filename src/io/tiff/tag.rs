@@ -96,6 +96,7 @@ pub mod photometric {
     pub const CMYK: u64 = 5;
     pub const YCBCR: u64 = 6;
     pub const MOSAIC: u64 = 32803;
+    pub const LINEAR_RAW: u64 = 34892;
 }
 
 pub mod field {

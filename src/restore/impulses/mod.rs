@@ -4,7 +4,7 @@
 //!
 //! [`learn`] finds the kinds and the rates on the survey's sample, and [`repair`] applies them to a
 //! tile. Lengths are shares of the page's range. Constants marked as searched come from
-//! `scripts/search.py`.
+//! `scripts/benchmark/search.py`.
 
 mod colour;
 mod judge;

@@ -157,7 +157,8 @@ impl Fingerprint {
                 && frame.thumbnails.iter().all(|channel| channel.structured_share() < 0.01)
         };
         self.matching(other).or_else(|| {
-            (is_blank(self) && is_blank(other)).then(|| Match::in_place(self.with_gain(other, 1.0), self.shape))
+            (is_blank(self) && is_blank(other))
+                .then(|| Match::in_place(self.with_gain(other, 1.0), self.shape))
         })
     }
 }

@@ -162,6 +162,11 @@ impl RestoreOptions {
         self.fill == Some(Fill::None)
     }
 
+    /// Whether all pixels but the replaced ones stay as they are.
+    pub(crate) fn keeps_other_pixels(&self) -> bool {
+        self.method == Method::Repair && !self.denoises()
+    }
+
     pub(crate) fn denoises(&self) -> bool {
         self.denoise != Denoise::Off && self.method == Method::Repair
     }

@@ -50,6 +50,13 @@ impl Account {
         self.doubtful_change += f64::from(1.0 - change.p_damaged) * difference;
     }
 
+    /// Counts a sample that dirt had only dimmed.
+    pub fn record_correction(&mut self, difference: f64, is_new: bool) {
+        self.replaced += u64::from(is_new);
+        self.tally.count(Damage::Dust);
+        self.change += difference;
+    }
+
     /// Counts good samples that lost their noise.
     #[inline]
     pub fn record_noise(&mut self, difference: f64) {

@@ -60,7 +60,11 @@ pub(super) fn slope(smooth: &Grid<f32>) -> Grid<f32> {
 }
 
 /// The extreme of each value and those this far away on each side.
-fn widened(map: &Grid<f32>, reach: usize, extreme: impl Fn(f32, f32) -> f32 + Copy) -> Grid<f32> {
+pub(super) fn widened(
+    map: &Grid<f32>,
+    reach: usize,
+    extreme: impl Fn(f32, f32) -> f32 + Copy,
+) -> Grid<f32> {
     [reach, reach * map.cols()].into_iter().fold(map.clone(), |map, step| {
         let mut result = map.clone();
         let sides = map.values().iter().zip(&map.values()[2 * step..]);

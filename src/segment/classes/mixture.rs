@@ -14,7 +14,8 @@ pub(super) struct Mixture {
     pub means: DMatrix<f64>,
     pub shares: DVector<f64>,
     precision: DMatrix<f64>,
-    log_likelihood: f64,
+    /// The mean for a point, less a constant.
+    pub log_likelihood: f64,
 }
 
 impl Mixture {
@@ -86,6 +87,14 @@ impl Mixture {
             column /= column.sum();
         }
         chances
+    }
+
+    /// The unit vector along which one class best differs from another (Fisher's discriminant), and
+    /// the point on it halfway between them.
+    pub fn discriminant(&self, from: usize, to: usize) -> (Vec<f32>, f32) {
+        let (from, to) = (self.means.column(from), self.means.column(to));
+        let axis = self.precision.tr_mul(&(to - from)).normalize();
+        (axis.iter().map(|&weight| weight as f32).collect(), (axis.dot(&(to + from)) / 2.0) as f32)
     }
 
     /// The least distance between two classes, in deviations.

@@ -2,18 +2,24 @@
 
 mod cluster;
 mod features;
+mod foreground;
 mod forest;
+mod levels;
+mod light;
+mod lines;
 mod mixture;
 mod model;
 mod smooth;
 mod specimen;
 mod teach;
+mod warning;
 
-use cluster::Clusters;
+use cluster::Unsupervised;
 pub use model::ClassModel;
 use rayon::prelude::*;
-use smooth::{LONGEST, likeliest};
+use smooth::{Smoothing, likeliest};
 use specimen::{Specimen, TILE, Window, cut, without_holes};
+pub use warning::ClassWarning;
 
 use super::scene::check_channels;
 use crate::error::{Result, require};
@@ -27,6 +33,7 @@ use crate::setters::setters;
 
 /// Probabilities are held and smoothed for a square of this side at a time.
 const BLOCK: usize = 8 * TILE;
+const MOST_SMOOTHING: f64 = 10.0;
 
 /// Where classes come from.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -39,22 +46,35 @@ pub enum Teacher {
     Count(usize),
     /// A label for some pixels of each class, and 0 elsewhere.
     Scribbles(Grid<u8>),
-    /// What another image has taught.
+    /// What other images have taught.
     Model(ClassModel),
+    /// A model, and scribbles that teach it more. They may show only some of its classes, or new
+    /// ones. Refining a model with each image in turn lets several teach it.
+    Refine(ClassModel, Grid<u8>),
 }
 
 /// The settings of [`classes()`].
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct ClassOptions {
     /// By default the classes are found.
     pub teacher: Teacher,
     /// Whether [`Classes::confidence`] is wanted.
     pub confidence: bool,
-    /// What fits the blocks of the repair that comes first; BMM by default.
+    /// The estimator of the repair that comes first; BMM by default.
     pub estimator: Estimator,
-    /// The size of those blocks.
+    /// The size of that repair's blocks.
     pub block: Block,
+    /// How far the classes are smoothed, from 0 to 10 times what suits their size. 1 by default; 0
+    /// leaves each pixel its own class.
+    pub smoothing: f64,
+}
+
+impl Default for ClassOptions {
+    fn default() -> Self {
+        let (teacher, estimator, block) = Default::default();
+        Self { teacher, confidence: false, estimator, block, smoothing: 1.0 }
+    }
 }
 
 setters!(ClassOptions {
@@ -62,6 +82,7 @@ setters!(ClassOptions {
     confidence: bool,
     estimator: Estimator,
     block: Block,
+    smoothing: f64,
 } optional {});
 
 /// The result of [`classes()`].
@@ -78,6 +99,8 @@ pub struct Classes {
     pub confidence: Option<Grid<f32>>,
     /// For labelling other images alike.
     pub model: ClassModel,
+    /// Why the labels may not be right.
+    pub warnings: Vec<ClassWarning>,
 }
 
 /// Labels each pixel with its material, by its brightness, colour, texture and surroundings. Outliers
@@ -101,8 +124,41 @@ pub fn classes(channels: &[Plane], options: &ClassOptions) -> Result<Classes> {
     classes_of(&channels, options, &Meter::default())
 }
 
-fn check(image: &dyn Pixels, teacher: &Teacher) -> Result<()> {
-    let (shape, most) = (image.shape(), ClassModel::MOST_CLASSES);
+impl Teacher {
+    fn model(&self) -> Option<&ClassModel> {
+        if let Self::Model(model) | Self::Refine(model, _) = self { Some(model) } else { None }
+    }
+
+    fn scribbles(&self) -> Option<&Grid<u8>> {
+        if let Self::Scribbles(strokes) | Self::Refine(_, strokes) = self {
+            Some(strokes)
+        } else {
+            None
+        }
+    }
+}
+
+impl ClassOptions {
+    pub(crate) fn check(&self) -> Result<()> {
+        let (smoothing, most) = (self.smoothing, ClassModel::MOST_CLASSES);
+        require!(
+            (0.0..=MOST_SMOOTHING).contains(&smoothing),
+            InvalidOption,
+            "a smoothing of {smoothing} is out of range; give 0 to {MOST_SMOOTHING}"
+        );
+        if let Teacher::Count(count) = self.teacher {
+            require!(
+                (2..=most).contains(&count),
+                InvalidOption,
+                "{count} classes are out of range; give 2 to {most}"
+            );
+        }
+        Ok(())
+    }
+}
+
+fn check_image(image: &dyn Pixels, teacher: &Teacher) -> Result<()> {
+    let shape = image.shape();
     require!(
         shape.channels <= ClassModel::MOST_CHANNELS,
         UnsuitableData,
@@ -110,37 +166,27 @@ fn check(image: &dyn Pixels, teacher: &Teacher) -> Result<()> {
         shape.channels,
         ClassModel::MOST_CHANNELS
     );
-    match teacher {
-        Teacher::Auto => {}
-        Teacher::Count(count) => {
-            require!(
-                (2..=most).contains(count),
-                InvalidOption,
-                "{count} classes are out of range; give 2 to {most}"
-            );
-        }
-        Teacher::Scribbles(strokes) => {
-            require!(
-                strokes.shape() == (shape.rows, shape.cols),
-                UnsuitableData,
-                "the scribbles are {}x{} but the image is {}x{} (rows x columns); save the whole layer, \
-                 uncropped",
-                strokes.rows(),
-                strokes.cols(),
-                shape.rows,
-                shape.cols
-            );
-        }
-        Teacher::Model(model) => {
-            require!(
-                model.ranges.len() == shape.channels,
-                UnsuitableData,
-                "it has {} channel(s), and the model is for {}; convert it, or learn a model from an \
-                 image like it",
-                shape.channels,
-                model.ranges.len()
-            );
-        }
+    if let Some(strokes) = teacher.scribbles() {
+        require!(
+            strokes.shape() == (shape.rows, shape.cols),
+            UnsuitableData,
+            "the scribbles are {}x{} but the image is {}x{} (rows x columns); save the whole layer, \
+             uncropped",
+            strokes.rows(),
+            strokes.cols(),
+            shape.rows,
+            shape.cols
+        );
+    }
+    if let Some(model) = teacher.model() {
+        require!(
+            model.ranges.len() == shape.channels,
+            UnsuitableData,
+            "it has {} channel(s), and the model is for {}; convert it, or learn a model from an \
+             image like it",
+            shape.channels,
+            model.ranges.len()
+        );
     }
     Ok(())
 }
@@ -151,15 +197,17 @@ pub(crate) fn classes_of(
     meter: &Meter,
 ) -> Result<Classes> {
     let ClassOptions { teacher, estimator, block, .. } = options;
-    check(image, teacher)?;
-    let ranges = if let Teacher::Model(model) = teacher { Some(&model.ranges[..]) } else { None };
-    let specimen = &Specimen::new(
-        image,
-        ranges,
-        &RestoreOptions::default().estimator(*estimator).block(*block),
-    )?;
+    options.check()?;
+    check_image(image, teacher)?;
+    let repair = RestoreOptions::default().estimator(*estimator).block(*block);
+let mut specimen = Specimen::new(image, teacher.model(), &repair)?;
+    if !matches!(teacher, Teacher::Model(_)) {
+        specimen.remember_features();
+    }
+    let specimen = &specimen;
     meter.advance(0.1)?;
-    let by_trees = |model: ClassModel| {
+
+    let by_trees = |model: &ClassModel| {
         let judge = |window: &Window| {
             forest::probabilities(
                 &model.trees,
@@ -167,25 +215,36 @@ pub(crate) fn classes_of(
                 &features::describe(specimen, window),
             )
         };
-        label(specimen, &model, judge, options, meter)
+        label(specimen, model, judge, options, meter)
     };
-    let by_clusters = |count| {
-        let clusters = Clusters::find(specimen, count);
-        let judge = |window: &Window| clusters.probabilities(window);
-        label(
-            specimen,
-            &teach::by_imitation(specimen, clusters.count(), judge),
-            judge,
-            options,
-            meter,
-        )
+    let unsupervised = |count| {
+        let found = Unsupervised::find(specimen, count);
+        let judge = |window: &Window| found.probabilities(window);
+        let model = teach::by_imitation(specimen, found.count, judge);
+        let classes = label(specimen, &model, judge, options, meter)?;
+        Ok(Classes { warnings: Vec::from_iter(found.warning), ..classes })
     };
     match teacher {
-        Teacher::Auto => by_clusters(None),
-        Teacher::Count(count) => by_clusters(Some(*count)),
-        Teacher::Scribbles(scribbles) => by_trees(teach::by_scribbles(specimen, scribbles)?),
-        Teacher::Model(model) => by_trees(model.clone()),
+        Teacher::Auto => unsupervised(None),
+        Teacher::Count(count) => unsupervised(Some(*count)),
+        Teacher::Scribbles(strokes) | Teacher::Refine(_, strokes) => {
+            by_trees(&teach::by_scribbles(specimen, strokes, teacher.model())?)
+        }
+        Teacher::Model(model) => {
+            let mut classes = by_trees(model)?;
+            classes.warnings.extend(specimen.misfit);
+            if model.memory.is_none() && is_nearly_one_class(&classes.labels) {
+                classes.warnings.push(ClassWarning::OldModel);
+            }
+            Ok(classes)
+        }
     }
+}
+
+fn is_nearly_one_class(labels: &Grid<u8>) -> bool {
+    let mut counts = [0; 256];
+    labels.values().iter().for_each(|&label| counts[usize::from(label)] += 1);
+    counts.iter().any(|&count: &usize| 20 * count > 19 * labels.values().len())
 }
 
 /// `judge` gives the probabilities in a tile.
@@ -200,8 +259,9 @@ fn label(
     let unlabelled = if model.labels[0] == 0 { u8::MAX } else { 0 };
     let mut labels = Grid::filled(rows, cols, unlabelled);
     let mut confidence = options.confidence.then(|| Grid::filled(rows, cols, f32::NAN));
-    let (blocks, margin) =
-        (cut(&specimen.whole(), BLOCK), (2.0 * model.smoothing.reach.min(LONGEST)) as usize + 8);
+    let smoothing =
+        Smoothing { reach: model.smoothing.reach * options.smoothing as f32, ..model.smoothing };
+    let (blocks, margin) = (cut(&specimen.whole(), BLOCK), (2.0 * smoothing.reach) as usize + 8);
     for block in &blocks {
         let seen = [(0, rows), (1, cols)].map(|(axis, length)| {
             block[axis].start.saturating_sub(margin)..length.min(block[axis].end + margin)
@@ -218,7 +278,7 @@ fn label(
                 maps.iter_mut().zip(parts).for_each(|(map, part)| map.paste(&part, inside(window)));
             }
         }
-        model.smoothing.apply(&without_holes(brightness.clone()), &mut maps);
+        smoothing.apply(&without_holes(brightness.clone()), &mut maps);
         let (classes, (top, left)) = (likeliest(&maps), inside(block));
         for (row, col) in crate::grid::places(block[0].len(), block[1].len()) {
             let (in_tile, place) =
@@ -238,5 +298,6 @@ fn label(
         unlabelled,
         confidence,
         model: model.clone(),
+        warnings: Vec::new(),
     })
 }

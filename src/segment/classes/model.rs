@@ -1,16 +1,18 @@
 //! What was learnt of an image's classes, and the file that holds it. `docs/classes.md` has the format.
 
 use super::features;
-use super::forest::{Node, Tree};
+use super::forest::{Example, Node, Tree};
+use super::levels::{Levels, QUANTILES};
 use super::smooth::{LONGEST, Smoothing};
 use crate::error::{Error, Result, require};
+use half::f16;
 
 const SIGNATURE: &[u8] = b"ar2d classes\n";
-const VERSION: u16 = 1;
+const VERSION: u16 = 2;
 /// Their votes must fit in 16 bits.
 const MOST_TREES: usize = 255;
 
-/// What [`classes()`](super::classes()) has learnt from one image, for labelling others like it.
+/// What [`classes()`](super::classes()) has learnt from some images, for labelling others like them.
 #[derive(Clone, Debug, PartialEq)]
 pub struct ClassModel {
     /// The label of each class, from the lowest up.
@@ -19,6 +21,18 @@ pub struct ClassModel {
     pub(super) ranges: Vec<f64>,
     pub(super) smoothing: Smoothing,
     pub(super) trees: Vec<Tree>,
+    /// A model of version 1 has none.
+    pub(super) memory: Option<Memory>,
+}
+
+/// What a model keeps of the images that taught it.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Memory {
+    /// Of each channel.
+    pub levels: Vec<Levels>,
+    /// Pixels that were painted, and others that trees have labelled. Their features fit 16 bits.
+    pub painted: Vec<Example>,
+    pub self_taught: Vec<Example>,
 }
 
 fn damaged() -> Error {
@@ -60,7 +74,41 @@ impl<'a> Cursor<'a> {
         Some(tree)
     }
 
-    fn model(&mut self) -> Option<ClassModel> {
+    fn levels(&mut self, classes: usize) -> Option<Levels> {
+        let centre = Some(f64::from_le_bytes(self.next()?)).filter(|centre| centre.is_finite())?;
+        let mut quantiles = Vec::new();
+        for _ in 0..classes {
+            let levels =
+                (0..self.count(0..=QUANTILES)?).map(|_| self.next().map(f32::from_le_bytes));
+            let levels: Vec<_> = levels.collect::<Option<_>>()?;
+            (levels.is_sorted() && levels.iter().all(|level| level.abs() < 1e4)).then_some(())?;
+            quantiles.push(levels);
+        }
+        Some(Levels { centre, quantiles })
+    }
+
+    fn examples(&mut self, classes: usize, features: usize) -> Option<Vec<Example>> {
+        let mut examples = Vec::new();
+        for _ in 0..self.count(0..=u16::MAX.into())? {
+            let [class] = self.next()?;
+            let values = self.bytes(2 * features)?.as_chunks().0.iter();
+            let values: Vec<_> = values.map(|&bytes| f16::from_le_bytes(bytes).to_f32()).collect();
+            (usize::from(class) < classes && values.iter().all(|value| value.is_finite()))
+                .then_some(())?;
+            examples.push((values, class));
+        }
+        Some(examples)
+    }
+
+    fn memory(&mut self, classes: usize, channels: usize) -> Option<Memory> {
+        Some(Memory {
+            levels: (0..channels).map(|_| self.levels(classes)).collect::<Option<_>>()?,
+            painted: self.examples(classes, features::count(channels))?,
+            self_taught: self.examples(classes, features::count(channels))?,
+        })
+    }
+
+    fn model(&mut self, version: usize) -> Option<ClassModel> {
         let classes = self.count(2..=ClassModel::MOST_CLASSES)?;
         let labels = self.bytes(classes)?.to_vec();
         let channels = self.count(1..=ClassModel::MOST_CHANNELS)?;
@@ -71,9 +119,10 @@ impl<'a> Cursor<'a> {
             (0..self.count(1..=MOST_TREES)?).map(|_| self.tree(classes, features::count(channels)));
         let model = ClassModel {
             trees: trees.collect::<Option<_>>()?,
+            memory: if version > 1 { Some(self.memory(classes, channels)?) } else { None },
             labels,
             ranges,
-            smoothing: Smoothing { reach, edge },
+            smoothing: Smoothing { reach, edge, keeps_lines: version > 1 },
         };
         let is_positive = |number: &f64| number.is_normal() && *number > 0.0;
         let is_valid = model.labels.is_sorted_by(|a, b| a < b)
@@ -95,6 +144,12 @@ impl ClassModel {
         self.ranges.len()
     }
 
+    /// The label of each class, from the lowest up.
+    #[cfg(feature = "cli")]
+    pub(crate) fn labels(&self) -> &[u8] {
+        &self.labels
+    }
+
     /// The model as a file, which every later release reads.
     ///
     /// ```
@@ -107,7 +162,7 @@ impl ClassModel {
         let count = |count: usize| (count as u16).to_le_bytes();
         let mut bytes = [
             SIGNATURE,
-            &VERSION.to_le_bytes(),
+            &count(if self.memory.is_some() { VERSION.into() } else { 1 }),
             &count(self.labels.len()),
             &self.labels,
             &count(self.ranges.len()),
@@ -129,6 +184,24 @@ impl ClassModel {
                 } else {
                     bytes.extend(
                         node.feature.to_le_bytes().into_iter().chain(node.threshold.to_le_bytes()),
+                    );
+                }
+            }
+        }
+        if let Some(Memory { levels, painted, self_taught }) = &self.memory {
+            for Levels { centre, quantiles } in levels {
+                bytes.extend(centre.to_le_bytes());
+                for levels in quantiles {
+                    bytes.extend(count(levels.len()));
+                    bytes.extend(levels.iter().flat_map(|level| level.to_le_bytes()));
+                }
+            }
+            for examples in [painted, self_taught] {
+                bytes.extend(count(examples.len()));
+                for (features, class) in examples {
+                    bytes.push(*class);
+                    bytes.extend(
+                        features.iter().flat_map(|&value| f16::from_f32(value).to_le_bytes()),
                     );
                 }
             }
@@ -161,6 +234,6 @@ impl ClassModel {
         let (body, checksum) = cursor.0.split_last_chunk().ok_or_else(damaged)?;
         let is_whole = crc32fast::hash(&bytes[..bytes.len() - checksum.len()])
             == u32::from_le_bytes(*checksum);
-        is_whole.then(|| Cursor(body).model()).flatten().ok_or_else(damaged)
+        is_whole.then(|| Cursor(body).model(version)).flatten().ok_or_else(damaged)
     }
 }

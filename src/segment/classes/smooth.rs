@@ -3,6 +3,7 @@
 
 use rayon::prelude::*;
 
+use super::lines::restore_lines;
 use crate::grid::Grid;
 use crate::robust::quantile;
 
@@ -16,12 +17,17 @@ const GUIDE_WIDTH: f32 = 1.5;
 /// Each step along a row waits for the last, so the processor is given several rows at once.
 const ROWS_TOGETHER: usize = 6;
 
+/// The brightness of a tile, and a map of each class's probability.
+pub(super) type Judged = (Grid<f32>, Vec<Grid<f32>>);
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Smoothing {
     /// How far it carries where nothing stops it.
     pub reach: f32,
     /// The step in brightness that is an edge.
     pub edge: f32,
+    /// Whether thin lines survive it, which they do not with a model of version 1.
+    pub keeps_lines: bool,
 }
 
 /// The index of the likeliest class at each pixel.
@@ -54,30 +60,43 @@ fn there_and_back(length: usize) -> impl Iterator<Item = (usize, usize)> {
 }
 
 impl Smoothing {
-    /// From the brightness and the probabilities of some tiles. The wider the classes, the further it
-    /// reaches.
-    pub fn measure(tiles: &[(Grid<f32>, Vec<Grid<f32>>)]) -> Self {
-        let of_tile = |(brightness, maps): &(Grid<f32>, Vec<Grid<f32>>)| {
-            let labels =
-                likeliest(&maps.iter().map(|map| map.blurred_alone(2.0)).collect::<Vec<_>>());
-            let changes =
-                steps(&labels, |a, b| a != b).map(|changes| changes.places_where(|&is| is).count());
+    /// The step in brightness that is an edge in some tiles.
+    pub fn edge_of<'a>(tiles: impl ParallelIterator<Item = &'a Grid<f32>>) -> f32 {
+        let sizes = tiles.flat_map_iter(|brightness| {
             let sizes = steps(&brightness.blurred_alone(GUIDE_WIDTH), |a, b| (a - b).abs());
-            (
-                changes[0] + changes[1],
-                Vec::from_iter(sizes.iter().flat_map(Grid::values).step_by(7).copied()),
-            )
-        };
-        let (changes, sizes): (Vec<_>, Vec<_>) = tiles.par_iter().map(of_tile).unzip();
+            Vec::from_iter(sizes.iter().flat_map(Grid::values).step_by(7).copied())
+        });
+        EDGE_OF_USUAL * quantile(&mut sizes.collect::<Vec<_>>(), 0.5) + 0.01
+    }
+
+    /// The smoothing that suits some tiles. The wider the classes, the further it reaches.
+    pub fn measure(tiles: &[Judged]) -> Self {
+        let changes = tiles.par_iter().map(|(_, maps)| {
+            let labels = likeliest(&Vec::from_iter(maps.iter().map(|map| map.blurred_alone(2.0))));
+            let changes = steps(&labels, |a, b| a != b);
+            changes.iter().map(|changes| changes.places_where(|&is| is).count()).sum::<usize>()
+        });
         let pixels: usize = tiles.iter().map(|tile| tile.0.values().len()).sum();
-        let outline = changes.iter().sum::<usize>() as f32 / pixels as f32;
+        let outline = changes.sum::<usize>() as f32 / pixels as f32;
         Self {
             reach: (REACH_OF_OUTLINE / (outline + 0.0025).powi(2)).min(LONGEST),
-            edge: EDGE_OF_USUAL * quantile(&mut sizes.concat(), 0.5) + 0.01,
+            edge: Self::edge_of(tiles.par_iter().map(|tile| &tile.0)),
+            keeps_lines: true,
         }
     }
 
     pub fn apply(self, brightness: &Grid<f32>, maps: &mut [Grid<f32>]) {
+        if self.reach == 0.0 {
+            return;
+        }
+        let before = self.keeps_lines.then(|| likeliest(maps));
+        self.filter(brightness, maps);
+        if let Some(before) = before {
+            restore_lines(&before, &likeliest(maps), maps);
+        }
+    }
+
+    fn filter(self, brightness: &Grid<f32>, maps: &mut [Grid<f32>]) {
         let [down, across] = steps(&brightness.blurred(GUIDE_WIDTH), |a, b| {
             libm::expf(-((a - b) / self.edge).powi(2) / 2.0)
         });

@@ -1,10 +1,14 @@
 //! An image as classes see it: without outliers, in about 255 levels, and a tile at a time.
 
+use std::collections::HashSet;
 use std::ops::Range;
 use std::sync::OnceLock;
 
 use rayon::prelude::*;
 
+use super::model::ClassModel;
+use super::smooth::Smoothing;
+use super::warning::ClassWarning;
 use crate::error::{Result, require};
 use crate::grid::pixels::{Pixels, Shape};
 use crate::grid::{Grid, Place, reflect};
@@ -21,6 +25,12 @@ const SAMPLED: usize = 1 << 16;
 /// At most this many tiles each way stand for the image.
 const SAMPLED_TILES: usize = 4;
 
+/// An image may span so many times more or less than a model's, and have so much more or less detail.
+const MOST_RANGE_RATIO: f64 = 30.0;
+const MOST_DETAIL_RATIO: f32 = 2.0;
+/// In nats. Other images of the same specimen give up to a third of this.
+const MOST_DIVERGENCE: f64 = 0.7;
+
 /// Some rows and columns.
 pub(super) type Window = [Range<usize>; 2];
 
@@ -29,14 +39,16 @@ pub(super) struct Specimen<'a> {
     /// For each row, the repairs in the order of their columns: column, channel and value.
     repairs: Vec<Vec<(u32, u16, f64)>>,
     pub shape: Shape,
-    /// The median of each channel, which becomes zero.
-    centres: Vec<f64>,
+    /// The value of each channel that becomes zero: its median, or what matches a model.
+    pub centres: Vec<f64>,
     /// The span of the bulk of the values, in each channel.
     pub ranges: Vec<f64>,
     /// The brightness of each coarse square, at three widths.
     pub surroundings: Vec<Grid<f32>>,
     /// The features of each tile of a small image, which learning asks for three times.
     pub described: Vec<(Window, OnceLock<Vec<Grid<f32>>>)>,
+    /// How the image is unlike those that its model has learnt from.
+    pub misfit: Option<ClassWarning>,
 }
 
 /// The pieces of this side that cover a window, on the grid that starts at zero.
@@ -50,10 +62,10 @@ pub(super) fn cut([rows, cols]: &Window, side: usize) -> Vec<Window> {
 }
 
 impl<'a> Specimen<'a> {
-    /// With `ranges`, those of a model, it is scaled as that model's image was.
+    /// With a model, it is brought to the levels of the images that taught that.
     pub fn new(
         pixels: &'a dyn Pixels,
-        ranges: Option<&[f64]>,
+        model: Option<&ClassModel>,
         options: &RestoreOptions,
     ) -> Result<Self> {
         let shape = pixels.shape();
@@ -63,6 +75,10 @@ impl<'a> Specimen<'a> {
             repairs[row].push((col as u32, channel as u16, value))
         })?;
         repairs.iter_mut().for_each(|row| row.sort_by_key(|repair| repair.0));
+// A model of version 1 must see the image as it always has.
+        if model.is_none_or(|model| model.memory.is_some()) {
+            spare_particles(&mut repairs);
+        }
         let mut specimen = Self {
             pixels,
             repairs,
@@ -71,6 +87,7 @@ impl<'a> Specimen<'a> {
             ranges: Vec::new(),
             surroundings: Vec::new(),
             described: Vec::new(),
+            misfit: None,
         };
         (specimen.centres, specimen.ranges) =
             (0..shape.channels).map(|channel| specimen.levels(channel)).collect::<Result<_>>()?;
@@ -78,22 +95,61 @@ impl<'a> Specimen<'a> {
             // Red, green and blue share a scale. Other bands may each have their own unit.
             specimen.ranges = vec![specimen.ranges.iter().copied().fold(0.0, f64::max); 3];
         }
-        if let Some(ranges) = ranges {
-            let ratio = specimen.ranges[0] / ranges[0];
-            require!(
-                (1.0 / 30.0..30.0).contains(&ratio),
-                UnsuitableData,
-                "its values span {ratio:.3} times those that the model was learnt on; save it with \
-                 the same bit depth, or learn a model from an image like it"
-            );
-            specimen.ranges = ranges.to_vec();
+        if let Some(model) = model {
+            specimen.match_levels(model)?;
         }
         specimen.surroundings = specimen.measure_surroundings();
-        let tiles = Some(specimen.tiles())
-            .filter(|tiles| tiles.len() <= SAMPLED_TILES.pow(2) && ranges.is_none());
-        specimen.described =
-            tiles.into_iter().flatten().map(|tile| (tile, OnceLock::new())).collect();
         Ok(specimen)
+    }
+
+    /// From now on, a small image keeps its features.
+    pub fn remember_features(&mut self) {
+        let tiles = self.tiles();
+        if tiles.len() <= SAMPLED_TILES.pow(2) {
+            self.described = tiles.into_iter().map(|tile| (tile, OnceLock::new())).collect();
+        }
+    }
+
+    fn match_levels(&mut self, model: &ClassModel) -> Result<()> {
+        let ratio = self.ranges[0] / model.ranges[0];
+        // A blank slice spans next to nothing, and only stored levels can tell it from a wrong depth.
+        let least = if model.memory.is_some() { 0.0 } else { 1.0 / MOST_RANGE_RATIO };
+        require!(
+            (least..MOST_RANGE_RATIO).contains(&ratio),
+            UnsuitableData,
+            "its values span {ratio:.3} times those that the model was learnt on; save it with \
+             the same bit depth, or learn a model from an image like it"
+        );
+        self.ranges.clone_from(&model.ranges);
+        let Some(memory) = &model.memory else { return Ok(()) };
+
+        let tiles = self.sample();
+        let brightness: Vec<_> =
+            tiles.iter().map(|tile| without_holes(self.brightness(&tile.0))).collect();
+        let detail = Smoothing::edge_of(brightness.par_iter()) / model.smoothing.edge;
+        if detail.max(1.0 / detail) > MOST_DETAIL_RATIO {
+            self.misfit = Some(ClassWarning::UnlikeDetail);
+        }
+        let maps: Vec<_> = tiles.par_iter().map(|tile| self.smooth_channels(&tile.0)).collect();
+        for (channel, levels) in memory.levels.iter().enumerate() {
+            let mut sample = Vec::new();
+            for (maps, (_, places)) in maps.iter().zip(&tiles) {
+                sample.extend(places.iter().step_by(3).map(|&place| maps[channel][place]));
+            }
+            let found =
+                levels.matched(&sample, self.centres[channel], self.ranges[channel] / 255.0);
+            self.centres[channel] = found.centre;
+            if found.divergence > MOST_DIVERGENCE {
+                self.misfit = Some(ClassWarning::UnlikeLevels);
+            }
+        }
+        Ok(())
+    }
+
+    /// The levels of each channel, with less of their noise.
+    pub fn smooth_channels(&self, window: &Window) -> Vec<Grid<f32>> {
+        let channels = self.channels(window, 0).into_iter();
+        channels.map(|channel| without_holes(channel).blurred_alone(1.5)).collect()
     }
 
     fn read(&self, channel: usize, row: usize, left: usize, line: &mut [f64]) {
@@ -234,6 +290,25 @@ impl<'a> Specimen<'a> {
         } else {
             found
         }
+    }
+}
+
+/// Takes back the repair of each full square of three by three pixels, which may be a particle.
+fn spare_particles(repairs: &mut [Vec<(u32, u16, f64)>]) {
+    let is_repaired = |row: usize, col: usize| {
+        repairs.get(row).is_some_and(|row| row.binary_search_by_key(&col, |repair| repair.0 as usize).is_ok())
+    };
+    let mut spared = HashSet::new();
+    for (top, row) in repairs.iter().enumerate() {
+        for &(left, ..) in row {
+            let square = || crate::grid::places(3, 3).map(|(down, across)| (top + down, left as usize + across));
+            if square().all(|(row, col)| is_repaired(row, col)) {
+                spared.extend(square());
+            }
+        }
+    }
+    for (row, repairs) in repairs.iter_mut().enumerate() {
+        repairs.retain(|repair| !spared.contains(&(row, repair.0 as usize)));
     }
 }
 

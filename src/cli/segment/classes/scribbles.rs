@@ -1,6 +1,6 @@
 //! Reading painted strokes as labels.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use anyhow::{anyhow, bail, ensure};
@@ -81,7 +81,8 @@ fn harden(paints: &mut Grid<Option<Paint>>) {
     }
 }
 
-fn labels(mut rows: Rows) -> anyhow::Result<Grid<u8>> {
+/// The paint at each pixel of a page, and whether the page is a layer with transparency.
+fn strokes(mut rows: Rows) -> anyhow::Result<(Grid<Option<Paint>>, bool)> {
     (rows.page.nodata, rows.page.markers) = (None, Vec::new());
     let opacity = rows.opacity();
     let zeros = || rows.bytes.iter().filter(|&&index| index == 0).count();
@@ -105,47 +106,100 @@ fn labels(mut rows: Rows) -> anyhow::Result<Grid<u8>> {
         let paper = if 2 * whites > paints.values().len() { [255; 3] } else { [0; 3] };
         paints = paints.map(|paint| paint.filter(|&paint| paint != paper));
     }
-    let mut used: Vec<_> = counts(&paints).into_iter().map(|(paint, _)| paint).collect();
-    ensure!(
-        used.len() <= ClassModel::MOST_CLASSES,
-        "it has {} colours, as a soft brush, JPEG or the image underneath would give; paint with a \
-         pencil on a transparent layer, and save that alone as PNG",
-        used.len()
-    );
-    if opacity.is_none()
-        && used.iter().all(|&[red, green, blue]| red == green && green == blue && red > 0)
-    {
-        return Ok(paints.map(|paint| paint.map_or(0, |paint| paint[0])));
+    Ok((paints, opacity.is_some()))
+}
+
+/// One painted page.
+pub(in crate::cli) struct Painted<T = u8> {
+    /// The index of its file among those that were read.
+    pub file: usize,
+    pub page: usize,
+    /// How many pages that file has.
+    pub pages: usize,
+    pub strokes: Grid<T>,
+}
+
+/// The painted pages of some files. A colour has one label in all of them: colours count from 1, the
+/// darkest first, or take the labels of the model that is being refined.
+pub(in crate::cli) fn read_any(
+    paths: &[&Path],
+    model: Option<&ClassModel>,
+    args: &ReadArgs,
+    console: &Console,
+) -> anyhow::Result<Vec<Painted>> {
+    let (mut all, mut used, mut has_layers) = (Vec::new(), BTreeSet::new(), false);
+    for (file, path) in paths.iter().enumerate() {
+        let mut reader = batch::open(path, &args.companion_options(), console)?;
+        let pages = reader.pages.len();
+        for page in 0..pages {
+            let (strokes, is_layer) = strokes(reader.read_page(page)?)
+                .map_err(|error| anyhow!("{}: {error}", path.display()))?;
+            let paints = counts(&strokes);
+            if !paints.is_empty() {
+                used.extend(paints.into_iter().map(|(paint, _)| paint));
+                has_layers |= is_layer;
+                all.push(Painted { file, page, pages, strokes });
+            }
+        }
+        let path = path.display();
+
+        ensure!(
+            used.len() <= ClassModel::MOST_CLASSES,
+            "{path}: it has {} colours, as a soft brush, JPEG or the image underneath would give; \
+             paint with a pencil on a transparent layer, and save that alone as PNG",
+            used.len()
+        );
     }
+
+    let mut used = Vec::from_iter(used);
     let brightness = |paint: &Paint| {
         paint.iter().zip(LUMA).map(|(&level, weight)| f32::from(level) * weight).sum::<f32>()
     };
     used.sort_by(|a, b| brightness(a).total_cmp(&brightness(b)).then(a.cmp(b)));
-    Ok(paints.map(|paint| {
-        used.iter()
-            .position(|&used_paint| Some(used_paint) == *paint)
-            .map_or(0, |index| index as u8 + 1)
-    }))
+    let is_label = |&[red, green, blue]: &Paint| red == green && green == blue && red > 0;
+    let labels = if !has_layers && used.iter().all(is_label) {
+        used.iter().map(|paint| paint[0]).collect()
+    } else if let Some(model) = model.filter(|model| model.labels()[0] > 0) {
+        ensure!(
+            used.len() == model.labels().len(),
+            "{}: it has {} colour(s) and the model has {} classes, so the two cannot be paired; put \
+             at least a dot of each colour that taught the model",
+            paths[0].display(),
+            used.len(),
+            model.labels().len()
+        );
+        model.labels().to_vec()
+    } else {
+        Vec::from_iter(1..=used.len() as u8)
+    };
+    let label = |paint: &Option<Paint>| {
+        paint
+            .and_then(|paint| used.iter().position(|&other| other == paint))
+            .map_or(0, |index| labels[index])
+    };
+    let numbered = |Painted { file, page, pages, strokes }: Painted<_>| Painted {
+        file,
+        page,
+        pages,
+        strokes: strokes.map(label),
+    };
+    Ok(all.into_iter().map(numbered).collect())
 }
 
-/// The index of the page that is painted, and its labels.
+/// The same, but each file must have something painted on it.
 pub(super) fn read(
-    path: &Path,
+    paths: &[&Path],
+    model: Option<&ClassModel>,
     args: &ReadArgs,
     console: &Console,
-) -> anyhow::Result<((usize, usize), Grid<u8>)> {
-    let mut reader = batch::open(path, &args.companion_options(), console)?;
-    let (mut painted, named) =
-        (None, |cause: &dyn std::fmt::Display| anyhow!("{}: {cause}", path.display()));
-    for page in 0..reader.pages.len() {
-        let strokes = labels(reader.read_page(page)?).map_err(|error| named(&error))?;
-        if strokes.values().iter().any(|&label| label > 0)
-            && painted.replace(((page, reader.pages.len()), strokes)).is_some()
-        {
-            return Err(named(
-                &"several of its pages are painted; paint one, which teaches the others",
-            ));
-        }
+) -> anyhow::Result<Vec<Painted>> {
+    let all = read_any(paths, model, args, console)?;
+    for (file, path) in paths.iter().enumerate() {
+        ensure!(
+            all.iter().any(|page| page.file == file),
+            "{}: nothing is painted on it; save the layer with the strokes",
+            path.display()
+        );
     }
-    painted.ok_or_else(|| named(&"nothing is painted on it; save the layer with the strokes"))
+    Ok(all)
 }

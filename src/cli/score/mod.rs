@@ -1,7 +1,10 @@
 //! `ar2d score`
 
+mod labels;
+
 use std::path::Path;
 
+pub use labels::{classes_record, instances_record};
 use serde_json::{Value, json};
 
 use super::args::ScoreArgs;
@@ -19,13 +22,13 @@ use crate::io::limits::Limits;
 use crate::io::reader::ReadOptions;
 use crate::io::rows::Rows;
 use crate::io::writer::{WriteOptions, write_pages};
-use crate::report::picture::floats_or_picture;
+use crate::report::picture::{floats_or_picture, has_label_palette};
 use crate::score::score_pages;
 use crate::text::{aligned, fixed, significant};
 use crate::{Plane, ScoreOptions, Scores};
 
 /// The pages that others are scored against.
-pub(super) struct Reference(pub Vec<Rows>);
+pub(in crate::cli) struct Reference(pub Vec<Rows>);
 
 impl Reference {
     pub fn read(path: &Path, options: &ReadOptions, console: &Console) -> crate::Result<Self> {
@@ -120,6 +123,18 @@ pub fn scale_warning(
     ))
 }
 
+/// The colours of a label image from `segment` only show its labels, so the labels are scored.
+fn unpainted(pages: Vec<Rows>, path: &Path, console: &Console) -> Vec<Rows> {
+    if !has_label_palette(&pages[0].page) {
+        return pages;
+    }
+    console.note(
+        path,
+        "it holds labels, which are scored as numbers; --labels classes gives their IoU",
+    );
+    pages.into_iter().map(labels::as_numbers).collect()
+}
+
 pub(super) fn run(args: &ScoreArgs, console: &Console) -> anyhow::Result<()> {
     let options = ScoreOptions { lag: args.lag, data_range: args.data_range };
     let read = args.read.options(Limits::WHOLE);
@@ -129,7 +144,10 @@ pub(super) fn run(args: &ScoreArgs, console: &Console) -> anyhow::Result<()> {
         None => (&args.images[0], &args.images[1..]),
     };
     usage!(!images.is_empty(), "give the reference and an image, or an image and --reference");
-    let inputs = Inputs::expand(images, false, console)?;
+    let inputs = Inputs::expand(images, args.read.search().avoiding([&args.map]), console)?;
+    if let Some(kind) = args.labels {
+        return labels::run(kind, reference_path, &inputs, args, console);
+    }
     let place = Placement { given: args.map.as_deref(), mark: "ssim", always_marked: true };
     let maps: Vec<_> = inputs
         .files
@@ -150,7 +168,7 @@ pub(super) fn run(args: &ScoreArgs, console: &Console) -> anyhow::Result<()> {
         || (!inputs.is_many).then(|| batch::open(&inputs.files[0], &read, console)?.read_pages());
     let (reference, only_image) =
         rayon::join(|| Reference::read(reference_path, &read, console), read_only_image);
-    let reference = reference?;
+    let reference = Reference(unpainted(reference?.0, reference_path, console));
     let only_image = std::sync::Mutex::new(only_image);
     place.make_folder(&inputs)?;
 
@@ -161,6 +179,7 @@ pub(super) fn run(args: &ScoreArgs, console: &Console) -> anyhow::Result<()> {
             turn.open(input, &read, batch::whole(if maps.is_empty() { 8 } else { 32 }))?
                 .read_pages()
         })?;
+        let pages = unpainted(pages, input, console);
         let (scores, local) = reference.score(&pages, &options, !maps.is_empty())?;
         reference
             .warnings(&pages, &options)
