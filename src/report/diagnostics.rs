@@ -1,15 +1,14 @@
-//! The checks of a fit as one SVG: the field, a trial's spatial effect, the residuals, their correlogram and their
-//! quantiles.
+//! The checks of a fit as one SVG: the field, the residuals, their correlogram and their quantiles, and
+//! a trial's spatial effect and means.
 
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
 use super::picture::mixed;
-use crate::estimate::Fit;
 use crate::estimate::correlation::{correlation, good_residuals};
+use crate::estimate::{FactorMeans, Fit};
 use crate::grid::{Grid, Plane};
 use crate::robust::quantile;
-use crate::text::significant;
 
 type Panel<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 
@@ -19,6 +18,11 @@ const HEIGHT: u32 = 900;
 const MOST_CELLS: usize = 100;
 const MOST_POINTS: usize = 600;
 const CORRELOGRAM_REACH: usize = 5;
+const STRONG_CORRELATION: f64 = 0.3;
+/// The means are named if there are at most this many.
+const MOST_NAMED: usize = 30;
+const BAR_WIDTH: u32 = 84;
+const LABEL: (&str, i32) = ("sans-serif", 13);
 const BLUE_INK: RGBColor = RGBColor(31, 78, 121);
 const RED_INK: RGBColor = RGBColor(200, 60, 40);
 const MISSING: RGBColor = RGBColor(250, 240, 190);
@@ -51,11 +55,15 @@ pub(crate) fn svg(sheets: &[(String, &Plane, &Fit)]) -> anyhow::Result<String> {
                     &trial.soil.map(|&effect| Some(effect)),
                     limit,
                 )?;
+                if let Some(factor) = trial.factors.first() {
+                    draw_means(&panels[across + 2], factor)?;
+                }
             }
         }
         all.present()?;
     }
-    Ok(svg)
+    // Without a size of its own, it takes that of the window.
+    Ok(svg.replacen(&format!(r#"width="{}" height="{}" "#, size.0, size.1), "", 1))
 }
 
 fn draw_signed(
@@ -65,12 +73,84 @@ fn draw_signed(
     limit: f64,
 ) -> anyhow::Result<()> {
     let colours = values.map(|value| value.map(|value| (diverging(value / limit), false)));
-    draw_map(
-        panel,
-        &format!("{name}: blue −{0}, red +{0}", significant(limit)),
-        &colours,
-        (1.0, 1.0),
-    )
+    let map = draw_colour_bar(panel, -limit..limit, |value| diverging(value / limit))?;
+    draw_map(&map, name, &colours, (1.0, 1.0), ["Column", "Row"])
+}
+
+/// Draws it at the right of a panel, and returns the rest of that.
+fn draw_colour_bar<'a>(
+    panel: &Panel<'a>,
+    values: std::ops::Range<f64>,
+    colour: impl Fn(f64) -> RGBColor,
+) -> anyhow::Result<Panel<'a>> {
+    const STEPS: usize = 48;
+    let (rest, side) = panel.split_horizontally(panel.dim_in_pixel().0 - BAR_WIDTH);
+    if !(values.end - values.start).is_normal() {
+        return Ok(rest);
+    }
+    let mut builder = ChartBuilder::on(&side);
+    builder.margin_top(40).margin_bottom(54).right_y_label_area_size(BAR_WIDTH - 14);
+    let mut chart = builder.build_cartesian_2d(0.0..1.0, values.clone())?;
+    let at = |step: usize| values.start + (values.end - values.start) * step as f64 / STEPS as f64;
+    // Each step covers the seam of the last.
+    chart.draw_series((0..STEPS).map(|step| {
+        Rectangle::new([(0.0, at(step)), (1.0, values.end)], colour(at(step)).filled())
+    }))?;
+    chart.configure_mesh().disable_mesh().y_labels(7).label_style(LABEL).draw()?;
+    Ok(rest)
+}
+
+/// The means of a factor in rising order, each with one standard error either way.
+fn draw_means(panel: &Panel, factor: &FactorMeans) -> anyhow::Result<()> {
+    let mut means: Vec<_> =
+        factor.means.iter().filter(|mean| mean.estimate.value.is_finite()).collect();
+    means.sort_by(|a, b| a.estimate.value.total_cmp(&b.estimate.value));
+    let ends = |index: usize| {
+        let estimate = means[index].estimate;
+        [-1.0, 1.0].map(|sign| estimate.value + sign * estimate.standard_error.unwrap_or(0.0))
+    };
+    let (low, high) = (0..means.len())
+        .flat_map(ends)
+        .fold((f64::MAX, f64::MIN), |(low, high), end| (low.min(end), high.max(end)));
+    if means.is_empty() || !(high - low).is_normal() {
+        return Ok(());
+    }
+    let plain =
+        |text: &str| text.replace(char::is_control, " ").chars().take(14).collect::<String>();
+    let (is_named, room) = (means.len() <= MOST_NAMED, 0.05 * (high - low));
+    let mut builder = ChartBuilder::on(panel);
+    builder.caption(
+        format!("Means of {}, ± one standard error", plain(&factor.name)),
+        ("sans-serif", 16),
+    );
+    builder.margin(12).x_label_area_size(42).y_label_area_size(if is_named { 110 } else { 52 });
+    let mut chart =
+        builder.build_cartesian_2d(low - room..high + room, 0..means.len() as i32 + 1)?;
+    let name = |rank: &i32| match means.get((*rank as usize).wrapping_sub(1)) {
+        Some(mean) if is_named => plain(&mean.level),
+        Some(_) => rank.to_string(),
+        None => String::new(),
+    };
+    let mut mesh = chart.configure_mesh();
+    mesh.max_light_lines(0)
+        .bold_line_style(BLACK.mix(0.08))
+        .label_style(LABEL)
+        .x_labels(6)
+        .x_desc("Adjusted mean");
+    mesh.y_labels(if is_named { means.len() + 2 } else { 8 }).y_label_formatter(&name);
+    mesh.y_desc(if is_named { "" } else { "Rank" }).draw()?;
+    for (index, mean) in means.iter().enumerate() {
+        let rank = index as i32 + 1;
+        chart
+            .plotting_area()
+            .draw(&PathElement::new(ends(index).map(|end| (end, rank)), BLUE_INK.mix(0.5)))?;
+        chart.plotting_area().draw(&Circle::new(
+            (mean.estimate.value, rank),
+            2,
+            BLUE_INK.filled(),
+        ))?;
+    }
+    Ok(())
 }
 
 fn blend(from: RGBColor, to: RGBColor, share: f64) -> RGBColor {
@@ -90,17 +170,14 @@ fn draw_field(panel: &Panel, plane: &Plane, fit: &Fit) -> anyhow::Result<()> {
     let good = plane.places_where(|value| value.is_finite()).filter(|&place| !is_outlier(place));
     let mut values: Vec<_> = good.map(|place| plane[place] as f32).collect();
     let [low, high] = [0.01, 0.99].map(|share| f64::from(quantile(&mut values, share)));
+    let grey = |value: f64| {
+        blend(RGBColor(40, 40, 40), RGBColor(235, 235, 235), (value - low) / (high - low))
+    };
     let colours = Grid::from_fn(plane.rows(), plane.cols(), |row, col| {
-        let grey = blend(
-            RGBColor(40, 40, 40),
-            RGBColor(235, 235, 235),
-            (plane[(row, col)] - low) / (high - low),
-        );
-        plane[(row, col)].is_finite().then(|| (grey, is_outlier((row, col))))
+        plane[(row, col)].is_finite().then(|| (grey(plane[(row, col)]), is_outlier((row, col))))
     });
-    let title =
-        format!("Values from {} to {}; outliers in red", significant(low), significant(high));
-    draw_map(panel, &title, &colours, (1.0, 1.0))
+    let map = draw_colour_bar(panel, low..high, grey)?;
+    draw_map(&map, "Values; outliers in red", &colours, (1.0, 1.0), ["Column", "Row"])
 }
 
 /// Each cell has a colour and whether it is marked, or is missing. `first` labels the first row and
@@ -110,6 +187,7 @@ fn draw_map(
     title: &str,
     cells: &Grid<Option<(RGBColor, bool)>>,
     first: (f64, f64),
+    [x_title, y_title]: [&str; 2],
 ) -> anyhow::Result<()> {
     let (rows, cols) = cells.shape();
     let (top, left) = (first.0 - 0.5, first.1 - 0.5);
@@ -119,13 +197,13 @@ fn draw_map(
     builder
         .caption(title, ("sans-serif", 16))
         .margin(12)
-        .x_label_area_size(24)
-        .y_label_area_size(40);
+        .x_label_area_size(42)
+        .y_label_area_size(52);
     let mut chart =
         builder.build_cartesian_2d(left..left + cols as f64, -top - rows as f64..-top)?;
     let whole = |at: f64| if at.fract() == 0.0 { format!("{}", at + 0.0) } else { String::new() };
     let mut mesh = chart.configure_mesh();
-    mesh.disable_mesh().label_style(("sans-serif", 13));
+    mesh.disable_mesh().label_style(LABEL).x_desc(x_title).y_desc(y_title);
     mesh.x_label_formatter(&|&at| whole(at)).y_label_formatter(&|&at| whole(-at)).draw()?;
     let corner =
         |row: usize, col: usize| (left + col.min(cols) as f64, -top - row.min(rows) as f64);
@@ -154,13 +232,20 @@ fn draw_correlogram(panel: &Panel, fit: &Fit) -> anyhow::Result<()> {
             return None;
         }
         let (correlation, count) = correlation(&good, lag)?;
-        Some((diverging(correlation / 0.3), correlation.abs() * (count as f64).sqrt() > 3.0))
+        Some((
+            diverging(correlation / STRONG_CORRELATION),
+            correlation.abs() * (count as f64).sqrt() > 3.0,
+        ))
     });
+    let map = draw_colour_bar(panel, -STRONG_CORRELATION..STRONG_CORRELATION, |value| {
+        diverging(value / STRONG_CORRELATION)
+    })?;
     draw_map(
-        panel,
-        "Residual correlation by lag, ±0.3; dots beyond 3 errors",
+        &map,
+        "Residual correlation; dots beyond 3 errors",
         &cells,
         (0.0, -(reach as f64)),
+        ["Lag in columns", "Lag in rows"],
     )
 }
 
@@ -183,17 +268,19 @@ fn draw_quantiles(panel: &Panel, fit: &Fit) -> anyhow::Result<()> {
     let mut sorted: Vec<_> = standardised.filter(|residual| !residual.is_nan()).collect();
     sorted.sort_by(f64::total_cmp);
     let mut builder = ChartBuilder::on(panel);
-    builder.caption("Residuals in scales against normal quantiles", ("sans-serif", 16));
+    builder.caption("Residuals against a normal distribution", ("sans-serif", 16));
     let mut chart = builder
         .margin(12)
-        .x_label_area_size(24)
-        .y_label_area_size(40)
+        .x_label_area_size(42)
+        .y_label_area_size(52)
         .build_cartesian_2d(-4.5..4.5, -LIMIT..LIMIT)?;
     chart
         .configure_mesh()
         .max_light_lines(0)
         .bold_line_style(BLACK.mix(0.08))
-        .label_style(("sans-serif", 13))
+        .label_style(LABEL)
+        .x_desc("Normal quantile")
+        .y_desc("Residual, in scales")
         .draw()?;
     let (area, count) = (chart.plotting_area(), sorted.len());
     area.draw(&PathElement::new([(-4.5, -4.5), (4.5, 4.5)], BLACK.mix(0.5)))?;
