@@ -3,10 +3,12 @@
 use std::fmt::Display;
 use std::io::{IsTerminal, Write};
 use std::path::Path;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use super::records::name;
+use crate::locks::lock;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use serde_json::{Value, json};
 
@@ -30,6 +32,8 @@ pub(super) struct Console {
     bar: ProgressBar,
     started: Instant,
     can_show_bar: bool,
+    /// All that was said, if it is kept for the page of `view` instead of printed.
+    transcript: Option<Mutex<Vec<String>>>,
 }
 
 impl Console {
@@ -44,7 +48,19 @@ impl Console {
             bar: ProgressBar::hidden().with_style(style),
             started: Instant::now(),
             can_show_bar: !is_quiet && std::io::stderr().is_terminal(),
+            transcript: None,
         }
+    }
+
+    pub fn recording() -> Self {
+        let mut console = Self::new(false, false);
+        (console.can_show_bar, console.transcript) = (false, Some(Mutex::default()));
+        console.reserve_standard_output();
+        console
+    }
+
+    pub fn transcript(&self) -> Vec<String> {
+        self.transcript.as_ref().map_or(Vec::new(), |lines| lock(lines).clone())
     }
 
     /// From now on, results go to standard error.
@@ -86,6 +102,9 @@ impl Console {
     }
 
     pub fn message(&self, text: impl Display) {
+        if let Some(lines) = &self.transcript {
+            return lock(lines).push(text.to_string());
+        }
         // There is nowhere left to report a failure of standard error.
         let _ = self.bar.suspend(|| writeln!(std::io::stderr().lock(), "{text}"));
     }

@@ -23,10 +23,11 @@ mod simulate;
 mod study;
 mod targets;
 mod usage;
+mod view;
 
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser};
+use clap::{ArgMatches, CommandFactory, FromArgMatches};
 
 use args::{Cli, Command};
 use console::Console;
@@ -44,11 +45,12 @@ pub fn main() -> ExitCode {
 
 /// Runs a command line, whose first word is the program's name, and returns the exit code.
 pub fn main_with(words: impl IntoIterator<Item = std::ffi::OsString>) -> u8 {
-    let cli = Cli::parse_from(words);
+    let matches = Cli::command().get_matches_from(words);
+    let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     #[cfg(any(unix, windows))]
     signals::clean_up_when_stopped();
     let console = Console::new(cli.global.json, cli.global.quiet);
-    match run(cli, &console) {
+    match run(cli, &matches, &console) {
         Ok(()) if console.has_failures() => 1,
         Ok(()) => 0,
         Err(error) => {
@@ -60,7 +62,7 @@ pub fn main_with(words: impl IntoIterator<Item = std::ffi::OsString>) -> u8 {
     }
 }
 
-fn run(cli: Cli, console: &Console) -> anyhow::Result<()> {
+fn run(cli: Cli, matches: &ArgMatches, console: &Console) -> anyhow::Result<()> {
     let threads = cli.global.threads.map_or(0, usize::from);
     rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?;
     if let Some((read, inputs)) = cli.command.reading() {
@@ -68,6 +70,7 @@ fn run(cli: Cli, console: &Console) -> anyhow::Result<()> {
     }
     match cli.command {
         Command::Restore(args) => restore::run(&args, console),
+        Command::View(args) => view::run(*args, matches, console),
         Command::Combine(args) => series::combine::run(&args, console),
         Command::Defects(args) => series::defects::run(&args, console),
         Command::Segment(args) => segment::run(&args, console),

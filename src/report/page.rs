@@ -2,13 +2,11 @@
 
 use base64::Engine;
 
+use super::coefficients::{self, Centre};
 use super::picture::{Colour, Stretch, tinted};
-use crate::estimate::batch::{Effort, Plan, fit_windows};
-use crate::grid::windows::Windows;
 use crate::grid::{Grid, Plane};
 use crate::io::page::Page;
 use crate::restore::RestoreOptions;
-use crate::simd::Level;
 use crate::text::escaped;
 
 /// A larger image is shown by a part of this size, so that the page stays small and every pixel
@@ -120,7 +118,7 @@ impl<'a> Report<'a> {
             for (map, name) in self
                 .coefficient_maps(&Plane::mean_of(&before), options)
                 .iter()
-                .zip(["North", "West", "North-west"])
+                .zip(coefficients::NAMES)
             {
                 figures += &figure(map, "map", &format!("{name} coefficient"))?;
             }
@@ -134,33 +132,8 @@ impl<'a> Report<'a> {
 
     /// The estimator's fits to the blocks of the input, one pixel a block.
     fn coefficient_maps(&self, plane: &Plane, options: &RestoreOptions) -> [Colour; 3] {
-        let unit = (self.stretch.high - self.stretch.low).max(f64::MIN_POSITIVE);
-        let scaled = plane.map(|v| {
-            if v.is_finite() {
-                ((v - self.stretch.low) / unit).clamp(-1e4, 1e4) as f32
-            } else {
-                f32::NAN
-            }
-        });
-        let down = Windows::new(plane.rows(), options.block);
-        let across = Windows::new(plane.cols(), options.block);
-        let step = (self.step / unit).min(1.0) as f32;
-        let plan = Plan {
-            estimator: options.estimator,
-            effort: Effort::FULL,
-            rows: down.side,
-            cols: across.side,
-            step,
-            ridge: 0.0,
-            centred: true,
-            mirrored: false,
-        };
-        let fits = fit_windows(Level::new(), &scaled, down.corners(across).values(), &plan);
-        [0, 1, 2].map(|lag| {
-            Grid::from_fn(down.count(), across.count(), |row, col| {
-                tinted([247; 3], fits[row * across.count() + col].phi[lag].into())
-            })
-        })
+        let fits = coefficients::of_blocks(plane, self.stretch, self.step, Centre::Block, options);
+        [0, 1, 2].map(|lag| fits.map(|phi| tinted([247; 3], phi[lag].into())))
     }
 
     /// Where the part that is shown lies in a large image; nothing for a small one.

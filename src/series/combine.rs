@@ -175,8 +175,10 @@ impl Combiner<'_> {
     ) -> Result<Repair> {
         let mut repair = Repair::default();
         let Some(survey) = &this.survey else { return Ok(repair) };
-        let matches: Vec<_> =
-            others.iter().map(|other| this.fingerprint.matching_in_stack(&other.fingerprint)).collect();
+        let matches: Vec<_> = others
+            .iter()
+            .map(|other| this.fingerprint.matching_in_stack(&other.fingerprint))
+            .collect();
         let mut matched = Vec::new();
         for (other, found) in others.iter().zip(&matches) {
             if let Some(found) = found

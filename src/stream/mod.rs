@@ -12,6 +12,8 @@ mod feeder;
 pub(crate) mod history;
 pub(crate) mod job;
 pub(crate) mod pipeline;
+#[cfg(feature = "cli")]
+pub(crate) mod preview;
 
 use std::path::Path;
 

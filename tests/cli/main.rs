@@ -17,6 +17,7 @@ mod review;
 mod safety;
 mod series;
 mod tiff_files;
+mod view;
 
 use std::ffi::OsStr;
 use std::fs;

@@ -7,6 +7,7 @@ mod series;
 mod shared;
 mod statistics;
 mod values;
+mod view;
 
 use std::path::PathBuf;
 
@@ -21,6 +22,7 @@ pub(super) use statistics::{
     ContaminateArgs, FitArgs, InnovationLaw, Kind, SimulateArgs, StudyArgs,
 };
 
+pub(super) use view::{Mode, ViewArgs};
 
 /// Repair, segment and score images with robust two-dimensional autoregressive (AR-2D) models
 #[derive(Parser)]
@@ -61,6 +63,16 @@ pub(super) enum Command {
   ar2d restore frames/ -o clean/ --outliers bright --skip-existing
   ar2d restore spectrum.fits --outliers bright --mask-out hits.png")]
     Restore(RestoreArgs),
+    /// Open a page in the browser, to see what a repair changes, correct it, or paint classes
+    #[command(
+        after_help = "Nothing is written until you save. The flags of restore and segment are its starting settings.
+
+Examples:
+  ar2d view scan.tif --dust
+  ar2d view cells/ --method classes --split
+  ar2d view frame.fits --no-open --port 8000"
+    )]
+    View(Box<ViewArgs>),
     /// Average several exposures of one scene, without their cosmic rays and satellite trails
     #[command(after_help = "Examples:
   ar2d combine darks/ -o master-dark.fits
@@ -133,6 +145,7 @@ impl Command {
     pub fn reading(&self) -> Option<(&ReadArgs, &[PathBuf])> {
         Some(match self {
             Self::Restore(args) => (&args.read, &args.inputs),
+            Self::View(args) => (&args.read, &args.inputs),
             Self::Combine(args) => (&args.read, &args.exposures.inputs),
             Self::Defects(args) => (&args.read, &args.exposures.inputs),
             Self::Segment(args) => (&args.read, &args.inputs),
