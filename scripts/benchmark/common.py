@@ -1,33 +1,55 @@
-"""What the measuring scripts share: the program, the images and the damage."""
+"""What the benchmarks share: the program, the images and the damage."""
 
-import argparse
+import json
+import os
 import subprocess
 import tempfile
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from PIL import Image
+from scipy import ndimage
+from scipy.optimize import linear_sum_assignment
 
-ROOT = Path(__file__).parents[1]
-PROGRAM = ROOT / "target" / "release" / "ar2d"
+ROOT = Path(__file__).parents[2]
+PROGRAM = Path(os.environ.get("AR2D", ROOT / "target" / "release" / "ar2d")).resolve()
+SEED = 1
 
 
-def arguments(description: str | None) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("folder", type=Path, help="undamaged images, which are read as 8-bit grey")
-    parser.add_argument("--program", type=Path, default=PROGRAM)
-    parser.add_argument("--seed", type=int, default=1)
-    options = parser.parse_args()
-    if not options.program.is_file():
-        parser.error(f"{options.program} is missing; run `cargo build --release` first")
-    options.program = options.program.resolve()
+def paths(folder: Path, pattern: str = "*") -> list[Path]:
+    found = sorted(path for path in folder.glob(pattern) if path.is_file())
+    if not found:
+        raise SystemExit(f"{folder} has no file {pattern}; --help lists the data that are needed")
+    return found
+
+
+def images(folder: Path) -> list[np.ndarray]:
+    """All pictures of a folder, as 8-bit grey."""
     readable = Image.registered_extensions()
-    paths = sorted(path for path in options.folder.glob("*") if path.suffix.lower() in readable)
-    if not paths:
-        parser.error(f"there is no image in {options.folder}")
-    options.images = [read(path) for path in paths]
-    return options
+    return [read(path) for path in paths(folder) if path.suffix.lower() in readable]
+
+
+def load(path: Path) -> np.ndarray:
+    return np.array(Image.open(path))
+
+
+def run(*words: object) -> list[dict[str, Any]]:
+    """The JSON records of a command."""
+    done = subprocess.run([PROGRAM, *map(str, words), "--json"], check=True, capture_output=True)
+    return [json.loads(line) for line in done.stdout.splitlines()]
+
+
+def apply(command: str, flags: str, image: np.ndarray, **files: np.ndarray) -> np.ndarray:
+    """The output of a command. Each of `files` is given by the flag of its name."""
+    with tempfile.TemporaryDirectory() as folder:
+        words: list[object] = [command, Path(folder, "in.npy"), "-o", Path(folder, "out.npy")]
+        np.save(Path(folder, "in.npy"), image)
+        for name, pixels in files.items():
+            np.save(Path(folder, f"{name}.npy"), pixels)
+            words += ["--" + name.replace("_", "-"), Path(folder, f"{name}.npy")]
+        run(*words, *flags.split())
+        return np.load(Path(folder, "out.npy"))
 
 
 def read(path: Path) -> np.ndarray:
@@ -82,12 +104,8 @@ def star_field(side: int, fwhm: float, random: np.random.Generator) -> StarField
     )
 
 
-def restore(program: Path, flags: str, image: np.ndarray) -> np.ndarray:
-    with tempfile.TemporaryDirectory() as folder:
-        np.save(Path(folder, "in.npy"), image)
-        command = [str(program), "restore", "in.npy", "-q", "-o", "out.npy", *flags.split()]
-        subprocess.run(command, cwd=folder, check=True, capture_output=True)
-        return np.load(Path(folder, "out.npy"))
+def restore(flags: str, image: np.ndarray) -> np.ndarray:
+    return apply("restore", flags, image)
 
 
 def timed(folder: Path, words: str) -> tuple[float, int]:
@@ -105,6 +123,30 @@ def mean_psnr(clean: list[np.ndarray], results: list[np.ndarray]) -> float:
     ]
     # An untouched image counts as 70 dB, so that there is a mean.
     return float(np.mean(-10 * np.log10(np.maximum(errors, 1e-7))))
+
+
+def confusion(truth: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """The pixels of each true class by label, with the labels in the order that fits best."""
+    true, found = (np.unique(one, return_inverse=True)[1] for one in (truth, labels))
+    table = np.zeros([max(true.max(), found.max()) + 1] * 2)
+    np.add.at(table, (true, found), 1)
+    return table[:, linear_sum_assignment(table, maximize=True)[1]]
+
+
+def dabs(truth: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Stands in for a user: short strokes inside each class from 1, on about 1% of the pixels."""
+    painted, classes = np.zeros(truth.shape, "u1"), np.unique(truth)
+    for label in classes:
+        inside = ndimage.binary_erosion(truth == label)
+        for row, col in random.choice(np.argwhere(inside), 12):
+            reach = max(2, truth.size // 100 // len(classes) // 24)
+            stroke = np.zeros(truth.shape, bool)
+            if random.random() < 0.5:
+                stroke[row : row + 2, max(0, col - reach // 2) : col + reach // 2] = True
+            else:
+                stroke[max(0, row - reach // 2) : row + reach // 2, col : col + 2] = True
+            painted[stroke & inside] = label
+    return painted
 
 
 def print_row(*cells: object, is_header: bool = False) -> None:

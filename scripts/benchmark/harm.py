@@ -1,28 +1,19 @@
 """Prints how much a repair changes a folder of undamaged photos, and what it advises."""
 
-import json
-import subprocess
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
-from common import arguments, print_row
+from common import images, print_row, run
 
 
-def records(program: Path, folder: Path, *flags: str) -> list[dict]:
-    with tempfile.TemporaryDirectory() as outputs:
-        command = [str(program), "restore", str(folder), "-o", outputs, "--json", *flags]
-        lines = subprocess.run(command, check=True, capture_output=True).stdout.splitlines()
-    return [json.loads(line) for line in lines]
-
-
-def main() -> None:
-    options = arguments(__doc__)
+def main(folder: Path) -> None:
     headings = "Untouched", "Median changed", "Over 0.01% changed", "Most changed", "Given a hint"
-    print_row(f"{len(options.images)} photos", *headings, is_header=True)
+    print_row(f"{len(images(folder))} photos", *headings, is_header=True)
     for flags in [], ["--dust"]:
-        found = records(options.program, options.folder, *flags)
+        with tempfile.TemporaryDirectory() as outputs:
+            found = run("restore", folder, "-o", outputs, *flags)
         shares = np.array([record["share"] for record in found])
         print_row(
             f"`{' '.join(['restore', *flags])}`",
@@ -32,7 +23,3 @@ def main() -> None:
             f"{shares.max():.3%}",
             sum(bool(record["suggestions"]) for record in found),
         )
-
-
-if __name__ == "__main__":
-    main()

@@ -4,7 +4,6 @@ Each file is a TIFF of two exposures of one field, in electrons. The one with mo
 and the other tells which pixels were hit.
 """
 
-import argparse
 from pathlib import Path
 
 import astroscrappy
@@ -12,9 +11,10 @@ import numpy as np
 import tifffile
 from scipy import ndimage
 
-from common import PROGRAM, print_row, restore
+from common import paths, print_row, restore
 
 OBJLIMS = 1, 2, 5, 15
+READ_NOISE = 4.5
 
 
 class Pair:
@@ -31,36 +31,28 @@ class Pair:
         self.noise = np.sqrt(read_noise**2 + light + (0.1 * light) ** 2)
         height = (self.frame - self.scene) / self.noise
         self.is_hit = (self.frame - twin > 7 * self.noise) & (height > 5)
-        self.is_sound = ndimage.maximum_filter(abs(height), 3) < 3
+        self.is_good = ndimage.maximum_filter(abs(height), 3) < 3
 
     def score(self, result: np.ndarray) -> tuple[float, int, int]:
-        """The share of the hit pixels that lost half, the hits that left 10σ, and sound changes."""
+        """The share of the hit pixels that lost half, the hits that left 10σ, and good changes."""
         left, hits = result - self.scene, ndimage.label(self.is_hit, np.ones((3, 3)))[0]
         halved = (left < (self.frame - self.scene) / 2)[self.is_hit].mean()
         stumps = np.unique(hits[self.is_hit & (left > 10 * self.noise)]).size
-        return halved, stumps, int((abs(result - self.frame) > 0.01)[self.is_sound].sum())
+        return halved, stumps, int((abs(result - self.frame) > 0.01)[self.is_good].sum())
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("pairs", nargs="+", type=Path)
-    parser.add_argument("--read-noise", type=float, default=4.5)
-    args = parser.parse_args()
-    columns = "Hit pixels removed", "Hits that leave over 10σ", "Sound pixels changed"
+def main(folder: Path) -> None:
+    columns = "Hit pixels removed", "Hits that leave over 10σ", "Good pixels changed"
     print_row("Frame", "Tool", *columns, is_header=True)
-    for path in args.pairs:
-        pair, peers = Pair(path, args.read_noise), {}
+    for path in paths(folder, "pair-*.tif"):
+        pair, peers = Pair(path, READ_NOISE), {}
         for objlim in OBJLIMS:
             _, cleaned = astroscrappy.detect_cosmics(
-                pair.frame - pair.bias, objlim=objlim, readnoise=args.read_noise, satlevel=1e9
+                pair.frame - pair.bias, objlim=objlim, readnoise=READ_NOISE, satlevel=1e9
             )
             peers[f"astroscrappy, objlim {objlim}"] = pair.score(cleaned + pair.bias)
         best = min(peers, key=lambda name: peers[name][1] + peers[name][2])
-        ours = pair.score(restore(PROGRAM, "", pair.frame))
+        ours = pair.score(restore("", pair.frame))
         for name, (halved, stumps, changed) in ("ar2d", ours), (best, peers[best]):
             frame = f"{path.stem.removeprefix('pair-')}, {pair.is_hit.mean():.0%} hit"
             print_row(frame, name, f"{halved:.1%}", stumps, changed)
-
-
-if __name__ == "__main__":
-    main()

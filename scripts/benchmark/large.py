@@ -83,7 +83,3 @@ def main() -> None:
         print_row("16-bit uncompressed TIFF", "Seconds", "Peak MB", is_header=True)
         files(frame, Path(folder))
         cluster(frame, Path(folder))
-
-
-if __name__ == "__main__":
-    main()

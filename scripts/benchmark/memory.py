@@ -6,6 +6,7 @@ Needs the installed Python package.
 import timeit
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -13,7 +14,7 @@ from astroscrappy import detect_cosmics
 from scipy import ndimage
 
 import ar2d
-from common import arguments, damaged, print_row, star_field
+from common import SEED, damaged, images, print_row, star_field
 from speed import patchwork
 
 
@@ -21,12 +22,12 @@ def best(work: Callable[[], object], runs: int = 3) -> float:
     return min(timeit.repeat(work, number=1, repeat=runs))
 
 
-def main() -> None:
-    options = arguments(__doc__)
-    random = np.random.default_rng(options.seed)
-    photo = patchwork(options.images, 4096, random)
+def main(folder: Path) -> None:
+    photos = images(folder)
+    random = np.random.default_rng(SEED)
+    photo = patchwork(photos, 4096, random)
     frame = np.tile(star_field(1024, 3, random).damaged, (4, 4))
-    images = {
+    cases = {
         "a photo with 0.1% outliers": damaged(photo, "random values", 0.001, random),
         "with 10%": damaged(photo, "random values", 0.1, random),
         "a crowded star field": frame,
@@ -39,7 +40,7 @@ def main() -> None:
         "astroscrappy",
         is_header=True,
     )
-    for name, image in images.items():
+    for name, image in cases.items():
         ours = best(partial(ar2d.restore, image))
         peers = [
             best(partial(median, image, 3)) for median in (cv2.medianBlur, ndimage.median_filter)
@@ -50,7 +51,3 @@ def main() -> None:
     surveys = {"the same as 256 frames of 256×256": None, "with one `survey=`": ar2d.survey(frame)}
     for name, survey in surveys.items():
         print_row(name, f"{best(partial(ar2d.restore, stack, survey=survey)):.2f}", "", "", "")
-
-
-if __name__ == "__main__":
-    main()

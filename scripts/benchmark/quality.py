@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
 
-from common import arguments, damaged, mean_psnr, print_row, restore
+from common import SEED, damaged, images, mean_psnr, print_row, restore
 
 CASES = [("random values", rate) for rate in (0.01, 0.1, 0.2, 0.4)]
 CASES += [("+50", 0.1), ("salt and pepper", 0.1), ("salt and pepper", 0.5)]
@@ -63,24 +64,22 @@ SETTINGS += ["--order 1", "--order 1 --estimator ls", "--block 8", "--block 32"]
 SETTINGS += [f"--method predict --estimator {name}" for name in ("ls", "bmm")]
 
 
-def main() -> None:
-    options = arguments(__doc__)
-    random = np.random.default_rng(options.seed)
-    inputs = {"none": options.images}
+def main(folder: Path) -> None:
+    photos = images(folder)
+    random = np.random.default_rng(SEED)
+    inputs = {"none": photos}
     for kind, rate in CASES:
-        inputs[f"{kind}, {rate:.0%}"] = [
-            damaged(image, kind, rate, random) for image in options.images
-        ]
+        inputs[f"{kind}, {rate:.0%}"] = [damaged(image, kind, rate, random) for image in photos]
 
     def psnr(case: str, method: Callable[[np.ndarray], np.ndarray]) -> float:
-        return mean_psnr(options.images, [method(noisy) for noisy in inputs[case]])
+        return mean_psnr(photos, [method(noisy) for noisy in inputs[case]])
 
     print_row(
         "Damage", "Damaged", "Best classical filter", "Its PSNR", "ar2d", "Lead", is_header=True
     )
     for case in inputs:
         best, name = max((psnr(case, method), name) for name, method in PEERS.items())
-        ours = psnr(case, partial(restore, options.program, ""))
+        ours = psnr(case, partial(restore, ""))
         print_row(
             case,
             f"{psnr(case, np.copy):.1f}",
@@ -95,9 +94,5 @@ def main() -> None:
     for flags in SETTINGS:
         print_row(
             f"`{flags}`",
-            *(f"{psnr(case, partial(restore, options.program, flags)):.2f}" for case in cases),
+            *(f"{psnr(case, partial(restore, flags)):.2f}" for case in cases),
         )
-
-
-if __name__ == "__main__":
-    main()

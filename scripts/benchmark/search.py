@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from common import ROOT, arguments, damaged, mean_psnr, restore
+from common import ROOT, SEED, damaged, images, mean_psnr, restore
 from quality import CASES
 
 # A number after the equals sign of a line that ends with the mark.
@@ -21,20 +21,20 @@ LEAST_GAIN = 0.005
 
 
 def main() -> None:
-    if len(sys.argv) < 3 or not sys.argv[1].endswith(".rs"):
-        sys.exit("usage: search.py FILE.rs FOLDER [--seed N]")
-    source, options = Path(sys.argv.pop(1)), arguments(__doc__)
-    random = np.random.default_rng(options.seed)
+    if len(sys.argv) != 3 or not sys.argv[1].endswith(".rs"):
+        sys.exit("usage: search.py FILE.rs FOLDER")
+    source, photos = Path(sys.argv[1]), images(Path(sys.argv[2]))
+    random = np.random.default_rng(SEED)
     inputs = [
-        damaged(image, kind, rate, random) for kind, rate in CASES for image in options.images
-    ] + options.images
+        damaged(image, kind, rate, random) for kind, rate in CASES for image in photos
+    ] + photos
 
     def score(text: str) -> float:
         source.write_text(text)
         subprocess.run(["cargo", "build", "--release", "--quiet"], cwd=ROOT, check=True)
         return mean_psnr(
-            options.images * (len(CASES) + 1),
-            [restore(options.program, "", image) for image in inputs],
+            photos * (len(CASES) + 1),
+            [restore("", image) for image in inputs],
         )
 
     text = source.read_text()

@@ -45,6 +45,10 @@ def main() -> None:
                 "`combine`, 200 files of 2048×2048",
                 [str(PROGRAM), *"combine long -o mean.fits".split()],
             ),
+            (
+                "the same with `--method median`",
+                [str(PROGRAM), *"combine long -o m.fits --method median".split()],
+            ),
             ("astropy's `sigma_clip` and mean, the same", [sys.executable, "-c", CLIP]),
             (
                 "`restore --series=2`, 2,000 files of 512×512",
@@ -55,7 +59,3 @@ def main() -> None:
             done = subprocess.run(timed, cwd=folder, check=True, capture_output=True)
             elapsed, peak = done.stderr.split()[-2:]
             print_row(label, f"{float(elapsed):.0f}", int(peak) // 1024)
-
-
-if __name__ == "__main__":
-    main()

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from astropy.io import fits
 
-from common import arguments, damaged, print_row, star_field, write
+from common import PROGRAM, SEED, damaged, images, print_row, star_field, write
 
 
 def patchwork(images: list[np.ndarray], side: int, random: np.random.Generator) -> np.ndarray:
@@ -42,12 +42,12 @@ def measure(command: list[str], folder: str) -> tuple[float, int]:
     return time.perf_counter() - start, int(Path(folder, "peak").read_text()) // 1024
 
 
-def main() -> None:
-    options = arguments(__doc__)
-    random = np.random.default_rng(options.seed)
+def main(data: Path) -> None:
+    photos = images(data)
+    random = np.random.default_rng(SEED)
 
     def ar2d(line: str) -> list[str]:
-        return [str(options.program), *line.split()]
+        return [str(PROGRAM), *line.split()]
 
     scipy = (
         "from scipy.ndimage import median_filter; cv2.imwrite('out.png', median_filter(image, 3))"
@@ -76,7 +76,7 @@ def main() -> None:
         "`ar2d score`, all indices": ar2d("score 0.png 10.png"),
     }
     with tempfile.TemporaryDirectory() as folder:
-        clean = patchwork(options.images, 4096, random)
+        clean = patchwork(photos, 4096, random)
         for percent in (0, 0.1, 10):
             write(
                 Path(folder, f"{percent}.png"),
@@ -84,7 +84,7 @@ def main() -> None:
             )
         write(
             Path(folder, "large.png"),
-            damaged(patchwork(options.images, 13056, random), "random values", 0.1, random),
+            damaged(patchwork(photos, 13056, random), "random values", 0.1, random),
         )
         write(
             Path(folder, "grainy.png"), random.normal(clean, 15).round().clip(0, 255).astype("u1")
@@ -98,7 +98,3 @@ def main() -> None:
     for label, results in zip(found, zip(*rounds, strict=True), strict=True):
         seconds, megabytes = min(results)
         print_row(label, f"{seconds:.2f}", megabytes)
-
-
-if __name__ == "__main__":
-    main()

@@ -16,7 +16,7 @@ TRIALS = 400
 
 
 def yields(shape: tuple[int, int], random: np.random.Generator) -> np.ndarray:
-    """Soil of variance 1 with correlations of 0.7, and a nugget of 0.36."""
+    """A spatial effect of variance 1 with correlations of 0.7, and a nugget of 0.36."""
     down, across = (
         np.linalg.cholesky(0.7 ** abs(np.subtract.outer(*[np.arange(n)] * 2))) for n in shape
     )
@@ -47,11 +47,11 @@ def errors(folder: Path, random: np.random.Generator) -> None:
     for wrong in 0, 3:
         plain = []
         for number in range(TRIALS):
-            sound = yields((15, 10), random)
-            values = sound.copy()
+            good = yields((15, 10), random)
+            values = good.copy()
             values.flat[random.choice(150, wrong, replace=False)] += random.choice([-6, 6], wrong)
             layout = write(folder / f"{number}.csv", values, 50, random)
-            plain.append(np.var(np.bincount(layout, sound.ravel()) / 3))
+            plain.append(np.var(np.bincount(layout, good.ravel()) / 3))
         command = [str(PROGRAM), "fit", str(folder), "--factor", "variety", "--json"]
         output = subprocess.run(command, check=True, capture_output=True).stdout
         fits = [json.loads(line) for line in output.splitlines()]
@@ -77,7 +77,3 @@ def main() -> None:
             write(folder / "trial.csv", values, varieties, random)
             seconds, peak = timed(folder, "fit trial.csv --factor variety --means means.csv")
             print(f"{values.size} plots, {varieties} varieties: {seconds:.2f} s, {peak} MB")
-
-
-if __name__ == "__main__":
-    main()
