@@ -24,7 +24,8 @@ def report(weights: Weights, examples: Examples) -> None:
         print(
             f"{kind:<11} {entropy[of_kind].mean():7.4f}"
             f" {share[damaged & flagged].sum() / max(share[damaged].sum(), 1e-12):13.1%}"
-            f" {share[flagged & (label == 0)].sum() / pages:14.4%} {share[of_kind].sum() / pages:11.2%}"
+            f" {share[flagged & (label == 0)].sum() / pages:14.4%}"
+            f" {share[of_kind].sum() / pages:11.2%}"
             f" {share[of_kind & passes].sum() / pages:14.2%}"
             f" {share[flagged & ~passes].sum() / max(share[flagged].sum(), 1e-12):11.2%}"
         )

@@ -132,7 +132,8 @@ fn draw_means(panel: &Panel, factor: &FactorMeans) -> anyhow::Result<()> {
         None => String::new(),
     };
     let mut mesh = chart.configure_mesh();
-    mesh.max_light_lines(0)
+    mesh.light_line_style(TRANSPARENT)
+        .max_light_lines(1)
         .bold_line_style(BLACK.mix(0.08))
         .label_style(LABEL)
         .x_labels(6)

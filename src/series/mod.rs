@@ -117,14 +117,15 @@ impl Series {
 /// part.
 ///
 /// ```
-/// let ramp = ar2d::Plane::from_fn(48, 48, |row, col| (2 * row + col) as f64);
-/// let mut with_trail = ramp.clone();
-/// for (row, col) in (20..24).flat_map(|row| (0..48).map(move |col| (row, col))) {
-///     with_trail[(row, col)] += 500.0;
+/// let noise = |seed: usize, row: usize, col: usize| (seed * row * row + 31 * col * col + row * col) % 7;
+/// let dark = |seed| ar2d::Plane::from_fn(96, 96, |row, col| (100 + noise(seed, row, col)) as f64);
+/// let mut darks = [1, 2, 3].map(dark);
+/// for (row, col) in (20..24).flat_map(|row| (0..96).map(move |col| (row, col))) {
+///     darks[1][(row, col)] += 500.0;
 /// }
-/// let frames = [&ramp, &with_trail, &ramp].map(ar2d::View::from);
-/// let combined = ar2d::combine(&frames, &Default::default())?;
-/// assert_eq!((combined.channels[0][(22, 10)].round(), combined.counts[(22, 10)]), (54.0, 2));
+/// let combined = ar2d::combine(&darks.each_ref().map(ar2d::View::from), &Default::default())?;
+/// assert!((100.0..107.0).contains(&combined.channels[0][(22, 10)]));
+/// assert_eq!(combined.counts[(22, 10)], 2);
 /// # Ok::<(), ar2d::Error>(())
 /// ```
 ///

@@ -26,7 +26,10 @@ fn every_command_in_the_readme_and_the_manual_works() {
         for line in commands(&fs::read_to_string(page).unwrap()) {
             let line = line.split(" > ").next().unwrap();
             // A server runs until it is stopped, so only its flags are tried.
-if line.starts_with("view") { folder.run(&format!("{line} --help")); continue; }
+            if line.starts_with("view") {
+                folder.run(&format!("{line} --help"));
+                continue;
+            }
             // A study at full length takes minutes, and a short one tries the same flags.
             folder.run(&if line.starts_with("study") {
                 format!("{} --replicates 2", line.split(" --replicates").next().unwrap())

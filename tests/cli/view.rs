@@ -15,7 +15,11 @@ struct Server {
 impl Server {
     fn start(folder: &Folder) -> Self {
         folder.write("spot.png", grey_png(&spotted()));
-        let mut process = folder.command("view spot.png --no-open --json").stdout(Stdio::piped()).spawn().unwrap();
+        let mut process = folder
+            .command("view spot.png --no-open --json")
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap();
         let line = BufReader::new(process.stdout.take().unwrap()).lines().next().unwrap().unwrap();
         let record: Value = serde_json::from_str(&line).unwrap();
         let parts: Vec<_> = record["url"].as_str().unwrap().split('/').collect();
@@ -59,7 +63,9 @@ fn it_needs_its_token_host_and_origin_and_serves_no_other_file() {
     for path in ["/", "/session", &format!("/{}/", &token[1..]), &format!("/{}/", "0".repeat(32))] {
         assert_eq!(status(path, &host), 403, "{path}");
     }
-    for headers in ["Host: elsewhere.invalid", "Host: localhost.elsewhere.invalid:80", "Accept: */*"] {
+    for headers in
+        ["Host: elsewhere.invalid", "Host: localhost.elsewhere.invalid:80", "Accept: */*"]
+    {
         assert_eq!(status(&page, headers), 403, "{headers}");
     }
     for origin in ["http://elsewhere.invalid", "http://127.0.0.1:1", "null"] {
@@ -79,7 +85,9 @@ fn the_page_cannot_name_a_file_to_write() {
     let server = Server::start(&folder);
     assert_eq!(server.post("open?file=0", "").0, 200);
     let wish = |settings: &str| {
-        format!(r#"{{"id":"a","file":0,"page":0,"mode":"repair","settings":{settings},"strokes":[],"classes":[]}}"#)
+        format!(
+            r#"{{"id":"a","file":0,"page":0,"mode":"repair","settings":{settings},"strokes":[],"classes":[]}}"#
+        )
     };
     let (status, text) = server.post("save", &wish(r#"{"sensitivity":"2 -o other.png"}"#));
     assert!(status == 400 && text.contains("--sensitivity"), "{text}");

@@ -76,7 +76,15 @@ fn dust_goes_only_when_asked_and_its_fill_has_grain() {
     let ratio = roughness(&repair.plane) / roughness(&clean);
     assert!((0.6..1.4).contains(&ratio), "{ratio}");
     let measured = Repair::with(&dusty, &options.clone().scene(ar2d::Scene::Frame)).plane;
-    assert!(roughness(&measured) < 0.4 * roughness(&clean));
+    // A smooth fill continues the slope of the edge beside it, which second differences do not see.
+    let grain = |plane: &Plane| {
+        let bend = |row, col: usize| {
+            plane[(row, col - 1)] - 2.0 * plane[(row, col)] + plane[(row, col + 1)]
+        };
+        mean((250..262).flat_map(|row| (46..54).map(move |col| bend(row, col).abs())))
+    };
+    let ratio = grain(&measured) / grain(&clean);
+    assert!(ratio < 0.25, "{ratio}");
     let guarded = options.protected(Grid::from_fn(320, 320, |row, _| row > 240));
     assert_eq!(Repair::with(&dusty, &guarded).plane[(256, 50)], dusty[(256, 50)]);
 }

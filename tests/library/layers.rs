@@ -6,7 +6,7 @@ use std::path::Path;
 const LAYERS: [&[&str]; 10] = [
     &["damage", "geometry", "options"],
     &["measure", "part"],
-    &["impulses", "network"],
+    &["impulses", "infrared", "network"],
     &["survey"],
     &["recipe", "tile"],
     &["denoise", "detect", "fill", "report"],

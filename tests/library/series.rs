@@ -168,6 +168,8 @@ fn a_trail_goes_and_a_flash_stays_unless_all_is_rejected() {
         .find(|&at| is_blank(at))
         .unwrap();
     add_star(&mut lights[4], [flash.0 as f64, flash.1 as f64], [3.0; 2], 30_000.0);
+    // A cosmic ray that passes close by must not take the flash with it.
+    (0..12).for_each(|step| lights[4][(flash.0 - 6 - step, flash.1 + step / 3)] += 900.0);
     let frames: Vec<_> = lights.iter().map(|light| dice.counts(light)).collect();
     let left = |combined: &Combined, at: Place| f64::from(combined.channels[0][at]) - light[at];
 
@@ -175,7 +177,7 @@ fn a_trail_goes_and_a_flash_stays_unless_all_is_rejected() {
     let on_trail = || places(&light).filter(|&at| trail(at) > 100.0 && light[at] < SKY + 5.0);
     assert!(mean(on_trail().map(|at| left(&kept, at))).abs() < 3.0);
     let flash_in_mean = (lights[4][flash] - light[flash]) / 6.0;
-    assert!(left(&kept, flash) > 0.9 * flash_in_mean && kept.transients == 1, "{kept:?}");
+    assert!(left(&kept, flash) > 0.9 * flash_in_mean && kept.transients == 1);
     let without = combine(&frames, &CombineOptions::default().reject(Reject::All));
     assert!(left(&without, flash).abs() < 0.05 * flash_in_mean && without.transients == 0);
 }

@@ -15,9 +15,7 @@ use crate::restore::tile::{Hole, Tile, TileChannel};
 const DEEP: usize = 4;
 /// From this depth on, a tile may not see the hole's other side.
 const VAST: u8 = 65;
-/// A hit is wide if this many of the eight pixels around one of its own belong to it.
-const WIDE_HIT: usize = 7;
-/// Any other hole needs this many pixels.
+/// A hole needs this many pixels.
 const FEWEST_PIXELS: usize = 3;
 /// The variance of rounding, in squared steps, and the least that single precision resolves.
 const ROUNDING_VARIANCE: f32 = 0.3;
@@ -103,12 +101,9 @@ fn is_deep(tile: Tile, channel: &TileChannel, place: Place) -> bool {
 /// The pixels that make the holes which they lie in a job for this filler.
 fn seeds(tile: Tile, inpainting: Inpainting, channel: &TileChannel) -> Vec<Place> {
     let is_seed = |hole: &&Hole| {
-        if inpainting.only_deep_holes {
-            return is_deep(tile, channel, hole.place);
-        }
+        // A hit's faint rim is often left, and a model of the surroundings would continue that.
         let is_hit = hole.damage.is_guessed() && hole.damage != Damage::Dust;
-        let around = tile.layout.inside.around(hole.place, 1).places();
-        !is_hit || around.filter(|&near| channel.values[near].is_nan()).count() > WIDE_HIT
+        !(inpainting.only_deep_holes || is_hit) || is_deep(tile, channel, hole.place)
     };
     open_holes(channel).filter(is_seed).map(|hole| hole.place).collect()
 }

@@ -18,7 +18,11 @@ pub(crate) const ALIGNED: f64 = 0.5;
 /// They can be compared pixel by pixel while they are within this many after a whole shift.
 const COMPARABLE: f64 = 0.75;
 /// Fewer round spots than this may be the alpha hits of a dark.
-const FEWEST_STARS_OF_SKY: usize = 20;
+const FEWEST_STARS_OF_SKY: usize = 60;
+/// A blank frame shows structure in less than the first of these shares of its area, and one that is
+/// blank but for a wide mark in less than the second.
+const BLANK_SHARE: f32 = 0.01;
+const MARKED_SHARE: f32 = 0.25;
 /// The sides of the central squares that are kept for correlations.
 const COARSE_SIDE: usize = 512;
 const FINE_SIDE: usize = 192;
@@ -150,15 +154,17 @@ impl Fingerprint {
     }
 
     /// The same for frames that the user has put in one stack. Darks have no scene to share: all that
-    /// they show is a few hits.
+    /// they show is a few hits, and perhaps a trail or a leak of light in one of them.
     pub fn matching_in_stack(&self, other: &Self) -> Option<Match> {
-        let is_blank = |frame: &Self| {
+        let shows_less_than = |frame: &Self, share: f32| {
             frame.stars.len() < FEWEST_STARS_OF_SKY
-                && frame.thumbnails.iter().all(|channel| channel.structured_share() < 0.01)
+                && frame.thumbnails.iter().all(|channel| channel.structured_share() < share)
         };
         self.matching(other).or_else(|| {
-            (is_blank(self) && is_blank(other))
-                .then(|| Match::in_place(self.with_gain(other, 1.0), self.shape))
+            let are_blank = [(self, other), (other, self)].into_iter().any(|(blank, marked)| {
+                shows_less_than(blank, BLANK_SHARE) && shows_less_than(marked, MARKED_SHARE)
+            });
+            are_blank.then(|| Match::in_place(self.with_gain(other, 1.0), self.shape))
         })
     }
 }

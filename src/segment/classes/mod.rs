@@ -200,7 +200,7 @@ pub(crate) fn classes_of(
     options.check()?;
     check_image(image, teacher)?;
     let repair = RestoreOptions::default().estimator(*estimator).block(*block);
-let mut specimen = Specimen::new(image, teacher.model(), &repair)?;
+    let mut specimen = Specimen::new(image, teacher.model(), &repair)?;
     if !matches!(teacher, Teacher::Model(_)) {
         specimen.remember_features();
     }

@@ -28,6 +28,8 @@ const SAMPLED_TILES: usize = 4;
 /// An image may span so many times more or less than a model's, and have so much more or less detail.
 const MOST_RANGE_RATIO: f64 = 30.0;
 const MOST_DETAIL_RATIO: f32 = 2.0;
+/// This quantile of normal steps is their median over that ratio.
+const CALM_SHARE: f32 = 0.264;
 /// In nats. Other images of the same specimen give up to a third of this.
 const MOST_DIVERGENCE: f64 = 0.7;
 
@@ -75,7 +77,7 @@ impl<'a> Specimen<'a> {
             repairs[row].push((col as u32, channel as u16, value))
         })?;
         repairs.iter_mut().for_each(|row| row.sort_by_key(|repair| repair.0));
-// A model of version 1 must see the image as it always has.
+        // A model of version 1 must see the image as it always has.
         if model.is_none_or(|model| model.memory.is_some()) {
             spare_particles(&mut repairs);
         }
@@ -126,8 +128,10 @@ impl<'a> Specimen<'a> {
         let tiles = self.sample();
         let brightness: Vec<_> =
             tiles.iter().map(|tile| without_holes(self.brightness(&tile.0))).collect();
-        let detail = Smoothing::edge_of(brightness.par_iter()) / model.smoothing.edge;
-        if detail.max(1.0 / detail) > MOST_DETAIL_RATIO {
+        // Crowded outlines raise the usual step too, so only the calm parts can show that there is more noise.
+        let [calm, usual] = [CALM_SHARE, 0.5]
+            .map(|share| Smoothing::edge_at(brightness.par_iter(), share) / model.smoothing.edge);
+        if calm > 1.0 || usual < 1.0 / MOST_DETAIL_RATIO {
             self.misfit = Some(ClassWarning::UnlikeDetail);
         }
         let maps: Vec<_> = tiles.par_iter().map(|tile| self.smooth_channels(&tile.0)).collect();
@@ -296,12 +300,16 @@ impl<'a> Specimen<'a> {
 /// Takes back the repair of each full square of three by three pixels, which may be a particle.
 fn spare_particles(repairs: &mut [Vec<(u32, u16, f64)>]) {
     let is_repaired = |row: usize, col: usize| {
-        repairs.get(row).is_some_and(|row| row.binary_search_by_key(&col, |repair| repair.0 as usize).is_ok())
+        repairs
+            .get(row)
+            .is_some_and(|row| row.binary_search_by_key(&col, |repair| repair.0 as usize).is_ok())
     };
     let mut spared = HashSet::new();
     for (top, row) in repairs.iter().enumerate() {
         for &(left, ..) in row {
-            let square = || crate::grid::places(3, 3).map(|(down, across)| (top + down, left as usize + across));
+            let square = || {
+                crate::grid::places(3, 3).map(|(down, across)| (top + down, left as usize + across))
+            };
             if square().all(|(row, col)| is_repaired(row, col)) {
                 spared.extend(square());
             }

@@ -5,7 +5,7 @@ use nalgebra::{Matrix4, Vector4};
 
 use super::classifier::Findings;
 use super::exposures::{CELL, Comparison};
-use crate::grid::{Grid, Place, distance};
+use crate::grid::{Grid, Place, distance, moved};
 use crate::restore::geometry::Area;
 use crate::restore::measure::levels::Levels;
 use crate::restore::measure::stars::{self, SHAPE_REACH};
@@ -23,12 +23,20 @@ const WIDE_SIGMAS: f32 = 2.0;
 /// widen, and anything else.
 const STAR_CHANGE: f32 = 1.0;
 const OTHER_CHANGE: f32 = 0.1;
+/// On stars of at least this FWHM, a spike is a hit from a smaller change on. The pixels to both of its
+/// sides depart by less than this share of it.
+const WELL_SAMPLED: f32 = 2.2;
+const SPIKE_CHANGE: f32 = 0.35;
+const SPIKE_RIM: f32 = 0.3;
+/// Worse seeing can put this share of a star's peak into its wings, one FWHM away.
+const WING_SHARE: f32 = 0.2;
 /// An area of this many pixels also has wings under the noise, so its rim goes with it.
 const FEWEST_WITH_WINGS: usize = 6;
 /// A point source has the stars' width, and is round, within this factor and what its noise adds.
 const PSF_TOLERANCE: f32 = 1.3;
-/// It reaches at most this many widths from its peak.
+/// Further than this many widths from its peak, nothing passes this share of it.
 const PSF_REACH: f32 = 3.0;
+const FAINT_SHARE: f32 = 0.25;
 
 /// The smooth part of the difference between exposures: a plane for the sky, and a share of the scene
 /// for the gain. An object that covers a third of a tile does not move it.
@@ -110,16 +118,22 @@ impl Rejecter<'_> {
 
     /// How far a good pixel may depart: by its noise, and by a share of the source that the others
     /// show there.
-    fn tolerance(&self, place: Place, sigmas: f32) -> f32 {
+    fn tolerance(&self, place: Place, sigmas: f32, share: f32) -> f32 {
         let Comparison { tile, values, excess, .. } = self.comparison;
-        let near = tile.layout.inside.around(place, 1).places().map(|at| values[at] - excess[at]);
-        let (low, high) =
-            near.fold((f32::MAX, f32::MIN), |(low, high), it| (low.min(it), high.max(it)));
-        let (noise, source) = (self.noise(place), (high - self.sky).max(high - low));
+        let extremes = |reach: usize| {
+            let near =
+                tile.layout.inside.around(place, reach).places().map(|at| values[at] - excess[at]);
+            near.fold((f32::MAX, f32::MIN), |(low, high), it| (low.min(it), high.max(it)))
+        };
+        let (noise, (low, high)) = (self.noise(place), extremes(1));
+        let mut source = (high - self.sky).max(high - low);
+        if let Some(fwhm) = self.rejection.fwhm {
+            source =
+                source.max(WING_SHARE * (extremes(fwhm.ceil().min(6.0) as usize).1 - self.sky));
+        }
         // The highest of nine pixels lies above the sky by their noise alone.
         let source = (source - 3.0 * noise).max(0.0);
-        let change = if self.rejection.fwhm.is_some() { STAR_CHANGE } else { OTHER_CHANGE };
-        sigmas * (noise * (noise + 0.02 * source)).sqrt() + change * source
+        sigmas * (noise * (noise + 0.02 * source)).sqrt() + share * source
     }
 
     fn departs(&self, place: Place, departure: f32, sigmas: f32) -> bool {
@@ -127,9 +141,24 @@ impl Rejecter<'_> {
         // Where the only other exposure is higher, it may hold the hit.
         let is_sought = tile.options.outliers.seeks(departure)
             && (departure > 0.0 || tile.source.others.len() > 1);
-        is_sought
-            && departure.abs() > sigmas * self.noise(place)
-            && departure.abs() > self.tolerance(place, sigmas)
+        if !(is_sought && departure.abs() > sigmas * self.noise(place)) {
+            return false;
+        }
+        let share = match self.rejection.fwhm {
+            Some(fwhm) if fwhm >= WELL_SAMPLED && self.is_spike(place, departure) => SPIKE_CHANGE,
+            Some(_) => STAR_CHANGE,
+            None => OTHER_CHANGE,
+        };
+        departure.abs() > self.tolerance(place, sigmas, share)
+    }
+
+    /// Whether a rise is one pixel wide along a row or a column, as no change of seeing or pointing is.
+    fn is_spike(&self, place: Place, departure: f32) -> bool {
+        let is_level = |step| self.departure(moved(place, step)).abs() < SPIKE_RIM * departure;
+        let is_inside = self.comparison.values.beside(place).count() == 4;
+        is_inside
+            && self.comparison.tile.period() == 1
+            && (is_level((0, -1)) && is_level((0, 1)) || is_level((-1, 0)) && is_level((1, 0)))
     }
 
     /// The pixels from which rejected areas grow, each with its sign.
@@ -188,20 +217,27 @@ impl Rejecter<'_> {
         members
     }
 
-    /// The peak of an area that has the shape of the frame's stars.
-    fn point_source(&self, members: &[Place]) -> Option<Place> {
+    /// The peak of an area that has the shape of the frame's stars. The area may have grown along hits
+    /// nearby, so those and its faint parts say nothing of its shape.
+    fn point_source(&self, members: &[Place], is_hit: &Grid<bool>) -> Option<Place> {
         let fwhm = self.rejection.fwhm?;
-        let peak =
-            *members.iter().max_by(|a, b| self.departure(**a).total_cmp(&self.departure(**b)))?;
+        let others = || members.iter().copied().filter(|&member| !is_hit[member]);
+        let peak = others().max_by(|a, b| self.departure(*a).total_cmp(&self.departure(*b)))?;
         let whole = Area::whole(self.comparison.values);
         let has_room =
             whole.around(peak, SHAPE_REACH).places().count() == (2 * SHAPE_REACH + 1).pow(2);
-        let is_compact =
-            members.iter().all(|&member| distance(member, peak) as f32 <= PSF_REACH * fwhm + 2.0);
-        if !(has_room && is_compact && members.len() > 2) {
+        let is_near = |place| distance(place, peak) as f32 <= PSF_REACH * fwhm + 2.0;
+        let is_faint = |place| self.departure(place) < FAINT_SHARE * self.departure(peak);
+        let is_compact = others().all(|member| is_near(member) || is_faint(member));
+        let is_part_of_hit = is_hit.beside(peak).any(|near| is_hit[near]);
+        if !has_room || !is_compact || is_part_of_hit || members.len() <= 2 {
             return None;
         }
-        let shape = stars::shape_at(|place| self.departure(place), peak)?;
+        let light = |place| {
+            let is_its_light = distance(place, peak) as f32 <= fwhm || members.contains(&place);
+            if is_its_light && !is_hit[place] { self.departure(place) } else { f32::NAN }
+        };
+        let shape = stars::shape_at(light, peak)?;
         let tolerance = PSF_TOLERANCE + 4.0 * self.noise(peak) / self.departure(peak);
         let ratio = shape.fwhm / fwhm;
         (ratio.max(1.0 / ratio) < tolerance && shape.elongation < 1.15 * tolerance).then_some(peak)
@@ -235,10 +271,11 @@ pub(super) fn reject(
         }
         if rejection.keeps_point_sources
             && sign > 0.0
-            && let Some(peak) = rejecter.point_source(&members)
-            && !found.is_hit[peak]
+            && let Some(peak) = rejecter.point_source(&members, &found.is_hit)
         {
-            found.transients += u64::from(tile.layout.core(0).contains(peak));
+            // What is fainter may be noise beside a hit. It stays too, but is not reported.
+            let is_clear = rejecter.departs(peak, rejecter.departure(peak), SEED_SIGMAS);
+            found.transients += u64::from(is_clear && tile.layout.core(0).contains(peak));
             continue;
         }
         if members.len() >= FEWEST_WITH_WINGS {

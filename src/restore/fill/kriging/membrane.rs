@@ -12,7 +12,12 @@ pub(super) fn relax(values: &mut Grid<f32>) {
     if missing.is_empty() || missing.len() == values.values().len() {
         return;
     }
+    // The mean of a square that is partly missing lies off its centre, and would bend a slope.
     let mut coarse = values.halved();
+    missing.iter().for_each(|&(row, col)| coarse[(row / 2, col / 2)] = f32::NAN);
+    if coarse.values().iter().all(|value| value.is_nan()) {
+        coarse = values.halved();
+    }
     relax(&mut coarse);
     for &(row, col) in &missing {
         values[(row, col)] = coarse.sample(row as f32 / 2.0 - 0.25, col as f32 / 2.0 - 0.25);

@@ -7,6 +7,7 @@
 //!
 //! All colours share one model, so a fill mixes the colours around it and makes no new hue.
 
+mod bounds;
 mod cell;
 mod fit;
 mod innovations;
@@ -15,6 +16,7 @@ mod models;
 mod problem;
 mod solver;
 
+use bounds::Bounds;
 pub(crate) use cell::CELL;
 use cell::{DIRECTIONS, combined, patch, residuals, trust};
 use fit::CellModel;
@@ -27,6 +29,10 @@ use solver::{Equations, Scratch};
 use crate::estimate::Estimator;
 use crate::grid::{Grid, Place};
 use crate::simd::*;
+
+/// The innovations beside a hole hold some of its damage, and too rough a fill shows more than one
+/// that is too smooth.
+const TEXTURE_STRENGTH: f32 = 0.9;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Settings {
@@ -81,6 +87,15 @@ fn solve(problem: &mut Problem) {
     for (index, &cell) in problem.active.iter().enumerate() {
         (index_of[cell], is_waiting[cell]) = (index, true);
     }
+    let mut noise = problem.depths.map(|_| f32::NAN);
+    // A texture has noise of its own, and so has a channel that follows a known one.
+    if covariances.is_none() {
+        problem
+            .active
+            .iter()
+            .zip(&models)
+            .for_each(|(&cell, model)| noise[cell] = model.variance.sqrt());
+    }
     let mut scratch = Scratch::like(&brightness);
     for start in problem.active.clone() {
         let cells = is_waiting.take_connected(start);
@@ -94,23 +109,33 @@ fn solve(problem: &mut Problem) {
         // The channel that lacks least is filled first, and then guides the others.
         channels.sort_by_key(|(_, unknowns)| unknowns.len());
         let first = channels[0].0;
+        let first_guess: Vec<_> = cells
+            .iter()
+            .flat_map(|&cell| pixels(cell))
+            .map(|place| problem.planes[first][place])
+            .collect();
         for (channel, unknowns) in channels.into_iter().filter(|(_, unknowns)| !unknowns.is_empty())
         {
+            let bounds = Bounds::around(problem, channel, &cells, &noise);
             if let Some(covariances) = &covariances {
                 let guide = (channel != first).then_some(first);
-                for of_cell in &mut equations {
+                for (of_cell, guessed) in equations.iter_mut().zip(first_guess.chunks(CELL * CELL))
+                {
                     let regression = covariances[index_of[of_cell.cell]].regression(channel, guide);
+                    if channel != first {
+                        // It starts from what the guide has gained on its first guess.
+                        for (place, guess) in pixels(of_cell.cell).zip(guessed) {
+                            if problem.wanted[channel][place] {
+                                let gain = problem.planes[first][place] - guess;
+                                problem.planes[channel][place] += regression.slope * gain;
+                            }
+                        }
+                    }
                     dispatch!(level, simd => set_targets(simd, problem, of_cell, channel, guide, regression));
                 }
             }
-            let bounds: Vec<_> = cells.iter().map(|&cell| problem.bounds(channel, cell)).collect();
             scratch.solve(level, &equations, &unknowns, &mut problem.planes[channel]);
-            for (&cell, [low, high]) in cells.iter().zip(bounds) {
-                for place in pixels(cell) {
-                    let value = &mut problem.planes[channel][place];
-                    *value = value.max(low).min(high);
-                }
-            }
+            bounds.hold(&mut problem.planes[channel], &unknowns);
         }
     }
 }
@@ -142,7 +167,7 @@ fn set_targets<S: Simd>(
         let draws =
             innovations::draws((origin.0 + cell.0, origin.1 + cell.1), stream + channel as u64);
         // Each pixel has two equations, and their mean would halve the variance.
-        let size = std::f32::consts::SQRT_2 * deviation;
+        let size = std::f32::consts::SQRT_2 * TEXTURE_STRENGTH * deviation;
         *targets = draws.map(|draws| combined(draws, &draws, |draw, _| size * draw));
     }
     let Some(guide) = guide else { return };

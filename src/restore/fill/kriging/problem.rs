@@ -130,19 +130,6 @@ impl Problem {
         let places = cells.iter().flat_map(|&cell| pixels(cell)).filter(|&place| wanted[place]);
         places.map(|(row, col)| row * wanted.cols() + col).collect()
     }
-
-    /// The span of the data and the first guess around a cell. A fill stays within it.
-    pub fn bounds(&self, channel: usize, cell: Place) -> [f32; 2] {
-        let (plane, reach) = (&self.planes[channel], (1 + usize::from(self.depths[cell])) * CELL);
-        let span = |at: usize, length: usize| {
-            (at * CELL).saturating_sub(reach)..((at + 1) * CELL + reach).min(length)
-        };
-        let cols = span(cell.1, plane.cols());
-        let values = span(cell.0, plane.rows()).flat_map(|row| &plane.row(row)[cols.clone()]);
-        values.fold([f32::MAX, f32::MIN], |[low, high], &value| {
-            [if value < low { value } else { low }, if value > high { value } else { high }]
-        })
-    }
 }
 
 pub(super) fn pixels((row, col): Place) -> impl Iterator<Item = Place> {
