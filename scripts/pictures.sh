@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Redraws the manual's pictures. Needs a release build, ImageMagick, Chromium and
+# Redraws the manual's pictures. Needs a release build, ImageMagick, Chromium, `npm ci` and
 # scripts/requirements.txt.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
@@ -21,7 +21,6 @@ before_and_after() {
   strip "$1" "$2" "$3" "$4" median.png restored.png
 }
 
-before_and_after before-after.png 150x130+180+90 200% camera-damaged.png
 before_and_after zoom-random.png 75x60+250+125 400% camera-damaged.png
 ar2d contaminate camera.png -o salted.png --kind salt-pepper --rate 0.5
 before_and_after zoom-salt-pepper.png 75x60+250+125 400% salted.png
@@ -46,6 +45,18 @@ with_mask film.png 300x260+50+30 100% film.png 0,255 --dust --outliers bright
 with_mask sky.png 100x100+60+60 300% sky.fits 330,900
 with_mask radiograph.png 100x100+30+50 300% radiograph.tif 0,2600 --lines columns
 
+convert -size 384x384 xc:black +antialias -stroke white -fill none -strokewidth 7 \
+  -draw "path 'M 20,330 Q 150,200 370,300' path 'M 230,150 L 330,370' path 'M 90,170 L 150,370'" scratches.png
+convert mosaic.png scratches.png -compose lighten -composite scratched.png
+for fill in smooth texture; do ar2d restore scratched.png --mask-in scratches.png --outliers none --fill $fill -o $fill.png; done
+strip inpainting.png 300x230+50+150 100% scratched.png smooth.png texture.png
+
+# The front page's story: damaged, repaired, segmented.
+ar2d contaminate tissue.png -o struck.png --kind random --rate 0.1
+ar2d restore struck.png -o mended.png
+ar2d segment mended.png --method classes --scribbles tissue-strokes.png --min-area 10 --overlay drawn.png
+strip before-after.png 300x230+10+40 100% struck.png mended.png drawn.png
+
 ar2d restore series.fits --series -o each.fits
 ar2d defects series.fits -o hot.png
 ar2d combine series.fits -o clean.fits --mask-in hot.png
@@ -69,7 +80,7 @@ for name in cup gland; do ar2d segment $name.png --method regions --overlay $nam
 convert cup-drawn.png gland-drawn.png -resize x380 -background white -splice 6x0 +append -chop 6x0 -quality 88 "$images/scenes.jpg"
 ar2d segment mosaic.png --method regions --overlay regions.png
 strip regions.png 384x384+0+0 100% mosaic.png regions.png
-ar2d segment tissue.png --method classes --scribbles tissue-strokes.png --min-area 10 --overlay classes.png
+ar2d segment tissue.png --method classes --scribbles tissue-strokes.png --split --min-area 10 --overlay classes.png
 convert tissue.png tissue-strokes.png -composite painted.png
 strip classes.jpg 320x320+0+0 100% painted.png classes.png
 ar2d segment camera.png -o residual.png
@@ -83,3 +94,19 @@ sandbox=()
 [ "$(id -u)" -ne 0 ] || sandbox=(--no-sandbox)
 chromium --headless --disable-gpu --disable-background-networking "${sandbox[@]}" --user-data-dir=profile \
   --window-size=900,1000 --screenshot="$images/report.png" report.html 2>/dev/null
+
+"$root/target/release/ar2d" view film.png --dust --no-open --json >address.json &
+server=$!
+until [ -s address.json ]; do sleep 0.1; done
+(cd "$root" && node --input-type=module - "$work/address.json" "$images/view.png") <<'JS'
+import { readFileSync } from "node:fs";
+import { chromium } from "playwright-core";
+const browser = await chromium.launch({ executablePath: "/usr/bin/chromium" });
+const page = await browser.newPage({ viewport: { width: 1200, height: 680 } });
+await page.goto(JSON.parse(readFileSync(process.argv[2], "utf8")).url);
+await page.waitForSelector("body[aria-busy=false]");
+await page.waitForTimeout(1000);
+await page.screenshot({ path: process.argv[3] });
+await browser.close();
+JS
+kill "$server"

@@ -274,8 +274,9 @@ def probability(
     Returns
     -------
     array of float32
-        Of the shape of `image`. It is calibrated on simulated images, 1 for a known defect, and 0
-        for a sample that was never suspected.
+        Of the shape of `image`. It is 1 for a known defect, and 0 for a sample that was never
+        suspected. Among dense impulses and in a series it ranks the pixels well, but is only
+        roughly a probability.
 
     Examples
     --------

@@ -8,6 +8,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import dask.array as da
 import numpy as np
@@ -19,6 +20,11 @@ import ar2d
 from common import print_row, star_field, timed
 
 WORKER_MEMORY = 400_000_000
+
+
+def restore_lazily(array: Any) -> Any:
+    """A Dask array gives a Dask array, which the annotations of `restore` do not say."""
+    return ar2d.restore(array)
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -65,15 +71,15 @@ def cluster(frame: np.ndarray, folder: Path) -> None:
     print_row("MB/s", "One process", "Dask", is_header=True)
     alone = rate(lambda: ar2d.restore(whole, threads=2))
     with workers(0) as cluster, Client(cluster):
-        ar2d.restore(da.from_array(chunk, chunks=1024)).compute()  # The workers import ar2d.
+        restore_lazily(da.from_array(chunk, chunks=1024)).compute()  # The workers import ar2d.
         held = da.from_zarr(folder / "in.zarr").persist()
         wait(held)
-        print_row("in memory", alone, rate(lambda: wait(ar2d.restore(held).persist())))
+        print_row("in memory", alone, rate(lambda: wait(restore_lazily(held).persist())))
     alone = rate(through_zarr)
     with workers(WORKER_MEMORY) as cluster, Client(cluster):
-        ar2d.restore(da.from_array(chunk, chunks=1024)).compute()
+        restore_lazily(da.from_array(chunk, chunks=1024)).compute()
         source = da.from_zarr(folder / "in.zarr")
-        shared = rate(lambda: ar2d.restore(source).to_zarr(folder / "out.zarr"))
+        shared = rate(lambda: restore_lazily(source).to_zarr(folder / "out.zarr"))
         print_row("from Zarr to Zarr", alone, shared)
 
 

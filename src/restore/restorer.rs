@@ -143,8 +143,9 @@ impl<'a> Restorer<'a> {
         Self { mask: Some(mask), ..self }
     }
 
-    /// Also writes each sample's probability of damage, in the output's shape. It is calibrated on
-    /// simulated pages, 1 for a known defect, and 0 for a sample that was never suspected.
+    /// Also writes each sample's probability of damage, in the output's shape. It is 1 for a known
+    /// defect, and 0 for a sample that was never suspected. Among dense impulses and in a series it
+    /// ranks the pixels well, but is only roughly a probability.
     #[doc = example!(
         "let mut probability = image.map(|_| 0.5);",
         ".probability((&mut probability).into())",

@@ -10,9 +10,11 @@ const LEAST_PIXELS: usize = 20;
 const FITTED: std::ops::Range<f32> = 0.06..0.6;
 /// Outside of this, as in an inverted negative, dirt does not act as a filter.
 const POWERS: std::ops::Range<f32> = 0.25..2.5;
-/// A band is corrected while that strays from the surroundings at most this many times as far as the
-/// thinnest dirt does, whose error is the picture's own detail.
-const MOST_STRAY: f32 = 1.5;
+/// A correction beats a fill while it strays from the surroundings at most this many times as far as a
+/// clean pixel does in a hole of the same shape.
+const MOST_STRAY: f32 = std::f32::consts::SQRT_2;
+/// Those holes are the dirt's own, moved by so many rows and columns.
+const TRIAL_SHIFT: Place = (37, 23);
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Law {
@@ -29,18 +31,23 @@ impl Law {
         density: &Grid<f32>,
         dirty: &[Place],
     ) -> Option<Self> {
-        let seen: Vec<_> = dirty
+        let (rows, cols) = density.shape();
+        let moved = dirty
+            .iter()
+            .map(|place| ((place.0 + TRIAL_SHIFT.0) % rows, (place.1 + TRIAL_SHIFT.1) % cols));
+        let hidden: Vec<_> = dirty.iter().copied().chain(moved).collect();
+        // A trial pixel that lies under dirt has been hidden already, and so gives NaN.
+        let seen: Vec<_> = hidden
             .iter()
             .map(|&place| std::mem::replace(&mut log_brightness[place], f32::NAN))
             .collect();
         log_brightness.fill_holes();
-        // Each pixel's density, and how much darker it is than the clean ones around it.
-        let pairs: Vec<_> = dirty
-            .iter()
-            .zip(seen)
-            .map(|(&place, seen)| (density[place], log_brightness[place] - seen))
-            .collect();
-
+        // How much darker each is than the clean pixels around it.
+        let losses: Vec<_> =
+            hidden.iter().zip(seen).map(|(&place, seen)| log_brightness[place] - seen).collect();
+        let (losses, trials) = losses.split_at(dirty.len());
+        let pairs: Vec<_> =
+            dirty.iter().zip(losses).map(|(&place, &loss)| (density[place], loss)).collect();
         let fitted = pairs.iter().filter(|pair| FITTED.contains(&pair.0));
         let mut ratios: Vec<_> =
             fitted.map(|(density, loss)| (loss / density, density * density)).collect();
@@ -55,18 +62,17 @@ impl Law {
             left <= 0.0
         })?;
 
-        let stray = |from: f32, to: f32| {
-            let errors = pairs
-                .iter()
-                .filter(|pair| (from..to).contains(&pair.0))
-                .map(|(density, loss)| (loss - power * density).abs());
-            let (sum, count) = errors
-                .fold((0.0, 0.0), |(sum, count), error| (sum + f64::from(error), count + 1.0));
-            (sum / count) as f32
+        let beats_a_fill = |band: &&[f32]| {
+            let (mut stray, mut usual) = (0.0, 0.0);
+            for (&(density, loss), &trial) in pairs.iter().zip(trials) {
+                if (band[0]..band[1]).contains(&density) && !trial.is_nan() {
+                    stray += f64::from(loss - power * density).abs();
+                    usual += f64::from(trial).abs();
+                }
+            }
+            stray < f64::from(MOST_STRAY) * usual
         };
-        let usual = stray(0.0, BANDS[1]);
-        let correctable =
-            BANDS.windows(2).take_while(|band| stray(band[0], band[1]) <= MOST_STRAY * usual);
+        let correctable = BANDS.windows(2).take_while(beats_a_fill);
         let thickest = correctable.last().map_or(BANDS[0], |band| band[1]);
         POWERS.contains(&power).then_some(Self { power, thickest })
     }

@@ -26,7 +26,7 @@ const OTHER_CHANGE: f32 = 0.1;
 /// On stars of at least this FWHM, a spike is a hit from a smaller change on. The pixels to both of its
 /// sides depart by less than this share of it.
 const WELL_SAMPLED: f32 = 2.2;
-const SPIKE_CHANGE: f32 = 0.35;
+const SPIKE_CHANGE: f32 = 0.25;
 const SPIKE_RIM: f32 = 0.3;
 /// Worse seeing can put this share of a star's peak into its wings, one FWHM away.
 const WING_SHARE: f32 = 0.2;
