@@ -26,6 +26,9 @@ use crate::stream::preview::HeldPage;
 /// A request for news is answered after this long, even if there are none.
 const LONGEST_WAIT: Duration = Duration::from_secs(10);
 
+/// Those of each block, with the distance between blocks.
+type BlockCoefficients = (Grid<[f32; 3]>, [usize; 2]);
+
 /// What the pictures are drawn from. It is cheap to copy.
 #[derive(Clone, Default)]
 pub(super) struct Shown {
@@ -36,8 +39,7 @@ pub(super) struct Shown {
     /// are replaced.
     pub bands: Vec<Arc<BandResult>>,
     pub repairs: Arc<Vec<Repair>>,
-    /// Those of each block, with the distance between blocks.
-    pub coefficients: Option<Arc<(Grid<[f32; 3]>, [usize; 2])>>,
+    pub coefficients: Option<Arc<BlockCoefficients>>,
     pub segmentation: Option<Arc<Segmentation>>,
     pub colours: Vec<[u8; 3]>,
 }

@@ -24,6 +24,7 @@ pub(crate) enum Warning {
     NotAligned(usize),
     FewPhotons,
     /// The shortest and the longest, in seconds.
+    #[cfg(feature = "cli")]
     UnequalExposures(f64, f64),
 }
 
@@ -98,6 +99,7 @@ impl Warning {
                  result for faint cosmic rays"
                     .into()
             }
+            #[cfg(feature = "cli")]
             Self::UnequalExposures(shortest, longest) => format!(
                 "the exposures last from {shortest} to {longest} s, and EXPTIME is their mean; for \
                  a master dark, combine each length on its own"

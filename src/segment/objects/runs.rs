@@ -104,6 +104,7 @@ impl Sets {
 /// Which pixels count as joined.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Connectivity {
+    #[cfg_attr(not(feature = "cli"), allow(dead_code, reason = "only the command writes outlines"))]
     Sides,
     SidesAndCorners,
 }

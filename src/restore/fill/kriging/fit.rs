@@ -77,8 +77,8 @@ impl Moments {
         let mut normal = [[0.0; TERMS]; TERMS];
         let mut prior = [0.0; TERMS];
         for (row, &(down, right)) in LAGS[..count].iter().enumerate() {
-            for col in 0..=row {
-                let product = self.products[row][col] / roughness;
+            for (col, product) in self.products[row][..=row].iter().enumerate() {
+                let product = product / roughness;
                 (normal[row][col], normal[col][row]) = (product, product);
             }
             // A ridge pulls the two nearest lags to a half, and the others to zero. It grows with
