@@ -59,20 +59,20 @@ class View {
     return fs.readdirSync(this.folder).sort();
   }
 
-  /** Where a pixel of a square image lies in the window, while that is fitted. */
-  async locate(side, [row, col]) {
+  /** Where a pixel of an image lies in the window, while that is fitted. */
+  async locate([rows, cols], [row, col]) {
     const box = await this.page.locator("canvas").boundingBox();
-    const scale = (0.96 * Math.min(box.width, box.height)) / side;
+    const scale = 0.96 * Math.min(box.width / cols, box.height / rows);
     return [
-      box.x + box.width / 2 + (col + 0.5 - side / 2) * scale,
-      box.y + box.height / 2 + (row + 0.5 - side / 2) * scale,
+      box.x + box.width / 2 + (col + 0.5 - cols / 2) * scale,
+      box.y + box.height / 2 + (row + 0.5 - rows / 2) * scale,
     ];
   }
 
-  async drag(side, from, to) {
-    await this.page.mouse.move(...(await this.locate(side, from)));
+  async drag(size, from, to) {
+    await this.page.mouse.move(...(await this.locate(size, from)));
     await this.page.mouse.down();
-    await this.page.mouse.move(...(await this.locate(side, to)), { steps: 3 });
+    await this.page.mouse.move(...(await this.locate(size, to)), { steps: 3 });
     await this.page.mouse.up();
     await this.idle();
   }
@@ -111,6 +111,7 @@ test("a repair is reviewed, corrected, saved as its command gives it, and resume
   const name = "it's <b>mine";
   const view = await start(context, { [`${name}.png`]: "film.png" }, [`${name}.png`]);
   const { page } = view;
+  const size = [320, 400];
   const count = async () => parseInt(await view.text("repair-count"));
   const withoutDust = await count();
   await page.getByLabel("Dust").check();
@@ -125,14 +126,14 @@ test("a repair is reviewed, corrected, saved as its command gives it, and resume
     .slice(1)
     .map(Number);
   await page.keyboard.press("k");
-  await page.mouse.click(...(await view.locate(320, kept)));
+  await page.mouse.click(...(await view.locate(size, kept)));
   await page.waitForFunction((before) => parseInt(document.getElementById("repair-count").textContent) < before, found);
   await page.keyboard.press("Control+z");
   await view.idle();
   assert.equal(await count(), found);
   await page.getByRole("button", { name: "Redo" }).click();
   await page.getByText("Heal", { exact: true }).click();
-  await view.drag(320, [200, 120], [200, 150]);
+  await view.drag(size, [200, 120], [200, 150]);
   assert.deepEqual(view.list(), [`${name}.png`]);
 
   await view.save();
@@ -144,7 +145,7 @@ test("a repair is reviewed, corrected, saved as its command gives it, and resume
   const healed = [125, 130, 135, 140].filter((col) => output(200, col) !== input(200, col));
   assert.ok(healed.length > 1);
   // What the page shows is what was saved.
-  await page.mouse.move(...(await view.locate(320, [200, healed[0]])));
+  await page.mouse.move(...(await view.locate(size, [200, healed[0]])));
   await page.getByText(`${input(200, healed[0])} → ${output(200, healed[0])}`).waitFor();
   await view.expectCommandToGive(`${name}.restored.png`);
 
@@ -182,9 +183,9 @@ test("a frame is stretched, blinked and stepped through from the keyboard", asyn
 test("painted classes give labels, a count, a model and a table", async (context) => {
   const view = await start(context, { "tissue.png": "tissue.png" }, ["tissue.png", "--min-area", "10"]);
   const { page } = view;
-  await view.drag(320, [140, 20], [150, 60]);
+  await view.drag([320, 320], [140, 20], [150, 60]);
   await page.keyboard.press("2");
-  await view.drag(320, [230, 150], [290, 170]);
+  await view.drag([320, 320], [230, 150], [290, 170]);
   await page.getByLabel("Name of class 2").fill("<i>gland</i>");
   await page.getByLabel("Background").selectOption("1");
   await view.idle();

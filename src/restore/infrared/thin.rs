@@ -70,7 +70,8 @@ impl Law {
                     usual += f64::from(trial).abs();
                 }
             }
-            stray < f64::from(MOST_STRAY) * usual
+            // A band without pixels passes, and so does not stop the next.
+            stray <= f64::from(MOST_STRAY) * usual
         };
         let correctable = BANDS.windows(2).take_while(beats_a_fill);
         let thickest = correctable.last().map_or(BANDS[0], |band| band[1]);
