@@ -203,9 +203,11 @@ def test_infrared_corrects_thin_dust_fills_thick_dust_and_is_never_changed(kind)
     assert ("--infrared" in result("")[1]) == (kind != "alpha")
     cleaned = result("--infrared --outliers none")[0]
     errors = abs(cleaned / 257 - PHOTO).max(2)
-    # A fill could not come as near as a correction does.
-    assert errors[:, :100][opacity[:, :100] > 0.1].mean() < 4
-    assert errors[opacity > 0.5].mean() < 30
+    filled = ar2d.inpaint(PHOTO, opacity > 0.01, channel_axis=2)
+    of_fill = abs(filled.astype(float) - PHOTO).max(2)
+    is_thin = (opacity > 0.1) & (np.arange(PHOTO.shape[1]) < 100)
+    assert errors[is_thin].mean() < 0.8 * of_fill[is_thin].mean()
+    assert errors[opacity > 0.5].mean() < 2 * of_fill[opacity > 0.5].mean()
     assert (cleaned == scan[..., :3])[ndimage.maximum_filter(opacity, 5) < 0.005].all()
 
 

@@ -24,10 +24,13 @@ def paths(folder: Path, pattern: str = "*") -> list[Path]:
     return found
 
 
+def pictures(folder: Path) -> list[Path]:
+    return [path for path in paths(folder) if path.suffix.lower() in Image.registered_extensions()]
+
+
 def images(folder: Path) -> list[np.ndarray]:
     """All pictures of a folder, as 8-bit grey."""
-    readable = Image.registered_extensions()
-    return [read(path) for path in paths(folder) if path.suffix.lower() in readable]
+    return [read(path) for path in pictures(folder)]
 
 
 def load(path: Path) -> np.ndarray:

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from common import images, print_row, run
+from common import pictures, print_row, run
 
 
 def main(folder: Path) -> None:
     headings = "Untouched", "Median changed", "Over 0.01% changed", "Most changed", "Given a hint"
-    print_row(f"{len(images(folder))} photos", *headings, is_header=True)
+    print_row(f"{len(pictures(folder))} photos", *headings, is_header=True)
     for flags in [], ["--dust"]:
         with tempfile.TemporaryDirectory() as outputs:
-            found = run("restore", folder, "-o", outputs, *flags)
+            found = run("restore", *pictures(folder), "-o", outputs, *flags)
         shares = np.array([record["share"] for record in found])
         print_row(
             f"`{' '.join(['restore', *flags])}`",

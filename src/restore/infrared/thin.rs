@@ -12,7 +12,9 @@ const FITTED: std::ops::Range<f32> = 0.06..0.6;
 const POWERS: std::ops::Range<f32> = 0.25..2.5;
 /// A correction beats a fill while it strays from the surroundings at most this many times as far as a
 /// clean pixel does in a hole of the same shape.
-const MOST_STRAY: f32 = std::f32::consts::SQRT_2;
+const MOST_STRAY: f64 = std::f64::consts::SQRT_2;
+/// An error in one direction shows as a ring and misleads the fill within it, so less of that is borne.
+const MOST_BIAS: f64 = 0.6;
 /// Those holes are the dirt's own, moved by so many rows and columns.
 const TRIAL_SHIFT: Place = (37, 23);
 
@@ -62,19 +64,26 @@ impl Law {
             left <= 0.0
         })?;
 
-        let beats_a_fill = |band: &&[f32]| {
-            let (mut stray, mut usual) = (0.0, 0.0);
+        let mut thickest = BANDS[0];
+        let (mut bias, mut stray, mut usual, mut count) = (0.0, 0.0, 0.0, 0);
+        for band in BANDS.windows(2) {
             for (&(density, loss), &trial) in pairs.iter().zip(trials) {
                 if (band[0]..band[1]).contains(&density) && !trial.is_nan() {
-                    stray += f64::from(loss - power * density).abs();
+                    let error = f64::from(loss - power * density);
+                    (bias, stray) = (bias + error, stray + error.abs());
                     usual += f64::from(trial).abs();
+                    count += 1;
                 }
             }
-            // A band without pixels passes, and so does not stop the next.
-            stray <= f64::from(MOST_STRAY) * usual
-        };
-        let correctable = BANDS.windows(2).take_while(beats_a_fill);
-        let thickest = correctable.last().map_or(BANDS[0], |band| band[1]);
+            // A band with few pixels is judged together with the next.
+            if count < LEAST_PIXELS {
+                continue;
+            }
+            if stray > MOST_STRAY * usual || bias.abs() > MOST_BIAS * usual {
+                break;
+            }
+            (thickest, bias, stray, usual, count) = (band[1], 0.0, 0.0, 0.0, 0);
+        }
         POWERS.contains(&power).then_some(Self { power, thickest })
     }
 }
