@@ -14,6 +14,8 @@ import tifffile
 from PIL import Image, ImageOps
 from scipy import ndimage
 
+import ar2d
+
 PHOTO = np.array(Image.open(Path(__file__).parents[2] / "assets" / "tissue.png"))[:150, :203]
 DIGEST, PRIVATE = 51111, 50740
 
