@@ -26,7 +26,7 @@ TABLES: dict[str, tuple[str, str | None]] = {
     "grain": ("--denoise on white noise", SET12),
     "cameras": (
         "--denoise on real cameras",
-        "SET-*.noisy.png and SET-*.clean.png, from CC15, PolyU and SIDD",
+        "SET-*.noisy.* and SET-*.clean.*, from CC15, PolyU and SIDD",
     ),
     "fills": (
         "inpainting, against Telea, biharmonic and FSR",

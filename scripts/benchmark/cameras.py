@@ -12,7 +12,7 @@ STRENGTHS = 3, 4, 5, 7, 10, 15, 20, 28
 
 def main(folder: Path) -> None:
     print_row("Set", "Noisy", "Non-local means, best strength", "`--denoise`", is_header=True)
-    for name, group in groupby(paths(folder, "*.noisy.png"), lambda path: path.name.split("-")[0]):
+    for name, group in groupby(paths(folder, "*.noisy.*"), lambda path: path.name.split("-")[0]):
         files = list(group)
         noisy = [load(path) for path in files]
         clean = [load(path.with_name(path.name.replace("noisy", "clean"))) for path in files]
