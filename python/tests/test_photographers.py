@@ -101,7 +101,9 @@ def test_a_dng_loses_only_the_hot_pixels_of_its_active_area(layout, read):
 def test_a_linearised_mosaic_and_linear_floats_are_repaired_in_their_own_units():
     damaged, light, hot = sensor()
     curve = np.arange(256) ** 2 // 16
-    write_dng("a.dng", np.searchsorted(curve, damaged).astype("u1"), [(50712, "H", 256, curve.tolist())])
+    write_dng(
+        "a.dng", np.searchsorted(curve, damaged).astype("u1"), [(50712, "H", 256, curve.tolist())]
+    )
     restore("a.dng --in-place")
     assert abs(by_libraw("a.dng") - light)[hot].max() < 100
     colours = np.random.default_rng(2).normal(0.3, 0.01, (150, 200, 3)).astype("f4")
