@@ -13,6 +13,8 @@ const LEAST_DENSITY: f64 = 1e-5;
 const COST_OF_SHIFT: f64 = 3.0;
 /// A shift that gains less than this is not made.
 const LEAST_GAIN: f64 = 0.05;
+/// In levels.
+const SLIGHT_DRIFT: f64 = 10.0;
 const SHARE_ROUNDS: usize = 8;
 
 /// Of one channel.
@@ -97,6 +99,10 @@ impl Levels {
             if fit - cost > best.2 {
                 best = (median + shift as f64 * step, fit, fit - cost);
             }
+        }
+        // While the shares stay about the same, the median tells a slight drift better than the fit can.
+        if (best.0 - median).abs() <= SLIGHT_DRIFT * step && fit(0) > best.1 - LEAST_GAIN {
+            best = (median, fit(0), fit(0));
         }
         let (centre, fit, _) = best;
         let entropy: f64 = histogram.iter().map(|(_, share)| -share * libm::log(*share)).sum();
