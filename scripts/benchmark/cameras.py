@@ -7,7 +7,7 @@ import cv2
 
 from common import load, mean_psnr, paths, print_row, restore
 
-STRENGTHS = 3, 4, 5, 7, 10, 15, 20, 28
+STRENGTHS = 3, 4, 5, 6, 8, 10, 14, 20, 28, 36, 48
 
 
 def main(folder: Path) -> None:
@@ -17,7 +17,7 @@ def main(folder: Path) -> None:
         noisy = [load(path) for path in files]
         clean = [load(path.with_name(path.name.replace("noisy", "clean"))) for path in files]
         peer = max(
-            mean_psnr(clean, [cv2.fastNlMeansDenoisingColored(x, None, h, h) for x in noisy])
+            mean_psnr(clean, [cv2.fastNlMeansDenoising(x, None, h, 5, 13) for x in noisy])
             for h in STRENGTHS
         )
         ours = mean_psnr(clean, [restore("--denoise", image) for image in noisy])
