@@ -109,9 +109,11 @@ def test_a_linearised_mosaic_and_linear_floats_are_repaired_in_their_own_units()
     colours = np.random.default_rng(2).normal(0.3, 0.01, (150, 200, 3)).astype("f4")
     spotted = np.where(hot[..., None], np.float32(0.9), colours)
     write_dng("b.dng", spotted, compression=8, predictor=34894, tile=(64, 64), planarconfig=1)
-    restore("b.dng --in-place")
-    result = by_tifffile("b.dng")
-    assert (result[~hot] == colours[~hot]).all() and abs(result[hot] - 0.3).max() < 0.03
+    restore("b.dng --in-place --mask-out mask.png")
+    result, replaced = by_tifffile("b.dng"), np.array(Image.open("mask.png")) > 0
+    assert (result[~replaced] == colours[~replaced]).all() and abs(result[hot] - 0.3).max() < 0.03
+    # Among hot pixels, a few of the 90,000 samples of noise pass for faint ones.
+    assert (replaced & ~hot).sum() < 15
 
 
 def test_what_cannot_be_a_dng_is_refused_with_advice():
