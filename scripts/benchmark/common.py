@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -111,12 +112,18 @@ def restore(flags: str, image: np.ndarray) -> np.ndarray:
     return apply("restore", flags, image)
 
 
+def measure(command: list[str], folder: Path | str) -> tuple[float, int]:
+    """The seconds and the peak megabytes of one run of any program, by GNU time."""
+    start = time.perf_counter()
+    under_time = ["time", "--format=%M", "--output=peak", *command]
+    subprocess.run(under_time, cwd=folder, check=True, capture_output=True)
+    return time.perf_counter() - start, int(Path(folder, "peak").read_text()) // 1024
+
+
 def timed(folder: Path, words: str) -> tuple[float, int]:
-    """The seconds and the peak megabytes of a command, by GNU time."""
-    command = ["time", "--format=%e %M", str(PROGRAM), *words.split()]
-    done = subprocess.run(command, cwd=folder, check=True, capture_output=True)
-    seconds, peak = done.stderr.split()[-2:]
-    return float(seconds), int(peak) // 1024
+    """The same for a command of ar2d, to a hundredth of a second."""
+    seconds, peak = measure([str(PROGRAM), *words.split()], folder)
+    return round(seconds, 2), peak
 
 
 def mean_psnr(clean: list[np.ndarray], results: list[np.ndarray]) -> float:

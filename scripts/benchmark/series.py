@@ -3,7 +3,6 @@
 Needs GNU time, 12 GB of memory for astropy, and 4 GB in the temporary folder.
 """
 
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -11,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from astropy.io import fits
 
-from common import PROGRAM, print_row, star_field
+from common import PROGRAM, measure, print_row, star_field
 
 CLIP = """
 import glob, numpy
@@ -55,7 +54,5 @@ def main() -> None:
                 [str(PROGRAM), *"restore longer --series=2 -o clean/".split()],
             ),
         ]:
-            timed = ["time", "--format=%e %M", *command]
-            done = subprocess.run(timed, cwd=folder, check=True, capture_output=True)
-            elapsed, peak = done.stderr.split()[-2:]
-            print_row(label, f"{float(elapsed):.0f}", int(peak) // 1024)
+            seconds, peak = measure(command, folder)
+            print_row(label, f"{seconds:.0f}", peak)

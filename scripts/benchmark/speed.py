@@ -4,16 +4,14 @@ Needs GNU time. G'MIC is left out if it is not installed.
 """
 
 import shutil
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 from astropy.io import fits
 
-from common import PROGRAM, SEED, damaged, images, print_row, star_field, write
+from common import PROGRAM, SEED, damaged, images, measure, print_row, star_field, write
 
 
 def patchwork(images: list[np.ndarray], side: int, random: np.random.Generator) -> np.ndarray:
@@ -32,14 +30,6 @@ def patchwork(images: list[np.ndarray], side: int, random: np.random.Generator) 
 
 def python(statement: str, name: str = "10.png") -> list[str]:
     return [sys.executable, "-c", f"import cv2; image = cv2.imread('{name}', 0); {statement}"]
-
-
-def measure(command: list[str], folder: str) -> tuple[float, int]:
-    """The seconds and the peak megabytes of one run."""
-    start = time.perf_counter()
-    timed = ["time", "--format=%M", "--output=peak", *command]
-    subprocess.run(timed, cwd=folder, check=True, capture_output=True)
-    return time.perf_counter() - start, int(Path(folder, "peak").read_text()) // 1024
 
 
 def main(data: Path) -> None:
