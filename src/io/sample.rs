@@ -47,9 +47,14 @@ fn widen<S: Simd>(_: S, sample: SampleType, bytes: &[u8], stride: usize, values:
     with_type!(sample, T => {
         let (samples, _) = bytes.as_chunks::<{ size_of::<T>() }>();
         let load = |(value, sample): (&mut f64, _)| *value = T::from_ne_bytes(sample).widen();
-        // Without a stride the loop vectorises.
+        // The loop vectorises only if it knows its stride.
         if stride == 1 {
             values.iter_mut().zip(samples.iter().copied()).for_each(load);
+        } else if stride == 3 {
+            let (pixels, last) = samples.as_chunks::<3>();
+            let (whole, rest) = values.split_at_mut(pixels.len().min(values.len()));
+            whole.iter_mut().zip(pixels.iter().map(|pixel| pixel[0])).for_each(load);
+            rest.iter_mut().zip(last.first().copied()).for_each(load);
         } else {
             values.iter_mut().zip(samples.iter().copied().step_by(stride)).for_each(load);
         }
