@@ -83,13 +83,23 @@ fn normalised(value: f64, centre: f64, inverse_range: f64) -> f32 {
     }
 }
 
+/// A whole number that ranks as the value does. Unlike `total_cmp`, comparing two needs no conversion.
+fn sort_key(value: f64) -> i64 {
+    let bits = value.to_bits() as i64;
+    bits ^ (bits >> 63 & i64::MAX)
+}
+
+fn value_of(key: i64) -> f64 {
+    f64::from_bits((key ^ (key >> 63 & i64::MAX)) as u64)
+}
+
 /// Some of the values, or all if those are all alike; at least one.
 fn sorted_values(plane: &Plane) -> Vec<f64> {
     let every = |stride: usize| {
-        let mut sorted: Vec<_> =
-            plane.values().iter().step_by(stride).copied().filter(|v| v.is_finite()).collect();
-        sorted.sort_unstable_by(f64::total_cmp);
-        sorted
+        let finite = plane.values().iter().step_by(stride).filter(|value| value.is_finite());
+        let mut keys: Vec<_> = finite.map(|&value| sort_key(value)).collect();
+        keys.sort_unstable();
+        keys.into_iter().map(value_of).collect::<Vec<_>>()
     };
     // An odd stride meets every colour of a mosaic.
     let some = every((plane.values().len() / affordable(plane.values().len(), MEASURED)) | 1);
@@ -107,15 +117,16 @@ fn wide_structure(plane: &Plane) -> Option<(f64, f64, f64)> {
     for top in (0..plane.rows().saturating_sub(3)).step_by(spacing) {
         for left in (0..plane.cols().saturating_sub(3)).step_by(spacing) {
             square.clear();
-            square.extend(
-                (top..top + 4)
-                    .flat_map(|row| &plane.row(row)[left..left + 4])
-                    .filter(|v| v.is_finite()),
-            );
-            square.sort_unstable_by(f64::total_cmp);
+            for row in top..top + 4 {
+                let finite =
+                    plane.row(row)[left..left + 4].iter().filter(|value| value.is_finite());
+                square.extend(finite.map(|&value| sort_key(value)));
+            }
+            square.sort_unstable();
             if square.len() >= 8 {
-                medians.push(square[square.len() / 2]);
-                spreads.push((square[square.len() * 3 / 4] - square[square.len() / 4]) / 1.35);
+                let quartile = |number: usize| value_of(square[square.len() * number / 4]);
+                medians.push(quartile(2));
+                spreads.push((quartile(3) - quartile(1)) / 1.35);
             }
         }
     }
@@ -191,6 +202,13 @@ mod tests {
                 < 1e-6
         );
         assert!((step_of(|_, col| if col % 9 < 3 { 0.0 } else { 255.0 }) - 255.0).abs() < 1e-6);
+    }
+
+    #[test]
+    fn keys_rank_as_their_values_do_and_give_them_back() {
+        let rising = [f64::MIN, -2.5, -1e-300, -0.0, 0.0, 1e-300, 3.0, f64::MAX];
+        assert!(rising.map(sort_key).is_sorted_by(|a, b| a < b));
+        assert_eq!(rising.map(sort_key).map(value_of).map(f64::to_bits), rising.map(f64::to_bits));
     }
 
     #[test]
