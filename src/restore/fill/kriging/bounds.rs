@@ -1,8 +1,6 @@
 //! Keeping a fill within the span of the data around it. A model that continues the slope of an edge
 //! into a wide hole would otherwise overshoot.
 
-use std::collections::HashMap;
-
 use super::cell::CELL;
 use super::problem::Problem;
 use crate::grid::{Grid, Place, places};
@@ -12,13 +10,31 @@ use crate::grid::{Grid, Place, places};
 const NOISE_IN_EXTREMES: f32 = 2.0;
 
 /// The lowest and the highest value that each cell of a hole allows in one channel.
-pub(super) struct Bounds(HashMap<Place, [f32; 2]>);
+pub(super) struct Bounds {
+    /// `None` for the cells of other holes.
+    spans: Grid<Option<[f32; 2]>>,
+    cells: Vec<Place>,
+}
 
 impl Bounds {
-    /// `noise` is the deviation of each cell's innovations, or NaN where none is to be allowed for.
-    pub fn around(problem: &Problem, channel: usize, cells: &[Place], noise: &Grid<f32>) -> Self {
+    /// With room for every cell of this grid.
+    pub fn like<T>(cells: &Grid<T>) -> Self {
+        Self { spans: Grid::filled(cells.rows(), cells.cols(), None), cells: Vec::new() }
+    }
+
+    /// Turns to another hole or channel. `noise` is the deviation of each cell's innovations, or NaN
+    /// where none is to be allowed for.
+    pub fn measure(
+        &mut self,
+        problem: &Problem,
+        channel: usize,
+        cells: &[Place],
+        noise: &Grid<f32>,
+    ) {
+        self.cells.drain(..).for_each(|cell| self.spans[cell] = None);
+        self.cells.extend(cells);
         let plane = &problem.planes[channel];
-        let of_cell = |&cell: &Place| {
+        for &cell in cells {
             let reach = (1 + usize::from(problem.depths[cell])) * CELL;
             let span = |at: usize, length: usize| {
                 (at * CELL).saturating_sub(reach)..((at + 1) * CELL + reach).min(length)
@@ -32,9 +48,8 @@ impl Bounds {
             let calmest =
                 noise.around(cell.0, cell.1).map(|near| noise[near]).fold(f32::NAN, f32::min);
             let margin = (NOISE_IN_EXTREMES * calmest).max(0.0).min(0.1 * (high - low));
-            (cell, [low + margin, high - margin])
-        };
-        Self(cells.iter().map(of_cell).collect())
+            self.spans[cell] = Some([low + margin, high - margin]);
+        }
     }
 
     /// Between the centres of the cells they are interpolated, so that no step shows.
@@ -44,7 +59,7 @@ impl Bounds {
             |at: usize, cell: usize| CELL as f32 - (at as f32 - (cell * CELL) as f32 - 3.5).abs();
         let (mut sums, mut total) = ([0.0; 2], 0.0);
         for cell in places(2, 2).map(|(down, right)| (top + down, left + right)) {
-            if let Some([low, high]) = self.0.get(&cell) {
+            if let Some([low, high]) = self.spans[cell] {
                 let weight = nearness(row, cell.0) * nearness(col, cell.1);
                 (sums, total) = ([sums[0] + weight * low, sums[1] + weight * high], total + weight);
             }

@@ -20,7 +20,7 @@ use bounds::Bounds;
 pub(crate) use cell::CELL;
 use cell::{DIRECTIONS, combined, patch, residuals, trust};
 use fit::CellModel;
-use innovations::Regression;
+use innovations::{Covariance, Regression};
 use models::{covariances, fit_models};
 pub(crate) use problem::POOLED_CELLS;
 use problem::{Problem, pixels};
@@ -33,6 +33,10 @@ use crate::simd::*;
 /// The innovations beside a hole hold some of its damage, and too rough a fill shows more than one
 /// that is too smooth.
 const TEXTURE_STRENGTH: f32 = 0.9;
+/// The iterations end once the next step would be about this small: its mean square, in variances of
+/// the innovations. A texture's own randomness hides far more.
+const TOLERANCE: f64 = 5e-5;
+const TEXTURE_TOLERANCE: f64 = 2e-3;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Settings {
@@ -70,73 +74,95 @@ pub(crate) fn fill(planes: &mut [Grid<f32>], wanted: &[Grid<bool>], settings: Se
     }
 }
 
-fn solve(problem: &mut Problem) {
-    let level = problem.settings.level;
-    let share = 1.0 / problem.planes.len() as f32;
-    let brightness = Grid::weighted_sum(problem.planes.iter().map(|plane| (plane, share)));
-    let mut models = dispatch!(level, simd => fit_models(simd, problem, &brightness, None));
-    if problem.settings.texture.is_some_and(|estimator| estimator != Estimator::Ls) {
-        models = dispatch!(level, simd => fit_models(simd, problem, &brightness, Some(&models)));
-    }
-    let holes_differ = problem.wanted.iter().any(|wanted| *wanted != problem.wanted[0]);
-    let covariances = (problem.settings.texture.is_some() || holes_differ)
-        .then(|| dispatch!(level, simd => covariances(simd, problem, &brightness, &models)));
+/// What the data around the holes say, for each of the problem's active cells.
+struct Fits {
+    models: Vec<CellModel>,
+    /// Of the channels' innovations. Only a texture needs them, and a channel that follows another.
+    covariances: Option<Vec<Covariance>>,
+    /// Each cell's place in those lists.
+    index_of: Grid<usize>,
+    /// The deviation of each cell's innovations, or NaN where a fill has noise of its own.
+    noise: Grid<f32>,
+}
 
-    let mut index_of = problem.depths.map(|_| 0);
+impl Fits {
+    fn new(problem: &Problem) -> Self {
+        let Settings { level, texture, .. } = problem.settings;
+        let share = 1.0 / problem.planes.len() as f32;
+        let brightness = Grid::weighted_sum(problem.planes.iter().map(|plane| (plane, share)));
+        let mut models = dispatch!(level, simd => fit_models(simd, problem, &brightness, None));
+        if texture.is_some_and(|estimator| estimator != Estimator::Ls) {
+            models =
+                dispatch!(level, simd => fit_models(simd, problem, &brightness, Some(&models)));
+        }
+        let holes_differ = problem.wanted.iter().any(|wanted| *wanted != problem.wanted[0]);
+        let covariances = (texture.is_some() || holes_differ)
+            .then(|| dispatch!(level, simd => covariances(simd, problem, &brightness, &models)));
+        let (mut index_of, mut noise) =
+            (problem.depths.map(|_| 0), problem.depths.map(|_| f32::NAN));
+        for (index, &cell) in problem.active.iter().enumerate() {
+            index_of[cell] = index;
+            if covariances.is_none() {
+                noise[cell] = models[index].variance.sqrt();
+            }
+        }
+        Self { models, covariances, index_of, noise }
+    }
+}
+
+fn solve(problem: &mut Problem) {
+    let fits = Fits::new(problem);
+    let tolerance = if problem.settings.texture.is_some() { TEXTURE_TOLERANCE } else { TOLERANCE };
+    let mut scratch = Scratch::like(&problem.planes[0], tolerance);
+    let mut bounds = Bounds::like(&problem.depths);
     let mut is_waiting = problem.depths.map(|_| false);
-    for (index, &cell) in problem.active.iter().enumerate() {
-        (index_of[cell], is_waiting[cell]) = (index, true);
-    }
-    let mut noise = problem.depths.map(|_| f32::NAN);
-    // A texture has noise of its own, and so has a channel that follows a known one.
-    if covariances.is_none() {
-        problem
-            .active
-            .iter()
-            .zip(&models)
-            .for_each(|(&cell, model)| noise[cell] = model.variance.sqrt());
-    }
-    let mut scratch = Scratch::like(&brightness);
+    problem.active.iter().for_each(|&cell| is_waiting[cell] = true);
     for start in problem.active.clone() {
         let cells = is_waiting.take_connected(start);
-        let mut equations: Vec<_> = cells
-                .iter()
-                .map(|&cell| dispatch!(level, simd => equations(simd, problem, cell, &models[index_of[cell]])))
-                .collect();
-        let mut channels: Vec<_> = (0..problem.planes.len())
-            .map(|channel| (channel, problem.unknowns(channel, &cells)))
-            .collect();
-        // The channel that lacks least is filled first, and then guides the others.
-        channels.sort_by_key(|(_, unknowns)| unknowns.len());
-        let first = channels[0].0;
-        let first_guess: Vec<_> = cells
-            .iter()
-            .flat_map(|&cell| pixels(cell))
-            .map(|place| problem.planes[first][place])
-            .collect();
-        for (channel, unknowns) in channels.into_iter().filter(|(_, unknowns)| !unknowns.is_empty())
-        {
-            let bounds = Bounds::around(problem, channel, &cells, &noise);
-            if let Some(covariances) = &covariances {
-                let guide = (channel != first).then_some(first);
-                for (of_cell, guessed) in equations.iter_mut().zip(first_guess.chunks(CELL * CELL))
-                {
-                    let regression = covariances[index_of[of_cell.cell]].regression(channel, guide);
-                    if channel != first {
-                        // It starts from what the guide has gained on its first guess.
-                        for (place, guess) in pixels(of_cell.cell).zip(guessed) {
-                            if problem.wanted[channel][place] {
-                                let gain = problem.planes[first][place] - guess;
-                                problem.planes[channel][place] += regression.slope * gain;
-                            }
-                        }
-                    }
-                    dispatch!(level, simd => set_targets(simd, problem, of_cell, channel, guide, regression));
+        if !cells.is_empty() {
+            solve_hole(problem, &fits, &cells, &mut scratch, &mut bounds);
+        }
+    }
+}
+
+/// Fills some connected cells. The channel that lacks least goes first, and then guides the others.
+fn solve_hole(
+    problem: &mut Problem,
+    fits: &Fits,
+    cells: &[Place],
+    scratch: &mut Scratch,
+    bounds: &mut Bounds,
+) {
+    let level = problem.settings.level;
+    let of_cell = |&cell: &Place| dispatch!(level, simd => equations(simd, problem, cell, &fits.models[fits.index_of[cell]]));
+    let mut equations: Vec<_> = cells.iter().map(of_cell).collect();
+    let mut channels: Vec<_> = (0..problem.planes.len())
+        .map(|channel| (channel, problem.unknowns(channel, cells)))
+        .collect();
+    channels.sort_by_key(|(_, unknowns)| unknowns.len());
+    let first = channels[0].0;
+    let mut first_guess = Vec::new();
+    if fits.covariances.is_some() {
+        let places = cells.iter().flat_map(|&cell| pixels(cell));
+        first_guess.extend(places.map(|place| problem.planes[first][place]));
+    }
+    for (channel, unknowns) in channels.into_iter().filter(|(_, unknowns)| !unknowns.is_empty()) {
+        bounds.measure(problem, channel, cells, &fits.noise);
+        let guide = (channel != first).then_some(first);
+        for (of_cell, guessed) in equations.iter_mut().zip(first_guess.chunks(CELL * CELL)) {
+            let Some(covariances) = &fits.covariances else { break };
+            let regression = covariances[fits.index_of[of_cell.cell]].regression(channel, guide);
+            // A guided channel starts from what its guide has gained on the first guess.
+            for (place, guess) in pixels(of_cell.cell).zip(guessed) {
+                if guide.is_some() && problem.wanted[channel][place] {
+                    let gain = problem.planes[first][place] - guess;
+                    problem.planes[channel][place] += regression.slope * gain;
                 }
             }
-            scratch.solve(level, &equations, &unknowns, &mut problem.planes[channel]);
-            bounds.hold(&mut problem.planes[channel], &unknowns);
+            dispatch!(level, simd => set_targets(simd, problem, of_cell, channel, guide, regression));
         }
+        scratch.solve(level, &equations, &unknowns, &mut problem.planes[channel]);
+        bounds.hold(&mut problem.planes[channel], &unknowns);
     }
 }
 

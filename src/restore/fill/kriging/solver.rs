@@ -5,9 +5,7 @@ use super::cell::{Cell, DIRECTIONS, Filter, add_adjoint, add_patch, combined, pa
 use crate::grid::{Grid, Place};
 use crate::simd::*;
 
-/// The iterations end once the next step would be about this small: its mean square, in variances of
-/// the innovations. A hole 128 pixels wide needs about the most.
-const TOLERANCE: f64 = 5e-5;
+/// A hole 128 pixels wide needs about so many.
 const MOST_ITERATIONS: usize = 200;
 
 /// The equations of one cell, forwards and backwards.
@@ -23,6 +21,7 @@ pub(super) struct Equations {
 pub(super) struct Scratch {
     direction: Grid<f32>,
     sums: Grid<f32>,
+    tolerance: f64,
 }
 
 /// What is spread from each cell back to the pixels in its equations.
@@ -76,8 +75,8 @@ fn dot(first: &[f32], second: &[f32]) -> f64 {
 }
 
 impl Scratch {
-    pub fn like(plane: &Grid<f32>) -> Self {
-        Self { direction: plane.map(|_| 0.0), sums: plane.map(|_| 0.0) }
+    pub fn like(plane: &Grid<f32>, tolerance: f64) -> Self {
+        Self { direction: plane.map(|_| 0.0), sums: plane.map(|_| 0.0), tolerance }
     }
 
     /// Improves the values of the `unknowns`, which are indices into the plane.
@@ -88,7 +87,7 @@ impl Scratch {
         unknowns: &[usize],
         plane: &mut Grid<f32>,
     ) {
-        let Self { direction, sums } = self;
+        let Self { direction, sums, tolerance } = self;
         let mut sum_of =
             |term: Term| dispatch!(level, simd => gather(simd, equations, term, unknowns, sums));
         let diagonal = sum_of(Term::Diagonal);
@@ -98,7 +97,7 @@ impl Scratch {
             let step: Vec<_> =
                 misfit.iter().zip(&diagonal).map(|(misfit, sum)| misfit / sum).collect();
             let size = dot(&step, &misfit);
-            if size <= TOLERANCE * unknowns.len() as f64 || !size.is_finite() {
+            if size <= *tolerance * unknowns.len() as f64 || !size.is_finite() {
                 break;
             }
             let kept = (size / std::mem::replace(&mut last_size, size)) as f32;
