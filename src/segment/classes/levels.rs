@@ -92,23 +92,24 @@ impl Levels {
         let fit = |shift| likelihood(&histogram, &densities, shift);
 
         let stored = ((self.centre - median) / step).round().clamp(-1e6, 1e6) as isize;
-        let mut best = (self.centre, fit(stored), fit(stored) + LEAST_GAIN);
+        let (at_stored, at_median) = (fit(stored), fit(0));
+        let (mut centre, mut best_fit) = (self.centre, at_stored);
+        let mut best_score = at_stored + LEAST_GAIN;
         for shift in -LONGEST_SHIFT..=LONGEST_SHIFT {
             let cost = COST_OF_SHIFT * (shift.abs_diff(stored) as f64 / 255.0).min(1.0);
             let fit = fit(shift);
-            if fit - cost > best.2 {
-                best = (median + shift as f64 * step, fit, fit - cost);
+            if fit - cost > best_score {
+                (centre, best_fit, best_score) = (median + shift as f64 * step, fit, fit - cost);
             }
         }
         // While the shares stay about the same, the median tells a slight drift better than the fit can.
-        if (best.0 - median).abs() <= SLIGHT_DRIFT * step && fit(0) > best.1 - LEAST_GAIN {
-            best = (median, fit(0), fit(0));
+        if (centre - median).abs() <= SLIGHT_DRIFT * step && at_median > best_fit - LEAST_GAIN {
+            (centre, best_fit) = (median, at_median);
         }
-        let (centre, fit, _) = best;
         let entropy: f64 = histogram.iter().map(|(_, share)| -share * libm::log(*share)).sum();
         // A histogram that is narrower than its class, as that of a blank slice, is no misfit.
         let entropies =
             densities.iter().map(|density| -density.iter().map(|p| p * libm::log(*p)).sum::<f64>());
-        Match { centre, divergence: -fit - entropies.fold(f64::MAX, f64::min).max(entropy) }
+        Match { centre, divergence: -best_fit - entropies.fold(f64::MAX, f64::min).max(entropy) }
     }
 }

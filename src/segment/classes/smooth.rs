@@ -60,13 +60,18 @@ fn there_and_back(length: usize) -> impl Iterator<Item = (usize, usize)> {
 }
 
 impl Smoothing {
-    /// The step in brightness that is an edge in some tiles, if this quantile of their steps is usual.
-    pub fn edge_at<'a>(tiles: impl ParallelIterator<Item = &'a Grid<f32>>, share: f32) -> f32 {
+    /// The step in brightness that is an edge in some tiles, for each quantile of their steps that may
+    /// count as usual.
+    pub fn edges_at<'a, const N: usize>(
+        tiles: impl ParallelIterator<Item = &'a Grid<f32>>,
+        shares: [f32; N],
+    ) -> [f32; N] {
         let sizes = tiles.flat_map_iter(|brightness| {
             let sizes = steps(&brightness.blurred_alone(GUIDE_WIDTH), |a, b| (a - b).abs());
             Vec::from_iter(sizes.iter().flat_map(Grid::values).step_by(7).copied())
         });
-        EDGE_OF_USUAL * quantile(&mut sizes.collect::<Vec<_>>(), share) + 0.01
+        let mut sizes: Vec<_> = sizes.collect();
+        shares.map(|share| EDGE_OF_USUAL * quantile(&mut sizes, share) + 0.01)
     }
 
     /// The smoothing that suits some tiles. The wider the classes, the further it reaches.
@@ -80,7 +85,7 @@ impl Smoothing {
         let outline = changes.sum::<usize>() as f32 / pixels as f32;
         Self {
             reach: (REACH_OF_OUTLINE / (outline + 0.0025).powi(2)).min(LONGEST),
-            edge: Self::edge_at(tiles.par_iter().map(|tile| &tile.0), 0.5),
+            edge: Self::edges_at(tiles.par_iter().map(|tile| &tile.0), [0.5])[0],
             keeps_lines: true,
         }
     }

@@ -129,8 +129,8 @@ impl<'a> Specimen<'a> {
         let brightness: Vec<_> =
             tiles.iter().map(|tile| without_holes(self.brightness(&tile.0))).collect();
         // Crowded outlines raise the usual step too, so only the calm parts can show that there is more noise.
-        let [calm, usual] = [CALM_SHARE, 0.5]
-            .map(|share| Smoothing::edge_at(brightness.par_iter(), share) / model.smoothing.edge);
+        let [calm, usual] = Smoothing::edges_at(brightness.par_iter(), [CALM_SHARE, 0.5])
+            .map(|edge| edge / model.smoothing.edge);
         if calm > 1.0 || usual < 1.0 / MOST_DETAIL_RATIO {
             self.misfit = Some(ClassWarning::UnlikeDetail);
         }
