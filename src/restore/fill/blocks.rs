@@ -5,7 +5,7 @@ use crate::estimate::batch::weights::{self, Weights};
 use crate::grid::{Grid, Place, moved};
 use crate::restore::geometry::{Area, MARGIN, TileLayout};
 use crate::restore::measure::mosaic::Pattern;
-use crate::restore::options::{Mosaic, RestoreOptions};
+use crate::restore::options::{Mosaic, RestoreOptions, Scene};
 use crate::restore::tile::{Tile, TileChannel};
 use crate::simd::Level;
 
@@ -24,7 +24,9 @@ pub(crate) fn fill(Tile { level, layout, survey, options, .. }: Tile, channel: &
     let places = channel.holes.iter().map(|hole| hole.place);
     let open: Vec<_> = places.filter(|&place| channel.values[place].is_nan()).collect();
     let step = channel.survey.levels.step;
-    Filler { level, layout, pattern: survey.pattern, step, options }
+    // On the flank of a star, a share of the span would lie far below the sky.
+    let leeway = [if survey.scene == Scene::Frame { 0.0 } else { OVERSHOOT }, OVERSHOOT];
+    Filler { level, layout, pattern: survey.pattern, step, leeway, options }
         .fill(&mut channel.values, &open);
 }
 
@@ -33,6 +35,8 @@ struct Filler<'a> {
     layout: &'a TileLayout,
     pattern: Pattern,
     step: f32,
+    /// How far a replacement may lie below its neighbours' span and above it, as shares of it.
+    leeway: [f32; 2],
     options: &'a RestoreOptions,
 }
 
@@ -128,7 +132,7 @@ impl Filler<'_> {
         let open = holes.iter().copied().zip(weights);
         let (touching, alone): (Vec<_>, Vec<_>) = open.partition(|(hole, _)| neighbours(hole) > 0);
         for (hole, weights) in alone {
-            values[hole] = interpolate(values, hole, inside, weights);
+            values[hole] = interpolate(values, hole, inside, weights, self.leeway);
         }
         // Holes would push each other further out in every sweep.
         let span = |&(hole, _): &(Place, Weights)| {
@@ -139,7 +143,8 @@ impl Filler<'_> {
         let spans: Vec<_> = touching.iter().map(span).collect();
         for _ in 0..SWEEPS {
             for (&(hole, weights), &span) in touching.iter().zip(&spans) {
-                values[hole] = held_near(interpolate(values, hole, inside, weights), span);
+                let estimate = interpolate(values, hole, inside, weights, self.leeway);
+                values[hole] = held_near(estimate, span, self.leeway);
             }
         }
     }
@@ -175,7 +180,13 @@ impl Filler<'_> {
 
 /// The model's estimate of a pixel from its eight neighbours. The one opposite stands in for one
 /// that is missing.
-fn interpolate(values: &Grid<f32>, hole: Place, inside: &Area, weights: Weights) -> f32 {
+fn interpolate(
+    values: &Grid<f32>,
+    hole: Place,
+    inside: &Area,
+    weights: Weights,
+    leeway: [f32; 2],
+) -> f32 {
     let at = |step| {
         Some(moved(hole, step))
             .filter(|&near| inside.contains(near))
@@ -193,11 +204,11 @@ fn interpolate(values: &Grid<f32>, hole: Place, inside: &Area, weights: Weights)
             (low, high) = (low.min(least), high.max(most));
         }
     }
-    held_near(estimate, [low, high])
+    held_near(estimate, [low, high], leeway)
 }
 
-fn held_near(estimate: f32, [low, high]: [f32; 2]) -> f32 {
-    estimate.max(low - OVERSHOOT * (high - low)).min(high + OVERSHOOT * (high - low))
+fn held_near(estimate: f32, [low, high]: [f32; 2], [below, above]: [f32; 2]) -> f32 {
+    estimate.max(low - below * (high - low)).min(high + above * (high - low))
 }
 
 /// Gives each hole that is still open the mean of its neighbours, from the rim inwards.
