@@ -17,6 +17,7 @@ use crate::restore::network::context::Facts;
 use crate::restore::options::Mosaic;
 use crate::restore::options::Scene;
 use crate::restore::options::{Outliers, RestoreOptions};
+use crate::robust::logistic;
 use crate::simd::Level;
 
 /// From this share of the pixels on, the impulse filter repairs impulses better than the detector.
@@ -28,6 +29,8 @@ const SUSPECTS_IMPULSES: f32 = -1.0;
 const SUSPECTS_DUST: f32 = -1.0;
 /// The log-odds from which what roughens the flat regions is noise, and hardly a texture.
 const PLAIN_NOISE: f32 = 1.0;
+/// At these log-odds, half of their coarse roughness is taken for noise and half for the scene's own.
+const EVEN_SHARE_OF_NOISE: f32 = -1.0;
 /// From this share on, the thinned sample holds about 4,000 impulses, which give their rate to
 /// within 2%.
 const PLENTIFUL_RATE: f32 = 0.02;
@@ -106,7 +109,8 @@ impl Survey {
         }
         if has_coarse {
             for group in super::noise_groups(&channels) {
-                measure_coarse(group.clone().map(values), &mut channels[group]);
+                let share = if scene == Scene::Photo { share_of_noise(&look.facts) } else { 1.0 };
+                measure_coarse(group.clone().map(values), &mut channels[group], share);
             }
         }
         let may_be_dusty = !is_drawing && look.holds(|facts| facts.is_dusty - SUSPECTS_DUST);
@@ -131,8 +135,7 @@ impl Survey {
     }
 
     fn weigh_evidence(&mut self, facts: &[Facts]) {
-        let noise = facts.iter().map(|facts| facts.shows_noise).sum::<f32>() / facts.len() as f32;
-        self.may_be_texture = self.scene == Scene::Photo && noise < PLAIN_NOISE;
+        self.may_be_texture = self.scene == Scene::Photo && odds_of_noise(facts) < PLAIN_NOISE;
         self.is_plainly_damaged = facts.iter().any(Facts::is_plainly_damaged);
     }
 
@@ -232,7 +235,21 @@ fn learn_impulses(
     (learn(channels.iter().map(|channel| &channel.values).collect(), DENSE_RATE), None)
 }
 
-fn measure_coarse<'a>(values: impl Iterator<Item = &'a Grid<f32>>, group: &mut [ChannelSurvey]) {
+/// The log-odds that what roughens a picture's flat regions is noise.
+fn odds_of_noise(facts: &[Facts]) -> f32 {
+    facts.iter().map(|facts| facts.shows_noise).sum::<f32>() / facts.len() as f32
+}
+
+/// How much of the coarse roughness of a picture's flat regions counts as noise.
+fn share_of_noise(facts: &[Facts]) -> f32 {
+    logistic(odds_of_noise(facts) - EVEN_SHARE_OF_NOISE)
+}
+
+fn measure_coarse<'a>(
+    values: impl Iterator<Item = &'a Grid<f32>>,
+    group: &mut [ChannelSurvey],
+    share: f32,
+) {
     let in_units = |(values, channel): (&Grid<f32>, &ChannelSurvey)| {
         Grid::weighted_sum([(values, 1.0 / channel.noise_unit())])
     };
@@ -240,7 +257,10 @@ fn measure_coarse<'a>(values: impl Iterator<Item = &'a Grid<f32>>, group: &mut [
     let spectra = spectrum::measure(
         super::colour_transform(group).forward(&scaled.iter().collect::<Vec<_>>()),
     );
-    group.iter_mut().zip(spectra).for_each(|(channel, coarse)| channel.coarse = coarse);
+    group
+        .iter_mut()
+        .zip(spectra)
+        .for_each(|(channel, coarse)| channel.coarse = coarse.times(share));
 }
 
 /// Measures a picture's noise, and returns the sample without its impulses.
