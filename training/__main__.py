@@ -5,16 +5,15 @@ import argparse
 import hashlib
 import time
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
-from . import dust, examples, fit, hits, library, network, reference, report, shards, threshold
+from . import dust, examples, hits, library, network, reference, report, shards, threshold
 from .examples import Examples
 
 ROOT = Path(__file__).parent.parent
 SHIPPED = ROOT / "src" / "restore" / "network"
 # How many pages or scans each network learns from, and in how many steps.
-EFFORT = {"hits": (160_000, 45_000), "dust": (24_000, 20_000)}
+EFFORT = {"hits": (160_000, 54_000), "dust": (40_000, 46_000)}
 # The seeds below this one make the pages that are set aside.
 FIRST_SEED = 100_000
 
@@ -53,10 +52,9 @@ def train_for_hits(recipe: Recipe) -> Path:
 
 
 def train_for_dust(recipe: Recipe) -> Path:
-    batch_at = partial(dust.batch_at, recipe.to_fit(dust.of_scans)["scans"])
-    descent = fit.Descent(dust.loss, recipe.steps, recipe.checkpoint("dust"))
+    scans = recipe.to_fit(dust.of_scans)["scans"]
     path = recipe.out / "dust.f16"
-    network.save(descent.run(dust.initial(), batch_at, recipe.steps), dust.LAYERS, path)
+    network.save(dust.train(scans, recipe.steps, recipe.checkpoint("dust")), dust.LAYERS, path)
     shipped = network.load(dust.LAYERS, path)
     dust.write_reference(shipped, recipe.out / "dust.txt")
     dust.report(shipped, recipe.set_aside(dust.of_scans, 1000)["scans"])

@@ -94,11 +94,13 @@ def thick_hits(rng: Rng, noise: Array, fwhm: float, has_points: bool) -> Array:
             depth = depth * 0.5
         charges = np.exp(rng.normal(0, 0.5) + rng.normal(0, rng.uniform(0.2, 0.7), steps))
         charges *= {"muon": 1, "electron": np.linspace(1, 4, steps), "spot": 4}[kind]
+        if kind == "electron":  # It loses most of its energy where it stops.
+            charges[-FINE:] *= log_uniform(rng, 1, 8)
         cols, rows = (path.astype(int) % fine).T
         np.add.at(layers, ((depth * (len(spreads) - 1)).round().astype(int), rows, cols), charges)
     spread = [blur(layer, FINE * width) for layer, width in zip(layers, spreads, strict=True)]
     added: Array = cv2.resize(np.sum(spread, 0), shape[::-1], interpolation=cv2.INTER_AREA)
-    if chance(rng, 0.3):
+    if chance(rng, 0.15 if has_points else 0.45):
         added += along_rows(rng, shape, rng.uniform(0.2, 0.6)) / FINE**2
     added *= FINE * log_uniform(rng, 25, 1500)
     if not has_points and chance(rng, 0.6):
@@ -131,14 +133,17 @@ def hot_pixels(rng: Rng, shape: Shape, is_crowded: bool) -> Array:
     if is_crowded and chance(rng, 0.2):  # Radiation has left every pixel a dark current of its own.
         dark = log_uniform(rng, 0.7, 3) * rng.pareto(rng.uniform(1.1, 2.5), shape).clip(0, 3e3)
         added = added * chance(rng, 0.4) + dark - np.median(dark)
-    if not is_crowded and chance(rng, 0.3):  # A few pixels of a CMOS sensor are far noisier.
-        is_noisy = rng.random(shape) < log_uniform(rng, 0.005, 0.1)
-        excess = log_uniform(rng, 0.8, 2.5) * np.exp(rng.uniform(0.3, 0.7) * white(rng, shape))
-        added = added * chance(rng, 0.3) + is_noisy * excess * white(rng, shape)
     if chance(rng, 0.2):  # Capacitance between pixels, as in infrared arrays.
         share = log_uniform(rng, 0.005, 0.05)
         added = added + share * cv2.filter2D(added, -1, np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]))
     return added
+
+
+def noisy_pixels(rng: Rng, shape: Shape) -> Array:
+    """What a CMOS sensor's few far noisier pixels add, in units of the noise."""
+    is_noisy = rng.random(shape) < log_uniform(rng, 0.005, 0.15)
+    excess = log_uniform(rng, 0.8, 2.5) * np.exp(rng.uniform(0.3, 0.7) * white(rng, shape))
+    return is_noisy * excess * white(rng, shape)
 
 
 def blotches(rng: Rng, shape: Shape, rate: float, widest: int) -> Array:
@@ -176,7 +181,7 @@ def hits(rng: Rng, noise: Array, softest: float, widest: int) -> Array:
     if chance(rng, 0.9 if is_crowded else 0.6):
         diffusion = rng.uniform(0.05, softest) * chance(rng, 0.9 if is_crowded else 0.72)
         charge = tracks(rng, shape, diffusion, is_crowded)
-        if not is_crowded and chance(rng, 0.55):  # Hits on light are rare, and the hardest to tell.
+        if not is_crowded and chance(rng, 0.65):  # Hits on light are rare, and the hardest to tell.
             is_lit = cv2.dilate((noise > 1.5 * np.median(noise)).astype("u1"), np.ones((7, 7)))
             more = tracks(rng, shape, diffusion, True)
             if chance(rng, 0.25):

@@ -1,6 +1,8 @@
 """The network that finds dust: a U-Net, which sees a scan at a half, a quarter and an eighth of its
 size. `src/restore/network/dust.rs` runs the same layers."""
 
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ import optax
 
 from . import film, network
 from .draws import Array, blur, chance, log_uniform
+from .fit import Descent, Lottery
 from .native import dust_features
 from .network import Weights
 
@@ -86,10 +89,11 @@ def of_scans(seeds: range) -> dict[str, Array]:
     return {"scans": np.array([example(seed) for seed in seeds])}
 
 
-def batch_at(scans: Array, step: int) -> dict[str, Any]:
+def batch_at(scans: Array, lottery: Lottery, step: int) -> dict[str, Any]:
     """Crops that are turned, inverted and scaled as a page's range might scale them."""
     rng, inputs, answers = np.random.default_rng([7, step]), [], []
-    for scan in scans[rng.integers(len(scans), size=BATCH)]:
+    drawn = lottery.draw(rng, BATCH)
+    for scan in scans[drawn]:
         top, left = rng.integers(SIDE - CROP + 1, size=2)
         crop = np.rot90(scan[top : top + CROP, left : left + CROP], int(rng.integers(4)))
         crop = crop[:: rng.choice([1, -1])].astype("f4") / 255
@@ -102,14 +106,19 @@ def batch_at(scans: Array, step: int) -> dict[str, Any]:
         scale = log_uniform(rng, 0.9, 1.1) / max(high - low, 0.1)
         inputs.append(dust_features((image - low) * scale))
         answers.append(answer)
-    return {"features": np.array(inputs, "f4"), "answers": np.array(answers)}
+    return {
+        "features": np.array(inputs, "f4"),
+        "answers": np.array(answers),
+        "scan_weight": lottery.weights[drawn],
+    }
 
 
 def loss(weights: Weights, batch: dict[str, Any]) -> Any:
     labels, standing = batch["answers"][..., :2], batch["answers"][..., 2:]
     entropy = optax.sigmoid_binary_cross_entropy(evaluate(weights, batch["features"]), labels)
     # Errors on what stands out cost most. A weight that ignores the label keeps the calibration.
-    return 10 * ((1 + (25 * standing).clip(0, 6)) * entropy).mean()
+    weight = (1 + (25 * standing).clip(0, 6)) * batch["scan_weight"][:, None, None, None]
+    return 10 * (weight * entropy).mean()
 
 
 def initial() -> Weights:
@@ -117,9 +126,29 @@ def initial() -> Weights:
     return start | {"odds": {"matrix": 0.03 * start["odds"]["matrix"], "bias": jnp.full(8, -5.0)}}
 
 
-def report(weights: Weights, scans: Array) -> None:
+def judged(weights: Weights, scans: Array) -> Iterator[Array]:
+    """The log-odds of each scan."""
     judge = jax.jit(evaluate)
-    odds = np.vstack([judge(weights, dust_features(scan[..., :3] / 255)[None]) for scan in scans])
+    for start in range(0, len(scans), BATCH):
+        features = [dust_features(scan[..., :3] / 255) for scan in scans[start : start + BATCH]]
+        yield from np.array(judge(weights, np.array(features)))
+
+
+def hardness(weights: Weights, scans: Array) -> Array:
+    """For each scan, how far its sound pixels are taken for dust."""
+    pairs = zip(judged(weights, scans), scans, strict=True)
+    return np.array([np.sum((odds > -2) & (scan[..., 3:5] == 0)) for odds, scan in pairs]) + 1e-3
+
+
+def train(scans: Array, steps: int, checkpoint: Path) -> Weights:
+    lottery = Lottery(len(scans))
+    return Descent(loss, steps, checkpoint).run_with_mining(
+        initial(), partial(batch_at, scans, lottery), lottery, partial(hardness, scans=scans)
+    )
+
+
+def report(weights: Weights, scans: Array) -> None:
+    odds = np.array(list(judged(weights, scans)))
     is_found, labels = odds > 0, scans[..., 3:5]
     is_clean = ~labels.any((1, 2, 3))
     print(f"\ndust found: {is_found[labels == 255].mean():.1%}")

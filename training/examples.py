@@ -21,7 +21,7 @@ ALONE, SKIRT, STRONG = (3.7, 5.9), (1.0, 3.0), 8.0
 CROWDED = 0.025  # The share of a frame from which its hits lift the background and the scale.
 RARE = 60  # Damaged pixels.
 KINDS = [
-    *"frame row photo snapshot texture night starry aerial".split(),
+    *"frame row ramp photo snapshot texture night starry aerial close_up marked".split(),
     *"printed dither pixel_art chart processed demosaiced film".split(),
 ]
 
@@ -133,8 +133,8 @@ def of_page(rng: Rng, page: Page, most_candidates: int) -> Examples:
     of_flat = is_flat.flat[first] / max(1, (is_flat & present).sum())
     stands_for = np.stack([np.full(len(first), 1 / present.sum()), of_flat], 1) / chances[:, None]
     # The sample of a large page misses rare damage, such as a sensor's, which must go all the same.
-    is_from_sensor = page.is_frame or page.kind == "demosaiced"
-    if label.sum() < RARE and chance(rng, 0.4 if is_from_sensor else 0.12):
+    unseen = {"frame": 0.4, "row": 0.4, "demosaiced": 0.6}.get(page.kind, 0.12)
+    if label.sum() < RARE and chance(rng, unseen):
         stands_for *= cv2.dilate(harm.astype("f4"), np.ones((3, 3))).flat[first][:, None] < 3
     facts = [page.is_frame, page.is_swept, page.is_drawing, page.is_dusty, page.has_specks]
     facts += [is_crowded, label.max() > 0.5]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from . import graphics, photos
+from . import graphics, marks, photos
 from .draws import (
     Array,
     Rng,
@@ -61,10 +61,10 @@ def picture(rng: Rng, shape: Shape) -> Array:
     """What the lens has drawn, with much that could be taken for dust."""
     zoom = log_uniform(rng, 1.2, 3.5) if chance(rng, 0.8) else log_uniform(rng, 3, 12)
     sharp = tuple(max(8, round(side / min(zoom, 3))) for side in shape)
-    maker = pick(rng, {photos.photo: 20, photos.aerial: 1, photos.night: 1})
+    maker = pick(rng, {photos.photo: 20, photos.aerial: 1, photos.night: 1, marks.marked: 1})
     is_photo = maker is photos.photo
     image = photos.photo(rng, sharp, max(1, zoom / 3)) if is_photo else maker(rng, sharp)
-    if chance(rng, 0.2):  # Sky, or a wall.
+    if chance(rng, 0.3):  # Sky, a wall or a studio's backdrop.
         image = blur(image, 12)
     ink = rng.uniform(0, 0.25, 3) if chance(rng, 0.6) else rng.uniform(0.7, 1.1, 3)
     if chance(rng, 0.12):
@@ -74,8 +74,11 @@ def picture(rng: Rng, shape: Shape) -> Array:
     if chance(rng, 0.25):
         image = image + log_uniform(rng, 0.2, 1.2) * (image - blur(image, 1))
     image = cv2.resize(image.astype("f4"), shape[::-1], interpolation=cv2.INTER_CUBIC)
-    if chance(rng, 0.15):  # A toned print.
+    if chance(rng, 0.22):  # A toned print, or a strong cast, as at dusk.
         image = image.mean(2, keepdims=True).clip(0) ** log_uniform(rng, 0.7, 2, 3)
+        image = (
+            image * rng.permutation([1, *rng.uniform(0.03, 1, 2)]) if chance(rng, 0.5) else image
+        )
     if chance(rng, 0.2):  # Faded or underexposed.
         image = image * log_uniform(rng, 0.15, 1, 3) + rng.uniform(0, 0.35, 3)
     return image.clip(0, 1).astype("f4")
@@ -98,7 +101,8 @@ def speck(rng: Rng, radius: float) -> Array:
 def dust(rng: Rng, shape: Shape) -> Array:
     """The opacity of specks, hairs and scratches."""
     fine = np.array([FINE * shape[1], FINE * shape[0]])
-    canvas, size = np.zeros(fine[::-1], "u1"), log_uniform(rng, 0.55, 4)
+    canvas = np.zeros(fine[::-1], "u1")
+    size = log_uniform(rng, 0.5, 4 if chance(rng, 0.65) else 1.3)
     pixels, faintest = shape[0] * shape[1], rng.integers(35, 200)
     for _ in range(1 + rng.poisson(pixels * log_uniform(rng, 1e-4, 4e-3) / size)):
         outline = speck(rng, FINE * np.clip(size * np.exp(rng.normal(0, 0.65)), 0.4, 15))
@@ -141,6 +145,8 @@ def film(rng: Rng, shape: Shape) -> Scan:
     if chance(rng, 0.15):
         noise = blur(noise, 1.2)
         noise *= grain / noise.std()
+    if chance(rng, 0.3):  # Each layer of a colour film has a grain of its own.
+        noise = noise * log_uniform(rng, 0.5, 1.8, 3).astype("f4")
     sound = (picture(rng, shape) + noise).clip(0, 1)
     pixels, is_dusty = sound, chance(rng, 0.85)
     # Dust is white on an inverted negative, and black on a slide. A print can have both.
@@ -152,8 +158,8 @@ def film(rng: Rng, shape: Shape) -> Scan:
             (1 - dull if is_light else dull / 2) - pixels
         )
     read = log_uniform(rng, 0.001, 0.01) * chance(rng, 0.5) * white(rng, sound.shape)
-    sharpening, is_grey = log_uniform(rng, 0.2, 2.5) * chance(rng, 0.4), chance(rng, 0.45)
-    quality = int(rng.integers(70, 98)) * chance(rng, 0.3)
+    sharpening, is_grey = log_uniform(rng, 0.2, 2.5) * chance(rng, 0.45), chance(rng, 0.35)
+    quality = int(rng.integers(70, 98)) * chance(rng, 0.4)
 
     def saved(image: Array) -> Array:
         image = (image + read).astype("f4")
@@ -178,7 +184,7 @@ def as_saved(rng: Rng, images: tuple[Array, Array], grain: float) -> Scan:
 
 
 def digital(rng: Rng, shape: Shape) -> Scan:
-    makers = {photos.photo: 20, photos.snapshot: 4, photos.texture: 1}
+    makers = {photos.photo: 20, photos.snapshot: 4, photos.texture: 1, marks.marked: 7}
     maker = pick(rng, makers | {photos.starry: 1, photos.night: 1, photos.aerial: 0.5})
     image = maker(rng, shape)
     if maker is photos.photo and chance(rng, 0.3):
@@ -218,5 +224,5 @@ def spotted(rng: Rng, shape: Shape) -> Scan:
 
 
 def scan(rng: Rng, shape: Shape) -> Scan:
-    made: Scan = pick(rng, {film: 58, digital: 26, document: 10, spotted: 6})(rng, shape)
+    made: Scan = pick(rng, {film: 55, digital: 32, document: 8, spotted: 5})(rng, shape)
     return made

@@ -11,12 +11,29 @@ import jax
 import numpy as np
 import optax
 
+from .draws import Array, Rng
 from .network import Weights
 
 Batch = dict[str, Any]
 
 LEARNING_RATE = 4e-3
 STEPS_A_CHECKPOINT = 1000
+MOST_EMPHASIS = 5  # How many times as often as the mean a hard page is drawn.
+
+
+class Lottery:
+    """Draws pages, some more often than others. Those count for less in return, which keeps the
+    network's probabilities true."""
+
+    def __init__(self, count: int) -> None:
+        self.emphasise(np.ones(count))
+
+    def emphasise(self, emphasis: Array) -> None:
+        self.weights = (emphasis.mean() / emphasis).astype("f4")
+        self.bounds = np.cumsum(emphasis / emphasis.sum())[:-1]
+
+    def draw(self, rng: Rng, count: int) -> Array:
+        return np.searchsorted(self.bounds, rng.random(count))
 
 
 class Descent:
@@ -37,7 +54,25 @@ class Descent:
             updates, state = optimiser.update(gradient, state, weights)
             return optax.apply_updates(weights, updates), state, value
 
-        self.optimiser, self.advance, self.checkpoint = optimiser, advance, checkpoint
+        self.optimiser, self.advance = optimiser, advance
+        self.steps, self.checkpoint = steps, checkpoint
+
+    def run_with_mining(
+        self,
+        start: Weights,
+        batch_at: Callable[[int], Batch],
+        lottery: Lottery,
+        hardness: Callable[[Weights], Array],
+    ) -> Weights:
+        """The second half of the steps dwells on the pages whose sound pixels fooled the first."""
+        mined = self.checkpoint.with_suffix(".mined.npy")
+        if not mined.exists():
+            unfinished = mined.with_suffix(".part.npy")
+            np.save(unfinished, hardness(self.run(start, batch_at, self.steps // 2)))
+            unfinished.replace(mined)
+        found = np.load(mined)
+        lottery.emphasise((0.6 + 0.4 * found / found.mean()).clip(0, MOST_EMPHASIS))
+        return self.run(start, batch_at, self.steps)
 
     def run(self, start: Weights, batch_at: Callable[[int], Batch], until: int) -> Weights:
         """Goes on from the checkpoint, or else from `start`, up to the step `until`."""

@@ -40,6 +40,7 @@ class Frame:
     has_points: bool = False  # Whether any real detail is as small as the optics allow.
     period: int = 1
     has_photons: bool = False  # Whether single photons stand out as spikes.
+    is_rastered: bool = False  # Measured point by point, so that no track crosses it.
 
 
 def point_spread(rng: Rng, fwhm: float) -> Array:
@@ -48,7 +49,11 @@ def point_spread(rng: Rng, fwhm: float) -> Array:
     y, x = (np.mgrid[:side, :side].astype("f4") - side / 2 + 0.5) / FINE
     angle = rng.uniform(0, np.pi)
     along, across = x * np.cos(angle) + y * np.sin(angle), y * np.cos(angle) - x * np.sin(angle)
-    stretch = log_uniform(rng, 1, 3 if chance(rng, 0.08) else 1.25)
+    stretch = log_uniform(rng, 1, 1.25)
+    if chance(rng, 0.08):  # Astigmatism, or a mount that shook.
+        stretch = log_uniform(rng, 1.4, 3.5)
+    elif chance(rng, 0.05):  # A mount that drifted draws each star out into a short line.
+        along = (abs(along) - rng.uniform(0.5, 3)).clip(0)
     r = np.hypot(along / stretch, across) / fwhm + 1e-6
     match pick(
         rng, {"gauss": 3, "moffat": 4, "airy": 5 if fwhm < 2 else 2, "defocused": 0.3 * (fwhm > 3)}
@@ -78,6 +83,17 @@ def point_spread(rng: Rng, fwhm: float) -> Array:
         for j in range(FINE)
     ]
     return np.array(stamps) / np.max(stamps)
+
+
+def measured_width(stamps: Array, optical: float) -> float:
+    """The FWHM that one would measure on the frame. Pixels and halos widen a narrow star, so it is
+    that of the Gaussian which falls as steeply as the best centred star does on its narrow side."""
+    if optical > 2.5:
+        return float(np.hypot(optical, 0.68))
+    core = stamps[stamps[:, STAMP, STAMP].argmax(), STAMP - 1 : STAMP + 2, STAMP - 1 : STAMP + 2]
+    shares = ((core + core[::-1, ::-1]) / 2 / core[1, 1]).ravel()[:4].clip(1e-4, 0.9)
+    squared_distances = np.array([2, 1, 2, 1])
+    return float(np.sqrt(-2.773 * squared_distances / np.log(shares)).min())
 
 
 def stars(rng: Rng, shape: Shape, stamps: Array, peaks: Array) -> Array:
@@ -114,6 +130,15 @@ def ridges(distance: Array, fwhm: float) -> Array:
     return (erf((distance + 0.5) / width) - erf((distance - 0.5) / width)) / 2
 
 
+def slitlets(rng: Rng, shape: Shape) -> Array:
+    """The even bands of a mask's slits or of an image slicer, with abrupt and narrow gaps."""
+    heights = rng.integers(2, rng.integers(5, 30), shape[0])
+    levels = np.exp(rng.normal(0, rng.uniform(0.2, 1.2), shape[0]))
+    levels[::2] *= log_uniform(rng, 0.003, 0.5)
+    bands = levels.repeat(heights)[: shape[0], None].astype("f4")
+    return blur(bands, rng.uniform(0.3, 1.3))
+
+
 def spectra(rng: Rng, shape: Shape, fwhm: float) -> Array:
     """Traces or echelle orders, with lines of emission and absorption, and the sky's lines."""
     y, x = coordinates(shape)
@@ -137,6 +162,8 @@ def spectra(rng: Rng, shape: Shape, fwhm: float) -> Array:
         knots = cv2.resize(np.exp(clouds(rng, (shape[0], length // 4 + 2), 4)), shape[::-1])
         light = log_uniform(rng, 1, 100) * streaks * (1 + rng.random() * knots)
         light = blur(light, max(fwhm, 1.5) / 2.5)
+    elif chance(rng, 0.25):
+        light = log_uniform(rng, 3, 1000) * slitlets(rng, shape) * tint[0] ** rng.random()
     if chance(rng, 0.4):
         bent = x + rng.normal(0, 0.02) * y + rng.normal(0, 1e-4) * y**2
         sky = np.interp(bent, np.arange(length), lines[0], period=length)
@@ -181,17 +208,19 @@ def cells(rng: Rng, shape: Shape) -> Array:
 
 def membranes(rng: Rng, shape: Shape) -> Array:
     """Cells as an ion beam or a laser scans them: walls a pixel or two thick, and grainy."""
-    is_open = rng.random(shape) > log_uniform(rng, 0.002, 0.025)
+    is_open = rng.random(shape) > log_uniform(rng, 0.003, 0.03)
     is_open[0, 0] = False
     _, owners = cv2.distanceTransformWithLabels(is_open.astype("u1"), cv2.DIST_L2, 5)
     walls = (owners != np.roll(owners, 1, 0)) | (owners != np.roll(owners, 1, 1))
-    stain = np.exp(rng.normal(0, rng.uniform(0.3, 2.2), owners.max() + 1))[owners]
+    stain = np.exp(rng.normal(0, log_uniform(rng, 0.15, 2.2), owners.max() + 1))[owners]
     is_sparse = chance(rng, 0.35)
     if is_sparse:  # A marker that few cells have.
         stain *= np.where(rng.random(owners.max() + 1) < log_uniform(rng, 0.01, 0.2), 1, 1e-3)[
             owners
         ]
-    light = blur((stain * (walls + log_uniform(rng, 0.05, 3))).astype("f4"), rng.uniform(0.2, 0.8))
+    if chance(rng, 0.5):  # A marker that gathers in patches leaves short, bright arcs.
+        walls = walls * np.exp(rng.uniform(0.4, 1.1) * clouds(rng, shape, rng.uniform(2.5, 7)))
+    light = blur((stain * (walls + log_uniform(rng, 0.03, 2))).astype("f4"), rng.uniform(0.2, 0.8))
     light *= np.exp(rng.uniform(0.1, 0.6) * fractal(rng, shape, 1, 0.3))
     return light / np.quantile(light, 0.998 if is_sparse else 0.97)
 
@@ -199,10 +228,12 @@ def membranes(rng: Rng, shape: Shape) -> Array:
 def scene(rng: Rng, shape: Shape, sky: float, unit: float, frame: Frame) -> Array:
     """The light above the sky. `unit` is about the sky's noise."""
     stamps = point_spread(rng, frame.fwhm)
-    if chance(rng, 0.4):  # The width changes across the field, and with a star's colour.
+    if chance(rng, 0.3):  # The width changes across the field, and with a star's colour.
         stamps = np.vstack([stamps, point_spread(rng, frame.fwhm * rng.uniform(1, 1.3))])
-    kinds = {"sky": 11, "spectra": 7, "shadows": 2.5, "scattering": 1.2, "cells": 2.5}
-    kind = pick(rng, kinds | {"photo": 1.5, "blank": 5.5, "membranes": 2.2})
+    # Undersampled stars are the hardest to tell from hits.
+    kinds = {"sky": 17 if frame.fwhm < 2 else 11, "spectra": 8, "shadows": 3, "scattering": 1.2}
+    kind = pick(rng, kinds | {"cells": 2.5, "photo": 1.5, "blank": 5.5, "membranes": 2.2})
+    frame.fwhm = measured_width(stamps, frame.fwhm)
     light = np.zeros(shape, "f4")
     if kind == "sky" or kind in ("cells", "scattering", "spectra") and chance(rng, 0.3):
         count = int(log_uniform(rng, 2e-5, 0.03) * light.size) + 1
@@ -237,7 +268,8 @@ def scene(rng: Rng, shape: Shape, sky: float, unit: float, frame: Frame) -> Arra
             frame.has_points = True
         case "membranes":
             light += unit * log_uniform(rng, 3, 100) * membranes(rng, shape)
-            frame.fwhm, frame.has_points = 1.5, True
+            frame.fwhm, frame.has_points, frame.is_rastered = 1.5, True, True
+            sky = min(sky, log_uniform(rng, 0.1, 3000))
         case "photo":
             grey = photos.photo(rng, shape).mean(2) ** 2
             light += unit * log_uniform(rng, 5, 500) * blur(grey, frame.fwhm / 3.5)
@@ -288,7 +320,7 @@ def read_out(rng: Rng, light: Array, read: float) -> tuple[Array, Array]:
         counts, variance = counts + glow, variance + more
     deviation = np.full(shape, read, "f4")
     if chance(rng, 0.15):  # Each pixel of a CMOS sensor has its own amplifier.
-        deviation *= np.exp(rng.uniform(0.03, 0.2) * white(rng, shape))
+        deviation *= np.exp(rng.uniform(0.03, 0.15) * white(rng, shape))
     if chance(rng, 0.1):  # Or each column has.
         deviation *= np.exp(0.25 * clouds(rng, (1, shape[1]), log_uniform(rng, 1, 30)))
     if chance(rng, 0.15):
@@ -299,6 +331,20 @@ def read_out(rng: Rng, light: Array, read: float) -> tuple[Array, Array]:
     for stripes in (shape[0], 1), (1, shape[1]):
         counts += read * log_uniform(rng, 0.05, 1) * white(rng, stripes) * chance(rng, 0.35)
     return counts, variance + deviation**2
+
+
+def bled(counts: Array, full: float) -> Array:
+    """Charge that a pixel cannot hold runs up and down its column, and fills the pixels there."""
+    result = counts.clip(None, full)
+    spills = (counts - result) / 2
+    for col in np.flatnonzero(spills.any(0)):
+        for rows in slice(None), slice(None, None, -1):
+            column = result[rows, col]
+            # The charge in transit is a queue, which each pixel's room shortens.
+            balance = np.cumsum(spills[rows, col] - (full - column))
+            carried = balance - np.minimum.accumulate(balance.clip(None, 0))
+            column += spills[rows, col] - np.diff(carried, prepend=0)
+    return result
 
 
 def flaws(rng: Rng, counts: Array, noise: Array) -> Array:
@@ -315,9 +361,7 @@ def flaws(rng: Rng, counts: Array, noise: Array) -> Array:
         counts[rectangle(rng, counts.shape, 0.1, 0.7)] = level - usual * log_uniform(rng, 1, 100)
     full = max(counts.max() / log_uniform(rng, 1.5, 30), level + 60 * usual)
     if chance(rng, 0.15):
-        bleed = np.ones((rng.integers(1, 25), 1), "u1")
-        counts = np.where(cv2.dilate((counts > 2 * full).astype("u1"), bleed), full, counts)
-        counts = counts.clip(None, full)
+        counts = bled(counts, full) if chance(rng, 0.6) else counts.clip(None, full)
     if chance(rng, 0.08):
         counts = counts.clip(level + usual * rng.uniform(-1.5, 1), None)
     return counts

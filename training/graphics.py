@@ -227,6 +227,19 @@ def icon(rng: Rng, side: int) -> Array:
     return cv2.resize(canvas, (side, side), interpolation=cv2.INTER_AREA) / 255
 
 
+def coloured_icons(rng: Rng, page: Array) -> None:
+    """Pastes small sprites, whose pure colours may be found nowhere else on the screen."""
+    for _ in range(rng.integers(1, 9)):
+        side, (top, left) = int(rng.integers(8, 33)), rng.integers(page.shape[:2])
+        colours = rng.choice([0, 0, 128, 192, 255, 255], (12, 3))
+        indices = sprite(rng, side, len(colours))
+        for ink in rng.integers(1, len(colours), size=rng.integers(6)):
+            indices[rectangle(rng, indices.shape, 0.06, 0.25)] = ink
+        place = page[top : top + side, left : left + side]
+        indices = indices[: len(place), : place.shape[1]]
+        place[indices > 0] = colours[indices[indices > 0]]
+
+
 def chart(rng: Rng, shape: Shape) -> Array:
     """A plot or a screenshot: panels, dotted grids, curves, clouds of markers, and labels."""
     page = np.full((*shape, 3), rng.choice([255, 255, 240, 30]), "u1")
@@ -258,6 +271,11 @@ def chart(rng: Rng, shape: Shape) -> Array:
     if chance(rng, 0.15):
         inset = page[rectangle(rng, shape, 0.1, 0.6)]
         inset[:] = 255 * photos.photo(rng, inset.shape[:2], 0.7).clip(0, 1)
+    elif chance(rng, 0.15):
+        inset = page[rectangle(rng, shape, 0.3, 0.9)]
+        inset[:] = dither(rng, inset.shape[:2])
+    if chance(rng, 0.4):
+        coloured_icons(rng, page)
     return page + text * (inks[4] - page)
 
 

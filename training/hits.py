@@ -11,25 +11,19 @@ import optax
 from . import network
 from .draws import Array
 from .examples import QUANTUM, Examples
-from .fit import Batch, Descent
+from .fit import Batch, Descent, Lottery
 from .native import MEASURED
 from .network import Weights
 
 PIXELS, PAGES = 4096, 64  # The most in a batch.
 VOTING = 0.8  # The share of a page's candidates that vote in a step.
 NOTABLE = -1.2  # The gate learns whether the head's log-odds will be above this.
-MOST_EMPHASIS = 5  # How many times as often as the mean a hard page is drawn.
 
 
 class Batches:
     def __init__(self, examples: Examples) -> None:
         self.examples, self.ends = examples, np.cumsum(examples.count)
-        self.emphasise(np.ones(len(self.ends)))
-
-    def emphasise(self, emphasis: Array) -> None:
-        """Draws each page in proportion to its emphasis from now on."""
-        self.emphasis = (emphasis / emphasis.mean()).astype("f4")
-        self.bounds = np.cumsum(emphasis / emphasis.sum())[:-1]
+        self.lottery = Lottery(len(self.ends))
 
     def of(self, pages: Array) -> Batch:
         """As many of these pages as fit, padded to one size."""
@@ -51,14 +45,13 @@ class Batches:
             "statistics": examples.statistics[padded_pages],
             "facts": examples.facts[padded_pages],
             "is_real_page": np.arange(PAGES) < len(chosen),
-            # A page that is drawn more often counts less, which keeps the probabilities true.
-            "page_weight": 1 / self.emphasis[padded_pages],
+            "page_weight": self.lottery.weights[padded_pages],
         }
 
     def at_step(self, step: int) -> Batch:
         """Disturbed a little, since the exact numbers of a page would let it be learnt by heart."""
         rng = np.random.default_rng([4, step])
-        batch = self.of(np.searchsorted(self.bounds, rng.random(PAGES)))
+        batch = self.of(self.lottery.draw(rng, PAGES))
         batch["statistics"][:, :MEASURED] += rng.normal(0, 0.03, (PAGES, MEASURED))
         batch["stands_for"] *= (rng.random((PIXELS, 1)) < VOTING) / np.float32(VOTING)
         return batch
@@ -102,21 +95,14 @@ def loss(weights: Weights, batch: Batch) -> Any:
 
 
 def hardness(weights: Weights, examples: Examples) -> Array:
-    """For each page, how far its sound pixels are taken for damage, as a multiple of the mean."""
+    """For each page, how far its sound pixels are taken for damage."""
     entropy = np.logaddexp(0, predictions(weights, examples)["odds"]) * (examples.label == 0)
     pages = np.repeat(np.arange(len(examples.count)), examples.count)
-    sums = np.bincount(pages, entropy, len(examples.count))
-    return sums / sums.mean()
+    return np.bincount(pages, entropy, len(examples.count))
 
 
 def train(examples: Examples, steps: int, checkpoint: Path) -> Weights:
-    """The second half of the steps dwells on the pages whose sound pixels fooled the first."""
-    batches, descent = Batches(examples), Descent(loss, steps, checkpoint)
-    start, mined = network.initial(0, network.LAYERS), checkpoint.with_suffix(".mined.npy")
-    if not mined.exists():
-        halfway = descent.run(start, batches.at_step, steps // 2)
-        unfinished = mined.with_suffix(".part.npy")
-        np.save(unfinished, hardness(halfway, examples))
-        unfinished.replace(mined)
-    batches.emphasise((0.6 + 0.4 * np.load(mined)).clip(0, MOST_EMPHASIS))
-    return descent.run(start, batches.at_step, steps)
+    batches, start = Batches(examples), network.initial(0, network.LAYERS)
+    return Descent(loss, steps, checkpoint).run_with_mining(
+        start, batches.at_step, batches.lottery, lambda weights: hardness(weights, examples)
+    )

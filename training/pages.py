@@ -5,8 +5,20 @@ from dataclasses import dataclass, field
 import cv2
 import numpy as np
 
-from . import damage, film, frames, graphics, library, photos
-from .draws import Array, Rng, Shape, blur, chance, log_uniform, pick, rectangle, scatter, white
+from . import damage, film, frames, graphics, library, marks, photos
+from .draws import (
+    Array,
+    Rng,
+    Shape,
+    blur,
+    chance,
+    coordinates,
+    log_uniform,
+    pick,
+    rectangle,
+    scatter,
+    white,
+)
 from .native import Hints
 
 # From this share of the pixels on, impulses are left to the sweep: in a photo, and in any page.
@@ -47,14 +59,22 @@ def least_harm(sound: Array, noise: Array, period: int) -> Array:
     return np.maximum(unit, np.minimum(1.8 * noise, 1.5 + 0.5 * noise))
 
 
+def with_gaps(rng: Rng, pixels: Array) -> Array:
+    """Missing values, as a mask or the joins of a detector leave."""
+    shape = pixels.shape[:2]
+    missing = rng.random(shape) < log_uniform(rng, 1e-4, 0.1)
+    missing[:, rng.integers(shape[1], size=2)] = missing[rectangle(rng, shape, 0.05, 0.5)] = 1
+    return np.where(missing[..., None], np.nan, pixels)
+
+
 def frame_page(rng: Rng, shape: Shape) -> Page:
     is_row = chance(rng, 0.025)
     frame = frames.spectrum(rng, int(rng.integers(200, 900))) if is_row else None
     frame = frame or frames.frame(rng, shape)
-    hints = Hints(fwhm=frame.fwhm * log_uniform(rng, 0.8, 1.15) if chance(rng, 0.12) else None)
+    hints = Hints(fwhm=frame.fwhm * log_uniform(rng, 0.7, 1.15) if chance(rng, 0.12) else None)
     hints.max_width = int(rng.integers(2, 13)) if chance(rng, 0.12) else 0
     # A hit can be told only if it is sharper than the optics.
-    softest = min(0.5, 0.2 * frame.fwhm) if frame.has_points else 0.7
+    softest = min(0.5, 0.24 * frame.fwhm) if frame.has_points else 0.7
     if hints.max_width > 3 and frame.fwhm > 3.5:
         softest = 0.9
     sound, noise = frame.pixels[..., None], frame.noise[..., None]
@@ -62,11 +82,15 @@ def frame_page(rng: Rng, shape: Shape) -> Page:
         gains = log_uniform(rng, 0.5, 1.5, 3).astype("f4")
         sound, noise = (sound + noise * white(rng, (*shape, 3))) * gains, 1.4 * noise * gains
     pixels, is_swept = sound.copy(), False
-    is_thick = chance(rng, 0.08 * (frame.fwhm > 2.8) if frame.has_points else 0.18)
+    is_thick = chance(rng, 0.08 * (frame.fwhm > 2.8) if frame.has_points else 0.22)
     is_thick = is_thick and not is_row and frame.period == 1 and not frame.has_photons
     if is_thick:
         pixels[..., 0] += damage.thick_hits(rng, noise[..., 0], frame.fwhm, frame.has_points)
-    elif chance(rng, 0.5 if frame.has_photons else 0.78):
+    elif frame.is_rastered:
+        pixels += (
+            noise * damage.hot_pixels(rng, noise.shape[:2], False)[..., None] * chance(rng, 0.6)
+        )
+    elif chance(rng, 0.5 if frame.has_photons else 0.72):
         for channel in range(sound.shape[2]):
             pixels[..., channel] += damage.hits(rng, noise[..., channel], softest, hints.max_width)
         if chance(rng, 0.15):
@@ -77,15 +101,17 @@ def frame_page(rng: Rng, shape: Shape) -> Page:
                 rng.uniform(low, high, pixels.shape) if is_swept else pick(rng, {low: 1, high: 1})
             )
             pixels = np.where(stuck, values, pixels)
-    noise = least_harm(sound, noise, frame.period)
+    is_cmos = not (is_thick or frame.has_photons or frame.is_rastered) and chance(rng, 0.12)
+    jitter = damage.noisy_pixels(rng, sound.shape) * is_cmos
+    pixels = pixels + jitter * np.median(noise)
+    # A noisy pixel's usual noise goes with its excess, so its fill gains more than that alone.
+    noise = least_harm(sound, noise, frame.period) * np.where(jitter == 0, 1, 0.72)
     if chance(rng, 0.75):
         gain = log_uniform(rng, 0.15, 8) if chance(rng, 0.5) else 1
         sound, pixels = (gain * sound).round(), (gain * pixels).round()
         noise = np.hypot(gain * noise, 0.6)
     if not is_row and chance(rng, 0.1):
-        missing = rng.random(shape) < log_uniform(rng, 1e-4, 0.1)
-        missing[:, rng.integers(shape[1], size=2)] = missing[rectangle(rng, shape, 0.05, 0.5)] = 1
-        pixels = np.where(missing[..., None], np.nan, pixels)
+        pixels = with_gaps(rng, pixels)
     page = Page("row" if is_row else "frame", sound, pixels, noise, frame.period, hints, True)
     page.fwhm = frame.fwhm if frame.stars >= 3 else None
     page.is_swept, page.has_wide_damage = is_swept, is_thick
@@ -136,6 +162,7 @@ def photo_page(rng: Rng, shape: Shape) -> Page:
     # Each kind's weight, and the chance that it can be damaged. A camera's JPEG seldom is.
     kinds = {photos.photo: (56, 0.9), photos.snapshot: (14, 0.2), photos.texture: (9, 0.6)}
     kinds |= {photos.night: (14, 0.8), photos.starry: (10, 0.25), photos.aerial: (4, 0.9)}
+    kinds |= {photos.close_up: (14, 0.5), marks.marked: (6, 0.5)}
     maker = pick(rng, {maker: weight for maker, (weight, _) in kinds.items()})
     image = maker(rng, shape)
     if chance(rng, 0.06):
@@ -144,7 +171,10 @@ def photo_page(rng: Rng, shape: Shape) -> Page:
         image[area] += ink * (rng.integers(2) - image[area])
     is_snapshot = maker is photos.snapshot
     image = (image if is_snapshot else photos.focused(rng, image)).clip(0, 1).astype("f4")
-    levels = 255 * photos.with_grain(rng, image)
+    is_high_iso = maker is photos.close_up and chance(rng, 0.75)
+    levels = 255 * (
+        photos.at_high_iso(rng, image) if is_high_iso else photos.with_grain(rng, image)
+    )
     if chance(rng, 0.8 if is_snapshot else 0.5):
         levels = photos.jpeg(rng, levels, int(rng.integers(60, 100)))
     levels = levels.round() if chance(rng, 0.9) else levels
@@ -233,8 +263,9 @@ def demosaiced_page(rng: Rng, shape: Shape) -> Page:
         image = image * rng.permutation([1, rng.uniform(0.3, 1), rng.uniform(0.05, 0.4)])
     colours = np.tile(frames.BAYER, shape)[: shape[0], : shape[1], None]
     gamma = pick(rng, {1: 1, 2.2: 2})
-    raw = np.take_along_axis(image, colours, 2)[..., 0] ** gamma * log_uniform(rng, 0.02, 0.8)
-    raw = raw + log_uniform(rng, 1e-3, 0.02) + log_uniform(rng, 1e-4, 0.01) * white(rng, shape)
+    light = np.take_along_axis(image, colours, 2)[..., 0] ** gamma * log_uniform(rng, 0.02, 0.8)
+    light = light + log_uniform(rng, 1e-3, 0.02)
+    raw = light + log_uniform(rng, 1e-4, 0.02) * white(rng, shape)
     hot, count = raw.copy(), damage.count_at(rng, shape, log_uniform(rng, 5e-5, 1e-3))
     hot[scatter(rng, shape, count)] += log_uniform(rng, 0.04, 1, count) * chance(rng, 0.85)
     ways = cv2.COLOR_BayerRGGB2RGB, cv2.COLOR_BayerRGGB2RGB_VNG, cv2.COLOR_BayerRGGB2RGB_EA
@@ -270,7 +301,9 @@ def demosaiced_page(rng: Rng, shape: Shape) -> Page:
     glints = (blur(points, width) * 2 * np.pi * width**2 * step).round() / step
     sound, pixels = ((develop(mosaic) + glints).clip(0, 255) for mosaic in (raw, hot))
     noise = 0.6 * roughness(sound)
-    return Page("demosaiced", sound, pixels, noise, has_specks=(hot > raw).any())
+    page = Page("demosaiced", sound, pixels, noise, has_specks=(hot > raw).any())
+    page.shows_noise = is_noise(sound, develop(light) + glints)
+    return page
 
 
 def film_page(rng: Rng, shape: Shape) -> Page:
@@ -281,14 +314,28 @@ def film_page(rng: Rng, shape: Shape) -> Page:
     return Page("film", scan.pixels, scan.pixels, noise, is_dusty=bool(is_dusty))
 
 
+def ramp_page(rng: Rng, shape: Shape) -> Page:
+    """An even slope without noise, and with gaps. Beside those the background is one-sided."""
+    y, x = coordinates(shape)
+    slopes = rng.integers(-3, 4, 2) if chance(rng, 0.5) else rng.normal(0, 1.5, 2)
+    levels = (slopes[0] * y + slopes[1] * x)[..., None].round().astype("f4")
+    page = Page("ramp", levels, levels, np.full(levels.shape, 2.0 + abs(slopes).sum()))
+    if chance(rng, 0.5):
+        page.pixels = damage.impulses(rng, levels, log_uniform(rng, 1e-4, 2e-3))
+    page.pixels, page.is_frame = with_gaps(rng, page.pixels), True
+    return page
+
+
 def page(seed: int) -> Page:
     rng = np.random.default_rng([2, seed])
-    makers = {frame_page: 58, photo_page: 42, graphic_page: 26}
-    maker = pick(rng, makers | {processed_page: 5, demosaiced_page: 14, film_page: 5})
+    makers = {frame_page: 62, photo_page: 46, graphic_page: 25, ramp_page: 0.6}
+    maker = pick(rng, makers | {processed_page: 5, demosaiced_page: 14, film_page: 8})
     # What a photo's flat regions say of the rest shows only in a wide view.
     wide = 1.8 if maker is photo_page else 0.8
     low, high = pick(rng, {(16, 64): 1, (80, 160): 7.5, (200, 380): wide})
     made: Page = maker(rng, tuple(int(side) for side in rng.integers(low, high, 2)))
+    if not made.is_frame and chance(rng, 0.03):
+        made.pixels = with_gaps(rng, made.pixels)
     if chance(rng, 0.12):
         made.hints.is_frame = made.is_frame
     return made

@@ -120,6 +120,11 @@ def photo(rng: Rng, shape: Shape, zoom: float = 1, is_aliased: bool = False) -> 
     return (image.clip(0) ** log_uniform(rng, 0.7, 1.6) * rng.uniform(0.6, 1.4)).astype("f4")
 
 
+def close_up(rng: Rng, shape: Shape) -> Array:
+    """A part of a camera's picture at its full size, which is softer than any reduced one."""
+    return photo(rng, shape, log_uniform(rng, 1.5, 6)) * log_uniform(rng, 0.4, 1.1)
+
+
 def texture(rng: Rng, shape: Shape) -> Array:
     """Sand, gravel or cloth that fills the view, with detail as fine as noise."""
     match pick(rng, {"sand": 3, "weave": 3, "stones": 3}):
@@ -235,6 +240,13 @@ def camera_noise(rng: Rng, shape: Shape) -> Array:
     coloured = blur(white(rng, shape), log_uniform(rng, 0.7, 3.5))
     noise = bright / bright.std() + rng.uniform(0.3, 1.5) * coloured / coloured.std()
     return log_uniform(rng, 0.004, 0.05) * noise
+
+
+def at_high_iso(rng: Rng, image: Array) -> Array:
+    """The curve of a camera lifts the noise of its shadows, and flattens that of its highlights."""
+    by_level = (image.clip(0, 1) + 0.1) ** rng.uniform(-0.5, 0.4) * (1.1 - image.clip(0, 1) ** 2)
+    noise = camera_noise(rng, image.shape) * log_uniform(rng, 0.8, 1.4, 3)
+    return (image + noise * by_level / by_level.mean()).clip(0, 1).astype("f4")
 
 
 def with_grain(rng: Rng, image: Array) -> Array:

@@ -7,13 +7,18 @@ import numpy as np
 
 from . import frames, network
 from .draws import Array
-from .native import LEAST_PROMINENCE, Hints, View
-from .network import FACTS, Weights
+from .native import LEAST_PROMINENCE, STATISTICS, Hints, View
+from .network import CONTEXT, FACTS, Weights
 
 # Rows, columns, channels, the mosaic's period, and the widest hit.
 PAGES = (22, 26, 1, 1, 0), (16, 18, 3, 1, 7), (24, 22, 1, 2, 0), (24, 30, 1, 6, 0), (1, 90, 1, 1, 0)
 # The detector looks again at stars under this width, told that they have this share of it.
 NARROW, NARROWER = 1.85, 0.9
+SUSPECTS_STARS = -2.3  # It does so from these log-odds that there are any.
+WEIGHT_STEP = 2.0**-12
+# The layers that see pixels, each with how many of its last inputs join the bias.
+SHARED_INPUTS = {"trunk1": STATISTICS, "head1": 1 + CONTEXT, "gate1": 1 + CONTEXT}
+SHARED_INPUTS |= dict.fromkeys(["trunk2", "votes", "head2", "head3", "gate2", "gate3"], 0)
 
 
 def counts(seed: int, shape: tuple[int, ...]) -> Array:
@@ -44,9 +49,21 @@ def judged(weights: Weights, pixels: Array, period: int, hints: Hints) -> dict[s
     found = network.evaluate(weights, batch)
     facts = dict(zip(FACTS, found["facts"][0].tolist(), strict=True))
     fwhm = 2 ** facts["log2_fwhm"]
-    if hints.fwhm is None and facts["shows_fwhm"] > 0 and fwhm < NARROW:
+    if hints.fwhm is None and facts["shows_fwhm"] > SUSPECTS_STARS and fwhm < NARROW:
         return judged(weights, pixels, period, Hints(None, NARROWER * fwhm, hints.max_width))
     return {"places": places, **found}
+
+
+def in_fixed_point(weights: Weights) -> Weights:
+    """As the detector holds them: those of a pixel's inputs are rounded, and the others not."""
+    rounded = dict(weights)
+    for name, shared in SHARED_INPUTS.items():
+        matrix = np.array(weights[name]["matrix"])
+        count = len(matrix) - shared
+        steps = np.floor(abs(matrix[:count]) / WEIGHT_STEP + 0.5)
+        matrix[:count] = np.sign(matrix[:count]) * steps * WEIGHT_STEP
+        rounded[name] = weights[name] | {"matrix": matrix}
+    return rounded
 
 
 def write(weights: Weights, path: Path) -> None:
@@ -57,7 +74,7 @@ def write(weights: Weights, path: Path) -> None:
             "page": [rows, cols, period, width],
             "counts": np.moveaxis(pixels, 2, 0),
         }
-        found = judged(weights, pixels, period, Hints(max_width=width))
+        found = judged(in_fixed_point(weights), pixels, period, Hints(max_width=width))
         for name, numbers in (page | found).items():
             lines.append(" ".join([name, *(f"{number:.5g}" for number in np.ravel(numbers))]))
     path.write_text("\n".join(lines) + "\n")
