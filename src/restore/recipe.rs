@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::network::contrast::LEAST_PROMINENCE;
 use super::options::{Fill, Lines, Mosaic, Outliers, RestoreOptions, Scene};
 use super::survey::{ChannelSurvey, Survey};
 use crate::grid::pixels::Shape;
@@ -10,6 +11,9 @@ use crate::wording::Choice;
 
 /// Above this rate of impulses, the impulse filter alone repairs a channel.
 const FILTER_ALONE: f32 = 0.08;
+/// In a photo that shows no plain damage, what stands out less than this is far likelier to be detail.
+/// To pass over it also spares the network most of its work.
+const PROMINENT_IN_CLEAN_PHOTO: f32 = 5.0;
 
 /// The steps that every tile of a page goes through, in order.
 #[derive(Clone, Debug, PartialEq)]
@@ -37,6 +41,8 @@ pub(crate) struct HitSearch {
     pub by_network: Vec<bool>,
     /// Whether the noise comes from the file's error plane, if it has one.
     pub uses_stated_noise: bool,
+    /// By how many local scales a pixel must stand out to be judged at first sight.
+    pub least_prominence: f32,
     pub company: Company,
     pub judges_colours_together: bool,
     /// Whether a crowd of hits is handed over to the impulse filter.
@@ -110,7 +116,15 @@ impl Recipe {
         if seeks_outliers {
             let needs_network = |channel| is_in_series || !suits_filter_alone(channel, options);
             let by_network: Vec<_> = survey.channels.iter().map(needs_network).collect();
+            let is_keen = options.sensitivity > 1.0 || options.max_width > 0;
+            let seems_clean =
+                is_lone_photo && !survey.is_drawing && !survey.is_plainly_damaged && !is_keen;
             detectors.push(Detector::Hits(HitSearch {
+                least_prominence: if seems_clean {
+                    PROMINENT_IN_CLEAN_PHOTO
+                } else {
+                    LEAST_PROMINENCE
+                },
                 uses_stated_noise: survey.scene == Scene::Frame,
                 company,
                 judges_colours_together: is_colour_photo && !by_network.contains(&false),
@@ -170,6 +184,9 @@ impl fmt::Display for HitSearch {
         write!(f, "hot pixels, cosmic rays and specks by the network")?;
         if self.by_network.contains(&false) {
             write!(f, ", in the channels without dense impulses")?;
+        }
+        if self.least_prominence > LEAST_PROMINENCE {
+            write!(f, ", only those that stand far out, since the photo shows no plain damage")?;
         }
         if self.company != Company::Alone {
             write!(f, ", compared with the other exposures and filled from them")?;

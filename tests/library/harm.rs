@@ -123,6 +123,62 @@ fn trailed_stars_stay_among_hot_pixels() {
 }
 
 #[test]
+fn the_thin_walls_of_crowded_cells_are_no_tracks() {
+    let mut dice = Dice::new(4);
+    let mut light = Plane::from_fn(128, 128, |_, _| 1.0);
+    for _ in 0..170 {
+        let [row, col] = [0, 1].map(|_| dice.between(0.0, 128.0));
+        let (radius, lean) = (dice.between(3.0, 5.0), dice.between(0.0, 6.3));
+        for angle in (0..24).map(|step| f64::from(step) * std::f64::consts::TAU / 24.0) {
+            let centre = [row + radius * angle.sin(), col + radius * angle.cos()];
+            add_star(&mut light, centre, [1.2; 2], 7.0 * (1.2 + (angle - lean).cos()));
+        }
+    }
+    let counts = light.map(|light| (light + light.sqrt() * dice.normal()).round().max(0.0));
+    let restored =
+        Repair::with(&counts, &RestoreOptions::default().scene(ar2d::Scene::Frame)).plane;
+    let moved = mean(places(&counts).map(|at| (restored[at] - counts[at]).abs()));
+    assert!(moved < 0.01 * mean(places(&counts).map(|at| counts[at])), "{moved}");
+}
+
+#[test]
+fn no_fill_on_the_flank_of_a_star_sinks_below_the_sky() {
+    let mut dice = Dice::new(5);
+    let mut light = Plane::from_fn(256, 256, |_, _| SKY);
+    let stars: Vec<_> = (0..64).map(|index| (16 + index / 8 * 32, 16 + index % 8 * 32)).collect();
+    let mut hits = Vec::new();
+    for &(row, col) in &stars {
+        add_star(&mut light, [row as f64 + 0.3, col as f64], [3.5; 2], 20_000.0);
+        let above = dice.between(3.0, 7.0) as usize;
+        hits.extend((0..8).map(|step| (row - above + step / 4, col - 6 + step)));
+    }
+    let repair = Repair::of(&raised(&dice.counts(&light), &hits, 30_000.0));
+    assert!(repair.share_found(&hits) > 0.9);
+    let lowest = hits.iter().map(|&at| repair.plane[at]).fold(f64::MAX, f64::min);
+    assert!(lowest > SKY - 5.0 * SKY.sqrt(), "{lowest}");
+}
+
+#[test]
+fn the_trails_of_stars_are_no_scratches() {
+    let mut dice = Dice::new(8);
+    let mut light = Plane::from_fn(256, 256, |row, _| 30.0 + row as f64 / 6.0);
+    for _ in 0..160 {
+        let (radius, start) = (dice.between(60.0, 400.0), dice.between(0.0, 1.4));
+        let brightness = 4.0 * dice.between(0.02, 1.0).powf(-0.7);
+        for step in 0..(0.3 * radius) as usize {
+            let angle = start + 0.5 * step as f64 / radius;
+            let centre = [radius * angle.sin() - 30.0, radius * angle.cos() - 30.0];
+            if centre.iter().all(|at| (0.0..256.0).contains(at)) {
+                add_star(&mut light, centre, [1.2; 2], brightness);
+            }
+        }
+    }
+    let options = RestoreOptions::default().dust(true).scene(ar2d::Scene::Photo);
+    let report = Repair::with(&as_bytes(&light), &options).report;
+    assert!(1000 * report.replaced < report.pixels, "{}", report.replaced);
+}
+
+#[test]
 fn print_keeps_its_ink_and_a_clean_photo_its_objects_when_dust_is_sought() {
     let options = RestoreOptions::default().dust(true);
     let print = scanned_print();

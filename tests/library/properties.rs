@@ -80,7 +80,7 @@ fn a_far_extreme_value_and_the_seams_of_the_tiles_change_little() {
         assert_eq!(restored[in_part] != lower[in_part], usual.mask[whole], "{whole:?}");
         // A hole across a seam is filled from the fits on either side.
         let is_at_seam = whole.0.abs_diff(256).min(whole.0.abs_diff(352)) <= 8;
-        let allowed = if is_at_seam { 0.25 * usual.plane[whole] } else { 0.0 };
+        let allowed = if is_at_seam { 0.05 * usual.plane[whole] } else { 0.0 };
         assert!(
             (restored[in_part] - usual.plane[whole]).abs() <= allowed,
             "{whole:?}: {} {}",

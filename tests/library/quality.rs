@@ -11,7 +11,7 @@ fn a_photo_reaches_its_floor_at_every_rate() {
     let clean = asset("camera.png");
     let salt = Contamination::SaltAndPepper { low: 0.0, high: 255.0 };
     for (kind, rate, floor) in [
-        (&RANDOM, 0.0002, 54.0),
+        (&RANDOM, 0.0002, 55.0),
         (&RANDOM, 0.0015, 49.0),
         (&RANDOM, 0.003, 47.0),
         (&RANDOM, 0.03, 39.5),
@@ -79,7 +79,7 @@ fn each_of_two_amplifiers_is_judged_by_its_own_noise() {
     hits.iter().for_each(|&place| frame[place] += 12.0 * noise[place]);
     let repair = Repair::of(&frame);
     let (found, beyond) = (repair.share_found(&hits), repair.beyond(&hits));
-    assert!(found > 0.97 && beyond < 10, "{found}, {beyond}");
+    assert!(found > 0.98 && beyond < 10, "{found}, {beyond}");
 }
 
 #[test]

@@ -27,10 +27,9 @@ const PIXELS_A_VOTER: usize = 64;
 const RAREST_VOTE: f32 = 3e4;
 /// Stars that seem narrower than this are taken to have this share of that width.
 const NARROW: (f32, f32) = (1.85, 0.9);
-/// The log-odds from which narrow stars are taken to be there, and the width that counts as narrow.
-/// They look like the hits in a thick CCD, and to erase them is far worse than to keep those.
+/// The log-odds from which narrow stars are taken to be there. They look like hits, and to erase them
+/// is far worse than to keep those.
 const SUSPECTS_STARS: f32 = -2.3;
-const LIKE_SOFT_HITS: f32 = 2.5;
 /// The log-odds from which a fact is beyond reasonable doubt.
 const BEYOND_DOUBT: f32 = 1.5;
 
@@ -65,8 +64,6 @@ pub(crate) struct Facts {
     /// Of a picture whose flattest parts show noise, and not a texture such as sand or fabric.
     pub shows_noise: f32,
     pub fwhm: Option<f32>,
-    /// Whether it may show stars that are no wider than a hit whose charge has spread.
-    may_show_narrow_stars: bool,
 }
 
 impl Facts {
@@ -84,15 +81,7 @@ impl Facts {
             is_damaged: found[6],
             shows_noise: found[7],
             fwhm: (found[8] > least_odds).then_some(fwhm),
-            may_show_narrow_stars: found[8] > SUSPECTS_STARS && fwhm < LIKE_SOFT_HITS,
         }
-    }
-
-    /// Whether a spot with soft edges may be a star, by the stated width or else by what is seen.
-    /// In a crowd of hits, it is rather several of those.
-    pub fn soft_spots_may_be_stars(&self, options: &RestoreOptions) -> bool {
-        let is_narrow = |fwhm: f64| fwhm < LIKE_SOFT_HITS.into();
-        self.is_crowded < BEYOND_DOUBT && options.fwhm.map_or(self.may_show_narrow_stars, is_narrow)
     }
 
     pub fn is_plainly_damaged(&self) -> bool {

@@ -84,18 +84,13 @@ impl<'a> Contrast<'a> {
         self.prominence(place) > LEAST_PROMINENCE
     }
 
-    /// Whether a pixel lies beside a gap and within one level of its other neighbours. The background
-    /// is one-sided there, so the end of an even slope seems to stand out.
-    pub(crate) fn ends_a_slope(&self, place: Place) -> bool {
-        let steps = || self.values.beside(place).map(|near| self.values[near] - self.values[place]);
-        steps().any(f32::is_nan)
-            && !steps().all(f32::is_nan)
-            && steps().all(|step| step.is_nan() || step.abs() < 1.5 * self.levels.step)
-    }
-
     /// In raster order. The area must lie a vector or more from the right border.
     pub(crate) fn candidates(&self, level: Level, area: &Area) -> Vec<Place> {
-        dispatch!(level, simd => candidates(simd, self, area))
+        self.more_prominent_than(level, area, LEAST_PROMINENCE)
+    }
+
+    pub(crate) fn more_prominent_than(&self, level: Level, area: &Area, least: f32) -> Vec<Place> {
+        dispatch!(level, simd => candidates(simd, self, area, least))
     }
 }
 
@@ -164,13 +159,13 @@ fn cell_medians<S: Simd>(_: S, plane: &Grid<f32>) -> Grid<f32> {
 }
 
 #[simd]
-fn candidates<S: Simd>(simd: S, contrast: &Contrast, area: &Area) -> Vec<Place> {
+fn candidates<S: Simd>(simd: S, contrast: &Contrast, area: &Area, least: f32) -> Vec<Place> {
     let (mut places, mut limits) = (Vec::new(), Vec::new());
     for row in area.rows.clone() {
         if row % CELL == 0 || limits.is_empty() {
             let scales = contrast.scales.row(row / CELL).iter();
             limits.clear();
-            limits.extend(scales.flat_map(|scale| [(LEAST_PROMINENCE * scale).powi(2); CELL]));
+            limits.extend(scales.flat_map(|scale| [(least * scale).powi(2); CELL]));
         }
         let (values, background) = (contrast.values.row(row), contrast.background.row(row));
         let residuals = contrast.residual.row(row);

@@ -27,7 +27,7 @@ const MOST_PENALTY: f32 = 5.0;
 /// A speck this wide is no dust on film, but may be its shadow on a digital camera's sensor.
 const SHADOW: f32 = 4.0;
 /// What the user's asking for dust to be removed adds to the log-odds that a picture is a dusty scan.
-const ASKED: f32 = 3.0;
+const ASKED: f32 = 2.0;
 
 /// Light or dark, in the order of the network's outputs.
 pub(crate) const SIGNS: [f32; 2] = [1.0, -1.0];

@@ -3,7 +3,7 @@
 //! It is a cascade: a small gate settles most candidates, and only the others reach the full
 //! network.
 
-use super::{stars, width};
+use super::width;
 use crate::grid::{Grid, Place};
 use crate::restore::geometry::{Area, TileLayout};
 use crate::restore::network::context::{Context, Facts};
@@ -25,7 +25,13 @@ const GATE_IS_SURE: f32 = 5.0;
 /// The log-odds from which a pixel is replaced, and from which a faint one of a frame is that only
 /// lies beside a hit. Both are above even odds, since a wrong change is the worse error.
 const THRESHOLD: f32 = 0.3;
-const FAINT_THRESHOLD: f32 = 0.8;
+const FAINT_THRESHOLD: f32 = 1.6;
+/// A pixel of a frame that touches no hit may be a peak of the noise, and to replace that gains
+/// little. At these prominences its threshold is higher by 1, which falls off by this power. Most
+/// damage is bright, so a dark pixel must stand out more.
+const BRIGHT_NOISE_PEAK: f32 = 4.0;
+const DARK_NOISE_PEAK: f32 = 5.5;
+const NOISE_PEAK_POWER: usize = 6;
 /// What a stray colour adds to the log-odds in a damaged drawing. The gate sees too little to tell
 /// such a hit from the darker pixel where two lines cross.
 const STRAY_ODDS: f32 = 4.0;
@@ -100,7 +106,6 @@ pub(super) struct Classifier<'a> {
     gates: [Bound<'static>; 3],
     is_crowded: bool,
     is_damaged_drawing: bool,
-    spares_soft_spots: bool,
     /// The less damage a photo shows, the surer the network must be.
     photo_threshold: f32,
     /// What else is known of a pixel, as from other exposures, adds this to its log-odds.
@@ -134,9 +139,6 @@ impl<'a> Classifier<'a> {
             gates,
             is_crowded: facts.is_crowded > 0.0,
             is_damaged_drawing: facts.is_drawing > 0.0 && facts.is_plainly_damaged(),
-            spares_soft_spots: scene == Scene::Frame
-                && subject.contrast.period == 1
-                && facts.soft_spots_may_be_stars(options),
             photo_threshold: THRESHOLD + NETWORK.caution * logistic(-facts.is_damaged),
             evidence: Box::new(evidence),
         }
@@ -166,6 +168,19 @@ impl<'a> Classifier<'a> {
             THRESHOLD
         } else {
             FAINT_THRESHOLD
+        }
+    }
+
+    /// What it adds to the threshold that a pixel may be a peak of the noise.
+    fn as_noise_peak(&self, contrast: &Contrast, place: Place, is_hit: &Grid<bool>) -> f32 {
+        let is_lone = || !is_hit.around(place.0, place.1).any(|near| is_hit[near]);
+        if self.scene == Scene::Frame && contrast.is_candidate(place) && is_lone() {
+            let peak =
+                if contrast.excess(place) > 0.0 { BRIGHT_NOISE_PEAK } else { DARK_NOISE_PEAK };
+            let ratio = peak / contrast.prominence(place);
+            (0..NOISE_PEAK_POWER).fold(1.0, |power, _| power * ratio)
+        } else {
+            0.0
         }
     }
 
@@ -224,8 +239,9 @@ impl<'a> Classifier<'a> {
             for (place, odds) in self.judge(subject, &waiting, suspicion) {
                 let chance = logistic(odds);
                 found.probability[place] = found.probability[place].max(chance);
-                if odds + logit_bias > self.threshold(subject.contrast, place) {
-                    (found.is_hit[place], is_settled[place]) = (true, true);
+                let threshold = self.threshold(subject.contrast, place)
+                    + self.as_noise_peak(subject.contrast, place, &found.is_hit);
+                if odds + logit_bias > threshold {
                     found.hits.push(place);
                 } else if is_first
                     && chance > UNCERTAIN_PROBABILITY
@@ -234,17 +250,20 @@ impl<'a> Classifier<'a> {
                     found.doubtful.push(place);
                 }
             }
+            for &hit in &found.hits[known..] {
+                (found.is_hit[hit], is_settled[hit]) = (true, true);
+            }
             let around = found.hits[known..].iter().flat_map(|&hit| area.around(hit, 1).places());
             (waiting, suspicion) = (around.collect(), Suspicion::NearHit);
         }
     }
 
     /// The damage that shows at first sight in an area, which reaches up to [`REACH`] beyond a tile.
-    pub fn first_look(&self, area: &Area) -> Findings {
+    pub fn first_look(&self, area: &Area, least_prominence: f32) -> Findings {
         let mut found = Findings::none(self.subject.contrast.values.shape());
         found.is_crowded = self.is_crowded;
-        let mut candidates = self.subject.contrast.candidates(self.level, area);
-        candidates.retain(|&place| !self.subject.contrast.ends_a_slope(place));
+        let candidates =
+            self.subject.contrast.more_prominent_than(self.level, area, least_prominence);
         self.spread(self.subject, area, candidates, Suspicion::None, &mut found);
         found
     }
@@ -279,16 +298,6 @@ impl<'a> Classifier<'a> {
             self.spread(again, area, waiting, Suspicion::NearHit, &mut found);
         }
         let Findings { probability, is_hit, hits, doubtful, .. } = &mut found;
-        if self.spares_soft_spots && !hits.is_empty() {
-            let mut spared = stars::soft_spots(subject.contrast, hits, is_hit);
-            // Other exposures can show that it was no star.
-            spared.retain(|&place| (self.evidence)(place) <= 0.0);
-            for &place in &spared {
-                (is_hit[place], probability[place]) = (false, probability[place].min(0.5));
-            }
-            hits.retain(|&place| is_hit[place]);
-            doubtful.extend(spared);
-        }
         if options.max_width > 1 {
             let is_sought = |&place: &Place| {
                 options.outliers.seeks(subject.contrast.excess(place))

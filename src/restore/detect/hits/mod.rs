@@ -7,7 +7,6 @@ mod dense_patch;
 mod exposures;
 mod out_of_range;
 mod rejection;
-mod stars;
 mod width;
 
 use classifier::{Classifier, Findings};
@@ -106,7 +105,7 @@ fn classify(tile: Tile, search: &HitSearch, colours: &[TileChannel]) -> Vec<Opti
             Company::Stack(rejection) if !rejection.uses_network => {
                 Findings::none(channel.contrast.background.shape())
             }
-            _ => classifier.first_look(area),
+            _ => classifier.first_look(area, search.least_prominence),
         };
         (found, classifier, channel)
     };
