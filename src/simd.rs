@@ -73,7 +73,7 @@ pub(crate) fn set_lanes(mut bits: u64) -> impl Iterator<Item = usize> {
 
 /// Sixteen vectors with their rows and columns exchanged.
 #[inline(always)]
-fn transposed<S: Simd>(mut square: [Lanes<S>; LANES]) -> [Lanes<S>; LANES] {
+pub(crate) fn transposed<S: Simd>(mut square: [Lanes<S>; LANES]) -> [Lanes<S>; LANES] {
     for _ in 0..LANES.ilog2() {
         let before = square;
         for index in 0..LANES / 2 {

@@ -8,7 +8,7 @@ use fearless_simd::i32x16;
 use super::contrast::Contrast;
 use super::layer::{Numbers, packed};
 use super::palette::{Palette, colour_key};
-use super::window::{BESIDE, CENTRE, LIMIT, TIE, Windows, or_zero, ring};
+use super::window::{BESIDE, CENTRE, LIMIT, Square, TIE, Windows, or_zero, ring};
 use crate::grid::Place;
 use crate::simd::*;
 
@@ -75,25 +75,44 @@ impl<'a> Subject<'a> {
 
 /// The features so far.
 struct Description<S: Simd> {
-    features: Vec<Lanes<S>>,
+    features: [Lanes<S>; FEATURES],
+    count: usize,
     per_scale: Lanes<S>,
     per_peak: Lanes<S>,
 }
 
 impl<S: Simd> Description<S> {
     #[inline(always)]
+    fn next(&mut self, count: usize) -> &mut [Lanes<S>] {
+        self.count += count;
+        &mut self.features[self.count - count..self.count]
+    }
+
+    #[inline(always)]
+    fn plain(&mut self, values: &[Lanes<S>]) {
+        self.next(values.len()).copy_from_slice(values);
+    }
+
+    #[inline(always)]
     fn scaled(&mut self, lengths: &[Lanes<S>]) {
-        for &length in lengths {
-            self.features.push(compress(length * self.per_scale));
+        let per_scale = self.per_scale;
+        for (feature, &length) in self.next(lengths.len()).iter_mut().zip(lengths) {
+            *feature = compress(length * per_scale);
         }
     }
 
     #[inline(always)]
     fn shaped(&mut self, lengths: &[Lanes<S>]) {
-        for &length in lengths {
-            self.features.push(length * self.per_peak);
+        let per_peak = self.per_peak;
+        for (feature, &length) in self.next(lengths.len()).iter_mut().zip(lengths) {
+            *feature = length * per_peak;
         }
     }
+}
+
+#[inline(always)]
+fn limited<S: Simd>(feature: Lanes<S>) -> Lanes<S> {
+    or_zero(feature).max(-LIMIT).min(LIMIT)
 }
 
 /// Each lane's values in rising order. None may be NaN.
@@ -110,8 +129,8 @@ fn sorted<S: Simd, const N: usize>(mut values: [Lanes<S>; N]) -> [Lanes<S>; N] {
 }
 
 #[inline(always)]
-fn without_centre<T: Copy>(square: &[T; 25]) -> [T; 24] {
-    std::array::from_fn(|index| square[index + usize::from(index >= CENTRE)])
+fn without_centre<S: Simd>(square: &Square<S, 5>) -> [Lanes<S>; 24] {
+    ring(square, 1, 2)
 }
 
 #[inline(always)]
@@ -132,23 +151,28 @@ fn describe<S: Simd>(
 ) -> Numbers {
     let (contrast, zero) = (subject.contrast, splat(simd, 0.0));
     let floor = contrast.levels.floor.clamp(-1.0, 0.0);
-    let mut numbers = Numbers::with_room(places.len(), count / 2);
+    let mut numbers = Numbers::zeros(places.len(), count / 2);
     let mut all =
-        Description { features: Vec::with_capacity(count), per_scale: zero, per_peak: zero };
-    for places in places.chunks(LANES) {
+        Description { features: [zero; FEATURES], count: 0, per_scale: zero, per_peak: zero };
+    for (places, pairs) in places.chunks(LANES).zip(numbers.vectors.chunks_mut(count / 2)) {
         let windows = Windows::new(simd, contrast, places);
-        let Windows { sign, scale, peak, near, .. } = windows;
+        let Windows { sign, scale, peak, .. } = windows;
+        let near = windows.near.as_flattened();
         (all.per_scale, all.per_peak) = (1.0 / scale, 1.0 / peak);
-        let mut shares = [0.0; LANES];
-        for (share, &place) in shares.iter_mut().zip(places) {
-            *share = palette
-                .share(colour_key(subject.channels.iter().map(|contrast| contrast.values), place));
+        let mut keys = [None; LANES];
+        for (key, &place) in keys.iter_mut().zip(places) {
+            *key = colour_key(subject.channels.iter().map(|contrast| contrast.values), place);
+        }
+        let shares = palette.shares(keys);
+        let mut beside = [zero; 8];
+        for (pixel, index) in beside.iter_mut().zip(BESIDE) {
+            *pixel = near[index];
         }
 
-        all.scaled(&near);
-        all.shaped(&near);
-        all.scaled(&sorted(falls(near[CENTRE], BESIDE.map(|index| near[index]))));
-        all.features.extend([
+        all.scaled(near);
+        all.shaped(near);
+        all.scaled(&sorted(falls(near[CENTRE], beside)));
+        all.plain(&[
             sign,
             logs(scale) * (1.0 / 8.0) + 1.0,
             logs(scale / contrast.levels.step) * (1.0 / 6.0),
@@ -168,21 +192,21 @@ fn describe<S: Simd>(
         // The colour that stands out more comes first.
         let swaps = (heights[1] - heights[0]).simd_gt(peak * TIE);
         all.shaped(&[swaps.select(heights[1], heights[0]), swaps.select(heights[0], heights[1])]);
-        all.features.extend([
+        all.plain(&[
             swaps.select(standings[1], standings[0]),
             swaps.select(standings[0], standings[1]),
         ]);
 
         if count > NEAR {
-            all.scaled(&windows.excesses(contrast, &const { ring::<96>(3, 5) }));
-            all.shaped(&windows.excesses(contrast, &const { ring::<24>(3, 3) }));
-            all.scaled(&falls(near[CENTRE], without_centre(&near)));
+            let wide = windows.excesses::<11>(contrast);
+            all.scaled(&ring::<S, 11, 96>(&wide, 3, 5));
+            all.shaped(&ring::<S, 11, 24>(&wide, 3, 3));
+            all.scaled(&falls(near[CENTRE], without_centre(&windows.near)));
             let mut colours = [[zero; 24]; 2];
             if let Some([(first, to_first), (second, to_second)]) = subject.others() {
-                let steps = &const { ring::<24>(1, 2) };
-                let (first, second) =
-                    (windows.excesses(first, steps), windows.excesses(second, steps));
-                for index in 0..steps.len() {
+                let first = without_centre(&windows.excesses(first));
+                let second = without_centre(&windows.excesses(second));
+                for index in 0..first.len() {
                     let (first, second) = (first[index] * to_first, second[index] * to_second);
                     colours[0][index] = swaps.select(second, first);
                     colours[1][index] = swaps.select(first, second);
@@ -190,18 +214,15 @@ fn describe<S: Simd>(
             }
             all.shaped(colours.as_flattened());
             let extremes = windows.extremes(contrast);
-            all.scaled(extremes.as_flattened());
+            all.scaled(extremes.as_flattened().as_flattened());
             all.scaled(&windows.surroundings(contrast));
             let peaks = sorted(without_centre(&extremes[0]));
             all.shaped(&RIVALS.map(|rank| peaks[rank]));
         }
-        for feature in &mut all.features {
-            *feature = or_zero(*feature).max(-LIMIT).min(LIMIT);
+        for (pair, &[first, second]) in pairs.iter_mut().zip(all.features.as_chunks().0) {
+            *pair = packed(limited(first), limited(second));
         }
-        for &[first, second] in all.features.as_chunks().0 {
-            numbers.vectors.push(packed(first, second));
-        }
-        all.features.clear();
+        all.count = 0;
     }
     numbers
 }

@@ -64,6 +64,11 @@ impl Numbers {
         Self { depth, vectors: Vec::with_capacity(pixels.div_ceil(LANES) * depth) }
     }
 
+    /// To be filled in place, since a kernel that may have to grow them cannot keep its registers.
+    pub fn zeros(pixels: usize, depth: usize) -> Self {
+        Self { depth, vectors: vec![[0; LANES]; pixels.div_ceil(LANES) * depth] }
+    }
+
     /// One of the numbers, for each pixel.
     pub fn each(&self, index: usize) -> impl Iterator<Item = f32> {
         let pairs = self.vectors.chunks(self.depth).flat_map(move |group| group[index / 2]);
@@ -160,15 +165,14 @@ impl Bound<'_> {
 #[simd]
 fn multiply<S: Simd>(simd: S, layer: &Layer, bias: &[i32], input: &Numbers) -> Numbers {
     let groups = input.vectors.chunks_exact(input.depth);
-    let mut result = Numbers::with_room(groups.len() * LANES, layer.depth());
+    let mut result = Numbers::zeros(groups.len() * LANES, layer.depth());
     let floor = match layer.activation {
         Activation::Linear => i32::from(i16::MIN),
         Activation::Rectified => 0,
     };
-    for group in groups {
-        for (weights, bias) in
-            layer.weights.chunks(layer.inputs / 2).zip(bias.as_chunks::<TOGETHER>().0)
-        {
+    for (group, outputs) in groups.zip(result.vectors.chunks_exact_mut(layer.depth())) {
+        let rows = layer.weights.chunks(layer.inputs / 2).zip(bias.as_chunks::<TOGETHER>().0);
+        for ((weights, bias), outputs) in rows.zip(outputs.as_chunks_mut::<{ TOGETHER / 2 }>().0) {
             let mut sums = [i32x16::splat(simd, 0); TOGETHER];
             for (sum, &bias) in sums.iter_mut().zip(bias) {
                 *sum += bias;
@@ -183,8 +187,8 @@ fn multiply<S: Simd>(simd: S, layer: &Layer, bias: &[i32], input: &Numbers) -> N
             for sum in &mut sums {
                 *sum = (*sum >> WEIGHT_PLACES).max(floor).min(i32::from(i16::MAX));
             }
-            for &[first, second] in sums.as_chunks().0 {
-                result.vectors.push(paired(first, second));
+            for (output, &[first, second]) in outputs.iter_mut().zip(sums.as_chunks().0) {
+                *output = paired(first, second);
             }
         }
     }

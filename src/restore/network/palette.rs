@@ -57,19 +57,32 @@ impl Palette {
         Self(runs.iter().map(|run| (run[0], run.len() as f32 / keys.len() as f32)).collect())
     }
 
+    /// The share of the page that each colour covers. The bisections go in step, so that none waits
+    /// for its last comparison.
     #[inline(always)]
-    pub fn share(&self, key: Option<u64>) -> f32 {
-        let found = key.and_then(|key| self.0.binary_search_by_key(&key, |entry| entry.0).ok());
-        found.map_or(0.0, |index| self.0[index].1)
+    pub fn shares<const N: usize>(&self, keys: [Option<u64>; N]) -> [f32; N] {
+        let (mut starts, mut length) = ([0; N], self.0.len());
+        while length > 1 {
+            let half = length / 2;
+            for (start, key) in starts.iter_mut().zip(keys) {
+                let is_beyond = self.0[*start + half].0 <= key.unwrap_or(0);
+                *start = std::hint::select_unpredictable(is_beyond, *start + half, *start);
+            }
+            length -= half;
+        }
+        std::array::from_fn(|index| match self.0.get(starts[index]) {
+            Some(&(key, share)) if Some(key) == keys[index] => share,
+            _ => 0.0,
+        })
     }
 
     /// Whether a pixel's colour is all but unique, while all its neighbours but one are inks. The
     /// shades of a smoothed edge are rare too, but do not come alone.
     pub fn is_stray(&self, key_at: impl Fn(Place) -> Option<u64>, (row, col): Place) -> bool {
         let window =
-            crate::grid::places(3, 3).map(|(down, right)| (row + down - 1, col + right - 1));
-        self.share(key_at((row, col))) < STRAY
-            && window.filter(|&near| self.share(key_at(near)) > INK).count() >= 7
+            std::array::from_fn(|index| key_at((row + index / 3 - 1, col + index % 3 - 1)));
+        let shares: [f32; 9] = self.shares(window);
+        shares[4] < STRAY && shares.iter().filter(|&&share| share > INK).count() >= 7
     }
 
     /// The share of the page that its commonest 2, 16 and 256 colours cover.

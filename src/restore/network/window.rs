@@ -1,7 +1,7 @@
 //! The surroundings of sixteen pixels, each turned so that it leans right and then down, and negated
 //! if the pixel is dark. The network then has one case to learn in place of sixteen.
 
-use fearless_simd::{i32x16, mask32x16};
+use fearless_simd::mask32x16;
 
 use super::contrast::Contrast;
 use crate::grid::{Grid, Place};
@@ -18,27 +18,27 @@ const ACROSS: [f32; 5] = [0.173, 0.611, 1.0, 0.611, 0.173];
 const ALONG: [f32; 5] = [-0.237, -1.0, 0.0, 1.0, 0.237];
 /// The side of the blocks whose extremes are seen.
 const BLOCK: usize = 7;
+/// The side of a square that holds a whole period of any mosaic.
+const PERIOD_SIDE: usize = 7;
 
 /// So many pixels down and to the right.
 type Step = [f32; 2];
 
-/// The `N` steps whose longer side lies in a range, in raster order.
-pub(crate) const fn ring<const N: usize>(from: i32, to: i32) -> [Step; N] {
-    let (side, mut steps, mut index, mut count) = (2 * to + 1, [[0.0; 2]; N], 0, 0);
-    while index < side * side {
-        let (down, right) = (index / side - to, index % side - to);
-        if down.abs() >= from || right.abs() >= from {
-            steps[count] = [down as f32, right as f32];
-            count += 1;
-        }
-        index += 1;
-    }
-    assert!(count == N);
-    steps
-}
+/// The pixels around sixteen centres, row by row.
+pub(crate) type Square<S, const SIDE: usize> = [[Lanes<S>; SIDE]; SIDE];
 
-const SQUARE: [Step; 25] = ring(0, 2);
-/// Where in that its centre lies, and the eight pixels beside it.
+const EIGHT_WAYS: [Step; 8] = [
+    [-1.0, -1.0],
+    [-1.0, 0.0],
+    [-1.0, 1.0],
+    [0.0, -1.0],
+    [0.0, 1.0],
+    [1.0, -1.0],
+    [1.0, 0.0],
+    [1.0, 1.0],
+];
+
+/// Where in a 5×5 window its centre lies, and the eight pixels beside it.
 pub(crate) const CENTRE: usize = 12;
 pub(crate) const BESIDE: [usize; 8] = [6, 7, 8, 11, 13, 16, 17, 18];
 
@@ -48,31 +48,144 @@ pub(crate) fn or_zero<S: Simd>(values: Lanes<S>) -> Lanes<S> {
 }
 
 #[inline(always)]
-fn gather<S: Simd>(simd: S, values: &[f32], indices: i32x16<S>) -> Lanes<S> {
+fn gather<S: Simd>(simd: S, plane: &Grid<f32>, indices: &[usize; LANES]) -> Lanes<S> {
     let mut found = [0.0; LANES];
-    for (found, index) in found.iter_mut().zip(indices.to_array()) {
-        *found = values[index as u32 as usize];
+    for (found, &index) in found.iter_mut().zip(indices) {
+        *found = plane.values()[index];
     }
     Lanes::load_array(simd, found)
 }
 
-/// Mirrors the squares whose direction is negative, and then transposes some.
+/// Whole rows are loaded and then dealt out to the lanes, which is far quicker than gathering pixels.
 #[inline(always)]
-fn turned<S: Simd>(
-    mut square: [Lanes<S>; 25],
-    [down, right]: [Lanes<S>; 2],
-    is_turned: mask32x16<S>,
-) -> [Lanes<S>; 25] {
-    for (stage, swaps) in [down.simd_lt(0.0), right.simd_lt(0.0), is_turned].into_iter().enumerate()
-    {
-        for index in 0..square.len() {
-            let (row, col) = (index / 5, index % 5);
-            let other = [(4 - row) * 5 + col, row * 5 + 4 - col, col * 5 + row][stage];
-            if index < other {
-                let (first, second) = (square[index], square[other]);
-                (square[index], square[other]) =
-                    (swaps.select(second, first), swaps.select(first, second));
+fn square_around<S: Simd, const SIDE: usize>(
+    simd: S,
+    plane: &Grid<f32>,
+    centres: &[usize; LANES],
+) -> Square<S, SIDE> {
+    let mut square = [[splat(simd, 0.0); SIDE]; SIDE];
+    let to_corner = SIDE / 2 * (plane.cols() + 1);
+    for (row, line) in square.iter_mut().enumerate() {
+        let mut of_lanes = [splat(simd, 0.0); LANES];
+        for (of_lane, centre) in of_lanes.iter_mut().zip(centres) {
+            *of_lane = load(simd, plane.values(), centre - to_corner + row * plane.cols());
+        }
+        line.copy_from_slice(&transposed(of_lanes)[..SIDE]);
+    }
+    square
+}
+
+/// The pixels that lie from `nearest` to `furthest` steps from the centre, in raster order.
+#[inline(always)]
+pub(crate) fn ring<S: Simd, const SIDE: usize, const N: usize>(
+    square: &Square<S, SIDE>,
+    nearest: usize,
+    furthest: usize,
+) -> [Lanes<S>; N] {
+    let (mut found, mut count) = ([square[0][0]; N], 0);
+    for (row, line) in square.iter().enumerate() {
+        for (col, &pixel) in line.iter().enumerate() {
+            let distance = row.abs_diff(SIDE / 2).max(col.abs_diff(SIDE / 2));
+            if (nearest..=furthest).contains(&distance) {
+                found[count] = pixel;
+                count += 1;
             }
+        }
+    }
+    debug_assert_eq!(count, N);
+    found
+}
+
+/// In which lanes a window is mirrored, and in which it is then transposed.
+#[derive(Clone, Copy)]
+struct Turn<S: Simd> {
+    flips_rows: mask32x16<S>,
+    flips_cols: mask32x16<S>,
+    transposes: mask32x16<S>,
+}
+
+impl<S: Simd> Turn<S> {
+    /// That which makes these excesses lean right and then down.
+    #[inline(always)]
+    fn by_lean(near: &Square<S, 5>, peak: Lanes<S>) -> Self {
+        let (inverse, mut down, mut right) = (1.0 / peak, peak.constant(0.0), peak.constant(0.0));
+        for (index, &excess) in near.as_flattened().iter().enumerate() {
+            let shape = or_zero(excess * inverse).max(-LIMIT).min(LIMIT);
+            down += shape * (ALONG[index / 5] * ACROSS[index % 5]);
+            right += shape * (ACROSS[index / 5] * ALONG[index % 5]);
+        }
+        Self {
+            flips_rows: down.simd_lt(-TIE),
+            flips_cols: right.simd_lt(-TIE),
+            transposes: down.abs().simd_gt(right.abs() + TIE),
+        }
+    }
+
+    #[inline(always)]
+    fn apply<const SIDE: usize>(self, square: &mut Square<S, SIDE>) {
+        for near in 0..SIDE / 2 {
+            for along in 0..SIDE {
+                exchange(square, (near, along), (SIDE - 1 - near, along), self.flips_rows);
+            }
+        }
+        for along in 0..SIDE {
+            for near in 0..SIDE / 2 {
+                exchange(square, (along, near), (along, SIDE - 1 - near), self.flips_cols);
+            }
+        }
+        for row in 1..SIDE {
+            for col in 0..row {
+                exchange(square, (row, col), (col, row), self.transposes);
+            }
+        }
+    }
+
+    /// What a step in a turned window is in the page.
+    #[inline(always)]
+    fn in_page(self, simd: S, [down, right]: Step) -> [Lanes<S>; 2] {
+        let (down, right) = (splat(simd, down), splat(simd, right));
+        let (down, right) =
+            (self.transposes.select(right, down), self.transposes.select(down, right));
+        [self.flips_rows.select(-down, down), self.flips_cols.select(-right, right)]
+    }
+}
+
+#[inline(always)]
+fn exchange<S: Simd, const SIDE: usize>(
+    square: &mut Square<S, SIDE>,
+    one: Place,
+    other: Place,
+    lanes: mask32x16<S>,
+) {
+    let (first, second) = (square[one.0][one.1], square[other.0][other.1]);
+    square[one.0][one.1] = lanes.select(second, first);
+    square[other.0][other.1] = lanes.select(first, second);
+}
+
+/// Times `sign`, and over the background at the centre, or at the nearest pixel of the same colour.
+#[inline(always)]
+fn unturned_excesses<S: Simd, const SIDE: usize>(
+    channel: &Contrast,
+    centres: &[usize; LANES],
+    sign: Lanes<S>,
+) -> Square<S, SIDE> {
+    let (simd, period) = (sign.simd, channel.period);
+    let mut square = square_around::<S, SIDE>(simd, channel.values, centres);
+    if period == 1 {
+        let background = gather(simd, &channel.background, centres);
+        for value in square.as_flattened_mut() {
+            *value = sign * or_zero(*value - background);
+        }
+        return square;
+    }
+    let backgrounds = square_around::<S, PERIOD_SIDE>(simd, &channel.background, centres);
+    let half = (period - 1) / 2;
+    let of_colour =
+        |at: usize| (at + half + period * SIDE - SIDE / 2) % period + PERIOD_SIDE / 2 - half;
+    let nearest: [_; SIDE] = std::array::from_fn(of_colour);
+    for (line, &row) in square.iter_mut().zip(&nearest) {
+        for (value, &col) in line.iter_mut().zip(&nearest) {
+            *value = sign * or_zero(*value - backgrounds[row][col]);
         }
     }
     square
@@ -81,15 +194,15 @@ fn turned<S: Simd>(
 pub(crate) struct Windows<S: Simd> {
     simd: S,
     places: [Place; LANES],
-    centres: i32x16<S>,
-    /// What a step in a window is in the page: down, and to the right.
-    turn: [[Lanes<S>; 2]; 2],
+    /// The same as indices into a plane.
+    centres: [usize; LANES],
+    turn: Turn<S>,
     pub sign: Lanes<S>,
     pub scale: Lanes<S>,
     /// The largest excess within one pixel, plus the scale.
     pub peak: Lanes<S>,
-    /// The 5×5 excesses.
-    pub near: [Lanes<S>; 25],
+    /// The excesses within two pixels.
+    pub near: Square<S, 5>,
 }
 
 impl<S: Simd> Windows<S> {
@@ -97,114 +210,86 @@ impl<S: Simd> Windows<S> {
     #[inline(always)]
     pub fn new(simd: S, contrast: &Contrast, places: &[Place]) -> Self {
         let places: [_; LANES] = std::array::from_fn(|lane| places[lane.min(places.len() - 1)]);
-        let centres = places.map(|(row, col)| (row * contrast.values.cols() + col) as i32);
-        let (zero, one) = (splat(simd, 0.0), splat(simd, 1.0));
-        let (centres, turn) = (i32x16::load_array(simd, centres), [[one, zero], [zero, one]]);
-        let mut new = Self {
-            simd,
-            places,
-            centres,
-            turn,
-            sign: one,
-            scale: zero,
-            peak: zero,
-            near: [zero; 25],
-        };
-        let excess = new.centre(contrast.values) - new.centre(&contrast.background);
-        new.sign = (new.centre(&contrast.residual) + excess).if_below(zero, -one, one);
-        new.scale = new.scales(contrast);
-        let near = new.excesses(contrast, &SQUARE);
-        new.peak = near[CENTRE].abs();
+        let centres = places.map(|(row, col)| row * contrast.values.cols() + col);
+        let excess =
+            gather(simd, contrast.values, &centres) - gather(simd, &contrast.background, &centres);
+        let one = splat(simd, 1.0);
+        let sign =
+            (gather(simd, &contrast.residual, &centres) + excess).simd_lt(0.0).select(-one, one);
+        let scale = scales(simd, contrast, &places);
+        let mut near = unturned_excesses::<S, 5>(contrast, &centres, sign);
+        let mut peak = near.as_flattened()[CENTRE].abs();
         for index in BESIDE {
-            new.peak = new.peak.max(near[index].abs());
+            peak = peak.max(near.as_flattened()[index].abs());
         }
-        new.peak += new.scale;
-        let (inverse, mut down, mut right) = (1.0 / new.peak, zero, zero);
-        for (index, &excess) in near.iter().enumerate() {
-            let shape = or_zero(excess * inverse).max(-LIMIT).min(LIMIT);
-            down += shape * (ALONG[index / 5] * ACROSS[index % 5]);
-            right += shape * (ACROSS[index / 5] * ALONG[index % 5]);
-        }
-        let (is_turned, tie) = (down.abs().simd_gt(right.abs() + TIE), splat(simd, -TIE));
-        let (down, right) = (down.if_below(tie, -one, one), right.if_below(tie, -one, one));
-        new.turn = [
-            [is_turned.select(zero, down), is_turned.select(down, zero)],
-            [is_turned.select(right, zero), is_turned.select(zero, right)],
-        ];
-        new.near = turned(near, [down, right], is_turned);
-        new
+        peak += scale;
+        let turn = Turn::by_lean(&near, peak);
+        turn.apply(&mut near);
+        Self { simd, places, centres, turn, sign, scale, peak, near }
     }
 
     #[inline(always)]
     pub fn centre(&self, plane: &Grid<f32>) -> Lanes<S> {
-        gather(self.simd, plane.values(), self.centres)
+        gather(self.simd, plane, &self.centres)
     }
 
     #[inline(always)]
     pub fn scales(&self, channel: &Contrast) -> Lanes<S> {
-        Lanes::load_array(self.simd, self.places.map(|place| channel.scale(place)))
+        scales(self.simd, channel, &self.places)
     }
 
     #[inline(always)]
-    fn in_page(&self, [down, right]: Step) -> [Lanes<S>; 2] {
-        let [rows, cols] = &self.turn;
-        [rows[0] * down + rows[1] * right, cols[0] * down + cols[1] * right]
-    }
-
-    #[inline(always)]
-    fn at(&self, plane: &Grid<f32>, [down, right]: [Lanes<S>; 2]) -> Lanes<S> {
-        let offsets: i32x16<S> = (down * plane.cols() as f32 + right).to_int();
-        gather(self.simd, plane.values(), self.centres + offsets)
-    }
-
-    /// Over the background at the centre, or at the nearest pixel of the same colour.
-    #[inline(always)]
-    pub fn excesses<const N: usize>(&self, channel: &Contrast, steps: &[Step; N]) -> [Lanes<S>; N] {
-        let (period, half) = (channel.period as f32, ((channel.period - 1) / 2) as f32);
-        let mut found = [self.centre(&channel.background); N];
-        for (found, &step) in found.iter_mut().zip(steps) {
-            let mut step = self.in_page(step);
-            let value = self.at(channel.values, step);
-            if channel.period > 1 {
-                for length in &mut step {
-                    *length -= ((*length + (half + 0.5)) * (1.0 / period)).floor() * period;
-                }
-                *found = self.at(&channel.background, step);
-            }
-            *found = self.sign * or_zero(value - *found);
-        }
-        found
+    pub fn excesses<const SIDE: usize>(&self, channel: &Contrast) -> Square<S, SIDE> {
+        let mut square = unturned_excesses(channel, &self.centres, self.sign);
+        self.turn.apply(&mut square);
+        square
     }
 
     /// The background 12 pixels away, over that at the centre.
     #[inline(always)]
     pub fn surroundings(&self, contrast: &Contrast) -> [Lanes<S>; 8] {
-        let mut found = [self.centre(&contrast.background); 8];
-        for (found, [down, right]) in found.iter_mut().zip(const { ring::<8>(1, 1) }) {
-            let far = self.at(&contrast.background, self.in_page([12.0 * down, 12.0 * right]));
-            *found = self.sign * or_zero(far - *found);
+        let background = &contrast.background;
+        let mut found = [self.centre(background); 8];
+        for (found, way) in found.iter_mut().zip(EIGHT_WAYS) {
+            let [down, right] = self.turn.in_page(self.simd, way);
+            let offsets = (down * background.cols() as f32 + right) * 12.0;
+            let mut far = self.centres;
+            for (far, &offset) in far.iter_mut().zip(offsets.as_slice()) {
+                *far = far.wrapping_add_signed(offset as isize);
+            }
+            *found = self.sign * or_zero(gather(self.simd, background, &far) - *found);
         }
         found
     }
 
     /// The highest and the lowest excess in each of 5×5 blocks.
     #[inline(always)]
-    pub fn extremes(&self, contrast: &Contrast) -> [[Lanes<S>; 25]; 2] {
-        let mut blocks = [[[0.0; 25]; LANES]; 2];
+    pub fn extremes(&self, contrast: &Contrast) -> [Square<S, 5>; 2] {
+        let [mut highs, mut lows] = [[[self.sign; 5]; 5]; 2];
         for (lane, &place) in self.places.iter().enumerate() {
-            [blocks[0][lane], blocks[1][lane]] = block_extremes(self.simd, contrast, place);
+            let [high, low] = block_extremes(self.simd, contrast, place);
+            for index in 0..25 {
+                highs.as_flattened_mut()[index][lane] = high[index];
+                lows.as_flattened_mut()[index][lane] = low[index];
+            }
         }
-        let centres = std::array::from_fn(|lane| (25 * lane + CENTRE) as i32);
-        let (centres, mut found) = (i32x16::load_array(self.simd, centres), [[self.sign; 25]; 2]);
-        for (index, step) in SQUARE.into_iter().enumerate() {
-            let [down, right] = self.in_page(step);
-            let indices = centres + (down * 5.0 + right).to_int::<i32x16<S>>();
-            let high = self.sign * gather(self.simd, blocks[0].as_flattened(), indices);
-            let low = self.sign * gather(self.simd, blocks[1].as_flattened(), indices);
-            (found[0][index], found[1][index]) = (high.max(low), high.min(low));
+        for (high, low) in highs.as_flattened_mut().iter_mut().zip(lows.as_flattened_mut()) {
+            let (first, second) = (self.sign * *high, self.sign * *low);
+            (*high, *low) = (first.max(second), first.min(second));
         }
-        found
+        self.turn.apply(&mut highs);
+        self.turn.apply(&mut lows);
+        [highs, lows]
     }
+}
+
+#[inline(always)]
+fn scales<S: Simd>(simd: S, channel: &Contrast, places: &[Place; LANES]) -> Lanes<S> {
+    let mut found = [0.0; LANES];
+    for (found, &place) in found.iter_mut().zip(places) {
+        *found = channel.scale(place);
+    }
+    Lanes::load_array(simd, found)
 }
 
 #[inline(always)]
