@@ -5,6 +5,7 @@ use super::pixels::{Pixels, Shape};
 use super::sample::Sample;
 use super::{Grid, Plane};
 use crate::error::{Result, require};
+use crate::simd::*;
 
 /// A borrowed image. NaN and infinities are missing values.
 ///
@@ -122,6 +123,11 @@ impl<'a, T: Sample> From<&'a Grid<T>> for View<'a, T> {
     }
 }
 
+#[simd]
+fn widen<S: Simd, T: Sample>(_: S, samples: &[T], values: &mut [f64]) {
+    values.iter_mut().zip(samples).for_each(|(value, sample)| *value = sample.widen());
+}
+
 impl<T: Sample> Pixels for View<'_, T> {
     fn shape(&self) -> Shape {
         self.layout.shape
@@ -131,7 +137,7 @@ impl<T: Sample> Pixels for View<'_, T> {
         let layout = &self.layout;
         if layout.strides[1] == 1 && !layout.is_swapped {
             let line = &self.samples[layout.index(row, left, channel)..][..values.len()];
-            values.iter_mut().zip(line).for_each(|(value, sample)| *value = sample.widen());
+            dispatch!(Level::new(), simd => widen(simd, line, values));
         } else {
             for (col, value) in (left..).zip(values.iter_mut()) {
                 *value = layout.native(self.samples[layout.index(row, col, channel)]).widen();

@@ -23,7 +23,7 @@ pub(crate) fn residual(level: Level, values: &Grid<f32>, period: usize) -> Grid<
 
 /// Unlike `f32::min` and `max`, this compiles to two vector instructions.
 #[inline(always)]
-pub(crate) fn ordered(a: f32, b: f32) -> (f32, f32) {
+pub(crate) fn ordered<T: Copy + PartialOrd>(a: T, b: T) -> (T, T) {
     (if a < b { a } else { b }, if a < b { b } else { a })
 }
 

@@ -1,9 +1,11 @@
 //! The values that a channel takes: their middle, their range and their step. All later lengths are
 //! in these units.
 
+use super::background::ordered;
 use super::sample::affordable;
-use crate::grid::Plane;
 use crate::grid::extremes::extremes_within;
+use crate::grid::{Place, Plane};
+use crate::simd::*;
 
 /// About how many values the levels are measured on at most.
 const MEASURED: usize = 1 << 15;
@@ -16,6 +18,8 @@ const FENCE: f64 = 3.0;
 const FARTHEST: f64 = 1e12;
 /// The finest step that `f32` resolves within the range.
 const FINEST_STEP: f64 = 1e-6;
+/// So many squares are sorted side by side, one in each lane.
+const TOGETHER: usize = 8;
 
 #[derive(Clone, Copy, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
@@ -107,24 +111,44 @@ fn sorted_values(plane: &Plane) -> Vec<f64> {
     if sorted.is_empty() { vec![0.0] } else { sorted }
 }
 
+/// For each rank, the value of each of some 4×4 squares. Missing values come last, as infinity.
+#[simd]
+fn sorted_squares<S: Simd>(_: S, plane: &Plane, corners: &[Place]) -> [[f64; TOGETHER]; 16] {
+    let mut ranks = [[0.0; TOGETHER]; 16];
+    for (square, &(top, left)) in corners.iter().enumerate() {
+        for (row, ranks) in ranks.chunks_exact_mut(4).enumerate() {
+            for (rank, &value) in ranks.iter_mut().zip(&plane.row(top + row)[left..left + 4]) {
+                rank[square] = if value.is_finite() { value } else { f64::INFINITY };
+            }
+        }
+    }
+    for end in 1..ranks.len() {
+        let mut rising = ranks[end];
+        for lower in &mut ranks[..end] {
+            for (lower, rising) in lower.iter_mut().zip(&mut rising) {
+                (*lower, *rising) = ordered(*lower, *rising);
+            }
+        }
+        ranks[end] = rising;
+    }
+    ranks
+}
+
 /// The lowest and the highest of the medians of 4×4 squares, but for a few, and the typical
 /// deviation within them.
 fn wide_structure(plane: &Plane) -> Option<(f64, f64, f64)> {
-    let mut medians = Vec::new();
-    let mut spreads = Vec::new();
-    let mut square = Vec::new();
     let spacing = if plane.values().len() > MEASURED { 8 } else { 4 };
-    for top in (0..plane.rows().saturating_sub(3)).step_by(spacing) {
-        for left in (0..plane.cols().saturating_sub(3)).step_by(spacing) {
-            square.clear();
-            for row in top..top + 4 {
-                let finite =
-                    plane.row(row)[left..left + 4].iter().filter(|value| value.is_finite());
-                square.extend(finite.map(|&value| sort_key(value)));
-            }
-            square.sort_unstable();
-            if square.len() >= 8 {
-                let quartile = |number: usize| value_of(square[square.len() * number / 4]);
+    let starts = |length: usize| (0..length.saturating_sub(3)).step_by(spacing);
+    let corners: Vec<_> = starts(plane.rows())
+        .flat_map(|top| starts(plane.cols()).map(move |left| (top, left)))
+        .collect();
+    let (mut medians, mut spreads) = (Vec::new(), Vec::new());
+    for corners in corners.chunks(TOGETHER) {
+        let ranks = dispatch!(Level::new(), simd => sorted_squares(simd, plane, corners));
+        for square in 0..corners.len() {
+            let count = ranks.iter().filter(|rank| rank[square].is_finite()).count();
+            if count >= 8 {
+                let quartile = |number: usize| ranks[count * number / 4][square];
                 medians.push(quartile(2));
                 spreads.push((quartile(3) - quartile(1)) / 1.35);
             }

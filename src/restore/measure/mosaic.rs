@@ -63,9 +63,12 @@ impl Pattern {
         let mut counts = [f32::MIN_POSITIVE; 4];
         classes.iter().for_each(|&class| counts[class] += (SQUARE * SQUARE / 36) as f32);
         let (mut offset, mut explained) = (0.0, 0.0);
-        for signs in squares {
-            let mut sums = [0.0; 4];
-            classes.iter().zip(signs).for_each(|(&class, sum)| sums[class] += sum);
+        // With the squares in the inner loop, no sum waits for the one before.
+        let mut by_class = vec![[0.0_f32; 4]; squares.len()];
+        for (phase, &class) in classes.iter().enumerate() {
+            by_class.iter_mut().zip(squares).for_each(|(sums, signs)| sums[class] += signs[phase]);
+        }
+        for mut sums in by_class {
             if self.mosaic == Mosaic::Bayer {
                 // Red against blue shows between rows and between columns alike. The rest is stripes.
                 let [a, b, c, d] = sums;

@@ -108,8 +108,8 @@ impl Survey {
             channels[group].iter_mut().for_each(|channel| channel.is_unlike = is_unlike);
         }
         if has_coarse {
+            let share = if scene == Scene::Photo { share_of_noise(&look.facts) } else { 1.0 };
             for group in super::noise_groups(&channels) {
-                let share = if scene == Scene::Photo { share_of_noise(&look.facts) } else { 1.0 };
                 measure_coarse(group.clone().map(values), &mut channels[group], share);
             }
         }

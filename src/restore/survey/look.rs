@@ -13,7 +13,7 @@ use crate::restore::network::contrast::Contrast;
 use crate::restore::network::features::Subject;
 use crate::restore::options::Mosaic;
 use crate::restore::options::RestoreOptions;
-use crate::simd::Level;
+use crate::simd::{Level, dispatch};
 
 /// One channel of the sample, normalised.
 pub(super) struct SampleChannel {
@@ -39,7 +39,7 @@ impl SampleChannel {
         }
         let levels = known.unwrap_or_else(|| Levels::measure(&plane));
         let mut values = Grid::filled(plane.rows(), plane.cols(), 0.0);
-        levels.normalise(plane.values(), values.values_mut());
+        dispatch!(Level::new(), _ => levels.normalise(plane.values(), values.values_mut()));
         Self { levels, values }
     }
 
