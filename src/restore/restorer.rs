@@ -180,9 +180,11 @@ impl<'a> Restorer<'a> {
         let [seen_rows, seen_cols] = part.context();
         let top = part.rows.start - seen_rows.start;
         let left = part.cols.start - seen_cols.start;
-        output.copy_from(input, (top, left));
+        // Either keeps about one thread busy.
+        let (knowledge, ()) =
+            rayon::join(|| self.knowledge_of(input), || output.copy_from(input, (top, left)));
         let only_detects = self.options.only_detects();
-        self.run_on(input, &part, &mut |(row, col), channel, value| {
+        self.run_on(input, knowledge, &part, &mut |(row, col), channel, value| {
             let old = input.get(top + row, left + col, channel);
             let new = T::narrow(value);
             // Through `f64`, a 64-bit integer may look changed although it is not.
@@ -239,20 +241,27 @@ impl<'a> Restorer<'a> {
         Ok(())
     }
 
-    fn run_on(self, input: &dyn Pixels, part: &Part, store: Store) -> Result<Report> {
-        let Self {
-            options, survey, noise, others, stack, mut mask, mut probability, progress, ..
-        } = self;
-        let shape = Shape { rows: part.whole[0], cols: part.whole[1], ..input.shape() };
-        let knowledge = match survey {
-            None => Knowledge::of(input, options, noise.is_some()),
-            Some(survey) if survey.suffices_for(options) => {
+    fn knowledge_of(&self, input: &dyn Pixels) -> Knowledge {
+        match self.survey {
+            None => Knowledge::of(input, self.options, self.noise.is_some()),
+            Some(survey) if survey.suffices_for(self.options) => {
                 Knowledge::Survey(survey.clone().into())
             }
             Some(survey) => {
-                Knowledge::Survey(survey.renewed(&PageSample::of(input), options).into())
+                Knowledge::Survey(survey.renewed(&PageSample::of(input), self.options).into())
             }
-        };
+        }
+    }
+
+    fn run_on(
+        self,
+        input: &dyn Pixels,
+        knowledge: Knowledge,
+        part: &Part,
+        store: Store,
+    ) -> Result<Report> {
+        let Self { options, noise, others, stack, mut mask, mut probability, progress, .. } = self;
+        let shape = Shape { rows: part.whole[0], cols: part.whole[1], ..input.shape() };
         let [seen_rows, seen_cols] = part.context();
         let origin = (seen_rows.start, seen_cols.start);
         let (pixels, noise) = (
@@ -398,7 +407,9 @@ pub(crate) fn restore_channels(
     options.check_for([rows, cols], [rows, cols])?;
     let mut restored = planes.to_vec();
     let part = Part::all_of(rows, cols);
-    let report = Restorer::new(options).run_on(&planes, &part, &mut |place, channel, value| {
+    let restorer = Restorer::new(options);
+    let knowledge = restorer.knowledge_of(&planes);
+    let report = restorer.run_on(&planes, knowledge, &part, &mut |place, channel, value| {
         let old = planes[channel][place];
         if !options.only_detects() {
             restored[channel][place] = value;
@@ -425,7 +436,8 @@ impl<'a> Restorer<'a> {
     ) -> Result<Report> {
         let Shape { rows, cols, .. } = pixels.shape();
         self.options.check_for([rows, cols], [rows, cols])?;
-        self.run_on(pixels, &Part::all_of(rows, cols), &mut |place, channel, value| {
+        let knowledge = self.knowledge_of(pixels);
+        self.run_on(pixels, knowledge, &Part::all_of(rows, cols), &mut |place, channel, value| {
             take(place, channel, value);
             Some(0.0)
         })
