@@ -11,8 +11,9 @@ use crate::wording::Choice;
 
 /// Above this rate of impulses, the impulse filter alone repairs a channel.
 const FILTER_ALONE: f32 = 0.08;
-/// In a photo that shows no plain damage, what stands out less than this is far likelier to be detail.
-/// To pass over it also spares the network most of its work.
+/// In a photo, what stands out less than this is far likelier to be detail than damage, and more so if
+/// it shows no plain damage. To pass over it also spares the network most of its work.
+const PROMINENT_IN_PHOTO: f32 = 4.5;
 const PROMINENT_IN_CLEAN_PHOTO: f32 = 5.0;
 
 /// The steps that every tile of a page goes through, in order.
@@ -117,14 +118,15 @@ impl Recipe {
             let needs_network = |channel| is_in_series || !suits_filter_alone(channel, options);
             let by_network: Vec<_> = survey.channels.iter().map(needs_network).collect();
             let is_keen = options.sensitivity > 1.0 || options.max_width > 0;
-            let seems_clean =
-                is_lone_photo && !survey.is_drawing && !survey.is_plainly_damaged && !is_keen;
+            let least_prominence = if !is_lone_photo || survey.is_drawing || is_keen {
+                LEAST_PROMINENCE
+            } else if survey.is_plainly_damaged {
+                PROMINENT_IN_PHOTO
+            } else {
+                PROMINENT_IN_CLEAN_PHOTO
+            };
             detectors.push(Detector::Hits(HitSearch {
-                least_prominence: if seems_clean {
-                    PROMINENT_IN_CLEAN_PHOTO
-                } else {
-                    LEAST_PROMINENCE
-                },
+                least_prominence,
                 uses_stated_noise: survey.scene == Scene::Frame,
                 company,
                 judges_colours_together: is_colour_photo && !by_network.contains(&false),
@@ -185,7 +187,7 @@ impl fmt::Display for HitSearch {
         if self.by_network.contains(&false) {
             write!(f, ", in the channels without dense impulses")?;
         }
-        if self.least_prominence > LEAST_PROMINENCE {
+        if self.least_prominence > PROMINENT_IN_PHOTO {
             write!(f, ", only those that stand far out, since the photo shows no plain damage")?;
         }
         if self.company != Company::Alone {
