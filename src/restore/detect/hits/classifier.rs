@@ -26,7 +26,10 @@ const GATE_IS_SURE: f32 = 5.0;
 /// lies beside a hit. Both are above even odds, since a wrong change is the worse error.
 const THRESHOLD: f32 = 0.3;
 const FAINT_THRESHOLD: f32 = 1.6;
-/// A pixel of a frame that touches no hit may be a peak of the noise, and to replace that gains
+/// Where hits crowd, as on a sensor that radiation has aged, bright pixels far outnumber the peaks of
+/// the noise. Even odds then suffice.
+const CROWD_THRESHOLD: f32 = 0.0;
+/// A pixel of a frame that nothing else makes suspect may be a peak of the noise, and to replace that gains
 /// little. At these prominences its threshold is higher by 1, which falls off by this power. Most
 /// damage is bright, so a dark pixel must stand out more.
 const BRIGHT_NOISE_PEAK: f32 = 4.0;
@@ -54,6 +57,13 @@ fn batches(
         batch.extend(pixels.by_ref().take(BATCH));
         (!batch.0.is_empty()).then_some(batch)
     })
+}
+
+/// What it adds to the threshold that a pixel of a frame may be a peak of the noise.
+fn as_noise_peak(contrast: &Contrast, place: Place) -> f32 {
+    let peak = if contrast.excess(place) > 0.0 { BRIGHT_NOISE_PEAK } else { DARK_NOISE_PEAK };
+    let ratio = peak / contrast.prominence(place);
+    (0..NOISE_PEAK_POWER).fold(1.0, |power, _| power * ratio)
 }
 
 pub(super) struct Findings {
@@ -161,26 +171,20 @@ impl<'a> Classifier<'a> {
     }
 
     /// At the usual sensitivity.
-    fn threshold(&self, contrast: &Contrast, place: Place) -> f32 {
+    fn threshold(&self, contrast: &Contrast, place: Place, suspicion: Suspicion) -> f32 {
         if self.scene == Scene::Photo {
             self.photo_threshold
-        } else if contrast.is_candidate(place) {
-            THRESHOLD
-        } else {
+        } else if suspicion == Suspicion::None {
+            THRESHOLD + as_noise_peak(contrast, place)
+        } else if !contrast.is_candidate(place) {
             FAINT_THRESHOLD
-        }
-    }
-
-    /// What it adds to the threshold that a pixel may be a peak of the noise.
-    fn as_noise_peak(&self, contrast: &Contrast, place: Place, is_hit: &Grid<bool>) -> f32 {
-        let is_lone = || !is_hit.around(place.0, place.1).any(|near| is_hit[near]);
-        if self.scene == Scene::Frame && contrast.is_candidate(place) && is_lone() {
-            let peak =
-                if contrast.excess(place) > 0.0 { BRIGHT_NOISE_PEAK } else { DARK_NOISE_PEAK };
-            let ratio = peak / contrast.prominence(place);
-            (0..NOISE_PEAK_POWER).fold(1.0, |power, _| power * ratio)
+        } else if !self.is_crowded {
+            THRESHOLD
+        } else if contrast.excess(place) > 0.0 {
+            CROWD_THRESHOLD
         } else {
-            0.0
+            // A crowd of hits makes every pixel suspect, but explains no dark one.
+            THRESHOLD + as_noise_peak(contrast, place)
         }
     }
 
@@ -207,7 +211,9 @@ impl<'a> Classifier<'a> {
             for ((place, evidence), odds) in batch.0.into_iter().zip(batch.1).zip(odds) {
                 if odds > GATE_IS_SURE {
                     judged.push((place, odds + evidence));
-                } else if odds + evidence.max(0.0) > gate + self.threshold(contrast, place) {
+                } else if odds + evidence.max(0.0)
+                    > gate + self.threshold(contrast, place, suspicion)
+                {
                     unclear.push((place, evidence));
                 }
             }
@@ -239,9 +245,8 @@ impl<'a> Classifier<'a> {
             for (place, odds) in self.judge(subject, &waiting, suspicion) {
                 let chance = logistic(odds);
                 found.probability[place] = found.probability[place].max(chance);
-                let threshold = self.threshold(subject.contrast, place)
-                    + self.as_noise_peak(subject.contrast, place, &found.is_hit);
-                if odds + logit_bias > threshold {
+                if odds + logit_bias > self.threshold(subject.contrast, place, suspicion) {
+                    (found.is_hit[place], is_settled[place]) = (true, true);
                     found.hits.push(place);
                 } else if is_first
                     && chance > UNCERTAIN_PROBABILITY
@@ -249,9 +254,6 @@ impl<'a> Classifier<'a> {
                 {
                     found.doubtful.push(place);
                 }
-            }
-            for &hit in &found.hits[known..] {
-                (found.is_hit[hit], is_settled[hit]) = (true, true);
             }
             let around = found.hits[known..].iter().flat_map(|&hit| area.around(hit, 1).places());
             (waiting, suspicion) = (around.collect(), Suspicion::NearHit);
