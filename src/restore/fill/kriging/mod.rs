@@ -125,6 +125,22 @@ fn solve(problem: &mut Problem) {
     }
 }
 
+/// Starts a cell of a channel from what its guide has gained on the first guess.
+fn follow_guide(
+    problem: &mut Problem,
+    [channel, guide]: [usize; 2],
+    cell: Place,
+    first_guess: &[f32],
+    slope: f32,
+) {
+    for (place, guess) in pixels(cell).zip(first_guess) {
+        if problem.wanted[channel][place] {
+            let gain = problem.planes[guide][place] - guess;
+            problem.planes[channel][place] += slope * gain;
+        }
+    }
+}
+
 /// Fills some connected cells. The channel that lacks least goes first, and then guides the others.
 fn solve_hole(
     problem: &mut Problem,
@@ -148,18 +164,22 @@ fn solve_hole(
     }
     for (channel, unknowns) in channels.into_iter().filter(|(_, unknowns)| !unknowns.is_empty()) {
         bounds.measure(problem, channel, cells, &fits.noise);
-        let guide = (channel != first).then_some(first);
-        for (of_cell, guessed) in equations.iter_mut().zip(first_guess.chunks(CELL * CELL)) {
-            let Some(covariances) = &fits.covariances else { break };
-            let regression = covariances[fits.index_of[of_cell.cell]].regression(channel, guide);
-            // A guided channel starts from what its guide has gained on the first guess.
-            for (place, guess) in pixels(of_cell.cell).zip(guessed) {
-                if guide.is_some() && problem.wanted[channel][place] {
-                    let gain = problem.planes[first][place] - guess;
-                    problem.planes[channel][place] += regression.slope * gain;
+        if let Some(covariances) = &fits.covariances {
+            let guide = (channel != first).then_some(first);
+            for (of_cell, guessed) in equations.iter_mut().zip(first_guess.chunks(CELL * CELL)) {
+                let regression =
+                    covariances[fits.index_of[of_cell.cell]].regression(channel, guide);
+                if guide.is_some() {
+                    follow_guide(
+                        problem,
+                        [channel, first],
+                        of_cell.cell,
+                        guessed,
+                        regression.slope,
+                    );
                 }
+                dispatch!(level, simd => set_targets(simd, problem, of_cell, channel, guide, regression));
             }
-            dispatch!(level, simd => set_targets(simd, problem, of_cell, channel, guide, regression));
         }
         scratch.solve(level, &equations, &unknowns, &mut problem.planes[channel]);
         bounds.hold(&mut problem.planes[channel], &unknowns);
