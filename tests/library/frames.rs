@@ -104,6 +104,29 @@ fn hits_stand_out_of_sparse_counts_stored_as_floats() {
     assert_eq!((repair.share_found(&hits), repair.beyond(&hits)), (1.0, 0));
 }
 
+#[test]
+fn the_warm_pixels_of_an_aged_sensor_go_or_are_warned_of() {
+    let repair_on_slope = |slope: f64| {
+        let mut dice = Dice::new(14);
+        let noise = 3.0;
+        let excess = Plane::from_fn(256, 256, |_, _| {
+            let is_warm = dice.between(0.0, 1.0) < 0.1;
+            if is_warm { 2.0 * noise * dice.between(1e-4, 1.0).powf(-0.8) } else { 0.0 }
+        });
+        let frame = Plane::from_fn(256, 256, |row, col| {
+            (100.0 + slope * col as f64 + noise * dice.normal() + excess[(row, col)]).round()
+        });
+        let hot: Vec<_> = places(&frame).filter(|&place| excess[place] > 9.0 * noise).collect();
+        let repair = Repair::of(&frame);
+        (repair.share_found(&hot), repair.report.warnings.concat().contains("warm pixels"))
+    };
+    let (found, is_warned) = repair_on_slope(0.5);
+    assert!(found > 0.95 && !is_warned, "{found}");
+    // With no light to show photon noise, the spikes could be single photons.
+    let (found, is_warned) = repair_on_slope(0.0);
+    assert!(found > 0.95 || is_warned, "{found}");
+}
+
 const XTRANS: [&[u8]; 6] = [b"GGRGGB", b"GGBGGR", b"BRGRBG", b"GGBGGR", b"GGRGGB", b"RBGBRG"];
 
 #[test]

@@ -17,6 +17,8 @@ use crate::wording::FrontEnd;
 const NOTABLE_CHANGE: f64 = 0.01;
 /// This share of a picture's samples may be replaced on weak evidence without a warning.
 const NOTABLE_SHARE: f64 = 5e-4;
+/// This share of a frame's samples may be uncertain without a warning.
+const NOTABLE_DOUBT: f64 = 1e-3;
 /// The cores of stars narrower than this many pixels look much like hits.
 const UNDERSAMPLED: f64 = 1.8;
 
@@ -116,8 +118,14 @@ impl Ledger {
         if survey.scene == Scene::Frame && survey.fwhm().is_some_and(|fwhm| fwhm < UNDERSAMPLED) {
             self.warn(Warning::UndersampledStars);
         }
-        let is_notable =
-            account.guessed as f64 > NOTABLE_SHARE * (pixels * survey.channels.len()) as f64;
+        let samples = (pixels * survey.channels.len()) as f64;
+        // Every frame with many hits has some uncertain ones too, but far fewer than it loses.
+        let is_in_doubt = account.doubtful as f64 > NOTABLE_DOUBT * samples
+            && 2 * account.doubtful > account.guessed;
+        if survey.scene == Scene::Frame && is_in_doubt {
+            self.warn(Warning::SpikesKept);
+        }
+        let is_notable = account.guessed as f64 > NOTABLE_SHARE * samples;
         let is_explained = survey.is_plainly_damaged || survey.shows_dust();
         if survey.scene == Scene::Photo && is_notable && !is_explained {
             self.warn(Warning::WeakEvidence);

@@ -9,6 +9,7 @@ pub(crate) enum Warning {
     UndersampledStars,
     WeakEvidence,
     DotsKeptAsDither,
+    SpikesKept,
     MixedScenes,
     UnmatchedFrames,
     /// By this share of a frame's total.
@@ -55,6 +56,12 @@ impl Warning {
             Self::DotsKeptAsDither => format!(
                 "its dots are as dense as impulse noise, but could be a dither, so they are kept; \
                  mark them with {} if they are damage",
+                setting("mask-in")
+            ),
+            Self::SpikesKept => format!(
+                "many spikes could be single photons or other real detail, so they are kept; if \
+                 they are warm pixels, raise {}, or map them from dark frames and give the map as {}",
+                setting("sensitivity"),
                 setting("mask-in")
             ),
             Self::MixedScenes => format!(
