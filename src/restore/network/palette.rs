@@ -92,3 +92,19 @@ impl Palette {
         [2, 16, MOST_COLOURS].map(|count| shares.iter().take(count).sum())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_bisections_find_what_a_plain_search_finds() {
+        for length in 0..20_u64 {
+            let palette = Palette((0..length).map(|at| (3 * at, 1.0 + at as f32)).collect());
+            let keys: [_; 64] = std::array::from_fn(|key| (key < 63).then_some(key as u64));
+            let plainly = |key| palette.0.iter().find(|entry| Some(entry.0) == key);
+            let expected = keys.map(|key| plainly(key).map_or(0.0, |entry| entry.1));
+            assert_eq!(palette.shares(keys), expected, "{length}");
+        }
+    }
+}
