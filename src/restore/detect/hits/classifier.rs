@@ -26,10 +26,7 @@ const GATE_IS_SURE: f32 = 5.0;
 /// lies beside a hit. Both are above even odds, since a wrong change is the worse error.
 const THRESHOLD: f32 = 0.3;
 const FAINT_THRESHOLD: f32 = 1.6;
-/// Where hits crowd, as on a sensor that radiation has aged, bright pixels far outnumber the peaks of
-/// the noise. Even odds then suffice.
-const CROWD_THRESHOLD: f32 = 0.0;
-/// A pixel of a frame that nothing else makes suspect may be a peak of the noise, and to replace that gains
+/// A pixel of a frame that touches no hit may be a peak of the noise, and to replace that gains
 /// little. At these prominences its threshold is higher by 1, which falls off by this power. Most
 /// damage is bright, so a dark pixel must stand out more.
 const BRIGHT_NOISE_PEAK: f32 = 4.0;
@@ -40,6 +37,9 @@ const NOISE_PEAK_POWER: usize = 6;
 const STRAY_ODDS: f32 = 4.0;
 /// A hit takes its neighbours with it, and they theirs, up to this many times.
 const ROUNDS: usize = 6;
+/// Noise has as many dark peaks as bright ones, and the faint rims of a crowd of tracks bring up to this
+/// many bright ones for each dark one. Any more are warm pixels, as on a sensor that radiation has aged.
+const BRIGHT_PEAKS_PER_DARK: f32 = 5.0;
 /// How often a crowded page is judged again, without what has been found.
 const FURTHER_LOOKS: usize = 2;
 /// A pixel that is kept counts as uncertain from this probability and this prominence on.
@@ -59,11 +59,21 @@ fn batches(
     })
 }
 
-/// What it adds to the threshold that a pixel of a frame may be a peak of the noise.
-fn as_noise_peak(contrast: &Contrast, place: Place) -> f32 {
-    let peak = if contrast.excess(place) > 0.0 { BRIGHT_NOISE_PEAK } else { DARK_NOISE_PEAK };
-    let ratio = peak / contrast.prominence(place);
-    (0..NOISE_PEAK_POWER).fold(1.0, |power, _| power * ratio)
+fn is_lone(place: Place, is_hit: &Grid<bool>) -> bool {
+    !is_hit.around(place.0, place.1).any(|near| is_hit[near])
+}
+
+/// The share of the lone, bright candidates that need not be warm pixels, going by the dark ones.
+fn share_of_chance_peaks(contrast: &Contrast, candidates: &[Place], is_hit: &Grid<bool>) -> f32 {
+    let (mut bright, mut dark) = (1.0, 1.0);
+    for &place in candidates.iter().filter(|&&place| !is_hit[place] && is_lone(place, is_hit)) {
+        if contrast.excess(place) > 0.0 {
+            bright += 1.0;
+        } else {
+            dark += 1.0;
+        }
+    }
+    (BRIGHT_PEAKS_PER_DARK * dark / bright).min(1.0)
 }
 
 pub(super) struct Findings {
@@ -171,20 +181,25 @@ impl<'a> Classifier<'a> {
     }
 
     /// At the usual sensitivity.
-    fn threshold(&self, contrast: &Contrast, place: Place, suspicion: Suspicion) -> f32 {
+    fn threshold(&self, contrast: &Contrast, place: Place) -> f32 {
         if self.scene == Scene::Photo {
             self.photo_threshold
-        } else if suspicion == Suspicion::None {
-            THRESHOLD + as_noise_peak(contrast, place)
-        } else if !contrast.is_candidate(place) {
-            FAINT_THRESHOLD
-        } else if !self.is_crowded {
+        } else if contrast.is_candidate(place) {
             THRESHOLD
-        } else if contrast.excess(place) > 0.0 {
-            CROWD_THRESHOLD
         } else {
-            // A crowd of hits makes every pixel suspect, but explains no dark one.
-            THRESHOLD + as_noise_peak(contrast, place)
+            FAINT_THRESHOLD
+        }
+    }
+
+    /// What it adds to the threshold that a pixel may be a peak of the noise.
+    fn as_noise_peak(&self, contrast: &Contrast, place: Place, is_hit: &Grid<bool>) -> f32 {
+        if self.scene == Scene::Frame && contrast.is_candidate(place) && is_lone(place, is_hit) {
+            let peak =
+                if contrast.excess(place) > 0.0 { BRIGHT_NOISE_PEAK } else { DARK_NOISE_PEAK };
+            let ratio = peak / contrast.prominence(place);
+            (0..NOISE_PEAK_POWER).fold(1.0, |power, _| power * ratio)
+        } else {
+            0.0
         }
     }
 
@@ -211,9 +226,7 @@ impl<'a> Classifier<'a> {
             for ((place, evidence), odds) in batch.0.into_iter().zip(batch.1).zip(odds) {
                 if odds > GATE_IS_SURE {
                     judged.push((place, odds + evidence));
-                } else if odds + evidence.max(0.0)
-                    > gate + self.threshold(contrast, place, suspicion)
-                {
+                } else if odds + evidence.max(0.0) > gate + self.threshold(contrast, place) {
                     unclear.push((place, evidence));
                 }
             }
@@ -225,13 +238,16 @@ impl<'a> Classifier<'a> {
         judged
     }
 
-    /// Judges `waiting`, and then the neighbours of each new hit, so that a hit goes whole.
+    /// Judges `waiting`, and then the neighbours of each new hit, so that a hit goes whole. The
+    /// threshold of a frame's bright candidates falls towards even odds with `chance_peaks`, the share
+    /// of them that may be peaks of the noise.
     fn spread(
         &self,
         subject: Subject,
         area: &Area,
         mut waiting: Vec<Place>,
         mut suspicion: Suspicion,
+        chance_peaks: f32,
         found: &mut Findings,
     ) {
         let logit_bias = self.options.logit_bias();
@@ -245,15 +261,24 @@ impl<'a> Classifier<'a> {
             for (place, odds) in self.judge(subject, &waiting, suspicion) {
                 let chance = logistic(odds);
                 found.probability[place] = found.probability[place].max(chance);
-                if odds + logit_bias > self.threshold(subject.contrast, place, suspicion) {
-                    (found.is_hit[place], is_settled[place]) = (true, true);
+                let contrast = subject.contrast;
+                let mut threshold = self.threshold(contrast, place)
+                    + self.as_noise_peak(contrast, place, &found.is_hit);
+                let is_bright = contrast.is_candidate(place) && contrast.excess(place) > 0.0;
+                if self.scene == Scene::Frame && is_bright {
+                    threshold *= chance_peaks;
+                }
+                if odds + logit_bias > threshold {
                     found.hits.push(place);
                 } else if is_first
                     && chance > UNCERTAIN_PROBABILITY
-                    && subject.contrast.prominence(place) > UNCERTAIN_PROMINENCE
+                    && contrast.prominence(place) > UNCERTAIN_PROMINENCE
                 {
                     found.doubtful.push(place);
                 }
+            }
+            for &hit in &found.hits[known..] {
+                (found.is_hit[hit], is_settled[hit]) = (true, true);
             }
             let around = found.hits[known..].iter().flat_map(|&hit| area.around(hit, 1).places());
             (waiting, suspicion) = (around.collect(), Suspicion::NearHit);
@@ -266,7 +291,7 @@ impl<'a> Classifier<'a> {
         found.is_crowded = self.is_crowded;
         let candidates =
             self.subject.contrast.more_prominent_than(self.level, area, least_prominence);
-        self.spread(self.subject, area, candidates, Suspicion::None, &mut found);
+        self.spread(self.subject, area, candidates, Suspicion::None, 1.0, &mut found);
         found
     }
 
@@ -286,6 +311,7 @@ impl<'a> Classifier<'a> {
                 area,
                 in_any_colour.to_vec(),
                 Suspicion::OtherColourHit,
+                1.0,
                 &mut found,
             );
         }
@@ -296,8 +322,9 @@ impl<'a> Classifier<'a> {
             let cleaned = subject.contrast.without(level, layout, &found.is_hit);
             again.contrast = &cleaned;
             let mut waiting = cleaned.candidates(level, area);
+            let chance_peaks = share_of_chance_peaks(&cleaned, &waiting, &found.is_hit);
             waiting.extend(found.hits.iter().flat_map(|&hit| area.around(hit, 1).places()));
-            self.spread(again, area, waiting, Suspicion::NearHit, &mut found);
+            self.spread(again, area, waiting, Suspicion::NearHit, chance_peaks, &mut found);
         }
         let Findings { probability, is_hit, hits, doubtful, .. } = &mut found;
         if options.max_width > 1 {
