@@ -103,10 +103,12 @@ impl DustEvidence {
         Self { flat_pixels, witnesses, scan_odds }
     }
 
-    /// About how many specks of this sign, and not far narrower, the flat regions hold.
-    fn similar(&self, sign: usize, width: f32) -> f32 {
+    /// About how many specks of this sign, and not far narrower, the flat regions hold, once `doubt`
+    /// is taken from the log-odds of each.
+    fn similar(&self, sign: usize, width: f32, doubt: f32) -> f32 {
         let similar = self.witnesses[sign].iter().filter(|[seen, _]| WIDER * seen >= width);
-        similar.map(|[_, probability]| probability).sum()
+        let against = libm::expf(doubt);
+        similar.map(|[_, chance]| chance / (chance + against * (1.0 - chance))).sum()
     }
 
     /// What is taken from the log-odds of a speck of this sign and width.
@@ -115,11 +117,11 @@ impl DustEvidence {
     }
 
     fn penalty_given(&self, scan_odds: f32, sign: usize, width: f32) -> f32 {
-        // One of those may be the speck itself, which is no witness.
-        let others = (self.similar(sign, width) - 0.7).max(0.0);
-        let rarity = (DUSTY * self.flat_pixels as f32 + 0.15) / (others + 0.15);
         // Stars, lamps and spray fill flat regions too, but their picture does not look like film.
         let least = if width < SHADOW { -scan_odds } else { -scan_odds.max(0.0) };
+        // The witnesses are doubted as much. One of them may be the speck itself, which is none.
+        let others = (self.similar(sign, width, least.clamp(0.0, MOST_PENALTY)) - 0.7).max(0.0);
+        let rarity = (DUSTY * self.flat_pixels as f32 + 0.15) / (others + 0.15);
         (PER_RARITY * libm::logf(rarity)).max(least).clamp(SUSPECT_ODDS, MOST_PENALTY)
     }
 
@@ -127,7 +129,7 @@ impl DustEvidence {
     pub fn is_plain(&self) -> bool {
         (0..2).any(|sign| {
             let widths =
-                [0.0, SHADOW].into_iter().filter(|&width| self.similar(sign, width) >= 3.0);
+                [0.0, SHADOW].into_iter().filter(|&width| self.similar(sign, width, 0.0) >= 3.0);
             widths
                 .map(|width| self.penalty_given(self.scan_odds, sign, width))
                 .any(|penalty| penalty <= 0.0)
