@@ -32,6 +32,8 @@ const FAINT_THRESHOLD: f32 = 1.6;
 const BRIGHT_NOISE_PEAK: f32 = 4.0;
 const DARK_NOISE_PEAK: f32 = 5.5;
 const NOISE_PEAK_POWER: usize = 6;
+/// A pixel that stands out by fewer of the data's steps may be a count or two, or a dither.
+const LEAST_STEPS: f32 = 2.5;
 /// What a stray colour adds to the log-odds in a damaged drawing. The gate sees too little to tell
 /// such a hit from the darker pixel where two lines cross.
 const STRAY_ODDS: f32 = 4.0;
@@ -289,8 +291,13 @@ impl<'a> Classifier<'a> {
     pub fn first_look(&self, area: &Area, least_prominence: f32) -> Findings {
         let mut found = Findings::none(self.subject.contrast.values.shape());
         found.is_crowded = self.is_crowded;
-        let candidates =
-            self.subject.contrast.more_prominent_than(self.level, area, least_prominence);
+        let contrast = self.subject.contrast;
+        let mut candidates = contrast.more_prominent_than(self.level, area, least_prominence);
+        if self.options.max_width == 0 {
+            let least = LEAST_STEPS * contrast.levels.step;
+            candidates
+                .retain(|&at| contrast.excess(at).abs().max(contrast.residual[at].abs()) > least);
+        }
         self.spread(self.subject, area, candidates, Suspicion::None, 1.0, &mut found);
         found
     }
