@@ -21,11 +21,14 @@ use crate::restore::recipe::{Company, HitSearch};
 use crate::restore::survey::ChannelSurvey;
 use crate::restore::tile::changes::Batch;
 use crate::restore::tile::{Hit, Tile, TileChannel};
+use crate::robust::logistic;
 
 /// Damage is looked for this far into the margin, so that it takes no part in filling the tile.
 const LOOKOUT: usize = 8;
 /// A hit in a mosaic stands out by this many deviations of its colour's noise.
 const LEAST_IN_MOSAIC: f32 = 4.8;
+/// A patch of dense noise makes a whole photo look damaged, so outside it a hit needs these log-odds.
+const BESIDE_A_PATCH: f32 = 1.6;
 
 /// Searches the colours of one picture, or a single channel.
 pub(crate) fn detect(
@@ -144,18 +147,23 @@ fn take_out(
     findings: Findings,
     batch: &mut Batch,
 ) {
-    let Findings { probability, is_hit, mut hits, doubtful, is_crowded, fills, transients } =
+    let Findings { probability, is_hit, mut hits, mut doubtful, is_crowded, fills, transients } =
         findings;
     if channel.index == 0 {
         batch.transients += transients;
     }
-    let core = tile.layout.core(0);
-    batch.doubtful += doubtful.iter().filter(|&&place| core.contains(place)).count() as u64;
-    if search.finds_dense_patches && is_crowded && channel.survey.impulses.is_none() {
+    let has_patches = search.finds_dense_patches && is_crowded && channel.survey.impulses.is_none();
+    if has_patches {
         channel.patch = dense_patch::find(&is_hit);
     }
     let is_in_patch = |place| channel.patch.as_ref().is_some_and(|patch| patch[place]);
     hits.retain(|&place| channel.may_change(place) && !is_in_patch(place));
+    if has_patches {
+        let least = logistic(BESIDE_A_PATCH - tile.options.logit_bias());
+        doubtful.extend(hits.extract_if(.., |&mut place| probability[place] < least));
+    }
+    let core = tile.layout.core(0);
+    batch.doubtful += doubtful.iter().filter(|&&place| core.contains(place)).count() as u64;
     let hit = |place| {
         let damage = if tile.survey.scene == Scene::Frame {
             Damage::DetectorHits
