@@ -130,7 +130,7 @@ def hot_pixels(rng: Rng, shape: Shape, is_crowded: bool) -> Array:
     if chance(rng, 0.25):  # Warm pixels, most of them too faint to count.
         is_warm = rng.random(shape) < log_uniform(rng, 0.005, 0.2)
         added += is_warm * 0.7 * (1 + rng.pareto(rng.uniform(1.2, 3), shape))
-    if is_crowded and chance(rng, 0.2):  # Radiation has left every pixel a dark current of its own.
+    if is_crowded and chance(rng, 0.3):  # Radiation has left every pixel a dark current of its own.
         dark = log_uniform(rng, 0.7, 3) * rng.pareto(rng.uniform(1.1, 2.5), shape).clip(0, 3e3)
         added = added * chance(rng, 0.4) + dark - np.median(dark)
     if chance(rng, 0.2):  # Capacitance between pixels, as in infrared arrays.

@@ -13,6 +13,7 @@ from .pages import Page
 CANDIDATES, NEIGHBOURS = 112, 40  # The most that a page gives of each.
 CANDIDATES_OF_A_WHOLE_PHOTO = 3000
 FLAT_PREFERENCE = 2  # A candidate in a flat region is this much likelier to be drawn.
+SOURCE_PREFERENCE = 4  # So is a suspect on a frame's source, where hits are the hardest to follow.
 # Features are stored as bytes.
 QUANTUM = LIMIT / 127
 # Damage starts to count, and counts fully, at these multiples of the noise: alone, and as the skirt
@@ -76,7 +77,13 @@ def plainly_found(rng: Rng, prominence: Array, harm: Array, mistakes: float) -> 
 
 
 def second_look(
-    rng: Rng, view: View, channel: int, harm: Array, is_crowded: bool, in_other_colours: Array
+    rng: Rng,
+    view: View,
+    channel: int,
+    harm: Array,
+    is_crowded: bool,
+    in_other_colours: Array,
+    is_on_source: Array,
 ) -> tuple[Array | None, list[Array]]:
     """The hits that the detector leaves out of its background once it has found them, if any; and
     what it then judges: beside those, and under those of the other colours."""
@@ -101,7 +108,8 @@ def second_look(
 
     def some(is_suspect: Array, count: int) -> Array:
         judged = np.flatnonzero(is_suspect & is_open & np.isfinite(standing))
-        return judged[sample(rng, standing.flat[judged].clip(0.5, 6), count)[0]]
+        preference = np.where(is_on_source.flat[judged], SOURCE_PREFERENCE, 1)
+        return judged[sample(rng, preference * standing.flat[judged].clip(0.5, 6), count)[0]]
 
     beside = some(is_beside | is_new, NEIGHBOURS * (3 if is_crowded else 1))
     return left_out, [beside, some(in_other_colours, NEIGHBOURS // 2)]
@@ -125,7 +133,11 @@ def of_page(rng: Rng, page: Page, most_candidates: int) -> Examples:
     most = most_candidates // (3 if page.is_swept and label.mean() > 0.08 else 1)
     drawn, chances = sample(rng, preference * prominence.flat[candidates].clip(0, 30) ** 1.5, most)
     first = candidates[drawn]
-    left_out, suspects = second_look(rng, view, channel, harm, is_crowded, in_other_colours)
+    noise = page.noise[..., min(channel, page.noise.shape[2] - 1)]
+    is_on_source = page.is_frame & (noise > 2 * np.median(noise))
+    left_out, suspects = second_look(
+        rng, view, channel, harm, is_crowded, in_other_colours, is_on_source
+    )
     places = np.concatenate([first, *suspects])
     seen = view.features(channel, first), view.features(channel, places[len(first) :], left_out)
 

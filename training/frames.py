@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from scipy.special import erf, j1
 
-from . import photos
+from . import marks, photos
 from .draws import (
     Array,
     Rng,
@@ -225,6 +225,13 @@ def membranes(rng: Rng, shape: Shape) -> Array:
     return light / np.quantile(light, 0.998 if is_sparse else 0.97)
 
 
+def everyday_scene(rng: Rng, shape: Shape) -> Array:
+    """What a camera for machine vision or surveillance sees, in linear light or under a curve."""
+    image = marks.marked(rng, shape) if chance(rng, 0.15) else photos.photo(rng, shape)
+    grey: Array = photos.focused(rng, image).mean(2).clip(0)
+    return grey ** rng.uniform(1, 2.2)
+
+
 def scene(rng: Rng, shape: Shape, sky: float, unit: float, frame: Frame) -> Array:
     """The light above the sky. `unit` is about the sky's noise."""
     stamps = point_spread(rng, frame.fwhm)
@@ -232,7 +239,7 @@ def scene(rng: Rng, shape: Shape, sky: float, unit: float, frame: Frame) -> Arra
         stamps = np.vstack([stamps, point_spread(rng, frame.fwhm * rng.uniform(1, 1.3))])
     # Undersampled stars are the hardest to tell from hits.
     kinds = {"sky": 17 if frame.fwhm < 2 else 11, "spectra": 8, "shadows": 3, "scattering": 1.2}
-    kind = pick(rng, kinds | {"cells": 2.5, "photo": 1.5, "blank": 5.5, "membranes": 2.2})
+    kind = pick(rng, kinds | {"cells": 2.5, "photo": 4.5, "blank": 5.5, "membranes": 2.2})
     frame.fwhm = measured_width(stamps, frame.fwhm)
     light = np.zeros(shape, "f4")
     if kind == "sky" or kind in ("cells", "scattering", "spectra") and chance(rng, 0.3):
@@ -271,8 +278,12 @@ def scene(rng: Rng, shape: Shape, sky: float, unit: float, frame: Frame) -> Arra
             frame.fwhm, frame.has_points, frame.is_rastered = 1.5, True, True
             sky = min(sky, log_uniform(rng, 0.1, 3000))
         case "photo":
-            grey = photos.photo(rng, shape).mean(2) ** 2
-            light += unit * log_uniform(rng, 5, 500) * blur(grey, frame.fwhm / 3.5)
+            grey = everyday_scene(rng, shape)
+            if chance(rng, 0.7):  # A monochrome camera draws wires and glints as sharply as hits.
+                frame.fwhm = min(frame.fwhm, 1.5)
+            else:
+                grey = blur(grey, frame.fwhm / 3.5)
+            light += unit * log_uniform(rng, 5, 3000) * grey
             frame.has_points = True
     return light + sky * rng.uniform(0, 0.3) * np.tanh(clouds(rng, shape, 100)) + sky
 

@@ -159,6 +159,17 @@ fn no_fill_on_the_flank_of_a_star_sinks_below_the_sky() {
 }
 
 #[test]
+fn an_everyday_scene_in_linear_light_keeps_its_thin_lines() {
+    let (photo, mut dice) = (asset("camera.png"), Dice::new(9));
+    // The tripod and the camera, with their glints.
+    let light = Plane::from_fn(256, 256, |row, col| {
+        200.0 + 20_000.0 * (photo[(100 + row, 150 + col)] / 255.0).powf(2.2)
+    });
+    let report = Repair::of(&dice.counts(&light)).report;
+    assert!(3000 * report.replaced < report.pixels, "{}", report.replaced);
+}
+
+#[test]
 fn the_trails_of_stars_are_no_scratches() {
     let mut dice = Dice::new(8);
     let mut light = Plane::from_fn(256, 256, |row, _| 30.0 + row as f64 / 6.0);
