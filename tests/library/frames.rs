@@ -93,6 +93,11 @@ fn a_gap_between_modules_stays_and_hides_no_hit() {
     // Among hot pixels, the highest of 37,000 sound ones can pass for a warm one.
     assert_eq!((repair.share_found(&hits), repair.beyond(&hits)), (1.0, 0));
     assert_eq!(repair.report.survey.unwrap().gaps(), [marker]);
+
+    // Low counts can pass for a dark photo, but that marker for no photo's white.
+    let as_photo = RestoreOptions::default().scene(Scene::Photo);
+    let repair = Repair::with(&raised(&frame, &hits, 100.0), &as_photo);
+    assert_eq!(repair.share_found(&hits), 1.0);
 }
 
 #[test]

@@ -14,6 +14,8 @@ const SHALLOW_STEPS: f64 = 255.5;
 /// A value is foreign to the picture beyond this many times the span of its wide structure and its
 /// noise.
 const FENCE: f64 = 3.0;
+/// No picture's own white or black lies this many times its range from its middle.
+const BEYOND_WHITE: f64 = 100.0;
 /// Normalised values are held within this, so that their squares stay finite in `f32`.
 const FARTHEST: f64 = 1e12;
 /// The finest step that `f32` resolves within the range.
@@ -71,6 +73,12 @@ impl Levels {
         out.iter_mut()
             .zip(values)
             .for_each(|(out, &value)| *out = normalised(value, self.centre, inverse));
+    }
+
+    /// Whether a value could be part of the picture, and not only a mark such as `u32::MAX`.
+    pub fn could_be_shown(&self, value: f64) -> bool {
+        let reach = BEYOND_WHITE.max(SHALLOW_STEPS * f64::from(self.step));
+        (value - self.centre).abs() <= reach * self.range
     }
 
     pub fn restored(&self, normalised: f32) -> f64 {

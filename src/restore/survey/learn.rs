@@ -192,7 +192,9 @@ fn look_at_scene(
     let is_dither = mosaic.is_none()
         && look.pattern.mosaic != Mosaic::None
         && look.holds(|facts| facts.is_drawing);
-    if scene == Scene::Photo && (is_dither || !gaps.is_empty()) {
+    let levels = &look.channels[0].levels;
+    let has_white_or_black = gaps.iter().any(|&marker| levels.could_be_shown(marker));
+    if scene == Scene::Photo && (is_dither || has_white_or_black) {
         let mosaic = if is_dither { Some(Mosaic::None) } else { mosaic };
         return (Look::new(level, sample, &picture, &[], mosaic, options), Vec::new(), scene);
     }
