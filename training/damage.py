@@ -28,6 +28,7 @@ def tracks(rng: Rng, shape: Shape, diffusion: float, is_crowded: bool) -> Array:
     """Cosmic rays of uneven charge, which spreads by `diffusion` pixels in the silicon."""
     fine = (FINE * shape[0], FINE * shape[1])
     longest = log_uniform(rng, 1.5, 40)
+    diffusion = min(diffusion, 0.15 * longest)  # Nothing but soft, round spots would be stars.
     most = 0.1 / longest**0.6
     density = log_uniform(rng, 2e-3, 0.2)
     if is_crowded:

@@ -13,7 +13,7 @@ from .pages import Page
 CANDIDATES, NEIGHBOURS = 112, 40  # The most that a page gives of each.
 CANDIDATES_OF_A_WHOLE_PHOTO = 3000
 FLAT_PREFERENCE = 2  # A candidate in a flat region is this much likelier to be drawn.
-SOURCE_PREFERENCE = 4  # So is a suspect on a frame's source, where hits are the hardest to follow.
+SOURCE_PREFERENCE = 3  # So is a suspect on a frame's source, where hits are the hardest to follow.
 # Features are stored as bytes.
 QUANTUM = LIMIT / 127
 # Damage starts to count, and counts fully, at these multiples of the noise: alone, and as the skirt

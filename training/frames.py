@@ -49,15 +49,16 @@ def point_spread(rng: Rng, fwhm: float) -> Array:
     y, x = (np.mgrid[:side, :side].astype("f4") - side / 2 + 0.5) / FINE
     angle = rng.uniform(0, np.pi)
     along, across = x * np.cos(angle) + y * np.sin(angle), y * np.cos(angle) - x * np.sin(angle)
-    stretch = log_uniform(rng, 1, 1.25)
+    stretch = log_uniform(rng, 1, 1.25) if chance(rng, 0.6) else 1
     if chance(rng, 0.08):  # Astigmatism, or a mount that shook.
         stretch = log_uniform(rng, 1.4, 3.5)
     elif chance(rng, 0.05):  # A mount that drifted draws each star out into a short line.
         along = (abs(along) - rng.uniform(0.5, 3)).clip(0)
     r = np.hypot(along / stretch, across) / fwhm + 1e-6
-    match pick(
-        rng, {"gauss": 3, "moffat": 4, "airy": 5 if fwhm < 2 else 2, "defocused": 0.3 * (fwhm > 3)}
-    ):
+    # A narrow star without wings is the most like a hit.
+    narrow = {"gauss": 6, "moffat": 4, "airy": 5}
+    wide = {"gauss": 3, "moffat": 4, "airy": 2, "defocused": 0.3 * (fwhm > 3)}
+    match pick(rng, narrow if fwhm < 2 else wide):
         case "gauss":
             spread = np.exp(-2.773 * r**2)
         case "moffat":
@@ -67,14 +68,14 @@ def point_spread(rng: Rng, fwhm: float) -> Array:
             spread = (2 * j1(3.233 * r) / (3.233 * r)) ** 2
         case _:
             spread = np.exp(-(((r - 0.6) / 0.4) ** 2))
-    if chance(rng, 0.6 if fwhm < 2 else 0.15):  # Scattered light, and charge that has diffused.
+    if chance(rng, 0.5 if fwhm < 2 else 0.15):  # Scattered light, and charge that has diffused.
         spread = spread + log_uniform(rng, 0.005, 0.15) * np.exp(-r / rng.uniform(0.6, 2))
     if chance(rng, 0.15):
         spikes = np.exp(-2.773 * (np.minimum(abs(along), abs(across)) / fwhm) ** 2)
         spread = spread + log_uniform(rng, 0.003, 0.05) * spikes / (1 + r)
     spread = spread * (1 - (x**2 + y**2) / STAMP**2).clip(0) ** 0.7
     # A pixel can respond less at its edges than at its centre.
-    edge = rng.uniform(0.7, 1) if chance(rng, 0.3) else 1
+    edge = rng.uniform(0.2, 1) if chance(rng, 0.35) else 1
     response = np.array([edge, *[1] * (FINE - 2), edge], "f4")
     binned = cv2.sepFilter2D(spread.astype("f4"), -1, response, response)
     stamps = [
@@ -238,8 +239,8 @@ def scene(rng: Rng, shape: Shape, sky: float, unit: float, frame: Frame) -> Arra
     if chance(rng, 0.3):  # The width changes across the field, and with a star's colour.
         stamps = np.vstack([stamps, point_spread(rng, frame.fwhm * rng.uniform(1, 1.3))])
     # Undersampled stars are the hardest to tell from hits.
-    kinds = {"sky": 17 if frame.fwhm < 2 else 11, "spectra": 8, "shadows": 3, "scattering": 1.2}
-    kind = pick(rng, kinds | {"cells": 2.5, "photo": 4.5, "blank": 5.5, "membranes": 2.2})
+    kinds = {"sky": 23 if frame.fwhm < 2 else 11, "spectra": 8, "shadows": 3, "scattering": 1.2}
+    kind = pick(rng, kinds | {"cells": 2.5, "photo": 3, "blank": 5.5, "membranes": 2.2})
     frame.fwhm = measured_width(stamps, frame.fwhm)
     light = np.zeros(shape, "f4")
     if kind == "sky" or kind in ("cells", "scattering", "spectra") and chance(rng, 0.3):
@@ -420,7 +421,7 @@ def frame(rng: Rng, shape: Shape) -> Frame:
     is_counting = chance(rng, 0.22)
     read = 0 if is_counting else log_uniform(rng, 0.7, 35)
     sky = log_uniform(rng, 0.003, 3000) if is_counting else log_uniform(rng, 0.5, 2e4)
-    fwhm = log_uniform(rng, 1.05, 2) if chance(rng, 0.33) else log_uniform(rng, 1.8, 7)
+    fwhm = log_uniform(rng, 0.98, 2) if chance(rng, 0.38) else log_uniform(rng, 1.8, 7)
     made = Frame(np.zeros(shape), np.zeros(shape), fwhm)
     light = scene(rng, shape, sky, np.sqrt(sky + read**2) + 0.3, made)
     if chance(rng, 0.18):

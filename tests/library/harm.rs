@@ -123,6 +123,22 @@ fn trailed_stars_stay_among_hot_pixels() {
 }
 
 #[test]
+fn undersampled_stars_keep_their_cores_among_hot_pixels() {
+    // The pixels widen these to about 1.3 and 1.5.
+    for fwhm in [1.15, 1.35] {
+        let mut dice = Dice::new(10);
+        let light = dice.stars(384, 150, [fwhm; 2]);
+        let sound = dice.counts(&light);
+        let mut hot = dice.scatter(&sound, 32);
+        hot.retain(|&place| light[place] < SKY + 1.0);
+        let repair = Repair::of(&raised(&sound, &hot, 400.0));
+        let clipped = places(&light).filter(|&at| light[at] > 2.0 * SKY && repair.mask[at]).count();
+        assert!(clipped <= 5, "{fwhm}: {clipped}");
+        assert!(repair.share_found(&hot) > 0.9, "{fwhm}: {}", repair.share_found(&hot));
+    }
+}
+
+#[test]
 fn the_thin_walls_of_crowded_cells_are_no_tracks() {
     let mut dice = Dice::new(4);
     let mut light = Plane::from_fn(128, 128, |_, _| 1.0);
